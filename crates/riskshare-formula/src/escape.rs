@@ -1,0 +1,46 @@
+//! Keeping users' text as text.
+
+/// `text` with control and direction-changing characters spelled out as escapes.
+pub fn printable(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            out.extend(c.escape_default());
+        } else {
+            out.push(c);
+        }
+    }
+    out
+}
+
+/// `text` as a cell that a spreadsheet will not take for a formula.
+pub fn spreadsheet_text(text: &str) -> String {
+    let text = printable(text);
+    if text.trim_start().starts_with(['=', '+', '-', '@', '"']) { format!("'{text}") } else { text }
+}
+
+/// `text` for LaTeX's text mode. Letters that pdfLaTeX cannot set appear as their code points.
+pub(crate) fn latex_text(text: &str) -> String {
+    let escape = |c: char| match c {
+        '#' | '$' | '%' | '&' | '_' | '{' | '}' => format!("\\{c}"),
+        '\\' => r"\textbackslash{}".into(),
+        '~' => r"\textasciitilde{}".into(),
+        '^' => r"\textasciicircum{}".into(),
+        '<' => r"\textless{}".into(),
+        '>' => r"\textgreater{}".into(),
+        '|' => r"\textbar{}".into(),
+        ' '..='~' | 'À'..='ÿ' if !"ÐÞðþ".contains(c) => c.to_string(),
+        _ => format!("[U+{:04X}]", u32::from(c)),
+    };
+    printable(text).chars().map(escape).collect()
+}
+
+/// `text` as a Python string literal in ASCII.
+pub(crate) fn python_text(text: &str) -> String {
+    let escape = |c: char| match c {
+        '"' | '\\' => format!("\\{c}"),
+        ' '..='~' => c.to_string(),
+        _ => format!("\\U{:08x}", u32::from(c)),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}

@@ -1,0 +1,54 @@
+//! Sums that do not drift.
+
+use std::ops::AddAssign;
+
+/// A running sum that carries its rounding error along (Knuth's two-sum).
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sum {
+    rounded: f64,
+    lost: f64,
+}
+
+impl Sum {
+    /// The sum so far, as if added in twice the precision.
+    #[inline]
+    pub fn value(self) -> f64 {
+        if self.rounded.is_finite() { self.rounded + self.lost } else { self.rounded }
+    }
+}
+
+impl AddAssign<f64> for Sum {
+    #[inline]
+    fn add_assign(&mut self, term: f64) {
+        let rounded = self.rounded + term;
+        let kept = rounded - self.rounded;
+        self.lost += (self.rounded - (rounded - kept)) + (term - kept);
+        self.rounded = rounded;
+    }
+}
+
+/// The compensated sum of `terms`.
+#[inline]
+pub fn sum(terms: impl IntoIterator<Item = f64>) -> f64 {
+    let mut total = Sum::default();
+    terms.into_iter().for_each(|term| total += term);
+    total.value()
+}
+
+/// ln(eᵃ + eᵇ), without overflow.
+pub fn ln_add(a: f64, b: f64) -> f64 {
+    let (small, large) = if a < b { (a, b) } else { (b, a) };
+    if large.is_infinite() { large } else { large + (small - large).exp().ln_1p() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keeps_what_plain_addition_loses() {
+        assert_eq!(sum([1.0, 1e100, 1.0, -1e100]), 2.0);
+        assert_eq!(sum([0.1; 10]), 1.0);
+        assert_eq!(sum([1.0, f64::INFINITY]), f64::INFINITY);
+    }
+}
