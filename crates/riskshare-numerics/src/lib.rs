@@ -14,7 +14,7 @@ pub mod special;
 mod sum;
 
 pub use probability::Probability;
-pub use sum::{Sum, ln_add, sum};
+pub use sum::{Sum, ln_add, running_sums, sum};
 
 /// The shortest text that reads back as `value`, with an exponent if it is very large or small.
 pub fn show(value: f64) -> String {

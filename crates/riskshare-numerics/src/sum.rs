@@ -35,6 +35,18 @@ pub fn sum(terms: impl IntoIterator<Item = f64>) -> f64 {
     total.value()
 }
 
+/// For each k, the sum of the terms up to and including k, and the sum of those after it.
+pub fn running_sums(terms: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let (mut through, mut after) = (vec![0.0; terms.len()], vec![0.0; terms.len()]);
+    let (mut forward, mut backward) = (Sum::default(), Sum::default());
+    for (k, back) in (0..terms.len()).zip((0..terms.len()).rev()) {
+        forward += terms[k];
+        (through[k], after[back]) = (forward.value(), backward.value());
+        backward += terms[back];
+    }
+    (through, after)
+}
+
 /// ln(eᵃ + eᵇ), without overflow.
 pub fn ln_add(a: f64, b: f64) -> f64 {
     let (small, large) = if a < b { (a, b) } else { (b, a) };

@@ -1,0 +1,145 @@
+//! Independent members, and members that are sums of independent factors.
+
+use nalgebra::DMatrix;
+use rand::Rng;
+use riskshare_formula::{Scalar, Term};
+use riskshare_numerics::sum;
+
+use crate::loss::times;
+use crate::{Cumulant, Error, Loss, Result, Tilted, limits, matrix, require};
+
+/// X = loadings × independent factors. Without loadings each factor is a member.
+#[derive(Clone, Debug)]
+pub struct Factors {
+    losses: Vec<Loss>,
+    loadings: Option<DMatrix<f64>>,
+    /// Each factor's coefficient in the total.
+    multiples: Vec<f64>,
+    domain: [f64; 2],
+}
+
+/// The interval `ends` times `multiple`.
+fn scaled(ends: [f64; 2], multiple: f64) -> [f64; 2] {
+    let [a, b] = ends.map(|end| times(end, multiple));
+    [a.min(b), a.max(b)]
+}
+
+impl Factors {
+    pub(crate) fn new(losses: Vec<Loss>, loadings: Option<DMatrix<f64>>) -> Result<Self> {
+        limits::MEMBERS.check(losses.len())?;
+        let multiples: Vec<f64> = match &loadings {
+            Some(loadings) => {
+                require::length("each row of loadings", loadings.ncols(), losses.len())?;
+                matrix::check_entries("loadings", loadings)?;
+                loadings.column_iter().map(|column| sum(column.iter().copied())).collect()
+            }
+            None => vec![1.0; losses.len()],
+        };
+        let mut domain = [f64::NEG_INFINITY, f64::INFINITY];
+        for (loss, multiple) in losses.iter().zip(&multiples).filter(|(_, c)| **c != 0.0) {
+            let [low, high] = scaled(loss.cumulant_domain(), multiple.recip());
+            domain = [domain[0].max(low), domain[1].min(high)];
+        }
+        Ok(Self { losses, loadings, multiples, domain })
+    }
+
+    /// The independent factors.
+    pub fn losses(&self) -> &[Loss] {
+        &self.losses
+    }
+
+    /// The loadings, one row a member, or `None` if each factor is a member.
+    pub fn loadings(&self) -> Option<&DMatrix<f64>> {
+        self.loadings.as_ref()
+    }
+
+    /// Each factor's coefficient in the total.
+    pub fn multiples(&self) -> &[f64] {
+        &self.multiples
+    }
+
+    /// The factors in a member's loss, as their indices and loadings.
+    pub fn terms(&self, member: usize) -> Vec<(usize, f64)> {
+        let Some(loadings) = &self.loadings else { return vec![(member, 1.0)] };
+        loadings.row(member).iter().copied().enumerate().filter(|term| term.1 != 0.0).collect()
+    }
+
+    /// The least and greatest values of a sum of multiples of factors.
+    pub fn support_of(&self, terms: impl IntoIterator<Item = (usize, f64)>) -> [f64; 2] {
+        let ends: Vec<_> =
+            terms.into_iter().map(|(j, c)| scaled(self.losses[j].support(), c)).collect();
+        [0, 1].map(|side| sum(ends.iter().map(|ends| ends[side])))
+    }
+
+    /// Turns one number a factor into one a member.
+    pub fn load<T: Scalar>(&self, factors: Vec<T>) -> Vec<T> {
+        if self.loadings.is_none() {
+            return factors;
+        }
+        let member = |i| T::sum(self.terms(i).into_iter().map(|(j, c)| T::from(c) * factors[j]));
+        (0..self.members()).map(member).collect()
+    }
+
+    pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
+        let draws = self.losses.iter().map(|loss| loss.sample(rng));
+        match self.loadings {
+            Some(_) => row.copy_from_slice(&self.load(draws.collect())),
+            None => row.iter_mut().zip(draws).for_each(|(cell, draw)| *cell = draw),
+        }
+    }
+
+    fn tilted<T: Scalar>(
+        &self,
+        t: T,
+        cumulant: impl Fn(&Loss, T) -> Option<[T; 3]>,
+    ) -> Option<Tilted<T>> {
+        let (mut logs, mut means, mut covariances) = (Vec::new(), Vec::new(), Vec::new());
+        for (j, (loss, &multiple)) in self.losses.iter().zip(&self.multiples).enumerate() {
+            t.for_member(j, || {
+                let own_tilt = if multiple == 0.0 { T::zero() } else { t * multiple };
+                let [log, mean, variance] = cumulant(loss, own_tilt)?;
+                logs.push(log);
+                means.push(mean.named("m"));
+                covariances.push(if multiple == 0.0 {
+                    T::zero()
+                } else {
+                    (variance * multiple).named("v")
+                });
+                Some(())
+            })?;
+        }
+        let total = |parts: &[T]| T::sum(parts.iter().zip(&self.multiples).map(|(&x, &c)| x * c));
+        Some(Tilted {
+            ln_mgf: T::sum(logs),
+            mean: total(&means).named("m_S"),
+            variance: total(&covariances).named("v_S"),
+            means: self.load(means),
+            covariances: self.load(covariances),
+        })
+    }
+}
+
+impl Cumulant for Factors {
+    fn members(&self) -> usize {
+        self.loadings.as_ref().map_or(self.losses.len(), DMatrix::nrows)
+    }
+
+    fn support(&self) -> [f64; 2] {
+        self.support_of(self.multiples.iter().copied().enumerate())
+    }
+
+    fn domain(&self) -> [f64; 2] {
+        self.domain
+    }
+
+    fn tilt(&self, t: f64) -> Result<Tilted> {
+        let tilted = self.tilted(t, |loss, t| Some(loss.cumulant(t)));
+        tilted.filter(|tilted| !tilted.mean.is_nan()).ok_or_else(|| {
+            Error::Inaccurate(format!("a member's cumulant function at {t:e} is out of range"))
+        })
+    }
+
+    fn tilt_formula<'a>(&self, t: Term<'a>) -> Option<Tilted<Term<'a>>> {
+        self.tilted(t, Loss::cumulant_formula)
+    }
+}

@@ -1,0 +1,93 @@
+use riskshare_formula::{Scalar, Term};
+use riskshare_numerics::Probability;
+
+use crate::{Law, Result, Values, require};
+
+/// A law on finitely many values.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Discrete {
+    values: Vec<f64>,
+    masses: Vec<f64>,
+    cumulative: Vec<Probability>,
+}
+
+impl Discrete {
+    /// The law with these probabilities, which must add up to 1 within 10⁻⁶. Repeated values are
+    /// merged, and those with no probability dropped.
+    pub fn new(values: &[f64], probabilities: &[f64]) -> Result<Self> {
+        require::length("probabilities", probabilities.len(), values.len())?;
+        let scaled = require::proportions("probabilities", probabilities)?;
+        let total: f64 = probabilities.iter().sum();
+        require::that("the sum of probabilities", total, (total - 1.0).abs() <= 1e-6, "1")?;
+        let mut atoms = Vec::new();
+        for (k, (&value, mass)) in values.iter().zip(scaled).enumerate() {
+            atoms.push((
+                require::finite(format_args!("entry {} of values", k + 1), value)? + 0.0,
+                mass,
+            ));
+        }
+        atoms.retain(|atom| atom.1 > 0.0);
+        atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let merge = |tied: &[(f64, f64)]| (tied[0].0, tied.iter().map(|atom| atom.1).sum::<f64>());
+        let (values, masses): (Vec<f64>, Vec<f64>) =
+            atoms.chunk_by(|a, b| a.0 == b.0).map(merge).unzip();
+        let (below, above) = riskshare_numerics::running_sums(&masses);
+        let cumulative =
+            below.iter().zip(above).map(|(&p, q)| Probability::from_pair(p, q)).collect();
+        Ok(Self { values, masses, cumulative })
+    }
+
+    fn atoms(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.values.iter().copied().zip(self.masses.iter().copied())
+    }
+
+    fn cumulants<T: Scalar>(&self, t: T) -> [T; 3] {
+        let [min, max] = self.support();
+        // Measured from the end that the tilt favours, so that nothing overflows.
+        let end = t.if_positive(|| max.into(), || min.into()).named("c");
+        let weights: Vec<T> = self
+            .atoms()
+            .map(|(x, p)| (T::from(p) * (t * (T::from(x) - end)).exp()).named("w"))
+            .collect();
+        let whole = T::sum(weights.iter().copied()).named("W");
+        let average = |f: &dyn Fn(T) -> T| {
+            T::sum(weights.iter().zip(&self.values).map(|(&w, &x)| w * f(x.into()))) / whole
+        };
+        let mean = (end + average(&|x| x - end)).named("x");
+        [t * end + whole.ln(), mean, average(&|x| (x - mean).squared())]
+    }
+}
+
+impl Law for Discrete {
+    fn support(&self) -> [f64; 2] {
+        [self.values[0], self.values[self.values.len() - 1]]
+    }
+
+    fn mean(&self) -> f64 {
+        f64::sum(self.atoms().map(|(x, p)| p * x))
+    }
+
+    fn variance(&self) -> f64 {
+        let mean = self.mean();
+        f64::sum(self.atoms().map(|(x, p)| p * (x - mean).powi(2)))
+    }
+
+    fn ln_density(&self, x: f64) -> f64 {
+        self.values
+            .binary_search_by(|value| value.total_cmp(&(x + 0.0)))
+            .map_or(f64::NEG_INFINITY, |k| self.masses[k].ln())
+    }
+
+    fn cdf(&self, x: f64) -> Probability {
+        self.values
+            .partition_point(|&value| value <= x)
+            .checked_sub(1)
+            .map_or(Probability::ZERO, |k| self.cumulative[k])
+    }
+
+    fn values(&self) -> Values<'_> {
+        Values::Listed(&self.values)
+    }
+
+    closed_cumulant!();
+}

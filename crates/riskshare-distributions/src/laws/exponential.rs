@@ -1,0 +1,67 @@
+use riskshare_formula::{Function, Scalar, Term};
+use riskshare_numerics::{Probability, special};
+
+use super::{Gamma, HALF_LINE};
+use crate::{Law, Result, require};
+
+/// The exponential law, with P(X > x) = exp(−x / mean).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Exponential {
+    mean: f64,
+}
+
+impl Exponential {
+    /// The law with this positive mean.
+    pub fn new(mean: f64) -> Result<Self> {
+        Ok(Self { mean: require::positive("mean", mean)? })
+    }
+
+    /// The x at which −ln P(X > x) is `hazard`.
+    fn at_hazard<T: Scalar>(&self, hazard: T) -> T {
+        hazard.given("mu", self.mean) * hazard
+    }
+
+    fn cumulants<T: Scalar>(&self, t: T) -> [T; 3] {
+        Gamma::cumulants_of(T::one(), t.given("mu", self.mean), t)
+    }
+}
+
+impl Law for Exponential {
+    fn support(&self) -> [f64; 2] {
+        HALF_LINE
+    }
+
+    fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    fn variance(&self) -> f64 {
+        self.mean * self.mean
+    }
+
+    fn ln_density(&self, x: f64) -> f64 {
+        if x < 0.0 { f64::NEG_INFINITY } else { -x / self.mean - self.mean.ln() }
+    }
+
+    fn cdf(&self, x: f64) -> Probability {
+        Probability::from_ln(-x.max(0.0) / self.mean).complement()
+    }
+
+    fn quantile(&self, level: Probability) -> f64 {
+        self.at_hazard(-level.complement().ln())
+    }
+
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
+    }
+
+    fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
+        Some(special::gamma_cdf(2.0, x / self.mean))
+    }
+
+    fn cumulant_domain(&self) -> [f64; 2] {
+        [f64::NEG_INFINITY, 1.0 / self.mean]
+    }
+
+    closed_cumulant!();
+}

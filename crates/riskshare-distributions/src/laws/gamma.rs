@@ -1,0 +1,107 @@
+use rand::{Rng, RngExt};
+use riskshare_formula::{Function, Scalar, Term};
+use riskshare_numerics::{Probability, special};
+
+use super::HALF_LINE;
+use crate::{Law, Result, require};
+
+/// The gamma law, with density proportional to x^(shape − 1) exp(−x / scale). The scale is the
+/// reciprocal of the rate that statrs and some books use.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Gamma {
+    shape: f64,
+    scale: f64,
+    /// ln(Γ(shape) scale), since engines call the density millions of times.
+    ln_normaliser: f64,
+}
+
+impl Gamma {
+    /// The law with this positive shape and scale.
+    pub fn new(shape: f64, scale: f64) -> Result<Self> {
+        let ln_normaliser = special::ln_gamma(require::positive("shape", shape)?)
+            + require::positive("scale", scale)?.ln();
+        Ok(Self { shape, scale, ln_normaliser })
+    }
+
+    /// The law with this positive mean and coefficient of variation.
+    pub fn from_mean_cv(mean: f64, cv: f64) -> Result<Self> {
+        let square = require::positive("cv", cv)?.powi(2);
+        Self::new(1.0 / square, require::positive("mean", mean)? * square)
+    }
+
+    /// The shape.
+    pub fn shape(&self) -> f64 {
+        self.shape
+    }
+
+    /// The scale.
+    pub fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    /// The cumulant function −α ln(1 − βt), with its derivatives.
+    pub(super) fn cumulants_of<T: Scalar>(shape: T, scale: T, t: T) -> [T; 3] {
+        let tilted = scale / (scale * t).one_minus();
+        [-(shape * (-(scale * t)).map(Function::Ln1p)), shape * tilted, shape * tilted.squared()]
+    }
+
+    fn cumulants<T: Scalar>(&self, t: T) -> [T; 3] {
+        Self::cumulants_of(t.given("alpha", self.shape), t.given("beta", self.scale), t)
+    }
+}
+
+impl Law for Gamma {
+    fn support(&self) -> [f64; 2] {
+        HALF_LINE
+    }
+
+    fn mean(&self) -> f64 {
+        self.shape * self.scale
+    }
+
+    fn variance(&self) -> f64 {
+        self.mean() * self.scale
+    }
+
+    fn ln_density(&self, x: f64) -> f64 {
+        let y = x / self.scale;
+        if y < 0.0 || y == f64::INFINITY {
+            f64::NEG_INFINITY
+        } else if self.shape == 1.0 {
+            -y - self.ln_normaliser
+        } else if self.shape < 16.0 {
+            (self.shape - 1.0) * y.ln() - y - self.ln_normaliser
+        } else {
+            special::ln_poisson_mass(self.shape - 1.0, y) - self.scale.ln()
+        }
+    }
+
+    fn cdf(&self, x: f64) -> Probability {
+        special::gamma_cdf(self.shape, x / self.scale)
+    }
+
+    fn quantile(&self, level: Probability) -> f64 {
+        self.scale * special::gamma_quantile(self.shape, level)
+    }
+
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(
+            z.given("beta", self.scale)
+                * z.apply(Function::GammaQuantile, z.given("alpha", self.shape)),
+        )
+    }
+
+    fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
+        Some(special::gamma_cdf(self.shape + 1.0, x / self.scale))
+    }
+
+    fn cumulant_domain(&self) -> [f64; 2] {
+        [f64::NEG_INFINITY, 1.0 / self.scale]
+    }
+
+    closed_cumulant!();
+
+    fn sample(&self, rng: &mut dyn Rng) -> f64 {
+        rand_distr::Gamma::new(self.shape, self.scale).map_or(self.mean(), |law| rng.sample(law))
+    }
+}

@@ -1,0 +1,170 @@
+//! One member's loss: a law, or a random sum of claims.
+
+use std::sync::Arc;
+
+use rand::Rng;
+use riskshare_formula::{Recorder, Scalar, Term};
+use riskshare_inversion::Inverse;
+
+use crate::laws::Gamma;
+use crate::{Error, Law, Result, Values, limits};
+
+/// The loss of one member or factor. Any [`Law`] converts into one.
+#[derive(Clone, Debug)]
+pub struct Loss {
+    /// The loss's own law or, with a severity, the number of claims.
+    law: Arc<dyn Law>,
+    severity: Option<Arc<Loss>>,
+}
+
+impl<L: Law> From<L> for Loss {
+    fn from(law: L) -> Self {
+        Self { law: Arc::new(law), severity: None }
+    }
+}
+
+/// a × b, where 0 × ∞ is 0.
+pub(crate) fn times(a: f64, b: f64) -> f64 {
+    if a == 0.0 || b == 0.0 { 0.0 } else { a * b }
+}
+
+impl Loss {
+    /// The sum of a random number of independent claims.
+    ///
+    /// # Errors
+    ///
+    /// If `frequency` is not a law on 0, 1, 2, …, or compound laws are nested too deeply.
+    pub fn compound(frequency: impl Into<Self>, severity: impl Into<Self>) -> Result<Self> {
+        let (frequency, severity) = (frequency.into(), severity.into());
+        let counts = match frequency.law().map(|law| law.values()) {
+            Some(Values::Whole) => true,
+            Some(Values::Listed(values)) => values.iter().all(|value| value.fract() == 0.0),
+            _ => false,
+        };
+        if !counts || frequency.support()[0] < 0.0 {
+            return Err(Error::invalid(
+                "frequency",
+                "must count claims: poisson, negative-binomial, binomial, or discrete on 0, 1, 2, ...",
+            ));
+        }
+        let nested = std::iter::successors(Some(&severity), |loss| loss.severity.as_deref());
+        limits::NESTING.check(nested.count())?;
+        Ok(Self { law: frequency.law, severity: Some(Arc::new(severity)) })
+    }
+
+    /// The law, unless the loss is compound.
+    pub fn law(&self) -> Option<&Arc<dyn Law>> {
+        self.severity.is_none().then_some(&self.law)
+    }
+
+    /// The loss's own law or, if it has a severity, its frequency.
+    pub fn parts(&self) -> (&dyn Law, Option<&Self>) {
+        (&*self.law, self.severity.as_deref())
+    }
+
+    /// The least and greatest values, perhaps infinite.
+    pub fn support(&self) -> [f64; 2] {
+        let [fewest, most] = self.law.support();
+        let Some(severity) = &self.severity else { return [fewest, most] };
+        let [low, high] = severity.support();
+        [times(fewest, low).min(times(most, low)), times(fewest, high).max(times(most, high))]
+    }
+
+    /// The mean, perhaps infinite.
+    pub fn mean(&self) -> f64 {
+        times(self.law.mean(), self.severity.as_ref().map_or(1.0, |severity| severity.mean()))
+    }
+
+    /// The variance, perhaps infinite.
+    pub fn variance(&self) -> f64 {
+        let Some(claim) = &self.severity else { return self.law.variance() };
+        times(self.law.mean(), claim.variance()) + times(self.law.variance(), claim.mean().powi(2))
+    }
+
+    /// The order from which absolute moments are infinite.
+    pub fn tail_index(&self) -> f64 {
+        let severity = self.severity.as_ref().map_or(f64::INFINITY, |claim| claim.tail_index());
+        self.law.tail_index().min(severity)
+    }
+
+    /// The ends of the interval of t on which E[exp(tX)] is finite.
+    pub fn cumulant_domain(&self) -> [f64; 2] {
+        let Some(severity) = &self.severity else { return self.law.cumulant_domain() };
+        let most = self.law.cumulant_domain()[1];
+        severity.cumulant_domain().map(|end| {
+            if end == 0.0 || most.is_infinite() {
+                return end;
+            }
+            let inverse =
+                Inverse::rising().on(0.0, end.abs()).near(0.0, 1.0 / severity.mean().abs());
+            let past = |t: f64| f64::from(!(severity.cumulant(t.copysign(end))[0] < most));
+            inverse.cross(past, 1.0).map_or(end, |crossing| crossing.right.x.copysign(end))
+        })
+    }
+
+    /// ln E[exp(tX)] and its first two derivatives, which are infinite outside the domain.
+    pub fn cumulant(&self, t: f64) -> [f64; 3] {
+        let of_law = |law: &dyn Law, t: f64| {
+            let [low, high] = law.cumulant_domain();
+            let end = law.support()[usize::from(t > 0.0)];
+            Some(if t == 0.0 {
+                [0.0, law.mean(), law.variance()]
+            } else if t.is_infinite() && end.is_finite() {
+                [times(t, end), end, 0.0]
+            } else if low < t && t < high {
+                law.cumulant(t)
+            } else {
+                [f64::INFINITY, f64::INFINITY.copysign(t), f64::INFINITY]
+            })
+        };
+        self.compose(t, &of_law).unwrap_or([f64::NAN; 3])
+    }
+
+    /// [`cumulant`](Self::cumulant) as a formula, if it has one.
+    pub fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        self.compose(t, &|law, t| law.cumulant_formula(t))
+    }
+
+    /// Whether the cumulant function is a formula, and so needs no quadrature.
+    pub fn has_closed_cumulant(&self) -> bool {
+        self.cumulant_formula(Recorder::default().total()).is_some()
+    }
+
+    /// A compound law's cumulant function is the frequency's, taken at the severity's.
+    fn compose<T: Scalar>(
+        &self,
+        t: T,
+        of_law: &impl Fn(&dyn Law, T) -> Option<[T; 3]>,
+    ) -> Option<[T; 3]> {
+        let Some(severity) = &self.severity else { return of_law(&*self.law, t) };
+        let [inner, mean, variance] = severity.compose(t, of_law)?;
+        let [outer, count, spread] = of_law(&*self.law, inner.named("L"))?;
+        let mean = mean.named("y");
+        Some([outer, count * mean, count * variance + spread * mean.squared()])
+    }
+
+    /// How many random numbers one draw takes, roughly.
+    pub fn sampling_cost(&self) -> f64 {
+        match &self.severity {
+            Some(claim) if claim.gamma().is_none() => 1.0 + self.law.mean() * claim.sampling_cost(),
+            _ => 1.0,
+        }
+    }
+
+    /// One random draw.
+    pub fn sample(&self, rng: &mut dyn Rng) -> f64 {
+        let draw = self.law.sample(rng);
+        let Some(severity) = &self.severity else { return draw };
+        match severity
+            .gamma()
+            .and_then(|claim| Gamma::new(draw * claim.shape(), claim.scale()).ok())
+        {
+            Some(all_claims) => all_claims.sample(rng),
+            None => (0..draw as u64).fold(0.0, |sum, _| sum + severity.sample(rng)),
+        }
+    }
+
+    fn gamma(&self) -> Option<&Gamma> {
+        self.law()?.downcast()
+    }
+}

@@ -1,0 +1,143 @@
+//! Weighted scenario tables.
+
+use std::sync::{Arc, OnceLock};
+
+use rand::{Rng, RngExt};
+use rayon::prelude::*;
+use riskshare_numerics::{Sum, running_sums, sum};
+
+use crate::{Error, Result, limits, require};
+
+/// Larger losses could overflow when they are squared and added.
+const LARGEST_LOSS: f64 = 1e150;
+
+/// A table of losses with one row a scenario and one column a member. It is a discrete law, and
+/// rules are exact on it. Clones share the table.
+#[derive(Clone, Debug)]
+pub struct Scenarios {
+    members: usize,
+    losses: Arc<Vec<f64>>,
+    /// The rows' probabilities, all positive, unless they are equal.
+    weights: Option<Arc<Vec<f64>>>,
+    signed: bool,
+    means: OnceLock<Vec<f64>>,
+    cumulative: OnceLock<Arc<Vec<f64>>>,
+}
+
+impl Scenarios {
+    /// Equally likely scenarios, from their losses row after row.
+    ///
+    /// # Errors
+    ///
+    /// If there is no row, the last is short, or a loss is not a number below 10¹⁵⁰ in size.
+    pub fn from_rows(members: usize, losses: Vec<f64>) -> Result<Self> {
+        limits::MEMBERS.check(members)?;
+        limits::CELLS.check(losses.len())?;
+        if members == 0 || losses.is_empty() {
+            return Err(Error::invalid("the table", "is empty: it has no scenarios"));
+        }
+        if !losses.len().is_multiple_of(members) {
+            let problem =
+                format!("has {} losses, which do not fill rows of {members}", losses.len());
+            return Err(Error::invalid("the table", problem));
+        }
+        let flags = |part: &[f64]| {
+            part.iter().fold(0u8, |flags, x| {
+                flags | u8::from(*x < 0.0) | u8::from(!(x.abs() < LARGEST_LOSS)) << 1
+            })
+        };
+        let flags = losses.par_chunks(1 << 16).map(flags).reduce(|| 0, |a, b| a | b);
+        for (k, &loss) in losses.iter().enumerate().take_while(|_| flags > 1) {
+            let name =
+                format_args!("the loss in row {}, column {}", k / members + 1, k % members + 1);
+            require::that(name, loss, loss.abs() < LARGEST_LOSS, "a number below 1e150 in size")?;
+        }
+        let (means, cumulative) = (OnceLock::new(), OnceLock::new());
+        Ok(Self {
+            members,
+            losses: Arc::new(losses),
+            weights: None,
+            signed: flags == 1,
+            means,
+            cumulative,
+        })
+    }
+
+    /// The same scenarios with these weights, which are scaled to add up to 1. Rows of weight 0
+    /// are dropped.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one weight a row, none negative and not all zero.
+    pub fn with_weights(mut self, weights: &[f64]) -> Result<Self> {
+        require::length("weights", weights.len(), self.rows())?;
+        limits::ensure_memory(weights.len())?;
+        let mut weights = require::proportions("weights", weights)?;
+        if weights.contains(&0.0) {
+            let mut kept = weights.iter().flat_map(|&w| std::iter::repeat_n(w > 0.0, self.members));
+            Arc::make_mut(&mut self.losses).retain(|_| kept.next() == Some(true));
+            weights.retain(|&weight| weight > 0.0);
+        }
+        let equal = weights.iter().all(|&weight| weight == weights[0]);
+        let (means, cumulative) = (OnceLock::new(), OnceLock::new());
+        Ok(Self { weights: (!equal).then(|| Arc::new(weights)), means, cumulative, ..self })
+    }
+
+    /// The number of members.
+    pub fn members(&self) -> usize {
+        self.members
+    }
+
+    /// The number of scenarios.
+    pub fn rows(&self) -> usize {
+        self.losses.len() / self.members
+    }
+
+    /// The losses, row after row.
+    pub fn losses(&self) -> &[f64] {
+        &self.losses
+    }
+
+    /// The scenarios' probabilities, or `None` if they are equal.
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.weights.as_deref().map(Vec::as_slice)
+    }
+
+    /// Whether a loss may be negative.
+    #[doc(hidden)]
+    pub fn is_signed(&self) -> bool {
+        self.signed
+    }
+
+    pub(crate) fn means(&self) -> Vec<f64> {
+        if let Some(means) = self.means.get() {
+            return means.clone();
+        }
+        const ROWS: usize = 1 << 12;
+        let part = |(block, losses): (usize, &[f64])| {
+            let mut sums = vec![Sum::default(); self.members];
+            for (k, row) in losses.chunks_exact(self.members).enumerate() {
+                let weight = self.weights().map_or(1.0, |weights| weights[block * ROWS + k]);
+                sums.iter_mut().zip(row).for_each(|(sum, loss)| *sum += weight * loss);
+            }
+            sums
+        };
+        let parts: Vec<_> =
+            self.losses.par_chunks(ROWS * self.members).enumerate().map(part).collect();
+        let whole = if self.weights.is_some() { 1.0 } else { self.rows() as f64 };
+        let mean = |i: usize| sum(parts.iter().map(|sums| sums[i].value())) / whole;
+        self.means.get_or_init(|| (0..self.members).map(mean).collect()).clone()
+    }
+
+    pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
+        let k = match self.weights() {
+            None => rng.random_range(0..self.rows() as u64) as usize,
+            Some(weights) => {
+                let cumulative = self.cumulative.get_or_init(|| Arc::new(running_sums(weights).0));
+                let pick: f64 = rng.random();
+                cumulative.partition_point(|&below| below <= pick).min(self.rows() - 1)
+            }
+        };
+        row.copy_from_slice(&self.losses[k * self.members..][..self.members]);
+    }
+}

@@ -1,0 +1,158 @@
+//! The distortion risk measure of a law.
+
+use riskshare_distributions::laws::{Exponential, LogNormal, Normal, Pareto, Weibull};
+use riskshare_distributions::{Error, Law, Result, Values};
+use riskshare_inversion::Inverse;
+use riskshare_numerics::quadrature::integrate;
+use riskshare_numerics::{Probability, Sum};
+
+use crate::{Distorted, Form};
+
+/// A count whose distorted law is spread over more values than this is refused.
+const MOST_TERMS: u32 = 20_000_000;
+/// Quadrature stops this many widths out, and a power tail is extrapolated from there.
+const FURTHEST: f64 = 1e140;
+
+/// ρ(X) = ∫₀^∞ D(P(X > x)) dx − ∫_{−∞}^0 (1 − D(P(X > x))) dx, which is ±∞ where it diverges.
+///
+/// # Errors
+///
+/// If both integrals diverge, or quadrature cannot reach ten digits.
+pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
+    if distortion.level().nearer_tail() == Probability::ZERO && distortion.is_analytic() {
+        return Ok(law.quantile(distortion.level()));
+    }
+    if let Some(value) = closed_form(law, distortion.form()) {
+        return Ok(value);
+    }
+    // Measured from the distorted median, neither side cancels the other.
+    let quantile = |part: f64| {
+        let rank =
+            |logit: f64| distortion.apply(Probability::from_logit(-logit)).complement().value();
+        let crossing = Inverse::rising().within(0.01).cross(rank, part);
+        law.quantile(Probability::from_logit(crossing.map_or(0.0, |crossing| crossing.right.x)))
+    };
+    let median = quantile(0.5);
+    if median.is_infinite() {
+        return Ok(median);
+    }
+    let ln_beyond = |x: f64, sign: f64| {
+        let survival = distortion.apply(law.cdf(x).complement());
+        if sign > 0.0 { survival.ln() } else { survival.complement().ln() }
+    };
+    let side = |sign: f64| {
+        let end = law.support()[usize::from(sign > 0.0)];
+        if end.is_infinite() && diverges(distortion.form(), law.tail_index(), sign > 0.0) {
+            return Ok(f64::INFINITY);
+        }
+        let ln_beyond = |x| ln_beyond(x, sign);
+        match law.values() {
+            Values::Continuous => {
+                let width = (quantile(0.5 + 0.4 * sign) - median).abs();
+                integrate_side(ln_beyond, median, sign * width, end)
+            }
+            Values::Listed(values) => {
+                let on_side = |gap: &&[f64]| (gap[0] >= median) == (sign > 0.0);
+                let area = |gap: &[f64]| (gap[1] - gap[0]) * ln_beyond(gap[0]).exp();
+                Ok(riskshare_numerics::sum(values.windows(2).filter(on_side).map(area)))
+            }
+            _ => sum_side(ln_beyond, median + sign.min(0.0), sign),
+        }
+    };
+    match median + (side(1.0)? - side(-1.0)?) {
+        value if value.is_nan() => Err(Error::Infinite("the distorted mean of each tail".into())),
+        value => Ok(value),
+    }
+}
+
+/// Whether a distortion makes the mean of an unbounded tail with this index infinite.
+pub fn diverges(form: Form, tail_index: f64, upper: bool) -> bool {
+    match (form, upper) {
+        (Form::Power(exponent), true) | (Form::DualPower(exponent), false) => {
+            exponent * tail_index <= 1.0
+        }
+        (Form::Below(_), true) | (Form::Above(_), false) | (Form::General, _) => false,
+        (Form::Shift(shift), _) if tail_index == 1.0 => shift == 0.0 || (shift > 0.0) == upper,
+        _ => tail_index <= 1.0,
+    }
+}
+
+fn closed_form(law: &dyn Law, form: Form) -> Option<f64> {
+    let or_infinite = |mean: Result<f64>| mean.unwrap_or(f64::INFINITY);
+    match form {
+        Form::Above(level) => Some(law.tail_mean(level)),
+        Form::Below(level) => Some(law.lower_tail_mean(level)),
+        Form::Shift(shift) => {
+            let normal = law.downcast().map(|law: &Normal| law.mean() + shift * law.sd());
+            normal
+                .or(law.downcast().map(|law: &LogNormal| law.mean() * (shift * law.sdlog()).exp()))
+        }
+        // A power of each of these survival functions is another of its family.
+        Form::Power(exponent) => {
+            let exponential = law.downcast().map(|law: &Exponential| law.mean() / exponent);
+            let weibull =
+                law.downcast().map(|law: &Weibull| law.mean() / exponent.powf(1.0 / law.shape()));
+            let pareto = law.downcast().map(|law: &Pareto| {
+                or_infinite(Pareto::new(law.shape() * exponent, law.scale()).map(|law| law.mean()))
+            });
+            exponential.or(weibull).or(pareto)
+        }
+        _ => None,
+    }
+}
+
+/// ∫ exp(`ln_beyond`) from `start` to `end`, over y with x = `start` + `width` × sinh y.
+fn integrate_side(ln_beyond: impl Fn(f64) -> f64, start: f64, width: f64, end: f64) -> Result<f64> {
+    if start == end {
+        return Ok(0.0);
+    }
+    let least = f64::MIN_POSITIVE.sqrt().max(f64::EPSILON * start.abs());
+    let width = width.abs().clamp(least, FURTHEST).copysign(width);
+    let ln_integrand = |y: f64| ln_beyond(start + width * y.sinh()) + y.cosh().ln();
+    let last = ((end - start) / width)
+        .min(FURTHEST / width.abs().min(1.0))
+        .min(1e300 / width.abs())
+        .asinh();
+    let mut breaks = vec![0.0];
+    let mut edge = 1.0f64;
+    while edge < last
+        && (ln_integrand(edge) > -45.0 || ln_integrand(edge + 1.0) > ln_integrand(edge))
+    {
+        breaks.push(edge);
+        edge *= 2.0;
+    }
+    breaks.push(edge.min(last));
+    let integral = integrate(|y| (ln_integrand(y), [1.0]), &breaks, 1e-14);
+    let mut area = integral.ln().exp();
+    let mut error = integral.error * area;
+    if edge >= last && end.is_infinite() && ln_integrand(last) > -700.0 {
+        let rest = |back: f64| {
+            let decay = (ln_integrand(last - back) - ln_integrand(last)) / back;
+            if decay > 1e-12 { ln_integrand(last).exp() / decay } else { f64::INFINITY }
+        };
+        area += rest(0.25 * last);
+        error += (rest(0.25 * last) - rest(0.5 * last)).abs();
+    }
+    if area.is_infinite() || error <= 1e-10 * (area + (start / width).abs()) {
+        Ok(area * width.abs())
+    } else {
+        Err(Error::Inaccurate("the quadrature of a distorted mean does not converge".into()))
+    }
+}
+
+/// Σ exp(`ln_beyond`) over the whole numbers from `start` in the direction `sign`.
+fn sum_side(ln_beyond: impl Fn(f64) -> f64, start: f64, sign: f64) -> Result<f64> {
+    let term = |k: u32| ln_beyond(start + sign * f64::from(k)).exp();
+    if !(term(MOST_TERMS) < 1e-25) || start > 1e15 {
+        return Err(Error::Inaccurate("a distorted count is spread over too many values".into()));
+    }
+    let mut area = Sum::default();
+    for k in 0..MOST_TERMS {
+        let term = term(k);
+        area += term;
+        if term * f64::from(k + 1) <= 1e-17 * area.value() {
+            break;
+        }
+    }
+    Ok(area.value())
+}
