@@ -13,7 +13,10 @@
 //! ```
 
 mod bracket;
+mod extremum;
 mod refine;
+
+pub use extremum::extremum;
 
 /// The most evaluations that inverting a monotone function takes.
 pub const MOST_STEPS: usize = 200;

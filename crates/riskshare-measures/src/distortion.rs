@@ -15,6 +15,7 @@ pub trait Distortion: Send + Sync {
     fn distort(&self, level: Probability, survival: Probability) -> Probability;
 
     /// What D_θ is, if it is one of the forms with closed formulas and fast paths.
+    #[doc(hidden)]
     fn form(&self, _level: Probability) -> Form {
         Form::General
     }

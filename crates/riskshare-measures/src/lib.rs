@@ -11,5 +11,5 @@ mod weight;
 pub use conditions::{Violation, distortion_violations, likelihood_ratio_violation};
 pub use distorted::{Distorted, Grid};
 pub use distortion::{Distortion, DualPower, Form, Power, Tvar, TwoSided, Wang};
-pub use measure::{distorted_mean, diverges};
+pub use measure::{distorted_mean, diverges, risk_measure};
 pub use weight::{Cte, Esscher, SizeBiased, Weight, WeightForm};

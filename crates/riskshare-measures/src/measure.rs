@@ -6,18 +6,26 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::quadrature::integrate;
 use riskshare_numerics::{Probability, Sum};
 
-use crate::{Distorted, Form};
+use crate::{Distorted, Distortion, Form};
 
 /// A count whose distorted law is spread over more values than this is refused.
 const MOST_TERMS: u32 = 20_000_000;
 /// Quadrature stops this many widths out, and a power tail is extrapolated from there.
 const FURTHEST: f64 = 1e140;
 
-/// ρ(X) = ∫₀^∞ D(P(X > x)) dx − ∫_{−∞}^0 (1 − D(P(X > x))) dx, which is ±∞ where it diverges.
+/// The distortion risk measure ρ_θ(X) = ∫₀^∞ D_θ(P(X > x)) dx − ∫_{−∞}^0 (1 − D_θ(P(X > x))) dx.
+///
+/// It is a closed form for Wang on normal and lognormal laws, power on exponential, Pareto and
+/// Weibull laws, and TVaR; otherwise it is integrated. It is ±∞ where it diverges.
 ///
 /// # Errors
 ///
 /// If both integrals diverge, or quadrature cannot reach ten digits.
+pub fn risk_measure(law: &dyn Law, family: &dyn Distortion, level: Probability) -> Result<f64> {
+    distorted_mean(law, &Distorted::new(family, level))
+}
+
+/// [`risk_measure`] under one distortion.
 pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
     if distortion.level().nearer_tail() == Probability::ZERO && distortion.is_analytic() {
         return Ok(law.quantile(distortion.level()));

@@ -16,6 +16,7 @@ pub trait Weight: Send + Sync {
     }
 
     /// Which family this is, if it is one with a fast path.
+    #[doc(hidden)]
     fn form(&self) -> WeightForm {
         WeightForm::General
     }

@@ -13,8 +13,6 @@ pub struct Gauss<const N: usize> {
     pub weights: [f64; N],
 }
 
-/// The 4-point rule.
-pub static GAUSS_4: LazyLock<Gauss<4>> = LazyLock::new(Gauss::new);
 /// The 8-point rule.
 pub static GAUSS_8: LazyLock<Gauss<8>> = LazyLock::new(Gauss::new);
 /// The 16-point rule.
@@ -48,6 +46,16 @@ impl<const N: usize> Gauss<N> {
     }
 }
 
+/// Entry `[j][k]` is the weight of node k of [`GAUSS_16`] in the integral from −1 to node j.
+pub static GAUSS_16_PARTIAL: LazyLock<[[f64; 16]; 16]> = LazyLock::new(|| {
+    let nodes = GAUSS_16.nodes;
+    let basis = |k: usize, x: f64| -> f64 {
+        (0..16).filter(|&m| m != k).map(|m| (x - nodes[m]) / (nodes[k] - nodes[m])).product()
+    };
+    let area = |to: f64, k| GAUSS_16.on(-1.0, to).iter().map(|&(x, w)| w * basis(k, x)).sum();
+    nodes.map(|to| array::from_fn(|k| area(to, k)))
+});
+
 const POINTS: usize = 20;
 const MOST_INTERVALS: usize = 600;
 
@@ -59,7 +67,7 @@ static ADAPTIVE: LazyLock<(Gauss<POINTS>, [[f64; POINTS]; 2])> = LazyLock::new(|
 });
 
 /// N integrals that share the factor exp(`ln_scale`).
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Integral<const N: usize> {
     /// The logarithm of the common factor.
     pub ln_scale: f64,
@@ -68,9 +76,15 @@ pub struct Integral<const N: usize> {
     /// The largest estimated error, relative to the integral of the absolute value. Infinite if an
     /// integral diverges or the integrand is undefined somewhere.
     pub error: f64,
+    intervals: Vec<[f64; 2]>,
 }
 
 impl<const N: usize> Integral<N> {
+    /// The (node, weight) pairs that were used, for other integrands of the same shape.
+    pub fn points(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.intervals.iter().flat_map(|&[from, to]| ADAPTIVE.0.on(from, to))
+    }
+
     /// The logarithm of the first integral.
     pub fn ln(&self) -> f64 {
         self.ln_scale + self.values[0].ln()
@@ -179,7 +193,8 @@ pub fn integrate<const N: usize>(
         let defined = converged && whole.values.iter().all(|value| value.is_finite());
         let error = if defined { whole.fraction(whole.errors, &whole) } else { f64::INFINITY };
         if error <= tolerance || !defined || parts.len() >= MOST_INTERVALS {
-            return Integral { ln_scale: whole.ln_scale, values: whole.values, error };
+            let intervals = parts.iter().map(|part| part.ends).collect();
+            return Integral { ln_scale: whole.ln_scale, values: whole.values, error, intervals };
         }
         let shares = parts.iter().map(|part| part.fraction(part.errors, &whole));
         let worst = shares.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(k, _)| k);

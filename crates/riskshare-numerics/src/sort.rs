@@ -1,4 +1,6 @@
-//! Parallel sorting of finite floats.
+//! Parallel sorting of finite floats, and searching what is sorted.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -28,6 +30,27 @@ pub fn sorted(values: Vec<f64>) -> Vec<f64> {
     let mut keys: Vec<u64> = values.into_iter().map(key).collect();
     keys.sort_unstable();
     keys.into_iter().map(from_key).collect()
+}
+
+/// The first index in `range` at which `before` fails, if it holds up to some point and not after.
+#[inline]
+pub fn first_not(range: Range<usize>, mut before: impl FnMut(usize) -> bool) -> usize {
+    let Range { start: mut low, end: mut high } = range;
+    while low < high {
+        let middle = low.midpoint(high);
+        if before(middle) { low = middle + 1 } else { high = middle }
+    }
+    low
+}
+
+/// [`first_not`] for an answer that is expected near the start of `range`.
+#[inline]
+pub fn gallop(range: Range<usize>, mut before: impl FnMut(usize) -> bool) -> usize {
+    let (mut low, mut stride) = (range.start, 1);
+    while low + stride <= range.end && before(low + stride - 1) {
+        (low, stride) = (low + stride, 2 * stride);
+    }
+    first_not(low..(low + stride - 1).min(range.end), before)
 }
 
 /// At most 2³² `values` in ascending order, and the index each came from. Equal values keep their

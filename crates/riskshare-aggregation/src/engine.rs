@@ -1,0 +1,61 @@
+//! The ways to evaluate a model.
+
+use std::fmt;
+use std::str::FromStr;
+
+use riskshare_distributions::Error;
+
+/// How a model is evaluated, from the most exact to the least.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Engine {
+    /// The most exact that applies. It is a request, and never the engine of a result.
+    #[default]
+    Auto,
+    /// A formula, perhaps up to one equation.
+    ClosedForm,
+    /// Exact sums over a scenario table.
+    Scenarios,
+    /// Numerical integration, for two continuous members or a comonotonic pool.
+    Quadrature,
+    /// Convolution, for any number of independent members or factors.
+    Lattice,
+    /// A seeded sample, for every model.
+    Simulation,
+}
+
+const NAMES: [(Engine, &str); 6] = [
+    (Engine::Auto, "auto"),
+    (Engine::ClosedForm, "closed-form"),
+    (Engine::Scenarios, "scenarios"),
+    (Engine::Quadrature, "quadrature"),
+    (Engine::Lattice, "lattice"),
+    (Engine::Simulation, "simulation"),
+];
+
+impl Engine {
+    /// The error that a deterministic engine aims to stay within, relative to the sum of the
+    /// absolute shares.
+    pub fn tolerance(self) -> Option<f64> {
+        match self {
+            Self::Quadrature => Some(1e-7),
+            Self::Lattice => Some(1e-6),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(NAMES[*self as usize].1)
+    }
+}
+
+impl FromStr for Engine {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let found = NAMES.iter().find(|known| known.1 == name).map(|known| known.0);
+        found.ok_or_else(|| Error::unknown("engine", name, NAMES.map(|known| known.1)))
+    }
+}

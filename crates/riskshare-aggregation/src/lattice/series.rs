@@ -1,0 +1,165 @@
+//! Masses on a lattice, and the algebra of sums of independent losses.
+
+use std::ops::Range;
+
+use riskshare_distributions::limits::LATTICE_POINTS;
+use riskshare_distributions::{Error, Result};
+use riskshare_numerics::convolution::convolve;
+use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::ln_add;
+
+/// A lattice, and which part of a law matters on it.
+#[derive(Clone, Copy)]
+pub(super) struct Mesh {
+    pub(super) step: f64,
+    /// Masses are multiplied by exp(tilt × x), which lifts the totals in question to the peak.
+    pub(super) tilt: f64,
+    /// Ends below e to this power times the peak are cut off.
+    pub(super) floor: f64,
+    /// Points from this one on are not needed.
+    pub(super) cap: i64,
+    /// Whether a mass between points is spread to match seven moments, or only one.
+    pub(super) smooth: bool,
+}
+
+/// `values[k]` × exp(`ln_scale`) at point `start + k`. The largest value is ±1, unless there is none.
+#[derive(Clone)]
+pub(super) struct Series {
+    pub(super) start: i64,
+    pub(super) values: Vec<f64>,
+    pub(super) ln_scale: f64,
+    /// ln of a bound on what cutting off ends has cost any point.
+    pub(super) ln_noise: f64,
+}
+
+impl Series {
+    pub(super) fn new(
+        start: i64,
+        mut values: Vec<f64>,
+        ln_scale: f64,
+        ln_noise: f64,
+        floor: f64,
+    ) -> Self {
+        let peak = values.iter().fold(0f64, |peak, value| peak.max(value.abs()));
+        if !(peak >= f64::MIN_POSITIVE && ln_scale > f64::NEG_INFINITY) {
+            return Self { start: 0, values: Vec::new(), ln_scale: f64::NEG_INFINITY, ln_noise };
+        }
+        values.iter_mut().for_each(|value| *value /= peak);
+        // Subnormal numbers are a hundred times slower, and have lost their digits anyway.
+        values.iter_mut().filter(|value| !value.is_normal()).for_each(|value| *value = 0.0);
+        let least = floor.exp();
+        let first = values.iter().position(|value| value.abs() > least).unwrap_or(0);
+        values.truncate(
+            values.iter().rposition(|value| value.abs() > least).map_or(0, |last| last + 1),
+        );
+        values.drain(..first);
+        let ln_scale = ln_scale + peak.ln();
+        Self {
+            start: start + first as i64,
+            values,
+            ln_scale,
+            ln_noise: ln_add(ln_noise, ln_scale + floor),
+        }
+    }
+
+    /// All mass at 0.
+    pub(super) fn unit() -> Self {
+        Self { start: 0, values: vec![1.0], ln_scale: 0.0, ln_noise: f64::NEG_INFINITY }
+    }
+
+    pub(super) fn points(&self) -> Range<i64> {
+        self.start..self.start + self.values.len() as i64
+    }
+
+    /// The value at a point, without the scale.
+    pub(super) fn at(&self, point: i64) -> f64 {
+        usize::try_from(point - self.start)
+            .ok()
+            .and_then(|k| self.values.get(k))
+            .copied()
+            .unwrap_or(0.0)
+    }
+
+    /// ln Σₖ exp(`slope` × k) × mass k.
+    pub(super) fn ln_transform(&self, slope: f64) -> f64 {
+        let terms =
+            self.values.iter().zip(0..).map(|(value, k)| value * (slope * f64::from(k)).exp());
+        self.ln_scale + slope * self.start as f64 + terms.sum::<f64>().abs().ln()
+    }
+
+    fn ln_norm(&self) -> f64 {
+        self.ln_scale + self.values.iter().map(|value| value.abs()).sum::<f64>().ln()
+    }
+
+    /// The points `wanted` of the convolution.
+    pub(super) fn times_on(&self, other: &Self, wanted: Range<i64>, floor: f64) -> Result<Self> {
+        let ln_noise = ln_add(self.ln_noise + other.ln_norm(), other.ln_noise + self.ln_norm());
+        let (start, end) = (self.start + other.start, self.points().end + other.points().end - 1);
+        let (from, to) = (wanted.start.max(start), wanted.end.min(end));
+        if from >= to || self.values.is_empty() || other.values.is_empty() {
+            return Ok(Self::new(0, Vec::new(), 0.0, ln_noise, floor));
+        }
+        LATTICE_POINTS.check((to - from) as usize)?;
+        riskshare_distributions::limits::ensure_memory(16 * (end - start) as usize)?;
+        let values =
+            convolve(&self.values, &other.values, (from - start) as usize..(to - start) as usize);
+        let slow =
+            || Error::Inaccurate("the lattice is too long and too irregular to convolve".into());
+        Ok(Self::new(
+            from,
+            values.ok_or_else(slow)?,
+            self.ln_scale + other.ln_scale,
+            ln_noise,
+            floor,
+        ))
+    }
+
+    /// The law of a sum.
+    pub(super) fn times(&self, other: &Self, mesh: &Mesh) -> Result<Self> {
+        self.times_on(other, i64::MIN..mesh.cap, mesh.floor)
+    }
+
+    /// The law of a sum of `count` copies.
+    pub(super) fn power(&self, count: u64, mesh: &Mesh) -> Result<Self> {
+        (0..u64::BITS - count.leading_zeros()).rev().try_fold(Self::unit(), |result, bit| {
+            let square = result.times(&result, mesh)?;
+            if count >> bit & 1 == 1 { square.times(self, mesh) } else { Ok(square) }
+        })
+    }
+
+    /// Σ exp(c) × series over the `terms` (c, series).
+    pub(super) fn mixture<'a>(
+        terms: impl Iterator<Item = (f64, &'a Self)> + Clone,
+        floor: f64,
+    ) -> Result<Self> {
+        let ln_noise =
+            terms.clone().map(|(c, series)| c + series.ln_noise).fold(f64::NEG_INFINITY, ln_add);
+        let terms = terms.filter(|(c, series)| c + series.ln_scale > f64::NEG_INFINITY);
+        let ln_scale =
+            terms.clone().map(|(c, series)| c + series.ln_scale).fold(f64::NEG_INFINITY, f64::max);
+        let start = terms.clone().map(|term| term.1.start).min().unwrap_or(0);
+        let end = terms.clone().map(|term| term.1.points().end).max().unwrap_or(0);
+        let mut values = vec![0.0; LATTICE_POINTS.check((end - start) as usize)?];
+        for (c, series) in terms {
+            let factor = (c + series.ln_scale - ln_scale).exp();
+            add_multiple(&mut values[(series.start - start) as usize..], factor, &series.values);
+        }
+        Ok(Self::new(start, values, ln_scale, ln_noise, floor))
+    }
+}
+
+/// The first of the eight points around `position`, and the weights that interpolate there.
+#[inline]
+pub(super) fn stencil(position: f64) -> (i64, [f64; 8]) {
+    const SCALES: [f64; 8] = [-5040.0, 720.0, -240.0, 144.0, -144.0, 240.0, -720.0, 5040.0];
+    let first = position.floor() - 3.0;
+    let (x, mut weights) = (position - first, SCALES.map(f64::recip));
+    let (mut before, mut after) = (1.0, 1.0);
+    for k in 0..8 {
+        weights[k] *= before;
+        weights[7 - k] *= after;
+        before *= x - k as f64;
+        after *= x - (7 - k) as f64;
+    }
+    (first as i64, weights)
+}

@@ -1,0 +1,185 @@
+//! The law of the total on one mesh, and each factor's part in it.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use riskshare_distributions::{Result, limits};
+use riskshare_numerics::kernels::dot;
+
+use super::compound::poisson;
+use super::series::{Mesh, Series};
+use super::{Part, Parts};
+
+/// Larger subtrees are computed again when needed, so memory does not grow as members × points.
+const KEPT_LEAVES: usize = 128;
+const KEPT_POINTS: usize = 1 << 22;
+
+/// The law of a sum of leaves, with those of its halves if they are kept.
+struct Node {
+    series: Series,
+    halves: Option<Box<[Node; 2]>>,
+}
+
+/// Σₘ weightsₘ × (mass at first + m), for a `first` point and its `weights`.
+pub(super) type Reading = (i64, Vec<f64>);
+
+/// The leaves of the tree are the single parts, and last all compound Poisson parts as one.
+pub(super) struct Window {
+    pub(super) mesh: Mesh,
+    root: Node,
+    poisson: Series,
+    /// The Poisson parts' claims, where they are short enough to keep.
+    claims: Vec<Option<Series>>,
+}
+
+impl Window {
+    pub(super) fn new(parts: &Parts, mesh: Mesh) -> Result<Self> {
+        let group = |group: &[Part]| {
+            let claims: Vec<Series> =
+                group.iter().map(|part| parts.claims(part, &mesh)).collect::<Result<_>>()?;
+            let merged = Series::mixture(claims.iter().map(|claims| (0.0, claims)), mesh.floor)?;
+            let short = |claims: Series| {
+                (claims.values.len() * parts.poisson.len() <= KEPT_POINTS).then_some(claims)
+            };
+            Ok((merged, claims.into_iter().map(short).collect::<Vec<_>>()))
+        };
+        let size = parts.poisson.len().isqrt().max(16);
+        let groups: Vec<_> = parts.poisson.par_chunks(size).map(group).collect::<Result<_>>()?;
+        let merged = Series::mixture(groups.iter().map(|group| (0.0, &group.0)), mesh.floor)?;
+        let poisson =
+            if groups.is_empty() { Series::unit() } else { poisson(&merged, parts.rate, &mesh)? };
+        let claims = groups.into_iter().flat_map(|group| group.1).collect();
+        let mut window =
+            Self { mesh, root: Node { series: Series::unit(), halves: None }, poisson, claims };
+        window.root = window.node(parts, 0..parts.single.len() + 1, true)?;
+        Ok(window)
+    }
+
+    pub(super) fn total(&self) -> &Series {
+        &self.root.series
+    }
+
+    fn node(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<Node> {
+        if leaves.len() == 1 {
+            let own = parts.single.get(leaves.start).map(|part| parts.series(part, &self.mesh));
+            return Ok(Node {
+                series: own.unwrap_or_else(|| Ok(self.poisson.clone()))?,
+                halves: None,
+            });
+        }
+        let keep = keep && leaves.len() <= KEPT_LEAVES;
+        let halves = self.halves(parts, leaves, keep)?;
+        let series = halves[0].series.times(&halves[1].series, &self.mesh)?;
+        Ok(Node { series, halves: keep.then(|| Box::new(halves)) })
+    }
+
+    fn halves(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<[Node; 2]> {
+        let [first, second] = split(leaves);
+        let (first, second) =
+            rayon::join(|| self.node(parts, first, keep), || self.node(parts, second, keep));
+        Ok([first?, second?])
+    }
+
+    /// For each factor Y, every reading of E[Y − origin; S = s] convolved with `outside`, in units
+    /// of the total's own scale. They come in the order of `parts.all()`.
+    pub(super) fn moments(
+        &self,
+        parts: &Parts,
+        outside: &Series,
+        readings: &[Reading],
+    ) -> Result<Vec<Vec<f64>>> {
+        limits::ensure_memory(4 * parts.all().count() * readings.len())?;
+        self.descend(parts, &self.root, 0..parts.single.len() + 1, outside, readings)
+    }
+
+    /// `outside` is the law of all other leaves.
+    fn descend(
+        &self,
+        parts: &Parts,
+        node: &Node,
+        leaves: Range<usize>,
+        outside: &Series,
+        readings: &[Reading],
+    ) -> Result<Vec<Vec<f64>>> {
+        let first = readings.iter().map(|reading| reading.0).min().unwrap_or(0);
+        let end =
+            readings.iter().map(|reading| reading.0 + reading.1.len() as i64).max().unwrap_or(0);
+        if leaves.len() > 1 {
+            let fresh = if node.halves.is_none() {
+                Some(self.halves(parts, leaves.clone(), true)?)
+            } else {
+                None
+            };
+            let Some(halves) = fresh.as_ref().or(node.halves.as_deref()) else {
+                return Ok(Vec::new());
+            };
+            let half = |k: usize| {
+                let own = halves[k].series.points();
+                // The Poisson leaf is read through its claims, which may reach further than it.
+                let wanted = if leaves.end > parts.single.len() && k == 1 {
+                    i64::MIN..i64::MAX
+                } else {
+                    first - own.end..end - own.start
+                };
+                let outside = outside.times_on(&halves[1 - k].series, wanted, f64::NEG_INFINITY)?;
+                self.descend(
+                    parts,
+                    &halves[k],
+                    split(leaves.clone())[k].clone(),
+                    &outside,
+                    readings,
+                )
+            };
+            let (lower, upper) = rayon::join(|| half(0), || half(1));
+            return Ok(lower?.into_iter().chain(upper?).collect());
+        }
+        if let Some(part) = parts.single.get(leaves.start) {
+            return Ok(vec![self.read(part, &node.series, &reflected(outside), readings)]);
+        }
+        // For a compound Poisson part, E[Y; S = s] = λ Σₓ x f(x) P(S = s − x).
+        let longest = self.claims.iter().try_fold(0..0, |all: Range<i64>, claims| {
+            claims
+                .as_ref()
+                .map(|claims| all.start.min(claims.start)..all.end.max(claims.points().end))
+        });
+        let wanted =
+            longest.map_or(i64::MIN..i64::MAX, |claims| first - claims.end..end - claims.start);
+        let whole = reflected(&outside.times_on(&node.series, wanted, f64::NEG_INFINITY)?);
+        let member = |(part, claims): (&Part, &Option<Series>)| match claims {
+            Some(claims) => Ok(self.read(part, claims, &whole, readings)),
+            None => Ok(self.read(part, &parts.claims(part, &self.mesh)?, &whole, readings)),
+        };
+        parts.poisson.par_iter().zip(&self.claims).map(member).collect()
+    }
+
+    /// The readings of Σₓ x own(x) others(s − x), where `others` is given reflected.
+    fn read(&self, part: &Part, own: &Series, others: &Series, readings: &[Reading]) -> Vec<f64> {
+        let weighted: Vec<f64> =
+            own.points().zip(&own.values).map(|(x, value)| x as f64 * value).collect();
+        let unit = self.mesh.step / part.multiple
+            * (own.ln_scale + others.ln_scale - self.total().ln_scale).exp();
+        let at = |point: i64| {
+            let shift = own.start - point - others.start;
+            let (own, others) = (
+                weighted.get((-shift).max(0) as usize..),
+                others.values.get(shift.max(0) as usize..),
+            );
+            dot(own.unwrap_or(&[]), others.unwrap_or(&[]))
+        };
+        let read = |(first, weights): &Reading| {
+            weights.iter().zip(*first..).map(|(w, point)| w * at(point)).sum::<f64>()
+        };
+        readings.iter().map(|reading| unit * read(reading)).collect()
+    }
+}
+
+fn split(leaves: Range<usize>) -> [Range<usize>; 2] {
+    let middle = leaves.start.midpoint(leaves.end);
+    [leaves.start..middle, middle..leaves.end]
+}
+
+/// The series with point k moved to −k.
+pub(super) fn reflected(series: &Series) -> Series {
+    let values = series.values.iter().rev().copied().collect();
+    Series { start: 1 - series.points().end, values, ..*series }
+}

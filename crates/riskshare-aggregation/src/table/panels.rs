@@ -1,0 +1,67 @@
+//! Compression: many rows with a smooth weight act like a few rows at Chebyshev nodes.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use riskshare_distributions::{Result, limits};
+use riskshare_numerics::chebyshev::{POINTS, node_weights};
+use riskshare_numerics::kernels::{BLOCK, add_moments};
+use riskshare_numerics::sort::first_not;
+
+/// Cuts `steps` into panels across which the distance to either end changes by at most `ratio`.
+pub(super) fn graded(
+    steps: Range<usize>,
+    ratio: f64,
+    distances: impl Fn(usize) -> [f64; 2],
+) -> Vec<Range<usize>> {
+    let next = |start: usize| {
+        (start < steps.end).then(|| {
+            let [below, above] = distances(start);
+            let near = |k| distances(k)[0] <= ratio * below && ratio * distances(k)[1] >= above;
+            start..first_not(start + 1..steps.end, near)
+        })
+    };
+    std::iter::successors(next(steps.start), |panel| next(panel.end)).collect()
+}
+
+/// One row of `width` numbers for each Chebyshev node, such that for any polynomial p of low degree
+/// Σ p(node) × its row equals Σ p(xₖ) × row k over `steps`.
+///
+/// `fill` writes the xₖ in [−1, 1] and the rows of a few consecutive steps.
+pub(super) fn compress(
+    steps: Range<usize>,
+    width: usize,
+    fill: impl Fn(Range<usize>, &mut [f64], &mut [f64]) + Sync,
+) -> Result<Vec<f64>> {
+    // A fixed size, so that the result does not depend on the number of threads.
+    const TASK: usize = 1 << 13;
+    limits::ensure_memory(width * (POINTS * steps.len().div_ceil(TASK) + 4 * BLOCK))?;
+    let task = |first: usize| {
+        let last = steps.end.min(first + TASK);
+        let mut moments = vec![[0.0; POINTS]; width];
+        let (mut points, mut rows) = ([0.0; BLOCK], vec![0.0; BLOCK * width]);
+        for start in (first..last).step_by(BLOCK) {
+            let count = BLOCK.min(last - start);
+            let (points, rows) = (&mut points[..count], &mut rows[..count * width]);
+            fill(start..start + count, points, rows);
+            add_moments(&mut moments, points, rows);
+        }
+        moments
+    };
+    let parts: Vec<_> = steps.clone().into_par_iter().step_by(TASK).map(task).collect();
+    let mut rows = vec![0.0; POINTS * width];
+    for i in 0..width {
+        let moments = std::array::from_fn(|j| parts.iter().map(|part| part[i][j]).sum());
+        for (node, weight) in node_weights(&moments).into_iter().enumerate() {
+            rows[node * width + i] = weight;
+        }
+    }
+    Ok(rows)
+}
+
+/// The last of every `width` numbers, and the others.
+pub(super) fn split_last(rows: &[f64], width: usize) -> (Vec<f64>, Vec<f64>) {
+    let rows = rows.chunks_exact(width);
+    let last = rows.clone().map(|row| row[width - 1]).collect();
+    (last, rows.flat_map(|row| &row[..width - 1]).copied().collect())
+}

@@ -1,0 +1,242 @@
+//! The holistic principle (section 5.2).
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use riskshare_aggregation::{Average, Pool, TailMeans, Wanted};
+use riskshare_distributions::{Result, require};
+use riskshare_measures::{Distortion, distortion_violations};
+use riskshare_numerics::sum;
+
+use crate::conditions::first_jump;
+use crate::euler::{Measure, infinite_capital};
+use crate::sweep::{self, Curve};
+use crate::{Batch, Conditions, Facts, Family, Levels, Shape, reach};
+
+/// Kᵢ(θ) = ρ_{i,θ}(Xᵢ) − βᵢ (Σⱼ ρ_{j,θ}(Xⱼ) − ρ_θ(S)), where each ρ is a distorted mean and
+/// βᵢ = (1/γᵢ) / (1/γ + Σⱼ 1/γⱼ).
+pub struct Holistic {
+    /// One for each member, and last the total's.
+    measures: Vec<Measure>,
+    betas: Vec<f64>,
+    pool: Pool,
+    facts: Facts,
+}
+
+allocations!(Holistic);
+
+/// The βᵢ for the members' weights γᵢ, and last the β for the pool's γ.
+#[doc(hidden)]
+pub fn holistic_weights(
+    members: usize,
+    member_weights: &[f64],
+    pool_weight: f64,
+) -> Result<Vec<f64>> {
+    require::length("member_weights", member_weights.len(), members)?;
+    for (i, &weight) in member_weights.iter().enumerate() {
+        require::positive(format_args!("entry {} of member_weights", i + 1), weight)?;
+    }
+    let weights =
+        member_weights.iter().copied().chain([require::positive("pool_weight", pool_weight)?]);
+    let least = weights.clone().fold(f64::INFINITY, f64::min);
+    require::proportions("the weights", &weights.map(|weight| least / weight).collect::<Vec<_>>())
+}
+
+impl Holistic {
+    /// The allocation with one distortion family for the members and the pool, and all γ equal.
+    ///
+    /// # Errors
+    ///
+    /// If a member has no mean, or the pool's engine cannot evaluate the model.
+    pub fn new(pool: impl Into<Pool>, family: impl Distortion + 'static) -> Result<Self> {
+        Self::shared(&pool.into(), Arc::new(family))
+    }
+
+    #[doc(hidden)]
+    pub fn shared(pool: &Pool, family: Arc<dyn Distortion>) -> Result<Self> {
+        pool.require_means()?;
+        let (total, tails) = (pool.total()?, pool.tails());
+        let laws = pool.marginals()?.iter().cloned().chain([total.clone()]);
+        let measures: Vec<Measure> =
+            laws.map(|law| Measure { law, family: family.clone(), tails }).collect();
+        let betas = vec![1.0 / measures.len() as f64; measures.len()];
+        Self { measures, betas, pool: pool.clone(), facts: Facts::sweeping(pool, &*total) }
+            .surveyed()
+    }
+
+    /// Weighs each member's squared error by γᵢ and the pool's by γ.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one weight a member, and all are positive.
+    pub fn with_weights(self, member_weights: &[f64], pool_weight: f64) -> Result<Self> {
+        Self { betas: holistic_weights(self.facts.members, member_weights, pool_weight)?, ..self }
+            .surveyed()
+    }
+
+    /// Gives one member, counted from 0, a distortion family of its own (Example 5.4).
+    ///
+    /// # Errors
+    ///
+    /// If there is no such member, or the family cannot be evaluated.
+    pub fn with_member_family(
+        mut self,
+        member: usize,
+        family: impl Distortion + 'static,
+    ) -> Result<Self> {
+        require::that(
+            "member",
+            member as f64,
+            member < self.facts.members,
+            "below the number of members",
+        )?;
+        self.measures[member].family = Arc::new(family);
+        // The pool's tails say nothing of this member under another family.
+        self.measures[member].tails.index = f64::INFINITY;
+        self.surveyed()
+    }
+
+    fn surveyed(mut self) -> Result<Self> {
+        let measures = || self.measures.iter();
+        self.facts.levels = Some(Levels::probabilities());
+        self.facts.engine =
+            measures().map(|measure| measure.law.engine()).fold(self.facts.engine, Ord::max);
+        if !measures().all(Measure::is_known) {
+            self.facts = reach::measure(&self)?;
+            return Ok(self);
+        }
+        let kinked = measures().any(|measure| measure.shape() == Shape::Kinked);
+        self.facts.shape = if kinked { Shape::Kinked } else { Shape::Smooth };
+        for (side, logit) in [f64::NEG_INFINITY, f64::INFINITY].into_iter().enumerate() {
+            let ends = self.averages(logit)?;
+            let size: f64 = ends.iter().map(|end| end.mean.abs()).sum();
+            self.facts.reach[side] = self.capital(|k| ends[k].mean);
+            self.facts.slack[side] = if size.is_finite() { 4.0 * f64::EPSILON * size } else { 0.0 };
+        }
+        Ok(self)
+    }
+
+    /// Checks the conditions of Proposition 5.3 on a grid, and which totals the family reaches.
+    ///
+    /// # Errors
+    ///
+    /// If the support of the total cannot be had.
+    pub fn conditions(&self) -> Result<Conditions> {
+        let (mut violations, levels) = (Vec::new(), self.facts.levels.unwrap_or_default());
+        let names = self
+            .pool
+            .model()
+            .names()
+            .iter()
+            .map(|name| format!("`{name}`"))
+            .chain(["the total".into()]);
+        let mut checked: Option<&Measure> = None;
+        for (measure, name) in self
+            .measures
+            .iter()
+            .zip(names)
+            .filter(|(measure, _)| !measure.is_known() || measure.starts_at_mean())
+        {
+            if checked
+                .replace(measure)
+                .is_none_or(|last| !Arc::ptr_eq(&last.family, &measure.family))
+            {
+                for mut violation in distortion_violations(&*measure.family) {
+                    violation.evidence += &format!(", in the family of {name}");
+                    violations.push(violation);
+                }
+                let mean = |logit| Ok(measure.average(logit, Wanted::total())?.mean);
+                violations.extend(first_jump(
+                    "Proposition 5.3, continuity",
+                    &format!("the measure of {name}"),
+                    &levels,
+                    mean,
+                ));
+            }
+        }
+        Ok(Conditions::new(
+            violations,
+            &self.facts,
+            self.pool.support()?,
+            "Proposition 5.3, the limits of the measures",
+        ))
+    }
+
+    fn averages(&self, logit: f64) -> Result<Vec<Average>> {
+        self.measures
+            .par_iter()
+            .with_min_len(16)
+            .map(|measure| measure.average(logit, Wanted::total()))
+            .collect()
+    }
+
+    /// (1 − β) ρ(S) + β Σ ρ(Xᵢ).
+    #[inline]
+    fn capital(&self, measure: impl Fn(usize) -> f64) -> f64 {
+        let (members, beta) = (self.facts.members, self.betas[self.facts.members]);
+        (1.0 - beta) * measure(members) + beta * sum((0..members).map(measure))
+    }
+
+    #[inline]
+    fn split_measures(&self, measure: impl Fn(usize) -> f64, capitals: &mut [f64]) {
+        capitals.iter_mut().enumerate().for_each(|(i, capital)| *capital = measure(i));
+        let benefit = sum(capitals.iter().copied()) - measure(capitals.len());
+        capitals.iter_mut().zip(&self.betas).for_each(|(capital, beta)| *capital -= beta * benefit);
+    }
+}
+
+impl Family for Holistic {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
+        let averages = self.averages(logit)?;
+        if !averages.iter().all(|average| average.mean.is_finite()) {
+            return Err(infinite_capital());
+        }
+        self.split_measures(|k| averages[k].mean, capitals);
+        Ok(averages.iter().map(|average| average.error).sum())
+    }
+
+    fn aggregate(&self, logit: f64, _: f64) -> Result<f64> {
+        self.averages(logit).map(|averages| self.capital(|k| averages[k].mean))
+    }
+
+    fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
+        let two_sided =
+            self.measures.iter().all(|measure| measure.is_tail() && !measure.starts_at_mean());
+        let Some(tables) =
+            sweep::even_columns(self.measures.iter().map(|measure| &*measure.law), count)
+                .filter(|_| two_sided)
+        else {
+            return Ok(None);
+        };
+        Ok(Some(sweep::along(Tails { holistic: self, means: sweep::tail_means(&tables)? })))
+    }
+}
+
+/// The holistic TVaR capitals of a table, whose columns all have their knots at the same levels.
+struct Tails<'a> {
+    holistic: &'a Holistic,
+    means: Vec<TailMeans<'a>>,
+}
+
+impl Curve for Tails<'_> {
+    fn knots(&self) -> usize {
+        2 * self.means[0].centre() + 1
+    }
+
+    fn total(&self, knot: usize) -> f64 {
+        self.holistic.capital(|k| self.means[k].total_sum(knot)) / self.means[0].mass(knot)
+    }
+
+    fn between(&self, knot: usize, fraction: f64, shares: &mut [f64]) {
+        let (low, high) =
+            ((1.0 - fraction) / self.means[0].mass(knot - 1), fraction / self.means[0].mass(knot));
+        let measure = |k: usize| {
+            low * self.means[k].total_sum(knot - 1) + high * self.means[k].total_sum(knot)
+        };
+        self.holistic.split_measures(measure, shares);
+    }
+}

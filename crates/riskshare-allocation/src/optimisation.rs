@@ -1,0 +1,294 @@
+//! The optimisation principle (section 4.1).
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use riskshare_aggregation::{Change, Pool, Profile, Table, Wanted};
+use riskshare_distributions::{Error, Joint, Result, require};
+use riskshare_measures::{Distorted, Tvar, Weight};
+use riskshare_numerics::{Probability, sum};
+
+use crate::euler::infinite_capital;
+use crate::penalty::{Bounds, Kind, balance};
+use crate::sweep::{self, Ascending};
+use crate::{Batch, Facts, Family, Penalty, Shape};
+
+type Density = Arc<dyn Fn(usize, Probability, f64) -> f64 + Send + Sync>;
+
+/// The measures ℚᵢ under which the members weigh their own losses, at each level θ.
+#[derive(Clone, Default)]
+pub struct Preference(Basis);
+
+#[derive(Clone, Default)]
+enum Basis {
+    #[default]
+    Physical,
+    Tail,
+    Own(Density),
+    Total(Density),
+}
+
+impl Preference {
+    /// The member's law above its own quantile at θ (Example 4.2). For the squared penalty.
+    pub fn tail() -> Self {
+        Self(Basis::Tail)
+    }
+
+    /// dℚᵢ/dℙ proportional to `h(i, θ, Xᵢ)` ≥ 0, with members counted from 0.
+    pub fn of_own_loss(h: impl Fn(usize, Probability, f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self(Basis::Own(Arc::new(h)))
+    }
+
+    /// dℚᵢ/dℙ proportional to `h(i, θ, S)` ≥ 0. Unless the penalty is squared this needs the joint
+    /// law, and so a scenario table.
+    pub fn of_total(h: impl Fn(usize, Probability, f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self(Basis::Total(Arc::new(h)))
+    }
+}
+
+/// One member's weight on the total.
+struct OfTotal<'a>(&'a Density, usize, Probability);
+
+impl Weight for OfTotal<'_> {
+    fn ln_weight(&self, _: f64, total: f64, _: Probability) -> f64 {
+        self.0(self.1, self.2, total).ln()
+    }
+}
+
+/// K(θ) minimises Σᵢ βᵢ(θ) E^{ℚᵢ(θ)}[d((Xᵢ − Kᵢ)/βᵢ(θ))] subject to Σᵢ Kᵢ = VaR_θ(S).
+///
+/// The induced rule splits a total s at θ = P(S ≤ s). Exposures βᵢ are equal and ℚᵢ = ℙ by default.
+pub struct Optimisation {
+    pool: Pool,
+    total: Arc<dyn Profile>,
+    marginals: Vec<Arc<dyn Profile>>,
+    penalty: Penalty,
+    preference: Preference,
+    exposures: Vec<f64>,
+    varying: Option<Box<dyn Fn(Probability) -> Vec<f64> + Send + Sync>>,
+    facts: Facts,
+}
+
+allocations!(Optimisation);
+
+impl Optimisation {
+    /// The allocation with this penalty.
+    ///
+    /// # Errors
+    ///
+    /// If a member has no mean, or the pool's engine cannot evaluate the model.
+    pub fn new(pool: impl Into<Pool>, penalty: Penalty) -> Result<Self> {
+        let pool = pool.into();
+        pool.require_means()?;
+        let (total, marginals) = (pool.total()?, pool.marginals()?.to_vec());
+        let facts = Facts { shape: Shape::Unknown, ..Facts::sweeping(&pool, &*total) };
+        let facts = Facts {
+            engine: marginals.iter().map(|law| law.engine()).fold(facts.engine, Ord::max),
+            ..facts
+        };
+        let exposures = vec![1.0 / facts.members as f64; facts.members];
+        Ok(Self {
+            pool,
+            total,
+            marginals,
+            penalty,
+            preference: Preference::default(),
+            exposures,
+            varying: None,
+            facts,
+        })
+    }
+
+    /// Uses these exposures, scaled to add up to 1.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one a member, none negative and not all 0.
+    pub fn with_exposures(self, exposures: &[f64]) -> Result<Self> {
+        Ok(Self { exposures: self.scaled(exposures)?, varying: None, ..self })
+    }
+
+    /// Uses exposures that depend on the level. They are checked and scaled at each.
+    #[must_use]
+    pub fn with_exposures_by_level(
+        self,
+        exposures: impl Fn(Probability) -> Vec<f64> + Send + Sync + 'static,
+    ) -> Self {
+        Self { varying: Some(Box::new(exposures)), ..self }
+    }
+
+    /// Uses these preference measures.
+    ///
+    /// # Errors
+    ///
+    /// If they do not go with the penalty on this model.
+    pub fn with_preference(self, preference: Preference) -> Result<Self> {
+        let is_table = matches!(self.pool.model().joint(), Joint::Scenarios(_));
+        let needs = match (&preference.0, &self.penalty.0) {
+            (_, Kind::Squared) => None,
+            (Basis::Tail, _) => Some("the squared penalty"),
+            (Basis::Total(_), _) if !is_table => Some("the squared penalty or a scenario table"),
+            _ => None,
+        };
+        let refuse = |needs| Err(Error::invalid("this preference", format!("needs {needs}")));
+        needs.map_or(Ok(Self { preference, ..self }), refuse)
+    }
+
+    fn scaled(&self, exposures: &[f64]) -> Result<Vec<f64>> {
+        require::length("exposures", exposures.len(), self.facts.members)?;
+        require::proportions("exposures", exposures)
+    }
+
+    /// E^{ℚᵢ}[g(Xᵢ)], for a g that may jump at `jump`.
+    fn expect(
+        &self,
+        i: usize,
+        level: Probability,
+        jump: f64,
+        g: impl Fn(f64) -> f64,
+    ) -> Result<f64> {
+        match (&self.preference.0, self.pool.model().joint()) {
+            (Basis::Own(h), _) => {
+                self.marginals[i].expect(jump, |x, _| (h(i, level, x).ln(), g(x)))
+            }
+            (Basis::Total(h), Joint::Scenarios(table)) => {
+                let rows = table.losses().chunks_exact(table.members()).enumerate();
+                let weight = |k: usize, row: &[f64]| {
+                    table.weights().map_or(1.0, |w| w[k]) * h(i, level, sum(row.iter().copied()))
+                };
+                let whole = require::positive(
+                    "the sum of a preference's weights",
+                    sum(rows.clone().map(|(k, row)| weight(k, row))),
+                )?;
+                Ok(sum(rows.map(|(k, row)| weight(k, row) * g(row[i]))) / whole)
+            }
+            _ => self.marginals[i].expect(jump, |x, _| (0.0, g(x))),
+        }
+    }
+
+    /// E^{ℚᵢ}\[Xᵢ\] and its error.
+    fn preferred_mean(&self, i: usize, level: Probability) -> Result<(f64, f64)> {
+        let above = match &self.preference.0 {
+            Basis::Own(_) => return Ok((self.expect(i, level, f64::NAN, |x| x)?, 0.0)),
+            Basis::Total(h) => {
+                let mut means = vec![0.0; self.facts.members];
+                let average = self.total.average(
+                    Change::Weight(&OfTotal(h, i, level), 0.0),
+                    Wanted::means(&mut means),
+                )?;
+                return Ok((means[i], average.error));
+            }
+            Basis::Tail => level,
+            Basis::Physical => Probability::ZERO,
+        };
+        if above == Probability::ONE {
+            return Ok((self.marginals[i].support()[1], 0.0));
+        }
+        let average = self.marginals[i]
+            .average(Change::Distortion(Distorted::new(&Tvar, above)), Wanted::total())?;
+        Ok((average.mean, average.error))
+    }
+
+    fn minimise(&self, level: Probability, total: f64, capitals: &mut [f64]) -> Result<f64> {
+        let varying =
+            self.varying.as_ref().map(|exposures| self.scaled(&exposures(level))).transpose()?;
+        let exposures = varying.as_ref().unwrap_or(&self.exposures);
+        if let Kind::Squared = self.penalty.0 {
+            let members = (0..capitals.len()).into_par_iter().with_min_len(64);
+            let means: Vec<(f64, f64)> =
+                members.map(|i| self.preferred_mean(i, level)).collect::<Result<_>>()?;
+            capitals.iter_mut().zip(&means).for_each(|(capital, mean)| *capital = mean.0);
+            spread_rest(total, exposures, capitals);
+            let error = means.iter().map(|mean| mean.1).sum();
+            return if capitals[0].is_finite() { Ok(error) } else { Err(infinite_capital()) };
+        }
+        let absolute = matches!(self.penalty.0, Kind::Absolute);
+        let bounds = |(law, &exposure): (&Arc<dyn Profile>, &f64)| {
+            require::that(
+                "each exposure",
+                exposure,
+                absolute || exposure > 0.0,
+                "positive under a convex penalty",
+            )?;
+            let [low, centre, high] =
+                [-2.0, 0.0, 2.0].map(|logit| law.quantile(Probability::from_logit(logit)));
+            let ends = if absolute { law.support() } else { [f64::NEG_INFINITY, f64::INFINITY] };
+            Ok(Bounds {
+                ends,
+                centre: centre?,
+                spread: (high? - low?).max(1e-3 * total.abs()).max(1e-100),
+            })
+        };
+        let bounds: Vec<Bounds> =
+            self.marginals.iter().zip(exposures).map(bounds).collect::<Result<_>>()?;
+        let unit = |i: usize| if absolute { 1.0 } else { exposures[i] };
+        let pressure = |i, capital| {
+            self.expect(i, level, capital, |x| self.penalty.derivative((x - capital) / unit(i)))
+        };
+        balance(&bounds, pressure, total, capitals)?;
+        Ok(self
+            .marginals
+            .iter()
+            .zip(&*capitals)
+            .map(|(law, &capital)| law.quantile_error(capital))
+            .sum())
+    }
+}
+
+/// Adds βᵢ (total − Σⱼ capitalⱼ) to each capital.
+#[inline]
+fn spread_rest(total: f64, exposures: &[f64], capitals: &mut [f64]) {
+    let rest = total - sum(capitals.iter().copied());
+    capitals.iter_mut().zip(exposures).for_each(|(capital, exposure)| *capital += exposure * rest);
+}
+
+impl Family for Optimisation {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
+        let level = Probability::from_logit(logit);
+        match self.total.quantile(level)? {
+            total if total.is_finite() => {
+                Ok(self.minimise(level, total, capitals)? + self.total.quantile_error(total))
+            }
+            _ => Err(infinite_capital()),
+        }
+    }
+
+    fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
+        let error = self.total.quantile_error(total);
+        Some(
+            self.total
+                .cdf(total)
+                .and_then(|level| Ok(self.minimise(level, total, shares)? + error)),
+        )
+    }
+
+    fn parameter_at(&self, total: f64) -> Option<Result<f64>> {
+        Some(self.total.cdf(total).map(Probability::logit))
+    }
+
+    fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
+        let plain_tail = matches!(self.preference.0, Basis::Tail) && self.varying.is_none();
+        let columns = sweep::even_columns(self.marginals.iter().map(|law| &**law), count)
+            .filter(|_| plain_tail);
+        let (Some(columns), Some(table)) = (columns, self.total.downcast::<Table>()) else {
+            return Ok(None);
+        };
+        let (means, totals) = (sweep::tail_means(&columns)?, table.sorted().totals());
+        Ok(Some(Box::new(Ascending(move |cursor: &mut usize, total: f64, shares: &mut [f64]| {
+            let Ok([(step, _), _]) = table.around(cursor, total) else { return };
+            let below =
+                riskshare_numerics::sort::gallop(step..totals.len(), |k| totals[k] <= totals[step]);
+            let knot = means[0].centre() + below.min(means[0].centre());
+            let scale = means[0].mass(knot).recip();
+            shares
+                .iter_mut()
+                .zip(&means)
+                .for_each(|(share, means)| *share = scale * means.total_sum(knot));
+            spread_rest(total, &self.exposures, shares);
+        }))))
+    }
+}

@@ -1,0 +1,89 @@
+//! The quantile rule (Example 4.3): the absolute penalty under the members' own laws.
+
+use riskshare_aggregation::{Comonotonic, Pool, Profile};
+use riskshare_distributions::{Joint, Result};
+use riskshare_formula::{Formula, Recorder, Scalar};
+use riskshare_numerics::{Probability, sum};
+
+use crate::sweep::{self, Curve};
+use crate::{Batch, Facts, Family, Shape};
+
+/// The members' quantiles at one common level that add up to the total.
+pub struct Quantiles {
+    pool: Pool,
+    together: Comonotonic,
+    facts: Facts,
+}
+
+impl Quantiles {
+    /// It needs only the members' own laws, with or without means.
+    pub fn new(pool: &Pool) -> Result<Self> {
+        let together = Comonotonic::new(pool.marginals()?.to_vec(), pool.plain_engine());
+        let facts =
+            Facts { levels: None, shape: Shape::Unknown, ..Facts::sweeping(pool, &together) };
+        Ok(Self { pool: pool.clone(), together, facts })
+    }
+}
+
+impl Family for Quantiles {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
+        self.together.quantiles(Probability::from_logit(logit), capitals).map(|()| 0.0)
+    }
+
+    fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
+        Some(self.together.conditional_means(total, shares))
+    }
+
+    fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
+        let columns = sweep::even_columns(self.pool.marginals()?.iter().map(|law| &**law), count);
+        Ok(columns.map(|columns| {
+            sweep::along(Ranks(columns.iter().map(|column| column.sorted().totals()).collect()))
+        }))
+    }
+
+    fn formula(&self) -> Option<Formula> {
+        let (Joint::Factors(members) | Joint::Copula(_, members)) = self.pool.model().joint()
+        else {
+            return None;
+        };
+        let recorder = Recorder::default();
+        let z = recorder.unknown("z");
+        let member = |i: usize| {
+            let [(factor, multiple @ 0.0..)] = members.terms(i)[..] else { return None };
+            z.for_member(i, || {
+                Some((members.losses()[factor].law()?.quantile_formula(z)? * multiple).named("x"))
+            })
+        };
+        let shares: Vec<_> = (0..self.facts.members).map(member).collect::<Option<_>>()?;
+        let capital = Scalar::sum(shares.iter().copied());
+        Some(recorder.finish_with_equation(
+            &shares,
+            capital,
+            [f64::NEG_INFINITY, f64::INFINITY],
+            1.0,
+        ))
+    }
+}
+
+/// The sorted columns of a table whose rows are equally likely.
+struct Ranks<'a>(Vec<&'a [f64]>);
+
+impl Curve for Ranks<'_> {
+    fn knots(&self) -> usize {
+        self.0[0].len()
+    }
+
+    fn total(&self, knot: usize) -> f64 {
+        sum(self.0.iter().map(|column| column[knot]))
+    }
+
+    fn between(&self, knot: usize, fraction: f64, shares: &mut [f64]) {
+        for (share, column) in shares.iter_mut().zip(&self.0) {
+            *share = column[knot - 1] + fraction * (column[knot] - column[knot - 1]);
+        }
+    }
+}

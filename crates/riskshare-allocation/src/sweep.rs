@@ -1,0 +1,93 @@
+//! Sharing many totals on a table where the shares are piecewise linear in the total.
+//!
+//! The totals are taken in ascending order, so the search and the reads only ever move forward.
+
+use rayon::prelude::*;
+use riskshare_aggregation::{Profile, Table, TailMeans};
+use riskshare_distributions::Result;
+use riskshare_numerics::sort::{gallop, sorted_with_order};
+
+use crate::Batch;
+
+/// Whether `count` totals repay a pass over the table.
+pub(crate) fn pays(table: &Table, count: usize) -> bool {
+    count > 16 + table.sorted().totals().len() / 64
+}
+
+/// The members' own laws, if they are the columns of a table whose rows are equally likely.
+pub(crate) fn even_columns<'a>(
+    laws: impl Iterator<Item = &'a dyn Profile>,
+    count: usize,
+) -> Option<Vec<&'a Table>> {
+    laws.map(|law| {
+        law.downcast().filter(|table: &&Table| table.sorted().is_even() && pays(table, count))
+    })
+    .collect()
+}
+
+pub(crate) fn tail_means<'a>(tables: &[&'a Table]) -> Result<Vec<TailMeans<'a>>> {
+    tables.par_iter().map(|table| table.tail_means()).collect()
+}
+
+/// Shares totals one at a time, given a cursor that it may move forward.
+pub(crate) struct Ascending<F>(pub(crate) F);
+
+impl<F: Fn(&mut usize, f64, &mut [f64]) + Sync> Batch for Ascending<F> {
+    fn run(&self, totals: &[f64], shares: &mut [f64]) -> Vec<usize> {
+        let (members, mut cursor) = (shares.len() / totals.len(), 0);
+        let (ascending, order) = sorted_with_order(totals);
+        for (total, k) in ascending.into_iter().zip(order) {
+            self.0(&mut cursor, total, &mut shares[k as usize * members..][..members]);
+        }
+        Vec::new()
+    }
+
+    fn block(&self, count: usize) -> usize {
+        count.div_ceil(rayon::current_num_threads()).min(1 << 24)
+    }
+}
+
+/// A polygon through capitals whose sums ascend.
+pub(crate) trait Curve: Sync {
+    fn knots(&self) -> usize;
+
+    fn total(&self, knot: usize) -> f64;
+
+    /// Writes the capitals a `fraction` of the way from the knot before `knot` to it.
+    fn between(&self, knot: usize, fraction: f64, shares: &mut [f64]);
+}
+
+pub(crate) fn along<'a>(curve: impl Curve + 'a) -> Box<dyn Batch + 'a> {
+    Box::new(Ascending(move |knot: &mut usize, total: f64, shares: &mut [f64]| {
+        if curve.knots() > 1 {
+            *knot = gallop((*knot).max(1)..curve.knots() - 1, |knot| curve.total(knot) < total);
+            let (low, high) = (curve.total(*knot - 1), curve.total(*knot));
+            curve.between(
+                *knot,
+                if high > low { (total - low) / (high - low) } else { 0.0 },
+                shares,
+            );
+        }
+    }))
+}
+
+/// Between two steps every tail mean is linear in the reciprocal of the tail's probability.
+pub(crate) struct TailCurve<'a>(pub(crate) TailMeans<'a>);
+
+impl Curve for TailCurve<'_> {
+    fn knots(&self) -> usize {
+        2 * self.0.centre() + 1
+    }
+
+    #[inline]
+    fn total(&self, knot: usize) -> f64 {
+        self.0.total_sum(knot) / self.0.mass(knot)
+    }
+
+    #[inline]
+    fn between(&self, knot: usize, fraction: f64, shares: &mut [f64]) {
+        shares.fill(0.0);
+        self.0.add_members(knot - 1, 1.0 - fraction, shares);
+        self.0.add_members(knot, fraction, shares);
+    }
+}

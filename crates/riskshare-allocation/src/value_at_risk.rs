@@ -1,0 +1,146 @@
+//! The Euler allocation of value at risk, which induces conditional-mean risk sharing.
+
+use std::sync::Arc;
+
+use riskshare_aggregation::{Engine, Pool, Profile, Table, Trap};
+use riskshare_distributions::{Error, Result, require};
+use riskshare_inversion::Inverse;
+use riskshare_numerics::Probability;
+
+use crate::sweep::{self, Ascending};
+use crate::{Batch, Facts, Family, Shape};
+
+/// Kᵢ(θ) = E[Xᵢ | S = VaR_θ(S)] (Examples 2.1 and 4.4). It induces Hᵢ(s) = E[Xᵢ | S = s] at the
+/// level P(S ≤ s), and is linear between the atoms of a discrete total.
+pub struct MarginalVar {
+    total: Arc<dyn Profile>,
+    weight: Option<Box<dyn Fn(f64) -> f64 + Send + Sync>>,
+    bandwidth: Option<f64>,
+    facts: Facts,
+}
+
+allocations!(MarginalVar);
+
+impl MarginalVar {
+    /// The allocation of the total's quantiles.
+    ///
+    /// # Errors
+    ///
+    /// If a member has no mean, or the pool's engine cannot evaluate the model.
+    pub fn new(pool: impl Into<Pool>) -> Result<Self> {
+        let pool = pool.into();
+        pool.require_means()?;
+        let total = pool.total()?;
+        let facts = Facts { shape: Shape::Unknown, ..Facts::sweeping(&pool, &*total) };
+        let exact = Self { total, weight: None, bandwidth: None, facts };
+        Ok(if pool.engine() == Engine::Simulation && !pool.is_discrete() {
+            exact.smoothed()
+        } else {
+            exact
+        })
+    }
+
+    /// Allocates the weighted quantile of Example 3.2 instead: the quantile of the law with density
+    /// proportional to `weight` > 0. That changes the levels and not the shares.
+    #[must_use]
+    pub fn with_weight(self, weight: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self { weight: Some(Box::new(weight)), ..self }
+    }
+
+    /// On a table, takes the conditional means from a local linear regression on the total, with an
+    /// automatic bandwidth. A simulation of continuous losses does so by itself.
+    #[must_use]
+    pub fn smoothed(self) -> Self {
+        Self { bandwidth: self.total.downcast().map(Table::bandwidth), ..self }
+    }
+
+    /// Whether almost every atom is one row, as in a sample from a continuous law.
+    #[doc(hidden)]
+    pub fn is_noisy(&self) -> bool {
+        self.total.downcast::<Table>().filter(|_| self.bandwidth.is_none()).is_some_and(|table| {
+            let totals = table.sorted().totals();
+            let alone = totals.chunk_by(|a, b| a == b).filter(|tied| tied.len() == 1).count();
+            alone >= 20 && 4 * alone > totals.len()
+        })
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        let Some(weight) = &self.weight else { return self.total.cdf(total) };
+        require::positive("the weight", weight(total))?;
+        let part = |below: bool| {
+            self.total.expect(total, |s, _| (weight(s).ln(), f64::from((s <= total) == below)))
+        };
+        Ok(Probability::from_pair(part(true)?, part(false)?))
+    }
+
+    fn quantile(&self, logit: f64) -> Result<f64> {
+        let plain = self.total.quantile(Probability::from_logit(logit))?;
+        if self.weight.is_none() || logit.is_infinite() {
+            return Ok(plain);
+        }
+        let ([low, high], mut trap) = (self.facts.reach, Trap::default());
+        if low.is_finite()
+            && self.total.cdf(low)? > Probability::ZERO
+            && self.cdf(low)?.logit() >= logit
+        {
+            return Ok(low);
+        }
+        let inverse = Inverse::rising().on(low, high).near(plain, plain.abs());
+        let crossing =
+            inverse.cross(|total| trap.value(self.cdf(total).map(Probability::logit)), logit);
+        crossing
+            .map(|crossing| crossing.right.x)
+            .map_err(|_| trap.into_error("the weighted quantile"))
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        match (self.bandwidth, self.total.downcast::<Table>()) {
+            (Some(bandwidth), Some(table)) if total > self.facts.reach[0] => {
+                table.smoothed(total, bandwidth, means)
+            }
+            _ => return self.total.conditional_means(total, means),
+        }
+        Ok(0.0)
+    }
+}
+
+impl Family for MarginalVar {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
+        match self.quantile(logit)? {
+            total if total.is_finite() => {
+                Ok(self.conditional_means(total, capitals)? + self.total.quantile_error(total))
+            }
+            _ => Err(Error::Infinite("the value at risk at this level".into())),
+        }
+    }
+
+    fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
+        Some(self.conditional_means(total, shares))
+    }
+
+    fn parameter_at(&self, total: f64) -> Option<Result<f64>> {
+        Some(self.cdf(total).map(Probability::logit))
+    }
+
+    fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
+        let table = self
+            .total
+            .downcast()
+            .filter(|table| self.bandwidth.is_none() && sweep::pays(table, count));
+        Ok(table.map(|table: &Table| -> Box<dyn Batch> {
+            Box::new(Ascending(|cursor: &mut usize, total: f64, shares: &mut [f64]| {
+                if let Ok([(low, a), (high, b)]) = table.around(cursor, total) {
+                    for ((share, low), high) in
+                        shares.iter_mut().zip(table.row(low)).zip(table.row(high))
+                    {
+                        *share = a * low + b * high;
+                    }
+                }
+            }))
+        }))
+    }
+}

@@ -1,0 +1,69 @@
+//! The answer for one total.
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use crate::{Result, Rule};
+
+/// A total, split among the members.
+#[derive(Clone)]
+pub struct Sharing {
+    pub(crate) rule: Rule,
+    pub(crate) total: f64,
+    pub(crate) shares: Vec<f64>,
+    pub(crate) parameter: OnceLock<Result<Option<f64>>>,
+    /// The level as it was given, so that it is reported to the last digit.
+    pub(crate) given_level: Option<f64>,
+    pub(crate) error: f64,
+    pub(crate) standard_errors: Option<Vec<f64>>,
+}
+
+impl Sharing {
+    /// The total.
+    pub fn total(&self) -> f64 {
+        self.total
+    }
+
+    /// Each member's share. They add up to the total within 10⁻¹³ of the sum of their sizes.
+    pub fn shares(&self) -> &[f64] {
+        &self.shares
+    }
+
+    /// The level θ at which the capitals add up to the total, or `None` if the rule has none there
+    /// or it is infinite. A closed form finds it only when asked.
+    ///
+    /// # Errors
+    ///
+    /// If it lies too far out to be found. The shares are right all the same.
+    pub fn level(&self) -> Result<Option<f64>> {
+        if self.given_level.is_some() {
+            return Ok(self.given_level);
+        }
+        let (solver, parameter) = (self.rule.solver(), self.parameter.get().cloned());
+        let parameter = parameter.unwrap_or_else(|| solver.parameter(self.total));
+        let parameter = self.parameter.get_or_init(|| parameter).clone()?;
+        let level =
+            parameter.zip(solver.facts().levels).map(|(parameter, levels)| levels.level(parameter));
+        Ok(level.filter(|level| level.is_finite()).map(|level| level + 0.0))
+    }
+
+    /// An estimate of the largest error of a share, from quadrature or a lattice.
+    pub fn error_estimate(&self) -> Option<f64> {
+        let rounding = 1e-13 * self.shares.iter().map(|share| share.abs()).sum::<f64>();
+        self.rule.engine().tolerance().map(|_| self.error.max(rounding))
+    }
+
+    /// Each share's standard error, from a simulation. It includes the error of the level.
+    pub fn standard_errors(&self) -> Option<&[f64]> {
+        self.standard_errors.as_deref()
+    }
+}
+
+impl fmt::Debug for Sharing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sharing")
+            .field("total", &self.total)
+            .field("shares", &self.shares)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,246 @@
+//! Definition 2.1: find the level at which the capitals add up to the total.
+
+use riskshare_aggregation::Trap;
+use riskshare_allocation::{Facts, Family, Shape};
+use riskshare_inversion::{Crossing, Trend};
+use riskshare_numerics::{show, sum};
+
+use crate::{Choice, Error, Outside, Result};
+
+/// An answer is refused if its estimated error is this fraction of the shares.
+const WORST_ERROR: f64 = 2e-3;
+
+/// What sharing a total found besides the shares.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Found {
+    /// `None` if the parameter was not sought, and `Some(None)` if the total has none.
+    pub(crate) parameter: Option<Option<f64>>,
+    pub(crate) error: f64,
+}
+
+impl Found {
+    pub(crate) const UNSOUGHT: Self = Self { parameter: None, error: 0.0 };
+    const NO_LEVEL: Self = Self { parameter: Some(None), error: 0.0 };
+}
+
+/// Spreads what rounding has left between `total` and the sum of the shares over them.
+#[inline]
+pub(crate) fn reconcile(total: f64, shares: &mut [f64]) {
+    let residual = total - sum(shares.iter().copied());
+    let size: f64 = shares.iter().map(|share| share.abs()).sum();
+    if size == 0.0 {
+        shares.fill(total / shares.len() as f64);
+    } else if residual.abs() > 2.0 * f64::EPSILON * size {
+        shares.iter_mut().for_each(|share| *share += residual * (share.abs() / size));
+    }
+}
+
+/// The induction, on one family.
+#[derive(Clone, Copy)]
+pub(crate) struct Solver<'a> {
+    pub(crate) family: &'a dyn Family,
+    pub(crate) choice: Choice,
+    pub(crate) outside: Outside,
+}
+
+/// Where a total lies in a family's reach.
+enum Place {
+    Inside,
+    End(usize),
+    Beyond(usize),
+}
+
+impl<'a> Solver<'a> {
+    pub(crate) fn facts(&self) -> &'a Facts {
+        self.family.facts()
+    }
+
+    /// The totals strictly between these need no care for the ends.
+    pub(crate) fn interior(&self) -> [f64; 2] {
+        let Facts { reach, slack, .. } = self.facts();
+        [(reach[0] + slack[0]).max(-1e150), (reach[1] - slack[1]).min(1e150)]
+    }
+
+    fn place(&self, total: f64) -> Place {
+        let Facts { reach, slack, .. } = self.facts();
+        match (0..2).find(|&side| (total - reach[side]).abs() <= slack[side]) {
+            Some(side) => Place::End(side),
+            None if total < reach[0] || total > reach[1] => {
+                Place::Beyond(usize::from(total > reach[1]))
+            }
+            None => Place::Inside,
+        }
+    }
+
+    fn out_of_reach(&self, total: f64, [low, high]: [f64; 2]) -> Error {
+        Error::OutOfReach { total, low, high, reason: self.facts().reason.clone() }
+    }
+
+    /// Writes the shares of `total`.
+    pub(crate) fn share(&self, total: f64, shares: &mut [f64]) -> Result<Found> {
+        riskshare_distributions::require::finite("the total", total)?;
+        let facts = self.facts();
+        let found = match (self.place(total), &facts.at_zero) {
+            (_, Some(at_zero)) if total == 0.0 => {
+                shares.copy_from_slice(at_zero);
+                Found::NO_LEVEL
+            }
+            (Place::Beyond(side), _)
+                if self.outside == Outside::Proportional && facts.reach[side] != 0.0 =>
+            {
+                let factor = total / facts.reach[side];
+                let error = self.share(facts.reach[side], shares)?.error * factor.abs();
+                shares.iter_mut().for_each(|share| *share *= factor);
+                Found { error, ..Found::NO_LEVEL }
+            }
+            (Place::Beyond(_), _) => return Err(self.out_of_reach(total, facts.reach)),
+            (place, _) => match (
+                self.family.split(total.clamp(facts.reach[0], facts.reach[1]), shares),
+                place,
+            ) {
+                (Some(error), _) => Found { parameter: None, error: error? },
+                (None, Place::End(side))
+                    if facts.shape != Shape::Unknown && !self.is_sampled_end(side) =>
+                {
+                    Found { parameter: None, error: self.family.estimate(self.end(side), shares)? }
+                }
+                (None, _) => self.search(total, shares)?,
+            },
+        };
+        let size: f64 = shares.iter().map(|share| share.abs()).sum();
+        if !size.is_finite() {
+            return Err(Error::Infinite(format!("a share of the total {}", show(total))));
+        }
+        if found.error > WORST_ERROR * size && size > 0.0 {
+            let problem =
+                format!("the shares of {} could be off by {:.1e}", show(total), found.error);
+            return Err(Error::Inaccurate(problem));
+        }
+        reconcile(total, shares);
+        Ok(found)
+    }
+
+    /// A simulated reach may stop at the true mean, which is not the capital at the last level.
+    fn is_sampled_end(&self, side: usize) -> bool {
+        self.facts().engine == crate::Engine::Simulation && self.end(side) == 0.0
+    }
+
+    /// The parameter at which the capital is at one end of its reach.
+    fn end(&self, side: usize) -> f64 {
+        let levels = self.facts().levels.unwrap_or_default();
+        levels.ends()[side ^ usize::from(levels.trend() == Trend::Falling)]
+    }
+
+    /// The parameter for a total, or `None` if it has none.
+    pub(crate) fn parameter(&self, total: f64) -> Result<Option<f64>> {
+        let facts = self.facts();
+        let place = self.place(total);
+        if facts.levels.is_none()
+            || matches!(place, Place::Beyond(_))
+            || (total == 0.0 && facts.at_zero.is_some())
+        {
+            return Ok(None);
+        }
+        if let Some(parameter) =
+            self.family.parameter_at(total.clamp(facts.reach[0], facts.reach[1]))
+        {
+            return parameter.map(Some);
+        }
+        // A kinked capital may sit on an end over a whole interval of levels.
+        let limit = |side| {
+            facts.shape == Shape::Smooth
+                || (facts.shape == Shape::Kinked
+                    && (side == 0) == (self.choice == Choice::Smallest))
+        };
+        match place {
+            Place::End(side) if limit(side) => Ok(Some(self.end(side))),
+            _ => Ok(Some(self.cross(total)?.nearest(total).x)),
+        }
+    }
+
+    /// Finite capitals on either side of the total, or on it.
+    pub(crate) fn cross(&self, total: f64) -> Result<Crossing> {
+        let facts = self.facts();
+        let slack = if let Place::End(side) = self.place(total) { facts.slack[side] } else { 0.0 };
+        let inverse = facts.levels.unwrap_or_default().inverse().choosing(self.choice);
+        let (inverse, mut trap) =
+            (inverse.within(slack.max(2.0 * f64::EPSILON * total.abs())), Trap::default());
+        let mut capital = |parameter| trap.value(self.family.aggregate(parameter, total));
+        let crossing = inverse.cross(&mut capital, total).and_then(|crossing| {
+            let finite = (crossing.left.value - crossing.right.value).is_finite();
+            let trusted =
+                facts.shape != Shape::Unknown && facts.engine != crate::Engine::Simulation;
+            if finite && !trusted {
+                inverse.reject_jump(&mut capital, crossing, total)
+            } else {
+                Ok(())
+            }
+            .map(|()| crossing)
+        });
+        match crossing {
+            Ok(crossing) if (crossing.left.value - crossing.right.value).is_finite() => {
+                Ok(crossing)
+            }
+            Ok(crossing) => {
+                let last =
+                    if crossing.left.value.is_finite() { crossing.left } else { crossing.right };
+                if (last.value - total).abs() <= slack.max(4.0 * f64::EPSILON * total.abs()) {
+                    return Ok(Crossing { left: last, right: last });
+                }
+                let (low, high) = if last.value < total {
+                    (facts.reach[0], last.value)
+                } else {
+                    (last.value, facts.reach[1])
+                };
+                let reason = Some("beyond that its measure is infinite".into());
+                Err(trap.failure().unwrap_or(Error::OutOfReach { total, low, high, reason }))
+            }
+            Err(riskshare_inversion::Error::Jump { from, to, .. }) => {
+                Err(Error::Skipped { total, from, to })
+            }
+            Err(riskshare_inversion::Error::OutOfRange { low, high, .. }) => {
+                Err(self.out_of_reach(total, [low, high]))
+            }
+            Err(_) => Err(trap.into_error("the level")),
+        }
+    }
+
+    fn search(&self, total: f64, shares: &mut [f64]) -> Result<Found> {
+        let crossing = self.cross(total)?;
+        let near = crossing.nearest(total);
+        let far = if near == crossing.left { crossing.right } else { crossing.left };
+        let mut error = self.family.estimate(near.x, shares)?;
+        let mut size: f64 = shares.iter().map(|share| share.abs()).sum();
+        // Near a pole the capital moves by many ulps between neighbouring floats.
+        if (near.value - total).abs() > 4.0 * f64::EPSILON * size && far.value != near.value {
+            let (mut other, fraction) =
+                (vec![0.0; shares.len()], (total - near.value) / (far.value - near.value));
+            error = error.max(fraction * self.family.estimate(far.x, &mut other)?);
+            size = size.max(other.iter().map(|share| share.abs()).sum());
+            shares
+                .iter_mut()
+                .zip(other)
+                .for_each(|(share, other)| *share += fraction.clamp(0.0, 1.0) * (other - *share));
+        }
+        // Only rounding may be reconciled away, never a failed solve.
+        let residual = (total - sum(shares.iter().copied())).abs();
+        let ends = self.facts().slack[0] + self.facts().slack[1];
+        if residual > 1e-9 * size + 10.0 * error + ends && residual > 1e-12 * self.typical_size() {
+            return Err(Error::Inaccurate(format!(
+                "the capitals miss the total {} by {residual:.1e}",
+                show(total)
+            )));
+        }
+        // An error in the total at a fixed level moves the level, and so each share once more.
+        Ok(Found { parameter: Some(Some(near.x)), error: 2.0 * error })
+    }
+
+    /// The size of the capitals a step from the start, against which shares near 0 are rounding.
+    fn typical_size(&self) -> f64 {
+        let step = self.facts().levels.unwrap_or_default().step();
+        let size = |parameter| {
+            self.family.aggregate(parameter, f64::NAN).ok().filter(|size| size.is_finite())
+        };
+        [-step, step].into_iter().filter_map(size).map(f64::abs).sum()
+    }
+}
