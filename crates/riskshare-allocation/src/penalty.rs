@@ -77,24 +77,23 @@ pub(crate) fn balance(
 ) -> Result<()> {
     let mut trap = Trap::default();
     let mut at = |common: f64| -> Vec<f64> {
-        let member = |(i, bounds): (usize, &Bounds)| {
-            let far = 1e15 * (bounds.spread + total.abs());
-            let [low, high] =
-                [bounds.ends[0].max(bounds.centre - far), bounds.ends[1].min(bounds.centre + far)];
-            let inverse =
-                Inverse::new(Trend::Falling).on(low, high).near(bounds.centre, bounds.spread);
-            match inverse.cross(|capital| trap.value(pressure(i, capital)), common) {
-                Ok(crossing) => crossing.right.x,
-                Err(riskshare_inversion::Error::OutOfRange { high: most, .. }) => {
-                    if common > most {
-                        low
-                    } else {
-                        high
+        let member =
+            |(i, bounds): (usize, &Bounds)| {
+                let far = 1e15 * (bounds.spread + total.abs());
+                let [low, high] = [
+                    bounds.ends[0].max(bounds.centre - far),
+                    bounds.ends[1].min(bounds.centre + far),
+                ];
+                let inverse =
+                    Inverse::new(Trend::Falling).on(low, high).near(bounds.centre, bounds.spread);
+                match inverse.cross(|capital| trap.value(pressure(i, capital)), common) {
+                    Ok(crossing) => crossing.right.x,
+                    Err(riskshare_inversion::Error::OutOfRange { high: most, .. }) => {
+                        if common > most { low } else { high }
                     }
+                    Err(_) => f64::NAN,
                 }
-                Err(_) => f64::NAN,
-            }
-        };
+            };
         bounds.iter().enumerate().map(member).collect()
     };
     let crossing = Inverse::new(Trend::Falling)

@@ -1,0 +1,148 @@
+//! Where bytes come from, and turning them into UTF-8.
+
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::path::{Path, PathBuf};
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use riskshare_distributions::limits::{self, Limit};
+
+use crate::error::{FileError, Result};
+
+/// How much is looked at to tell what a file is.
+const HEAD: usize = 1 << 18;
+
+/// A file to read.
+#[derive(Debug)]
+pub struct Input {
+    pub(crate) name: String,
+    pub(crate) path: Option<PathBuf>,
+    bytes: Option<Vec<u8>>,
+}
+
+/// A file whose start has been read.
+pub(crate) struct Opened {
+    pub(crate) name: String,
+    pub(crate) head: Vec<u8>,
+    rest: Box<dyn Read + Send>,
+}
+
+impl Input {
+    /// The file at `path`, or standard input if that is `-`.
+    pub fn path(path: impl AsRef<Path>) -> Self {
+        let path = Some(path.as_ref()).filter(|path| *path != Path::new("-"));
+        let name = path.map_or("standard input".into(), |path| path.display().to_string());
+        Self { name, path: path.map(Into::into), bytes: None }
+    }
+
+    /// A file's contents, with the `name` to use in messages.
+    pub fn bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { name: name.into(), path: None, bytes: Some(bytes.into()) }
+    }
+
+    pub(crate) fn open(self) -> Result<Opened> {
+        let unreadable = |error| unreadable(&self.name, &error);
+        let mut rest: Box<dyn Read + Send> = match (self.bytes, &self.path) {
+            (Some(bytes), _) => Box::new(Cursor::new(bytes)),
+            (None, Some(path)) => Box::new(File::open(path).map_err(unreadable)?),
+            (None, None) => Box::new(io::stdin()),
+        };
+        let mut head = Vec::new();
+        rest.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(unreadable)?;
+        Ok(Opened { name: self.name, head, rest })
+    }
+}
+
+pub(crate) fn unreadable(name: &str, error: &io::Error) -> FileError {
+    FileError::new(name, format_args!("cannot be read: {error}"))
+}
+
+/// All of `reader`, unless it is longer than `limit` or memory runs out.
+pub(crate) fn read_all(name: &str, reader: impl Read, limit: Limit) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader
+        .take(limit.most() as u64 + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|error| unreadable(name, &error))?;
+    let checked = limit.check(bytes.len()).and_then(|size| limits::ensure_memory(size / 4));
+    checked.map(|_| bytes).map_err(|error| FileError::new(name, error))
+}
+
+impl Opened {
+    pub(crate) fn is_workbook(&self) -> bool {
+        self.head.starts_with(b"PK\x03\x04") || self.head.starts_with(b"\xD0\xCF\x11\xE0")
+    }
+
+    pub(crate) fn raw(self) -> impl Read + Send {
+        Cursor::new(self.head).chain(self.rest)
+    }
+
+    fn encoding(&self) -> Result<&'static Encoding> {
+        const FORMATS: [(&[u8], &str); 7] = [
+            (b"\x1F\x8B", "is compressed; unpack it first, or pipe it in and give `-` as the file"),
+            (b"PAR1", "is a Parquet file; save it as CSV"),
+            (b"%PDF", "is a PDF document; save the table as CSV or as a workbook"),
+            (b"\xFF\xFE\0\0", "is UTF-32; save it as UTF-8"),
+            (b"\0\0\xFE\xFF", "is UTF-32; save it as UTF-8"),
+            (b"<?xml", "is XML; save it as CSV or as an .xlsx workbook"),
+            (b"<html", "is a web page; save the table as CSV or as an .xlsx workbook"),
+        ];
+        if let Some((_, problem)) = FORMATS.iter().find(|format| self.head.starts_with(format.0)) {
+            return Err(FileError::new(&self.name, problem));
+        }
+        if let Some((encoding, _)) = Encoding::for_bom(&self.head) {
+            return Ok(encoding);
+        }
+        // Digits and separators in UTF-16 have every other byte zero.
+        let zeros = |first: usize| {
+            self.head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count()
+        };
+        match [zeros(0), zeros(1)] {
+            [0, 0] => {}
+            [even, odd] if 8 * odd > self.head.len() && odd > 8 * even => return Ok(UTF_16LE),
+            [even, odd] if 8 * even > self.head.len() && even > 8 * odd => return Ok(UTF_16BE),
+            _ => {
+                return Err(FileError::new(
+                    &self.name,
+                    "is neither text nor a workbook: it has zero bytes",
+                ));
+            }
+        }
+        if std::str::from_utf8(&self.head)
+            .err()
+            .is_none_or(|error| error.error_len().is_none() && self.head.len() == HEAD)
+        {
+            return Ok(UTF_8);
+        }
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&self.head, self.head.len() < HEAD);
+        Ok(detector.guess(None, Utf8Detection::Deny))
+    }
+
+    /// The start of the text.
+    pub(crate) fn preview(&self) -> Result<String> {
+        Ok(self.encoding()?.decode(&self.head[..self.head.len().min(1 << 14)]).0.into_owned())
+    }
+
+    /// The file as UTF-8 with no byte-order mark. A guessed code page is added to `notes`.
+    pub(crate) fn text(mut self, notes: &mut Vec<String>) -> Result<Box<dyn Read + Send>> {
+        let encoding = self.encoding()?;
+        if encoding == UTF_8 {
+            while self.head.starts_with(b"\xEF\xBB\xBF") {
+                self.head.drain(..3);
+            }
+            return Ok(Box::new(self.raw()));
+        }
+        if encoding != UTF_16LE && encoding != UTF_16BE {
+            notes.push(format!("{} is not UTF-8, and was read as {}", self.name, encoding.name()));
+        }
+        Ok(Box::new(
+            DecodeReaderBytesBuilder::new()
+                .encoding(Some(encoding))
+                .strip_bom(true)
+                .build(self.raw()),
+        ))
+    }
+}

@@ -1,0 +1,30 @@
+//! Pool files and loss tables, as people really save them, read into
+//! [riskshare](https://docs.rs/riskshare) models.
+//!
+//! An ordinary file gives the same model as a clean one. An ambiguous one is refused with the cause,
+//! the place and the option that settles it; messages name options as the command line does.
+//!
+//! ```
+//! use riskshare_files::{Input, Options, read_pool};
+//!
+//! let text = "Year;Fire;Flood\n2023;1.200,50;300,00\n2024;799,50;500,00\n";
+//! let pool = read_pool(Input::bytes("losses.csv", text), &Options::default())?;
+//! assert_eq!(pool.model.names(), ["Fire", "Flood"]);
+//! assert_eq!(pool.model.means(), [1000.0, 400.0]);
+//! # Ok::<(), riskshare_files::FileError>(())
+//! ```
+
+mod error;
+mod input;
+mod lists;
+mod options;
+mod pool;
+mod scenarios;
+mod table;
+mod workbook;
+
+pub use error::FileError;
+pub use input::Input;
+pub use lists::{read_amount, read_losses, read_totals};
+pub use options::{Blank, DecimalMark, Options};
+pub use pool::{PoolFile, read_pool};

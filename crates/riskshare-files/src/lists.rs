@@ -1,0 +1,124 @@
+//! Tables of totals to share, and of the members' realised losses.
+
+use riskshare::Error;
+use rust_decimal::Decimal;
+
+use crate::error::{Result, listed, quoted};
+use crate::table::{Kind, Request, Role, Table, folded, rewrite};
+use crate::{Blank, DecimalMark, Input, Options};
+
+/// The totals in a table with one column of numbers. Its header is optional, and an index or
+/// labels may stand beside it. What was assumed is added to `notes`.
+///
+/// # Errors
+///
+/// If the file cannot be read, has a bad cell, or does not show which column holds the totals.
+pub fn read_totals(input: Input, options: &Options, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    let mut table = Table::open(input.open()?, options, Role::List, notes)?;
+    let mut columns: Vec<usize> = (0..table.header.len()).collect();
+    let tests: [&dyn Fn(usize) -> bool; 2] =
+        [&|column| table.kind(column) == Kind::Number, &|column| {
+            !crate::scenarios::is_index(&table.header[column])
+        }];
+    for test in tests {
+        if columns.iter().any(|&column| test(column)) {
+            columns.retain(|&column| test(column));
+        }
+    }
+    if columns.len() != 1 {
+        let names = listed(columns.iter().map(|&column| table.label(column)));
+        return Err(table.error(format_args!("must have one column of totals, but has {names}")));
+    }
+    notes.extend(
+        (table.header.len() > 1)
+            .then(|| format!("{}: the totals are in {}", table.name, table.label(columns[0]))),
+    );
+    Ok(table
+        .read(
+            &Request { numbers: &columns, texts: &[], sparse: false, guessed: false },
+            options,
+            notes,
+        )?
+        .numbers)
+}
+
+/// An amount in plain or scientific notation, exactly.
+///
+/// # Errors
+///
+/// If it is not a number, or has more than 28 digits.
+pub fn read_amount(text: &str) -> Result<Decimal, Error> {
+    let amount = if text.contains(['e', 'E']) {
+        Decimal::from_scientific(text)
+    } else {
+        Decimal::from_str_exact(text)
+    };
+    amount.map_err(|_| Error::invalid(quoted(text), "is not an amount of at most 28 digits"))
+}
+
+/// Each member's realised loss, exactly, from a table with the columns `member` and `loss`.
+///
+/// Names match without regard to case or outer spaces. A member that is not listed has no loss,
+/// which is added to `notes`.
+///
+/// # Errors
+///
+/// If the file cannot be read, has a bad cell, or has a name that is unknown or repeated.
+pub fn read_losses(
+    input: Input,
+    members: &[String],
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Decimal>> {
+    let mut table = Table::open(input.open()?, options, Role::List, notes)?;
+    if table.header_line == 0 {
+        return Err(table.error("needs a header with the columns `member` and `loss`"));
+    }
+    let (member, loss) = (table.column("member")?, table.column("loss")?);
+    let cells = table.read(
+        &Request { numbers: &[loss], texts: &[member, loss], sparse: false, guessed: false },
+        options,
+        notes,
+    )?;
+    let exact: std::collections::HashMap<String, usize> =
+        members.iter().cloned().zip(0..).collect();
+    let loose: std::collections::HashMap<String, usize> =
+        members.iter().map(|name| folded(name)).zip(0..).collect();
+    let (mut losses, mut digits) = (vec![None; members.len()], String::new());
+    for row in 0..cells.lines.len() {
+        let fail = |column: usize, problem: &dyn std::fmt::Display| {
+            table.error(problem).on_line(cells.line(row)).at(table.label(column))
+        };
+        let (name, text) = (cells.text(row, member), cells.raw_text(row, loss));
+        let found =
+            exact.get(name).or(loose.get(&folded(name)).filter(|_| loose.len() == members.len()));
+        let i = *found.ok_or_else(|| fail(member, &Error::unknown("member", name, members)))?;
+        let text = if text.is_empty() && options.blank == Some(Blank::Zero) { "0" } else { text };
+        rewrite(text, cells.mark.unwrap_or(DecimalMark::Point), &mut digits);
+        // A workbook's floats carry noise beyond the 15 digits that a spreadsheet shows.
+        let shown = text
+            .starts_with(char::from(crate::table::NATIVE))
+            .then(|| format!("{:.14e}", cells.numbers[row]));
+        let amount =
+            read_amount(shown.as_ref().unwrap_or(&digits)).map_err(|error| fail(loss, &error))?;
+        if let Some((_, line)) = losses[i].replace((amount.normalize(), cells.line(row))) {
+            return Err(fail(
+                member,
+                &format_args!(
+                    "{} is repeated from line {line}; give each member one row",
+                    quoted(name)
+                ),
+            ));
+        }
+    }
+    let missing: Vec<String> = members
+        .iter()
+        .zip(&losses)
+        .filter(|pair| pair.1.is_none())
+        .map(|pair| pair.0.clone())
+        .collect();
+    notes.extend((!missing.is_empty()).then(|| {
+        format!("{}: no loss is listed for {}, so it is 0", table.name, listed(missing.into_iter()))
+    }));
+    Ok(losses.into_iter().map(|loss| loss.map_or(Decimal::ZERO, |loss| loss.0)).collect())
+}

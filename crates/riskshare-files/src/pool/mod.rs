@@ -1,0 +1,253 @@
+//! Pool files.
+
+mod laws;
+mod members;
+mod value;
+
+use std::path::{Path, PathBuf};
+
+use riskshare::nalgebra::DVector;
+use riskshare::{Generator, Loss, Model, RuleSpec};
+use riskshare_distributions::limits::{self, Limit};
+use riskshare_distributions::{Elliptical, require};
+
+use self::value::{Content, Value};
+use crate::error::{FileError, Result};
+use crate::input::{Opened, read_all};
+use crate::scenarios::{self, Long};
+use crate::{Input, Options};
+
+const POOL_FILE: Limit = Limit::new("bytes in a pool file", 600_000_000);
+/// The keys that say how to read a table.
+const READING: [&str; 5] = ["sheet", "decimal", "header", "skip_rows", "blank"];
+
+/// What a pool file, or a scenario table given in its place, holds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PoolFile {
+    /// The members and their losses.
+    pub model: Model,
+    /// The options of the `[rule]` table.
+    pub rule: RuleSpec,
+    /// Whether that table names the rule.
+    pub names_rule: bool,
+    /// Which columns and rows were used, which were left out, and why.
+    pub notes: Vec<String>,
+    /// The files that were read.
+    pub paths: Vec<PathBuf>,
+}
+
+/// Reads a pool file or a scenario table. `options` override the pool file's keys of the same names.
+///
+/// # Errors
+///
+/// If a file cannot be read, is ambiguous, or does not describe a valid pool.
+pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError> {
+    let folder = input.path.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
+    let mut reader =
+        Reader { folder, options, notes: Vec::new(), paths: input.path.iter().cloned().collect() };
+    let file = input.open()?;
+    let (name, mut rule, mut names_rule) = (file.name.clone(), RuleSpec::default(), false);
+    let starts_model = |line: &str| line.trim_start().starts_with("[model]");
+    let model = if !file.is_workbook()
+        && (name.to_lowercase().ends_with(".toml")
+            || file.preview()?.split(['\n', '\r']).any(starts_model))
+    {
+        let bytes = read_all(&name, file.text(&mut reader.notes)?, POOL_FILE)?;
+        limits::ensure_memory(10 * bytes.len()).map_err(|error| FileError::new(&name, error))?;
+        let text = String::from_utf8(bytes).unwrap_or_else(|error| {
+            encoding_rs::WINDOWS_1252.decode(error.as_bytes()).0.into_owned()
+        });
+        let top = value::parse(
+            &name,
+            &text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"),
+        )?;
+        top.allow(&[&["model", "rule"]])?;
+        let model = reader.model(top.need("model")?)?;
+        if let Some(table) = top.get("rule") {
+            (rule, names_rule) = (rule_spec(table, model.members())?, table.get("name").is_some());
+        }
+        model
+    } else {
+        scenarios::read(file, None, options, &mut reader.notes)?
+    };
+    Ok(PoolFile { model, rule, names_rule, notes: reader.notes, paths: reader.paths })
+}
+
+fn rule_spec(table: &Value, members: usize) -> Result<RuleSpec> {
+    table.allow(&[&["name", "exposures", "member_weights", "pool_weight"]])?;
+    let mut spec: RuleSpec = table.optional("name", Value::parsed)?.unwrap_or_default();
+    if let Some(exposures) = table.optional("exposures", Value::numbers)? {
+        table.locate(
+            require::length("exposures", exposures.len(), members)
+                .and(require::proportions("exposures", &exposures)),
+        )?;
+        spec = spec.with_exposures(exposures);
+    }
+    if let Some(weights) = table.optional("member_weights", Value::numbers)? {
+        table.locate(require::length("member_weights", weights.len(), members))?;
+        table.locate(weights.iter().try_for_each(|&weight| {
+            require::positive("each of member_weights", weight).map(drop)
+        }))?;
+        spec = spec.with_member_weights(weights);
+    }
+    let pool_weight = table.optional("pool_weight", Value::number)?.unwrap_or(1.0);
+    Ok(spec.with_pool_weight(table.locate(require::positive("pool_weight", pool_weight))?))
+}
+
+struct Reader<'a> {
+    folder: PathBuf,
+    options: &'a Options,
+    notes: Vec<String>,
+    paths: Vec<PathBuf>,
+}
+
+impl Reader<'_> {
+    fn model(&mut self, table: &Value) -> Result<Model> {
+        const TYPES: [&str; 7] =
+            ["normal", "laplace", "student-t", "independent", "factors", "copula", "scenarios"];
+        let kind = table.choice("type", &TYPES)?;
+        if kind != "scenarios" && (self.options.columns.is_some() || self.options.weight.is_some())
+        {
+            return Err(table.error(format_args!(
+                "--columns and --weight are for scenario tables, and this model is `{kind}`"
+            )));
+        }
+        let model = match kind {
+            "scenarios" => return self.scenarios(table),
+            "independent" | "copula" => return self.members(table, kind == "copula"),
+            "factors" => {
+                table.allow(&[&["type", "names", "factors", "loadings"]])?;
+                let factors =
+                    table.need("factors")?.list(|factor| laws::loss(factor, &["name"]))?;
+                table.locate(Model::factors(factors, table.need("loadings")?.matrix()?))?
+            }
+            _ => elliptical(table, kind)?,
+        };
+        match table.optional("names", Value::texts)? {
+            Some(names) => table.locate(model.with_names(names)),
+            None => Ok(model),
+        }
+    }
+
+    fn open(&mut self, path: &Value) -> Result<Opened> {
+        let text = path.text()?;
+        let mut full = if text == "-" { text.clone().into() } else { self.folder.join(&text) };
+        if !full.exists() && text.contains('\\') {
+            full = self.folder.join(text.replace('\\', "/"));
+        }
+        self.paths.push(full.clone());
+        Input::path(full).open().map_err(|error| path.error(error))
+    }
+
+    /// The reading options in `table`, under those that the caller gave.
+    fn options(&self, table: &Value) -> Result<Options> {
+        let given = self.options.clone();
+        Ok(Options {
+            columns: given.columns.or(table.optional("columns", Value::texts)?),
+            weight: given.weight.or(table.optional("weight", Value::text)?),
+            sheet: given.sheet.or(table.optional("sheet", Value::text)?),
+            decimal: given.decimal.or(table.optional("decimal", Value::parsed)?),
+            blank: given.blank.or(table.optional("blank", Value::parsed)?),
+            header: given
+                .header
+                .or(table.optional("header", Value::count)?.map(|line| line as usize)),
+            skip_rows: [
+                given.skip_rows,
+                table.optional("skip_rows", Value::texts)?.unwrap_or_default(),
+            ]
+            .concat(),
+            all_rows: given.all_rows || table.optional("all_rows", Value::flag)?.unwrap_or(false),
+            samples: given.samples.or(table.optional("samples", Value::count)?),
+            periods: given.periods.or(table.optional("periods", Value::count)?),
+        })
+    }
+
+    fn scenarios(&mut self, table: &Value) -> Result<Model> {
+        let is_long = table.optional("layout", |_| table.choice("layout", &["wide", "long"]))?
+            == Some("long");
+        let own: &[&str] = if is_long {
+            &["scenario", "member", "loss", "count"]
+        } else {
+            &["samples", "periods"]
+        };
+        table.allow(&[
+            &["type", "file", "layout", "columns", "weight", "all_rows"],
+            &READING,
+            own,
+        ])?;
+        let long = || {
+            let scenario = table.need("scenario")?.texts()?;
+            if scenario.is_empty() {
+                return Err(table.need("scenario")?.error("must name at least one column"));
+            }
+            let (member, loss) = (table.need("member")?.text()?, table.need("loss")?.text()?);
+            Ok(Long { scenario, member, loss, count: table.optional("count", Value::count)? })
+        };
+        let (long, options) = (is_long.then(long).transpose()?, self.options(table)?);
+        scenarios::read(self.open(table.need("file")?)?, long.as_ref(), &options, &mut self.notes)
+    }
+
+    fn members(&mut self, table: &Value, has_copula: bool) -> Result<Model> {
+        table.allow(&[
+            &["type", "members"],
+            &READING[..4],
+            if has_copula { &["copula"] } else { &[] },
+        ])?;
+        let list = table.need("members")?;
+        let member = |member: &Value| {
+            Ok((laws::loss(member, &["name"])?, (member.need("name")?.text()?, member.error(""))))
+        };
+        let members = match list.content {
+            Content::Text(_) => {
+                members::read(self.open(list)?, &self.options(table)?, &mut self.notes, member)?
+            }
+            _ => list.list(member)?,
+        };
+        let (losses, named): (Vec<Loss>, Vec<(String, FileError)>) = members.into_iter().unzip();
+        let mut seen = std::collections::HashSet::new();
+        if let Some((name, place)) = named.iter().find(|member| !seen.insert(&member.0)) {
+            return Err(place.saying(format_args!(
+                "the name {} is repeated; give each member its own",
+                crate::error::quoted(name)
+            )));
+        }
+        let model = match has_copula {
+            true => Model::copula(laws::copula(table.need("copula")?, losses.len())?, losses),
+            false => Model::independent(losses),
+        };
+        table.locate(
+            model.and_then(|model| model.with_names(named.into_iter().map(|member| member.0))),
+        )
+    }
+}
+
+fn elliptical(table: &Value, kind: &str) -> Result<Model> {
+    let own: &[&str] = if kind == "student-t" { &["dof", "scale"] } else { &[] };
+    table.allow(&[&["type", "names", "mean", "covariance", "sd", "correlation"], own])?;
+    let mean = DVector::from_vec(table.need("mean")?.numbers()?);
+    let mut matrix = match ["covariance", "scale", "sd", "correlation"].map(|key| table.get(key)) {
+        [Some(matrix), None, None, None] | [None, Some(matrix), None, None] => matrix.matrix()?,
+        [None, None, Some(sd), _] => {
+            let sd = sd.numbers()?;
+            table.locate(require::length("sd", sd.len(), mean.len()))?;
+            table.locate(Elliptical::covariance(&sd, &laws::correlation(table, sd.len())?))?
+        }
+        _ => {
+            let scale = if own.is_empty() { "" } else { ", or `scale`" };
+            return Err(table.error(format_args!(
+                "needs exactly one of `covariance`, or `sd` with `correlation`{scale}"
+            )));
+        }
+    };
+    let generator = match kind {
+        "normal" => Generator::Normal,
+        "laplace" => Generator::Laplace,
+        _ => Generator::StudentT(table.need("dof")?.number()?),
+    };
+    if let (Generator::StudentT(dof), None) = (&generator, table.get("scale")) {
+        let required = "above 2 for a covariance to exist (between 1 and 2, give `scale` instead)";
+        matrix *= 1.0 - 2.0 / table.locate(require::that("dof", *dof, *dof > 2.0, required))?;
+    }
+    table.locate(Model::elliptical(generator, mean, matrix))
+}

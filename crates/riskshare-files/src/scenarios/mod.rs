@@ -1,0 +1,57 @@
+//! Scenario tables into models.
+
+mod long;
+mod oasis;
+mod sums;
+mod wide;
+mod words;
+
+use riskshare::{Model, Scenarios};
+
+pub(crate) use self::long::Long;
+use crate::Options;
+use crate::error::Result;
+use crate::input::Opened;
+use crate::table::{Cells, Role, Table};
+
+/// The table in `file`: long if the pool file says so, an Oasis table by its header, or else wide.
+pub(crate) fn read(
+    file: Opened,
+    long: Option<&Long>,
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Model> {
+    let mut table = Table::open(file, options, Role::Pool, notes)?;
+    match long {
+        Some(long) => long.read(&mut table, options, notes),
+        None if oasis::recognise(&table)? => oasis::read(&mut table, options, notes),
+        None => wide::read(&mut table, options, notes),
+    }
+}
+
+/// Whether a header marks its column as an index.
+pub(crate) fn is_index(name: &str) -> bool {
+    words::heading(name) == words::Heading::Index
+}
+
+fn model(
+    table: &Table,
+    names: Vec<String>,
+    losses: Vec<f64>,
+    weights: Option<&[f64]>,
+) -> Result<Model> {
+    let scenarios = Scenarios::from_rows(names.len(), losses);
+    let weighted = scenarios.and_then(|scenarios| match weights {
+        Some(weights) => scenarios.with_weights(weights),
+        None => Ok(scenarios),
+    });
+    weighted
+        .and_then(|scenarios| Model::from(scenarios).with_names(names))
+        .map_err(|error| table.error(error))
+}
+
+/// A row's weight, if it is not negative.
+fn weight(table: &Table, cells: &Cells, row: usize, column: usize, value: f64) -> Result<f64> {
+    let checked = riskshare_distributions::require::non_negative("a weight", value);
+    checked.map_err(|error| table.error(error).on_line(cells.line(row)).at(table.label(column)))
+}

@@ -1,0 +1,95 @@
+//! Rows and columns that are the sum of the others.
+
+use rayon::prelude::*;
+
+/// A sum matches within this fraction, since totals are often rounded on their own.
+const MATCH: f64 = 1e-3;
+
+/// The first `members` numbers of each row of `width`.
+#[derive(Clone, Copy)]
+pub(super) struct Grid<'a> {
+    pub(super) numbers: &'a [f64],
+    pub(super) width: usize,
+    pub(super) members: usize,
+}
+
+/// For each column: its sum, the sum of its sizes, and how far it is from the sum of the others.
+pub(super) struct Columns(Vec<[f64; 3]>);
+
+impl<'a> Grid<'a> {
+    pub(super) fn rows(self) -> impl ExactSizeIterator<Item = &'a [f64]> + Clone {
+        self.numbers.chunks_exact(self.width).map(move |row| &row[..self.members])
+    }
+
+    pub(super) fn columns(self) -> Columns {
+        let part = |numbers| {
+            let mut columns = vec![[0.0; 3]; self.members];
+            for row in (Self { numbers, ..self }).rows() {
+                let total: f64 = row.iter().sum();
+                for ([sum, size, miss], x) in columns.iter_mut().zip(row) {
+                    (*sum, *size, *miss) =
+                        (*sum + x, *size + x.abs(), *miss + (total - 2.0 * x).abs());
+                }
+            }
+            columns
+        };
+        let parts: Vec<_> = self.numbers.par_chunks(self.width << 14).map(part).collect();
+        Columns(
+            (0..self.members)
+                .map(|i| [0, 1, 2].map(|k| parts.iter().map(|part| part[i][k]).sum()))
+                .collect(),
+        )
+    }
+
+    /// Whether the number at `place` in each row is the sum of its members.
+    pub(super) fn is_total(self, place: usize) -> bool {
+        let rows = self.numbers.chunks_exact(self.width);
+        let miss: f64 = rows
+            .clone()
+            .map(|row| (row[place] - row[..self.members].iter().sum::<f64>()).abs())
+            .sum();
+        miss <= MATCH * rows.map(|row| row[place].abs()).sum::<f64>()
+    }
+
+    /// Whether a match could not be chance: there are many numbers, or they are not round.
+    pub(super) fn is_large(self) -> bool {
+        let rough = self
+            .rows()
+            .take(8)
+            .flatten()
+            .filter(|x| x.abs() >= 1000.0 || (*x * 10.0).fract() != 0.0)
+            .count();
+        self.rows().len() >= if rough >= 6 { 4 } else { 8 }
+    }
+}
+
+impl Columns {
+    /// Whether a row is the sum of all other rows.
+    pub(super) fn is_total(&self, row: &[f64]) -> bool {
+        let mut miss = 0.0;
+        let allowed = MATCH * row.iter().map(|x| x.abs()).sum::<f64>();
+        self.0.iter().zip(row).all(|(column, x)| {
+            miss += (column[0] - 2.0 * x).abs();
+            miss <= allowed
+        })
+    }
+
+    pub(super) fn filled(&self) -> usize {
+        self.0.iter().filter(|column| column[1] > 0.0).count()
+    }
+
+    /// A column that is the sum of two or more others.
+    pub(super) fn total(&self) -> Option<usize> {
+        self.0
+            .iter()
+            .position(|[_, size, miss]| *size > 0.0 && *miss <= MATCH * size)
+            .filter(|_| self.filled() > 2)
+    }
+
+    /// The only column whose numbers are not negative and add up to 1.
+    pub(super) fn probabilities(&self) -> Option<usize> {
+        let mut found = (0..self.0.len())
+            .filter(|&i| self.0[i][0] == self.0[i][1] && (self.0[i][0] - 1.0).abs() < 1e-6);
+        found.next().filter(|_| found.next().is_none() && self.0.len() > 1)
+    }
+}

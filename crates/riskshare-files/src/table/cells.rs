@@ -1,0 +1,343 @@
+//! Gathering a table's cells, and settling the decimal mark for the whole file.
+
+use rayon::prelude::*;
+use riskshare::Error;
+use riskshare_distributions::limits;
+
+use super::body::{Fault, Place, Plan, Rows, Use};
+use super::number::both;
+use super::split::whole_lines;
+use super::{ROW_BYTES, Role, Table};
+use crate::error::{FileError, Result, listed, quoted};
+use crate::{Blank, DecimalMark, Options};
+
+/// The columns to read.
+pub(crate) struct Request<'a> {
+    pub(crate) numbers: &'a [usize],
+    pub(crate) texts: &'a [usize],
+    /// Whether an empty cell is an absent number, read as NaN.
+    pub(crate) sparse: bool,
+    /// Whether a column with a bad cell could be left out by naming the others.
+    pub(crate) guessed: bool,
+}
+
+/// The rows of a table.
+#[derive(Default)]
+pub(crate) struct Cells {
+    /// Row after row, in the order asked for.
+    pub(crate) numbers: Vec<f64>,
+    pub(crate) lines: Vec<u32>,
+    text_columns: Vec<usize>,
+    texts: String,
+    text_ends: Vec<usize>,
+    pub(crate) mark: Option<DecimalMark>,
+}
+
+impl Cells {
+    /// The cell in a row, in one of the columns read as text.
+    pub(crate) fn text(&self, row: usize, column: usize) -> &str {
+        self.raw_text(row, column).trim_start_matches(char::from(super::NATIVE))
+    }
+
+    /// The same, with the mark of a workbook's own number.
+    pub(crate) fn raw_text(&self, row: usize, column: usize) -> &str {
+        let k = row * self.text_columns.len()
+            + self.text_columns.partition_point(|&other| other < column);
+        &self.texts[k.checked_sub(1).map_or(0, |k| self.text_ends[k])..self.text_ends[k]]
+    }
+
+    pub(crate) fn line(&self, row: usize) -> usize {
+        self.lines[row] as usize
+    }
+
+    fn append(&mut self, rows: &Rows, first_line: usize) -> Result<(), Error> {
+        limits::CELLS
+            .check((self.numbers.len() + rows.numbers.len()).max(first_line + rows.line_ends))?;
+        // Growing by a quarter wastes less of a limited address space than doubling.
+        fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<(), Error> {
+            let extra = if list.capacity() - list.len() < more { more + list.len() / 4 } else { 0 };
+            list.try_reserve_exact(extra)
+                .map_err(|_| Error::OutOfMemory { bytes: extra * size_of::<T>() })
+        }
+        grow(&mut self.numbers, rows.numbers.len())?;
+        grow(&mut self.lines, rows.lines.len())?;
+        grow(&mut self.text_ends, rows.text_ends.len())?;
+        self.texts
+            .try_reserve(rows.texts.len())
+            .map_err(|_| Error::OutOfMemory { bytes: self.texts.len() })?;
+        self.numbers.extend_from_slice(&rows.numbers);
+        self.lines.extend(rows.lines.iter().map(|line| line + first_line as u32));
+        self.text_ends.extend(rows.text_ends.iter().map(|end| end + self.texts.len()));
+        self.texts.push_str(&rows.texts);
+        Ok(())
+    }
+}
+
+/// What the cells so far say of the decimal mark.
+#[derive(Default)]
+struct Marks {
+    settled: Option<DecimalMark>,
+    /// The cell that settled it, unless the user did.
+    witness: Option<(usize, String)>,
+    under_comma: Vec<(usize, f64)>,
+    ambiguous: [Option<(Place, String)>; 2],
+}
+
+const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
+
+impl Table {
+    /// Reads all rows.
+    pub(crate) fn read(
+        &mut self,
+        request: &Request,
+        options: &Options,
+        notes: &mut Vec<String>,
+    ) -> Result<Cells> {
+        let mut uses = vec![Use::Ignore; self.header.len()];
+        request.texts.iter().for_each(|&column| uses[column] = Use::Text);
+        let text_columns = (0..uses.len()).filter(|&column| uses[column] == Use::Text).collect();
+        for (place, &column) in request.numbers.iter().enumerate() {
+            uses[column] =
+                if uses[column] == Use::Text { Use::Both(place) } else { Use::Number(place) };
+        }
+        let (lines, labels): (Vec<&String>, Vec<&String>) =
+            options.skip_rows.iter().partition(|row| row.trim().parse::<usize>().is_ok());
+        let (lines, labels): (Vec<usize>, Vec<String>) = (
+            lines.iter().flat_map(|line| line.trim().parse()).collect(),
+            labels.into_iter().cloned().collect(),
+        );
+        let (mut cells, mut marks) = (
+            Cells { text_columns, ..Cells::default() },
+            self.first_marks(request, options, &lines, &labels),
+        );
+        let (mut skipped, mut empty) = (Vec::new(), 0);
+        loop {
+            let plan = Plan {
+                delimiter: self.delimiter,
+                uses: &uses,
+                // A workbook does not store the empty cells at the end of a row.
+                needed: if self.is_workbook {
+                    0
+                } else {
+                    self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1)
+                },
+                width: request.numbers.len(),
+                mark: marks.settled,
+                blank: if request.sparse {
+                    Some(f64::NAN)
+                } else {
+                    (options.blank == Some(Blank::Zero)).then_some(0.0)
+                },
+                skipped_labels: &labels,
+                skipped_lines: lines
+                    .iter()
+                    .filter_map(|line| line.checked_sub(self.lines + 1))
+                    .collect(),
+            };
+            let mut used = 0;
+            for rows in self.stretches(&plan)? {
+                let first_line = self.lines + 1;
+                self.weigh(&mut marks, &rows, first_line, cells.numbers.len(), request)?;
+                if let Some(((line, column), fault)) = &rows.fault {
+                    return Err(self.fault((first_line + line, *column), fault, &marks, request));
+                }
+                cells
+                    .append(&rows, first_line)
+                    .map_err(|error| self.error(error).on_line(first_line))?;
+                skipped
+                    .extend(rows.skipped.iter().map(|(line, label)| (first_line + line, *label)));
+                (used, empty, self.lines) =
+                    (used + rows.bytes, empty + rows.empty, self.lines + rows.line_ends);
+            }
+            self.pending.drain(..used);
+            if self.reader.is_none() && self.pending.is_empty() {
+                break;
+            }
+            if self.reader.is_none() || self.pending.len() > ROW_BYTES.most() {
+                return Err(self
+                    .error(
+                        "this row never ends: a quotation mark is not closed, or it is over 64 MB",
+                    )
+                    .on_line(self.lines + 1));
+            }
+            self.read_block()?;
+        }
+        self.pending = Vec::new();
+        let unmatched_line = lines
+            .iter()
+            .find(|&&line| skipped.iter().all(|row| row.0 != line))
+            .map(|line| format!("no row is on line {line}"));
+        let unmatched_label = (0..labels.len())
+            .find(|&k| skipped.iter().all(|row| row.1 != Some(k)))
+            .map(|k| format!("no row has the label {}", quoted(&labels[k])));
+        if let Some(problem) = unmatched_line.or(unmatched_label) {
+            return Err(self.error(format_args!("{problem}, so --skip-row cannot leave it out")));
+        }
+        notes.extend((!skipped.is_empty()).then(|| {
+            format!(
+                "{}: skipped line {}",
+                self.name,
+                listed(skipped.iter().map(|row| row.0.to_string()))
+            )
+        }));
+        if empty > 0 && options.blank == Some(Blank::Zero) {
+            notes.push(format!(
+                "{}: {empty} rows with nothing in them are not scenarios",
+                self.name
+            ));
+        }
+        if cells.lines.is_empty() {
+            return Err(self.error("is empty: it has no rows below the header"));
+        }
+        cells.mark = self.finish_marks(marks, &mut cells.numbers)?;
+        Ok(cells)
+    }
+
+    /// The pending lines, parsed in parallel where no quoted cell spans a cut.
+    fn stretches(&self, plan: &Plan) -> Result<Vec<Rows>> {
+        const STRETCH: usize = 1 << 18;
+        let text = self.ready();
+        limits::ensure_memory(text.len()).map_err(|error| self.error(error))?;
+        let mut cuts: Vec<usize> = (0..text.len())
+            .step_by(STRETCH)
+            .map(|k| whole_lines(&text[..k]))
+            .chain([text.len()])
+            .collect();
+        cuts.dedup();
+        if plan.skipped_lines.is_empty() && cuts.len() > 2 {
+            let parts: Vec<Rows> =
+                cuts.par_windows(2).map(|cut| plan.read(&text[cut[0]..cut[1]])).collect();
+            if parts.iter().zip(cuts.windows(2)).all(|(rows, cut)| rows.bytes == cut[1] - cut[0]) {
+                return Ok(parts);
+            }
+        }
+        Ok(vec![plan.read(text)])
+    }
+
+    /// The mark that the user gave, or that the first rows show.
+    fn first_marks(
+        &self,
+        request: &Request,
+        options: &Options,
+        lines: &[usize],
+        labels: &[String],
+    ) -> Marks {
+        let mut scratch = String::new();
+        let rows = self
+            .sample
+            .iter()
+            .take_while(|_| labels.is_empty())
+            .filter(|row| !lines.contains(&row.line));
+        let mut cells = rows.flat_map(|row| {
+            request.numbers.iter().filter_map(|&column| Some((row.line, row.cells.get(column)?)))
+        });
+        let witness = cells.find_map(|(line, cell)| match both(cell, &mut scratch) {
+            [Some(_), None] => Some((MARKS[0], (line, cell.clone()))),
+            [None, Some(_)] => Some((MARKS[1], (line, cell.clone()))),
+            _ => None,
+        });
+        let (settled, witness) = witness.filter(|_| options.decimal.is_none()).unzip();
+        Marks { settled: options.decimal.or(settled), witness, ..Marks::default() }
+    }
+
+    fn weigh(
+        &self,
+        marks: &mut Marks,
+        rows: &Rows,
+        first_line: usize,
+        first_index: usize,
+        request: &Request,
+    ) -> Result<()> {
+        let mut evidence: Vec<_> = MARKS
+            .into_iter()
+            .zip(&rows.evidence)
+            .filter_map(|(mark, cell)| Some((mark, cell.as_ref()?)))
+            .collect();
+        evidence.sort_by_key(|(_, cell)| cell.0);
+        for (mark, ((line, column), text)) in evidence {
+            if *marks.settled.get_or_insert(mark) != mark {
+                return Err(self.fault(
+                    (first_line + line, *column),
+                    &Fault::OtherMark(text.clone()),
+                    marks,
+                    request,
+                ));
+            }
+            marks.witness.get_or_insert((first_line + line, text.clone()));
+        }
+        marks
+            .under_comma
+            .extend(rows.under_comma.iter().map(|(index, value)| (first_index + index, *value)));
+        for (kept, found) in marks.ambiguous.iter_mut().zip(&rows.ambiguous) {
+            *kept = kept.take().or(found
+                .clone()
+                .map(|((line, column), text)| ((first_line + line, column), text)));
+        }
+        Ok(())
+    }
+
+    fn finish_marks(&self, marks: Marks, numbers: &mut [f64]) -> Result<Option<DecimalMark>> {
+        // Where commas part the cells, a point on its own is a decimal point.
+        let [points, commas] = marks.ambiguous;
+        if let (None, Some(((line, column), text))) =
+            (marks.settled, commas.or(points.filter(|_| self.delimiter != b',')))
+        {
+            let [point, comma] = both(&text, &mut String::new()).map(Option::unwrap_or_default);
+            let problem = format!(
+                "nothing in the file shows what {} means; pass --decimal point if it is {point}, or --decimal comma if it is {comma}",
+                quoted(&text)
+            );
+            return Err(self.error(problem).on_line(line).at(self.label(column)));
+        }
+        if marks.settled == Some(DecimalMark::Comma) {
+            marks.under_comma.into_iter().for_each(|(index, value)| numbers[index] = value);
+        }
+        Ok(marks.settled)
+    }
+
+    fn fault(
+        &self,
+        (line, column): Place,
+        fault: &Fault,
+        marks: &Marks,
+        request: &Request,
+    ) -> FileError {
+        let skip = if self.role == Role::Pool {
+            format!(", or leave the row out with --skip-row {line}")
+        } else {
+            String::new()
+        };
+        let others = if request.guessed { ", or choose the members with --columns" } else { "" };
+        let problem = match fault {
+            Fault::Blank => format!(
+                "the cell is empty; fill it in, or pass --blank zero if it means no loss{others}"
+            ),
+            Fault::NotANumber(text) => {
+                format!("{} is not a finite number; correct it{skip}{others}", quoted(text))
+            }
+            Fault::OtherMark(text) => {
+                let mark =
+                    if marks.settled == Some(DecimalMark::Comma) { "comma" } else { "point" };
+                let witness = marks
+                    .witness
+                    .as_ref()
+                    .map(|(line, text)| format!("{} on line {line} has", quoted(text)));
+                let source = witness.unwrap_or_else(|| "--decimal asks for".into());
+                format!(
+                    "{} is not a number with a decimal {mark}, which {source}; use one mark throughout",
+                    quoted(text)
+                )
+            }
+            Fault::Short(cells) => format!(
+                "the row ends after {cells} of {} cells; complete it{skip}",
+                self.header.len()
+            ),
+            Fault::Long(text) => format!(
+                "the row has more cells than the header's {}, from {}; name the column, or put quotes around cells that hold the delimiter{skip}",
+                self.header.len(),
+                quoted(text.trim_start_matches(char::from(super::NATIVE)))
+            ),
+        };
+        self.error(problem).on_line(line).at(self.label(column))
+    }
+}

@@ -1,0 +1,302 @@
+//! The one reader of tables: delimited text or a workbook, with a header and rows.
+
+mod body;
+mod cells;
+mod layout;
+mod number;
+mod split;
+
+use std::io::{Cursor, Read};
+
+use riskshare::Error;
+use riskshare_distributions::limits::{self, Limit};
+
+pub(crate) use self::cells::{Cells, Request};
+use self::layout::Row;
+pub(crate) use self::number::{Kind, kind, rewrite};
+pub(crate) use self::split::NATIVE;
+use self::split::whole_lines;
+use crate::error::{FileError, Result, quoted};
+use crate::input::{Opened, unreadable};
+use crate::{Options, workbook};
+
+/// How much text is read, and shared among the threads, at a time.
+const BLOCK: usize = 4 << 20;
+const ROW_BYTES: Limit = Limit::new("bytes in a row", 64_000_000);
+
+/// A name without regard to case, or to the kind and amount of space.
+pub(crate) fn folded(name: &str) -> String {
+    name.split(split::is_space)
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
+}
+
+pub(crate) fn same_name(a: &str, b: &str) -> bool {
+    if a.is_ascii() && b.is_ascii() && !a.contains(' ') {
+        a.eq_ignore_ascii_case(b.trim())
+    } else {
+        folded(a) == folded(b)
+    }
+}
+
+/// Whose table it is, which decides the options that a message may suggest.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Pool,
+    /// Totals or realised losses. Its header is optional.
+    List,
+}
+
+/// A table whose header has been found.
+pub(crate) struct Table {
+    pub(crate) name: String,
+    /// The columns' names, empty where there is none.
+    pub(crate) header: Vec<String>,
+    pub(crate) header_line: usize,
+    role: Role,
+    is_workbook: bool,
+    /// The first rows below the header.
+    sample: Vec<Row>,
+    delimiter: u8,
+    reader: Option<Box<dyn Read + Send>>,
+    /// Text not yet parsed, and how many lines came before it.
+    pending: Vec<u8>,
+    lines: usize,
+}
+
+impl Table {
+    pub(crate) fn open(
+        file: Opened,
+        options: &Options,
+        role: Role,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
+        let (mut name, is_workbook) = (file.name.clone(), file.is_workbook());
+        let reader: Box<dyn Read + Send> = if is_workbook {
+            let flag = if role == Role::Pool { "--sheet" } else { "--input-sheet" };
+            let (sheet, text) = workbook::read(file, options.sheet.as_deref(), flag)?;
+            name = format!("{name}, sheet {}", quoted(&sheet));
+            Box::new(Cursor::new(text))
+        } else {
+            file.text(notes)?
+        };
+        let (header, sample, pending) = Default::default();
+        let mut table = Self {
+            name,
+            header,
+            header_line: 0,
+            role,
+            is_workbook,
+            sample,
+            delimiter: b'\t',
+            reader: Some(reader),
+            pending,
+            lines: 0,
+        };
+        table.read_block()?;
+        while table.reader.is_some()
+            && table.pending.len() < ROW_BYTES.most()
+            && memchr::memchr2_iter(b'\n', b'\r', &table.pending).nth(8).is_none()
+        {
+            table.read_block()?;
+        }
+        table.find_header(options, notes)?;
+        Ok(table)
+    }
+
+    fn read_block(&mut self) -> Result<()> {
+        let Some(reader) = &mut self.reader else { return Ok(()) };
+        let size = BLOCK.max(self.pending.len());
+        self.pending
+            .try_reserve(size)
+            .map_err(|_| FileError::new(&self.name, Error::OutOfMemory { bytes: size }))?;
+        let read = reader
+            .take(size as u64)
+            .read_to_end(&mut self.pending)
+            .map_err(|error| unreadable(&self.name, &error))?;
+        if read < size {
+            self.reader = None;
+        }
+        Ok(())
+    }
+
+    /// The pending text that can be parsed now.
+    fn ready(&self) -> &[u8] {
+        &self.pending
+            [..if self.reader.is_some() { whole_lines(&self.pending) } else { self.pending.len() }]
+    }
+
+    fn find_header(&mut self, options: &Options, notes: &mut Vec<String>) -> Result<()> {
+        let first_row = memchr::memchr2(b'\n', b'\r', &self.pending).unwrap_or(self.pending.len());
+        ROW_BYTES.check(first_row + 1).map_err(|error| self.error(error))?;
+        let widest = self
+            .pending
+            .split(|&byte| byte == b'\n' || byte == b'\r')
+            .take(64)
+            .map(<[u8]>::len)
+            .max();
+        limits::ensure_memory(32 * widest.unwrap_or(0)).map_err(|error| self.error(error))?;
+        let (delimiter, first) =
+            if self.is_workbook { (b'\t', 1) } else { layout::delimiter(self.ready()) };
+        let mut rows =
+            layout::sample(self.ready(), delimiter, options.header.unwrap_or(0).max(first));
+        let unclosed = "has a quotation mark that is never closed";
+        let Some(top) = rows.first() else {
+            return Err(self.error(if self.pending.contains(&b'"') {
+                unclosed
+            } else {
+                "is empty: it has no rows"
+            }));
+        };
+        let found = match options.header {
+            Some(0) => None,
+            Some(line) if top.line == line => Some(0),
+            Some(line) => {
+                return Err(self.error("is empty, so it cannot be the header").on_line(line));
+            }
+            None => layout::header(&rows),
+        };
+        let first_number = rows.iter().position(|row| {
+            row.kinds.iter().any(|kind| matches!(kind, Kind::Number | Kind::Broken))
+        });
+        let titles = found.or(first_number.filter(|_| options.header.is_none())).unwrap_or(0);
+        if found.is_none() && options.header.is_none() && self.role == Role::Pool {
+            let problem = "has numbers where the members' names should be; add a header row, or pass --header with \
+                           the line of the names (0 if there are none)";
+            return Err(self.error(problem).on_line(rows[titles].line));
+        }
+        if titles > 0 {
+            let title =
+                quoted(rows[0].cells.iter().find(|cell| !cell.is_empty()).map_or("", |cell| cell));
+            let start = if found.is_some() { "the header" } else { "the first row" };
+            notes.push(format!(
+                "{}: {start} is on line {}; the lines above it, from {title}, are left out",
+                self.name, rows[titles].line
+            ));
+        }
+        let above: Vec<Row> = rows.drain(..titles + usize::from(found.is_some())).collect();
+        let width = rows
+            .iter()
+            .take(if found.is_some() { 0 } else { rows.len() })
+            .map(Row::width)
+            .max()
+            .unwrap_or(0);
+        self.header = (1..=width).map(|i| format!("m{i}")).collect();
+        let sep_line = (first > 1)
+            .then(|| layout::sample(&self.pending[..(first_row + 2).min(self.pending.len())], 0, 1))
+            .and_then(|mut rows| rows.pop());
+        let (bytes, lines) = above.last().or(sep_line.as_ref()).map_or((0, 0), |row| row.end);
+        if let Some(row) = above.last().filter(|_| found.is_some()) {
+            self.header_line = row.line;
+            self.header = names(row, &rows);
+        }
+        self.pending.drain(..bytes);
+        (self.delimiter, self.lines, self.sample) = (delimiter, lines, rows);
+        limits::MEMBERS
+            .check(self.header.len().saturating_sub(64))
+            .map(drop)
+            .map_err(|error| self.error(error))
+    }
+
+    pub(crate) fn error(&self, problem: impl std::fmt::Display) -> FileError {
+        FileError::new(&self.name, problem)
+    }
+
+    /// A column by its name, or its number if it has none.
+    pub(crate) fn label(&self, column: usize) -> String {
+        match self.header.get(column).filter(|name| !name.is_empty() && self.header_line > 0) {
+            Some(name) => format!("column {}", quoted(name)),
+            None => format!("column {}", column + 1),
+        }
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.header.iter().any(|known| same_name(known, name))
+    }
+
+    /// The columns with these names.
+    pub(crate) fn columns(
+        &self,
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<Vec<usize>> {
+        let mut places = std::collections::HashMap::<String, Vec<usize>>::new();
+        self.header
+            .iter()
+            .enumerate()
+            .for_each(|(column, name)| places.entry(folded(name)).or_default().push(column));
+        let find = |name: &str| match places.get(&folded(name)).map(Vec::as_slice) {
+            Some(&[column]) => Ok(column),
+            Some(&[first, second, ..]) => Err(self.repeated(first, second)),
+            _ => Err(self.error(Error::unknown(
+                "column",
+                name.trim(),
+                self.header.iter().filter(|name| !name.is_empty()),
+            ))),
+        };
+        names.into_iter().map(|name| find(name.as_ref())).collect()
+    }
+
+    pub(crate) fn column(&self, name: &str) -> Result<usize> {
+        Ok(self.columns([name])?[0])
+    }
+
+    fn repeated(&self, first: usize, second: usize) -> FileError {
+        let problem = format!(
+            "the name {} is repeated from column {}; give each column its own",
+            quoted(&self.header[second]),
+            first + 1
+        );
+        self.error(problem).on_line(self.header_line).at(format_args!("column {}", second + 1))
+    }
+
+    /// Fails if two columns have the same name.
+    pub(crate) fn require_distinct_names(&self) -> Result<()> {
+        self.columns(self.header.iter().filter(|name| !name.is_empty())).map(drop)
+    }
+
+    /// What a column's first cells are, by the most of them.
+    pub(crate) fn kind(&self, column: usize) -> Kind {
+        let count = |kind: Kind| self.sample.iter().filter(|row| row.kind(column) == kind).count();
+        match [Kind::Number, Kind::Broken, Kind::Text].map(count) {
+            [0, 0, 0] => Kind::Blank,
+            [0, broken, text] if text >= broken => Kind::Text,
+            [numbers, _, text] if text >= 10 * numbers.max(1) => Kind::Text,
+            _ => Kind::Number,
+        }
+    }
+}
+
+/// The names in a header row, with an empty one for each further column that rows fill.
+fn names(header: &Row, rows: &[Row]) -> Vec<String> {
+    let tidy = |name: &String| {
+        name.trim_start_matches(char::from(NATIVE))
+            .split(['\n', '\r'])
+            .map(str::trim)
+            .filter(|part| !part.is_empty())
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let mut names: Vec<String> = header.cells.iter().map(tidy).collect();
+    // numpy writes its header as a comment.
+    if let Some(name) = names[0].strip_prefix("# ").filter(|name| !name.starts_with("of ")) {
+        names[0] = name.trim().into();
+    }
+    // R leaves out the header of its row names.
+    let numbered = |(row, number): (&Row, u32)| {
+        row.kind(0) == Kind::Text || row.cells[0] == number.to_string()
+    };
+    if !rows.is_empty()
+        && rows.iter().all(|row| row.width() == names.len() + 1)
+        && rows.iter().zip(1..).all(numbered)
+    {
+        names.insert(0, String::new());
+    }
+    while names.last().is_some_and(String::is_empty)
+        && rows.iter().all(|row| row.width() < names.len())
+    {
+        names.pop();
+    }
+    names
+}
