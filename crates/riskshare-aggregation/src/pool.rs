@@ -166,6 +166,23 @@ impl Pool {
         self.work.simulated.get(|| Ok(self.clone().with_engine(Engine::Simulation)))
     }
 
+    /// This pool if its total has a profile, and otherwise with [`Engine::Auto`] its simulation.
+    pub fn with_total(&self) -> Result<&Self> {
+        match self.total() {
+            Err(cause) if self.falls_back(&cause) => self.simulated(),
+            total => total.map(|_| self),
+        }
+    }
+
+    /// Whether simulation is to take over after this failure.
+    pub fn falls_back(&self, cause: &Error) -> bool {
+        self.engine == Engine::Auto
+            && matches!(
+                cause,
+                Error::Unsupported(_) | Error::Inaccurate(_) | Error::TooLarge { .. }
+            )
+    }
+
     /// A simulated pool without one of the [`GROUPS`](crate::GROUPS) of its draws.
     pub fn replicate(&self, group: usize) -> Result<Self> {
         let replicate = self.clone().with_engine(Engine::Simulation);

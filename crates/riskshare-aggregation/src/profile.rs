@@ -149,8 +149,8 @@ impl dyn Profile {
     }
 
     /// Ascending totals and their probabilities that stand in for the law of S in sums.
-    pub fn nodes(&self) -> Result<Cow<'_, Steps>> {
-        self.steps().map_or_else(|| ranks::nodes(self).map(Cow::Owned), Ok)
+    pub fn gauss_points(&self) -> Result<Steps> {
+        ranks::gauss_points(self)
     }
 }
 

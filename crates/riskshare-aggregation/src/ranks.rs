@@ -46,10 +46,12 @@ pub(crate) fn expect(
     integral(profile, jump, f).map(|integral| integral.mean(1))
 }
 
-/// Gauss points out to tail probabilities of e⁻³⁶, closest together in the body.
-pub(crate) fn nodes(profile: &dyn Profile) -> Result<Steps> {
+/// Gauss points out to tail probabilities of e⁻³⁷, closest together in the body. A cell ends at 99%,
+/// so that a mean beyond that level is exact too.
+pub(crate) fn gauss_points(profile: &dyn Profile) -> Result<Steps> {
     const CELLS: i32 = 32;
-    let edge = |k: i32| 36.0 * (3.0 * f64::from(k) / f64::from(CELLS)).sinh() / 3f64.sinh();
+    let stretch = |k: i32| (3.0 * f64::from(k) / f64::from(CELLS)).sinh();
+    let edge = |k: i32| 99f64.ln() * stretch(k) / stretch(11);
     let (mut totals, mut masses) = (Vec::new(), Vec::new());
     for (logit, width) in (-CELLS..CELLS).flat_map(|k| GAUSS_8.on(edge(k), edge(k + 1))) {
         let rank = Probability::from_logit(logit);

@@ -124,6 +124,11 @@ pub trait Family: Send + Sync {
         Ok(None)
     }
 
+    /// Each share at a total of 0 and its slope, if all are straight lines in the total.
+    fn lines(&self) -> Option<Vec<[f64; 2]>> {
+        None
+    }
+
     /// The shares as a formula.
     fn formula(&self) -> Option<Formula> {
         None

@@ -7,6 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use rand::Rng;
 use riskshare_numerics::sum;
 
+use crate::loss::times;
 use crate::{
     Copula, Cumulant, Elliptical, Error, Factors, Generator, Loss, Result, Scenarios, limits,
     require,
@@ -120,6 +121,46 @@ impl Model {
                 pool.load(pool.losses().iter().map(Loss::mean).collect())
             }
             Joint::Scenarios(table) => table.means(),
+        }
+    }
+
+    /// Each member's variance, perhaps infinite.
+    #[doc(hidden)]
+    pub fn variances(&self) -> Vec<f64> {
+        match &self.joint {
+            Joint::Elliptical(pool) => pool
+                .scales()
+                .iter()
+                .map(|scale| times(scale * scale, pool.standard().variance()))
+                .collect(),
+            Joint::Factors(pool) | Joint::Copula(_, pool) => {
+                let term =
+                    |(j, loading): (usize, f64)| loading * loading * pool.losses()[j].variance();
+                (0..self.members()).map(|i| pool.terms(i).into_iter().map(term).sum()).collect()
+            }
+            Joint::Scenarios(table) => {
+                let means = table.means();
+                table.expect(|i, loss| (loss - means[i]).powi(2))
+            }
+        }
+    }
+
+    /// Each member's least and greatest losses, perhaps infinite.
+    #[doc(hidden)]
+    pub fn supports(&self) -> Vec<[f64; 2]> {
+        let members = 0..self.members();
+        match &self.joint {
+            Joint::Elliptical(pool) => members
+                .map(|i| {
+                    pool.standard()
+                        .support()
+                        .map(|end| pool.means()[i] + times(pool.scales()[i], end))
+                })
+                .collect(),
+            Joint::Factors(pool) | Joint::Copula(_, pool) => {
+                members.map(|i| pool.support_of(pool.terms(i))).collect()
+            }
+            Joint::Scenarios(table) => table.supports(),
         }
     }
 

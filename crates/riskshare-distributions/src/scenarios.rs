@@ -113,12 +113,31 @@ impl Scenarios {
         if let Some(means) = self.means.get() {
             return means.clone();
         }
+        let means = self.expect(|_, loss| loss);
+        self.means.get_or_init(|| means).clone()
+    }
+
+    pub(crate) fn supports(&self) -> Vec<[f64; 2]> {
+        let mut ends = vec![[f64::INFINITY, f64::NEG_INFINITY]; self.members];
+        for row in self.losses.chunks_exact(self.members) {
+            ends.iter_mut()
+                .zip(row)
+                .for_each(|(ends, &loss)| *ends = [loss.min(ends[0]), loss.max(ends[1])]);
+        }
+        ends
+    }
+
+    /// The mean of `f(i, loss)` for each member i.
+    pub(crate) fn expect(&self, f: impl Fn(usize, f64) -> f64 + Sync) -> Vec<f64> {
         const ROWS: usize = 1 << 12;
         let part = |(block, losses): (usize, &[f64])| {
             let mut sums = vec![Sum::default(); self.members];
             for (k, row) in losses.chunks_exact(self.members).enumerate() {
                 let weight = self.weights().map_or(1.0, |weights| weights[block * ROWS + k]);
-                sums.iter_mut().zip(row).for_each(|(sum, loss)| *sum += weight * loss);
+                sums.iter_mut()
+                    .zip(row)
+                    .enumerate()
+                    .for_each(|(i, (sum, &loss))| *sum += weight * f(i, loss));
             }
             sums
         };
@@ -126,7 +145,7 @@ impl Scenarios {
             self.losses.par_chunks(ROWS * self.members).enumerate().map(part).collect();
         let whole = if self.weights.is_some() { 1.0 } else { self.rows() as f64 };
         let mean = |i: usize| sum(parts.iter().map(|sums| sums[i].value())) / whole;
-        self.means.get_or_init(|| (0..self.members).map(mean).collect()).clone()
+        (0..self.members).map(mean).collect()
     }
 
     pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {

@@ -12,12 +12,8 @@ pub mod quadrature;
 pub mod sort;
 pub mod special;
 mod sum;
+mod text;
 
 pub use probability::Probability;
 pub use sum::{Sum, ln_add, running_sums, sum};
-
-/// The shortest text that reads back as `value`, with an exponent if it is very large or small.
-pub fn show(value: f64) -> String {
-    let plain = value == 0.0 || !value.is_finite() || (1e-5..1e16).contains(&value.abs());
-    if plain { format!("{}", value + 0.0) } else { format!("{value:e}") }
-}
+pub use text::{brief, decimals, fixed, show};

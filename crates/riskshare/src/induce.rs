@@ -13,7 +13,7 @@ use riskshare_measures::{
 
 use crate::closed::{self, Spherical};
 use crate::spec::{Distortions, Kind};
-use crate::{Caveat, Engine, Error, Pool, Result, Rule, RuleSpec};
+use crate::{Caveat, Engine, Pool, Result, Rule, RuleSpec};
 
 /// The sharing rule that `spec` names, on a `&Model` or a [`Pool`].
 ///
@@ -36,9 +36,7 @@ use crate::{Caveat, Engine, Error, Pool, Result, Rule, RuleSpec};
 pub fn induce(pool: impl Into<Pool>, spec: &RuleSpec) -> Result<Rule> {
     let pool = pool.into();
     match build(&pool, spec) {
-        Err(cause @ (Error::Unsupported(_) | Error::Inaccurate(_) | Error::TooLarge { .. }))
-            if pool.engine() == Engine::Auto =>
-        {
+        Err(cause) if pool.falls_back(&cause) => {
             Ok(induce(pool.simulated()?, spec)?.with_caveat(Caveat::Simulated(cause)))
         }
         Ok(rule) if pool.engine() == Engine::Simulation => {
@@ -49,7 +47,7 @@ pub fn induce(pool: impl Into<Pool>, spec: &RuleSpec) -> Result<Rule> {
     }
 }
 
-fn distortions(family: Distortions) -> Arc<dyn Distortion> {
+pub(crate) fn distortions(family: Distortions) -> Arc<dyn Distortion> {
     match family {
         Distortions::Wang => Arc::new(Wang),
         Distortions::Power => Arc::new(Power),
@@ -105,6 +103,6 @@ fn build(pool: &Pool, spec: &RuleSpec) -> Result<Rule> {
         }
         Kind::Proportional => closed::proportional(pool)?,
     };
-    let rule = Rule::of(family).with_outside(spec.outside);
+    let rule = Rule::of(family).with_spec(spec);
     Ok(if noisy { rule.with_caveat(Caveat::Noisy) } else { rule })
 }

@@ -1,24 +1,35 @@
 //! Split a pooled loss.
 
+mod check;
 mod closed;
+mod compare;
 mod compile;
 mod induce;
 mod many;
+mod report;
 mod rule;
+mod settle;
 mod sharing;
 mod solve;
 mod spec;
+mod validate;
 
+pub use check::{Basis, Effect, Properties, Verdict, check};
+pub use compare::{Comparison, compare};
 pub use induce::induce;
 pub use nalgebra;
+pub use report::report;
 pub use riskshare_aggregation::{Engine, Pool};
 pub use riskshare_distributions::{Copula, Error, Generator, Loss, Model, Result, Scenarios, Side};
 pub use riskshare_formula::{Formula, MissingFunction, Notation};
 pub use riskshare_inversion::Choice;
 pub use riskshare_numerics::Probability;
 pub use rule::{Caveat, Outside, Rule};
+pub use rust_decimal::Decimal;
+pub use settle::{Account, Settlement, settle};
 pub use sharing::Sharing;
 pub use spec::RuleSpec;
+pub use validate::{Validation, validate};
 
 /// The laws of single losses, and the traits for adding one.
 pub mod laws {

@@ -9,7 +9,7 @@ use riskshare_distributions::{limits, require};
 use riskshare_numerics::sum;
 
 use crate::solve::{Found, Solver};
-use crate::{Choice, Engine, Error, Formula, Pool, Result, Sharing, many};
+use crate::{Choice, Engine, Error, Formula, Pool, Result, RuleSpec, Sharing, many};
 
 /// What to do with a total that a rule cannot reach.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,6 +55,7 @@ pub struct Rule {
     choice: Choice,
     outside: Outside,
     caveats: Vec<Caveat>,
+    spec: Option<Arc<RuleSpec>>,
     /// A simulated pool, and how to make the rule again from a part of its draws.
     replicates: Option<Arc<(Pool, Box<Builder>)>>,
 }
@@ -106,7 +107,21 @@ impl Rule {
 
     pub(crate) fn of(family: Box<dyn Family>) -> Self {
         let (choice, outside, caveats) = Default::default();
-        Self { family: family.into(), choice, outside, caveats, replicates: None }
+        Self { family: family.into(), choice, outside, caveats, spec: None, replicates: None }
+    }
+
+    pub(crate) fn with_spec(self, spec: &RuleSpec) -> Self {
+        Self { outside: spec.outside, spec: Some(Arc::new(spec.clone())), ..self }
+    }
+
+    /// The name and options, unless the rule was made from an allocation.
+    pub(crate) fn spec(&self) -> Option<&RuleSpec> {
+        self.spec.as_deref()
+    }
+
+    /// Whether a total is within reach, or is shared all the same.
+    pub(crate) fn reaches(&self, total: f64) -> bool {
+        self.solver().takes(total)
     }
 
     pub(crate) fn with_replicates(
@@ -115,6 +130,10 @@ impl Rule {
         build: impl Fn(&Pool) -> Result<Self> + Send + Sync + 'static,
     ) -> Self {
         Self { replicates: Some(Arc::new((pool.clone(), Box::new(build)))), ..self }
+    }
+
+    pub(crate) fn without_standard_errors(&self) -> Self {
+        Self { replicates: None, ..self.clone() }
     }
 
     pub(crate) fn with_caveat(mut self, caveat: Caveat) -> Self {
@@ -204,15 +223,23 @@ impl Rule {
     ///
     /// Those of [`share`](Self::share) for the first total that fails.
     pub fn share_each(&self, totals: &[f64]) -> Result<Vec<Sharing>> {
+        self.each(totals, true)
+    }
+
+    pub(crate) fn share_each_without_level(&self, totals: &[f64]) -> Result<Vec<Sharing>> {
+        self.each(totals, false)
+    }
+
+    fn each(&self, totals: &[f64], with_levels: bool) -> Result<Vec<Sharing>> {
         let cells = limits::CELLS.check(totals.len().saturating_mul(self.members()))?;
         limits::ensure_memory(2 * cells + 48 * totals.len())?;
         let (mut shares, mut found) = (vec![0.0; cells], vec![Found::UNSOUGHT; totals.len()]);
         many::share(self.solver(), totals, &mut shares, &mut found)?;
-        let parameters = many::parameters(self.solver(), totals, &found);
-        let rows =
-            totals.iter().zip(shares.chunks_exact(self.members())).zip(parameters).zip(found);
-        let sharing = |(((&total, shares), parameter), found): (((_, &[f64]), _), Found)| {
-            self.sharing(total, shares.to_vec(), Some(parameter), found.error)
+        let parameters = with_levels.then(|| many::parameters(self.solver(), totals, &found));
+        let mut parameters = parameters.into_iter().flatten();
+        let rows = totals.iter().zip(shares.chunks_exact(self.members())).zip(found);
+        let sharing = |((&total, shares), found): ((_, &[f64]), Found)| {
+            self.sharing(total, shares.to_vec(), parameters.next(), found.error)
         };
         let mut sharings: Vec<Sharing> = rows.map(sharing).collect();
         self.add_standard_errors(&mut sharings, |rule, shares| rule.share_many(totals, shares))?;
@@ -255,8 +282,13 @@ impl Rule {
     ) -> Sharing {
         // Adding 0 turns −0 into 0.
         shares.iter_mut().for_each(|share| *share += 0.0);
-        let rule =
-            Self { family: self.family.clone(), caveats: Vec::new(), replicates: None, ..*self };
+        let rule = Self {
+            family: self.family.clone(),
+            caveats: Vec::new(),
+            spec: None,
+            replicates: None,
+            ..*self
+        };
         let parameter = parameter.map_or_else(OnceLock::new, OnceLock::from);
         Sharing { rule, total, shares, parameter, given_level: None, error, standard_errors: None }
     }

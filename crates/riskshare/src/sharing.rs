@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use crate::{Result, Rule};
+use crate::{Engine, Result, Rule};
 
 /// A total, split among the members.
 #[derive(Clone)]
@@ -45,6 +45,11 @@ impl Sharing {
         let level =
             parameter.zip(solver.facts().levels).map(|(parameter, levels)| levels.level(parameter));
         Ok(level.filter(|level| level.is_finite()).map(|level| level + 0.0))
+    }
+
+    /// The engine that gave the shares.
+    pub fn engine(&self) -> Engine {
+        self.rule.engine()
     }
 
     /// An estimate of the largest error of a share, from quadrature or a lattice.

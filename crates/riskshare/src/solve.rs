@@ -72,6 +72,21 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// Whether `total` is not refused as out of reach.
+    pub(crate) fn takes(&self, total: f64) -> bool {
+        match self.place(total) {
+            Place::Beyond(side) => {
+                self.scales(side) || (total == 0.0 && self.facts().at_zero.is_some())
+            }
+            _ => true,
+        }
+    }
+
+    /// Whether totals beyond one end are shared in proportion to it.
+    fn scales(&self, side: usize) -> bool {
+        self.outside == Outside::Proportional && self.facts().reach[side] != 0.0
+    }
+
     fn out_of_reach(&self, total: f64, [low, high]: [f64; 2]) -> Error {
         Error::OutOfReach { total, low, high, reason: self.facts().reason.clone() }
     }
@@ -85,9 +100,7 @@ impl<'a> Solver<'a> {
                 shares.copy_from_slice(at_zero);
                 Found::NO_LEVEL
             }
-            (Place::Beyond(side), _)
-                if self.outside == Outside::Proportional && facts.reach[side] != 0.0 =>
-            {
+            (Place::Beyond(side), _) if self.scales(side) => {
                 let factor = total / facts.reach[side];
                 let error = self.share(facts.reach[side], shares)?.error * factor.abs();
                 shares.iter_mut().for_each(|share| *share *= factor);

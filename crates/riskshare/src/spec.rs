@@ -110,6 +110,11 @@ impl RuleSpec {
         self.entry.0
     }
 
+    /// Its other name, if it has one.
+    pub fn alias(&self) -> Option<&'static str> {
+        ALIASES.iter().find(|alias| alias.1 == self.name()).map(|alias| alias.0)
+    }
+
     /// What the rule does, in one line.
     pub fn summary(&self) -> &'static str {
         self.entry.2

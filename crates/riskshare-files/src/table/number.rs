@@ -81,7 +81,10 @@ fn is_grouped(whole: &str, separator: char) -> bool {
     let first = lengths().next().unwrap_or(0);
     let regular =
         middle().all(|length| length == 3) || (first <= 2 && middle().all(|length| length == 2));
-    (1..=3).contains(&first) && !whole.starts_with('0') && lengths().next_back() == Some(3) && regular
+    (1..=3).contains(&first)
+        && !whole.starts_with('0')
+        && lengths().next_back() == Some(3)
+        && regular
 }
 
 /// Writes the number in `text` as Rust reads it, if it is one under this decimal mark.

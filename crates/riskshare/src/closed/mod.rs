@@ -21,6 +21,10 @@ trait ClosedForm: Send + Sync + 'static {
     /// Totals smaller than this cancel enough digits that their shares must be reconciled.
     fn small(&self) -> f64;
 
+    fn lines(&self) -> Option<Vec<[f64; 2]>> {
+        None
+    }
+
     /// The parameter of the general family, if that has a formula too.
     fn parameter(&self, _total: f64) -> Option<f64> {
         None
@@ -67,6 +71,10 @@ impl<F: ClosedForm> Family for Explicit<F> {
 
     fn batch(&self, _: usize) -> Result<Option<Box<dyn Batch + '_>>> {
         Ok(Some(Box::new(Loop(&self.form))))
+    }
+
+    fn lines(&self) -> Option<Vec<[f64; 2]>> {
+        self.form.lines()
     }
 
     fn formula(&self) -> Option<Formula> {

@@ -26,6 +26,11 @@ impl ClosedForm for Quota {
         }
     }
 
+    fn lines(&self) -> Option<Vec<[f64; 2]>> {
+        let line = |(intercept, &slope): (&f64, &f64)| [intercept - slope * self.centre, slope];
+        Some(self.intercepts.iter().zip(&self.slopes).map(line).collect())
+    }
+
     fn small(&self) -> f64 {
         0.01 * self.intercepts.iter().map(|intercept| intercept.abs()).sum::<f64>()
     }

@@ -1,0 +1,270 @@
+//! The command line and its help.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use riskshare_files::{Blank, DecimalMark};
+
+/// Split a pooled loss exactly, by the sharing rule that a capital allocation induces.
+#[derive(Parser)]
+#[command(name = "riskshare", version, max_term_width = 100)]
+#[command(after_help = "Example:\n  riskshare share losses.csv --rule euler:wang --total 50\n\n\
+    `riskshare rules` lists the rules, and `riskshare COMMAND --help` has an example of each command.\n\
+    The exit status is 0, 1 for refused input, or 2 for wrong usage.")]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Each member's share of a realised total
+    #[command(group(clap::ArgGroup::new("amounts").args(["total", "totals"]).required(true).multiple(true)))]
+    #[command(after_help = "Examples:\n  \
+        riskshare share losses.csv --columns Fire,Flood --rule euler:wang --total 50\n  \
+        riskshare share pool.toml --rule quota --totals totals.csv --format csv")]
+    Share {
+        #[command(flatten)]
+        totals: Totals,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// The capital allocation itself, at a level
+    #[command(after_help = "Everyday contributions at 99% confidence:\n  \
+        riskshare allocate pool.toml --rule euler:var --level 0.99      # to VaR\n  \
+        riskshare allocate pool.toml --rule weighted:cte --level 0.99   # to TVaR\n\n\
+        The level of euler:tvar is two-sided and is not a confidence level: 0.5 is the mean, and 0.995 \
+        is TVaR at 99%.")]
+    Allocate {
+        /// The level; may be repeated
+        #[arg(long, required = true, allow_hyphen_values = true)]
+        level: Vec<f64>,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// The rule's closed form, with the pool's numbers in it
+    #[command(
+        after_help = "Example:\n  riskshare formula pool.toml --rule euler:exponential --as python > rule.py"
+    )]
+    Formula {
+        /// How to write it
+        #[arg(long = "as", value_enum, default_value = "text")]
+        notation: Language,
+        /// Write the pool's parameters as symbols, with their values listed apart
+        #[arg(long)]
+        symbols: bool,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// The exact shares beside simulated ones, with standard errors
+    #[command(after_help = "Without a total it takes quantiles of the total from 1% to 99%.\n\n\
+        Example:\n  riskshare validate pool.toml --rule euler:wang --draws 1000000")]
+    Validate {
+        #[command(flatten)]
+        totals: Totals,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// The rule's properties on this pool, with the evidence
+    #[command(after_help = "Example:\n  riskshare check pool.toml --rule conditional-mean")]
+    Check {
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// Every rule that applies, side by side
+    #[command(after_help = "Example:\n  riskshare compare pool.toml --total 50")]
+    #[command(mut_arg("rule", |rule| rule.hide(true)))]
+    Compare {
+        /// The total to share
+        #[arg(long, allow_hyphen_values = true)]
+        total: f64,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// Who pays whom, to the cent
+    #[command(
+        after_help = "A positive transfer is paid into the pool, and a negative one is received from it.\n\n\
+        Example:\n  riskshare settle pool.toml --rule euler:wang --losses claims.csv --round 0.01"
+    )]
+    Settle {
+        #[command(flatten)]
+        bill: Bill,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// One self-contained HTML page with charts
+    #[command(
+        after_help = "Example:\n  riskshare report pool.toml --rule euler:wang --output pool.html"
+    )]
+    Report {
+        #[command(flatten)]
+        page: Page,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// The rules, one line each
+    #[command(after_help = "Example:\n  riskshare rules")]
+    Rules,
+    /// A completion script for a shell
+    #[command(after_help = "Example:\n  source <(riskshare completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub(crate) struct Totals {
+    /// A realised total; may be repeated
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) total: Vec<f64>,
+    /// A table with one column of totals, or - for standard input
+    #[arg(long, value_name = "FILE")]
+    pub(crate) totals: Option<PathBuf>,
+    /// The sheet of that file, if it is a workbook
+    #[arg(long, value_name = "NAME", requires = "totals")]
+    pub(crate) input_sheet: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Bill {
+    /// A table with the columns `member` and `loss`, or - for standard input
+    #[arg(long, value_name = "FILE")]
+    pub(crate) losses: PathBuf,
+    /// The sheet of that file, if it is a workbook
+    #[arg(long, value_name = "NAME")]
+    pub(crate) input_sheet: Option<String>,
+    /// Shares are multiples of this unit
+    #[arg(long, value_name = "UNIT", default_value = "0.01", allow_hyphen_values = true)]
+    pub(crate) round: String,
+    /// Each member has paid its capital at this level, and is called for the rest or refunded
+    #[arg(long, value_name = "LEVEL", allow_hyphen_values = true)]
+    pub(crate) prepaid_level: Option<f64>,
+}
+
+#[derive(Args)]
+pub(crate) struct Page {
+    /// The file to write, or - for standard output
+    #[arg(long, short, value_name = "FILE")]
+    pub(crate) output: PathBuf,
+    /// The page's heading [default: from the pool's file name]
+    #[arg(long)]
+    pub(crate) title: Option<String>,
+    /// The total at which the rules are compared [default: its 90% quantile]
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) total: Option<f64>,
+}
+
+#[derive(Args)]
+pub(crate) struct Style {
+    /// CSV and JSON hold every digit
+    #[arg(long, value_enum, default_value = "table")]
+    pub(crate) format: Format,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Format {
+    Table,
+    Csv,
+    Json,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Language {
+    Text,
+    Latex,
+    Python,
+    Spreadsheet,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Beyond {
+    Refuse,
+    Proportional,
+}
+
+const RULE: &str = "The rule";
+const ENGINE: &str = "The engine";
+const TABLE: &str = "Reading a table";
+const ENGINES: [&str; 6] =
+    ["auto", "closed-form", "scenarios", "quadrature", "lattice", "simulation"];
+
+/// The pool, the rule and the engine.
+#[derive(Args)]
+pub(crate) struct Source {
+    /// A pool file, a scenario table (text or workbook), or - for standard input
+    pub(crate) pool: PathBuf,
+
+    /// A name from `riskshare rules` [default: the pool file's]
+    #[arg(long, help_heading = RULE)]
+    pub(crate) rule: Option<String>,
+    /// The members' quotas under `squared` and `squared:tail` [default: equal]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true, help_heading = RULE)]
+    pub(crate) exposures: Option<Vec<f64>>,
+    /// The members' weights under the holistic rules [default: 1 each]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true, help_heading = RULE)]
+    pub(crate) member_weights: Option<Vec<f64>>,
+    /// The pool's weight under the holistic rules [default: 1]
+    #[arg(long, value_name = "WEIGHT", allow_hyphen_values = true, help_heading = RULE)]
+    pub(crate) pool_weight: Option<f64>,
+    /// Smooth the conditional means of `euler:var` on a sample
+    #[arg(long, help_heading = RULE)]
+    pub(crate) smooth: bool,
+    /// What to do with a total that the rule cannot reach
+    #[arg(long, value_enum, default_value = "refuse", help_heading = RULE)]
+    pub(crate) outside: Beyond,
+
+    /// `auto` is the most exact that applies
+    #[arg(long, default_value = "auto", value_parser = ENGINES, help_heading = ENGINE)]
+    pub(crate) engine: String,
+    /// The size of a simulation [default: 200000, or fewer for a large pool]
+    #[arg(long, value_name = "COUNT", help_heading = ENGINE)]
+    pub(crate) draws: Option<usize>,
+    /// The seed of a simulation
+    #[arg(long, default_value_t = 1, help_heading = ENGINE)]
+    pub(crate) seed: u64,
+
+    /// The members; put a name that has a comma in double quotes [default: the columns of losses]
+    #[arg(long, value_name = "A,B", allow_hyphen_values = true, help_heading = TABLE)]
+    pub(crate) columns: Vec<String>,
+    /// The column of the scenarios' weights or probabilities
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) weight: Option<String>,
+    /// The sheet of a workbook
+    #[arg(long, value_name = "NAME", help_heading = TABLE)]
+    pub(crate) sheet: Option<String>,
+    /// The decimal mark, `point` or `comma` [default: as the file shows]
+    #[arg(long, value_name = "MARK", help_heading = TABLE)]
+    pub(crate) decimal: Option<DecimalMark>,
+    /// What an empty cell means, `error` or `zero` [default: error]
+    #[arg(long, value_name = "MEANING", help_heading = TABLE)]
+    pub(crate) blank: Option<Blank>,
+    /// The line of the header, or 0 if there is none [default: as the file shows]
+    #[arg(long, value_name = "LINE", help_heading = TABLE)]
+    pub(crate) header: Option<usize>,
+    /// Leave out the row on this line, or with this label; may be repeated
+    #[arg(long, value_name = "LINE|LABEL", help_heading = TABLE)]
+    pub(crate) skip_row: Vec<String>,
+    /// Keep rows that look like totals or statistics
+    #[arg(long, help_heading = TABLE)]
+    pub(crate) all_rows: bool,
+    /// The number of samples of an Oasis table [default: the largest SampleId]
+    #[arg(long, value_name = "COUNT", help_heading = TABLE)]
+    pub(crate) samples: Option<u64>,
+    /// The number of periods of an Oasis table [default: from PeriodWeight]
+    #[arg(long, value_name = "COUNT", help_heading = TABLE)]
+    pub(crate) periods: Option<u64>,
+}

@@ -1,0 +1,109 @@
+//! The commands.
+
+mod check;
+mod compare;
+mod settle;
+mod share;
+mod validate;
+
+use std::path::Path;
+
+use clap::CommandFactory;
+use riskshare::{Engine, Notation, RuleSpec, induce};
+
+use crate::arguments::{Arguments, Command, Language, Page, Source};
+use crate::failure::{Failure, Result};
+use crate::grid::{Grid, text};
+use crate::output::{self, print, say};
+
+pub(crate) fn run(command: Command) -> Result {
+    match command {
+        Command::Share { totals, style, source } => {
+            let (totals, session) = (source.totals(&totals)?, source.open()?);
+            share::write(&session, &session.rule()?.share_each(&totals)?, "share", style.format)
+        }
+        Command::Allocate { level, style, source } => {
+            let session = source.open()?;
+            let rule = session.rule()?;
+            let capitals: Vec<_> =
+                level.iter().map(|&level| rule.allocate(level)).collect::<Result<_, _>>()?;
+            share::write(&session, &capitals, "capital", style.format)
+        }
+        Command::Formula { notation, symbols, source } => formula(&source, notation, symbols),
+        Command::Validate { totals, style, source } => {
+            validate::run(&source.totals(&totals)?, &source.open()?, style.format)
+        }
+        Command::Check { style, source } => check::run(&source.open()?, style.format),
+        Command::Compare { total, style, source } => {
+            compare::run(&source.open()?, total, style.format)
+        }
+        Command::Settle { bill, style, source } => settle::run(&source, &bill, style.format),
+        Command::Report { page, source } => report(&source, &page),
+        Command::Rules => rules(),
+        Command::Completions { shell } => completions(shell),
+    }
+}
+
+fn formula(source: &Source, language: Language, symbols: bool) -> Result {
+    let session = source.open()?;
+    let rule = induce(&session.pool, session.spec()?)?;
+    let formula = rule.formula().filter(|_| rule.engine() != Engine::Simulation).ok_or_else(|| {
+        let (name, engine) = (session.options.name(), rule.engine());
+        Failure::Refused(format!("{name} has no formula on this pool; `riskshare share` computes it with the {engine} engine"))
+    })?;
+    let notation = match language {
+        Language::Text => Notation::Text,
+        Language::Latex => Notation::Latex,
+        Language::Python => Notation::Python,
+        Language::Spreadsheet => Notation::Spreadsheet,
+    };
+    print(if symbols { formula.in_symbols() } else { formula }.print(notation)?)
+}
+
+fn report(source: &Source, page: &Page) -> Result {
+    let (session, to_file) = (source.open()?, page.output != Path::new("-"));
+    output::guard(&page.output, &session.inputs)?;
+    let spec = if session.named {
+        session.options.clone()
+    } else {
+        session.options.clone().with_name("euler:wang")?
+    };
+    if !session.named {
+        say("note", format_args!("the report is on {spec}; `--rule` chooses another"));
+    }
+    let name =
+        session.inputs.first().and_then(|path| path.file_stem()).map(|name| name.to_string_lossy());
+    let title = page.title.clone().or(name.map(|name| format!("Sharing the losses of {name}")));
+    let html = riskshare::report(
+        &session.pool,
+        &spec,
+        title.as_deref().unwrap_or("Sharing the pool's losses"),
+        page.total,
+    )?;
+    if to_file { output::replace(&page.output, &html) } else { print(html) }
+}
+
+fn rules() -> Result {
+    let mut grid = Grid::new(["rule", "what it does"]);
+    for spec in RuleSpec::default().all() {
+        let alias = spec.alias().map_or(String::new(), |alias| format!(" ({alias})"));
+        grid.push([text(format!("{spec}{alias}")), text(spec.summary())]);
+    }
+    print(grid.aligned())
+}
+
+fn completions(shell: clap_complete::Shell) -> Result {
+    // The parser takes any name, so that a wrong one gets the library's suggestion.
+    let names: Vec<&str> = RuleSpec::default()
+        .all()
+        .flat_map(|spec| [Some(spec.name()), spec.alias()])
+        .flatten()
+        .collect();
+    let with_names = |argument: clap::Arg| {
+        if argument.get_id() == "rule" { argument.value_parser(names.clone()) } else { argument }
+    };
+    let (mut command, mut script) =
+        (Arguments::command().mut_subcommands(|command| command.mut_args(with_names)), Vec::new());
+    clap_complete::generate(shell, &mut command, "riskshare", &mut script);
+    print(script)
+}

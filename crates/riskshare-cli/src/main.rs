@@ -1,0 +1,43 @@
+//! The `riskshare` command.
+
+mod arguments;
+mod commands;
+mod failure;
+mod grid;
+mod output;
+mod session;
+
+use std::panic;
+use std::process::ExitCode;
+
+use clap::Parser;
+use rayon::ThreadPoolBuilder;
+
+use crate::arguments::Arguments;
+use crate::failure::Failure;
+
+fn main() -> ExitCode {
+    let Arguments { command } =
+        Arguments::try_parse().unwrap_or_else(|error| failure::exit_with_usage(&error));
+    // The workbook reader turns its parser's panics into errors, and those must not print twice.
+    panic::set_hook(Box::new(|_| ()));
+    let alone = |_| ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
+    let run = || match ThreadPoolBuilder::new().build().or_else(alone) {
+        Ok(threads) => threads.install(|| commands::run(command)),
+        Err(error) => Err(Failure::Refused(format!("cannot start a thread: {error}"))),
+    };
+    match panic::catch_unwind(panic::AssertUnwindSafe(run)) {
+        Ok(Ok(())) => ExitCode::SUCCESS,
+        Ok(Err(failure)) => failure.report(),
+        Err(fault) => panic_report(&*fault),
+    }
+}
+
+fn panic_report(fault: &(dyn std::any::Any + Send)) -> ExitCode {
+    let text = fault.downcast_ref::<String>().map(String::as_str).or(fault.downcast_ref().copied());
+    output::say(
+        "internal error",
+        format_args!("riskshare panicked, which is a bug: {}", text.unwrap_or("?")),
+    );
+    ExitCode::from(101)
+}

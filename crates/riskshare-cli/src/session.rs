@@ -1,0 +1,164 @@
+//! From arguments to a pool and a rule.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use riskshare::{Caveat, Outside, Pool, Rule, RuleSpec, induce};
+use riskshare_files::{FileError, Input, Options, read_pool, read_totals};
+
+use crate::arguments::{Beyond, Source, Totals};
+use crate::failure::{Failure, Result};
+use crate::output::say;
+
+pub(crate) struct Session {
+    pub(crate) pool: Pool,
+    /// The options, and the name if `named`.
+    pub(crate) options: RuleSpec,
+    pub(crate) named: bool,
+    pub(crate) inputs: Vec<PathBuf>,
+}
+
+/// The names in a list whose commas may be quoted.
+fn names(list: &str) -> Vec<String> {
+    let mut quoted = false;
+    let names = list.split(|c| {
+        quoted ^= c == '"';
+        c == ',' && !quoted
+    });
+    let unquoted = |name: &str| {
+        name.trim()
+            .strip_prefix('"')
+            .and_then(|name| name.strip_suffix('"'))
+            .map(|name| name.replace("\"\"", "\""))
+    };
+    names.map(|name| unquoted(name).unwrap_or(name.into())).collect()
+}
+
+/// Shows a bar once a run has lasted long enough to need one.
+fn progress() -> impl Fn(&str, usize, usize) + Send + Sync {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::hidden().with_style(style);
+    let start = std::time::Instant::now();
+    move |stage, done, whole| {
+        if done == whole {
+            bar.finish_and_clear();
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+            bar.reset();
+        } else if start.elapsed() > Duration::from_millis(700) {
+            bar.set_message(stage.to_owned());
+            bar.set_length(whole as u64);
+            bar.set_position(done as u64);
+            if bar.is_hidden() {
+                bar.set_draw_target(ProgressDrawTarget::stderr());
+            }
+        }
+    }
+}
+
+impl Source {
+    pub(crate) fn open(&self) -> Result<Session> {
+        // A misspelt rule is refused before a large table is read.
+        self.rule.as_deref().map(str::parse::<RuleSpec>).transpose()?;
+        let mut options = self.number_options(self.sheet.clone());
+        options.columns = (!self.columns.is_empty())
+            .then(|| self.columns.iter().flat_map(|list| names(list)).collect());
+        (options.weight, options.skip_rows) = (self.weight.clone(), self.skip_row.clone());
+        (options.header, options.all_rows) = (self.header, self.all_rows);
+        (options.samples, options.periods) = (self.samples, self.periods);
+        let file = read_pool(Input::path(&self.pool), &options)?;
+        file.notes.iter().for_each(|note| say("note", note));
+
+        let mut pool =
+            Pool::new(&file.model).with_engine(self.engine.parse()?).with_seed(self.seed);
+        if let Some(draws) = self.draws {
+            pool = pool.with_draws(draws);
+        }
+        if std::io::stderr().is_terminal() {
+            pool = pool.with_progress(progress());
+        }
+        let named = file.names_rule || self.rule.is_some();
+        Ok(Session { pool, options: self.rule_options(file.rule)?, named, inputs: file.paths })
+    }
+
+    fn number_options(&self, sheet: Option<String>) -> Options {
+        let mut options = Options::default();
+        (options.decimal, options.blank, options.sheet) = (self.decimal, self.blank, sheet);
+        options
+    }
+
+    fn rule_options(&self, mut spec: RuleSpec) -> Result<RuleSpec> {
+        if let Some(name) = &self.rule {
+            spec = spec.with_name(name)?;
+        }
+        if let Some(exposures) = &self.exposures {
+            spec = spec.with_exposures(&exposures[..]);
+        }
+        if let Some(weights) = &self.member_weights {
+            spec = spec.with_member_weights(&weights[..]);
+        }
+        if let Some(weight) = self.pool_weight {
+            spec = spec.with_pool_weight(weight);
+        }
+        Ok(spec.with_smoothing(self.smooth).with_outside(match self.outside {
+            Beyond::Refuse => Outside::Refuse,
+            Beyond::Proportional => Outside::Proportional,
+        }))
+    }
+
+    /// Reads a table that goes with the pool.
+    pub(crate) fn read_beside<T>(
+        &self,
+        path: &Path,
+        sheet: Option<&String>,
+        read: impl FnOnce(Input, &Options, &mut Vec<String>) -> Result<T, FileError>,
+    ) -> Result<T> {
+        if path == Path::new("-") && self.pool == path {
+            return Err(Failure::Usage("only one file can come from standard input".into()));
+        }
+        let mut notes = Vec::new();
+        let content = read(Input::path(path), &self.number_options(sheet.cloned()), &mut notes)?;
+        notes.iter().for_each(|note| say("note", note));
+        Ok(content)
+    }
+
+    pub(crate) fn totals(&self, totals: &Totals) -> Result<Vec<f64>> {
+        let listed = totals
+            .totals
+            .as_ref()
+            .map(|path| self.read_beside(path, totals.input_sheet.as_ref(), read_totals));
+        Ok([totals.total.clone(), listed.transpose()?.unwrap_or_default()].concat())
+    }
+}
+
+impl Session {
+    pub(crate) fn names(&self) -> &[String] {
+        self.pool.model().names()
+    }
+
+    pub(crate) fn spec(&self) -> Result<&RuleSpec> {
+        let missing = || {
+            Failure::Usage("no rule is named: pass `--rule`, such as `--rule euler:wang`. `riskshare rules` lists them".into())
+        };
+        self.named.then_some(&self.options).ok_or_else(missing)
+    }
+
+    pub(crate) fn rule(&self) -> Result<Rule> {
+        let rule = induce(&self.pool, self.spec()?)?;
+        warn(rule.caveats());
+        Ok(rule)
+    }
+}
+
+pub(crate) fn warn(caveats: &[Caveat]) {
+    for caveat in caveats {
+        match caveat {
+            Caveat::Noisy => {
+                say("warning", format_args!("{caveat}; `--smooth` fits a curve through them"))
+            }
+            _ => say("note", caveat),
+        }
+    }
+}

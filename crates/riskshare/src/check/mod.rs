@@ -1,0 +1,98 @@
+//! The properties of a rule on a pool.
+
+mod pareto;
+mod risk;
+mod shape;
+mod survey;
+mod verdict;
+
+pub use self::risk::Effect;
+use self::survey::Survey;
+pub use self::verdict::{Basis, Verdict};
+use crate::{Engine, Pool, Result, Rule};
+
+/// What [`check`] found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Properties {
+    /// The rule shares every total that the pool can have.
+    pub reaches_all_totals: Verdict,
+    /// No member's share falls when the total rises.
+    pub comonotonic: Verdict,
+    /// Each member's expected share is its expected loss.
+    pub actuarially_fair: Verdict,
+    /// No share is negative, where no loss can be.
+    pub no_negative_share: Verdict,
+    /// No share is above the member's own largest loss.
+    pub within_own_largest_loss: Verdict,
+    /// Each share is smaller than the member's own loss in convex order, so that every risk-averse
+    /// member gains by pooling.
+    pub improves_convex_order: Verdict,
+    /// At each total no member can come nearer to its own objective unless another moves away
+    /// (Definition 4.2). It applies to the optimisation, weighted and holistic rules.
+    pub pareto_optimal: Verdict,
+    /// The probability of the totals that the rule does not share.
+    pub unreached_probability: f64,
+    /// What pooling does to each member.
+    pub effects: Vec<Effect>,
+}
+
+impl Properties {
+    /// Each verdict, with the name of its field.
+    pub fn verdicts(&self) -> impl Iterator<Item = (&'static str, &Verdict)> {
+        [
+            ("reaches_all_totals", &self.reaches_all_totals),
+            ("comonotonic", &self.comonotonic),
+            ("actuarially_fair", &self.actuarially_fair),
+            ("no_negative_share", &self.no_negative_share),
+            ("within_own_largest_loss", &self.within_own_largest_loss),
+            ("improves_convex_order", &self.improves_convex_order),
+            ("pareto_optimal", &self.pareto_optimal),
+        ]
+        .into_iter()
+    }
+}
+
+/// The properties of `rule` on the pool that it was made for.
+///
+/// A table is checked at every total in it. Other models are checked at some 500 totals, out to
+/// tail probabilities of 10⁻¹⁶ where the engine gets that far. A difference within the engine's
+/// error, or within four standard errors of a simulation, is no violation.
+///
+/// ```
+/// use riskshare::{Model, Pool, Scenarios, check, induce};
+///
+/// let pool = Pool::new(&Model::from(Scenarios::from_rows(2, vec![3.0, 0.0, 1.0, 5.0])?));
+/// let properties = check(&pool, &induce(&pool, &"euler:var".parse()?)?)?;
+/// assert_eq!(properties.actuarially_fair.holds, Some(true));
+/// assert_eq!(properties.comonotonic.holds, Some(false));
+/// assert_eq!(properties.comonotonic.member, Some(0));
+/// # Ok::<(), riskshare::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// If the rule is for another number of members, or cannot be evaluated in the body of the law.
+pub fn check(pool: impl Into<Pool>, rule: &Rule) -> Result<Properties> {
+    let pool = pool.into();
+    riskshare_distributions::require::length(
+        "the rule's shares",
+        rule.members(),
+        pool.model().members(),
+    )?;
+    let pool =
+        if rule.engine() == Engine::Simulation { pool.simulated()? } else { pool.with_total()? };
+    let survey = Survey::new(pool, rule)?;
+    let (effects, actuarially_fair, improves_convex_order) = risk::assess(&survey)?;
+    Ok(Properties {
+        reaches_all_totals: shape::reach(&survey),
+        comonotonic: shape::comonotonic(&survey),
+        actuarially_fair,
+        no_negative_share: shape::bounded(&survey, 0),
+        within_own_largest_loss: shape::bounded(&survey, 1),
+        improves_convex_order,
+        pareto_optimal: pareto::assess(&survey),
+        unreached_probability: survey.unreached,
+        effects,
+    })
+}

@@ -1,0 +1,117 @@
+//! The report's charts, over all but the rarest totals.
+
+use riskshare_aggregation::Profile;
+use riskshare_chart::{Chart, Mark, svg};
+
+use super::Groups;
+use super::html::{columns, paragraph};
+use crate::{Probability, Result, Rule, Sharing};
+
+const TOTAL: &str = "Total loss";
+const POINTS: u32 = 160;
+
+/// The totals that leave out one in 200 on either side, or all if those are the same.
+fn range(law: &dyn Profile) -> Result<[f64; 2]> {
+    let [low, high] = [0.005, 0.995].map(|level| law.quantile(Probability::new(level)));
+    let (low, high) = (low?, high?);
+    if low < high {
+        Ok([low, high])
+    } else {
+        Ok([low, law.quantile(Probability::new(1e-9).complement())?])
+    }
+}
+
+pub(super) fn distribution(law: &dyn Profile) -> Result<String> {
+    let [low, high] = range(law)?;
+    let (mut bars, mut start) = (40.0, low);
+    let mut width = (high - low).max(1e-9 * high.abs()).max(1e-300) / bars;
+    // On a lattice each bar holds the same number of atoms.
+    let gap = |totals: &[f64]| {
+        totals
+            .windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .filter(|&gap| gap > 0.0)
+            .fold(f64::MAX, f64::min)
+    };
+    if let Some(gap) = law
+        .steps()
+        .map(|atoms| gap(atoms.totals()))
+        .filter(|&gap| gap > 0.05 * width && gap <= high - low)
+    {
+        (width, start) = (gap * (width / gap).ceil(), low - 0.5 * gap);
+        bars = ((high - start) / width).ceil();
+    }
+    let (mut below, mut points) = (law.cdf(start - 1e-6 * width)?.value(), Vec::new());
+    for k in (1..=bars as u32).map(f64::from) {
+        let through = law.cdf(start + k * width)?.value();
+        points.push([start + (k - 0.5) * width, 100.0 * (through - below)]);
+        below = through;
+    }
+    Ok(svg(
+        &[Chart::new("How likely each total is", TOTAL, "Probability of the band (%)").with(
+            Mark::Bars,
+            "",
+            0,
+            points,
+        )],
+        1,
+    ))
+}
+
+pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<String> {
+    let ([low, high], reach) = (range(law)?, rule.reach());
+    let [low, high] =
+        [low, high].map(|end| if rule.reaches(end) { end } else { end.clamp(reach[0], reach[1]) });
+    let totals = (0..=POINTS).map(|k| low + (high - low) * f64::from(k) / f64::from(POINTS));
+    let totals: Vec<f64> = totals.filter(|&total| rule.reaches(total)).collect();
+    let sharings = rule.without_standard_errors().share_each(&totals)?;
+    let rows: Vec<Vec<f64>> =
+        sharings.iter().map(|sharing| groups.gather(sharing.shares())).collect();
+
+    // Where the rest dwarf the members shown, one axis cannot serve both.
+    let (shown, all) = (groups.shown.len(), groups.names.len());
+    let largest = |columns: std::ops::Range<usize>| {
+        rows.iter()
+            .flat_map(|row| &row[columns.clone()])
+            .fold(0f64, |most, share| most.max(share.abs()))
+    };
+    let apart = largest(shown..all) > 4.0 * largest(0..shown);
+    let parts = if apart {
+        vec![(0..shown, ": the largest members"), (shown..all, ": the rest together")]
+    } else {
+        vec![(0..all, "")]
+    };
+    // A percentage of a total near 0 means nothing.
+    let least = if low * high > 0.0 { 0.0 } else { 0.1 * (high - low) };
+    let percent = |total: f64, share: f64| {
+        if total.abs() > least { (1e8 * share / total).round() / 1e6 } else { f64::NAN }
+    };
+    let mut charts = Vec::new();
+    for (part, which) in parts {
+        let chart = |title: &str, axis: &str, value: &dyn Fn(f64, f64) -> f64| {
+            part.clone().fold(Chart::new(&format!("{title}{which}"), TOTAL, axis), |chart, k| {
+                let points =
+                    totals.iter().zip(&rows).map(|(&total, row)| [total, value(total, row[k])]);
+                chart.with(Mark::Line, &groups.names[k], k, points)
+            })
+        };
+        charts.extend([
+            chart("Shares", "Share", &|_, share| share),
+            chart("Shares in percent", "Share of the total (%)", &percent),
+        ]);
+    }
+    let level = |sharing: &Sharing| Some([sharing.total(), sharing.level().ok()??]);
+    let levels: Vec<[f64; 2]> = sharings.iter().filter_map(level).collect();
+    if levels.len() > 1 {
+        charts.push(Chart::new("The level at which the capitals add up", TOTAL, "Level").with(
+            Mark::Line,
+            "",
+            0,
+            levels,
+        ));
+    }
+    let charts: Vec<String> = charts.into_iter().map(|chart| svg(&[chart], 1)).collect();
+    Ok(paragraph(
+        "The charts cover the totals that the rule reaches, but for the lowest and highest one in 200.",
+    ) + &columns(&charts))
+}

@@ -1,0 +1,99 @@
+//! The pool and the rule, for a reader who is not an actuary.
+
+use riskshare_distributions::Joint;
+use riskshare_numerics::{brief, sum};
+
+use crate::spec::Kind;
+use crate::{Engine, Outside, Pool, RuleSpec};
+
+pub(super) fn pool(pool: &Pool) -> String {
+    let model = pool.model();
+    let losses = match model.joint() {
+        Joint::Scenarios(table) => {
+            let odds = if table.weights().is_some() { "weighted" } else { "equally likely" };
+            format!("are given by a table of {} {odds} scenarios", brief(table.rows() as f64))
+        }
+        Joint::Elliptical(joint) => format!("follow a joint {:?} law", joint.generator()),
+        Joint::Factors(joint) if joint.loadings().is_none() => {
+            "are independent of one another".into()
+        }
+        Joint::Factors(joint) => format!(
+            "come from {} independent causes, which they may have in common",
+            joint.losses().len()
+        ),
+        Joint::Copula(..) => {
+            "each have a law of their own, and are tied together by a copula".into()
+        }
+    };
+    let (members, mean) = (brief(model.members() as f64), brief(sum(model.means())));
+    let plural = if model.members() == 1 { "" } else { "s" };
+    format!(
+        "The pool has {members} member{plural}, whose losses {losses}. The expected total loss is {mean}."
+    )
+}
+
+pub(super) fn rule(spec: &RuleSpec, members: usize) -> String {
+    const LEVEL: &str = "Each member has a capital at every level of prudence. Once the total is known, \
+        the level is moved until the capitals add up to it, and each member pays its capital.";
+    let listed = |what: &str, values: &[f64]| match values
+        .iter()
+        .map(|&value| brief(value))
+        .collect::<Vec<_>>()
+    {
+        _ if values.iter().all(|&value| value == values[0]) => format!("The {what} are equal."),
+        values if values.len() <= 12 => format!("The {what} are {}.", values.join(", ")),
+        _ => format!("The {what} are those agreed for the pool."),
+    };
+    let detail = match spec.kind() {
+        Kind::Squared | Kind::SquaredTail => {
+            listed("quotas", &spec.quotas(members).unwrap_or_default())
+        }
+        Kind::Holistic(_) => format!(
+            "{LEVEL} {} The pool's weight is {}.",
+            listed("members' weights", &spec.gammas(members)),
+            brief(spec.pool_weight)
+        ),
+        Kind::ConditionalMean if spec.smooth => {
+            "Those expected losses are smoothed across nearby totals.".into()
+        }
+        Kind::ConditionalMean | Kind::Absolute | Kind::Proportional => String::new(),
+        _ => LEVEL.into(),
+    };
+    let outside = match spec.outside {
+        Outside::Refuse => "",
+        Outside::Proportional => {
+            " A total beyond the rule's range is split in the proportions of the nearer end."
+        }
+    };
+    format!(
+        "The members share the total by the rule {spec}: {}. A share depends on the total alone, not on who had the losses. {detail}{outside}",
+        spec.summary()
+    )
+}
+
+pub(super) fn engine(pool: &Pool, engine: Engine) -> String {
+    match engine {
+        Engine::ClosedForm => "The shares are exact, from a closed form.".into(),
+        Engine::Scenarios => "The shares are exact for the table.".into(),
+        Engine::Simulation => format!(
+            "The shares are estimated from {} simulated scenarios.",
+            brief(pool.draws() as f64)
+        ),
+        _ => {
+            format!("The shares are computed numerically by the {engine} engine, with no sampling.")
+        }
+    }
+}
+
+pub(super) fn property(name: &str) -> &str {
+    match name {
+        "reaches_all_totals" => "Every total can be shared",
+        "comonotonic" => "Nobody gains from a larger total (comonotonic)",
+        "actuarially_fair" => "Fair on average",
+        "no_negative_share" => "No negative share",
+        "within_own_largest_loss" => "Nobody pays more than it could lose alone",
+        "improves_convex_order" => "Less risk for everyone (convex order)",
+        "pareto_optimal" => "No better split of any total (Pareto optimal)",
+        other => other,
+    }
+}

@@ -1,0 +1,153 @@
+//! From realised losses to a bill, in exact decimals.
+
+use riskshare_distributions::require;
+use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
+
+use crate::{Decimal, Error, Result, Rule, Sharing};
+
+/// Remainders that agree to this many decimals of a unit tie, so that rounding noise decides nothing.
+const REMAINDER_DECIMALS: u32 = 8;
+
+/// What one member owes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Account {
+    /// Its own realised loss.
+    pub loss: Decimal,
+    /// Its share of the total, a multiple of the unit.
+    pub share: Decimal,
+    /// Share less loss: what it pays into the pool, or receives if negative.
+    pub transfer: Decimal,
+    /// What it paid in advance, if anything was.
+    pub prepaid: Option<Decimal>,
+    /// Share less prepaid: a call, or a refund if negative.
+    pub call: Option<Decimal>,
+}
+
+/// The members' accounts. Their shares add up to the total exactly, and their transfers to 0.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settlement {
+    /// The sum of the losses.
+    pub total: Decimal,
+    /// One account a member.
+    pub accounts: Vec<Account>,
+    /// The shares before rounding, with their level and errors.
+    pub sharing: Sharing,
+}
+
+fn too_long() -> Error {
+    Error::invalid("the amounts", "need more than 28 digits")
+}
+
+/// a + b, unless a digit would be lost.
+fn add(a: Decimal, b: Decimal) -> Result<Decimal> {
+    let (a, b) = (a.normalize(), b.normalize());
+    a.checked_add(b)
+        .filter(|sum| sum.is_zero() || sum.scale() >= a.scale().max(b.scale()))
+        .ok_or_else(too_long)
+}
+
+fn in_units(amount: f64, unit: Decimal) -> Result<Decimal> {
+    let units = Decimal::from_f64_retain(amount).and_then(|amount| amount.checked_div(unit));
+    Ok(units.ok_or_else(too_long)?.round_dp(REMAINDER_DECIMALS))
+}
+
+/// The float nearest to `amount`.
+fn float(amount: Decimal) -> f64 {
+    amount.to_string().parse().unwrap_or(f64::NAN)
+}
+
+/// Whole numbers that add up to `whole`, each within 1 of its part of `parts`.
+fn largest_remainders(mut parts: Vec<Decimal>, whole: Decimal) -> Vec<Decimal> {
+    let residual = whole - parts.iter().sum::<Decimal>();
+    let size: Decimal = parts.iter().map(Decimal::abs).sum();
+    for part in parts.iter_mut().filter(|part| !part.is_zero()) {
+        *part += residual * (part.abs() / size);
+    }
+    let mut rounded: Vec<Decimal> = parts.iter().map(Decimal::floor).collect();
+    let mut order: Vec<usize> = (0..parts.len()).collect();
+    order.sort_by_cached_key(|&i| rounded[i] - parts[i]);
+    let mut left = whole - rounded.iter().sum::<Decimal>();
+    for i in order {
+        if left > Decimal::ZERO {
+            rounded[i] += Decimal::ONE;
+            left -= Decimal::ONE;
+        }
+    }
+    rounded
+}
+
+/// Shares the sum of the members' realised `losses`, in multiples of `unit`.
+///
+/// The computed shares are reconciled to the total in decimals and rounded down. The units left go
+/// to the largest remainders, and on a tie to the earlier member, so no share moves by a whole unit.
+///
+/// With a `prepaid_level` θ each member has paid its capital Kᵢ(θ), to the nearest unit, and is
+/// called for the rest of its share or refunded: the residual sharing of section 6.4.
+///
+/// ```
+/// use riskshare::{Decimal, Model, Scenarios, induce, settle};
+///
+/// let model = Model::from(Scenarios::from_rows(3, vec![1.0, 1.0, 1.0])?);
+/// let rule = induce(&model, &"proportional".parse()?)?;
+/// let bill = settle(&rule, &[100, 0, 0].map(Decimal::from), Decimal::new(1, 2), None)?;
+/// assert_eq!(bill.accounts[0].share.to_string(), "33.34");
+/// assert_eq!(bill.accounts[1].transfer.to_string(), "33.33");
+/// # Ok::<(), riskshare::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// If there is not one loss a member, the total is not a multiple of a positive unit, the unit is
+/// finer than the 16 digits of a share, or the rule refuses the total or the level.
+pub fn settle(
+    rule: &Rule,
+    losses: &[Decimal],
+    unit: Decimal,
+    prepaid_level: Option<f64>,
+) -> Result<Settlement> {
+    require::length("losses", losses.len(), rule.members())?;
+    require::positive("the rounding unit", float(unit))?;
+    let total = losses.iter().try_fold(Decimal::ZERO, |sum, &loss| add(sum, loss))?;
+    if total.checked_rem(unit).is_none_or(|rest| !rest.is_zero()) {
+        let problem = format!(
+            "is not a multiple of the rounding unit {unit}, so no rounded shares add up to it"
+        );
+        return Err(Error::invalid(format!("the total {total}"), problem));
+    }
+    let sharing = rule.share(float(total))?;
+    let finest = f64::EPSILON * sharing.shares().iter().map(|share| share.abs()).sum::<f64>();
+    if float(unit) < finest {
+        let problem = format!("is finer than the shares, which are known to {finest:.0e} at best");
+        return Err(Error::invalid(format!("the rounding unit {unit}"), problem));
+    }
+    let units = |sharing: &Sharing| {
+        sharing.shares().iter().map(|&x| in_units(x, unit)).collect::<Result<Vec<_>>>()
+    };
+    let shares =
+        largest_remainders(units(&sharing)?, total.checked_div(unit).ok_or_else(too_long)?);
+    let capitals = prepaid_level.map(|level| units(&rule.allocate(level)?)).transpose()?;
+
+    let written = |amount: Decimal| {
+        let mut amount = amount.normalize();
+        amount.rescale(amount.scale().max(unit.scale()));
+        amount
+    };
+    let money = |units: Decimal| {
+        units.round_dp_with_strategy(0, MidpointAwayFromZero).checked_mul(unit).ok_or_else(too_long)
+    };
+    let account = |i: usize| {
+        let share = money(shares[i])?;
+        let prepaid = capitals.as_ref().map(|capitals| money(capitals[i])).transpose()?;
+        Ok(Account {
+            loss: written(losses[i]),
+            share: written(share),
+            transfer: written(add(share, -losses[i])?),
+            prepaid: prepaid.map(written),
+            call: prepaid.map(|prepaid| add(share, -prepaid)).transpose()?.map(written),
+        })
+    };
+    let accounts = (0..losses.len()).map(account).collect::<Result<_>>()?;
+    Ok(Settlement { total: written(total), accounts, sharing })
+}
