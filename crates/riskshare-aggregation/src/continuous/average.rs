@@ -1,7 +1,7 @@
 //! Means of a continuous total under a change of measure.
 
 use riskshare_distributions::Result;
-use riskshare_measures::Form;
+use riskshare_measures::{Distorted, Form};
 use riskshare_numerics::chebyshev::{POINTS, polynomials};
 use riskshare_numerics::kernels::{add_multiple, combine_rows};
 use riskshare_numerics::{Probability, sum};
@@ -71,7 +71,12 @@ impl<'a> Weighted<'a> {
                 )
             }
         };
-        let beyond = [0, 1].map(|side| cells.beyond(side, &masses));
+        let is_tail = matches!(change, Change::Distortion(d) if matches!(d.form(), Form::Above(_) | Form::Below(_)));
+let placed = axis.support.map(|end| end.is_finite() && !is_tail && matches!(change, Change::Distortion(_)));
+let beyond = [0, 1].map(|side| match change {
+ Change::Distortion(distortion) if placed[side] => cells.at_end(side, outline, &distortion),
+ _ => cells.beyond(side, &masses),
+});
         let first_beyond = masses.len();
         for (node, _) in beyond {
             extra.push(node);
@@ -90,7 +95,7 @@ impl<'a> Weighted<'a> {
             mass * node.size * (density + ratios)
         };
         let doubts = [0, 1].map(|side| match beyond[side] {
-            (node, Some(doubt)) => masses[first_beyond + side] * doubt * (node.size + size),
+            (node, Some(doubt)) => masses[first_beyond + side] * doubt * (node.size + if placed[side] { 0.0 } else { size }),
             _ => (axis.support[side] - mean).abs(),
         });
         // Distorted masses add up to 1, so their sum shows how well the nodes resolve them.
@@ -153,7 +158,17 @@ impl Cells {
         (Node { total, size, ln_mass, ..last }, Some((doubt + more_doubt + 8.0 * drift).min(1.0)))
     }
 
-    /// κᵢ / size at y.
+    /// The same next to a finite end, where the distorted mass is known and the totals hardly differ.
+fn at_end(&self, side: usize, outline: &Outline, distortion: &Distorted) -> (Node, Option<f64>) {
+ let last = self.nodes[self.outer_nodes(side)[0]];
+ let edge = distortion.apply(self.cdf_before(side * self.cells.len()).complement());
+ let ln_mass = if side == 1 { edge.ln() } else { distortion.apply(outline.atom.complement()).ln_minus(edge) };
+ let gaps = self.ratios(last.panel, last.y).into_iter().zip(&outline.ends[side]).map(|(ratio, end)| (ratio * last.size - end).abs());
+ let gap = gaps.fold((last.total - self.axis.support[side]).abs(), f64::max);
+ (Node { ln_mass, ..last }, Some((gap / last.size).min(1.0)))
+}
+
+/// κᵢ / size at y.
     pub(super) fn ratios(&self, panel: usize, y: f64) -> Vec<f64> {
         let panel = &self.panels[panel];
         let mut ratios = vec![0.0; panel.ratios.len() / POINTS];

@@ -158,7 +158,7 @@ impl Continuous {
     fn end_beyond(&self, tiers: [usize; 2], side: usize) -> Result<f64> {
         let (cells, end) = (self.cells(tiers)?, self.support()[side]);
         let gap = (cells.axis.total(cells.edge(side)) - end).abs();
-        if gap <= 1e-9 * cells.axis.size(0.0) { Ok(end) } else { Err(truncated(side)) }
+        if gap <= 1e-8 * cells.axis.size(0.0) { Ok(end) } else { Err(truncated(side)) }
     }
 
     /// Cells that hold a total well inside, and its y.
