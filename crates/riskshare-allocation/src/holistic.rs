@@ -199,7 +199,22 @@ impl Family for Holistic {
         Ok(averages.iter().map(|average| average.error).sum())
     }
 
-    fn aggregate(&self, logit: f64, _: f64) -> Result<f64> {
+    fn aggregate(&self, logit: f64, target: f64) -> Result<f64> {
+        // One known family is subadditive above the mean and superadditive below, so a total that is
+        // past the target on its own spares the members' far tails.
+        let whole = &self.measures[self.facts.members];
+        let alike = |measure: &Measure| Arc::ptr_eq(&measure.family, &whole.family);
+        if self.facts.engine.tolerance().is_some()
+            && whole.is_known()
+            && !whole.starts_at_mean()
+            && !target.is_nan()
+            && self.measures.iter().all(alike)
+        {
+            let alone = whole.average(logit, Wanted::total_near(target))?.mean;
+            if (alone - target) * logit.signum() > 1e-3 * target.abs() {
+                return Ok(alone);
+            }
+        }
         self.averages(logit).map(|averages| self.capital(|k| averages[k].mean))
     }
 

@@ -57,11 +57,14 @@ impl MarginalVar {
     /// Whether almost every atom is one row, as in a sample from a continuous law.
     #[doc(hidden)]
     pub fn is_noisy(&self) -> bool {
-        self.total.downcast::<Table>().filter(|_| self.bandwidth.is_none()).is_some_and(|table| {
-            let totals = table.sorted().totals();
-            let alone = totals.chunk_by(|a, b| a == b).filter(|tied| tied.len() == 1).count();
-            alone >= 20 && 4 * alone > totals.len()
-        })
+        self.total
+            .downcast::<Table>()
+            .filter(|_| self.bandwidth.is_none() && self.facts.engine == Engine::Scenarios)
+            .is_some_and(|table| {
+                let totals = table.sorted().totals();
+                let alone = totals.chunk_by(|a, b| a == b).filter(|tied| tied.len() == 1).count();
+                alone >= 20 && 4 * alone > totals.len()
+            })
     }
 
     fn cdf(&self, total: f64) -> Result<Probability> {

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use nalgebra::DMatrix;
 use rand::{Rng, RngExt};
-use riskshare_numerics::special::{ln_student_density, student_cdf, student_quantile};
+use riskshare_numerics::special::{ln_student_density, ln_student_quantile, student_cdf};
 use riskshare_numerics::{Probability, ln_add};
 
 use crate::elliptical::student_mixing;
@@ -245,14 +245,7 @@ fn elliptical_ln_density(
     // because far ranks have quantiles beyond the largest float.
     let front = ln_student_density(dof, 0.0);
     let [x, y] = [u, v].map(|rank| {
-        let far = (front + 0.5 * (dof - 1.0) * dof.ln() - rank.nearer_tail().ln()) / dof;
-        let ln_size = match student_quantile(dof, rank) {
-            Some(z) => z.abs().ln(),
-            None if far > 25.0 + dof.ln() || dof <= 1.0 => far,
-            None => crate::laws::StudentT::new(0.0, 1.0, dof)
-                .map_or(far, |law| crate::Law::quantile(&law, rank).abs().ln()),
-        };
-        (ln_size, if rank.is_above_half() { 1.0 } else { -1.0 })
+        (ln_student_quantile(dof, rank), if rank.is_above_half() { 1.0 } else { -1.0 })
     });
     let ln_kernel =
         |dof: f64, ln_size: f64| -0.5 * (dof + 1.0) * ln_add(0.0, 2.0 * ln_size - dof.ln());

@@ -201,6 +201,18 @@ pub fn student_cdf(dof: f64, z: f64) -> Probability {
         Probability::ZERO
     } else if square > 1e30 * dof {
         Probability::from_ln(ln_student_density(dof, z) + (z.abs() / dof).ln())
+    } else if dof <= 100.0 {
+        // The library recomputes its normalising constant, and takes several times as long.
+        let ln_front = ln_student_density(dof, z) + z.abs().ln();
+        if square > 3.0 * dof / (dof + 2.0) {
+            Probability::from_ln(
+                ln_front + (beta_fraction(0.5 * dof, 0.5, dof / (dof + square)) / dof).ln(),
+            )
+        } else {
+            Probability::new(
+                0.5 - ln_front.exp() * beta_fraction(0.5, 0.5 * dof, square / (dof + square)),
+            )
+        }
     } else {
         let both = beta_cdf(0.5 * dof, 0.5, dof / (dof + square), square / (dof + square));
         match both.value() {
@@ -211,16 +223,28 @@ pub fn student_cdf(dof: f64, z: f64) -> Probability {
     if z > 0.0 { tail.complement() } else { tail }
 }
 
-/// The quantile of Student's t, or `None` where the tail underflows.
-pub fn student_quantile(dof: f64, p: Probability) -> Option<f64> {
-    let both = 2.0 * p.nearer_tail().value();
-    if both < 1e-100 {
-        return None;
+/// ln |z| for the quantile z of Student's t, which may be beyond the largest float.
+pub fn ln_student_quantile(dof: f64, p: Probability) -> f64 {
+    let tail = p.nearer_tail();
+    let power_law = (ln_student_density(dof, 0.0) + 0.5 * (dof - 1.0) * dof.ln() - tail.ln()) / dof;
+    if power_law > 20.0 + dof.ln().abs() {
+        return power_law;
     }
-    let y = xsf::betainccinv(0.5, 0.5 * dof, both);
-    let x = if y < 0.5 { 1.0 - y } else { xsf::betaincinv(0.5 * dof, 0.5, both) };
-    let z = (dof * if y < 0.5 { y } else { 1.0 - x } / x).sqrt();
-    (x > TINY).then_some(if p.is_above_half() { z } else { -z })
+    // Halley's method on ln P(Z > z) against ln z, which is concave.
+    let square = tail.probit().powi(2);
+    let mut ln_z =
+        (0.5 * (dof * (square / (dof - 0.5).max(0.6 * dof)).exp_m1()).ln()).min(power_law);
+    for _ in (0..60).take_while(|_| square > 0.0) {
+        let (z, here) = (ln_z.exp(), student_cdf(dof, -ln_z.exp()));
+        let slope = (ln_z + ln_student_density(dof, z) - here.ln()).exp();
+        let newton = (here.ln() - tail.ln()) / slope;
+        let bend = 1.0 + slope - (dof + 1.0) / (1.0 + dof / (z * z));
+        ln_z += newton / (1.0 + 0.5 * newton * bend).clamp(0.5, 2.0);
+        if !(newton.abs() > 1e-6 && z > 1e-9) {
+            break;
+        }
+    }
+    ln_z
 }
 
 /// E[Z | Z > z] for Student's t with more than one degree of freedom.

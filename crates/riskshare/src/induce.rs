@@ -77,7 +77,7 @@ fn build(pool: &Pool, spec: &RuleSpec) -> Result<Rule> {
         Kind::ConditionalMean => {
             let exact = MarginalVar::new(pool)?;
             let family = if spec.smooth { exact.smoothed() } else { exact };
-            noisy = family.is_noisy() && pool.engine() != Engine::Simulation;
+            noisy = family.is_noisy();
             closed::on_regression_lines(pool, family)
         }
         Kind::Euler(family) => {

@@ -72,11 +72,15 @@ impl<'a> Weighted<'a> {
             }
         };
         let is_tail = matches!(change, Change::Distortion(d) if matches!(d.form(), Form::Above(_) | Form::Below(_)));
-let placed = axis.support.map(|end| end.is_finite() && !is_tail && matches!(change, Change::Distortion(_)));
-let beyond = [0, 1].map(|side| match change {
- Change::Distortion(distortion) if placed[side] => cells.at_end(side, outline, &distortion),
- _ => cells.beyond(side, &masses),
-});
+        let placed = axis
+            .support
+            .map(|end| end.is_finite() && !is_tail && matches!(change, Change::Distortion(_)));
+        let beyond = [0, 1].map(|side| match change {
+            Change::Distortion(distortion) if placed[side] => {
+                cells.at_end(side, outline, &distortion)
+            }
+            _ => cells.beyond(side, &masses),
+        });
         let first_beyond = masses.len();
         for (node, _) in beyond {
             extra.push(node);
@@ -95,7 +99,11 @@ let beyond = [0, 1].map(|side| match change {
             mass * node.size * (density + ratios)
         };
         let doubts = [0, 1].map(|side| match beyond[side] {
-            (node, Some(doubt)) => masses[first_beyond + side] * doubt * (node.size + if placed[side] { 0.0 } else { size }),
+            (node, Some(doubt)) => {
+                masses[first_beyond + side]
+                    * doubt
+                    * (node.size + if placed[side] { 0.0 } else { size })
+            }
             _ => (axis.support[side] - mean).abs(),
         });
         // Distorted masses add up to 1, so their sum shows how well the nodes resolve them.
@@ -159,16 +167,29 @@ impl Cells {
     }
 
     /// The same next to a finite end, where the distorted mass is known and the totals hardly differ.
-fn at_end(&self, side: usize, outline: &Outline, distortion: &Distorted) -> (Node, Option<f64>) {
- let last = self.nodes[self.outer_nodes(side)[0]];
- let edge = distortion.apply(self.cdf_before(side * self.cells.len()).complement());
- let ln_mass = if side == 1 { edge.ln() } else { distortion.apply(outline.atom.complement()).ln_minus(edge) };
- let gaps = self.ratios(last.panel, last.y).into_iter().zip(&outline.ends[side]).map(|(ratio, end)| (ratio * last.size - end).abs());
- let gap = gaps.fold((last.total - self.axis.support[side]).abs(), f64::max);
- (Node { ln_mass, ..last }, Some((gap / last.size).min(1.0)))
-}
+    fn at_end(
+        &self,
+        side: usize,
+        outline: &Outline,
+        distortion: &Distorted,
+    ) -> (Node, Option<f64>) {
+        let last = self.nodes[self.outer_nodes(side)[0]];
+        let edge = distortion.apply(self.cdf_before(side * self.cells.len()).complement());
+        let ln_mass = if side == 1 {
+            edge.ln()
+        } else {
+            distortion.apply(outline.atom.complement()).ln_minus(edge)
+        };
+        let gaps = self
+            .ratios(last.panel, last.y)
+            .into_iter()
+            .zip(&outline.ends[side])
+            .map(|(ratio, end)| (ratio * last.size - end).abs());
+        let gap = gaps.fold((last.total - self.axis.support[side]).abs(), f64::max);
+        (Node { ln_mass, ..last }, Some((gap / last.size).min(1.0)))
+    }
 
-/// κᵢ / size at y.
+    /// κᵢ / size at y.
     pub(super) fn ratios(&self, panel: usize, y: f64) -> Vec<f64> {
         let panel = &self.panels[panel];
         let mut ratios = vec![0.0; panel.ratios.len() / POINTS];

@@ -84,8 +84,8 @@ impl Axis {
         let (end, outward) = (self.support[side], [-1.0, 1.0][side]);
         let last = if end.is_finite() {
             // Nearer than this, rounding costs more than extrapolating a power law does.
-let gap = 4e-9 * (end.abs() * self.spread.min(end.abs())).sqrt();
-end - outward * gap.max(1e-11 * end.abs()).max(1e-250)
+            let gap = 4e-9 * (end.abs() * self.spread.min(end.abs())).sqrt();
+            end - outward * gap.max(1e-11 * end.abs()).max(1e-250)
         } else {
             outward * 1e250
         };

@@ -70,17 +70,27 @@ impl Discrete {
         self.parts.origin + self.step * point as f64
     }
 
+    /// The lattice point nearest to a total.
+    pub(super) fn nearest(&self, total: f64) -> f64 {
+        self.total(((total - self.parts.origin) / self.step).round() as i64)
+    }
+
     fn tier(&self, tier: usize) -> Result<&Tier> {
         self.tiers[tier].get(|| self.build(DEPTHS[tier]))
     }
 
     fn build(&self, depth: f64) -> Result<Tier> {
         let floor = (-depth - 55.0).max(LOWEST_FLOOR);
+        // Near a pole of the cumulant function a tilted law is far longer than what is wanted of it.
+        let furthest = self
+            .parts
+            .reach(self.parts.all(), 1, depth + 55.0)
+            .ok()
+            .filter(|_| self.parts.falling().next().is_none());
+        let cap =
+            furthest.map_or(1 << 60, |furthest| (furthest / self.step + 2.0).min(1e18) as i64);
         let window = |tilt| {
-            Window::new(
-                &self.parts,
-                Mesh { step: self.step, tilt, floor, cap: 1 << 60, smooth: false },
-            )
+            Window::new(&self.parts, Mesh { step: self.step, tilt, floor, cap, smooth: false })
         };
         let body = window(0.0)?;
         let span = clear_span(body.total());

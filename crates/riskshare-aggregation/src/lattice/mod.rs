@@ -3,6 +3,7 @@
 mod compound;
 mod discrete;
 mod discretise;
+mod enumerate;
 mod rounded;
 mod series;
 mod smooth;
@@ -33,6 +34,9 @@ const CLEAR: f64 = 28.0;
 pub(crate) fn profile(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
     let parts = Arc::new(Parts::new(pool));
     let step = parts.common_step();
+    if let Some(table) = enumerate::table(pool, step) {
+        return table;
+    }
     let best = match step {
         Some(step) if parts.all().all(|part| is_discrete(parts.loss(part))) => {
             Discrete::new(parts.clone(), step).map(|profile| Arc::new(profile) as Arc<dyn Profile>)
@@ -93,6 +97,13 @@ impl Parts {
 
     fn all(&self) -> impl Iterator<Item = &Part> + Clone {
         self.single.iter().chain(&self.poisson)
+    }
+
+    /// The parts that can be below their origins.
+    fn falling(&self) -> impl Iterator<Item = &Part> + Clone {
+        self.all().filter(|part| {
+            self.pool.support_of([(part.factor, part.multiple)])[0] < part.multiple * part.origin
+        })
     }
 
     fn loss(&self, part: &Part) -> &Loss {

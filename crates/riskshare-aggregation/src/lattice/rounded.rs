@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use riskshare_distributions::Result;
-use riskshare_numerics::Probability;
+use riskshare_numerics::{Probability, ln_add};
 
 use super::Parts;
 use super::discrete::Discrete;
@@ -20,6 +20,8 @@ pub(super) struct Rounded {
     fine: Discrete,
     coarse: Discrete,
     step: f64,
+    /// Whether the total has no atom, so that each mass stands for the cell around its point.
+    has_density: bool,
 }
 
 fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
@@ -38,7 +40,21 @@ impl Rounded {
             || Discrete::new(parts.clone(), step),
             || Discrete::new(parts.clone(), 2.0 * step),
         );
-        Ok(Arc::new(Self { fine: fine?, coarse: coarse?, step }))
+        let has_density = parts
+            .all()
+            .any(|part| parts.loss(part).law().is_some() && !super::is_discrete(parts.loss(part)));
+        Ok(Arc::new(Self { fine: fine?, coarse: coarse?, step, has_density }))
+    }
+
+    fn quantile_on(&self, lattice: &Discrete, step: f64, level: Probability) -> Result<f64> {
+        let (point, [low, high]) = (lattice.quantile(level)?, self.support());
+        if !self.has_density || level.nearer_tail() == Probability::ZERO {
+            return Ok(point);
+        }
+        let (below, through) = (lattice.cdf(point - 0.5 * step)?, lattice.cdf(point + 0.5 * step)?);
+        let fraction = (level.ln_minus(below) - through.ln_minus(below)).exp().min(1.0);
+        let (from, to) = ((point - 0.5 * step).max(low), (point + 0.5 * step).min(high));
+        Ok(from + fraction * (to - from))
     }
 }
 
@@ -52,11 +68,22 @@ impl Profile for Rounded {
     }
 
     fn cdf(&self, total: f64) -> Result<Probability> {
-        self.fine.cdf(total)
+        let (point, [low, high]) = (self.fine.nearest(total), self.support());
+        if !(self.has_density && low < total && total < high) {
+            return self.fine.cdf(total);
+        }
+        let (from, to) = ((point - 0.5 * self.step).max(low), (point + 0.5 * self.step).min(high));
+        let (below, through) =
+            (self.fine.cdf(point - 0.5 * self.step)?, self.fine.cdf(point + 0.5 * self.step)?);
+        let part = |gap: f64| through.ln_minus(below) + (gap / (to - from)).max(0.0).ln();
+        Ok(Probability::from_ln_parts(
+            ln_add(below.ln(), part(total - from)),
+            ln_add(through.complement().ln(), part(to - total)),
+        ))
     }
 
     fn quantile(&self, level: Probability) -> Result<f64> {
-        self.fine.quantile(level)
+        self.quantile_on(&self.fine, self.step, level)
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
@@ -89,8 +116,13 @@ impl Profile for Rounded {
         self.fine.least_positive()
     }
 
-    fn quantile_error(&self, _: f64) -> f64 {
-        self.step
+    fn quantile_error(&self, quantile: f64) -> f64 {
+        let coarse = self
+            .cdf(quantile)
+            .and_then(|level| self.quantile_on(&self.coarse, 2.0 * self.step, level));
+        let measured =
+            coarse.ok().filter(|_| self.has_density).map(|coarse| 2.0 * (coarse - quantile).abs());
+        measured.map_or(self.step, |error| error.max(1e-3 * self.step))
     }
 
     fn steps(&self) -> Option<Cow<'_, Steps>> {

@@ -40,10 +40,7 @@ fn atom(loss: &Loss) -> Probability {
 impl Smooth {
     pub(super) fn new(parts: &Arc<Parts>) -> Result<Self> {
         let (support, ends) = (parts.pool.support(), [0, 1].map(|side| parts.at_end(side)));
-        let goes_below = |part: &&Part| {
-            parts.pool.support_of([(part.factor, part.multiple)])[0] < part.multiple * part.origin
-        };
-        let falling = parts.all().filter(goes_below);
+        let falling = parts.falling();
         let ln_atom = |part: &Part| match parts.loss(part) {
             loss if !is_discrete(loss) => atom(loss).ln(),
             _ => 0.0,

@@ -27,9 +27,8 @@ impl StudentT {
     }
 
     fn standard_quantile(&self, level: Probability) -> f64 {
-        special::student_quantile(self.dof, level).unwrap_or_else(|| {
-            crate::law::invert_cdf(&Self { mean: 0.0, scale: 1.0, ..*self }, level)
-        })
+        let size = special::ln_student_quantile(self.dof, level).exp();
+        if level.is_above_half() { size } else { -size }
     }
 }
 
