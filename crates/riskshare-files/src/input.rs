@@ -110,10 +110,16 @@ impl Opened {
                 ));
             }
         }
-        if std::str::from_utf8(&self.head)
-            .err()
-            .is_none_or(|error| error.error_len().is_none() && self.head.len() == HEAD)
-        {
+        // A stray byte among well-formed letters does not make a code page, nor does a cut at the end.
+        let tally = |[good, bad]: [usize; 2], chunk: std::str::Utf8Chunk| {
+            [
+                good + chunk.valid().chars().filter(|c| !c.is_ascii()).count(),
+                bad + usize::from(!chunk.invalid().is_empty()),
+            ]
+        };
+        let [good, bad] = self.head.utf8_chunks().fold([0; 2], tally);
+        let cut = self.head.len() == HEAD && self.head.last().is_some_and(|byte| !byte.is_ascii());
+        if good >= 2 * bad.saturating_sub(usize::from(cut)) {
             return Ok(UTF_8);
         }
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -4,6 +4,7 @@ use riskshare::Error;
 use rust_decimal::Decimal;
 
 use crate::error::{Result, listed, quoted};
+use crate::scenarios::is_total;
 use crate::table::{Kind, Request, Role, Table, folded, rewrite};
 use crate::{Blank, DecimalMark, Input, Options};
 
@@ -92,6 +93,14 @@ pub fn read_losses(
         let (name, text) = (cells.text(row, member), cells.raw_text(row, loss));
         let found =
             exact.get(name).or(loose.get(&folded(name)).filter(|_| loose.len() == members.len()));
+        if found.is_none() && is_total(name, row, &cells.numbers) {
+            notes.push(format!(
+                "{}: left out line {}, the sum of the other rows",
+                table.name,
+                cells.line(row)
+            ));
+            continue;
+        }
         let i = *found.ok_or_else(|| fail(member, &Error::unknown("member", name, members)))?;
         let text = if text.is_empty() && options.blank == Some(Blank::Zero) { "0" } else { text };
         rewrite(text, cells.mark.unwrap_or(DecimalMark::Point), &mut digits);

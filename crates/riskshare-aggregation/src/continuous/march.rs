@@ -8,8 +8,6 @@ use super::{Panel, Source};
 
 /// A source that fails where the density is below e to this power has covered enough to go on.
 const FAR_ENOUGH: f64 = -12.0;
-/// Below e to this power, a sudden rise in the error means that the source is losing its digits.
-const NEAR_UNDERFLOW: f64 = -450.0;
 const MOST_PANELS: usize = 4000;
 
 #[derive(Clone, Default)]
@@ -50,12 +48,7 @@ impl March {
             if !(next.abs() > edge.abs()) {
                 return Err(Error::Inaccurate("the total's spread is lost in rounding".into()));
             }
-            let usual = self.panels.iter().fold(1e-11, |most, panel| panel.errors[0].max(most));
-            let is_spoilt = |panel: &Panel| !(panel.errors[0] < 100.0 * usual);
             match source.panels([edge.min(next), edge.max(next)], tilt) {
-                Ok(panels) if height < NEAR_UNDERFLOW && panels.iter().any(is_spoilt) => {
-                    self.exhausted = true
-                }
                 Ok(panels) if side == 0 => {
                     self.panels.extend(panels.into_iter().rev().map(Arc::new))
                 }

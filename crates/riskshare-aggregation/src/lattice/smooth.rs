@@ -175,7 +175,7 @@ impl Source for Smooth {
             let near = ((offset - span[0]) / (2.0 * step)) as usize;
             let error =
                 errors.iter().skip(near.saturating_sub(3)).take(8).copied().fold(1e-13, f64::max);
-            let ln_density = total.ln_scale + (mass / step).ln() - tilt * offset;
+            let ln_density = total.ln_scale + mass.ln() - step.ln() - tilt * offset;
             (
                 Point { ln_density, means: Vec::new(), error },
                 (first, weights.map(|weight| weight / mass).to_vec()),

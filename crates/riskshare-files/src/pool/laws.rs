@@ -22,6 +22,22 @@ const LAWS: [&str; 13] = [
     "compound",
 ];
 
+/// The keys of the laws that hold one number.
+pub(super) const PARAMETERS: [&str; 12] = [
+    "mean",
+    "sd",
+    "cv",
+    "meanlog",
+    "sdlog",
+    "shape",
+    "scale",
+    "min",
+    "max",
+    "size",
+    "trials",
+    "probability",
+];
+
 /// The law that a table of keys describes. It may also have the keys in `others`.
 pub(super) fn loss(value: &Value, others: &[&str]) -> Result<Loss> {
     let allow = |keys: &[&str]| value.allow(&[&["law"], keys, others]);

@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
+use super::laws::PARAMETERS;
 use super::value::{Content, Value};
 use crate::Options;
 use crate::error::{Result, quoted};
 use crate::input::Opened;
-use crate::table::{Request, Role, Table, folded};
+use crate::table::{Kind, Request, Role, Table, folded};
 
 /// Calls `each` with every row as a table of keys. An empty cell is an absent key.
 pub(super) fn read<T>(
@@ -25,6 +26,14 @@ pub(super) fn read<T>(
     let named = (0..keys.len()).filter(|&column| !keys[column].is_empty());
     let (texts, numbers): (Vec<usize>, Vec<usize>) = named
         .partition(|&column| matches!(last(column), "name" | "law" | "values" | "probabilities"));
+    let (remarks, numbers): (Vec<usize>, Vec<usize>) = numbers.into_iter().partition(|&column| {
+        table.kind(column) == Kind::Text && !PARAMETERS.contains(&last(column))
+    });
+    notes.extend(
+        remarks
+            .iter()
+            .map(|&column| format!("{}: left out {} (text)", table.name, table.label(column))),
+    );
     let cells = table.read(
         &Request { numbers: &numbers, texts: &texts, sparse: true, guessed: false },
         options,

@@ -34,6 +34,13 @@ pub(crate) fn is_index(name: &str) -> bool {
     words::heading(name) == words::Heading::Index
 }
 
+/// Whether a row of a list is labelled as a total, and is the sum of the other `amounts`.
+pub(crate) fn is_total(label: &str, row: usize, amounts: &[f64]) -> bool {
+    let grid = sums::Grid { numbers: amounts, width: 1, members: 1 };
+    words::summary(label) == Some(words::Heading::Total)
+        && grid.columns().is_total(&amounts[row..=row])
+}
+
 fn model(
     table: &Table,
     names: Vec<String>,

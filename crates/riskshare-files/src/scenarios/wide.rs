@@ -220,8 +220,15 @@ fn total_row(table: &Table, roles: &Roles, cells: &Cells, width: usize) -> Resul
             .find_map(|&column| Some((row, column, summary(cells.text(row, column))?)))
     };
     let rows = if roles.labels.is_empty() { 0 } else { cells.lines.len() };
+    // Among the scenarios, `SD` is South Dakota and `Max` is a name.
+    let is_ordinary = |row: usize| row < rows && labelled(row).is_none();
+    let stands_out = |&(row, column, heading): &(usize, usize, Heading)| {
+        heading == Heading::Total
+            || cells.text(row, column).len() > 3
+            || !(row > 0 && is_ordinary(row - 1) && is_ordinary(row + 1))
+    };
     let found: Vec<(usize, usize, Heading)> =
-        (0..rows).into_par_iter().filter_map(labelled).collect();
+        (0..rows).into_par_iter().filter_map(labelled).filter(stands_out).collect();
     // A word on most rows describes the scenarios.
     if found.is_empty() || (found.len() > 2 && 2 * found.len() > rows) {
         return Ok(None);

@@ -143,7 +143,17 @@ pub(super) fn header(rows: &[Row]) -> Option<usize> {
         return None;
     }
     // A title that reaches across the columns is followed by a row with only names.
-    let run = rows[first + 1..].iter().take_while(|row| numbers(row) == 0);
+    // But below a complete header, words around digits are a first row gone wrong.
+    let complete = names(&rows[first]) == numeric.len() && rows[first].width() >= width;
+    let has_digits = |row: &Row| {
+        numeric
+            .iter()
+            .flat_map(|&column| row.cells.get(column))
+            .any(|cell| cell.contains(char::is_numeric))
+    };
+    let run = rows[first + 1..].iter().take_while(|row| {
+        numbers(row) == 0 && !(complete && numeric.len() == 1 && has_digits(row))
+    });
     let last = run
         .zip(first + 1..)
         .filter(|(row, _)| is_heading(row) && names(row) >= names(&rows[first]))

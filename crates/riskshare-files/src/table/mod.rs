@@ -10,6 +10,7 @@ use std::io::{Cursor, Read};
 
 use riskshare::Error;
 use riskshare_distributions::limits::{self, Limit};
+use unicode_normalization::UnicodeNormalization;
 
 pub(crate) use self::cells::{Cells, Request};
 use self::layout::Row;
@@ -24,13 +25,15 @@ use crate::{Options, workbook};
 const BLOCK: usize = 4 << 20;
 const ROW_BYTES: Limit = Limit::new("bytes in a row", 64_000_000);
 
-/// A name without regard to case, or to the kind and amount of space.
+/// A name without regard to case, to how its accents are encoded, or to the kind and amount of space.
 pub(crate) fn folded(name: &str) -> String {
     name.split(split::is_space)
         .filter(|word| !word.is_empty())
         .collect::<Vec<_>>()
         .join(" ")
         .to_lowercase()
+        .nfc()
+        .collect()
 }
 
 pub(crate) fn same_name(a: &str, b: &str) -> bool {

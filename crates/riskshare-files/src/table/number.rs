@@ -1,5 +1,7 @@
 //! Numbers as spreadsheets and people write them.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::split::{NATIVE, is_space};
 use crate::DecimalMark;
 
@@ -93,6 +95,10 @@ pub(crate) fn rewrite(text: &str, mark: DecimalMark, out: &mut String) -> Option
     if let Some(native) = text.strip_prefix(char::from(NATIVE)) {
         out.push_str(native);
         return Some(());
+    }
+    // East Asian keyboards type full-width digits.
+    if text.contains(|c| matches!(c, '\u{ff01}'..='\u{ff5e}')) {
+        return rewrite(&text.nfkc().collect::<String>(), mark, out);
     }
     let (decimal, other) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let (negative, body) = unwrap(text);
