@@ -5,6 +5,7 @@
 use rayon::prelude::*;
 use riskshare_aggregation::{Profile, Table, TailMeans};
 use riskshare_distributions::Result;
+use riskshare_numerics::kernels::prefetch;
 use riskshare_numerics::sort::{gallop, sorted_with_order};
 
 use crate::Batch;
@@ -36,8 +37,11 @@ impl<F: Fn(&mut usize, f64, &mut [f64]) + Sync> Batch for Ascending<F> {
     fn run(&self, totals: &[f64], shares: &mut [f64]) -> Vec<usize> {
         let (members, mut cursor) = (shares.len() / totals.len(), 0);
         let (ascending, order) = sorted_with_order(totals);
-        for (total, k) in ascending.into_iter().zip(order) {
-            self.0(&mut cursor, total, &mut shares[k as usize * members..][..members]);
+        for (totals, order) in ascending.chunks(64).zip(order.chunks(64)) {
+            prefetch(order.iter().map(|&k| &shares[k as usize * members..][..members]));
+            for (&total, &k) in totals.iter().zip(order) {
+                self.0(&mut cursor, total, &mut shares[k as usize * members..][..members]);
+            }
         }
         Vec::new()
     }

@@ -84,6 +84,14 @@ pub fn exp_below_largest(values: &mut [f64]) -> f64 {
     dispatch!(Level::new(), _ => run(values))
 }
 
+/// Brings short `rows` into the cache. These loads overlap, as those in a longer loop would not.
+#[inline]
+pub fn prefetch<'a>(rows: impl Iterator<Item = &'a [f64]>) {
+    let bits = |cell: Option<&f64>| cell.map_or(0, |cell| cell.to_bits());
+    let ends = |row: &[f64]| bits(row.first()) ^ bits(row.get(row.len() / 2)) ^ bits(row.last());
+    std::hint::black_box(rows.fold(0, |all, row| all ^ ends(row)));
+}
+
 /// How many points [`add_moments`] takes at once.
 pub const BLOCK: usize = 64;
 

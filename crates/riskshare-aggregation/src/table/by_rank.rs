@@ -52,6 +52,7 @@ impl ByRank {
     fn panel(table: &Table, panel: Range<usize>) -> Result<(Vec<Probability>, Vec<f64>)> {
         let (steps, members) = (&table.steps, table.members());
         let increments = |block: Range<usize>, rows: &mut [f64]| {
+            table.prefetch(block.start + 1..block.end + 1);
             for (k, row) in block.zip(rows.chunks_exact_mut(members + 1)) {
                 for ((out, next), this) in row.iter_mut().zip(table.row(k + 1)).zip(table.row(k)) {
                     *out = next - this;

@@ -40,6 +40,7 @@ impl ByTotal {
         let panels = graded(first..last + 1, RATIO, |k| distances(totals[k]));
         limits::ensure_memory(3 * width * totals.len().min(POINTS * panels.len()))?;
         let weighted = |block: Range<usize>, rows: &mut [f64]| {
+            table.prefetch(block.clone());
             for (k, row) in block.zip(rows.chunks_exact_mut(width)) {
                 let mass = steps.mass(k);
                 row.iter_mut().zip(table.row(k)).for_each(|(out, mean)| *out = mass * mean);

@@ -8,12 +8,13 @@ mod sorted;
 mod tail_means;
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use riskshare_distributions::{Result, Scenarios, limits};
 use riskshare_measures::{Form, WeightForm};
-use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::kernels::{add_multiple, prefetch};
 use riskshare_numerics::sort::{gallop, sorted, sorted_with_order};
 use riskshare_numerics::{Probability, Sum};
 
@@ -84,6 +85,12 @@ impl Table {
     #[inline]
     pub fn row(&self, k: usize) -> &[f64] {
         self.rows.as_ref().map_or(&[], |rows| rows.row(k))
+    }
+
+    /// Fetches the rows of `steps`, which lie all over the table.
+    #[inline]
+    fn prefetch(&self, steps: Range<usize>) {
+        self.rows.iter().for_each(|rows| prefetch(steps.clone().map(|k| rows.row(k))));
     }
 
     fn members(&self) -> usize {

@@ -32,7 +32,9 @@ impl Blocks {
         let (mut own, mut before, mut from) =
             (limits::zeros(size)?, limits::zeros(size)?, limits::zeros(size)?);
         own.par_chunks_mut(width).enumerate().for_each(|(block, sums)| {
-            for k in block * BLOCK..count.min((block + 1) * BLOCK) {
+            let steps = block * BLOCK..count.min((block + 1) * BLOCK);
+            table.prefetch(steps.clone());
+            for k in steps {
                 add_step(table, k, table.steps.mass(k), sums);
             }
         });
@@ -104,6 +106,7 @@ impl Table {
         let mut sums = limits::zeros((count + 1) * width)?;
         sums.par_chunks_mut(BLOCK * width).enumerate().for_each(|(block, rows)| {
             let (first, end) = (block * BLOCK, count.min((block + 1) * BLOCK));
+            self.prefetch(first..end);
             let mut running = blocks.at(block, false).to_vec();
             for k in first..end.min(middle) {
                 rows[(k - first) * width..][..width].copy_from_slice(&running);

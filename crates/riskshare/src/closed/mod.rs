@@ -15,8 +15,13 @@ pub(crate) use self::lambert::lambert;
 pub(crate) use self::quota::{on_regression_lines, proportional, squared};
 use crate::{Error, Formula, Result};
 
-trait ClosedForm: Send + Sync + 'static {
+trait ClosedForm: Sized + Send + Sync + 'static {
     fn shares<T: Scalar>(&self, total: T, shares: &mut [T]);
+
+    /// A row of shares for each total.
+    fn rows(&self, totals: &[f64], shares: &mut [f64]) {
+        each_row(self, totals, shares);
+    }
 
     /// Totals smaller than this cancel enough digits that their shares must be reconciled.
     fn small(&self) -> f64;
@@ -28,6 +33,13 @@ trait ClosedForm: Send + Sync + 'static {
     /// The parameter of the general family, if that has a formula too.
     fn parameter(&self, _total: f64) -> Option<f64> {
         None
+    }
+}
+
+fn each_row(form: &impl ClosedForm, totals: &[f64], shares: &mut [f64]) {
+    let members = shares.len() / totals.len();
+    for (&total, shares) in totals.iter().zip(shares.chunks_exact_mut(members)) {
+        form.shares(total, shares);
     }
 }
 
@@ -89,10 +101,7 @@ struct Loop<'a, F>(&'a F);
 
 impl<F: ClosedForm> Batch for Loop<'_, F> {
     fn run(&self, totals: &[f64], shares: &mut [f64]) -> Vec<usize> {
-        let members = shares.len() / totals.len();
-        for (&total, shares) in totals.iter().zip(shares.chunks_exact_mut(members)) {
-            self.0.shares(total, shares);
-        }
+        self.0.rows(totals, shares);
         let small = self.0.small();
         crate::many::indices_where(totals, |total| total.abs() < small)
     }

@@ -4,35 +4,67 @@ use riskshare_aggregation::Affine;
 use riskshare_allocation::{Facts, Family};
 use riskshare_formula::Scalar;
 
-use super::{ClosedForm, Explicit, explicit};
+use super::{ClosedForm, Explicit, each_row, explicit};
 use crate::{Engine, Error, Pool, Result};
 
 /// Hᵢ(s) = μᵢ + bᵢ (s − μ_S).
-pub(super) struct Quota {
+pub(super) struct Quota<A = Vec<f64>> {
     pub(super) centre: f64,
-    pub(super) intercepts: Vec<f64>,
-    pub(super) slopes: Vec<f64>,
+    pub(super) intercepts: A,
+    pub(super) slopes: A,
 }
 
-impl ClosedForm for Quota {
+impl<A: AsRef<[f64]>> Quota<A> {
+    /// Fills the rows if there are N members. Knowing that, the compiler unrolls and vectorises.
+    fn unrolled<const N: usize>(&self, totals: &[f64], shares: &mut [f64]) -> Option<()> {
+        let fixed = |list: &A| <[f64; N]>::try_from(list.as_ref()).ok();
+        let quota = Quota {
+            centre: self.centre,
+            intercepts: fixed(&self.intercepts)?,
+            slopes: fixed(&self.slopes)?,
+        };
+        totals
+            .iter()
+            .zip(shares.as_chunks_mut::<N>().0)
+            .for_each(|(&total, row)| quota.shares(total, row));
+        Some(())
+    }
+}
+
+impl<A: AsRef<[f64]> + Send + Sync + 'static> ClosedForm for Quota<A> {
     #[inline]
     fn shares<T: Scalar>(&self, total: T, shares: &mut [T]) {
         let excess = total - total.given("mu_S", self.centre);
         for (i, ((share, &intercept), &slope)) in
-            shares.iter_mut().zip(&self.intercepts).zip(&self.slopes).enumerate()
+            shares.iter_mut().zip(self.intercepts.as_ref()).zip(self.slopes.as_ref()).enumerate()
         {
             *share = total
                 .for_member(i, || total.given("mu", intercept) + total.given("b", slope) * excess);
         }
     }
 
+    fn rows(&self, totals: &[f64], shares: &mut [f64]) {
+        let sizes = [
+            Self::unrolled::<2>,
+            Self::unrolled::<3>,
+            Self::unrolled::<4>,
+            Self::unrolled::<5>,
+            Self::unrolled::<6>,
+            Self::unrolled::<8>,
+            Self::unrolled::<10>,
+        ];
+        if !sizes.iter().any(|unrolled| unrolled(self, totals, shares).is_some()) {
+            each_row(self, totals, shares);
+        }
+    }
+
     fn lines(&self) -> Option<Vec<[f64; 2]>> {
         let line = |(intercept, &slope): (&f64, &f64)| [intercept - slope * self.centre, slope];
-        Some(self.intercepts.iter().zip(&self.slopes).map(line).collect())
+        Some(self.intercepts.as_ref().iter().zip(self.slopes.as_ref()).map(line).collect())
     }
 
     fn small(&self) -> f64 {
-        0.01 * self.intercepts.iter().map(|intercept| intercept.abs()).sum::<f64>()
+        0.01 * self.intercepts.as_ref().iter().map(|intercept| intercept.abs()).sum::<f64>()
     }
 }
 

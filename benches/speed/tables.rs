@@ -1,0 +1,89 @@
+//! Scenario tables against the floor.
+
+use std::cell::LazyCell;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use riskshare::laws::{Law, LogNormal};
+use riskshare::{Model, Pool, RuleSpec, Scenarios, check, induce};
+
+use crate::ratios::Bench;
+
+/// Lognormal losses with a common factor.
+fn table(rows: usize, members: usize) -> Scenarios {
+    let (mut rng, law) = (ChaCha8Rng::seed_from_u64(1), LogNormal::new(0.0, 0.7).unwrap());
+    let mut losses = Vec::with_capacity(rows * members);
+    for _ in 0..rows {
+        let common = 0.5 + rng.random::<f64>() * law.sample(&mut rng);
+        losses.extend((0..members).map(|i| common * (1 + i % 10) as f64 * law.sample(&mut rng)));
+    }
+    Scenarios::from_rows(members, losses).unwrap()
+}
+
+fn totals(table: &Scenarios) -> Vec<f64> {
+    table.losses().chunks_exact(table.members()).map(|row| row.iter().sum()).collect()
+}
+
+/// One thread sums the rows, sorts the totals and gathers the rows.
+fn floor(table: &Scenarios) -> Vec<f64> {
+    let mut order: Vec<(f64, u32)> = totals(table).into_iter().zip(0..).collect();
+    order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut gathered, members) = (Vec::with_capacity(table.losses().len()), table.members());
+    for (_, row) in order {
+        gathered.extend_from_slice(&table.losses()[row as usize * members..][..members]);
+    }
+    gathered
+}
+
+/// A total in the upper tail.
+fn high_total(table: &Scenarios) -> f64 {
+    30.0 * table.members() as f64
+}
+
+fn share_one(table: &Scenarios, spec: &RuleSpec) -> Option<f64> {
+    let rule = induce(&Model::from(table.clone()), spec).unwrap();
+    rule.share(high_total(table)).unwrap().level().unwrap()
+}
+
+pub(crate) fn against_the_floor(bench: &mut Bench) {
+    let table = LazyCell::new(|| table(1_000_000, 10));
+    let (model, floor) = (|| Model::from(table.clone()), || floor(&table));
+    let mut shares = vec![0.0; 10_000_000];
+    for spec in
+        RuleSpec::default().all().filter(|spec| !matches!(spec.name(), "squared" | "proportional"))
+    {
+        let sorts_members =
+            !spec.name().starts_with("euler") && !spec.name().starts_with("weighted");
+        let [one, all] = if sorts_members { [4.0, 5.0] } else { [1.0, 2.0] };
+        bench.ratio(&format!("table: {spec}, one total"), one, || share_one(&table, &spec), floor);
+        // A tail mean reaches no total below the mean, so those are mirrored to above it.
+        let totals = LazyCell::new(|| {
+            let least = induce(&model(), &spec).unwrap().reach()[0].max(0.0);
+            totals(&table).iter().map(|total| least + (total - least).abs()).collect::<Vec<_>>()
+        });
+        let share_all =
+            || induce(&model(), &spec).unwrap().share_many(&totals, &mut shares).unwrap();
+        bench.ratio(&format!("table: {spec}, all totals"), all, share_all, floor);
+    }
+    for name in ["euler:var", "euler:wang", "squared", "absolute", "holistic:wang", "holistic:tvar"]
+    {
+        let properties = || {
+            let pool = Pool::new(&model());
+            check(&pool, &induce(&pool, &name.parse().unwrap()).unwrap()).unwrap()
+        };
+        bench.ratio(&format!("check: {name}"), 10.0, properties, floor);
+    }
+}
+
+pub(crate) fn scaling(bench: &mut Bench) {
+    let (spec, base) = ("euler:wang".parse().unwrap(), LazyCell::new(|| table(1_000_000, 10)));
+    for (rows, members) in [(10_000_000, 10), (100_000, 1_000)] {
+        let large = LazyCell::new(|| table(rows, members));
+        bench.ratio(
+            &format!("scaling: {rows} x {members}"),
+            12.0,
+            || share_one(&large, &spec),
+            || share_one(&base, &spec),
+        );
+    }
+}
