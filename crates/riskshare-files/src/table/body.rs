@@ -1,7 +1,9 @@
 //! Reading the rows below the header, a stretch of lines at a time.
 
+use rayon::prelude::*;
+
 use super::number::{both, parse};
-use super::split::{Cell, Records};
+use super::split::{Cell, Records, whole_lines};
 use crate::DecimalMark;
 
 /// What to do with a column.
@@ -62,7 +64,26 @@ pub(super) struct Rows {
 }
 
 impl Plan<'_> {
-    pub(super) fn read(&self, text: &[u8]) -> Rows {
+    /// The lines of `text`, in several stretches unless a quoted cell spans a cut.
+    pub(super) fn read_in_parallel(&self, text: &[u8]) -> Vec<Rows> {
+        const STRETCH: usize = 1 << 16;
+        let cuts = (0..text.len()).step_by(STRETCH).map(|k| whole_lines(&text[..k]));
+        let mut cuts: Vec<usize> = cuts.chain([text.len()]).collect();
+        cuts.dedup();
+        if self.skipped_lines.is_empty() && cuts.len() > 2 {
+            let parts: Vec<Rows> = cuts
+                .par_windows(2)
+                .with_max_len(2)
+                .map(|cut| self.read(&text[cut[0]..cut[1]]))
+                .collect();
+            if parts.iter().zip(cuts.windows(2)).all(|(rows, cut)| rows.bytes == cut[1] - cut[0]) {
+                return parts;
+            }
+        }
+        vec![self.read(text)]
+    }
+
+    fn read(&self, text: &[u8]) -> Rows {
         let (mut records, mut rows) = (Records::new(text, self.delimiter), Rows::default());
         let (mut cells, mut scratch) = (Vec::new(), String::new());
         rows.numbers.reserve(text.len() / 8);

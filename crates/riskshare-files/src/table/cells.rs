@@ -1,13 +1,11 @@
 //! Gathering a table's cells, and settling the decimal mark for the whole file.
 
-use rayon::prelude::*;
 use riskshare::Error;
 use riskshare_distributions::limits;
 
 use super::body::{Fault, Place, Plan, Rows, Use};
 use super::number::both;
-use super::split::whole_lines;
-use super::{ROW_BYTES, Role, Table};
+use super::{BLOCK, ROW_BYTES, Role, Table, read_more};
 use crate::error::{FileError, Result, listed, quoted};
 use crate::{Blank, DecimalMark, Options};
 
@@ -48,6 +46,13 @@ impl Cells {
 
     pub(crate) fn line(&self, row: usize) -> usize {
         self.lines[row] as usize
+    }
+
+    /// Takes in parsed stretches, each with its first line.
+    fn store(&mut self, file: &str, stretches: &mut Vec<(usize, Rows)>) -> Result<()> {
+        stretches.drain(..).try_for_each(|(line, rows)| {
+            self.append(&rows, line).map_err(|error| FileError::new(file, error).on_line(line))
+        })
     }
 
     fn append(&mut self, rows: &Rows, first_line: usize) -> Result<(), Error> {
@@ -110,7 +115,8 @@ impl Table {
             Cells { text_columns, ..Cells::default() },
             self.first_marks(request, options, &lines, &labels),
         );
-        let (mut skipped, mut empty) = (Vec::new(), 0);
+        let (mut skipped, mut unstored, mut next) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut empty, mut count, mut left_over) = (0, 0, 0);
         loop {
             let plan = Plan {
                 delimiter: self.delimiter,
@@ -134,34 +140,45 @@ impl Table {
                     .filter_map(|line| line.checked_sub(self.lines + 1))
                     .collect(),
             };
+            let (ready, is_last) = (self.ready().len(), self.reader.is_none());
+            limits::ensure_memory(ready).map_err(|error| self.error(error))?;
+            next.clear();
+            next.extend_from_slice(&self.pending[ready..]);
+            // While this block is parsed, the last one is stored and the next one is read.
+            let (parsed, moved) = rayon::join(
+                || plan.read_in_parallel(&self.pending[..ready]),
+                || {
+                    cells.store(&self.name, &mut unstored)?;
+                    read_more(&self.name, &mut self.reader, BLOCK.max(left_over), &mut next)
+                },
+            );
+            moved?;
             let mut used = 0;
-            for rows in self.stretches(&plan)? {
+            for rows in parsed {
                 let first_line = self.lines + 1;
-                self.weigh(&mut marks, &rows, first_line, cells.numbers.len(), request)?;
+                self.weigh(&mut marks, &rows, first_line, count, request)?;
                 if let Some(((line, column), fault)) = &rows.fault {
                     return Err(self.fault((first_line + line, *column), fault, &marks, request));
                 }
-                cells
-                    .append(&rows, first_line)
-                    .map_err(|error| self.error(error).on_line(first_line))?;
                 skipped
                     .extend(rows.skipped.iter().map(|(line, label)| (first_line + line, *label)));
-                (used, empty, self.lines) =
-                    (used + rows.bytes, empty + rows.empty, self.lines + rows.line_ends);
+                (used, count) = (used + rows.bytes, count + rows.numbers.len());
+                (empty, self.lines) = (empty + rows.empty, self.lines + rows.line_ends);
+                unstored.push((first_line, rows));
             }
-            self.pending.drain(..used);
-            if self.reader.is_none() && self.pending.is_empty() {
+            left_over = self.pending.len() - used;
+            if is_last && left_over == 0 {
                 break;
             }
-            if self.reader.is_none() || self.pending.len() > ROW_BYTES.most() {
-                return Err(self
-                    .error(
-                        "this row never ends: a quotation mark is not closed, or it is over 64 MB",
-                    )
-                    .on_line(self.lines + 1));
+            if is_last || left_over > ROW_BYTES.most() {
+                let problem =
+                    "this row never ends: a quotation mark is not closed, or it is over 64 MB";
+                return Err(self.error(problem).on_line(self.lines + 1));
             }
-            self.read_block()?;
+            next.splice(..0, self.pending[used..ready].iter().copied());
+            std::mem::swap(&mut self.pending, &mut next);
         }
+        cells.store(&self.name, &mut unstored)?;
         self.pending = Vec::new();
         let unmatched_line = lines
             .iter()
@@ -191,27 +208,6 @@ impl Table {
         }
         cells.mark = self.finish_marks(marks, &mut cells.numbers)?;
         Ok(cells)
-    }
-
-    /// The pending lines, parsed in parallel where no quoted cell spans a cut.
-    fn stretches(&self, plan: &Plan) -> Result<Vec<Rows>> {
-        const STRETCH: usize = 1 << 18;
-        let text = self.ready();
-        limits::ensure_memory(text.len()).map_err(|error| self.error(error))?;
-        let mut cuts: Vec<usize> = (0..text.len())
-            .step_by(STRETCH)
-            .map(|k| whole_lines(&text[..k]))
-            .chain([text.len()])
-            .collect();
-        cuts.dedup();
-        if plan.skipped_lines.is_empty() && cuts.len() > 2 {
-            let parts: Vec<Rows> =
-                cuts.par_windows(2).map(|cut| plan.read(&text[cut[0]..cut[1]])).collect();
-            if parts.iter().zip(cuts.windows(2)).all(|(rows, cut)| rows.bytes == cut[1] - cut[0]) {
-                return Ok(parts);
-            }
-        }
-        Ok(vec![plan.read(text)])
     }
 
     /// The mark that the user gave, or that the first rows show.

@@ -110,19 +110,7 @@ impl Table {
     }
 
     fn read_block(&mut self) -> Result<()> {
-        let Some(reader) = &mut self.reader else { return Ok(()) };
-        let size = BLOCK.max(self.pending.len());
-        self.pending
-            .try_reserve(size)
-            .map_err(|_| FileError::new(&self.name, Error::OutOfMemory { bytes: size }))?;
-        let read = reader
-            .take(size as u64)
-            .read_to_end(&mut self.pending)
-            .map_err(|error| unreadable(&self.name, &error))?;
-        if read < size {
-            self.reader = None;
-        }
-        Ok(())
+        read_more(&self.name, &mut self.reader, BLOCK.max(self.pending.len()), &mut self.pending)
     }
 
     /// The pending text that can be parsed now.
@@ -269,6 +257,22 @@ impl Table {
             _ => Kind::Number,
         }
     }
+}
+
+/// Appends up to `size` bytes to `text`, and drops the reader at its end.
+fn read_more(
+    name: &str,
+    source: &mut Option<Box<dyn Read + Send>>,
+    size: usize,
+    text: &mut Vec<u8>,
+) -> Result<()> {
+    let Some(reader) = source else { return Ok(()) };
+    text.try_reserve(size).map_err(|_| FileError::new(name, Error::OutOfMemory { bytes: size }))?;
+    if reader.take(size as u64).read_to_end(text).map_err(|error| unreadable(name, &error))? < size
+    {
+        *source = None;
+    }
+    Ok(())
 }
 
 /// The names in a header row, with an empty one for each further column that rows fill.

@@ -1,0 +1,56 @@
+"""One Wang allocation by each peer, from losses in memory and the shift Φ⁻¹(θ)."""
+
+from collections.abc import Callable
+
+import aggregate
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pal.risk_measures import wang_transform
+from pal.stochastic_scalar import StochasticScalar
+from prospicio import distributions, risk
+from scipy import optimize, special
+
+Array = NDArray[np.float64]
+
+
+def by_numpy(losses: Array, total: float) -> Array:
+    """Unlike the others, this solves for the level."""
+    ordered = losses[np.argsort(losses.sum(axis=1))]
+    totals = ordered.sum(axis=1)
+    probits = special.ndtri(np.linspace(1, 0, len(losses) + 1))
+
+    def masses(shift: float) -> Array:
+        return -np.diff(special.ndtr(probits + shift))
+
+    shift = optimize.brentq(lambda shift: masses(shift) @ totals - total, -9, 9, xtol=1e-13)
+    return masses(shift) @ ordered
+
+
+def by_pal(losses: Array, shift: float) -> Array:
+    measure = wang_transform(StochasticScalar(losses.sum(axis=1)), shift)
+    return np.array([measure.allocate(StochasticScalar(column)) for column in losses.T])
+
+
+def by_prospicio(losses: Array, shift: float) -> Array:
+    members = [(f"m{i}",) for i in range(losses.shape[1])]
+    joint = distributions.PredictiveDistribution(["member"], members, losses)
+    return np.array(risk.allocate(joint, risk.Distortion.wang(shift)))
+
+
+def by_aggregate(losses: Array, shift: float) -> Array:
+    names = list("ABCDEFGHIJ")
+    bucket = 2.0 ** np.ceil(np.log2(2 * losses.sum(axis=1).max() / 2**16))
+    frame = pd.DataFrame(losses, columns=names).assign(p_total=1 / len(losses))
+    pool = aggregate.Portfolio.create_from_sample("pool", frame, bs=bucket, log2=16)
+    prices = pool.price(1, aggregate.Distortion("wang", shift), allocation="linear").df["P"]
+    return np.array(prices.to_numpy()[: len(names)], dtype=float)
+
+
+# Each with the relative difference allowed: pal weighs a row by the distortion's slope, and
+# aggregate rounds the losses to a grid.
+AT_A_LEVEL: dict[str, tuple[Callable[[Array, float], Array], float]] = {
+    "proteusllp-actuarial-library": (by_pal, 1e-2),
+    "prospicio": (by_prospicio, 1e-9),
+    "aggregate": (by_aggregate, 1e-2),
+}
