@@ -1,1 +1,20 @@
-//! x
+//! Tests of the library as users see it. Expected values come from definitions, from plain
+//! summation, or from `reference/`.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod accuracy;
+mod conditions;
+mod corrections;
+mod engines;
+mod euler;
+mod formulas;
+mod induction;
+mod optimisation;
+mod plain;
+mod properties;
+mod settlement;
+mod simulation;
+mod support;
+mod tables;
+mod weighted;

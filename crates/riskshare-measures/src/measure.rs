@@ -115,7 +115,7 @@ fn integrate_side(ln_beyond: impl Fn(f64) -> f64, start: f64, width: f64, end: f
         return Ok(0.0);
     }
     let least = f64::MIN_POSITIVE.sqrt().max(f64::EPSILON * start.abs());
-    let width = width.abs().clamp(least, FURTHEST).copysign(width);
+    let width = width.abs().min(FURTHEST).max(least).copysign(width);
     let ln_integrand = |y: f64| ln_beyond(start + width * y.sinh()) + y.cosh().ln();
     let last = ((end - start) / width)
         .min(FURTHEST / width.abs().min(1.0))

@@ -1,0 +1,95 @@
+//! Pools and assertions that many tests use.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use riskshare::laws::Gamma;
+use riskshare::nalgebra::{self, DMatrix, dmatrix, dvector};
+use riskshare::{Copula, Generator, Loss, Model, Pool, Rule, Scenarios, induce};
+use riskshare_files::{Input, Options, read_pool};
+
+pub(crate) const MEANS: [f64; 3] = [10.0, 20.0, 5.0];
+
+/// Its rows add up to 4.5, 12 and 7.5, and those to 24.
+pub(crate) fn dispersion() -> DMatrix<f64> {
+    dmatrix![4.0, 1.0, -0.5; 1.0, 9.0, 2.0; -0.5, 2.0, 6.0]
+}
+
+pub(crate) fn elliptical(generator: Generator) -> Model {
+    Model::elliptical(generator, dvector![MEANS[0], MEANS[1], MEANS[2]], dispersion()).unwrap()
+}
+
+pub(crate) fn gamma(shape: f64, scale: f64) -> Loss {
+    Gamma::new(shape, scale).unwrap().into()
+}
+
+/// The two gammas of section 6.
+pub(crate) fn paper_pool(copula: Copula) -> Model {
+    Model::copula(copula, vec![gamma(5.0, 1.0), gamma(0.3, 8.0)]).unwrap()
+}
+
+pub(crate) fn clayton_pool() -> Model {
+    paper_pool(Copula::clayton(2.0).unwrap())
+}
+
+pub(crate) fn independent(members: impl IntoIterator<Item = Loss>) -> Model {
+    Model::independent(members.into_iter().collect()).unwrap()
+}
+
+pub(crate) fn from_toml(text: &str) -> Model {
+    read_pool(Input::bytes("pool.toml", text), &Options::default()).unwrap().model
+}
+
+pub(crate) fn rule(pool: impl Into<Pool>, name: &str) -> Rule {
+    induce(pool, &name.parse().unwrap()).unwrap()
+}
+
+pub(crate) fn shares(rule: &Rule, total: f64) -> Vec<f64> {
+    rule.share(total).unwrap().shares().to_vec()
+}
+
+/// A scenario's probability, up to a factor, and its losses.
+pub(crate) type Row = (f64, [f64; 3]);
+
+pub(crate) fn table(rows: &[Row]) -> Model {
+    let weights: Vec<f64> = rows.iter().map(|row| row.0).collect();
+    let losses = Scenarios::from_rows(3, rows.iter().flat_map(|row| row.1).collect()).unwrap();
+    losses.with_weights(&weights).unwrap().into()
+}
+
+/// Seeds differ in whether there are weights, ties with atoms at 0, and gains.
+pub(crate) fn random_rows(seed: u64, count: usize) -> Vec<Row> {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let [weighted, tied, signed] = [1, 2, 4].map(|bit| seed & bit != 0);
+    let mut row = || {
+        let common = rng.random::<f64>();
+        let losses = [1.0, 2.0, 4.0].map(|size| {
+            let loss = size * (common + rng.random::<f64>().powf(-0.4) - 1.0);
+            (if tied { (loss - 1.0).max(0.0).round() } else { loss }) - f64::from(signed)
+        });
+        (if weighted { f64::from(rng.random_range(1..6)) } else { 1.0 }, losses)
+    };
+    (0..count).map(|_| row()).collect()
+}
+
+/// The largest difference, as a fraction of the sum of the expected sizes.
+pub(crate) fn relative_error(found: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    let size = expected.iter().map(|x| x.abs()).sum::<f64>().max(f64::MIN_POSITIVE);
+    let errors = found.iter().zip(expected).map(|(a, b)| (a - b).abs() / size);
+    errors.max_by(f64::total_cmp).unwrap()
+}
+
+#[track_caller]
+pub(crate) fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    let error = relative_error(found, expected);
+    assert!(error <= tolerance, "{found:?} is {error:.1e} from {expected:?}");
+}
+
+/// Simpson's rule, which shares no code with the library's quadrature.
+pub(crate) fn simpson(f: impl Fn(f64) -> f64, from: f64, to: f64) -> f64 {
+    let step = (to - from) / 20_000.0;
+    let cell = |k: i32| {
+        [(0.0, 1.0), (0.5, 4.0), (1.0, 1.0)].map(|(x, w)| w * f(from + (f64::from(k) + x) * step))
+    };
+    (0..20_000).flat_map(cell).sum::<f64>() * step / 6.0
+}
