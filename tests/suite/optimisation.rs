@@ -78,7 +78,8 @@ fn any_convex_penalty_is_minimised_under_exposures_and_preferences_that_vary() {
     let exposures = |level: f64| [1.0, 1.0 + level, 2.0].map(|part| part / (4.0 + level));
     let h = |i: usize, level: Probability, x: f64| (1.0 + x).powf(level.value() * i as f64);
     let costs: [fn(f64) -> f64; 2] = [|z| z * z, |z| z.hypot(1.0) + 0.5 * z * z];
-let penalties = [Penalty::squared(), Penalty::convex(|z| z / z.hypot(1.0) + z)].into_iter().zip(costs);
+    let penalties =
+        [Penalty::squared(), Penalty::convex(|z| z / z.hypot(1.0) + z)].into_iter().zip(costs);
     for (penalty, d) in penalties {
         for on_total in [false, true] {
             let preference =

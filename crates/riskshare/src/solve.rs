@@ -117,7 +117,9 @@ impl<'a> Solver<'a> {
                 {
                     Found { parameter: None, error: self.family.estimate(self.end(side), shares)? }
                 }
-                (None, _) => self.search(total, shares).or_else(|error| self.near_end(total, shares).ok_or(error))?,
+                (None, _) => self
+                    .search(total, shares)
+                    .or_else(|error| self.near_end(total, shares).ok_or(error))?,
             },
         };
         let size: f64 = shares.iter().map(|share| share.abs()).sum();
@@ -249,24 +251,26 @@ impl<'a> Solver<'a> {
     }
 
     /// A numerical engine cannot tell apart the totals next to an end that is not 0. Their shares lie
-/// between those at the end and those a little way in.
-fn near_end(&self, total: f64, shares: &mut [f64]) -> Option<Found> {
- let Facts { reach, engine, .. } = self.facts();
- let side = usize::from(reach[1] - total < total - reach[0]);
- let (end, mut inner) = (reach[side], vec![0.0; shares.len()]);
- let gaps = [1e-7, 1e-6, 1e-5, 1e-4].map(|gap| (gap * end).copysign(total - end));
- let mut wider = gaps.into_iter().filter(|gap| gap.is_finite() && gap.abs() > (total - end).abs());
- engine.tolerance()?;
- let (gap, found) = wider.find_map(|gap| Some((gap, self.search(end + gap, &mut inner).ok()?)))?;
- let mut error = found.error + self.family.estimate(self.end(side), shares).ok()?;
- for (share, inner) in shares.iter_mut().zip(inner) {
-   error = error.max((inner - *share).abs());
-   *share += (total - end) / gap * (inner - *share);
- }
- Some(Found { parameter: None, error })
-}
+    /// between those at the end and those a little way in.
+    fn near_end(&self, total: f64, shares: &mut [f64]) -> Option<Found> {
+        let Facts { reach, engine, .. } = self.facts();
+        let side = usize::from(reach[1] - total < total - reach[0]);
+        let (end, mut inner) = (reach[side], vec![0.0; shares.len()]);
+        let gaps = [1e-7, 1e-6, 1e-5, 1e-4].map(|gap| (gap * end).copysign(total - end));
+        let mut wider =
+            gaps.into_iter().filter(|gap| gap.is_finite() && gap.abs() > (total - end).abs());
+        engine.tolerance()?;
+        let (gap, found) =
+            wider.find_map(|gap| Some((gap, self.search(end + gap, &mut inner).ok()?)))?;
+        let mut error = found.error + self.family.estimate(self.end(side), shares).ok()?;
+        for (share, inner) in shares.iter_mut().zip(inner) {
+            error = error.max((inner - *share).abs());
+            *share += (total - end) / gap * (inner - *share);
+        }
+        Some(Found { parameter: None, error })
+    }
 
-/// The size of the capitals a step from the start, against which shares near 0 are rounding.
+    /// The size of the capitals a step from the start, against which shares near 0 are rounding.
     fn typical_size(&self) -> f64 {
         let step = self.facts().levels.unwrap_or_default().step();
         let size = |parameter| {

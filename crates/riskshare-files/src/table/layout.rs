@@ -78,6 +78,7 @@ pub(super) fn delimiter(text: &[u8]) -> (u8, usize) {
     let heading = lines
         .iter()
         .take_while(|row| row.numbers() == 0)
+        .filter(|row| row.cells[0].contains(char::is_alphabetic))
         .last()
         .filter(|_| single && lines.iter().any(|row| row.numbers() > 0));
     let score = |delimiter: u8| {

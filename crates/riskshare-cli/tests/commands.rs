@@ -1,0 +1,251 @@
+//! The binary, as users run it.
+
+#![allow(clippy::unwrap_used)]
+
+use std::io::Read;
+use std::process::{Command, Stdio};
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+const TABLE: &str = "A,B\n1,0\n2,4\n9,2\n";
+const NORMAL: &str = "[model]\ntype = 'normal'\nnames = ['a', 'b']\nmean = [10, 20]\ncovariance = [[4, 0], [0, 12]]\n";
+const GAMMAS: &str = "[model]\ntype = 'independent'\nmembers = [{ name = 'a', law = 'gamma', shape = 2, scale = 1 }, \
+    { name = 'b', law = 'gamma', shape = 3, scale = 2 }]\n";
+
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        let folder = Self(TempDir::new().unwrap());
+        [("t.csv", TABLE), ("n.toml", NORMAL), ("g.toml", GAMMAS)]
+            .into_iter()
+            .for_each(|(name, text)| folder.write(name, text));
+        folder
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_riskshare"));
+        command.current_dir(self.0.path()).args(line.split(' '));
+        command
+    }
+
+    /// Standard output and standard error, after the exit status is checked.
+    #[track_caller]
+    fn run(&self, status: i32, line: &str) -> [String; 2] {
+        let output = self.command(line).output().unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert_eq!(output.status.code(), Some(status), "{err}");
+        assert!(status == 0 || out.is_empty());
+        [out, err]
+    }
+
+    #[track_caller]
+    fn json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.run(0, &format!("{line} --format json"))[0]).unwrap()
+    }
+}
+
+#[test]
+fn shares_come_as_a_table_csv_or_json() {
+    let (folder, line) = (Folder::new(), "share t.csv --rule quota --total 8 --total -2");
+    let results = json!([{"total": 8.0, "level": null, "shares": [5.0, 3.0]}, {"total": -2.0, "level": null, "shares": [0.0, -2.0]}]);
+    assert_eq!(
+        folder.json(line),
+        json!({"rule": "squared", "engine": "scenarios", "members": ["A", "B"], "results": results})
+    );
+    assert_eq!(
+        folder.run(0, &format!("{line} --format csv"))[0],
+        "total,level,A,B\n8.0,,5.0,3.0\n-2.0,,0.0,-2.0\n"
+    );
+    let [table, notes] = folder.run(0, line);
+    assert!(table.contains("member  expected loss    share  % of total\nA             4.00000  5.00000       62.50\n"), "{table}");
+    assert!(notes.contains("3 scenarios of A, B"));
+}
+
+#[test]
+fn many_totals_keep_their_order_and_every_digit() {
+    let (folder, totals) = (Folder::new(), (1..100_000).map(|k| f64::from(k).sqrt()));
+    folder
+        .write("totals.csv", &totals.clone().map(|total| format!("{total}\n")).collect::<String>());
+    let found = folder.json("share n.toml --rule proportional --totals totals.csv");
+    assert!(
+        found["results"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|result| result["total"].as_f64().unwrap())
+            .eq(totals)
+    );
+}
+
+#[test]
+fn engines_state_their_errors() {
+    let (folder, line) = (Folder::new(), "share g.toml --rule euler:wang --total 9");
+    let exact = folder.json(line);
+    assert!(
+        exact["engine"] == "quadrature"
+            && exact["results"][0]["error_estimate"].as_f64().unwrap() < 1e-7
+    );
+    let simulated = folder.json(&format!("{line} --engine simulation --draws 2000 --seed 5"));
+    assert_eq!(simulated["results"][0]["standard_errors"].as_array().unwrap().len(), 2);
+    let both = folder.json("validate g.toml --rule euler:wang --total 9 --draws 2000 --seed 5");
+    assert_eq!(both["results"][0]["shares"], exact["results"][0]["shares"]);
+    assert_eq!(both["results"][0]["simulated_shares"], simulated["results"][0]["shares"]);
+}
+
+#[test]
+fn capitals_formulas_properties_and_comparisons() {
+    let folder = Folder::new();
+    assert_eq!(
+        folder.json("allocate t.csv --rule euler:var --level 0.5")["results"][0]["shares"],
+        json!([2.0, 4.0])
+    );
+    assert!(folder.run(0, "formula n.toml --rule euler:wang")[0].contains("10 + 0.25 * (s - 30)"));
+    let properties = &folder.json("check t.csv --rule euler:var")["properties"];
+    assert_eq!(
+        [&properties["actuarially_fair"]["holds"], &properties["comonotonic"]["holds"]],
+        [true, false]
+    );
+    assert_eq!(
+        [&properties["comonotonic"]["member"], &properties["comonotonic"]["turning_point"]],
+        [&json!("B"), &json!(6.0)]
+    );
+    // Under the tail rule A pays 5.5 + (1 − 8.5)/2.
+    let comparison = folder.json("compare t.csv --total 1");
+    assert_eq!(
+        (&comparison["highest"][0], &comparison["not_applicable"][0]["rule"]),
+        (&json!(1.75), &json!("weighted:cte"))
+    );
+}
+
+#[test]
+fn a_bill_is_in_decimal_strings() {
+    let folder = Folder::new();
+    folder.write("claims.csv", "member,loss\nA,10\n");
+    let members = json!([
+        {"member": "A", "loss": "10.00", "share": "6.67", "transfer": "-3.33"},
+        {"member": "B", "loss": "0.00", "share": "3.33", "transfer": "3.33"},
+    ]);
+    assert_eq!(
+        folder.json("settle t.csv --rule proportional --losses claims.csv")["members"],
+        members
+    );
+}
+
+#[test]
+fn a_refusal_says_what_to_do() {
+    let folder = Folder::new();
+    for (status, line, advice) in [
+        (1, "share t.csv --rule euler:wang --total 5 --total 12", "--outside proportional"),
+        (1, "share t.csv --rule euler:wnag --total 5", "did you mean `euler:wang`"),
+        (1, "share t.csv --rule quota --total nan", "finite"),
+        (1, "share t.csv --rule quota --total 5 --columns A,C", "the choices are A, B"),
+        (1, "allocate t.csv --rule quota --level 0.5", "no level"),
+        (1, "formula t.csv --rule euler:wang", "no formula"),
+        (
+            1,
+            "share g.toml --rule euler:wang --total 5 --engine simulation --draws 999999999999",
+            "limit",
+        ),
+        (2, "share t.csv --total 5", "--rule"),
+        (2, "share t.csv --rule quota", "--total"),
+    ] {
+        assert!(folder.run(status, line)[1].contains(advice), "{line}");
+    }
+}
+
+#[test]
+fn names_stay_text_in_every_output() {
+    let folder = Folder::new();
+    folder.write("odd.csv", "=1+1,<b>,\"x\u{1b}[31m\u{9b},y\"\n1,2,0\n4,3,5\n");
+    folder.write("claims.csv", "member,loss\n<b>,10\n");
+    for command in [
+        "share --total 5",
+        "check",
+        "compare --total 5",
+        "settle --losses claims.csv",
+        "validate --draws 99",
+    ] {
+        for format in ["table", "csv", "json"] {
+            let [out, err] =
+                folder.run(0, &format!("{command} odd.csv --rule quota --format {format}"));
+            assert!(!(out.clone() + &err).contains(['\u{1b}', '\u{9b}']), "{command} as {format}");
+            assert!(
+                format != "csv"
+                    || !out
+                        .split([',', '\n'])
+                        .any(|cell| cell.trim_start_matches('"').starts_with('='))
+            );
+        }
+    }
+    assert_eq!(
+        folder.json("share odd.csv --rule quota --total 5")["members"][2],
+        "x\u{1b}[31m\u{9b},y"
+    );
+    let [page, _] = folder.run(0, "report odd.csv --rule quota --output - --title <i>");
+    assert!(
+        page.contains("&lt;b&gt;")
+            && !["<b>", "<i>", "<script", "\u{1b}", "NaN"].iter().any(|text| page.contains(text))
+    );
+}
+
+#[test]
+fn a_report_replaces_its_file_whole_and_never_an_input() {
+    let folder = Folder::new();
+    folder.write("p.toml", "[model]\ntype = 'scenarios'\nfile = 't.csv'\n");
+    folder.run(1, "report p.toml --output ./t.csv");
+    assert_eq!(folder.read("t.csv"), TABLE);
+    folder.write("page.html", "old");
+    folder.run(1, "report n.toml --rule weighted:size-biased --output page.html");
+    assert_eq!(folder.read("page.html"), "old");
+    folder.run(0, "report n.toml --output page.html");
+    assert!(folder.read("page.html").ends_with("</html>\n"));
+}
+
+#[test]
+fn a_closed_pipe_is_a_quiet_exit() {
+    let folder = Folder::new();
+    folder.write("totals.csv", &"31.5\n".repeat(100_000));
+    let mut command = folder.command("share n.toml --rule quota --totals totals.csv --format csv");
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    child.stdout.take().unwrap().read_exact(&mut [0; 5]).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), output.stderr), (Some(0), vec![]));
+}
+
+#[test]
+fn every_command_has_an_example_and_completes() {
+    let folder = Folder::new();
+    let [script, _] = folder.run(0, "completions bash");
+    for command in [
+        "share",
+        "allocate",
+        "formula",
+        "validate",
+        "check",
+        "compare",
+        "settle",
+        "report",
+        "rules",
+        "completions",
+    ] {
+        assert!(
+            folder.run(0, &format!("{command} --help"))[0]
+                .contains(&format!("riskshare {command}"))
+                && script.contains(command)
+        );
+    }
+    assert!(
+        script.contains("holistic:wang") && folder.run(0, "rules")[0].contains("squared (quota)")
+    );
+}
