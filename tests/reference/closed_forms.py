@@ -30,7 +30,9 @@ def slope(f: Callable[[Real], Real]) -> Real:
     return (f(step) - f(-step)) / (2 * step)
 
 
-def euler_exponential(cumulant: Cumulant, members: int, total: float, ends: list[Real]) -> list[Real]:
+def euler_exponential(
+    cumulant: Cumulant, members: int, total: float, ends: list[Real]
+) -> list[Real]:
     """The gradient of E[S exp(θS/μ_S)] in the exposures, where t = θ/μ_S is between `ends`."""
 
     def moment(exposures: list[Real], t: Real) -> Real:
@@ -71,15 +73,30 @@ def elliptical(size: float) -> Iterator[Case]:
     laws: list[tuple[str, Model, Callable[[Real], Real], list[float]]] = [
         ("normal", normal, lambda z: mp.npdf(z) / mp.ncdf(-z), [-37, -2, 0.5, 9, 37]),
         ("Laplace", {**normal, "type": "laplace"}, laplace_tail_mean, [-30, -0.5, 3, 480]),
-        ("Student", {"type": "student-t", "dof": 4, "scale": MATRIX, **base}, lambda z: student_tail_mean(4, z), [-1e4, 0.5, 20, 1e74]),
+        (
+            "Student",
+            {"type": "student-t", "dof": 4, "scale": MATRIX, **base},
+            lambda z: student_tail_mean(4, z),
+            [-1e4, 0.5, 20, 1e74],
+        ),
     ]
     for name, model, tail_mean, deviations in laws:
         for total in [float(sum(means) + SD * z) for z in deviations]:
             z = (mp.mpf(total) - sum(means)) / SD
             tails = [mean + scale * tail_mean(z) for mean, scale in zip(means, scales)]
-            yield f"tail rule, {name}", model, "squared:tail", total, [x + (total - sum(tails)) / 3 for x in tails]
+            yield (
+                f"tail rule, {name}",
+                model,
+                "squared:tail",
+                total,
+                [x + (total - sum(tails)) / 3 for x in tails],
+            )
             alone = [scale - (sum(scales) - SD) / 4 for scale in scales]
-            quotas = {"euler:wang": [sum(row) for row in MATRIX], "absolute": scales, "holistic:power": alone}
+            quotas = {
+                "euler:wang": [sum(row) for row in MATRIX],
+                "absolute": scales,
+                "holistic:power": alone,
+            }
             for rule, parts in quotas.items():
                 shares = [mean + z * SD * part / sum(parts) for mean, part in zip(means, parts)]
                 yield "quota shares", model, rule, total, shares
@@ -89,11 +106,21 @@ def elliptical(size: float) -> Iterator[Case]:
 
     for factor in [-3, -0.1, 0, 1e-9, 0.5, 1, 1.000001, 2, 1e6]:
         total, far = factor * sum(means), 4 + 3 * abs(size)
-        yield "Lambert-W rule", normal, "euler:exponential", total, euler_exponential(cumulant, 3, total, [-far, far])
+        yield (
+            "Lambert-W rule",
+            normal,
+            "euler:exponential",
+            total,
+            euler_exponential(cumulant, 3, total, [-far, far]),
+        )
 
 
 def exponential_family() -> Iterator[Case]:
-    claims = {"law": "compound", "frequency": {"law": "poisson", "mean": 2}, "severity": gamma(3, 0.5)}
+    claims = {
+        "law": "compound",
+        "frequency": {"law": "poisson", "mean": 2},
+        "severity": gamma(3, 0.5),
+    }
     model = pool("independent", [gamma(5, 1), gamma(0.3, 8), {"law": "poisson", "mean": 4}, claims])
 
     def cumulant(t: list[Real]) -> Real:
@@ -102,17 +129,43 @@ def exponential_family() -> Iterator[Case]:
 
     ends = [-1e8, 0.125 - 1e-15]
     for total in [1e-6, 0.5, 14.0, 60.0, 5000.0]:
-        yield "Esscher by cumulants", model, "weighted:esscher", total, esscher(cumulant, 4, total, ends)
-        yield "exponential Euler by cumulants", model, "euler:exponential", total, euler_exponential(cumulant, 4, total, ends)
+        yield (
+            "Esscher by cumulants",
+            model,
+            "weighted:esscher",
+            total,
+            esscher(cumulant, 4, total, ends),
+        )
+        yield (
+            "exponential Euler by cumulants",
+            model,
+            "euler:exponential",
+            total,
+            euler_exponential(cumulant, 4, total, ends),
+        )
 
 
 def quantiles() -> Iterator[Case]:
-    laws = [gamma(5, 1), {"law": "lognormal", "meanlog": 0, "sdlog": 0.2}, {"law": "weibull", "shape": 1.5, "scale": 9}]
+    laws = [
+        gamma(5, 1),
+        {"law": "lognormal", "meanlog": 0, "sdlog": 0.2},
+        {"law": "weibull", "shape": 1.5, "scale": 9},
+    ]
     for z in [-30, -3, 0.2, 8, 37]:
         tail = mp.ncdf(-abs(z))
         hazard = -mp.log(tail) if z > 0 else -mp.log1p(-tail)
-        shares = [gamma_quantile(mp.mpf(5), tail, z > 0), mp.exp(0.2 * mp.mpf(z)), 9 * hazard ** (1 / mp.mpf(1.5))]
-        yield "quantile rule on other laws", pool("independent", laws), "absolute", float(sum(shares)), shares
+        shares = [
+            gamma_quantile(mp.mpf(5), tail, z > 0),
+            mp.exp(0.2 * mp.mpf(z)),
+            9 * hazard ** (1 / mp.mpf(1.5)),
+        ]
+        yield (
+            "quantile rule on other laws",
+            pool("independent", laws),
+            "absolute",
+            float(sum(shares)),
+            shares,
+        )
 
 
 def cases() -> Iterator[Case]:

@@ -1,6 +1,7 @@
 """Rules on pools with no closed form, by direct integration and summation."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import mpmath as mp
 from closed_forms import Case, Model, gamma, pool
@@ -17,7 +18,11 @@ def two_gammas() -> Iterator[Case]:
     """The density of a sum of two gammas is a confluent hypergeometric function."""
 
     def density(first: Real, second: Real, s: Real) -> Real:
-        return gamma_density(first + second, 1, s) / 8**second * mp.hyp1f1(second, first + second, s * 7 / 8)
+        return (
+            gamma_density(first + second, 1, s)
+            / 8**second
+            * mp.hyp1f1(second, first + second, s * 7 / 8)
+        )
 
     model, shape = pool("independent", [gamma(5, 1), gamma(0.3, 8)]), mp.mpf(0.3)
     for total in [0.01, 1.0, 20.0, 250.0, 5000.0]:
@@ -73,13 +78,24 @@ def copulas() -> Iterator[Case]:
             return density(-mp.expm1(-x / 2), 1 - rest**-3) * mp.exp(-x / 2) * rest**-4
 
         breaks = mp.linspace(1e-20, mp.mpf(total) - 1e-20, 9)
-        return mp.quad(lambda x: x * joint(x), breaks, maxdegree=5) / mp.quad(joint, breaks, maxdegree=5)
+        return mp.quad(lambda x: x * joint(x), breaks, maxdegree=5) / mp.quad(
+            joint, breaks, maxdegree=5
+        )
 
-    members: list[Model] = [{"law": "exponential", "mean": 2}, {"law": "pareto", "shape": 3, "scale": 4}]
+    members: list[Model] = [
+        {"law": "exponential", "mean": 2},
+        {"law": "pareto", "shape": 3, "scale": 4},
+    ]
     for copula, density in families:
         for total in [0.3, 4.0, 60.0]:
             first = conditional_mean(density, total)
-            yield "quadrature, conditional means", pool("copula", members, copula=copula), "euler:var", total, [first, total - first]
+            yield (
+                "quadrature, conditional means",
+                pool("copula", members, copula=copula),
+                "euler:var",
+                total,
+                [first, total - first],
+            )
 
 
 def wang(masses: list[Real], parts: list[list[Real]], total: float) -> list[Real]:
@@ -88,7 +104,7 @@ def wang(masses: list[Real], parts: list[list[Real]], total: float) -> list[Real
     probits = [mp.inf, *(solve(mp.ncdf, p, -60, 10) for p in survivals), -mp.inf]
 
     def distorted(shift: Real) -> list[Real]:
-        return [mp.ncdf(a + shift) - mp.ncdf(b + shift) for a, b in zip(probits, probits[1:])]
+        return [mp.ncdf(a + shift) - mp.ncdf(b + shift) for a, b in pairwise(probits)]
 
     shift = solve(lambda shift: mp.fdot(distorted(shift), range(len(masses))), total, -9, 9)
     weights = [weight / mass for weight, mass in zip(distorted(shift), masses)]
@@ -100,8 +116,15 @@ def counts() -> Iterator[Case]:
     claims = [{1: 0.5, 2: 0.25, 5: 0.25}, {1: 0.875, 10: 0.125}]
     for rates, totals in [([0.5, 0.25], [1, 7, 60, 520]), ([800, 30], [400, 1900, 3900])]:
         members = [
-            {"law": "compound", "frequency": {"law": "poisson", "mean": rate},
-             "severity": {"law": "discrete", "values": list(law), "probabilities": list(law.values())}}
+            {
+                "law": "compound",
+                "frequency": {"law": "poisson", "mean": rate},
+                "severity": {
+                    "law": "discrete",
+                    "values": list(law),
+                    "probabilities": list(law.values()),
+                },
+            }
             for rate, law in zip(rates, claims)
         ]
         masses, parts = [mp.exp(-sum(rates))], [[mp.mpf(0)], [mp.mpf(0)]]
@@ -111,7 +134,13 @@ def counts() -> Iterator[Case]:
             masses.append(sum(part[s] for part in parts) / s)
         model = pool("independent", members)
         for s in totals:
-            yield "lattice, discrete", model, "euler:var", s, [part[s] / masses[s] for part in parts]
+            yield (
+                "lattice, discrete",
+                model,
+                "euler:var",
+                s,
+                [part[s] / masses[s] for part in parts],
+            )
         for total in [0.4, 25.0] if rates[0] < 1 else []:
             yield "lattice, discrete", model, "euler:wang", total, wang(masses, parts, total)
 
@@ -122,13 +151,25 @@ def three_gammas() -> Iterator[Case]:
 
     def density(extra: int, total: float) -> Real:
         def transform(p: Real) -> Real:
-            return mp.fprod((1 + scale * p) ** -(mp.mpf(shape) + (i == extra)) for i, (shape, scale) in enumerate(laws))
+            return mp.fprod(
+                (1 + scale * p) ** -(mp.mpf(shape) + (i == extra))
+                for i, (shape, scale) in enumerate(laws)
+            )
 
         return mp.invertlaplace(transform, total)
 
     for total in [0.5, 10.0, 60.0, 400.0]:
-        shares = [shape * scale * density(i, total) / density(-1, total) for i, (shape, scale) in enumerate(laws)]
-        yield "lattice, continuous", pool("independent", [gamma(*law) for law in laws]), "euler:var", total, shares
+        shares = [
+            shape * scale * density(i, total) / density(-1, total)
+            for i, (shape, scale) in enumerate(laws)
+        ]
+        yield (
+            "lattice, continuous",
+            pool("independent", [gamma(*law) for law in laws]),
+            "euler:var",
+            total,
+            shares,
+        )
 
 
 def cases() -> Iterator[Case]:

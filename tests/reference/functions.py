@@ -32,11 +32,17 @@ def gamma_tail(shape: Real, x: Real, upper: bool) -> Real:
 def gamma_quantile(shape: Real, tail: Real, upper: bool) -> Real:
     sign = -1 if upper else 1
     top = mp.log(10 * shape + 2000)
-    return mp.exp(solve(lambda y: sign * gamma_tail(shape, mp.exp(y), upper), sign * tail, -800, top))
+    return mp.exp(
+        solve(lambda y: sign * gamma_tail(shape, mp.exp(y), upper), sign * tail, -800, top)
+    )
 
 
 def student_density(dof: Real, z: Real) -> Real:
-    return (1 + mp.mpf(z) ** 2 / dof) ** (-(mp.mpf(dof) + 1) / 2) / mp.sqrt(dof) / mp.beta(0.5, dof / 2)
+    return (
+        (1 + mp.mpf(z) ** 2 / dof) ** (-(mp.mpf(dof) + 1) / 2)
+        / mp.sqrt(dof)
+        / mp.beta(0.5, dof / 2)
+    )
 
 
 def student_tail(dof: Real, z: Real) -> Real:
@@ -57,7 +63,11 @@ def normal() -> Iterator[Case]:
     for z in [-37.0, -30.3, -20.0, -8.3, -1.0, 0.3, 2.0, 7.0]:
         yield "normal distribution", [z], mp.ncdf(z)
         yield "normal hazard", [-z], mp.npdf(z) / mp.ncdf(z)
-        yield "log normal distribution", [3 * z], mp.log1p(-mp.ncdf(-3 * z)) if z > 0 else mp.log(mp.ncdf(3 * z))
+        yield (
+            "log normal distribution",
+            [3 * z],
+            mp.log1p(-mp.ncdf(-3 * z)) if z > 0 else mp.log(mp.ncdf(3 * z)),
+        )
     for tail in TAILS:
         yield "normal quantile", [tail], solve(mp.ncdf, tail, -40, 0)
 
@@ -78,7 +88,13 @@ def gamma() -> Iterator[Case]:
 
 
 def beta() -> Iterator[Case]:
-    for a, b, x in [(0.5, 0.5, 0.25), (3, 40, 2**-300), (200, 7, 1 / 16), (900, 1100, 0.25), (2.5, 1e4, 2**-13)]:
+    for a, b, x in [
+        (0.5, 0.5, 0.25),
+        (3, 40, 2**-300),
+        (200, 7, 1 / 16),
+        (900, 1100, 0.25),
+        (2.5, 1e4, 2**-13),
+    ]:
         yield "incomplete beta", [a, b, x], mp.betainc(a, b, 0, x, regularized=True)
     for dof in [1.5, 4.0, 30.0, 100.0, 400.0]:
         for tail in TAILS:

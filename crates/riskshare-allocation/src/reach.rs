@@ -76,9 +76,10 @@ pub(crate) fn measure(family: &dyn Family) -> Result<Facts> {
         (levels.restricted(ends.map(|end| end.0)), ends.map(|end| end.1))
     };
     // A capital that runs out of the engine's sight is on its way to the end of the support.
-let known = family.facts().reach;
-let reach = [values[0].min(values[1]), values[0].max(values[1])];
-let reach = [0, 1].map(|side| if reach[side].is_infinite() { known[side] } else { reach[side] });
+    let known = family.facts().reach;
+    let reach = [values[0].min(values[1]), values[0].max(values[1])];
+    let reach =
+        [0, 1].map(|side| if reach[side].is_infinite() { known[side] } else { reach[side] });
     let slack =
         reach.map(|end| if end.is_finite() { 16.0 * f64::EPSILON * end.abs() } else { 0.0 });
     let reason = Some("the family's aggregate capital goes no further".into());

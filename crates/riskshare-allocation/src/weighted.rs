@@ -119,8 +119,12 @@ impl Summed {
         let is_power = weight.form() == WeightForm::Power;
         let refuse = |low: f64| {
             let problem = format!(
-                "need a total that is never negative, but it can be as low as {}",
-                show(low)
+                "need a total that is never negative, but {}",
+                if low.is_finite() {
+                    format!("it can be as low as {}", show(low))
+                } else {
+                    "it has no lower bound".into()
+                }
             );
             if is_power && low < 0.0 {
                 Err(Error::invalid("size-biased weights", problem))

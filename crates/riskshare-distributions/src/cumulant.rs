@@ -44,6 +44,7 @@ pub trait Cumulant: Send + Sync {
     }
 
     /// [`tilt`](Self::tilt) as a formula, if it has one.
+    #[doc(hidden)]
     fn tilt_formula<'a>(&self, _t: Term<'a>) -> Option<Tilted<Term<'a>>> {
         None
     }

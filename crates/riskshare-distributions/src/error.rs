@@ -90,7 +90,7 @@ pub enum Error {
     #[error("cannot reach the required accuracy: the answer lies too far out in the {} tail",
         if *.0 == Side::Lower { "lower" } else { "upper" })]
     Truncated(Side),
-    /// An input is past one of the [limits](crate::limits).
+    /// An input is past one of the limits on size.
     #[error("too many {what}: {size}, and the limit is {limit}")]
     TooLarge {
         /// What was counted.
@@ -122,6 +122,7 @@ fn advice(suggestion: Option<&str>, known: &[String]) -> String {
 
 impl Error {
     /// An [`Error::UnknownName`], with a suggestion if `name` is a near miss.
+    #[doc(hidden)]
     pub fn unknown(
         kind: &'static str,
         name: &str,
@@ -154,6 +155,7 @@ impl Error {
     }
 
     /// An [`Error::OutOfReach`] with no further reason.
+    #[doc(hidden)]
     pub fn out_of_reach(total: f64, [low, high]: [f64; 2]) -> Self {
         Self::OutOfReach { total, low, high, reason: None }
     }

@@ -94,11 +94,13 @@ pub trait Law: Any + Debug + Send + Sync {
     }
 
     /// [`cumulant`](Self::cumulant) as a formula, if it has one.
+    #[doc(hidden)]
     fn cumulant_formula<'a>(&self, _t: Term<'a>) -> Option<[Term<'a>; 3]> {
         None
     }
 
     /// The quantile at Φ(z) as a formula, if it has one.
+    #[doc(hidden)]
     fn quantile_formula<'a>(&self, _z: Term<'a>) -> Option<Term<'a>> {
         None
     }

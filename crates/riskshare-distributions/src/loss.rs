@@ -58,6 +58,7 @@ impl Loss {
     }
 
     /// The loss's own law or, if it has a severity, its frequency.
+    #[doc(hidden)]
     pub fn parts(&self) -> (&dyn Law, Option<&Self>) {
         (&*self.law, self.severity.as_deref())
     }
@@ -121,11 +122,13 @@ impl Loss {
     }
 
     /// [`cumulant`](Self::cumulant) as a formula, if it has one.
+    #[doc(hidden)]
     pub fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         self.compose(t, &|law, t| law.cumulant_formula(t))
     }
 
     /// Whether the cumulant function is a formula, and so needs no quadrature.
+    #[doc(hidden)]
     pub fn has_closed_cumulant(&self) -> bool {
         self.cumulant_formula(Recorder::default().total()).is_some()
     }
@@ -144,6 +147,7 @@ impl Loss {
     }
 
     /// How many random numbers one draw takes, roughly.
+    #[doc(hidden)]
     pub fn sampling_cost(&self) -> f64 {
         match &self.severity {
             Some(claim) if claim.gamma().is_none() => 1.0 + self.law.mean() * claim.sampling_cost(),

@@ -105,6 +105,7 @@ impl Formula {
     }
 
     /// Names the members, in order.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_members(mut self, names: &[String]) -> Self {
         self.members.iter_mut().zip(names).for_each(|(member, name)| member.clone_from(name));
@@ -112,6 +113,7 @@ impl Formula {
     }
 
     /// States the totals for which the formula holds.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_range(self, range: [f64; 2]) -> Self {
         Self { range, ..self }

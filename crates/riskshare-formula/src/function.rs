@@ -102,8 +102,11 @@ impl Function {
                 "((@A + @X^2) / (@A - 1) * t_pdf(@x, @a) / t_cdf(-@X, @a))",
                 r"\frac{@A + {@X}^2}{@A - 1}\frac{t_{@a}(@x)}{T_{@a}(-@X)}",
                 "_student_tail_mean(@x, @a)",
-                // TDIST rounds the degrees of freedom down, so the beta function stands in.
-                "(SQRT(@A/PI())/(@A-1)*EXP(GAMMALN((@A+1)/2)-GAMMALN(@A/2))*(1+@X^2/@A)^((1-@A)/2)\
+                // TDIST rounds the degrees of freedom down, so the beta function stands in. Where that
+                // underflows, Pfaff's form of its series is exact.
+                "IF(SIGN(@x)*@A*LN(1+@X^2/@A)>1100,@X*@A/(@A-1)/(1-@A/@X^2/(@A+2)*(1-3*@A/@X^2/(@A+4)\
+                 *(1-5*@A/@X^2/(@A+6)*(1-7*@A/@X^2/(@A+8)*(1-9*@A/@X^2/(@A+10)))))),\
+                 SQRT(@A/PI())/(@A-1)*EXP(GAMMALN((@A+1)/2)-GAMMALN(@A/2))*(1+@X^2/@A)^((1-@A)/2)\
                  /IF(ABS(@x)<1,(1-SIGN(@x)*BETADIST(@X^2/(@A+@X^2),0.5,@A/2))/2,\
                  IF(@x>0,0,1)+SIGN(@x)*BETADIST(@A/(@A+@X^2),@A/2,0.5)/2))",
             ],

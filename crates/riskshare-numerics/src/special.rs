@@ -66,6 +66,14 @@ fn stirling_error(a: f64) -> f64 {
     (1.0 / 12.0 - r * (1.0 / 360.0 - r * (1.0 / 1260.0 - r * (1.0 / 1680.0 - r / 1188.0)))) / a
 }
 
+/// ln(1 + x) − x for |x| < ½, from the series of 2 atanh(x / (2 + x)).
+fn ln_1p_less(x: f64) -> f64 {
+    let v = x / (2.0 + x);
+    let terms = if v.abs() < 0.01 { 4 } else { 17 };
+    let series = (1..=terms).rev().fold(0.0, |sum, k| (sum + 1.0 / f64::from(2 * k + 1)) * (v * v));
+    v * (2.0 * series - x)
+}
+
 /// ln(λᵏ e^−λ / Γ(k + 1)) for real k > −1. The saddle-point form avoids the cancellation of large
 /// terms.
 pub fn ln_poisson_mass(k: f64, mean: f64) -> f64 {
@@ -80,7 +88,7 @@ pub fn ln_poisson_mass(k: f64, mean: f64) -> f64 {
     }
     let excess = (mean - k) / k;
     let deviance =
-        if excess.abs() < 0.5 { k * xsf::log1pmx(excess) } else { k * (mean / k).ln() + k - mean };
+        if excess.abs() < 0.5 { k * ln_1p_less(excess) } else { k * (mean / k).ln() + k - mean };
     deviance - stirling_error(k) - 0.5 * (TAU * k).ln()
 }
 

@@ -1,4 +1,30 @@
-//! Split a pooled loss.
+//! Split a pooled loss by the sharing rule that a capital allocation induces, after Chong, Feng and
+//! Ng, *Capital-Allocation-Induced Risk Sharing*. Numbered results are that paper's.
+//!
+//! A family of allocations gives member i a capital Kᵢ(θ) at each level θ. When a total s is
+//! realised, the rule finds the θ at which the capitals add up to s, and member i pays Kᵢ(θ).
+//!
+//! ```
+//! use riskshare::laws::Gamma;
+//! use riskshare::{Model, induce};
+//!
+//! let members = vec![Gamma::new(5.0, 1.0)?.into(), Gamma::new(0.3, 8.0)?.into()];
+//! let rule = induce(&Model::independent(members)?, &"conditional-mean".parse()?)?;
+//! assert!((rule.share(250.0)?.shares()[0] - 5.733154).abs() < 1e-6);
+//! # Ok::<(), riskshare::Error>(())
+//! ```
+//!
+//! | to | use |
+//! | --- | --- |
+//! | describe the losses | [`Model`], from [`laws`], a [`Copula`] or [`Scenarios`] |
+//! | choose an engine, or let rules share its work | [`Pool`] |
+//! | make a rule by name | [`induce`] with a [`RuleSpec`] |
+//! | make one from any family | [`Rule::new`] with an [`allocation`], and perhaps [`measures`] |
+//! | split totals | [`Rule::share`], [`Rule::share_many`] |
+//! | print the closed form | [`Rule::formula`] |
+//! | judge, compare and bill | [`check`], [`validate`], [`compare`], [`report`], [`settle`] |
+//!
+//! Work runs on rayon's threads, and no result depends on their number.
 
 mod check;
 mod closed;

@@ -54,8 +54,10 @@ impl Sharing {
 
     /// An estimate of the largest error of a share, from quadrature or a lattice.
     pub fn error_estimate(&self) -> Option<f64> {
-        let rounding = 1e-13 * self.shares.iter().map(|share| share.abs()).sum::<f64>();
-        self.rule.engine().tolerance().map(|_| self.error.max(rounding))
+        // Below this, the estimates of adaptive quadrature are themselves noise.
+        let floor = if self.engine() == Engine::Quadrature { 1e-9 } else { 1e-11 };
+        let size: f64 = self.shares.iter().map(|share| share.abs()).sum();
+        self.engine().tolerance().map(|_| self.error.max(floor * size))
     }
 
     /// Each share's standard error, from a simulation. It includes the error of the level.

@@ -105,7 +105,9 @@ impl Pair {
         let floor = heights.iter().copied().fold(f64::NEG_INFINITY, f64::max) - 45.0;
         let first = heights.iter().position(|&height| height >= floor)?.saturating_sub(1);
         let last = (heights.iter().rposition(|&height| height >= floor)? + 1).min(breaks.len() - 1);
-        let tolerance = (4.0 * f64::EPSILON * floor.abs()).clamp(1e-11, 1e-3);
+        // No refining gets below the rounding of the logarithms, or of the other member's loss.
+        let rounding = floor.abs() + (total.abs() / self.spreads[1 - own]).min(1e13);
+        let tolerance = (4.0 * f64::EPSILON * rounding).clamp(1e-11, 1e-3);
         Some(integrate(integrand, &breaks[first..=last], tolerance))
             .filter(|half| half.values[0] != 0.0)
     }

@@ -75,10 +75,12 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
         (total, share) = if peak.value > share { (peak.x, peak.value) } else { (total, share) };
     }
     let evidence = format!(
-        "The share of {} turns at a total of {}, and falls from {} to {} at a total of {}.",
+        "The share of {} {} {} at a total of {}{} to {} at a total of {}.",
         survey.name(i),
-        brief(total),
+        if top > 0 { "peaks at" } else { "falls from" },
         brief(share),
+        brief(total),
+        if top > 0 { ", and falls" } else { "" },
         brief(survey.row(bottom)[i]),
         brief(survey.totals[bottom]),
     );

@@ -60,7 +60,7 @@ pub fn report(
             "The total loss",
             &html::columns(&[
                 charts::distribution(&*law)?,
-                table(&["The total is above this at most", "Total"], &odds),
+                table(&["Exceeded about", "Total loss"], &odds),
             ]),
         ),
         section("Who pays what", &charts::shares(&*law, &rule, &groups)?),
@@ -97,10 +97,10 @@ fn members(groups: &Groups, effects: &[Effect]) -> String {
         "Member",
         "Expected loss",
         "Expected share",
-        "Standard deviation alone",
-        "… pooled",
-        "Mean of worst 1% alone",
-        "… pooled",
+        "Standard deviation, alone",
+        "Standard deviation, pooled",
+        "Mean of worst 1%, alone",
+        "Mean of worst 1%, pooled",
     ];
     table(&header, &groups.names.iter().enumerate().map(row).collect::<Vec<_>>())
 }
