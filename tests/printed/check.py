@@ -116,7 +116,7 @@ def check(pool: Path, rule: str, totals: list[float]) -> str:
         "results"
     ]
     levels = [answer["level"] for answer in answers]
-    if rule == "absolute":
+    if rule == "absolute" and "lognormal" in pool.read_text():
         # The first member is lognormal, so its share gives the probit of the level.
         levels = [math.log(answer["shares"][0]) / 0.2 for answer in answers]
     members = len(answers[0]["shares"])

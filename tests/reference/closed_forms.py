@@ -11,7 +11,7 @@ Model = dict[str, Any]
 Case = tuple[str, Model, str, float, list[Real]]
 Cumulant = Callable[[list[Real]], Real]
 
-MATRIX = [[4, 1, -0.5], [1, 9, 2], [-0.5, 2, 6]]
+MATRIX: list[list[float]] = [[4, 1, -0.5], [1, 9, 2], [-0.5, 2, 6]]
 SD = mp.sqrt(24)
 
 

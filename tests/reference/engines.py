@@ -114,7 +114,11 @@ def wang(masses: list[Real], parts: list[list[Real]], total: float) -> list[Real
 def counts() -> Iterator[Case]:
     """Compound Poisson members by Panjer's recursion, also where exp(−λ) underflows."""
     claims = [{1: 0.5, 2: 0.25, 5: 0.25}, {1: 0.875, 10: 0.125}]
-    for rates, totals in [([0.5, 0.25], [1, 7, 60, 520]), ([800, 30], [400, 1900, 3900])]:
+    pools: list[tuple[list[float], list[int]]] = [
+        ([0.5, 0.25], [1, 7, 60, 520]),
+        ([800, 30], [400, 1900, 3900]),
+    ]
+    for rates, totals in pools:
         members = [
             {
                 "law": "compound",

@@ -12,6 +12,9 @@ use riskshare_distributions::{
 use crate::continuous::{Continuous, GammaMixture, Opposed, Pair};
 use crate::{Affine, Cache, Comonotonic, Engine, Profile, Table, Tails, lattice, simulation};
 
+/// The room, in floats, that the fitted law of one compound member may take.
+const FITTED_LAW: usize = 60_000;
+
 type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
 
 /// A model with the engine that evaluates it.
@@ -19,6 +22,15 @@ type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
 /// Wherever a pool is asked for, a `&Model` will do and gets [`Engine::Auto`]. Make one to choose
 /// another engine, or to let several rules share the sorting, integration or sampling. Clones are
 /// cheap and share that work.
+///
+/// ```
+/// # use riskshare_aggregation::{Engine, Pool};
+/// # use riskshare_distributions::{Model, laws::Gamma};
+/// let model = Model::independent(vec![Gamma::new(5.0, 1.0)?.into(); 3])?;
+/// let pool = Pool::new(&model).with_engine(Engine::Simulation).with_seed(7);
+/// assert_eq!(pool.draws(), 200_000);
+/// # Ok::<(), riskshare_distributions::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Pool {
     model: Model,
@@ -278,6 +290,11 @@ impl Pool {
     fn make_marginals(&self) -> Result<Vec<Arc<dyn Profile>>> {
         if let Some(table) = self.table()? {
             return Table::columns(table, self.plain_engine());
+        }
+        if let Joint::Factors(pool) | Joint::Copula(_, pool) = self.model.joint() {
+            // A fitted law is made of many small pieces, none of which is checked.
+            let compound = pool.losses().iter().filter(|loss| loss.law().is_none()).count();
+            limits::ensure_memory(FITTED_LAW * compound + 128 * self.model.members())?;
         }
         let member = |i: usize| -> Result<Arc<dyn Profile>> {
             match self.model.joint() {

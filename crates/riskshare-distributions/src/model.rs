@@ -29,6 +29,14 @@ pub enum Joint {
 /// The members of a pool and the joint law of their losses. Clones are cheap.
 ///
 /// Members are called `m1`, `m2`, … until [`with_names`](Self::with_names) names them.
+///
+/// ```
+/// # use riskshare_distributions::{Copula, Loss, Model, laws::{Gamma, Poisson}};
+/// let claims = Loss::compound(Poisson::new(2.0)?, Gamma::new(3.0, 500.0)?)?;
+/// let model = Model::copula(Copula::clayton(2.0)?, vec![claims, Gamma::new(5.0, 100.0)?.into()])?;
+/// assert_eq!(model.with_names(["motor", "fire"])?.means(), [3000.0, 500.0]);
+/// # Ok::<(), riskshare_distributions::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Model {
     joint: Joint,

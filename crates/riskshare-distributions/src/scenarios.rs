@@ -13,6 +13,13 @@ const LARGEST_LOSS: f64 = 1e150;
 
 /// A table of losses with one row a scenario and one column a member. It is a discrete law, and
 /// rules are exact on it. Clones share the table.
+///
+/// ```
+/// # use riskshare_distributions::{Model, Scenarios};
+/// let table = Scenarios::from_rows(2, vec![0.0, 4.0, 8.0, 0.0])?.with_weights(&[3.0, 1.0])?;
+/// assert_eq!(Model::from(table).means(), [2.0, 3.0]);
+/// # Ok::<(), riskshare_distributions::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Scenarios {
     members: usize,

@@ -56,6 +56,7 @@ impl Probability {
     }
 
     /// From ln(−ln p), which keeps a complement that underflows.
+    #[doc(hidden)]
     pub fn from_log_log(x: f64) -> Self {
         if x < -40.0 { Self::from_ln(x).complement() } else { Self::from_ln(-x.exp()) }
     }
@@ -92,6 +93,7 @@ impl Probability {
     }
 
     /// Whether 1 − p is the nearer tail.
+    #[doc(hidden)]
     pub fn is_above_half(self) -> bool {
         self.above_half
     }
@@ -102,6 +104,7 @@ impl Probability {
     }
 
     /// ln(−ln p).
+    #[doc(hidden)]
     pub fn log_log(self) -> f64 {
         if self.above_half && self.ln_tail < -40.0 { self.ln_tail } else { (-self.ln()).ln() }
     }
@@ -130,6 +133,7 @@ impl Probability {
     }
 
     /// min(1, p / `whole`): the chance of an event given another that contains it.
+    #[doc(hidden)]
     #[must_use]
     pub fn given(self, whole: Self) -> Self {
         if self >= whole {
@@ -144,6 +148,7 @@ impl Probability {
     }
 
     /// ln(p − `smaller`), taken in the tail where it does not cancel; −∞ if `smaller` is not.
+    #[doc(hidden)]
     pub fn ln_minus(self, smaller: Self) -> f64 {
         let (large, small) = if smaller.above_half {
             (smaller.complement(), self.complement())
@@ -160,6 +165,7 @@ impl Probability {
     }
 
     /// a / (a + b), from ln a and ln b.
+    #[doc(hidden)]
     pub fn from_ln_parts(ln_a: f64, ln_b: f64) -> Self {
         let ln_tail = ln_a.min(ln_b) - ln_add(ln_a, ln_b);
         Self { tail: ln_tail.exp(), ln_tail, above_half: ln_a > ln_b }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 use riskshare_aggregation::{Change, Profile, Steps, Wanted};
+use riskshare_distributions::limits;
 use riskshare_measures::{Distorted, Tvar};
 use riskshare_numerics::{Sum, brief, sum};
 
@@ -134,6 +135,7 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
         if reason.is_some() {
             return Ok((effect, None));
         }
+        limits::ensure_memory(4 * survey.totals.len() * rayon::current_num_threads())?;
         let shares = Shares::new(survey, i);
         let expected = shares.expect(|share| share);
         let sd = shares.expect(|share| (share - expected).powi(2)).sqrt();

@@ -57,6 +57,10 @@ impl<'a> Survey<'a> {
             unreached,
         };
 
+        limits::ensure_memory(2 * nodes.totals().len())?;
+        survey.totals.reserve_exact(nodes.totals().len());
+        survey.masses.reserve_exact(nodes.totals().len());
+
         // An engine that gives up far out in a tail is asked for less of it.
         let mut outcome = Ok(());
         for least in [1e-17, 1e-12, 1e-8, 1e-4] {
