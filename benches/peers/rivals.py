@@ -1,6 +1,7 @@
 """One Wang allocation by each peer, from losses in memory and the shift Φ⁻¹(θ)."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import aggregate
 import numpy as np
@@ -11,7 +12,7 @@ from pal.stochastic_scalar import StochasticScalar
 from prospicio import distributions, risk
 from scipy import optimize, special
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 
 def by_numpy(losses: Array, total: float) -> Array:

@@ -233,7 +233,7 @@ impl Family for Tilts {
 ///
 /// With t = θ/μ_S, M = E[exp(tS)] and Eₜ the mean under the weights exp(tS),
 ///
-/// Kᵢ(θ) = M (Eₜ\[Xᵢ\] + t (Eₜ[Xᵢ S] − (μᵢ/μ_S) Eₜ[S²])).
+/// Kᵢ(θ) = M (Eₜ\[Xᵢ\] + t (Eₜ[Xᵢ S] − (μᵢ/μ_S) Eₜ\[S²\])).
 ///
 /// A member's mean may be 0. The aggregate capital falls with θ if μ_S < 0, and is not confined to
 /// the support of S.
