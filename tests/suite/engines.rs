@@ -182,6 +182,17 @@ fn a_compound_law_has_its_tails_and_quantiles() {
 }
 
 #[test]
+fn a_pool_with_atoms_and_a_density_shares_a_year_without_losses() {
+    let model = independent([
+        Discrete::new(&[0.0, 10.0], &[0.9, 0.1]).unwrap().into(),
+        claims(1.0, gamma(2.0, 1.0)),
+    ]);
+    // P(S = 0) is below each member's own chance of no loss, so a tail mean is a mean over P(S > 0).
+    let gap = 0.5 / (1.0 - 0.9 * (-1f64).exp());
+    assert_close(&shares(&rule(&model, "squared:tail"), 0.0), &[-gap, gap], 1e-6);
+}
+
+#[test]
 fn a_thousand_compound_members_share_in_proportion_to_their_rates() {
     let rates: Vec<f64> = (0..1000).map(|i| 0.02 + 1e-4 * f64::from(i)).collect();
     let model = independent(rates.iter().map(|&rate| claims(rate, gamma(2.0, 500.0))));

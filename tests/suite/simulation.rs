@@ -50,6 +50,18 @@ fn smoothing_finds_a_conditional_mean_that_single_rows_hide() {
 }
 
 #[test]
+fn a_sample_does_not_reach_totals_that_only_undrawn_scenarios_give() {
+    let rule = rule(
+        simulated(&independent([gamma(0.2, 1.0), gamma(0.3, 2.0)]), 2000, 1),
+        "weighted:size-biased",
+    );
+    assert!(
+        matches!(rule.share(1e-4), Err(riskshare::Error::OutOfReach { low, .. }) if low > 1e-4)
+    );
+    assert!(rule.share(1.0).is_ok());
+}
+
+#[test]
 fn every_kind_of_model_simulates_its_own_law() {
     let correlation = DMatrix::from_row_slice(2, 2, &[1.0, 0.6, 0.6, 1.0]);
     let copulas = [

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Change, Pool, Profile, Wanted};
+use riskshare_aggregation::{Change, Engine, Pool, Profile, Wanted};
 use riskshare_distributions::{Cumulant, Error, Result};
 use riskshare_formula::Formula;
 use riskshare_measures::{Tvar, Violation, Weight, WeightForm, likelihood_ratio_violation};
@@ -147,6 +147,11 @@ impl Summed {
             family.total.conditional_means(0.0, &mut at_zero)?;
             (family.facts.reach[0], family.facts.slack[0]) = (least, family.total.slack(least));
             family.facts.at_zero = Some(at_zero);
+        }
+        if is_power && low.is_finite() && family.facts.engine == Engine::Simulation {
+            // The true capital falls to 0 at the lowest level, on totals too rare to be drawn.
+            family.facts.reach[0] =
+                family.total.average(Change::Weight(&*family.weight, low), Wanted::total())?.mean;
         }
         Ok(family)
     }

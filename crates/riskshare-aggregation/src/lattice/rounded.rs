@@ -117,6 +117,9 @@ impl Profile for Rounded {
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
+        if self.support().contains(&quantile) {
+            return 0.0;
+        }
         let coarse = self
             .cdf(quantile)
             .and_then(|level| self.quantile_on(&self.coarse, 2.0 * self.step, level));
