@@ -92,19 +92,6 @@ impl Rule {
         allocation.into_family().map(Self::of)
     }
 
-    /// The rule of the allocation that `build` makes on a simulation of `pool`, with standard errors.
-    ///
-    /// # Errors
-    ///
-    /// Those of `build`.
-    pub fn simulated<A: Allocation>(
-        pool: impl Into<Pool>,
-        build: impl Fn(&Pool) -> Result<A> + Send + Sync + 'static,
-    ) -> Result<Self> {
-        let (pool, build) = (pool.into(), move |pool: &Pool| Self::new(build(pool)?));
-        Ok(build(pool.simulated()?)?.with_replicates(pool.simulated()?, build))
-    }
-
     pub(crate) fn of(family: Box<dyn Family>) -> Self {
         let (choice, outside, caveats) = Default::default();
         Self { family: family.into(), choice, outside, caveats, spec: None, replicates: None }

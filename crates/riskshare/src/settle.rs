@@ -3,6 +3,7 @@
 use riskshare_distributions::require;
 use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
+use crate::solve::magnitude;
 use crate::{Decimal, Error, Result, Rule, Sharing};
 
 /// Remainders that agree to this many decimals of a unit tie, so that rounding noise decides nothing.
@@ -117,7 +118,7 @@ pub fn settle(
         return Err(Error::invalid(format!("the total {total}"), problem));
     }
     let sharing = rule.share(float(total))?;
-    let finest = f64::EPSILON * sharing.shares().iter().map(|share| share.abs()).sum::<f64>();
+    let finest = f64::EPSILON * magnitude(sharing.shares());
     if float(unit) < finest {
         let problem = format!("is finer than the shares, which are known to {finest:.0e} at best");
         return Err(Error::invalid(format!("the rounding unit {unit}"), problem));

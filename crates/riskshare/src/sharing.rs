@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::OnceLock;
 
+use crate::solve::magnitude;
 use crate::{Engine, Result, Rule};
 
 /// A total, split among the members.
@@ -56,7 +57,7 @@ impl Sharing {
     pub fn error_estimate(&self) -> Option<f64> {
         // Below this, the estimates of adaptive quadrature are themselves noise.
         let floor = if self.engine() == Engine::Quadrature { 1e-9 } else { 1e-11 };
-        let size: f64 = self.shares.iter().map(|share| share.abs()).sum();
+        let size = magnitude(&self.shares);
         self.engine().tolerance().map(|_| self.error.max(floor * size))
     }
 

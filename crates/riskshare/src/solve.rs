@@ -23,11 +23,17 @@ impl Found {
     const NO_LEVEL: Self = Self { parameter: Some(None), error: 0.0 };
 }
 
+/// Σ|Hᵢ|, against which errors and rounding are measured.
+#[inline]
+pub(crate) fn magnitude(shares: &[f64]) -> f64 {
+    shares.iter().map(|share| share.abs()).sum()
+}
+
 /// Spreads what rounding has left between `total` and the sum of the shares over them.
 #[inline]
 pub(crate) fn reconcile(total: f64, shares: &mut [f64]) {
     let residual = total - sum(shares.iter().copied());
-    let size: f64 = shares.iter().map(|share| share.abs()).sum();
+    let size = magnitude(shares);
     if size == 0.0 {
         shares.fill(total / shares.len() as f64);
     } else if residual.abs() > 2.0 * f64::EPSILON * size {
@@ -122,7 +128,7 @@ impl<'a> Solver<'a> {
                     .or_else(|error| self.near_end(total, shares).ok_or(error))?,
             },
         };
-        let size: f64 = shares.iter().map(|share| share.abs()).sum();
+        let size = magnitude(shares);
         if !size.is_finite() {
             return Err(Error::Infinite(format!("a share of the total {}", show(total))));
         }
@@ -225,13 +231,13 @@ impl<'a> Solver<'a> {
         let near = crossing.nearest(total);
         let far = if near == crossing.left { crossing.right } else { crossing.left };
         let mut error = self.family.estimate(near.x, shares)?;
-        let mut size: f64 = shares.iter().map(|share| share.abs()).sum();
+        let mut size = magnitude(shares);
         // Near a pole the capital moves by many ulps between neighbouring floats.
         if (near.value - total).abs() > 4.0 * f64::EPSILON * size && far.value != near.value {
             let (mut other, fraction) =
                 (vec![0.0; shares.len()], (total - near.value) / (far.value - near.value));
             error = error.max(fraction * self.family.estimate(far.x, &mut other)?);
-            size = size.max(other.iter().map(|share| share.abs()).sum());
+            size = size.max(magnitude(&other));
             shares
                 .iter_mut()
                 .zip(other)

@@ -150,6 +150,10 @@ impl RuleSpec {
         Self { outside, ..self }
     }
 
+    pub(crate) fn is_smoothed(&self) -> bool {
+        self.smooth && self.kind() == Kind::ConditionalMean
+    }
+
     pub(crate) fn kind(&self) -> Kind {
         self.entry.1
     }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use crate::solve::magnitude;
 use crate::{Engine, Error, Pool, Probability, Result, Rule, RuleSpec, Sharing, induce};
 
 /// Two independent answers to the same totals.
@@ -78,7 +79,7 @@ fn usual_totals(sample: &Pool, rules: [&Rule; 2]) -> Result<Vec<f64>> {
 }
 
 fn z_scores(exact: &Sharing, simulated: &Sharing) -> Vec<f64> {
-    let size: f64 = exact.shares().iter().map(|share| share.abs()).sum();
+    let size = magnitude(exact.shares());
     let floor = exact.error_estimate().unwrap_or(0.0).max(1e-12 * size).max(f64::MIN_POSITIVE);
     let differences =
         simulated.shares().iter().zip(exact.shares()).map(|(simulated, exact)| simulated - exact);

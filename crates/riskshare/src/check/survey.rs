@@ -6,6 +6,7 @@ use riskshare_aggregation::Profile;
 use riskshare_distributions::limits;
 
 use super::Basis;
+use crate::solve::magnitude;
 use crate::spec::Kind;
 use crate::{Engine, Outside, Pool, Probability, Result, Rule};
 
@@ -35,8 +36,7 @@ pub(super) struct Survey<'a> {
 impl<'a> Survey<'a> {
     pub(super) fn new(pool: &'a Pool, rule: &'a Rule) -> Result<Self> {
         let (law, marginals) = (pool.total()?, pool.marginals()?);
-        let smoothed =
-            rule.spec().is_some_and(|spec| spec.smooth && spec.kind() == Kind::ConditionalMean);
+        let smoothed = rule.spec().is_some_and(|spec| spec.is_smoothed());
         let every_row = law.engine() == Engine::Scenarios && !smoothed;
         let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();
         let atoms = law.steps().filter(|atoms| every_row || distinct(atoms.totals()) <= MOST_ATOMS);
@@ -115,7 +115,7 @@ impl<'a> Survey<'a> {
     /// How far each share in row `k` may be off.
     #[inline]
     pub(super) fn noise(&self, k: usize) -> impl Fn(usize) -> f64 {
-        let rounding = ROUNDING * self.row(k).iter().map(|share| share.abs()).sum::<f64>();
+        let rounding = ROUNDING * magnitude(self.row(k));
         let width = if self.errors.len() > self.totals.len() { self.members() } else { 1 };
         let errors = self.errors.get(k * width..(k + 1) * width).unwrap_or(&[0.0]);
         move |i| rounding + errors[i.min(errors.len() - 1)]
@@ -143,8 +143,10 @@ impl<'a> Survey<'a> {
 
     /// Which rule it is, if theorems about that rule apply to it.
     pub(super) fn kind(&self) -> Option<Kind> {
-        let spec = self.rule.spec().filter(|_| self.is_pure())?;
-        Some(spec.kind()).filter(|&kind| !(spec.smooth && kind == Kind::ConditionalMean))
+        self.rule
+            .spec()
+            .filter(|spec| self.is_pure() && !spec.is_smoothed())
+            .map(|spec| spec.kind())
     }
 
     /// Each share at a total of 0 and its slope, if the rule is a straight line in closed form.
