@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use riskshare::allocation::{Euler, Weighted};
-use riskshare::laws::{Law, LogNormal, Normal};
+use riskshare::laws::{Cumulant, Law, LogNormal, Normal, Tilted};
 use riskshare::measures::{Esscher, TwoSided};
 use riskshare::nalgebra::{self, dmatrix, dvector};
 use riskshare::{Copula, Error, Generator, Model, Probability};
@@ -37,7 +37,7 @@ fn the_lambert_root_takes_the_sign_of_the_total() {
 #[test]
 fn the_lambert_argument_overflows_for_a_large_pool() {
     let model = Model::normal(dvector![4e5, 6e5], dmatrix![0.5, 0.0; 0.0, 0.5]).unwrap();
-    assert!(27f64.powi(2).exp().is_infinite());
+    // The printed form needs exp(μ²/σ²), and here that is exp(10¹²).
     assert_close(&[capital(1e6, 1.0, level(&model, "euler:exponential", 1.5e6))], &[1.5e6], 1e-14);
 }
 
@@ -45,23 +45,21 @@ fn the_lambert_argument_overflows_for_a_large_pool() {
 fn a_total_of_zero_has_shares_that_are_not_zero() {
     let rule = rule(&elliptical(Generator::Normal), "euler:exponential");
     let at_zero = rule.share(0.0).unwrap();
-    let printed = 0.0 / (35.0 + at_zero.level().unwrap().unwrap() * 24.0 / 35.0);
-    assert!(printed.is_nan() || printed == 0.0);
-    assert!(at_zero.shares()[0] != 0.0);
-    assert_close(at_zero.shares(), &shares(&rule, 1e-22), 1e-10);
+    // The printed divisor μ_S + θσ²/μ_S vanishes with s. There t = θ/μ_S = −μ_S/σ², the tilted
+    // total has the mean 0, and each capital is M (Eₜ[Xᵢ] + t (σ_{i,S} − μᵢσ²/μ_S)).
+    assert_close(&[at_zero.level().unwrap().unwrap()], &[-35.0 * 35.0 / 24.0], 1e-14);
+    let (t, mgf) = (-35.0 / 24.0, (-35.0f64 * 35.0 / 48.0).exp());
+    let capital = |(mean, with_total): (f64, f64)| {
+        mgf * (mean + t * with_total + t * (with_total - mean * 24.0 / 35.0))
+    };
+    assert_close(at_zero.shares(), &[(10.0, 4.5), (20.0, 12.0), (5.0, 7.5)].map(capital), 1e-12);
 }
 
 #[test]
 fn the_normal_density_has_the_root_of_the_determinant() {
-    // With Σ = 4I in two dimensions, the kernel's integral is the square of this one.
-    let kernel = simpson(|x| (-x * x / 8.0).exp(), -30.0, 30.0).powi(2);
-    assert_close(&[kernel], &[TAU * 16f64.sqrt()], 1e-12);
-    assert!(relative_error(&[kernel], &[TAU * 16.0]) > 0.5);
-    assert_close(
-        &[(-2.0 * Normal::new(0.0, 2.0).unwrap().ln_density(0.0)).exp()],
-        &[kernel],
-        1e-12,
-    );
+    // With Σ = 4I in two dimensions the printed constant is 2π × 16, and the true one 2π × 4.
+    let at_mean = (2.0 * Normal::new(0.0, 2.0).unwrap().ln_density(0.0)).exp();
+    assert_close(&[at_mean], &[1.0 / (TAU * 4.0)], 1e-15);
 }
 
 #[test]
@@ -84,8 +82,7 @@ fn the_elliptical_tail_mean_needs_the_normalising_constant() {
     let (z, level) = (1.0, law.cdf(1.0));
     let defined =
         simpson(|x| x * (-0.5 * x * x).exp(), z, 12.0) / simpson(|x| (-0.5 * x * x).exp(), z, 12.0);
-    let printed = (-0.5 * z * z).exp() / level.complement().value();
-    assert_close(&[law.tail_mean(level), printed / TAU.sqrt()], &[defined; 2], 1e-12);
+    assert_close(&[law.tail_mean(level)], &[defined], 1e-12);
 }
 
 #[test]
@@ -131,12 +128,50 @@ fn a_dual_family_must_rise_with_its_level() {
     );
 }
 
+/// One member with a density proportional to exp(−s)/(1 + s)³.
+struct ThinAtItsPole;
+
+impl Cumulant for ThinAtItsPole {
+    fn members(&self) -> usize {
+        1
+    }
+
+    fn support(&self) -> [f64; 2] {
+        [0.0, f64::INFINITY]
+    }
+
+    fn domain(&self) -> [f64; 2] {
+        [f64::NEG_INFINITY, 1.0]
+    }
+
+    fn tilt(&self, t: f64) -> riskshare::Result<Tilted> {
+        let moment = |t: f64, power: i32| {
+            simpson(
+                |y| y.exp_m1().powi(power) * ((t - 1.0) * y.exp_m1() - 2.0 * y).exp(),
+                0.0,
+                45.0,
+            )
+        };
+        let [mass, first, second] = [0, 1, 2].map(|power| moment(t, power));
+        let (mean, variance) = (first / mass, second / mass - (first / mass).powi(2));
+        Ok(Tilted {
+            ln_mgf: (mass / moment(0.0, 0)).ln(),
+            mean,
+            variance,
+            means: vec![mean],
+            covariances: vec![variance],
+        })
+    }
+}
+
 #[test]
 fn the_capital_may_stop_short_of_the_support() {
-    // A density proportional to exp(−s)/(1 + s)³ has the mean 1 under the last tilt that it allows.
-    let tilted_mean =
-        |power: f64| simpson(|y| (y.exp() - 1.0).powf(power) * (-2.0 * y).exp(), 0.0, 40.0);
-    assert_close(&[tilted_mean(1.0) / tilted_mean(0.0)], &[1.0], 1e-10);
+    // Under the last tilt the density is 2/(1 + s)³, whose mean is 1.
+    let thin = Weighted::esscher(ThinAtItsPole).unwrap();
+    fails(&thin.conditions().unwrap(), "limits of the weights");
+    let thin = riskshare::Rule::new(thin).unwrap();
+    assert_close(&thin.reach(), &[0.0, 1.0], 1e-10);
+    assert!(thin.share(0.9).is_ok() && matches!(thin.share(1.1), Err(Error::OutOfReach { .. })));
     let model = independent([LogNormal::new(0.0, 1.0).unwrap().into(), gamma(2.0, 1.0)]);
     let conditions = Weighted::new(&model, Esscher).unwrap().conditions().unwrap();
     assert_eq!(conditions.support[1], f64::INFINITY);

@@ -103,7 +103,7 @@ fn an_exponential_family_needs_only_its_cumulant_function() {
 #[test]
 fn the_lambert_rule_is_the_general_induction() {
     let model = elliptical(Generator::Normal);
-    let general = Rule::new(ExponentialEuler::new(&model).unwrap()).unwrap();
+    let general = general(ExponentialEuler::new(&model));
     for total in [-40.0, 1e-3, 35.0, 50.0, 1e5] {
         let [closed, general] =
             [&rule(&model, "euler:exponential"), &general].map(|rule| rule.share(total).unwrap());
@@ -162,13 +162,10 @@ fn the_dual_construction_mirrors_any_family() {
 fn every_distortion_gives_the_regression_lines_of_an_elliptical_pool() {
     for generator in [Generator::Normal, Generator::Laplace, Generator::StudentT(5.0)] {
         let model = elliptical(generator);
-        let general = [
-            Rule::new(Euler::new(&model, Wang).unwrap()),
-            Rule::new(Euler::new(&model, TwoSided(Hazard)).unwrap()),
-        ];
+        let general =
+            [general(Euler::new(&model, Wang)), general(Euler::new(&model, TwoSided(Hazard)))];
         for rule in general
             .into_iter()
-            .map(Result::unwrap)
             .chain(["euler:var", "euler:power", "euler:tvar"].map(|name| rule(&model, name)))
         {
             assert_close(&shares(&rule, 47.0), &[12.25, 26.0, 8.75], 1e-11);

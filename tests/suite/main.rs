@@ -6,13 +6,16 @@
 mod accuracy;
 mod conditions;
 mod corrections;
+mod distribution;
 mod engines;
 mod euler;
 mod formulas;
 mod induction;
 mod optimisation;
+mod own;
 mod plain;
 mod properties;
+mod serial;
 mod settlement;
 mod simulation;
 mod support;

@@ -171,16 +171,25 @@ fn elliptical_closed_forms_are_the_general_induction() {
                 .unwrap()
         };
         let general = [
-            ("squared", Rule::new(squared())),
-            ("squared:tail", Rule::new(squared().with_preference(Preference::tail()).unwrap())),
-            ("absolute", Rule::new(Optimisation::new(&model, Penalty::absolute()).unwrap())),
-            ("holistic:wang", Rule::new(Holistic::new(&model, Wang).unwrap())),
+            ("squared", general(Ok(squared()))),
+            ("squared:tail", general(squared().with_preference(Preference::tail()))),
+            (
+                "absolute",
+                Rule::new(
+                    Optimisation::new(&model, Penalty::absolute())
+                        .unwrap()
+                        .with_preference(Preference::of_own_loss(|_, _, _| 1.0))
+                        .unwrap(),
+                )
+                .unwrap(),
+            ),
+            ("holistic:wang", general(Holistic::new(&model, Wang))),
         ];
         for (name, general) in general {
             for total in [28.0, 51.0] {
                 assert_close(
                     &shares(&with_exposures(&model, name), total),
-                    &shares(general.as_ref().unwrap(), total),
+                    &shares(&general, total),
                     1e-10,
                 );
             }

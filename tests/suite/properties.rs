@@ -179,6 +179,13 @@ fn scaling_beyond_the_reach_can_break_pareto_optimality() {
     let model = table(&[(1.0, [2.0, -1.0, 0.0]), (1.0, [9.0, -2.0, 0.0])]);
     assert_eq!(checked(&model, "weighted:cte").pareto_optimal.holds, Some(true));
     assert_eq!(checked(&model, "holistic:wang").pareto_optimal.holds, Some(true));
+    for name in ["weighted:esscher", "weighted:size-biased", "weighted:cte"] {
+        assert_eq!(
+            checked(&independent([gamma(5.0, 1.0), gamma(0.3, 8.0)]), name).pareto_optimal.holds,
+            Some(true),
+            "{name}"
+        );
+    }
     assert_eq!(checked(&model, "euler:wang").pareto_optimal.holds, None);
     let scaled = checked_with(
         &model,

@@ -3,12 +3,41 @@
 use rayon::prelude::*;
 use riskshare::laws::{Exponential, Pareto};
 use riskshare::nalgebra::DMatrix;
-use riskshare::{Copula, Engine, Generator, Model, Pool, validate};
+use riskshare::{Copula, Generator, Model, Pool, validate};
 
 use crate::support::*;
 
-fn simulated(model: &Model, draws: usize, seed: u64) -> Pool {
-    Pool::new(model).with_engine(Engine::Simulation).with_draws(draws).with_seed(seed)
+#[test]
+fn every_total_within_reach_is_shared_with_its_errors() {
+    let exponentials = independent([1.0, 2.0].map(|mean| Exponential::new(mean).unwrap().into()));
+    let paretos = independent([3.0, 4.0].map(|shape| Pareto::new(shape, 2.0).unwrap().into()));
+    let cases = [
+        (&exponentials, "weighted:esscher"),
+        (&exponentials, "euler:exponential"),
+        (&paretos, "weighted:size-biased"),
+        (&paretos, "euler:power"),
+        (&paretos, "holistic:power"),
+    ];
+    for ((model, name), seed) in cases.into_iter().flat_map(|case| [(case, 1), (case, 2)]) {
+        let rule = rule(simulated(model, 5000, seed), name);
+        let high = rule.reach()[1];
+        for total in [0.7 * high, 0.999 * high, high] {
+            let (sharing, mut row) = (rule.share(total).unwrap(), [0.0; 2]);
+            rule.share_many(&[total], &mut row).unwrap();
+            assert_close(sharing.shares(), &row, 1e-12);
+            assert!(
+                sharing.standard_errors().unwrap().iter().all(|&error| error > 0.0 && error < high),
+                "{name}"
+            );
+        }
+        assert!(
+            matches!(rule.share(1.001 * high), Err(riskshare::Error::OutOfReach { high: said, .. }) if said == high)
+        );
+    }
+    let (pool, esscher) =
+        (Pool::new(&exponentials).with_draws(5000), "weighted:esscher".parse().unwrap());
+    assert!(validate(&pool, &esscher, &[10.3]).unwrap().z_scores[0][0].abs() < 6.0);
+    assert!((1..6).all(|seed| validate(pool.clone().with_seed(seed), &esscher, &[]).is_ok()));
 }
 
 #[test]

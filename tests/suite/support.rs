@@ -2,6 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use riskshare::allocation::{Allocation, Levels};
 use riskshare::laws::Gamma;
 use riskshare::nalgebra::{self, DMatrix, dmatrix, dvector};
 use riskshare::{Copula, Generator, Loss, Model, Pool, Rule, Scenarios, induce};
@@ -92,4 +93,30 @@ pub(crate) fn simpson(f: impl Fn(f64) -> f64, from: f64, to: f64) -> f64 {
         [(0.0, 1.0), (0.5, 4.0), (1.0, 1.0)].map(|(x, w)| w * f(from + (f64::from(k) + x) * step))
     };
     (0..20_000).flat_map(cell).sum::<f64>() * step / 6.0
+}
+
+/// An allocation that hides all but its capitals, so that its rule is the general search.
+pub(crate) struct Opaque<A>(pub(crate) A);
+
+impl<A: Allocation> Allocation for Opaque<A> {
+    fn members(&self) -> usize {
+        self.0.members()
+    }
+
+    fn levels(&self) -> Levels {
+        self.0.levels()
+    }
+
+    fn capitals(&self, parameter: f64, capitals: &mut [f64]) -> riskshare::Result<()> {
+        self.0.capitals(parameter, capitals)
+    }
+}
+
+/// The rule by Definition 2.1 alone, with no closed form.
+pub(crate) fn general(allocation: riskshare::Result<impl Allocation>) -> Rule {
+    Rule::new(Opaque(allocation.unwrap())).unwrap()
+}
+
+pub(crate) fn simulated(model: &Model, draws: usize, seed: u64) -> Pool {
+    Pool::new(model).with_engine(riskshare::Engine::Simulation).with_draws(draws).with_seed(seed)
 }

@@ -52,7 +52,6 @@ fn weights_of_one_s_own_induce_a_rule() {
     let weight =
         |x: &[f64; 3]| (level * expect(&rows, |other| f64::from(total(other) <= total(x)))).exp();
     assert_close(sharing.shares(), &weighted_means(&rows, weight), 1e-12);
-    let normal =
-        Rule::new(Weighted::new(&elliptical(Generator::Normal), OnRanks).unwrap()).unwrap();
+    let normal = general(Weighted::new(&elliptical(Generator::Normal), OnRanks));
     assert_close(&shares(&normal, 39.0), &[10.75, 22.0, 6.25], 1e-11);
 }

@@ -7,6 +7,11 @@ use riskshare_distributions::Error;
 
 /// How a model is evaluated, from the most exact to the least.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Engine {
     /// The most exact that applies. It is a request, and never the engine of a result.
@@ -45,6 +50,14 @@ impl Engine {
     }
 }
 
+/// What `engine` states as its error, if it states one, from its own `estimate` for numbers of this
+/// `size`.
+pub fn stated_error(engine: Engine, estimate: f64, size: f64) -> Option<f64> {
+    // Below this, the estimates of adaptive quadrature are themselves noise.
+    let floor = if engine == Engine::Quadrature { 1e-9 } else { 1e-11 };
+    engine.tolerance().map(|_| estimate.max(floor * size))
+}
+
 impl fmt::Display for Engine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(NAMES[*self as usize].1)
@@ -56,6 +69,8 @@ impl FromStr for Engine {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         let found = NAMES.iter().find(|known| known.1 == name).map(|known| known.0);
-        found.ok_or_else(|| Error::unknown("engine", name, NAMES.map(|known| known.1)))
+        found.ok_or_else(|| {
+            riskshare_distributions::require::unknown("engine", name, NAMES.map(|known| known.1))
+        })
     }
 }

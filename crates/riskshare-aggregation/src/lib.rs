@@ -1,31 +1,33 @@
 //! From a model to its profile: the law of the total S, with κᵢ(s) = E[Xᵢ | S = s].
 //!
-//! Every principle is written once against [`Profile`]. A [`Pool`] picks the engine that makes one:
-//! a closed form, a table, quadrature, a lattice or simulation.
+//! Every principle is written once against [`Profile`], which an [`Evaluator`] gets from an engine.
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | `profile` | what a principle may ask |
+//! | `engines` | one module an engine |
+//! | `fitted` | the profile of any density that an engine can evaluate |
+//! | `choice` | which engine answers |
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
 
-mod affine;
 mod cache;
-mod comonotonic;
-mod continuous;
+mod choice;
 mod engine;
-mod lattice;
+mod engines;
+mod evaluator;
+mod fitted;
 mod pool;
 mod profile;
-mod ranks;
-mod simulation;
-mod steps;
-mod table;
-mod tails;
 
-pub use affine::Affine;
 pub use cache::Cache;
-pub use comonotonic::Comonotonic;
-pub use engine::Engine;
+pub use engine::{Engine, stated_error};
+pub use engines::comonotonic::Comonotonic;
+pub use engines::simulation::GROUPS;
+pub use engines::spherical::Spherical;
+pub use engines::table::TailMeans;
+pub use evaluator::Evaluator;
 pub use pool::Pool;
-pub use profile::{Average, Change, Profile, Trap, Wanted};
-pub use simulation::GROUPS;
-pub use steps::Steps;
-pub use table::{Table, TailMeans};
-pub use tails::Tails;
+pub use profile::steps::Steps;
+pub use profile::tails::Tails;
+pub use profile::{Average, Change, Lines, Profile, Rows, Trap, Wanted};

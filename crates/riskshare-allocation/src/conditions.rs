@@ -2,7 +2,7 @@
 
 use riskshare_aggregation::Trap;
 use riskshare_distributions::Result;
-use riskshare_measures::Violation;
+use riskshare_measures::{Violation, violation};
 use riskshare_numerics::show;
 
 use crate::{Facts, Levels};
@@ -34,11 +34,7 @@ impl Conditions {
             if (end - reached) * [-1.0, 1.0][side] > 1e-6 * scale {
                 let evidence =
                     format!("the capital stops at {}, short of {}", show(reached), show(end));
-                violations.push(Violation::new(
-                    condition,
-                    levels.level(levels.ends()[side]),
-                    evidence,
-                ));
+                violations.push(violation(condition, levels.level(levels.ends()[side]), evidence));
             }
         }
         Self { violations, reach: facts.reach, support }
@@ -76,6 +72,6 @@ pub(crate) fn first_jump(
             }) = middle;
         }
         let evidence = format!("{what} jumps from {:.6} to {:.6}", low.1, high.1);
-        Some(Violation::new(condition, levels.level(high.0), evidence))
+        Some(violation(condition, levels.level(high.0), evidence))
     })
 }

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Change, Engine, Pool, Profile, Wanted};
-use riskshare_distributions::{Cumulant, Error, Joint, Result, Tilted};
+use riskshare_aggregation::{Change, Engine, Evaluator, Pool, Profile, Wanted};
+use riskshare_distributions::{Cumulant, Error, Result, Tilted};
 use riskshare_formula::{Formula, Recorder, Scalar, Term};
 use riskshare_inversion::Trend;
 use riskshare_measures::Esscher;
 use riskshare_numerics::{Probability, sum};
 
-use crate::euler::infinite_capital;
-use crate::{Facts, Family, Levels};
+use crate::family::infinite_capital;
+use crate::{Facts, Family, Levels, closed};
 
 const INFINITE_MOMENT: &str = "the moment generating function is infinite beyond that";
 
@@ -32,29 +32,15 @@ pub(crate) struct Tilts {
 }
 
 impl Tilts {
-    pub(crate) fn of_pool(pool: &Pool) -> Result<Self> {
-        let exact = matches!(pool.engine(), Engine::Auto | Engine::ClosedForm);
-        let cumulant: Option<Arc<dyn Cumulant>> = match pool.model().joint() {
-            Joint::Elliptical(joint) if exact => Some(joint.clone()),
-            Joint::Factors(joint) if exact => Some(joint.clone()),
-            _ => None,
-        };
-        let closed = match pool.model().joint() {
-            Joint::Factors(joint) => joint.losses().iter().all(|loss| loss.has_closed_cumulant()),
-            _ => true,
-        };
+    pub(crate) fn of_pool(pool: &Evaluator) -> Result<Self> {
         pool.require_means()?;
-        let tilts = match cumulant.filter(|_| closed || pool.engine() == Engine::Auto) {
-            Some(cumulant) => {
-                let facts =
-                    Facts::on(pool, if closed { Engine::ClosedForm } else { Engine::Quadrature });
-                Self::new(
-                    Source::Cumulant(cumulant.clone()),
-                    facts,
-                    cumulant.support(),
-                    cumulant.domain(),
-                )?
-            }
+        let tilts = match pool.cumulant() {
+            Some((cumulant, engine)) => Self::new(
+                Source::Cumulant(cumulant.clone()),
+                Facts::on(pool, engine),
+                cumulant.support(),
+                cumulant.domain(),
+            )?,
             None => {
                 let total = pool.total()?;
                 let (facts, support) = (Facts::sweeping(pool, &*total), total.support());
@@ -103,18 +89,37 @@ impl Tilts {
             tilts.facts.slack[side] = tilts.facts.slack[side].max(rounding);
             if domain[side] == 0.0 {
                 tilts.facts.stop_at(side, tilts.mean, INFINITE_MOMENT);
+            } else if let Some([_, last]) = tilts.last_moments(side) {
+                tilts.facts.stop_at(side, last, INFINITE_MOMENT);
+                tilts.facts.measured[side] = true;
             }
         }
         Ok(tilts)
     }
 
+    /// ln E[exp(tS)] and the tilted mean at the last tilt on one side, if the mean stays finite
+    /// there. Propositions 4.2 and 5.1 overlook that it may.
+    fn last_moments(&self, side: usize) -> Option<[f64; 2]> {
+        let end = self.domain()[side];
+        if !(matches!(self.source, Source::Cumulant(_)) && end.is_normal()) {
+            return None;
+        }
+        let at = |t: f64| self.total(t, f64::NAN).ok();
+        let [far, near, last] =
+            [end * (1.0 - 1e-7), end * (1.0 - 1e-11), [end.next_up(), end.next_down()][side]]
+                .map(at);
+        let (earlier, later) = ((near?[1] - far?[1]).abs(), (last?[1] - near?[1]).abs());
+        last.filter(|last| last[1].is_finite() && later <= 0.5 * earlier)
+    }
+
     /// A sample's mean may lie past the true one, beyond which there is no measure to estimate.
-    fn within_exact_mean(mut self, pool: &Pool) -> Self {
+    fn within_exact_mean(mut self, pool: &Evaluator) -> Self {
         if pool.engine() == Engine::Simulation {
             let exact = sum(pool.model().means());
             for side in [0, 1] {
                 if self.domain()[side] == 0.0 && (exact - self.mean) * [1.0, -1.0][side] > 0.0 {
                     self.facts.stop_at(side, exact, INFINITE_MOMENT);
+                    self.facts.measured[side] = true;
                 }
             }
         }
@@ -213,6 +218,10 @@ impl Family for Tilts {
         Ok(error)
     }
 
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        Ok(Arc::new(Self::of_pool(pool)?))
+    }
+
     fn aggregate(&self, t: f64, target: f64) -> Result<f64> {
         Ok(self.total(t, target)?[1])
     }
@@ -237,21 +246,24 @@ impl Family for Tilts {
 ///
 /// A member's mean may be 0. The aggregate capital falls with θ if μ_S < 0, and is not confined to
 /// the support of S.
-pub struct ExponentialEuler {
+pub struct ExponentialEuler(Arc<Exponential>);
+
+allocation!(ExponentialEuler);
+
+struct Exponential {
     tilts: Tilts,
     facts: Facts,
 }
-
-allocations!(ExponentialEuler);
 
 impl ExponentialEuler {
     /// The allocation on any model.
     ///
     /// # Errors
     ///
-    /// If the expected total is 0 or infinite, or the pool's engine cannot evaluate the model.
+    /// If the expected total is 0 or infinite, or the engine that was asked for cannot evaluate the
+    /// model.
     pub fn new(pool: impl Into<Pool>) -> Result<Self> {
-        Self::with(Tilts::of_pool(&pool.into())?)
+        Ok(Self(Arc::new(Exponential::with(Evaluator::of(pool).or_simulated(Tilts::of_pool)?)?)))
     }
 
     /// The allocation on a natural exponential family given by its cumulant function.
@@ -260,7 +272,13 @@ impl ExponentialEuler {
     ///
     /// If the expected total is 0, or the cumulant function fails at 0.
     pub fn from_cumulant(cumulant: impl Cumulant + 'static) -> Result<Self> {
-        Self::with(Tilts::of_cumulant(Arc::new(cumulant))?)
+        Ok(Self(Arc::new(Exponential::with(Tilts::of_cumulant(Arc::new(cumulant))?)?)))
+    }
+}
+
+impl Exponential {
+    fn closed(self: Arc<Self>) -> Arc<dyn Family> {
+        closed::lambert(self)
     }
 
     fn with(tilts: Tilts) -> Result<Self> {
@@ -282,6 +300,11 @@ impl ExponentialEuler {
                 (if tilts.support[side] * outward > 0.0 { outward } else { 0.0 }, 0.0);
         }
         facts.reason = facts.reason.filter(|_| domain.contains(&0.0));
+        for side in [0, 1] {
+            if let Some([ln_mgf, last]) = tilts.last_moments(side) {
+                facts.stop_at(side, ln_mgf.exp() * last, INFINITE_MOMENT);
+            }
+        }
         Ok(Self { tilts, facts })
     }
 
@@ -300,7 +323,7 @@ impl ExponentialEuler {
     }
 }
 
-impl Family for ExponentialEuler {
+impl Family for Exponential {
     fn facts(&self) -> &Facts {
         &self.facts
     }
@@ -328,6 +351,10 @@ impl Family for ExponentialEuler {
         let (tilted, error) = self.tilts.tilt(t, true)?;
         capitals.copy_from_slice(&self.capitals_at(t, &tilted).0);
         Ok(tilted.ln_mgf.exp() * error * (1.0 + 4.0 * (t * tilted.mean).abs()))
+    }
+
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        Ok(Arc::new(Self::with(Tilts::of_pool(pool)?)?))
     }
 
     fn aggregate(&self, level: f64, _: f64) -> Result<f64> {

@@ -1,7 +1,9 @@
 //! An allocation family as the induction sees it, with the shortcuts that it knows.
 
-use riskshare_aggregation::{Engine, Pool, Profile};
-use riskshare_distributions::{Model, Result};
+use std::sync::Arc;
+
+use riskshare_aggregation::{Engine, Evaluator, Profile};
+use riskshare_distributions::{Error, Result};
 use riskshare_formula::Formula;
 use riskshare_numerics::sum;
 
@@ -18,13 +20,50 @@ pub enum Shape {
     Smooth,
 }
 
+/// What the capitals are by definition. Theorems about a rule rest on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nature {
+    /// The members' means given the total.
+    ConditionalMeans,
+    /// Their means under some weights on the total.
+    Averages,
+    /// Their quantiles at one common level.
+    Quantiles,
+    /// A curve fitted through the rows of a table.
+    Smoothed,
+    /// None of these.
+    Other,
+}
+
+/// The shares at which the members' own objectives are least, whatever they add up to.
+pub struct Preferred {
+    /// The least and greatest such share of each member.
+    pub ranges: Vec<[f64; 2]>,
+    /// How far any of them may be off.
+    pub error: f64,
+}
+
+impl Preferred {
+    pub(crate) fn exactly(shares: impl IntoIterator<Item = f64>, error: f64) -> Self {
+        Self { ranges: shares.into_iter().map(|share| [share; 2]).collect(), error }
+    }
+}
+
 /// What is known of a family without evaluating it.
 #[derive(Clone, Debug)]
 pub struct Facts {
     /// The number of members.
     pub members: usize,
-    /// The model, unless the family is the user's own.
-    pub model: Option<Model>,
+    /// The pool whose losses it shares, if it says.
+    pub pool: Option<Evaluator>,
+    /// The simulated pool that it rests on, if there is one.
+    pub sample: Option<Evaluator>,
+    /// What the capitals are.
+    pub nature: Nature,
+    /// Whether the capitals minimise objectives of the members' own (Definition 4.1).
+    pub has_objectives: bool,
+    /// Whether its conditional means mostly repeat single rows.
+    pub noisy: bool,
     /// The least exact engine that it uses.
     pub engine: Engine,
     /// `None` if the rule has no level.
@@ -33,6 +72,8 @@ pub struct Facts {
     pub shape: Shape,
     /// The least and greatest aggregate capitals.
     pub reach: [f64; 2],
+    /// Whether each of those was found by trial, and not as the limit at an end of the levels.
+    pub measured: [bool; 2],
     /// How far rounding may have moved each of those.
     pub slack: [f64; 2],
     /// What limits the reach, if not the support of the total.
@@ -47,7 +88,12 @@ impl Facts {
         let (reach, shape) = ([f64::NEG_INFINITY, f64::INFINITY], Shape::Smooth);
         Self {
             members,
-            model: None,
+            pool: None,
+            sample: None,
+            nature: Nature::Other,
+            has_objectives: false,
+            noisy: false,
+            measured: [false; 2],
             engine,
             levels: None,
             shape,
@@ -59,12 +105,19 @@ impl Facts {
     }
 
     /// The same, on a pool.
-    pub fn on(pool: &Pool, engine: Engine) -> Self {
-        Self { model: Some(pool.model().clone()), ..Self::new(pool.model().members(), engine) }
+    pub fn on(pool: &Evaluator, engine: Engine) -> Self {
+        Self::new(pool.model().members(), engine).bound_to(pool)
+    }
+
+    /// The same facts of a family that was made for `pool`.
+    #[must_use]
+    pub fn bound_to(self, pool: &Evaluator) -> Self {
+        let sample = (pool.engine() == Engine::Simulation).then(|| pool.clone());
+        Self { pool: Some(pool.clone()), sample: sample.or(self.sample), ..self }
     }
 
     /// A family whose levels from 0 to 1 sweep the support of `total`.
-    pub(crate) fn sweeping(pool: &Pool, total: &dyn Profile) -> Self {
+    pub(crate) fn sweeping(pool: &Evaluator, total: &dyn Profile) -> Self {
         let simulated = total.engine() == Engine::Simulation;
         Self {
             levels: Some(Levels::probabilities()),
@@ -81,6 +134,11 @@ impl Facts {
         self.slack[side] = 16.0 * f64::EPSILON * mean.abs();
         self.reason = Some(reason.into());
     }
+}
+
+/// The error for capitals that were asked for where they diverge.
+pub(crate) fn infinite_capital() -> Error {
+    Error::Infinite("the risk measure at this level".into())
 }
 
 /// A family prepared for many totals.
@@ -102,6 +160,9 @@ pub trait Family: Send + Sync {
 
     /// Writes the capitals, or their limits at an end of the levels, and returns their error.
     fn estimate(&self, parameter: f64, capitals: &mut [f64]) -> Result<f64>;
+
+    /// The same family on another pool, such as a part of its sample.
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>>;
 
     /// The sum of the capitals. It may be rough where it is far from a `target` that is not NaN.
     fn aggregate(&self, parameter: f64, _target: f64) -> Result<f64> {
@@ -126,6 +187,12 @@ pub trait Family: Send + Sync {
 
     /// Each share at a total of 0 and its slope, if all are straight lines in the total.
     fn lines(&self) -> Option<Vec<[f64; 2]>> {
+        None
+    }
+
+    /// What each member would pay if it could, at a parameter, if the members have objectives. It
+    /// is worked out from those, not from the capitals.
+    fn preferred(&self, _parameter: f64) -> Option<Result<Preferred>> {
         None
     }
 

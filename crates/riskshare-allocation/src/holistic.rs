@@ -3,35 +3,34 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Average, Pool, TailMeans, Wanted};
+use riskshare_aggregation::{Average, Evaluator, Pool, TailMeans, Wanted};
 use riskshare_distributions::{Result, require};
 use riskshare_measures::{Distortion, distortion_violations};
 use riskshare_numerics::sum;
 
 use crate::conditions::first_jump;
-use crate::euler::{Measure, infinite_capital};
+use crate::family::infinite_capital;
+use crate::measure::{Measure, stop_unbounded};
 use crate::sweep::{self, Curve};
-use crate::{Batch, Conditions, Facts, Family, Levels, Shape, reach};
+use crate::{Batch, Conditions, Facts, Family, Levels, Preferred, Shape, closed, reach};
 
 /// Kᵢ(θ) = ρ_{i,θ}(Xᵢ) − βᵢ (Σⱼ ρ_{j,θ}(Xⱼ) − ρ_θ(S)), where each ρ is a distorted mean and
 /// βᵢ = (1/γᵢ) / (1/γ + Σⱼ 1/γⱼ).
-pub struct Holistic {
+pub struct Holistic(Arc<Balance>);
+
+allocation!(Holistic);
+
+#[derive(Clone)]
+struct Balance {
     /// One for each member, and last the total's.
     measures: Vec<Measure>,
     betas: Vec<f64>,
-    pool: Pool,
+    pool: Evaluator,
     facts: Facts,
 }
 
-allocations!(Holistic);
-
 /// The βᵢ for the members' weights γᵢ, and last the β for the pool's γ.
-#[doc(hidden)]
-pub fn holistic_weights(
-    members: usize,
-    member_weights: &[f64],
-    pool_weight: f64,
-) -> Result<Vec<f64>> {
+fn holistic_weights(members: usize, member_weights: &[f64], pool_weight: f64) -> Result<Vec<f64>> {
     require::length("member_weights", member_weights.len(), members)?;
     for (i, &weight) in member_weights.iter().enumerate() {
         require::positive(format_args!("entry {} of member_weights", i + 1), weight)?;
@@ -47,21 +46,14 @@ impl Holistic {
     ///
     /// # Errors
     ///
-    /// If a member has no mean, or the pool's engine cannot evaluate the model.
+    /// If a member has no mean, or the engine that was asked for cannot evaluate the model.
     pub fn new(pool: impl Into<Pool>, family: impl Distortion + 'static) -> Result<Self> {
-        Self::shared(&pool.into(), Arc::new(family))
-    }
-
-    #[doc(hidden)]
-    pub fn shared(pool: &Pool, family: Arc<dyn Distortion>) -> Result<Self> {
-        pool.require_means()?;
-        let (total, tails) = (pool.total()?, pool.tails());
-        let laws = pool.marginals()?.iter().cloned().chain([total.clone()]);
-        let measures: Vec<Measure> =
-            laws.map(|law| Measure { law, family: family.clone(), tails }).collect();
-        let betas = vec![1.0 / measures.len() as f64; measures.len()];
-        Self { measures, betas, pool: pool.clone(), facts: Facts::sweeping(pool, &*total) }
-            .surveyed()
+        let (pool, family): (_, Arc<dyn Distortion>) = (Evaluator::of(pool), Arc::new(family));
+        let count = pool.model().members() + 1;
+        let make = |pool: &Evaluator| {
+            Balance::new(pool, |_| family.clone(), vec![1.0 / count as f64; count])
+        };
+        Ok(Self(Arc::new(pool.or_simulated(make)?)))
     }
 
     /// Weighs each member's squared error by γᵢ and the pool's by γ.
@@ -70,8 +62,8 @@ impl Holistic {
     ///
     /// Unless there is one weight a member, and all are positive.
     pub fn with_weights(self, member_weights: &[f64], pool_weight: f64) -> Result<Self> {
-        Self { betas: holistic_weights(self.facts.members, member_weights, pool_weight)?, ..self }
-            .surveyed()
+        let betas = holistic_weights(self.0.facts.members, member_weights, pool_weight)?;
+        Ok(Self(Arc::new(Balance { betas, ..Arc::unwrap_or_clone(self.0) }.surveyed()?)))
     }
 
     /// Gives one member, counted from 0, a distortion family of its own (Example 5.4).
@@ -80,40 +72,19 @@ impl Holistic {
     ///
     /// If there is no such member, or the family cannot be evaluated.
     pub fn with_member_family(
-        mut self,
+        self,
         member: usize,
         family: impl Distortion + 'static,
     ) -> Result<Self> {
+        let mut balance = Arc::unwrap_or_clone(self.0);
         require::that(
             "member",
             member as f64,
-            member < self.facts.members,
+            member < balance.facts.members,
             "below the number of members",
         )?;
-        self.measures[member].family = Arc::new(family);
-        // The pool's tails say nothing of this member under another family.
-        self.measures[member].tails.index = f64::INFINITY;
-        self.surveyed()
-    }
-
-    fn surveyed(mut self) -> Result<Self> {
-        let measures = || self.measures.iter();
-        self.facts.levels = Some(Levels::probabilities());
-        self.facts.engine =
-            measures().map(|measure| measure.law.engine()).fold(self.facts.engine, Ord::max);
-        if !measures().all(Measure::is_known) {
-            self.facts = reach::measure(&self)?;
-            return Ok(self);
-        }
-        let kinked = measures().any(|measure| measure.shape() == Shape::Kinked);
-        self.facts.shape = if kinked { Shape::Kinked } else { Shape::Smooth };
-        for (side, logit) in [f64::NEG_INFINITY, f64::INFINITY].into_iter().enumerate() {
-            let ends = self.averages(logit)?;
-            let size: f64 = ends.iter().map(|end| end.mean.abs()).sum();
-            self.facts.reach[side] = self.capital(|k| ends[k].mean);
-            self.facts.slack[side] = if size.is_finite() { 4.0 * f64::EPSILON * size } else { 0.0 };
-        }
-        Ok(self)
+        balance.measures[member].family = Arc::new(family);
+        Ok(Self(Arc::new(balance.surveyed()?)))
     }
 
     /// Checks the conditions of Proposition 5.3 on a grid, and which totals the family reaches.
@@ -122,6 +93,65 @@ impl Holistic {
     ///
     /// If the support of the total cannot be had.
     pub fn conditions(&self) -> Result<Conditions> {
+        Ok(self.0.conditions())
+    }
+}
+
+impl Balance {
+    /// `family` gives that of each member, and last the total's.
+    fn new(
+        pool: &Evaluator,
+        family: impl Fn(usize) -> Arc<dyn Distortion>,
+        betas: Vec<f64>,
+    ) -> Result<Self> {
+        pool.require_means()?;
+        let total = pool.total()?;
+        let members =
+            pool.marginals()?.iter().enumerate().map(|(i, law)| (law.clone(), pool.tails_of(i)));
+        let laws = members.chain([(total.clone(), pool.tails())]).enumerate();
+        let measures =
+            laws.map(|(k, (law, tails))| Measure { law, family: family(k), tails }).collect();
+        let facts = Facts { has_objectives: true, ..Facts::sweeping(pool, &*total) };
+        Self { measures, betas, pool: pool.clone(), facts }.surveyed()
+    }
+
+    fn surveyed(mut self) -> Result<Self> {
+        let measures = || self.measures.iter();
+        self.facts.levels = Some(Levels::probabilities());
+        self.facts.engine =
+            measures().map(|measure| measure.law.engine()).fold(self.facts.engine, Ord::max);
+        if !measures().all(Measure::is_known) {
+            // Any family's measures lie between the ends of their laws.
+            self.facts.reach =
+                [0, 1].map(|side| self.capital(|k| self.measures[k].law.support()[side]));
+            self.facts = reach::measure(&self)?;
+            return Ok(self);
+        }
+        let kinked = measures().any(|measure| measure.shape() == Shape::Kinked);
+        self.facts.shape = if kinked { Shape::Kinked } else { Shape::Smooth };
+        for (side, logit) in [f64::NEG_INFINITY, f64::INFINITY].into_iter().enumerate() {
+            if self.measures.iter().any(|measure| measure.needs_bound(side)) {
+                let mean = self.aggregate(0.0, f64::NAN)?;
+                stop_unbounded(&mut self.facts, side, mean);
+                continue;
+            }
+            let ends = self.averages(logit)?;
+            let size: f64 = ends.iter().map(|end| end.mean.abs()).sum();
+            self.facts.reach[side] = self.capital(|k| ends[k].mean);
+            self.facts.slack[side] = if size.is_finite() { 4.0 * f64::EPSILON * size } else { 0.0 };
+        }
+        Ok(self)
+    }
+
+    fn has_one_family(&self) -> bool {
+        self.measures.iter().all(|measure| Arc::ptr_eq(&measure.family, &self.measures[0].family))
+    }
+
+    fn closed(self: Arc<Self>) -> Arc<dyn Family> {
+        if self.has_one_family() { closed::holistic(&self.betas.clone(), self) } else { self }
+    }
+
+    fn conditions(&self) -> Conditions {
         let (mut violations, levels) = (Vec::new(), self.facts.levels.unwrap_or_default());
         let names = self
             .pool
@@ -154,15 +184,19 @@ impl Holistic {
                 ));
             }
         }
-        Ok(Conditions::new(
+        Conditions::new(
             violations,
             &self.facts,
-            self.pool.support()?,
+            self.pool.support(),
             "Proposition 5.3, the limits of the measures",
-        ))
+        )
     }
 
     fn averages(&self, logit: f64) -> Result<Vec<Average>> {
+        // One infinite measure makes the capital so, and spares the others' far tails.
+        if let Some(mean) = self.measures.iter().find_map(|measure| measure.divergence(logit)) {
+            return Ok(vec![Average::exactly(mean); self.measures.len()]);
+        }
         self.measures
             .par_iter()
             .with_min_len(16)
@@ -185,7 +219,7 @@ impl Holistic {
     }
 }
 
-impl Family for Holistic {
+impl Family for Balance {
     fn facts(&self) -> &Facts {
         &self.facts
     }
@@ -199,16 +233,32 @@ impl Family for Holistic {
         Ok(averages.iter().map(|average| average.error).sum())
     }
 
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        Ok(Arc::new(Self::new(pool, |k| self.measures[k].family.clone(), self.betas.clone())?))
+    }
+
+    /// Each member's objective is its squared distance from its own measure.
+    fn preferred(&self, logit: f64) -> Option<Result<Preferred>> {
+        let preferred = |averages: Vec<Average>| {
+            let own = &averages[..self.facts.members];
+            Preferred::exactly(
+                own.iter().map(|own| own.mean),
+                own.iter().map(|own| own.error).sum(),
+            )
+        };
+        Some(self.averages(logit).map(preferred))
+    }
+
     fn aggregate(&self, logit: f64, target: f64) -> Result<f64> {
         // One known family is subadditive above the mean and superadditive below, so a total that is
         // past the target on its own spares the members' far tails.
         let whole = &self.measures[self.facts.members];
-        let alike = |measure: &Measure| Arc::ptr_eq(&measure.family, &whole.family);
+
         if self.facts.engine.tolerance().is_some()
             && whole.is_known()
             && !whole.starts_at_mean()
             && !target.is_nan()
-            && self.measures.iter().all(alike)
+            && self.has_one_family()
         {
             let alone = whole.average(logit, Wanted::total_near(target))?.mean;
             if (alone - target) * logit.signum() > 1e-3 * target.abs() {
@@ -233,7 +283,7 @@ impl Family for Holistic {
 
 /// The holistic TVaR capitals of a table, whose columns all have their knots at the same levels.
 struct Tails<'a> {
-    holistic: &'a Holistic,
+    holistic: &'a Balance,
     means: Vec<TailMeans<'a>>,
 }
 

@@ -2,55 +2,60 @@
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
 
-/// Implements the public [`Allocation`] for types that implement [`Family`].
-macro_rules! allocations {
-    ($($name:ty),*) => {$(
+/// Implements [`Allocation`] for a principle, which wraps its [`Family`] in an `Arc`.
+macro_rules! allocation {
+    ($name:ty) => {
         impl crate::Allocation for $name {
             fn members(&self) -> usize {
-                crate::Family::facts(self).members
+                self.0.facts().members
             }
 
             fn levels(&self) -> crate::Levels {
-                crate::Family::facts(self).levels.unwrap_or_default()
+                self.0.facts().levels.unwrap_or_default()
             }
 
             fn capitals(&self, parameter: f64, capitals: &mut [f64]) -> Result<()> {
-                riskshare_distributions::require::length("capitals", capitals.len(), self.members())?;
-                self.levels().check(parameter)?;
-                crate::Family::estimate(self, parameter, capitals).map(drop)
+                crate::watch::capitals(self.0.clone(), parameter, capitals)
             }
 
-            fn into_family(self) -> Result<Box<dyn crate::Family>> {
-                Ok(Box::new(self))
+            fn family(&self) -> Option<std::sync::Arc<dyn Family>> {
+                Some(self.0.clone().closed())
             }
         }
-    )*};
+    };
 }
 
 mod allocation;
+mod closed;
 mod conditions;
 mod euler;
 mod exponential;
 mod family;
 mod holistic;
+mod measure;
 mod optimisation;
+mod own;
 mod penalty;
 mod quantiles;
 mod reach;
 mod scaled;
 mod sweep;
 mod value_at_risk;
+mod watch;
 mod weighted;
 
-pub use allocation::{Allocation, Levels};
+pub use allocation::{Allocation, Levels, family_of, inverse};
+pub use closed::{proportional, squared};
 pub use conditions::Conditions;
 pub use euler::Euler;
 pub use exponential::ExponentialEuler;
-pub use family::{Batch, Facts, Family, Shape};
-pub use holistic::{Holistic, holistic_weights};
+pub use family::{Batch, Facts, Family, Nature, Preferred, Shape};
+pub use holistic::Holistic;
 pub use optimisation::{Optimisation, Preference};
 pub use penalty::Penalty;
-pub use quantiles::Quantiles;
+pub use quantiles::quantiles;
+pub use reach::within_sample;
 pub use scaled::Scaled;
 pub use value_at_risk::MarginalVar;
+pub use watch::{note_engine, watching};
 pub use weighted::Weighted;

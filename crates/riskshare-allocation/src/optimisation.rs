@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Change, Pool, Profile, Table, Wanted};
-use riskshare_distributions::{Error, Joint, Result, require};
-use riskshare_measures::{Distorted, Tvar, Weight};
+use riskshare_aggregation::{Change, Evaluator, Pool, Profile, Trap, Wanted};
+use riskshare_distributions::{Error, Result, require};
+use riskshare_measures::Weight;
 use riskshare_numerics::{Probability, sum};
 
-use crate::euler::infinite_capital;
-use crate::penalty::{Bounds, Kind, balance};
+use crate::family::infinite_capital;
+use crate::penalty::{Bounds, Kind, at_pressure, balance};
 use crate::sweep::{self, Ascending};
-use crate::{Batch, Facts, Family, Penalty, Shape};
+use crate::{Batch, Facts, Family, Penalty, Preferred, Shape, closed};
 
 type Density = Arc<dyn Fn(usize, Probability, f64) -> f64 + Send + Sync>;
 
@@ -58,45 +58,32 @@ impl Weight for OfTotal<'_> {
 /// K(θ) minimises Σᵢ βᵢ(θ) E^{ℚᵢ(θ)}[d((Xᵢ − Kᵢ)/βᵢ(θ))] subject to Σᵢ Kᵢ = VaR_θ(S).
 ///
 /// The induced rule splits a total s at θ = P(S ≤ s). Exposures βᵢ are equal and ℚᵢ = ℙ by default.
-pub struct Optimisation {
-    pool: Pool,
+pub struct Optimisation(Arc<Minimum>);
+
+allocation!(Optimisation);
+
+#[derive(Clone)]
+struct Minimum {
+    pool: Evaluator,
     total: Arc<dyn Profile>,
     marginals: Vec<Arc<dyn Profile>>,
     penalty: Penalty,
     preference: Preference,
     exposures: Vec<f64>,
-    varying: Option<Box<dyn Fn(Probability) -> Vec<f64> + Send + Sync>>,
+    varying: Option<Arc<dyn Fn(Probability) -> Vec<f64> + Send + Sync>>,
     facts: Facts,
 }
-
-allocations!(Optimisation);
 
 impl Optimisation {
     /// The allocation with this penalty.
     ///
     /// # Errors
     ///
-    /// If a member has no mean, or the pool's engine cannot evaluate the model.
+    /// If a member has no mean, or the engine that was asked for cannot evaluate the model.
     pub fn new(pool: impl Into<Pool>, penalty: Penalty) -> Result<Self> {
-        let pool = pool.into();
-        pool.require_means()?;
-        let (total, marginals) = (pool.total()?, pool.marginals()?.to_vec());
-        let facts = Facts { shape: Shape::Unknown, ..Facts::sweeping(&pool, &*total) };
-        let facts = Facts {
-            engine: marginals.iter().map(|law| law.engine()).fold(facts.engine, Ord::max),
-            ..facts
-        };
-        let exposures = vec![1.0 / facts.members as f64; facts.members];
-        Ok(Self {
-            pool,
-            total,
-            marginals,
-            penalty,
-            preference: Preference::default(),
-            exposures,
-            varying: None,
-            facts,
-        })
+        Ok(Self(Arc::new(
+            Evaluator::of(pool).or_simulated(|pool| Minimum::new(pool, penalty.clone()))?,
+        )))
     }
 
     /// Uses these exposures, scaled to add up to 1.
@@ -105,7 +92,8 @@ impl Optimisation {
     ///
     /// Unless there is one a member, none negative and not all 0.
     pub fn with_exposures(self, exposures: &[f64]) -> Result<Self> {
-        Ok(Self { exposures: self.scaled(exposures)?, varying: None, ..self })
+        let exposures = self.0.scaled(exposures)?;
+        Ok(Self(Arc::new(Minimum { exposures, varying: None, ..Arc::unwrap_or_clone(self.0) })))
     }
 
     /// Uses exposures that depend on the level. They are checked and scaled at each.
@@ -114,7 +102,10 @@ impl Optimisation {
         self,
         exposures: impl Fn(Probability) -> Vec<f64> + Send + Sync + 'static,
     ) -> Self {
-        Self { varying: Some(Box::new(exposures)), ..self }
+        Self(Arc::new(Minimum {
+            varying: Some(Arc::new(exposures)),
+            ..Arc::unwrap_or_clone(self.0)
+        }))
     }
 
     /// Uses these preference measures.
@@ -123,15 +114,45 @@ impl Optimisation {
     ///
     /// If they do not go with the penalty on this model.
     pub fn with_preference(self, preference: Preference) -> Result<Self> {
-        let is_table = matches!(self.pool.model().joint(), Joint::Scenarios(_));
-        let needs = match (&preference.0, &self.penalty.0) {
+        let has_rows = self.0.pool.table()?.is_some();
+        let needs = match (&preference.0, &self.0.penalty.0) {
             (_, Kind::Squared) => None,
             (Basis::Tail, _) => Some("the squared penalty"),
-            (Basis::Total(_), _) if !is_table => Some("the squared penalty or a scenario table"),
+            (Basis::Total(_), _) if !has_rows => Some("the squared penalty or a scenario table"),
             _ => None,
         };
         let refuse = |needs| Err(Error::invalid("this preference", format!("needs {needs}")));
-        needs.map_or(Ok(Self { preference, ..self }), refuse)
+        needs.map_or_else(
+            || Ok(Self(Arc::new(Minimum { preference, ..Arc::unwrap_or_clone(self.0) }))),
+            refuse,
+        )
+    }
+}
+
+impl Minimum {
+    fn new(pool: &Evaluator, penalty: Penalty) -> Result<Self> {
+        pool.require_means()?;
+        let (total, marginals) = (pool.total()?, pool.marginals()?.to_vec());
+        let engine = marginals.iter().map(|law| law.engine()).fold(total.engine(), Ord::max);
+        let facts = Facts {
+            shape: Shape::Unknown,
+            has_objectives: true,
+            engine,
+            ..Facts::sweeping(pool, &*total)
+        };
+        let exposures = vec![1.0 / facts.members as f64; facts.members];
+        let (pool, preference) = (pool.clone(), Preference::default());
+        Ok(Self { pool, total, marginals, penalty, preference, exposures, varying: None, facts })
+    }
+
+    fn closed(self: Arc<Self>) -> Arc<dyn Family> {
+        let quotas = self.exposures.clone();
+        match (&self.penalty.0, &self.preference.0, &self.varying) {
+            (Kind::Squared, Basis::Physical, None) => closed::quotas(quotas, self),
+            (Kind::Squared, Basis::Tail, None) => closed::tail(quotas, self),
+            (Kind::Absolute, Basis::Physical, _) => closed::quantiles(self),
+            _ => self,
+        }
     }
 
     fn scaled(&self, exposures: &[f64]) -> Result<Vec<f64>> {
@@ -147,11 +168,11 @@ impl Optimisation {
         jump: f64,
         g: impl Fn(f64) -> f64,
     ) -> Result<f64> {
-        match (&self.preference.0, self.pool.model().joint()) {
+        match (&self.preference.0, self.pool.table()?) {
             (Basis::Own(h), _) => {
                 self.marginals[i].expect(jump, |x, _| (h(i, level, x).ln(), g(x)))
             }
-            (Basis::Total(h), Joint::Scenarios(table)) => {
+            (Basis::Total(h), Some(table)) => {
                 let rows = table.losses().chunks_exact(table.members()).enumerate();
                 let weight = |k: usize, row: &[f64]| {
                     table.weights().map_or(1.0, |w| w[k]) * h(i, level, sum(row.iter().copied()))
@@ -184,24 +205,74 @@ impl Optimisation {
         if above == Probability::ONE {
             return Ok((self.marginals[i].support()[1], 0.0));
         }
-        let average = self.marginals[i]
-            .average(Change::Distortion(Distorted::new(&Tvar, above)), Wanted::total())?;
+        let average = self.marginals[i].tail_mean(above, Wanted::total())?;
         Ok((average.mean, average.error))
     }
 
+    /// Each member's mean under its preference, and the error of them all.
+    fn preferred_means(&self, level: Probability) -> Result<(Vec<f64>, f64)> {
+        let members = (0..self.facts.members).into_par_iter().with_min_len(64);
+        let (means, errors): (_, Vec<f64>) =
+            members.map(|i| self.preferred_mean(i, level)).collect::<Result<_>>()?;
+        Ok((means, errors.iter().sum()))
+    }
+
+    fn exposures_at(&self, level: Probability) -> Result<Vec<f64>> {
+        self.varying
+            .as_ref()
+            .map_or_else(|| Ok(self.exposures.clone()), |exposures| self.scaled(&exposures(level)))
+    }
+
     fn minimise(&self, level: Probability, total: f64, capitals: &mut [f64]) -> Result<f64> {
-        let varying =
-            self.varying.as_ref().map(|exposures| self.scaled(&exposures(level))).transpose()?;
-        let exposures = varying.as_ref().unwrap_or(&self.exposures);
+        let exposures = self.exposures_at(level)?;
         if let Kind::Squared = self.penalty.0 {
-            let members = (0..capitals.len()).into_par_iter().with_min_len(64);
-            let means: Vec<(f64, f64)> =
-                members.map(|i| self.preferred_mean(i, level)).collect::<Result<_>>()?;
-            capitals.iter_mut().zip(&means).for_each(|(capital, mean)| *capital = mean.0);
-            spread_rest(total, exposures, capitals);
-            let error = means.iter().map(|mean| mean.1).sum();
+            let (means, error) = self.preferred_means(level)?;
+            capitals.copy_from_slice(&means);
+            spread_rest(total, &exposures, capitals);
             return if capitals[0].is_finite() { Ok(error) } else { Err(infinite_capital()) };
         }
+        balance(
+            &self.bounds(&exposures, total)?,
+            self.pressure(level, &exposures),
+            total,
+            capitals,
+        )?;
+        Ok(self.quantile_error(capitals))
+    }
+
+    fn quantile_error(&self, capitals: &[f64]) -> f64 {
+        self.marginals.iter().zip(capitals).map(|(law, &capital)| law.quantile_error(capital)).sum()
+    }
+
+    /// How fast a member's penalty falls as its capital rises.
+    fn pressure(
+        &self,
+        level: Probability,
+        exposures: &[f64],
+    ) -> impl Fn(usize, f64) -> Result<f64> {
+        let unit = |i: usize| if let Kind::Absolute = self.penalty.0 { 1.0 } else { exposures[i] };
+        move |i, capital| {
+            self.expect(i, level, capital, |x| self.penalty.derivative((x - capital) / unit(i)))
+        }
+    }
+
+    /// Where each member's penalty is least: where its pressure passes 0.
+    fn least_penalties(&self, level: Probability) -> Result<Preferred> {
+        if let Kind::Squared = self.penalty.0 {
+            return self
+                .preferred_means(level)
+                .map(|(means, error)| Preferred::exactly(means, error));
+        }
+        let (exposures, mut trap) = (self.exposures_at(level)?, Trap::default());
+        let (bounds, pressure) = (self.bounds(&exposures, 0.0)?, self.pressure(level, &exposures));
+        let [low, high] =
+            [1e-9, -1e-9].map(|common| at_pressure(&bounds, &pressure, common, 0.0, &mut trap));
+        let ranges = low.iter().zip(high).map(|(&low, high)| [low, high]).collect();
+        trap.failure()
+            .map_or_else(|| Ok(Preferred { ranges, error: self.quantile_error(&low) }), Err)
+    }
+
+    fn bounds(&self, exposures: &[f64], total: f64) -> Result<Vec<Bounds>> {
         let absolute = matches!(self.penalty.0, Kind::Absolute);
         let bounds = |(law, &exposure): (&Arc<dyn Profile>, &f64)| {
             require::that(
@@ -219,19 +290,7 @@ impl Optimisation {
                 spread: (high? - low?).max(1e-3 * total.abs()).max(1e-100),
             })
         };
-        let bounds: Vec<Bounds> =
-            self.marginals.iter().zip(exposures).map(bounds).collect::<Result<_>>()?;
-        let unit = |i: usize| if absolute { 1.0 } else { exposures[i] };
-        let pressure = |i, capital| {
-            self.expect(i, level, capital, |x| self.penalty.derivative((x - capital) / unit(i)))
-        };
-        balance(&bounds, pressure, total, capitals)?;
-        Ok(self
-            .marginals
-            .iter()
-            .zip(&*capitals)
-            .map(|(law, &capital)| law.quantile_error(capital))
-            .sum())
+        self.marginals.iter().zip(exposures).map(bounds).collect()
     }
 }
 
@@ -242,7 +301,7 @@ fn spread_rest(total: f64, exposures: &[f64], capitals: &mut [f64]) {
     capitals.iter_mut().zip(exposures).for_each(|(capital, exposure)| *capital += exposure * rest);
 }
 
-impl Family for Optimisation {
+impl Family for Minimum {
     fn facts(&self) -> &Facts {
         &self.facts
     }
@@ -255,6 +314,15 @@ impl Family for Optimisation {
             }
             _ => Err(infinite_capital()),
         }
+    }
+
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        let Self { penalty, preference, exposures, varying, .. } = self.clone();
+        Ok(Arc::new(Self { preference, exposures, varying, ..Self::new(pool, penalty)? }))
+    }
+
+    fn preferred(&self, logit: f64) -> Option<Result<Preferred>> {
+        Some(self.least_penalties(Probability::from_logit(logit)))
     }
 
     fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
@@ -274,12 +342,12 @@ impl Family for Optimisation {
         let plain_tail = matches!(self.preference.0, Basis::Tail) && self.varying.is_none();
         let columns = sweep::even_columns(self.marginals.iter().map(|law| &**law), count)
             .filter(|_| plain_tail);
-        let (Some(columns), Some(table)) = (columns, self.total.downcast::<Table>()) else {
+        let (Some(columns), Some(table)) = (columns, self.total.rows()) else {
             return Ok(None);
         };
         let (means, totals) = (sweep::tail_means(&columns)?, table.sorted().totals());
         Ok(Some(Box::new(Ascending(move |cursor: &mut usize, total: f64, shares: &mut [f64]| {
-            let Ok([(step, _), _]) = table.around(cursor, total) else { return };
+            let Some(step) = table.step_of(cursor, total) else { return };
             let below =
                 riskshare_numerics::sort::gallop(step..totals.len(), |k| totals[k] <= totals[step]);
             let knot = means[0].centre() + below.min(means[0].centre());

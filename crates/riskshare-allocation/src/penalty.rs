@@ -67,6 +67,34 @@ pub(crate) struct Bounds {
     pub(crate) spread: f64,
 }
 
+/// Each member's least capital at which its `pressure` has fallen to `common`.
+pub(crate) fn at_pressure(
+    bounds: &[Bounds],
+    pressure: &impl Fn(usize, f64) -> Result<f64>,
+    common: f64,
+    total: f64,
+    trap: &mut Trap,
+) -> Vec<f64> {
+    let member = |(i, bounds): (usize, &Bounds)| {
+        let far = 1e15 * (bounds.spread + total.abs());
+        let [low, high] =
+            [bounds.ends[0].max(bounds.centre - far), bounds.ends[1].min(bounds.centre + far)];
+        let inverse = Inverse::new(Trend::Falling).on(low, high).near(bounds.centre, bounds.spread);
+        match inverse.cross(|capital| trap.value(pressure(i, capital)), common) {
+            Ok(crossing) => crossing.right.x,
+            Err(riskshare_inversion::Error::OutOfRange { high: most, .. }) => {
+                if common > most {
+                    low
+                } else {
+                    high
+                }
+            }
+            Err(_) => f64::NAN,
+        }
+    };
+    bounds.iter().enumerate().map(member).collect()
+}
+
 /// At the minimum every member has the same `pressure(i, Kᵢ)` = E[d′((Xᵢ − Kᵢ)/βᵢ)], which falls
 /// with Kᵢ. Where that leaves a choice, all members go the same fraction of their way.
 pub(crate) fn balance(
@@ -76,26 +104,7 @@ pub(crate) fn balance(
     capitals: &mut [f64],
 ) -> Result<()> {
     let mut trap = Trap::default();
-    let mut at = |common: f64| -> Vec<f64> {
-        let member =
-            |(i, bounds): (usize, &Bounds)| {
-                let far = 1e15 * (bounds.spread + total.abs());
-                let [low, high] = [
-                    bounds.ends[0].max(bounds.centre - far),
-                    bounds.ends[1].min(bounds.centre + far),
-                ];
-                let inverse =
-                    Inverse::new(Trend::Falling).on(low, high).near(bounds.centre, bounds.spread);
-                match inverse.cross(|capital| trap.value(pressure(i, capital)), common) {
-                    Ok(crossing) => crossing.right.x,
-                    Err(riskshare_inversion::Error::OutOfRange { high: most, .. }) => {
-                        if common > most { low } else { high }
-                    }
-                    Err(_) => f64::NAN,
-                }
-            };
-        bounds.iter().enumerate().map(member).collect()
-    };
+    let mut at = |common: f64| at_pressure(bounds, &pressure, common, total, &mut trap);
     let crossing = Inverse::new(Trend::Falling)
         .within(1e-14 * total.abs())
         .cross(|common| sum(at(common)), total);

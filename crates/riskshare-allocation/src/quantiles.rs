@@ -1,26 +1,37 @@
 //! The quantile rule (Example 4.3): the absolute penalty under the members' own laws.
 
-use riskshare_aggregation::{Comonotonic, Pool, Profile};
-use riskshare_distributions::{Joint, Result};
+use std::sync::Arc;
+
+use riskshare_aggregation::{Comonotonic, Evaluator, Profile};
+use riskshare_distributions::Result;
 use riskshare_formula::{Formula, Recorder, Scalar};
 use riskshare_numerics::{Probability, sum};
 
 use crate::sweep::{self, Curve};
-use crate::{Batch, Facts, Family, Shape};
+use crate::{Batch, Facts, Family, Nature, Preferred, Shape, closed};
 
 /// The members' quantiles at one common level that add up to the total.
-pub struct Quantiles {
-    pool: Pool,
+pub fn quantiles(pool: &Evaluator) -> Result<Arc<dyn Family>> {
+    Ok(closed::quantiles(Arc::new(pool.or_simulated(Quantiles::new)?)))
+}
+
+struct Quantiles {
+    pool: Evaluator,
     together: Comonotonic,
     facts: Facts,
 }
 
 impl Quantiles {
     /// It needs only the members' own laws, with or without means.
-    pub fn new(pool: &Pool) -> Result<Self> {
+    fn new(pool: &Evaluator) -> Result<Self> {
         let together = Comonotonic::new(pool.marginals()?.to_vec(), pool.plain_engine());
-        let facts =
-            Facts { levels: None, shape: Shape::Unknown, ..Facts::sweeping(pool, &together) };
+        let facts = Facts {
+            levels: None,
+            shape: Shape::Unknown,
+            nature: Nature::Quantiles,
+            has_objectives: true,
+            ..Facts::sweeping(pool, &together)
+        };
         Ok(Self { pool: pool.clone(), together, facts })
     }
 }
@@ -32,6 +43,21 @@ impl Family for Quantiles {
 
     fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
         self.together.quantiles(Probability::from_logit(logit), capitals).map(|()| 0.0)
+    }
+
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        Ok(Arc::new(Self::new(pool)?))
+    }
+
+    /// The absolute penalty is least at any median.
+    fn preferred(&self, _: f64) -> Option<Result<Preferred>> {
+        let medians = |law: &Arc<dyn Profile>| {
+            let [below, above] =
+                [-1e-9, 1e-9].map(|logit| law.quantile(Probability::from_logit(logit)));
+            Ok([below?, above?])
+        };
+        let ranges = self.pool.marginals().and_then(|laws| laws.iter().map(medians).collect());
+        Some(ranges.map(|ranges| Preferred { ranges, error: 0.0 }))
     }
 
     fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
@@ -46,18 +72,9 @@ impl Family for Quantiles {
     }
 
     fn formula(&self) -> Option<Formula> {
-        let (Joint::Factors(members) | Joint::Copula(_, members)) = self.pool.model().joint()
-        else {
-            return None;
-        };
-        let recorder = Recorder::default();
+        let (recorder, laws) = (Recorder::default(), self.pool.marginals().ok()?);
         let z = recorder.unknown("z");
-        let member = |i: usize| {
-            let [(factor, multiple @ 0.0..)] = members.terms(i)[..] else { return None };
-            z.for_member(i, || {
-                Some((members.losses()[factor].law()?.quantile_formula(z)? * multiple).named("x"))
-            })
-        };
+        let member = |i: usize| z.for_member(i, || Some(laws[i].quantile_formula(z)?.named("x")));
         let shares: Vec<_> = (0..self.facts.members).map(member).collect::<Option<_>>()?;
         let capital = Scalar::sum(shares.iter().copied());
         Some(recorder.finish_with_equation(

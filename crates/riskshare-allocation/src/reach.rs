@@ -2,11 +2,11 @@
 //! the support of the total.
 
 use riskshare_aggregation::{Engine, Trap};
-use riskshare_distributions::{Error, Result, limits};
-use riskshare_inversion::Trend;
+use riskshare_distributions::{Error, Result};
+use riskshare_inversion::{Inverse, Trend};
 use riskshare_numerics::show;
 
-use crate::{Allocation, Facts, Family, Levels, Shape};
+use crate::{Facts, Family, Shape, inverse};
 
 /// The furthest parameter towards `end` at which `capital` can be had, and the capital's limit.
 fn walk(
@@ -20,7 +20,11 @@ fn walk(
         let far = start.0 + (step * f64::from(k).exp2()).copysign(end - start.0);
         let parameter = if (end - far) * (end - start.0) > 0.0 { far } else { end };
         match Trap::default().value(capital(parameter)) {
-            value if value.is_infinite() => return (parameter, value),
+            // The levels go on through those at which the capital is infinite, if it says so.
+            value if value.is_infinite() => {
+                let to_the_end = Trap::default().value(capital(end.clamp(-1e150, 1e150))) == value;
+                return (if to_the_end { end } else { parameter }, value);
+            }
             value if value.is_nan() => {
                 // The family fails somewhere between, often at an end that it does not include.
                 let mut failed = parameter;
@@ -62,7 +66,7 @@ pub(crate) fn measure(family: &dyn Family) -> Result<Facts> {
             if value.is_nan() { value } else { 0.0 }
         };
         if let Err(riskshare_inversion::Error::Undefined { .. }) =
-            levels.inverse().cross(record, 1.0)
+            inverse(&levels).cross(record, 1.0)
         {
             return Err(trap.into_error("the family's range"));
         }
@@ -86,6 +90,7 @@ pub(crate) fn measure(family: &dyn Family) -> Result<Facts> {
     Ok(Facts {
         levels: Some(levels),
         shape: Shape::Unknown,
+        measured: [true; 2],
         reach,
         slack,
         reason,
@@ -93,36 +98,36 @@ pub(crate) fn measure(family: &dyn Family) -> Result<Facts> {
     })
 }
 
-/// A user's own allocation family.
-pub(crate) struct Measured<A> {
-    allocation: A,
-    facts: Facts,
-}
-
-impl<A: Allocation> Measured<A> {
-    pub(crate) fn new(allocation: A) -> Result<Self> {
-        if limits::MEMBERS.check(allocation.members())? == 0 {
-            return Err(Error::invalid("the allocation", "has no members"));
+/// `family`'s facts, with its reach cut where only a sample keeps its capital finite.
+///
+/// The true capital grows without bound as a measure diverges. A sample's stays finite up to that
+/// level, and the totals beyond have no level at all.
+pub fn within_sample(family: &dyn Family) -> Facts {
+    let mut facts = family.facts().clone();
+    let sampled = facts.engine == Engine::Simulation;
+    let Some(levels) = facts.levels.filter(|levels| sampled && levels.trend() != Trend::Continuous)
+    else {
+        return facts;
+    };
+    let capital = |parameter| Trap::default().value(family.aggregate(parameter, f64::NAN));
+    for (end, parameter) in levels.ends().into_iter().enumerate() {
+        let (side, far) =
+            (end ^ usize::from(levels.trend() == Trend::Falling), parameter.clamp(-1e150, 1e150));
+        if !capital(far).is_infinite() || !capital(0.0).is_finite() {
+            continue;
         }
-        let levels: Levels = allocation.levels();
-        let facts =
-            Facts { levels: Some(levels), ..Facts::new(allocation.members(), Engine::ClosedForm) };
-        let unmeasured = Self { allocation, facts };
-        Ok(Self { facts: measure(&unmeasured)?, ..unmeasured })
-    }
-}
-
-impl<A: Allocation> Family for Measured<A> {
-    fn facts(&self) -> &Facts {
-        &self.facts
-    }
-
-    fn estimate(&self, parameter: f64, capitals: &mut [f64]) -> Result<f64> {
-        self.allocation.capitals(parameter, capitals)?;
-        if capitals.iter().sum::<f64>().is_nan() {
-            let problem = format!("is undefined at the parameter {}", show(parameter));
-            return Err(Error::invalid("the allocation", problem));
+        let diverges = |size: f64| f64::from(!capital(size.copysign(far)).is_finite());
+        let crossing =
+            Inverse::rising().on(0.0, far.abs()).near(0.0, levels.step()).cross(diverges, 1.0);
+        let last = crossing.map_or(f64::NAN, |crossing| capital(crossing.left.x.copysign(far)));
+        if last.abs() < 1e150 && (facts.reach[side] - last) * [-1.0, 1.0][side] > 0.0 {
+            facts.stop_at(
+                side,
+                last,
+                "the sample goes no further at a level where the measure is finite",
+            );
+            facts.measured[side] = true;
         }
-        Ok(0.0)
     }
+    facts
 }

@@ -3,30 +3,27 @@
 //! The totals are taken in ascending order, so the search and the reads only ever move forward.
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Profile, Table, TailMeans};
+use riskshare_aggregation::{Profile, Rows, TailMeans};
 use riskshare_distributions::Result;
 use riskshare_numerics::kernels::prefetch;
 use riskshare_numerics::sort::{gallop, sorted_with_order};
 
 use crate::Batch;
 
-/// Whether `count` totals repay a pass over the table.
-pub(crate) fn pays(table: &Table, count: usize) -> bool {
-    count > 16 + table.sorted().totals().len() / 64
+/// The rows of `law`, if it has them and `count` totals repay a pass over them.
+pub(crate) fn rows(law: &dyn Profile, count: usize) -> Option<&dyn Rows> {
+    law.rows().filter(|rows| count > 16 + rows.sorted().totals().len() / 64)
 }
 
-/// The members' own laws, if they are the columns of a table whose rows are equally likely.
+/// The [`rows`] of several laws, if all of them are equally likely.
 pub(crate) fn even_columns<'a>(
     laws: impl Iterator<Item = &'a dyn Profile>,
     count: usize,
-) -> Option<Vec<&'a Table>> {
-    laws.map(|law| {
-        law.downcast().filter(|table: &&Table| table.sorted().is_even() && pays(table, count))
-    })
-    .collect()
+) -> Option<Vec<&'a dyn Rows>> {
+    laws.map(|law| rows(law, count).filter(|rows| rows.sorted().is_even())).collect()
 }
 
-pub(crate) fn tail_means<'a>(tables: &[&'a Table]) -> Result<Vec<TailMeans<'a>>> {
+pub(crate) fn tail_means<'a>(tables: &[&'a dyn Rows]) -> Result<Vec<TailMeans<'a>>> {
     tables.par_iter().map(|table| table.tail_means()).collect()
 }
 

@@ -2,69 +2,89 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Engine, Pool, Profile, Table, Trap};
+use riskshare_aggregation::{Engine, Evaluator, Pool, Profile, Trap};
 use riskshare_distributions::{Error, Result, require};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::Probability;
 
 use crate::sweep::{self, Ascending};
-use crate::{Batch, Facts, Family, Shape};
+use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
 /// Kᵢ(θ) = E[Xᵢ | S = VaR_θ(S)] (Examples 2.1 and 4.4). It induces Hᵢ(s) = E[Xᵢ | S = s] at the
 /// level P(S ≤ s), and is linear between the atoms of a discrete total.
-pub struct MarginalVar {
+pub struct MarginalVar(Arc<Conditional>);
+
+allocation!(MarginalVar);
+
+#[derive(Clone)]
+struct Conditional {
     total: Arc<dyn Profile>,
-    weight: Option<Box<dyn Fn(f64) -> f64 + Send + Sync>>,
+    weight: Option<Arc<dyn Fn(f64) -> f64 + Send + Sync>>,
     bandwidth: Option<f64>,
     facts: Facts,
 }
-
-allocations!(MarginalVar);
 
 impl MarginalVar {
     /// The allocation of the total's quantiles.
     ///
     /// # Errors
     ///
-    /// If a member has no mean, or the pool's engine cannot evaluate the model.
+    /// If a member has no mean, or the engine that was asked for cannot evaluate the model.
     pub fn new(pool: impl Into<Pool>) -> Result<Self> {
-        let pool = pool.into();
-        pool.require_means()?;
-        let total = pool.total()?;
-        let facts = Facts { shape: Shape::Unknown, ..Facts::sweeping(&pool, &*total) };
-        let exact = Self { total, weight: None, bandwidth: None, facts };
-        Ok(if pool.engine() == Engine::Simulation && !pool.is_discrete() {
-            exact.smoothed()
-        } else {
-            exact
-        })
+        Ok(Self(Arc::new(Evaluator::of(pool).or_simulated(Conditional::new)?)))
     }
 
     /// Allocates the weighted quantile of Example 3.2 instead: the quantile of the law with density
     /// proportional to `weight` > 0. That changes the levels and not the shares.
     #[must_use]
     pub fn with_weight(self, weight: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self { weight: Some(Box::new(weight)), ..self }
+        Self(Arc::new(Conditional {
+            weight: Some(Arc::new(weight)),
+            ..Arc::unwrap_or_clone(self.0)
+        }))
     }
 
     /// On a table, takes the conditional means from a local linear regression on the total, with an
     /// automatic bandwidth. A simulation of continuous losses does so by itself.
     #[must_use]
     pub fn smoothed(self) -> Self {
-        Self { bandwidth: self.total.downcast().map(Table::bandwidth), ..self }
+        Self(Arc::new(Arc::unwrap_or_clone(self.0).smoothed()))
+    }
+}
+
+/// Whether almost every atom is one row, as in a sample from a continuous law.
+fn is_noisy(totals: &[f64]) -> bool {
+    let alone = totals.chunk_by(|a, b| a == b).filter(|tied| tied.len() == 1).count();
+    alone >= 20 && 4 * alone > totals.len()
+}
+
+impl Conditional {
+    fn new(pool: &Evaluator) -> Result<Self> {
+        pool.require_means()?;
+        let total = pool.total()?;
+        let rows = total.rows();
+        let facts = Facts {
+            shape: Shape::Unknown,
+            nature: Nature::ConditionalMeans,
+            noisy: total.engine() == Engine::Scenarios
+                && rows.is_some_and(|rows| is_noisy(rows.sorted().totals())),
+            ..Facts::sweeping(pool, &*total)
+        };
+        let drawn = pool.engine() == Engine::Simulation && !pool.is_discrete();
+        let bandwidth = rows.filter(|_| drawn).map(|rows| rows.bandwidth());
+        Ok(Self { total, weight: None, bandwidth, facts })
     }
 
-    /// Whether almost every atom is one row, as in a sample from a continuous law.
-    #[doc(hidden)]
-    pub fn is_noisy(&self) -> bool {
-        self.total
-            .downcast::<Table>()
-            .filter(|_| self.bandwidth.is_none() && self.facts.engine == Engine::Scenarios)
-            .is_some_and(|table| {
-                let totals = table.sorted().totals();
-                let alone = totals.chunk_by(|a, b| a == b).filter(|tied| tied.len() == 1).count();
-                alone >= 20 && 4 * alone > totals.len()
-            })
+    fn smoothed(mut self) -> Self {
+        if let Some(rows) = self.total.rows() {
+            self.bandwidth = Some(rows.bandwidth());
+            (self.facts.nature, self.facts.noisy) = (Nature::Smoothed, false);
+        }
+        self
+    }
+
+    fn closed(self: Arc<Self>) -> Arc<dyn Family> {
+        closed::on_regression_lines(self)
     }
 
     fn cdf(&self, total: f64) -> Result<Probability> {
@@ -97,7 +117,7 @@ impl MarginalVar {
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
-        match (self.bandwidth, self.total.downcast::<Table>()) {
+        match (self.bandwidth, self.total.rows()) {
             (Some(bandwidth), Some(table)) if total > self.facts.reach[0] => {
                 table.smoothed(total, bandwidth, means)
             }
@@ -107,7 +127,7 @@ impl MarginalVar {
     }
 }
 
-impl Family for MarginalVar {
+impl Family for Conditional {
     fn facts(&self) -> &Facts {
         &self.facts
     }
@@ -121,6 +141,11 @@ impl Family for MarginalVar {
         }
     }
 
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        let exact = Self { weight: self.weight.clone(), ..Self::new(pool)? };
+        Ok(Arc::new(if self.facts.nature == Nature::Smoothed { exact.smoothed() } else { exact }))
+    }
+
     fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
         Some(self.conditional_means(total, shares))
     }
@@ -130,19 +155,10 @@ impl Family for MarginalVar {
     }
 
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
-        let table = self
-            .total
-            .downcast()
-            .filter(|table| self.bandwidth.is_none() && sweep::pays(table, count));
-        Ok(table.map(|table: &Table| -> Box<dyn Batch> {
+        let rows = sweep::rows(&*self.total, count).filter(|_| self.bandwidth.is_none());
+        Ok(rows.map(|rows| -> Box<dyn Batch> {
             Box::new(Ascending(|cursor: &mut usize, total: f64, shares: &mut [f64]| {
-                if let Ok([(low, a), (high, b)]) = table.around(cursor, total) {
-                    for ((share, low), high) in
-                        shares.iter_mut().zip(table.row(low)).zip(table.row(high))
-                    {
-                        *share = a * low + b * high;
-                    }
-                }
+                rows.interpolate(cursor, total, shares)
             }))
         }))
     }

@@ -2,44 +2,46 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Change, Engine, Pool, Profile, Wanted};
+use riskshare_aggregation::{Change, Engine, Evaluator, Pool, Profile, Wanted};
 use riskshare_distributions::{Cumulant, Error, Result};
 use riskshare_formula::Formula;
-use riskshare_measures::{Tvar, Violation, Weight, WeightForm, likelihood_ratio_violation};
+use riskshare_measures::distortions::Tvar;
+use riskshare_measures::{
+    Distorted, Esscher, Violation, Weight, WeightForm, likelihood_ratio_violation,
+};
 use riskshare_numerics::{Probability, show};
 
 use crate::conditions::{first_jump, grid};
-use crate::euler::infinite_capital;
+use crate::euler::Gradient;
 use crate::exponential::Tilts;
-use crate::{Batch, Conditions, Euler, Facts, Family, Levels, reach};
+use crate::family::infinite_capital;
+use crate::{Batch, Conditions, Facts, Family, Levels, Nature, Preferred, closed, reach};
 
 /// Kᵢ(θ) = E[Xᵢ w_θ(S)] / E[w_θ(S)].
-pub struct Weighted {
-    family: Box<dyn Family>,
-    /// The law of the total and the weights, if they are the user's own.
-    own: Option<(Arc<dyn Profile>, Arc<dyn Weight>)>,
-    support: [f64; 2],
-}
+pub struct Weighted(Arc<Weighing>);
 
-allocations!(Weighted);
+allocation!(Weighted);
+
+struct Weighing {
+    /// The quickest way to the capitals under these weights.
+    family: Box<dyn Family>,
+    weight: Arc<dyn Weight>,
+    support: [f64; 2],
+    facts: Facts,
+}
 
 impl Weighted {
     /// The allocation under each weight of `family`.
     ///
     /// # Errors
     ///
-    /// If a member has no mean, the pool's engine cannot evaluate the model, or the weights are
-    /// size-biased and the total can be negative.
+    /// If a member has no mean, the engine that was asked for cannot evaluate the model, or the
+    /// weights are size-biased and the total can be negative.
     pub fn new(pool: impl Into<Pool>, family: impl Weight + 'static) -> Result<Self> {
-        let (pool, weight): (Pool, Arc<dyn Weight>) = (pool.into(), Arc::new(family));
-        let family: Box<dyn Family> = match weight.form() {
-            WeightForm::Exponential => Box::new(Tilts::of_pool(&pool)?),
-            WeightForm::Tail => Box::new(Euler::new(&pool, Tvar)?),
-            _ => Box::new(Summed::new(&pool, weight.clone())?),
-        };
-        let own =
-            if weight.form() == WeightForm::General { Some((pool.total()?, weight)) } else { None };
-        Ok(Self { support: pool.support()?, family, own })
+        let weight: Arc<dyn Weight> = Arc::new(family);
+        Ok(Self(Arc::new(
+            Evaluator::of(pool).or_simulated(|pool| Weighing::new(pool, weight.clone()))?,
+        )))
     }
 
     /// Esscher's allocation on a natural exponential family given by its cumulant function.
@@ -49,7 +51,8 @@ impl Weighted {
     /// If the cumulant function fails at 0.
     pub fn esscher(cumulant: impl Cumulant + 'static) -> Result<Self> {
         let support = cumulant.support();
-        Ok(Self { family: Box::new(Tilts::of_cumulant(Arc::new(cumulant))?), own: None, support })
+        let family = Box::new(Tilts::of_cumulant(Arc::new(cumulant))?);
+        Ok(Self(Arc::new(Weighing::by(family, Arc::new(Esscher), support))))
     }
 
     /// Checks the conditions of Lemma 5.1 and Proposition 5.1 on a grid, and which totals the
@@ -59,15 +62,19 @@ impl Weighted {
     ///
     /// If the quantiles of the total cannot be had.
     pub fn conditions(&self) -> Result<Conditions> {
-        let (facts, mut violations) = (self.facts(), Vec::<Violation>::new());
-        if let (Some((total, weight)), Some(levels)) = (&self.own, facts.levels) {
+        let (Weighing { weight, facts, support, .. }, mut violations) =
+            (&*self.0, Vec::<Violation>::new());
+        if let (WeightForm::General, Some(pool), Some(levels)) =
+            (weight.form(), &facts.pool, facts.levels)
+        {
+            let total = pool.total()?;
             let point = |k: i32| {
                 let total_at = total.quantile(Probability::from_logit(0.25 * f64::from(k)))?;
                 Ok((total_at, total.cdf(total_at)?))
             };
             let totals: Vec<_> = (-40..=40).map(point).collect::<Result<_>>()?;
             violations.extend(likelihood_ratio_violation(&**weight, &grid(&levels), &totals));
-            let capital = |level| self.aggregate(level, f64::NAN);
+            let capital = |level| self.0.aggregate(level, f64::NAN);
             violations.extend(first_jump(
                 "Proposition 5.1, continuity",
                 "the capital",
@@ -78,15 +85,85 @@ impl Weighted {
         Ok(Conditions::new(
             violations,
             facts,
-            self.support,
+            *support,
             "Proposition 5.1, the limits of the weights",
         ))
     }
 }
 
-impl Family for Weighted {
+/// Weights that are known only by their values.
+struct Pointwise<'a>(&'a dyn Weight);
+
+impl Weight for Pointwise<'_> {
+    fn ln_weight(&self, level: f64, total: f64, cdf: Probability) -> f64 {
+        self.0.ln_weight(level, total, cdf)
+    }
+}
+
+impl Weighing {
+    fn new(pool: &Evaluator, weight: Arc<dyn Weight>) -> Result<Self> {
+        let family: Box<dyn Family> = match weight.form() {
+            WeightForm::Exponential => Box::new(Tilts::of_pool(pool)?),
+            WeightForm::Tail => Box::new(Gradient::new(pool, Arc::new(Tvar))?),
+            _ => Box::new(Summed::new(pool, weight.clone())?),
+        };
+        Ok(Self::by(family, weight, pool.support()))
+    }
+
+    fn by(family: Box<dyn Family>, weight: Arc<dyn Weight>, support: [f64; 2]) -> Self {
+        let facts =
+            Facts { nature: Nature::Averages, has_objectives: true, ..family.facts().clone() };
+        Self { family, weight, support, facts }
+    }
+
+    fn closed(self: Arc<Self>) -> Arc<dyn Family> {
+        closed::on_regression_lines(self)
+    }
+
+    /// Where each E[w(S) (Xᵢ − K)²] is least. It is summed or integrated over the profile from the
+    /// weights' values, and so shares no shortcut with the capitals.
+    fn least_squares(&self, pool: &Evaluator, parameter: f64) -> Result<Preferred> {
+        let (law, mut means) = (pool.total()?, vec![0.0; self.facts.members]);
+        let tail =
+            (self.weight.form() == WeightForm::Tail).then(|| Probability::from_logit(parameter));
+        let error = match (law.steps().is_some(), tail) {
+            (true, Some(level)) => {
+                law.distorted(&Distorted::pointwise(&Tvar, level), Wanted::means(&mut means))?.error
+            }
+            (true, None) => {
+                law.average(
+                    Change::Weight(&Pointwise(&*self.weight), parameter),
+                    Wanted::means(&mut means),
+                )?
+                .error
+            }
+            (false, Some(level)) => {
+                let ln_weight = |_, rank| if rank >= level { 0.0 } else { f64::NEG_INFINITY };
+                law.weighted_means(law.quantile(level)?, ln_weight, &mut means)?
+            }
+            (false, None) => {
+                let atom = law.cdf(law.support()[0])?;
+                let ln_weight = |total, rank| {
+                    self.weight.ln_weight(parameter, total, if rank > atom { rank } else { atom })
+                };
+                law.weighted_means(f64::NAN, ln_weight, &mut means)?
+            }
+        };
+        Ok(Preferred::exactly(means, error))
+    }
+}
+
+impl Family for Weighing {
     fn facts(&self) -> &Facts {
-        self.family.facts()
+        &self.facts
+    }
+
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        Ok(Arc::new(Self::new(pool, self.weight.clone())?))
+    }
+
+    fn preferred(&self, parameter: f64) -> Option<Result<Preferred>> {
+        Some(self.least_squares(self.facts.pool.as_ref()?, parameter))
     }
 
     fn estimate(&self, parameter: f64, capitals: &mut [f64]) -> Result<f64> {
@@ -114,7 +191,7 @@ struct Summed {
 }
 
 impl Summed {
-    fn new(pool: &Pool, weight: Arc<dyn Weight>) -> Result<Self> {
+    fn new(pool: &Evaluator, weight: Arc<dyn Weight>) -> Result<Self> {
         pool.require_means()?;
         let is_power = weight.form() == WeightForm::Power;
         let refuse = |low: f64| {
@@ -168,6 +245,10 @@ impl Summed {
 impl Family for Summed {
     fn facts(&self) -> &Facts {
         &self.facts
+    }
+
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        Ok(Arc::new(Self::new(pool, self.weight.clone())?))
     }
 
     fn estimate(&self, level: f64, capitals: &mut [f64]) -> Result<f64> {

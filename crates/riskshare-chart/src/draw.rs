@@ -1,6 +1,6 @@
 //! One chart as SVG elements.
 
-use riskshare_formula::printable;
+use riskshare_numerics::printable;
 
 use crate::axis::Axis;
 use crate::{Chart, HEIGHT, Mark, Series, WIDTH, escape};

@@ -86,7 +86,7 @@ pub fn escape(text: &str) -> String {
     let entities = [("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ("\"", "&quot;")];
     entities
         .iter()
-        .fold(riskshare_formula::printable(text), |text, (from, to)| text.replace(from, to))
+        .fold(riskshare_numerics::printable(text), |text, (from, to)| text.replace(from, to))
 }
 
 #[cfg(test)]

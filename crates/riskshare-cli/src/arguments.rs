@@ -79,13 +79,29 @@ pub(crate) enum Command {
         #[command(flatten)]
         source: Source,
     },
-    /// Every rule that applies, side by side
+    /// The law of the total, and each member's risk on its own
+    #[command(
+        after_help = "Example:\n  riskshare describe pool.toml --level 0.995 --measure wang --total 100"
+    )]
+    #[command(mut_args(|flag| if flag.get_help_heading() == Some(RULE) { flag.hide(true) } else { flag }))]
+    Describe {
+        #[command(flatten)]
+        asked: Asked,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// The rules side by side
     #[command(after_help = "Example:\n  riskshare compare pool.toml --total 50")]
     #[command(mut_arg("rule", |rule| rule.hide(true)))]
     Compare {
         /// The total to share
         #[arg(long, allow_hyphen_values = true)]
         total: f64,
+        /// The rules, or `all` [default: the paper's 17]
+        #[arg(long, value_name = "A,B", value_delimiter = ',')]
+        rules: Vec<String>,
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
@@ -137,6 +153,19 @@ pub(crate) struct Totals {
     /// The sheet of that file, if it is a workbook
     #[arg(long, value_name = "NAME", requires = "totals")]
     pub(crate) input_sheet: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Asked {
+    /// The level of VaR, TVaR and any other measure; may be repeated
+    #[arg(long, default_value = "0.99", allow_hyphen_values = true)]
+    pub(crate) level: Vec<f64>,
+    /// Also the mean under this distortion, as in the rule `euler:NAME`; may be repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub(crate) measure: Vec<String>,
+    /// Also the probability of a loss of at most this; may be repeated
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) total: Vec<f64>,
 }
 
 #[derive(Args)]

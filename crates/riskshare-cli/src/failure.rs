@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use riskshare::{Error, MissingFunction};
 use riskshare_files::FileError;
-use riskshare_formula::printable;
+use riskshare_numerics::printable;
 
 use crate::output::say;
 

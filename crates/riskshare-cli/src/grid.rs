@@ -1,7 +1,8 @@
 //! Rows of cells, aligned for people or as CSV.
 
-use riskshare_formula::{printable, spreadsheet_text};
+use riskshare_formula::spreadsheet_text;
 use riskshare_numerics::fixed;
+use riskshare_numerics::printable;
 use unicode_width::UnicodeWidthStr;
 
 #[derive(Clone)]

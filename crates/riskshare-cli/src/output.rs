@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use riskshare_formula::printable;
+use riskshare_numerics::printable;
 
 use crate::failure::{Failure, Result};
 

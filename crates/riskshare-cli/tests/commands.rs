@@ -129,6 +129,37 @@ fn capitals_formulas_properties_and_comparisons() {
 }
 
 #[test]
+fn a_pool_is_described_and_chosen_rules_are_compared() {
+    let folder = Folder::new();
+    // The totals are 1, 6 and 11, and A's losses 1, 2 and 9.
+    let [csv, _] = folder.run(0, "describe t.csv --level 0.5 --total 6 --format csv");
+    assert!(
+        csv.contains("\nA,var,0.5,2.0,,\n")
+            && csv.contains("\n,mean,,6.0,,\n")
+            && csv.contains("\n,cdf,6.0,0.666666666666666"),
+        "{csv}"
+    );
+    let described: Value = serde_json::from_str(
+        &folder.run(0, "describe n.toml --level 0.5 --measure wang --format json")[0],
+    )
+    .unwrap();
+    assert_eq!(
+        (&described["total"]["sd"], &described["members"][1]["figures"][3]["value"]),
+        (&json!(4.0), &json!(20.0))
+    );
+    assert!(
+        folder.run(0, "describe g.toml --engine simulation --draws 500")[0]
+            .contains("largest standard error")
+    );
+    assert!(folder.run(1, "describe t.csv --level 99")[1].contains("between 0 and 1"));
+    let [two, _] = folder.run(0, "compare t.csv --total 6 --rules quota,euler:var --format csv");
+    assert_eq!(
+        two.lines().map(|line| line.split(',').next().unwrap()).collect::<Vec<_>>(),
+        ["rule", "squared", "euler:var", "lowest", "highest"]
+    );
+}
+
+#[test]
 fn a_bill_is_in_decimal_strings() {
     let folder = Folder::new();
     folder.write("claims.csv", "member,loss\nA,10\n");

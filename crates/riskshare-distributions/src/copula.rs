@@ -13,9 +13,13 @@ use crate::{Error, Result, matrix, require};
 
 /// The joint law of the members' ranks.
 #[derive(Clone, Debug)]
-pub struct Copula(Family);
+pub struct Copula(pub(crate) Dependence);
 
-#[derive(Clone, Debug)]
+/// A copula as the engines see it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Dependence(Family);
+
+#[derive(Clone, Debug, PartialEq)]
 enum Family {
     Independent,
     Clayton(f64),
@@ -43,27 +47,31 @@ pub enum Coupling {
 }
 
 impl Copula {
+    fn of(family: Family) -> Self {
+        Self(Dependence(family))
+    }
+
     /// No dependence.
     pub fn independent() -> Self {
-        Self(Family::Independent)
+        Self::of(Family::Independent)
     }
 
     /// Clayton's, (Σ uᵢ^−θ − n + 1)^(−1/θ). Fails unless θ > 0.
     pub fn clayton(theta: f64) -> Result<Self> {
-        Ok(Self(Family::Clayton(require::positive("theta", theta)?)))
+        Ok(Self::of(Family::Clayton(require::positive("theta", theta)?)))
     }
 
     /// Gumbel's, exp(−(Σ (−ln uᵢ)^θ)^(1/θ)). Fails unless θ ≥ 1.
     pub fn gumbel(theta: f64) -> Result<Self> {
         require::that("theta", theta, theta >= 1.0, "finite and at least 1")?;
-        Ok(Self(if theta == 1.0 { Family::Independent } else { Family::Gumbel(theta) }))
+        Ok(Self::of(if theta == 1.0 { Family::Independent } else { Family::Gumbel(theta) }))
     }
 
     /// Frank's, with generator −ln((e^−θu − 1) / (e^−θ − 1)). Fails unless |θ| ≤ 500; a negative θ
     /// is for two members.
     pub fn frank(theta: f64) -> Result<Self> {
         require::that("theta", theta, theta.abs() <= 500.0, "between -500 and 500")?;
-        Ok(Self(if theta == 0.0 { Family::Independent } else { Family::Frank(theta) }))
+        Ok(Self::of(if theta == 0.0 { Family::Independent } else { Family::Frank(theta) }))
     }
 
     /// The Gaussian copula. Fails unless `correlation` is a correlation matrix.
@@ -78,19 +86,24 @@ impl Copula {
 
     /// Perfect positive dependence.
     pub fn comonotonic() -> Self {
-        Self(Family::Comonotonic)
+        Self::of(Family::Comonotonic)
     }
 
     /// Perfect negative dependence, for two members.
     pub fn countermonotonic() -> Self {
-        Self(Family::CounterMonotonic)
+        Self::of(Family::CounterMonotonic)
     }
 
     fn elliptical(correlation: &DMatrix<f64>, dof: Option<f64>) -> Result<Self> {
         let root = matrix::correlation_root(correlation, correlation.nrows())?;
         let first = correlation.get((0, 1)).copied().unwrap_or(1.0);
-        Ok(Self(Family::Elliptical { root, first, dof }))
+        Ok(Self::of(Family::Elliptical { root, first, dof }))
     }
+}
+
+impl Dependence {
+    /// None.
+    pub const INDEPENDENT: Self = Self(Family::Independent);
 
     pub(crate) fn check_members(&self, members: usize) -> Result<()> {
         let needed = match &self.0 {
@@ -109,7 +122,6 @@ impl Copula {
     }
 
     /// Whether the copula has a density or lies on a line.
-    #[doc(hidden)]
     pub fn coupling(&self) -> Coupling {
         match &self.0 {
             Family::Comonotonic => Coupling::Comonotonic,
@@ -126,13 +138,11 @@ impl Copula {
     }
 
     /// Whether the ranks are independent.
-    #[doc(hidden)]
     pub fn is_independent(&self) -> bool {
         matches!(self.0, Family::Independent)
     }
 
     /// The logarithm of the first two members' density at ranks strictly between 0 and 1.
-    #[doc(hidden)]
     pub fn ln_density(&self, u: Probability, v: Probability) -> f64 {
         match self.0 {
             Family::Independent => 0.0,

@@ -49,3 +49,32 @@ pub trait Cumulant: Send + Sync {
         None
     }
 }
+
+/// A boxed or shared cumulant function is one too.
+macro_rules! behind_pointers {
+    ($($pointer:ty),*) => {$(
+        impl<C: Cumulant + ?Sized> Cumulant for $pointer {
+            fn members(&self) -> usize {
+                (**self).members()
+            }
+
+            fn support(&self) -> [f64; 2] {
+                (**self).support()
+            }
+
+            fn domain(&self) -> [f64; 2] {
+                (**self).domain()
+            }
+
+            fn tilt(&self, t: f64) -> Result<Tilted> {
+                (**self).tilt(t)
+            }
+
+            fn tilt_total(&self, t: f64) -> Result<[f64; 2]> {
+                (**self).tilt_total(t)
+            }
+        }
+    )*};
+}
+
+behind_pointers!(Box<C>, std::sync::Arc<C>);

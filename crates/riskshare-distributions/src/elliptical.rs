@@ -10,7 +10,7 @@ use riskshare_numerics::sum;
 
 use crate::generator::{Generated, LnGenerator};
 use crate::laws::{Laplace, Normal, StudentT};
-use crate::{Cumulant, Error, Law, Result, Tilted, matrix, require};
+use crate::{Cumulant, Error, Law, Result, Tilted, closed_forms, matrix, require};
 
 /// The shape of an elliptical law.
 #[derive(Clone)]
@@ -146,6 +146,12 @@ impl Elliptical {
         }
     }
 
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        self.means == other.means
+            && self.root == other.root
+            && crate::loss::same_law(&self.standard, &other.standard)
+    }
+
     pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
         let mixing = match (&self.generator, self.standard.downcast::<Generated>()) {
             (_, Some(generated)) => {
@@ -219,6 +225,6 @@ impl Cumulant for Elliptical {
     }
 
     fn tilt_formula<'a>(&self, t: Term<'a>) -> Option<Tilted<Term<'a>>> {
-        self.tilted(t, |y| self.standard.cumulant_formula(y.named("y")))
+        self.tilted(t, |y| closed_forms(&*self.standard).cumulant_formula(y.named("y")))
     }
 }

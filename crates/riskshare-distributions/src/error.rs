@@ -121,42 +121,8 @@ fn advice(suggestion: Option<&str>, known: &[String]) -> String {
 }
 
 impl Error {
-    /// An [`Error::UnknownName`], with a suggestion if `name` is a near miss.
-    #[doc(hidden)]
-    pub fn unknown(
-        kind: &'static str,
-        name: &str,
-        known: impl IntoIterator<Item = impl Into<String>>,
-    ) -> Self {
-        let known: Vec<String> = known.into_iter().map(Into::into).collect();
-        let typed: String = name.to_lowercase().chars().take(100).collect();
-        let likeness = |known: &String| {
-            let known: String = known.to_lowercase().chars().take(100).collect();
-            let suffix = typed.len() > 2 && known.ends_with(&typed);
-            strsim::normalized_damerau_levenshtein(&typed, &known).max(if suffix {
-                0.6
-            } else {
-                0.0
-            })
-        };
-        let scored = known.iter().rev().map(|known| (likeness(known), known));
-        let best = scored.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(score, _)| *score >= 0.6);
-        Self::UnknownName {
-            kind,
-            name: name.into(),
-            suggestion: best.map(|best| best.1.clone()),
-            known,
-        }
-    }
-
     /// An [`Error::Invalid`].
     pub fn invalid(name: impl Into<String>, problem: impl Into<String>) -> Self {
         Self::Invalid { name: name.into(), problem: problem.into() }
-    }
-
-    /// An [`Error::OutOfReach`] with no further reason.
-    #[doc(hidden)]
-    pub fn out_of_reach(total: f64, [low, high]: [f64; 2]) -> Self {
-        Self::OutOfReach { total, low, high, reason: None }
     }
 }

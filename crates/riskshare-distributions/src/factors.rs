@@ -6,7 +6,7 @@ use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::sum;
 
 use crate::loss::times;
-use crate::{Cumulant, Error, Loss, Result, Tilted, limits, matrix, require};
+use crate::{Anatomy, Cumulant, Error, Flaw, Harm, Loss, Result, Tilted, limits, matrix, require};
 
 /// X = loadings × independent factors. Without loadings each factor is a member.
 #[derive(Clone, Debug)]
@@ -40,7 +40,31 @@ impl Factors {
             let [low, high] = scaled(loss.cumulant_domain(), multiple.recip());
             domain = [domain[0].max(low), domain[1].min(high)];
         }
-        Ok(Self { losses, loadings, multiples, domain })
+        let factors = Self { losses, loadings, multiples, domain };
+        factors.refuse(Harm::Law)?;
+        Ok(factors)
+    }
+
+    /// The flaws of the users' own laws, each after the place of its law.
+    pub fn flaws(&self) -> impl Iterator<Item = (String, &Flaw)> {
+        let kind = if self.loadings.is_some() { "factor" } else { "member" };
+        self.losses.iter().zip(1..).flat_map(move |(loss, k): (_, usize)| {
+            loss.flaws().iter().map(move |flaw| (format!("the law of {kind} {k}"), flaw))
+        })
+    }
+
+    /// Fails if a law has a flaw that does this `harm`.
+    pub fn refuse(&self, harm: Harm) -> Result<()> {
+        let flawed = self.flaws().find(|(_, flaw)| flaw.harm == harm);
+        flawed.map_or(Ok(()), |(place, flaw)| {
+            Err(Error::invalid(place, format!("contradicts itself: {flaw}")))
+        })
+    }
+
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        self.loadings == other.loadings
+            && self.losses.len() == other.losses.len()
+            && self.losses.iter().zip(&other.losses).all(|(own, other)| own.is_same(other))
     }
 
     /// The independent factors.

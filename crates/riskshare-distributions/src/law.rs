@@ -4,10 +4,12 @@ use std::any::Any;
 use std::fmt::Debug;
 
 use rand::{Rng, RngExt};
-use riskshare_formula::Term;
+
 use riskshare_inversion::Inverse;
 use riskshare_numerics::Probability;
 use riskshare_numerics::quadrature::integrate;
+
+use crate::ClosedForms;
 
 /// Two cumulative probabilities are equal if they differ by this fraction of the nearer tail.
 pub const SAME_PROBABILITY: f64 = 1e-12;
@@ -34,6 +36,9 @@ pub enum Values<'a> {
 ///
 /// Probabilities carry both tails, so the survival function is `cdf(x).complement()` and its
 /// inverse is `quantile(p.complement())`, with no loss of accuracy.
+///
+/// A law of your own is checked against itself once, when it becomes a [`Loss`](crate::Loss). A
+/// model refuses one that contradicts itself, and a rule's caveats name any smaller flaw.
 pub trait Law: Any + Debug + Send + Sync {
     /// The least and greatest values, perhaps infinite.
     fn support(&self) -> [f64; 2];
@@ -75,9 +80,10 @@ pub trait Law: Any + Debug + Send + Sync {
         None
     }
 
-    /// The order from which absolute moments are infinite.
+    /// The order from which absolute moments are infinite. By default it is measured from the far
+    /// tails of the density.
     fn tail_index(&self) -> f64 {
-        f64::INFINITY
+        crate::audit::tail_index(self)
     }
 
     /// The ends of the interval of t on which E[exp(tX)] is finite. By default an unbounded tail
@@ -93,15 +99,9 @@ pub trait Law: Any + Debug + Send + Sync {
         integrate_cumulant(self, t)
     }
 
-    /// [`cumulant`](Self::cumulant) as a formula, if it has one.
+    /// The formulas of a law of the library.
     #[doc(hidden)]
-    fn cumulant_formula<'a>(&self, _t: Term<'a>) -> Option<[Term<'a>; 3]> {
-        None
-    }
-
-    /// The quantile at Φ(z) as a formula, if it has one.
-    #[doc(hidden)]
-    fn quantile_formula<'a>(&self, _z: Term<'a>) -> Option<Term<'a>> {
+    fn closed_forms(&self) -> Option<Box<dyn ClosedForms + '_>> {
         None
     }
 

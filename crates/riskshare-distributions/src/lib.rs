@@ -2,12 +2,16 @@
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
 
+mod audit;
+pub mod catalogue;
+mod closed;
 mod copula;
 mod cumulant;
 mod elliptical;
 mod error;
 mod factors;
 mod generator;
+mod joint;
 mod law;
 pub mod laws;
 pub mod limits;
@@ -17,12 +21,14 @@ mod model;
 pub mod require;
 mod scenarios;
 
-pub use copula::{Copula, Coupling};
+pub use audit::{Flaw, Harm};
+pub use closed::{ClosedForms, Convolution, Divisible, closed_forms};
+pub use copula::{Copula, Coupling, Dependence};
 pub use cumulant::{Cumulant, Tilted};
 pub use elliptical::{Elliptical, Generator};
 pub use error::{Error, Result, Side};
 pub use factors::Factors;
 pub use law::{Law, SAME_PROBABILITY, Values, reaches};
-pub use loss::Loss;
-pub use model::{Joint, Model};
-pub use scenarios::Scenarios;
+pub use loss::{Anatomy, Loss};
+pub use scenarios::{Scenarios, may_be_negative};
+pub use {joint::Joint, model::Model};

@@ -6,8 +6,18 @@ use rand::Rng;
 use riskshare_formula::{Recorder, Scalar, Term};
 use riskshare_inversion::Inverse;
 
+use crate::audit::audit;
+use crate::catalogue::{Key, Named, Signature};
 use crate::laws::Gamma;
-use crate::{Error, Law, Result, Values, limits};
+use crate::{Error, Flaw, Law, Result, Values, closed_forms, limits};
+
+pub(crate) const COMPOUND: Named = Named {
+    name: "compound",
+    signatures: &[Signature {
+        keys: &[Key::Law("frequency"), Key::Law("severity")],
+        make: |given| Loss::compound(given.laws[0].clone(), given.laws[1].clone()),
+    }],
+};
 
 /// The loss of one member or factor. Any [`Law`] converts into one.
 #[derive(Clone, Debug)]
@@ -15,12 +25,96 @@ pub struct Loss {
     /// The loss's own law or, with a severity, the number of claims.
     law: Arc<dyn Law>,
     severity: Option<Arc<Loss>>,
+    /// What is off in the laws that are the user's own, if anything is.
+    flaws: Option<Arc<[Flaw]>>,
+}
+
+impl From<Arc<dyn Law>> for Loss {
+    fn from(law: Arc<dyn Law>) -> Self {
+        let flaws = if law.closed_forms().is_some() { Vec::new() } else { audit(&*law) };
+        Self { law, severity: None, flaws: (!flaws.is_empty()).then(|| flaws.into()) }
+    }
+}
+
+impl From<Box<dyn Law>> for Loss {
+    fn from(law: Box<dyn Law>) -> Self {
+        Arc::<dyn Law>::from(law).into()
+    }
 }
 
 impl<L: Law> From<L> for Loss {
     fn from(law: L) -> Self {
-        Self { law: Arc::new(law), severity: None }
+        (Arc::new(law) as Arc<dyn Law>).into()
     }
+}
+
+/// What the engines read of a [`Loss`], and users do not.
+pub trait Anatomy {
+    /// The loss's own law or, if it has a severity, its frequency.
+    fn parts(&self) -> (&dyn Law, Option<&Self>);
+
+    /// The cumulant function and its first two derivatives as formulas, if it has them.
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]>;
+
+    /// Whether the cumulant function is a formula, and so needs no quadrature.
+    fn has_closed_cumulant(&self) -> bool {
+        self.cumulant_formula(Recorder::default().total()).is_some()
+    }
+
+    /// How many random numbers one draw takes, roughly.
+    fn sampling_cost(&self) -> f64;
+
+    /// What is off in its laws.
+    fn flaws(&self) -> &[Flaw];
+
+    /// Whether two losses have one law, as far as their functions show.
+    fn is_same(&self, other: &Self) -> bool;
+}
+
+#[doc(hidden)]
+impl Anatomy for Loss {
+    fn parts(&self) -> (&dyn Law, Option<&Self>) {
+        (&*self.law, self.severity.as_deref())
+    }
+
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        self.compose(t, &|law, t| closed_forms(law).cumulant_formula(t))
+    }
+
+    fn sampling_cost(&self) -> f64 {
+        match &self.severity {
+            Some(claim) if claim.gamma().is_none() => 1.0 + self.law.mean() * claim.sampling_cost(),
+            _ => 1.0,
+        }
+    }
+
+    fn flaws(&self) -> &[Flaw] {
+        self.flaws.as_deref().unwrap_or_default()
+    }
+
+    fn is_same(&self, other: &Self) -> bool {
+        let claims = match (&self.severity, &other.severity) {
+            (Some(own), Some(other)) => own.is_same(other),
+            (own, other) => own.is_none() && other.is_none(),
+        };
+        claims && same_law(&self.law, &other.law)
+    }
+}
+
+/// Whether two laws are of one type, with the same moments and the same values across their bodies.
+pub(crate) fn same_law(a: &Arc<dyn Law>, b: &Arc<dyn Law>) -> bool {
+    let kind = |law: &dyn Law| (law as &dyn std::any::Any).type_id();
+    let outline = |law: &dyn Law| (kind(law), law.mean(), law.variance(), law.support());
+    let agree = |x: f64| a.cdf(x) == b.cdf(x);
+    Arc::ptr_eq(a, b)
+        || (outline(&**a) == outline(&**b)
+            && a.values() == b.values()
+            && match a.values() {
+                Values::Listed(values) => values.iter().copied().all(agree),
+                _ => [0.01, 0.5, 0.99]
+                    .into_iter()
+                    .all(|level| agree(a.quantile(riskshare_numerics::Probability::new(level)))),
+            })
 }
 
 /// a × b, where 0 × ∞ is 0.
@@ -49,18 +143,14 @@ impl Loss {
         }
         let nested = std::iter::successors(Some(&severity), |loss| loss.severity.as_deref());
         limits::NESTING.check(nested.count())?;
-        Ok(Self { law: frequency.law, severity: Some(Arc::new(severity)) })
+        let flaws = [frequency.flaws(), severity.flaws()].concat();
+        let flaws = (!flaws.is_empty()).then(|| flaws.into());
+        Ok(Self { law: frequency.law, severity: Some(Arc::new(severity)), flaws })
     }
 
     /// The law, unless the loss is compound.
     pub fn law(&self) -> Option<&Arc<dyn Law>> {
         self.severity.is_none().then_some(&self.law)
-    }
-
-    /// The loss's own law or, if it has a severity, its frequency.
-    #[doc(hidden)]
-    pub fn parts(&self) -> (&dyn Law, Option<&Self>) {
-        (&*self.law, self.severity.as_deref())
     }
 
     /// The least and greatest values, perhaps infinite.
@@ -121,18 +211,6 @@ impl Loss {
         self.compose(t, &of_law).unwrap_or([f64::NAN; 3])
     }
 
-    /// [`cumulant`](Self::cumulant) as a formula, if it has one.
-    #[doc(hidden)]
-    pub fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
-        self.compose(t, &|law, t| law.cumulant_formula(t))
-    }
-
-    /// Whether the cumulant function is a formula, and so needs no quadrature.
-    #[doc(hidden)]
-    pub fn has_closed_cumulant(&self) -> bool {
-        self.cumulant_formula(Recorder::default().total()).is_some()
-    }
-
     /// A compound law's cumulant function is the frequency's, taken at the severity's.
     fn compose<T: Scalar>(
         &self,
@@ -144,15 +222,6 @@ impl Loss {
         let [outer, count, spread] = of_law(&*self.law, inner.named("L"))?;
         let mean = mean.named("y");
         Some([outer, count * mean, count * variance + spread * mean.squared()])
-    }
-
-    /// How many random numbers one draw takes, roughly.
-    #[doc(hidden)]
-    pub fn sampling_cost(&self) -> f64 {
-        match &self.severity {
-            Some(claim) if claim.gamma().is_none() => 1.0 + self.law.mean() * claim.sampling_cost(),
-            _ => 1.0,
-        }
     }
 
     /// One random draw.

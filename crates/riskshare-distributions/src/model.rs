@@ -4,27 +4,11 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
-use rand::Rng;
-use riskshare_numerics::sum;
 
-use crate::loss::times;
 use crate::{
-    Copula, Cumulant, Elliptical, Error, Factors, Generator, Loss, Result, Scenarios, limits,
-    require,
+    Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result, Scenarios,
+    limits, require,
 };
-
-/// The joint law of the members' losses.
-#[derive(Clone, Debug)]
-pub enum Joint {
-    /// An elliptical law.
-    Elliptical(Arc<Elliptical>),
-    /// Independent members, or sums of independent factors.
-    Factors(Arc<Factors>),
-    /// A copula, and the members' own laws as if they were independent.
-    Copula(Copula, Arc<Factors>),
-    /// A table.
-    Scenarios(Scenarios),
-}
 
 /// The members of a pool and the joint law of their losses. Clones are cheap.
 ///
@@ -39,7 +23,7 @@ pub enum Joint {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Model {
-    joint: Joint,
+    pub(crate) joint: Joint,
     names: Arc<[String]>,
 }
 
@@ -80,12 +64,13 @@ impl Model {
 
     /// Members with these laws, joined by `copula`. Fails if it is for another number of members.
     pub fn copula(copula: Copula, members: Vec<Loss>) -> Result<Self> {
+        let Copula(copula) = copula;
         copula.check_members(members.len())?;
         let dependent = !copula.is_independent() && members.len() > 1;
         Self::from_factors(Factors::new(members, None)?, dependent.then_some(copula))
     }
 
-    fn from_factors(factors: Factors, copula: Option<Copula>) -> Result<Self> {
+    fn from_factors(factors: Factors, copula: Option<crate::Dependence>) -> Result<Self> {
         let members = limits::MEMBERS.check(factors.members())?;
         if members == 0 || factors.losses().is_empty() {
             return Err(Error::invalid("the pool", "has no members"));
@@ -123,90 +108,12 @@ impl Model {
 
     /// Each member's expected loss, perhaps infinite.
     pub fn means(&self) -> Vec<f64> {
-        match &self.joint {
-            Joint::Elliptical(pool) => pool.means().to_vec(),
-            Joint::Factors(pool) | Joint::Copula(_, pool) => {
-                pool.load(pool.losses().iter().map(Loss::mean).collect())
-            }
-            Joint::Scenarios(table) => table.means(),
-        }
+        self.joint.means()
     }
 
-    /// Each member's variance, perhaps infinite.
-    #[doc(hidden)]
-    pub fn variances(&self) -> Vec<f64> {
-        match &self.joint {
-            Joint::Elliptical(pool) => pool
-                .scales()
-                .iter()
-                .map(|scale| times(scale * scale, pool.standard().variance()))
-                .collect(),
-            Joint::Factors(pool) | Joint::Copula(_, pool) => {
-                let term =
-                    |(j, loading): (usize, f64)| loading * loading * pool.losses()[j].variance();
-                (0..self.members()).map(|i| pool.terms(i).into_iter().map(term).sum()).collect()
-            }
-            Joint::Scenarios(table) => {
-                let means = table.means();
-                table.expect(|i, loss| (loss - means[i]).powi(2))
-            }
-        }
-    }
-
-    /// Each member's least and greatest losses, perhaps infinite.
-    #[doc(hidden)]
-    pub fn supports(&self) -> Vec<[f64; 2]> {
-        let members = 0..self.members();
-        match &self.joint {
-            Joint::Elliptical(pool) => members
-                .map(|i| {
-                    pool.standard()
-                        .support()
-                        .map(|end| pool.means()[i] + times(pool.scales()[i], end))
-                })
-                .collect(),
-            Joint::Factors(pool) | Joint::Copula(_, pool) => {
-                members.map(|i| pool.support_of(pool.terms(i))).collect()
-            }
-            Joint::Scenarios(table) => table.supports(),
-        }
-    }
-
-    /// The joint law, for the engines.
-    #[doc(hidden)]
-    pub fn joint(&self) -> &Joint {
-        &self.joint
-    }
-
-    /// The members' means and their sum, or the error that names a member without one.
-    #[doc(hidden)]
-    pub fn finite_means(&self) -> Result<(Vec<f64>, f64)> {
-        let means = self.means();
-        if let Some(i) = means.iter().position(|mean| !mean.is_finite()) {
-            return Err(Error::Infinite(format!(
-                "the rule needs every member's mean, and that of `{}`",
-                self.names[i]
-            )));
-        }
-        // A sum within rounding of 0 is 0, so that rules that divide by it are refused.
-        let (total, size) = (sum(means.iter().copied()), sum(means.iter().map(|mean| mean.abs())));
-        Ok((means, if total.abs() <= 2.0 * f64::EPSILON * size { 0.0 } else { total }))
-    }
-
-    /// Draws one scenario. Under a copula `quantile` gives each member's loss from its rank.
-    #[doc(hidden)]
-    pub fn sample(
-        &self,
-        rng: &mut dyn Rng,
-        row: &mut [f64],
-        quantile: impl Fn(usize, riskshare_numerics::Probability) -> f64,
-    ) {
-        match &self.joint {
-            Joint::Elliptical(pool) => pool.sample(rng, row),
-            Joint::Factors(pool) => pool.sample(rng, row),
-            Joint::Copula(copula, _) => copula.sample(rng, row, quantile),
-            Joint::Scenarios(table) => table.sample(rng, row),
-        }
+    /// The table, if the model is one.
+    pub fn scenarios(&self) -> Option<&Scenarios> {
+        if let Joint::Scenarios(table) = &self.joint { Some(table) } else { None }
     }
 }
 

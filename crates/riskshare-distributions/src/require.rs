@@ -46,3 +46,26 @@ pub fn proportions(name: &str, weights: &[f64]) -> Result<Vec<f64>> {
     positive(format_args!("the sum of {name}"), total)?;
     Ok(weights.iter().map(|weight| weight / total).collect())
 }
+
+/// An [`Error::UnknownName`], with a suggestion if `name` is a near miss.
+pub fn unknown(
+    kind: &'static str,
+    name: &str,
+    known: impl IntoIterator<Item = impl Into<String>>,
+) -> Error {
+    let known: Vec<String> = known.into_iter().map(Into::into).collect();
+    let typed: String = name.to_lowercase().chars().take(100).collect();
+    let likeness = |known: &String| {
+        let known: String = known.to_lowercase().chars().take(100).collect();
+        let suffix = typed.len() > 2 && known.ends_with(&typed);
+        strsim::normalized_damerau_levenshtein(&typed, &known).max(if suffix { 0.6 } else { 0.0 })
+    };
+    let scored = known.iter().rev().map(|known| (likeness(known), known));
+    let best = scored.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(score, _)| *score >= 0.6);
+    Error::UnknownName {
+        kind,
+        name: name.into(),
+        suggestion: best.map(|best| best.1.clone()),
+        known,
+    }
+}

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 use rand::{Rng, RngExt};
 use rayon::prelude::*;
 use riskshare_numerics::{Sum, running_sums, sum};
@@ -29,6 +30,11 @@ pub struct Scenarios {
     signed: bool,
     means: OnceLock<Vec<f64>>,
     cumulative: OnceLock<Arc<Vec<f64>>>,
+}
+
+/// Whether a loss in `table` may be negative.
+pub fn may_be_negative(table: &Scenarios) -> bool {
+    table.signed
 }
 
 impl Scenarios {
@@ -68,6 +74,31 @@ impl Scenarios {
             means,
             cumulative,
         })
+    }
+
+    /// Equally likely scenarios, from a matrix with one row a scenario and one column a member.
+    ///
+    /// ```
+    /// # use riskshare_distributions::Scenarios;
+    /// let losses = nalgebra::DMatrix::from_row_slice(3, 2, &[1.0, 0.0, 2.0, 4.0, 9.0, 3.0]);
+    /// let table = Scenarios::from_matrix(&losses)?;
+    /// assert_eq!(table.losses(), [1.0, 0.0, 2.0, 4.0, 9.0, 3.0]);
+    /// assert_eq!(table.to_matrix(), losses);
+    /// # Ok::<(), riskshare_distributions::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`from_rows`](Self::from_rows).
+    pub fn from_matrix<R: Dim, C: Dim>(
+        losses: &Matrix<f64, R, C, impl RawStorage<f64, R, C>>,
+    ) -> Result<Self> {
+        let (rows, members) = losses.shape();
+        limits::ensure_memory(limits::CELLS.check(rows * members)?)?;
+        Self::from_rows(
+            members,
+            (0..rows * members).map(|k| losses[(k / members, k % members)]).collect(),
+        )
     }
 
     /// The same scenarios with these weights, which are scaled to add up to 1. Rows of weight 0
@@ -110,10 +141,14 @@ impl Scenarios {
         self.weights.as_deref().map(Vec::as_slice)
     }
 
-    /// Whether a loss may be negative.
-    #[doc(hidden)]
-    pub fn is_signed(&self) -> bool {
-        self.signed
+    /// The losses as a matrix with one row a scenario.
+    pub fn to_matrix(&self) -> DMatrix<f64> {
+        DMatrix::from_row_slice(self.rows(), self.members, &self.losses)
+    }
+
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        let losses = Arc::ptr_eq(&self.losses, &other.losses) || self.losses == other.losses;
+        losses && self.members == other.members && self.weights == other.weights
     }
 
     pub(crate) fn means(&self) -> Vec<f64> {

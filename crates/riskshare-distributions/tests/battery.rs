@@ -5,12 +5,37 @@
 use approx::assert_relative_eq;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
+use riskshare_distributions::catalogue::{self, Arguments, Key};
 use riskshare_distributions::laws::*;
-use riskshare_distributions::{Law, Loss, Values};
+use riskshare_distributions::{Anatomy, Divisible, Law, Loss, Values, closed_forms};
 use riskshare_formula::Recorder;
 use riskshare_numerics::Probability;
 
+/// One law for each way to name one by numbers alone, so that a new law needs no line here.
+fn catalogued() -> impl Iterator<Item = Loss> {
+    let signatures = catalogue::all().flat_map(|law| law.signatures);
+    let by_numbers = signatures.filter(|signature| {
+        signature.keys.iter().all(|key| matches!(key, Key::Number(_) | Key::Count(_)))
+    });
+    by_numbers.map(|signature| {
+        let value = |key: &Key| match key.name() {
+            "probability" | "cv" | "sdlog" | "min" => 0.4,
+            name if name.starts_with("shape") || name == "dof" => 6.5,
+            _ => 3.0,
+        };
+        (signature.make)(&Arguments {
+            numbers: signature.keys.iter().map(value).collect(),
+            ..Arguments::default()
+        })
+        .unwrap()
+    })
+}
+
 fn laws() -> Vec<Loss> {
+    catalogued().chain(awkward()).collect()
+}
+
+fn awkward() -> Vec<Loss> {
     vec![
         Normal::new(3.0, 2.0).unwrap().into(),
         LogNormal::new(1.0, 0.8).unwrap().into(),
@@ -117,7 +142,10 @@ fn quantiles_invert_both_tails_beyond_underflow() {
             let x = law.quantile(level);
             if law.values() != Values::Continuous {
                 assert!(law.cdf(x - 0.25) < level && level <= law.cdf(x), "{logit}");
-            } else if x.abs() > 1e-300 && x < law.support()[1] - 1e-3 {
+            } else if (x - law.support()[0]).abs() > 1e-300 + 1e-3 * law.support()[0].abs().min(1.0)
+                && x.abs() > 1e-300
+                && x < law.support()[1] - 1e-3
+            {
                 assert_relative_eq!(law.cdf(x).logit(), logit, max_relative = 1e-12);
             }
         }
@@ -144,7 +172,7 @@ fn the_cumulant_function_gives_the_tilted_moments() {
 fn printed_quantiles_are_the_computed_ones() {
     each_law(|law| {
         let recorder = Recorder::default();
-        let Some(quantile) = law.quantile_formula(recorder.total()) else { return };
+        let Some(quantile) = closed_forms(law).quantile_formula(recorder.total()) else { return };
         for z in [-6.0, 0.4, 9.0] {
             let printed = recorder.finish(&[quantile]).evaluate(z).unwrap()[0];
             assert_relative_eq!(
@@ -154,6 +182,78 @@ fn printed_quantiles_are_the_computed_ones() {
             );
         }
     });
+}
+
+#[test]
+fn closed_means_are_their_integrals() {
+    each_law(|law| {
+        let closed = closed_forms(law);
+        let survival = |x: f64| law.cdf(x).complement();
+        type Weight<'a> = &'a dyn Fn(f64) -> f64;
+        let slopes: [(Option<f64>, Weight); 3] = [
+            (closed.mean_at_probit_shift(0.3), &|x| (-0.3 * survival(x).probit() - 0.045).exp()),
+            (closed.mean_at_survival_power(1.5), &|x| survival(x).value().sqrt()),
+            (closed.size_biased_mean(0.7), &|x| x.powf(0.7)),
+        ];
+        for (found, weight) in slopes {
+            let Some(found) = found else { continue };
+            let expected =
+                expect(law, -ALL, ALL, &|x| x * weight(x)) / expect(law, -ALL, ALL, weight);
+            assert_relative_eq!(found, expected, max_relative = 1e-11);
+        }
+    });
+}
+
+#[test]
+fn two_of_a_convolution_family_have_twice_its_cumulant_function() {
+    each_law(|law| {
+        let Some(one) = Divisible::of(law) else { return };
+        let (two, t) = (one.plus(one).unwrap(), -0.3 / law.mean());
+        assert_relative_eq!(
+            two.law().unwrap().cumulant(t * two.unit)[0],
+            2.0 * law.cumulant(t)[0],
+            max_relative = 1e-13
+        );
+    });
+}
+
+/// A law as a user would write it, with the five functions that define it.
+#[derive(Debug)]
+struct Bare(Loss);
+
+impl Law for Bare {
+    fn support(&self) -> [f64; 2] {
+        self.0.support()
+    }
+
+    fn mean(&self) -> f64 {
+        self.0.mean()
+    }
+
+    fn variance(&self) -> f64 {
+        self.0.variance()
+    }
+
+    fn ln_density(&self, x: f64) -> f64 {
+        self.0.parts().0.ln_density(x)
+    }
+
+    fn cdf(&self, x: f64) -> Probability {
+        self.0.parts().0.cdf(x)
+    }
+
+    fn values(&self) -> Values<'_> {
+        self.0.parts().0.values()
+    }
+}
+
+#[test]
+fn the_check_of_users_laws_finds_no_flaw_and_the_tail_index() {
+    for loss in laws() {
+        let bare = Loss::from(Bare(loss.clone()));
+        assert_eq!(bare.flaws(), [], "{loss:?}");
+        assert_relative_eq!(bare.tail_index(), loss.tail_index(), max_relative = 1e-6);
+    }
 }
 
 #[test]

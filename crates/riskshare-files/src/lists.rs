@@ -101,7 +101,9 @@ pub fn read_losses(
             ));
             continue;
         }
-        let i = *found.ok_or_else(|| fail(member, &Error::unknown("member", name, members)))?;
+        let i = *found.ok_or_else(|| {
+            fail(member, &riskshare_distributions::require::unknown("member", name, members))
+        })?;
         let text = if text.is_empty() && options.blank == Some(Blank::Zero) { "0" } else { text };
         rewrite(text, cells.mark.unwrap_or(DecimalMark::Point), &mut digits);
         // A workbook's floats carry noise beyond the 15 digits that a spreadsheet shows.

@@ -20,7 +20,11 @@ impl FromStr for DecimalMark {
         match name {
             "point" | "dot" | "." => Ok(Self::Point),
             "comma" | "," => Ok(Self::Comma),
-            _ => Err(Error::unknown("decimal mark", name, ["point", "comma"])),
+            _ => Err(riskshare_distributions::require::unknown(
+                "decimal mark",
+                name,
+                ["point", "comma"],
+            )),
         }
     }
 }
@@ -42,7 +46,11 @@ impl FromStr for Blank {
         match name {
             "error" => Ok(Self::Error),
             "zero" | "0" => Ok(Self::Zero),
-            _ => Err(Error::unknown("meaning of a blank", name, ["error", "zero"])),
+            _ => Err(riskshare_distributions::require::unknown(
+                "meaning of a blank",
+                name,
+                ["error", "zero"],
+            )),
         }
     }
 }

@@ -144,9 +144,10 @@ pub(crate) fn read(file: Opened, wanted: Option<&str>, flag: &str) -> Result<(St
                 sheet.clone(),
                 sheet_text(&mut book, sheet, false).map_err(|error| broken(&error))?,
             )),
-            (_, Some(wanted)) => {
-                Err(FileError::new(&name, Error::unknown("sheet", wanted, names())))
-            }
+            (_, Some(wanted)) => Err(FileError::new(
+                &name,
+                riskshare_distributions::require::unknown("sheet", wanted, names()),
+            )),
             ([], None) => Err(FileError::new(&name, "is empty: no visible sheet has any cells")),
             _ => {
                 let sheets = listed(found.iter().map(|name| quoted(name)));

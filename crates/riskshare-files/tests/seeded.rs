@@ -77,10 +77,7 @@ fn tables_read_back_in_any_layout() {
         let model = read_pool(Input::bytes("table", &*text), &Options::default()).unwrap().model;
         let expected: Vec<f64> =
             table.concat().into_iter().map(|cents| cents as f64 / 100.0).collect();
-        assert!(
-            matches!(model.joint(), riskshare_distributions::Joint::Scenarios(table) if table.losses() == expected),
-            "{text}"
-        );
+        assert!(model.scenarios().is_some_and(|table| table.losses() == expected), "{text}");
     }
 }
 

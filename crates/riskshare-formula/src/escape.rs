@@ -1,17 +1,6 @@
 //! Keeping users' text as text.
 
-/// `text` with control and direction-changing characters spelled out as escapes.
-pub fn printable(text: &str) -> String {
-    let mut out = String::with_capacity(text.len());
-    for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-            out.extend(c.escape_default());
-        } else {
-            out.push(c);
-        }
-    }
-    out
-}
+use riskshare_numerics::printable;
 
 /// `text` as a cell that a spreadsheet will not take for a formula.
 pub fn spreadsheet_text(text: &str) -> String {

@@ -97,26 +97,17 @@ pub struct Formula {
     pub(crate) symbolic: bool,
 }
 
+/// `formula` for members with these `names`, holding for the totals in `range`.
+pub fn of_rule(mut formula: Formula, names: &[String], range: [f64; 2]) -> Formula {
+    formula.members.iter_mut().zip(names).for_each(|(member, name)| member.clone_from(name));
+    Formula { range, ..formula }
+}
+
 impl Formula {
     pub(crate) fn new(nodes: Vec<Node>, shares: Vec<usize>, equation: Option<Equation>) -> Self {
         let members = (1..=shares.len()).map(|i| format!("member {i}")).collect();
         let range = [f64::NEG_INFINITY, f64::INFINITY];
         Self { nodes, shares, equation, members, range, symbolic: false }
-    }
-
-    /// Names the members, in order.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn with_members(mut self, names: &[String]) -> Self {
-        self.members.iter_mut().zip(names).for_each(|(member, name)| member.clone_from(name));
-        self
-    }
-
-    /// States the totals for which the formula holds.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn with_range(self, range: [f64; 2]) -> Self {
-        Self { range, ..self }
     }
 
     /// Prints the pool's parameters as symbols, with their values listed apart.
@@ -125,9 +116,12 @@ impl Formula {
         Self { symbolic: true, ..self }
     }
 
-    /// The shares of `total`, or `None` if the formula has an equation to solve first.
+    /// The shares of `total`. It is `None` if the rule does not reach that total, or if the formula
+    /// has an equation to solve first.
     pub fn evaluate(&self, total: f64) -> Option<Vec<f64>> {
-        self.equation.is_none().then(|| self.evaluate_at(total, f64::NAN))
+        let ([low, high], rounding) = (self.range, 16.0 * f64::EPSILON * total.abs());
+        let reached = total.is_finite() && low - rounding <= total && total <= high + rounding;
+        (reached && self.equation.is_none()).then(|| self.evaluate_at(total, f64::NAN))
     }
 
     /// The shares of `total` when the unknown of the equation is `unknown`.

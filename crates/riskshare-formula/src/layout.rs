@@ -1,6 +1,8 @@
 //! Arranging a formula's lines in each notation.
 
-use crate::escape::{latex_text, printable, python_text, spreadsheet_text};
+use riskshare_numerics::printable;
+
+use crate::escape::{latex_text, python_text, spreadsheet_text};
 use crate::function::PYTHON_HELPERS;
 use crate::print::Printer;
 use crate::{Formula, MissingFunction, Notation};

@@ -25,8 +25,8 @@ mod print;
 mod scalar;
 mod term;
 
-pub use escape::{printable, spreadsheet_text};
-pub use formula::{Formula, MissingFunction, Notation};
+pub use escape::spreadsheet_text;
+pub use formula::{Formula, MissingFunction, Notation, of_rule};
 pub use function::Function;
 pub use scalar::Scalar;
 pub use term::{Recorder, Term};

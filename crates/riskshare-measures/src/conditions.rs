@@ -19,11 +19,9 @@ pub struct Violation {
     pub evidence: String,
 }
 
-impl Violation {
-    #[doc(hidden)]
-    pub fn new(condition: &'static str, level: f64, evidence: String) -> Self {
-        Self { condition, level, evidence }
-    }
+/// The failure of a `condition` at a `level`.
+pub fn violation(condition: &'static str, level: f64, evidence: String) -> Violation {
+    Violation { condition, level, evidence }
 }
 
 impl std::fmt::Display for Violation {
@@ -46,7 +44,7 @@ pub fn distortion_violations(family: &dyn Distortion) -> Vec<Violation> {
     let mut found: Vec<Violation> = Vec::new();
     let mut note = |condition: &'static str, logit: f64, evidence: String| {
         if found.iter().all(|earlier| earlier.condition != condition) {
-            found.push(Violation::new(condition, Probability::from_logit(logit).value(), evidence));
+            found.push(violation(condition, Probability::from_logit(logit).value(), evidence));
         }
     };
     for (&logit, &next) in logits.iter().zip(&logits[1..]) {
@@ -119,7 +117,7 @@ pub fn likelihood_ratio_violation(
             (crossed > f64::NEG_INFINITY && !(agreeing >= crossed - slack)).then(|| {
                 let (low, high) = (show(totals[0].0), show(totals[1].0));
                 let evidence = format!("raising the level favours the total {low} over {high}");
-                Violation::new("Lemma 5.1, the monotone likelihood ratio", levels[0], evidence)
+                violation("Lemma 5.1, the monotone likelihood ratio", levels[0], evidence)
             })
         })
     })

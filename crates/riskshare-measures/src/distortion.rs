@@ -1,91 +1,73 @@
 //! Families of distortion functions (section 4.3.1).
 
 use std::f64::consts::LN_2;
+use std::sync::Arc;
 
+use riskshare_distributions::{Result, require};
 use riskshare_numerics::Probability;
 
-use crate::Distorted;
+use crate::Curve;
+use crate::curve::Dual;
 
 /// A family of distortions D_θ with θ in (0, 1), applied to survival probabilities.
 ///
 /// To induce a rule it should meet the conditions of Proposition 4.2: rise continuously with θ,
-/// from all weight on the least value to all on the greatest.
+/// from all weight on the least value to all on the greatest. A box or an `Arc` of one is one too.
 pub trait Distortion: Send + Sync {
     /// D_θ(p), which rises in p from D_θ(0) = 0 to D_θ(1) = 1.
     fn distort(&self, level: Probability, survival: Probability) -> Probability;
 
-    /// What D_θ is, if it is one of the forms with closed formulas and fast paths.
+    /// D_θ with its fast paths, for a family of the library.
     #[doc(hidden)]
-    fn form(&self, _level: Probability) -> Form {
-        Form::General
+    fn curve(&self, _level: Probability) -> Option<Box<dyn Curve>> {
+        None
     }
 }
 
-/// A distortion function that riskshare recognises.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Form {
-    /// Φ(Φ⁻¹(p) + shift).
-    Shift(f64),
-    /// p^exponent.
-    Power(f64),
-    /// 1 − (1 − p)^exponent.
-    DualPower(f64),
-    /// Equal weight on the quantiles above this level.
-    Above(Probability),
-    /// Equal weight on the quantiles below this level.
-    Below(Probability),
-    /// None of these.
-    General,
-}
-
-impl Form {
-    /// The form of 1 − D(1 − p).
-    fn dual(self) -> Self {
-        match self {
-            Self::Shift(shift) => Self::Shift(-shift),
-            Self::Power(exponent) => Self::DualPower(exponent),
-            Self::DualPower(exponent) => Self::Power(exponent),
-            Self::Above(level) => Self::Below(level.complement()),
-            Self::Below(level) => Self::Above(level.complement()),
-            Self::General => Self::General,
-        }
-    }
-}
-
-/// The odds θ / (1 − θ), kept clear of 0 and ∞.
-fn odds(level: Probability) -> f64 {
-    level.logit().clamp(-700.0, 700.0).exp()
-}
-
-macro_rules! families {
-    ($($(#[$doc:meta])* $name:ident, |$level:ident| $form:expr;)*) => {$(
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default)]
-        pub struct $name;
-
-        impl Distortion for $name {
+macro_rules! behind_pointers {
+    ($($pointer:ty),*) => {$(
+        impl<D: Distortion + ?Sized> Distortion for $pointer {
             fn distort(&self, level: Probability, survival: Probability) -> Probability {
-                Distorted::new(self, level).apply(survival)
+                (**self).distort(level, survival)
             }
 
-            fn form(&self, $level: Probability) -> Form {
-                $form
+            fn curve(&self, level: Probability) -> Option<Box<dyn Curve>> {
+                (**self).curve(level)
             }
         }
     )*};
 }
 
-families! {
-    /// Wang's transform, Φ(Φ⁻¹(p) + Φ⁻¹(θ)) (Example 4.7).
-    Wang, |level| Form::Shift(level.probit());
-    /// The power distortion, p^((1 − θ)/θ) (Example 4.8).
-    Power, |level| Form::Power(odds(level.complement()));
-    /// The dual power distortion, 1 − (1 − p)^(θ/(1 − θ)).
-    DualPower, |level| Form::DualPower(odds(level));
-    /// TVaR at confidence θ, min(1, p / (1 − θ)). It reaches no total below the mean;
-    /// `TwoSided(Tvar)` does (Example 4.10).
-    Tvar, |level| Form::Above(level);
+behind_pointers!(&D, Box<D>, Arc<D>);
+
+/// A family that rules are named after. It is the identity at θ = ½, concave above and convex below.
+pub struct Named {
+    /// What follows `euler:` or `holistic:`.
+    pub name: &'static str,
+    /// What its Euler capitals are contributions to.
+    pub pooled: &'static str,
+    /// What its measures of single members are called.
+    pub alone: &'static str,
+    /// Whether the paper has it.
+    pub in_paper: bool,
+    /// The family.
+    pub family: &'static dyn Distortion,
+}
+
+/// Every family that rules are named after.
+pub fn catalogue() -> &'static [Named] {
+    crate::distortions::NAMED
+}
+
+/// The family that follows `euler:` in a rule's name. `tvar` is `TwoSided(Tvar)`.
+///
+/// # Errors
+///
+/// If no family has this name.
+pub fn distortion_named(name: &str) -> Result<&'static dyn Distortion> {
+    let found = catalogue().iter().find(|named| named.name.eq_ignore_ascii_case(name.trim()));
+    let names = catalogue().iter().map(|named| named.name);
+    found.map(|named| named.family).ok_or_else(|| require::unknown("distortion", name, names))
 }
 
 /// The dual construction of Example 4.9: from a family that starts at the identity, one that covers
@@ -114,8 +96,8 @@ impl<D: Distortion> Distortion for TwoSided<D> {
         }
     }
 
-    fn form(&self, level: Probability) -> Form {
-        let form = self.0.form(one_sided(level));
-        if level.is_above_half() { form } else { form.dual() }
+    fn curve(&self, level: Probability) -> Option<Box<dyn Curve>> {
+        let curve = self.0.curve(one_sided(level))?;
+        Some(if level.is_above_half() { curve } else { Box::new(Dual(curve)) })
     }
 }

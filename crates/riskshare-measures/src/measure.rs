@@ -1,12 +1,11 @@
 //! The distortion risk measure of a law.
 
-use riskshare_distributions::laws::{Exponential, LogNormal, Normal, Pareto, Weibull};
-use riskshare_distributions::{Error, Law, Result, Values};
+use riskshare_distributions::{Error, Law, Result, Side, Values};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::quadrature::integrate;
-use riskshare_numerics::{Probability, Sum};
+use riskshare_numerics::{Probability, Sum, blend};
 
-use crate::{Distorted, Distortion, Form};
+use crate::{Distorted, Distortion, Spectrum};
 
 /// A count whose distorted law is spread over more values than this is refused.
 const MOST_TERMS: u32 = 20_000_000;
@@ -27,11 +26,18 @@ pub fn risk_measure(law: &dyn Law, family: &dyn Distortion, level: Probability) 
 
 /// [`risk_measure`] under one distortion.
 pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
-    if distortion.level().nearer_tail() == Probability::ZERO && distortion.is_analytic() {
-        return Ok(law.quantile(distortion.level()));
-    }
-    if let Some(value) = closed_form(law, distortion.form()) {
-        return Ok(value);
+    let closed = match distortion.spectrum() {
+        Spectrum::Analytic if distortion.level().nearer_tail() == Probability::ZERO => {
+            Some(law.quantile(distortion.level()))
+        }
+        Spectrum::Tail(Side::Upper, level) => Some(law.tail_mean(level)),
+        Spectrum::Tail(Side::Lower, level) => Some(law.lower_tail_mean(level)),
+        Spectrum::End(side, mass) => Some(blend(law.mean(), law.support()[side as usize], mass)),
+        _ => distortion.mean_of(law),
+    };
+    let undefined = || Error::Infinite("the distorted mean of each tail".into());
+    if let Some(value) = closed {
+        return if value.is_nan() { Err(undefined()) } else { Ok(value) };
     }
     // Measured from the distorted median, neither side cancels the other.
     let quantile = |part: f64| {
@@ -50,7 +56,8 @@ pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
     };
     let side = |sign: f64| {
         let end = law.support()[usize::from(sign > 0.0)];
-        if end.is_infinite() && diverges(distortion.form(), law.tail_index(), sign > 0.0) {
+        let tail = if sign > 0.0 { Side::Upper } else { Side::Lower };
+        if end.is_infinite() && distortion.diverges(law.tail_index(), tail) {
             return Ok(f64::INFINITY);
         }
         let ln_beyond = |x| ln_beyond(x, sign);
@@ -68,44 +75,8 @@ pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
         }
     };
     match median + (side(1.0)? - side(-1.0)?) {
-        value if value.is_nan() => Err(Error::Infinite("the distorted mean of each tail".into())),
+        value if value.is_nan() => Err(undefined()),
         value => Ok(value),
-    }
-}
-
-/// Whether a distortion makes the mean of an unbounded tail with this index infinite.
-pub fn diverges(form: Form, tail_index: f64, upper: bool) -> bool {
-    match (form, upper) {
-        (Form::Power(exponent), true) | (Form::DualPower(exponent), false) => {
-            exponent * tail_index <= 1.0
-        }
-        (Form::Below(_), true) | (Form::Above(_), false) | (Form::General, _) => false,
-        (Form::Shift(shift), _) if tail_index == 1.0 => shift == 0.0 || (shift > 0.0) == upper,
-        _ => tail_index <= 1.0,
-    }
-}
-
-fn closed_form(law: &dyn Law, form: Form) -> Option<f64> {
-    let or_infinite = |mean: Result<f64>| mean.unwrap_or(f64::INFINITY);
-    match form {
-        Form::Above(level) => Some(law.tail_mean(level)),
-        Form::Below(level) => Some(law.lower_tail_mean(level)),
-        Form::Shift(shift) => {
-            let normal = law.downcast().map(|law: &Normal| law.mean() + shift * law.sd());
-            normal
-                .or(law.downcast().map(|law: &LogNormal| law.mean() * (shift * law.sdlog()).exp()))
-        }
-        // A power of each of these survival functions is another of its family.
-        Form::Power(exponent) => {
-            let exponential = law.downcast().map(|law: &Exponential| law.mean() / exponent);
-            let weibull =
-                law.downcast().map(|law: &Weibull| law.mean() / exponent.powf(1.0 / law.shape()));
-            let pareto = law.downcast().map(|law: &Pareto| {
-                or_infinite(Pareto::new(law.shape() * exponent, law.scale()).map(|law| law.mean()))
-            });
-            exponential.or(weibull).or(pareto)
-        }
-        _ => None,
     }
 }
 

@@ -1,11 +1,15 @@
 //! Families of weight functions (section 5.1).
 
+use std::sync::Arc;
+
+use riskshare_distributions::{Law, closed_forms};
 use riskshare_numerics::Probability;
 
 /// A family of weights w_θ(s) on the total.
 ///
 /// To induce a rule it should meet the conditions of Proposition 5.1: a higher θ favours higher
-/// totals, and the extremes of θ put all weight on the ends of the support.
+/// totals, and the extremes of θ put all weight on the ends of the support. A box or an `Arc` of
+/// one is one too.
 pub trait Weight: Send + Sync {
     /// ln w_θ(s), where `cdf` is P(S ≤ s). A weight of 0 is −∞.
     fn ln_weight(&self, level: f64, total: f64, cdf: Probability) -> f64;
@@ -15,16 +19,124 @@ pub trait Weight: Send + Sync {
         [f64::NEG_INFINITY, f64::INFINITY]
     }
 
-    /// Which family this is, if it is one with a fast path.
+    /// The structure of a family of the library.
     #[doc(hidden)]
     fn form(&self) -> WeightForm {
         WeightForm::General
     }
 }
 
-/// A weight family that riskshare recognises.
+macro_rules! behind_pointers {
+    ($($pointer:ty),*) => {$(
+        impl<W: Weight + ?Sized> Weight for $pointer {
+            fn ln_weight(&self, level: f64, total: f64, cdf: Probability) -> f64 {
+                (**self).ln_weight(level, total, cdf)
+            }
+
+            fn domain(&self) -> [f64; 2] {
+                (**self).domain()
+            }
+
+            fn form(&self) -> WeightForm {
+                (**self).form()
+            }
+        }
+    )*};
+}
+
+behind_pointers!(&W, Box<W>, Arc<W>);
+
+/// The rising function v of the weights exp(θ v(s)).
+pub trait Statistic: Sync {
+    /// Tells it from the others.
+    fn name(&self) -> &'static str;
+
+    /// Totals up to this one have no weight, since v falls to −∞ there.
+    fn floor(&self) -> f64;
+
+    /// v(`total`), above the floor.
+    fn at(&self, total: f64) -> f64;
+
+    /// v(`to`) − v(`from`), without cancellation.
+    fn between(&self, from: f64, to: f64) -> f64;
+
+    /// The moments of `shift` + `scale` × `law` under the weights at `level`, if in closed form.
+    fn moments(&self, law: &dyn Law, shift: f64, scale: f64, level: f64) -> Option<Moments>;
+}
+
+/// A law under a weight w.
+pub struct Moments {
+    /// ln E\[w\].
+    pub ln_weight: f64,
+    /// The weighted mean.
+    pub mean: f64,
+    /// The weighted variance, or NaN if no rule needs it.
+    pub variance: f64,
+}
+
+/// v(s) = s.
+struct Total;
+
+impl Statistic for Total {
+    fn name(&self) -> &'static str {
+        "total"
+    }
+
+    fn floor(&self) -> f64 {
+        f64::NEG_INFINITY
+    }
+
+    fn at(&self, total: f64) -> f64 {
+        total
+    }
+
+    fn between(&self, from: f64, to: f64) -> f64 {
+        to - from
+    }
+
+    fn moments(&self, law: &dyn Law, shift: f64, scale: f64, level: f64) -> Option<Moments> {
+        let ([low, high], tilt) = (law.cumulant_domain(), level * scale);
+        let [log, mean, variance] = if tilt == 0.0 || (low < tilt && tilt < high) {
+            law.cumulant(tilt)
+        } else {
+            [f64::INFINITY, f64::INFINITY.copysign(tilt), f64::INFINITY]
+        };
+        Some(Moments {
+            ln_weight: log + level * shift,
+            mean: shift + scale * mean,
+            variance: scale * scale * variance,
+        })
+    }
+}
+
+/// v(s) = ln s.
+struct Logarithm;
+
+impl Statistic for Logarithm {
+    fn name(&self) -> &'static str {
+        "logarithm"
+    }
+
+    fn floor(&self) -> f64 {
+        0.0
+    }
+
+    fn at(&self, total: f64) -> f64 {
+        total.ln()
+    }
+
+    fn between(&self, from: f64, to: f64) -> f64 {
+        if to > 0.5 * from { ((to - from) / from).ln_1p() } else { (to / from).ln() }
+    }
+
+    fn moments(&self, law: &dyn Law, shift: f64, scale: f64, level: f64) -> Option<Moments> {
+        let mean = closed_forms(law).size_biased_mean(level).filter(|_| shift == 0.0)?;
+        Some(Moments { ln_weight: 0.0, mean: scale * mean, variance: f64::NAN })
+    }
+}
+
+/// The structure of a family of weights.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum WeightForm {
     /// exp(θs).
     Exponential,
@@ -34,6 +146,17 @@ pub enum WeightForm {
     Tail,
     /// None of these.
     General,
+}
+
+impl WeightForm {
+    /// The v with which the weights are exp(θ v(s)), if there is one. It is all that an engine asks.
+    pub fn statistic(self) -> Option<&'static dyn Statistic> {
+        match self {
+            Self::Exponential => Some(&Total),
+            Self::Power => Some(&Logarithm),
+            Self::Tail | Self::General => None,
+        }
+    }
 }
 
 /// Esscher's weights exp(θs) (Example 5.2).

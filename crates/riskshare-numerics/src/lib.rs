@@ -14,6 +14,6 @@ pub mod special;
 mod sum;
 mod text;
 
-pub use probability::Probability;
-pub use sum::{Sum, ln_add, running_sums, sum};
-pub use text::{brief, decimals, fixed, show};
+pub use probability::{Probability, blend};
+pub use sum::{Sum, ln_add, magnitude, reconcile, running_sums, sum};
+pub use text::{brief, decimals, fixed, printable, show};

@@ -56,7 +56,6 @@ impl Probability {
     }
 
     /// From ln(−ln p), which keeps a complement that underflows.
-    #[doc(hidden)]
     pub fn from_log_log(x: f64) -> Self {
         if x < -40.0 { Self::from_ln(x).complement() } else { Self::from_ln(-x.exp()) }
     }
@@ -93,7 +92,6 @@ impl Probability {
     }
 
     /// Whether 1 − p is the nearer tail.
-    #[doc(hidden)]
     pub fn is_above_half(self) -> bool {
         self.above_half
     }
@@ -104,7 +102,6 @@ impl Probability {
     }
 
     /// ln(−ln p).
-    #[doc(hidden)]
     pub fn log_log(self) -> f64 {
         if self.above_half && self.ln_tail < -40.0 { self.ln_tail } else { (-self.ln()).ln() }
     }
@@ -133,7 +130,6 @@ impl Probability {
     }
 
     /// min(1, p / `whole`): the chance of an event given another that contains it.
-    #[doc(hidden)]
     #[must_use]
     pub fn given(self, whole: Self) -> Self {
         if self >= whole {
@@ -148,7 +144,6 @@ impl Probability {
     }
 
     /// ln(p − `smaller`), taken in the tail where it does not cancel; −∞ if `smaller` is not.
-    #[doc(hidden)]
     pub fn ln_minus(self, smaller: Self) -> f64 {
         let (large, small) = if smaller.above_half {
             (smaller.complement(), self.complement())
@@ -165,11 +160,20 @@ impl Probability {
     }
 
     /// a / (a + b), from ln a and ln b.
-    #[doc(hidden)]
     pub fn from_ln_parts(ln_a: f64, ln_b: f64) -> Self {
         let ln_tail = ln_a.min(ln_b) - ln_add(ln_a, ln_b);
         Self { tail: ln_tail.exp(), ln_tail, above_half: ln_a > ln_b }
     }
+}
+
+/// (1 − p) `from` + p `to`, where an infinite value that has no weight counts for nothing.
+pub fn blend(from: f64, to: f64, p: Probability) -> f64 {
+    let term = |value: f64, weight: Probability| match value {
+        _ if weight == Probability::ZERO => 0.0,
+        _ if value.is_infinite() => value,
+        _ => weight.value() * value,
+    };
+    term(from, p.complement()) + term(to, p)
 }
 
 impl PartialEq for Probability {

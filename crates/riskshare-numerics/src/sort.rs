@@ -43,6 +43,16 @@ pub fn first_not(range: Range<usize>, mut before: impl FnMut(usize) -> bool) -> 
     low
 }
 
+/// The indices of the few `values` that pass `test`.
+#[inline]
+pub fn indices_where(values: &[f64], test: impl Fn(f64) -> bool) -> Vec<usize> {
+    // Counting vectorises, and usually finds none.
+    if values.iter().filter(|&&value| test(value)).count() == 0 {
+        return Vec::new();
+    }
+    (0..values.len()).filter(|&k| test(values[k])).collect()
+}
+
 /// [`first_not`] for an answer that is expected near the start of `range`.
 #[inline]
 pub fn gallop(range: Range<usize>, mut before: impl FnMut(usize) -> bool) -> usize {

@@ -35,6 +35,24 @@ pub fn sum(terms: impl IntoIterator<Item = f64>) -> f64 {
     total.value()
 }
 
+/// Σ|xᵢ|, against which errors and rounding are measured.
+#[inline]
+pub fn magnitude(parts: &[f64]) -> f64 {
+    parts.iter().map(|part| part.abs()).sum()
+}
+
+/// Spreads what rounding has left between `total` and the sum of its `parts` over them.
+#[inline]
+pub fn reconcile(total: f64, parts: &mut [f64]) {
+    let residual = total - sum(parts.iter().copied());
+    let size = magnitude(parts);
+    if size == 0.0 {
+        parts.fill(total / parts.len() as f64);
+    } else if residual.abs() > 2.0 * f64::EPSILON * size {
+        parts.iter_mut().for_each(|part| *part += residual * (part.abs() / size));
+    }
+}
+
 /// For each k, the sum of the terms up to and including k, and the sum of those after it.
 pub fn running_sums(terms: &[f64]) -> (Vec<f64>, Vec<f64>) {
     let (mut through, mut after) = (vec![0.0; terms.len()], vec![0.0; terms.len()]);

@@ -1,4 +1,17 @@
-//! Numbers as text.
+//! Numbers and names as text.
+
+/// `text` with control and direction-changing characters spelled out as escapes.
+pub fn printable(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            out.extend(c.escape_default());
+        } else {
+            out.push(c);
+        }
+    }
+    out
+}
 
 /// The shortest text that reads back as `value`, with an exponent if it is very large or small.
 pub fn show(value: f64) -> String {

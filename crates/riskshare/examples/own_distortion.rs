@@ -1,6 +1,6 @@
 //! A family of distortions of your own, checked against Proposition 4.2 and made into a rule.
 
-use riskshare::allocation::Euler;
+use riskshare::allocation::{Allocation, Euler};
 use riskshare::laws::Gamma;
 use riskshare::measures::Distortion;
 use riskshare::{Model, Probability, Rule};
@@ -22,6 +22,7 @@ fn main() -> riskshare::Result<()> {
     let family = Euler::new(&Model::independent(members)?, ProportionalOdds)?;
     let conditions = family.conditions();
     println!("reaches {:?}, and breaks {:?}", conditions.reach, conditions.violations);
+    println!("the capitals at the level 0.9 are {:?}", family.at_level(0.9)?);
     println!("{:?}", Rule::new(family)?.share(20.0)?);
     Ok(())
 }

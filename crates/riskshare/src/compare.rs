@@ -6,9 +6,11 @@ use crate::{Caveat, Pool, Result, RuleSpec, Sharing, induce};
 
 /// What each rule makes of one total.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Comparison {
     /// Each rule, with its shares or the reason that it does not apply.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "crate::serial::outcomes"))]
     pub rules: Vec<(RuleSpec, Result<Sharing>)>,
     /// Each member's lowest and highest share under the rules that apply. Empty if none does.
     pub ranges: Vec<[f64; 2]>,
@@ -16,7 +18,7 @@ pub struct Comparison {
     pub caveats: Vec<Caveat>,
 }
 
-/// Splits `total` by every rule, each with the options of `options`.
+/// Splits `total` by the paper's 17 rules and the one that `options` names, each with its options.
 ///
 /// ```
 /// use riskshare::{Model, RuleSpec, Scenarios, compare};
@@ -32,10 +34,24 @@ pub struct Comparison {
 ///
 /// If the total is not finite.
 pub fn compare(pool: impl Into<Pool>, options: &RuleSpec, total: f64) -> Result<Comparison> {
+    let usual = options.all().filter(|spec| spec.entry.in_paper || spec.entry == options.entry);
+    compare_rules(pool, usual, total)
+}
+
+/// Splits `total` by each of `specs`, such as [`RuleSpec::all`].
+///
+/// # Errors
+///
+/// If the total is not finite.
+pub fn compare_rules(
+    pool: impl Into<Pool>,
+    specs: impl IntoIterator<Item = RuleSpec>,
+    total: f64,
+) -> Result<Comparison> {
     require::finite("the total", total)?;
     let (pool, mut rules, mut ranges, mut caveats) =
         (pool.into(), Vec::new(), Vec::new(), Vec::new());
-    for spec in options.all() {
+    for spec in specs {
         let outcome = induce(&pool, &spec).and_then(|rule| Ok((rule.share(total)?, rule)));
         if let Ok((sharing, rule)) = &outcome {
             caveats.retain(|caveat| !rule.caveats().contains(caveat));

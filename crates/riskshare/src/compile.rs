@@ -11,7 +11,9 @@ use riskshare_numerics::chebyshev::{Fit, NODES, POINTS, nodes_on, polynomials};
 use riskshare_numerics::kernels::combine_rows;
 use riskshare_numerics::sort::sorted;
 
-use crate::solve::{Found, Solver, reconcile};
+use riskshare_numerics::reconcile;
+
+use crate::solve::{Found, Solver};
 
 /// The error allowed in a share, relative to the sum of the absolute shares.
 const TOLERANCE: f64 = 2e-13;

@@ -20,20 +20,25 @@
 //! | choose an engine, or let rules share its work | [`Pool`] |
 //! | make a rule by name | [`induce`] with a [`RuleSpec`] |
 //! | make one from any family | [`Rule::new`] with an [`allocation`], and perhaps [`measures`] |
+//! | find the law of the total, or of a member alone | [`Distribution`] |
 //! | split totals | [`Rule::share`], [`Rule::share_many`] |
 //! | print the closed form | [`Rule::formula`] |
 //! | judge, compare and bill | [`check`], [`validate`], [`compare`], [`report`], [`settle`] |
 //!
-//! Work runs on rayon's threads, and no result depends on their number.
+//! Work runs on rayon's threads, and no result depends on their number. The feature `serde`
+//! serialises a [`RuleSpec`] and the results, and reads a `RuleSpec` back through its constructors.
 
+mod catalogue;
 mod check;
-mod closed;
 mod compare;
 mod compile;
-mod induce;
+mod distribution;
+mod jackknife;
 mod many;
 mod report;
 mod rule;
+#[cfg(feature = "serde")]
+mod serial;
 mod settle;
 mod sharing;
 mod solve;
@@ -41,8 +46,8 @@ mod spec;
 mod validate;
 
 pub use check::{Basis, Effect, Properties, Verdict, check};
-pub use compare::{Comparison, compare};
-pub use induce::induce;
+pub use compare::{Comparison, compare, compare_rules};
+pub use distribution::{Distribution, Figure};
 pub use nalgebra;
 pub use report::report;
 pub use riskshare_aggregation::{Engine, Pool};
@@ -54,7 +59,7 @@ pub use rule::{Caveat, Outside, Rule};
 pub use rust_decimal::Decimal;
 pub use settle::{Account, Settlement, settle};
 pub use sharing::Sharing;
-pub use spec::RuleSpec;
+pub use spec::{RuleSpec, induce};
 pub use validate::{Validation, validate};
 
 /// The laws of single losses, and the traits for adding one.
@@ -66,9 +71,10 @@ pub mod laws {
 
 /// Families of distortions and weights, and the traits for adding one.
 pub mod measures {
+    pub use riskshare_measures::distortions::*;
     pub use riskshare_measures::{
-        Cte, Distortion, DualPower, Esscher, Power, SizeBiased, Tvar, TwoSided, Violation, Wang,
-        Weight, risk_measure,
+        Cte, Distortion, Esscher, SizeBiased, TwoSided, Violation, Weight, distortion_named,
+        risk_measure,
     };
 }
 

@@ -1,20 +1,11 @@
 //! Sharing many totals at once.
 
 use rayon::prelude::*;
+use riskshare_numerics::sort::indices_where;
 
 use crate::Result;
 use crate::compile::Compiled;
 use crate::solve::{Found, Solver};
-
-/// The indices of the few `totals` that pass `test`.
-#[inline]
-pub(crate) fn indices_where(totals: &[f64], test: impl Fn(f64) -> bool) -> Vec<usize> {
-    // Counting vectorises, and usually finds none.
-    if totals.iter().filter(|&&total| test(total)).count() == 0 {
-        return Vec::new();
-    }
-    (0..totals.len()).filter(|&k| test(totals[k])).collect()
-}
 
 /// Writes a row of shares for each total, and fills `found` unless it is empty. The error is that
 /// of the first total that fails.

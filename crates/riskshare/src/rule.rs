@@ -3,16 +3,22 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use riskshare_aggregation::GROUPS;
-use riskshare_allocation::{Allocation, Family};
+use riskshare_aggregation::Evaluator;
+use riskshare_allocation::{Allocation, Facts, Family, family_of, watching, within_sample};
 use riskshare_distributions::{limits, require};
 use riskshare_numerics::sum;
 
+use crate::jackknife::{add_standard_errors, share_again};
 use crate::solve::{Found, Solver};
-use crate::{Choice, Engine, Error, Formula, Pool, Result, RuleSpec, Sharing, many};
+use crate::{Choice, Engine, Error, Formula, Pool, Result, Sharing, many};
 
 /// What to do with a total that a rule cannot reach.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Outside {
     /// Fail with [`Error::OutOfReach`].
@@ -30,6 +36,22 @@ pub enum Caveat {
     Noisy,
     /// The model is simulated, because no deterministic engine could evaluate it for this reason.
     Simulated(Error),
+    /// A law of the user's own is off in this way.
+    Flawed(String),
+}
+
+impl Caveat {
+    /// Those of everything that is computed on `pool`, or from the `sample`.
+    pub(crate) fn of(pool: Option<&Evaluator>, sample: Option<&Evaluator>) -> Vec<Self> {
+        let flaws = pool.into_iter().flat_map(Evaluator::flaws).map(Self::Flawed);
+        sample
+            .and_then(Evaluator::cause)
+            .cloned()
+            .map(Self::Simulated)
+            .into_iter()
+            .chain(flaws)
+            .collect()
+    }
 }
 
 impl fmt::Display for Caveat {
@@ -39,11 +61,21 @@ impl fmt::Display for Caveat {
                 "many totals occur only once in this table, so exact conditional means are noise",
             ),
             Self::Simulated(cause) => write!(f, "the shares are estimated by simulation: {cause}"),
+            Self::Flawed(flaw) => f.write_str(flaw),
         }
     }
 }
 
-type Builder = dyn Fn(&Pool) -> Result<Rule> + Send + Sync;
+type Builder = dyn Fn(&Evaluator) -> Result<Arc<dyn Family>> + Send + Sync;
+
+/// A family, with what the rule knows of it.
+struct Core {
+    family: Arc<dyn Family>,
+    facts: Facts,
+    caveats: Vec<Caveat>,
+    /// Makes the family on another pool, if it cannot do that itself.
+    builder: Option<Box<Builder>>,
+}
 
 /// A sharing rule H(s) = K(Θ(s)), where Θ(s) is a level at which the capitals add up to s
 /// (Definition 2.1). It is immutable, and clones are cheap.
@@ -51,13 +83,11 @@ type Builder = dyn Fn(&Pool) -> Result<Rule> + Send + Sync;
 /// [`induce`](crate::induce) makes one by name, and [`Rule::new`] from any allocation family.
 #[derive(Clone)]
 pub struct Rule {
-    family: Arc<dyn Family>,
+    core: Arc<Core>,
     choice: Choice,
     outside: Outside,
-    caveats: Vec<Caveat>,
-    spec: Option<Arc<RuleSpec>>,
-    /// A simulated pool, and how to make the rule again from a part of its draws.
-    replicates: Option<Arc<(Pool, Box<Builder>)>>,
+    /// Whether a simulation's answers get standard errors.
+    with_errors: bool,
 }
 
 impl fmt::Debug for Rule {
@@ -70,7 +100,13 @@ impl fmt::Debug for Rule {
 }
 
 impl Rule {
-    /// The rule that `allocation` induces, by the general search for a level.
+    /// The rule that `allocation` induces.
+    ///
+    /// A principle of the library gets all that a rule by name gets, whatever family it was given:
+    /// a closed form where there is one, simulation where nothing else will do, and standard errors.
+    /// An allocation of your own that calls those principles takes its engine and its errors from
+    /// them, if it calls them on the thread that called it. [`for_pool`](Self::for_pool) has no such
+    /// condition.
     ///
     /// ```
     /// use riskshare::allocation::Euler;
@@ -89,21 +125,94 @@ impl Rule {
     ///
     /// If a family of the user's own has no members or cannot be evaluated.
     pub fn new(allocation: impl Allocation) -> Result<Self> {
-        allocation.into_family().map(Self::of)
+        family_of(allocation).map(Self::of)
     }
 
-    pub(crate) fn of(family: Box<dyn Family>) -> Self {
-        let (choice, outside, caveats) = Default::default();
-        Self { family: family.into(), choice, outside, caveats, spec: None, replicates: None }
+    /// The rule of the allocation that `make` works out from a pool, in any way that it likes.
+    ///
+    /// The rule knows its pool. If no deterministic engine serves `make`, it is given the simulated
+    /// pool, and then parts of the sample, for standard errors.
+    ///
+    /// ```
+    /// use riskshare::allocation::Scaled;
+    /// use riskshare::{Distribution, Model, Rule, Scenarios};
+    ///
+    /// // Shares in proportion to the members' own TVaRs.
+    /// let model = Model::from(Scenarios::from_rows(2, vec![1.0, 0.0, 2.0, 6.0])?);
+    /// let rule = Rule::for_pool(&model, |pool| {
+    ///     let laws = Distribution::of_members(pool)?;
+    ///     let tvars = laws.iter().map(|law| Ok(law.tvar(0.5)?.value));
+    ///     Scaled::new(tvars.collect::<riskshare::Result<_>>()?, |level| level)
+    /// })?;
+    /// assert_eq!(rule.share(4.0)?.shares(), [1.0, 3.0]);
+    /// assert_eq!(rule.check()?.actuarially_fair.holds, Some(false));
+    /// # Ok::<(), riskshare::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of `make` and of [`new`](Self::new), or if the allocation is not for the pool's members.
+    pub fn for_pool<A: Allocation>(
+        pool: impl Into<Pool>,
+        make: impl Fn(&Pool) -> Result<A> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let build = move |pool: &Evaluator| {
+            let (allocation, engine) = watching(|| make(&pool.to_pool()));
+            let family = family_of(allocation?)?;
+            require::length(
+                "the allocation's capitals",
+                family.facts().members,
+                pool.model().members(),
+            )?;
+            Ok((family, engine))
+        };
+        let (family, facts) = Evaluator::of(pool).or_simulated(|pool| {
+            let (family, engine) = build(pool)?;
+            let engine = engine.max(family.facts().engine).max(pool.plain_engine());
+            if engine == Engine::Simulation && pool.engine() == Engine::Auto {
+                // A part of it fell back on its own. All of it must rest on the one sample.
+                let cause = family.facts().sample.as_ref().and_then(Evaluator::cause).cloned();
+                return Err(cause.or_else(|| pool.total().err()).unwrap_or_else(|| {
+                    Error::Unsupported("a part of the allocation is simulated".into())
+                }));
+            }
+            let facts = Facts { engine, ..within_sample(&*family) }.bound_to(pool);
+            Ok((family, facts))
+        })?;
+        Ok(Self::assemble(family, facts, Some(Box::new(move |pool| Ok(build(pool)?.0)))))
     }
 
-    pub(crate) fn with_spec(self, spec: &RuleSpec) -> Self {
-        Self { outside: spec.outside, spec: Some(Arc::new(spec.clone())), ..self }
+    pub(crate) fn of(family: Arc<dyn Family>) -> Self {
+        let facts = within_sample(&*family);
+        Self::assemble(family, facts, None)
     }
 
-    /// The name and options, unless the rule was made from an allocation.
-    pub(crate) fn spec(&self) -> Option<&RuleSpec> {
-        self.spec.as_deref()
+    fn assemble(family: Arc<dyn Family>, facts: Facts, builder: Option<Box<Builder>>) -> Self {
+        let mut caveats = Caveat::of(facts.pool.as_ref(), facts.sample.as_ref());
+        caveats.extend(facts.noisy.then_some(Caveat::Noisy));
+        let (choice, outside) = Default::default();
+        Self {
+            core: Arc::new(Core { family, facts, caveats, builder }),
+            choice,
+            outside,
+            with_errors: true,
+        }
+    }
+
+    /// The same rule on a `part` of its sample.
+    pub(crate) fn replicate(&self, part: &Evaluator) -> Result<Self> {
+        let Core { family, builder, .. } = &*self.core;
+        let family = builder.as_ref().map_or_else(|| family.rebuilt(part), |build| build(part))?;
+        Ok(Self::of(family).with_choice(self.choice).with_outside(Outside::Proportional))
+    }
+
+    /// The simulated pool, if answers are to have standard errors.
+    pub(crate) fn sample(&self) -> Option<&Evaluator> {
+        self.facts().sample.as_ref().filter(|_| self.with_errors)
+    }
+
+    pub(crate) fn facts(&self) -> &Facts {
+        &self.core.facts
     }
 
     /// Whether a total is within reach, or is shared all the same.
@@ -111,21 +220,8 @@ impl Rule {
         self.solver().takes(total)
     }
 
-    pub(crate) fn with_replicates(
-        self,
-        pool: &Pool,
-        build: impl Fn(&Pool) -> Result<Self> + Send + Sync + 'static,
-    ) -> Self {
-        Self { replicates: Some(Arc::new((pool.clone(), Box::new(build)))), ..self }
-    }
-
     pub(crate) fn without_standard_errors(&self) -> Self {
-        Self { replicates: None, ..self.clone() }
-    }
-
-    pub(crate) fn with_caveat(mut self, caveat: Caveat) -> Self {
-        self.caveats.push(caveat);
-        self
+        Self { with_errors: false, ..self.clone() }
     }
 
     /// Chooses among levels that give the same total. The default is the smallest.
@@ -141,37 +237,44 @@ impl Rule {
     }
 
     pub(crate) fn solver(&self) -> Solver<'_> {
-        Solver { family: &*self.family, choice: self.choice, outside: self.outside }
+        Solver {
+            family: &*self.core.family,
+            facts: self.facts(),
+            choice: self.choice,
+            outside: self.outside,
+        }
+    }
+
+    /// The pool that the rule was made for, under the engine that it uses. An allocation of your own
+    /// has none, unless it came through [`for_pool`](Self::for_pool).
+    pub fn pool(&self) -> Option<Pool> {
+        self.facts().pool.as_ref().map(Evaluator::to_pool)
     }
 
     /// The number of members.
     pub fn members(&self) -> usize {
-        self.family.facts().members
+        self.facts().members
     }
 
     /// The engine that evaluates the rule.
     pub fn engine(&self) -> Engine {
-        self.family.facts().engine
+        self.facts().engine
     }
 
     /// The least and greatest totals that the rule reaches, perhaps infinite.
     pub fn reach(&self) -> [f64; 2] {
-        self.family.facts().reach
+        self.facts().reach
     }
 
     /// What a reader of the answers should know.
     pub fn caveats(&self) -> &[Caveat] {
-        &self.caveats
+        &self.core.caveats
     }
 
     /// The shares as a formula, perhaps up to one equation, if the rule has one on this model.
     pub fn formula(&self) -> Option<Formula> {
-        let formula = self.family.formula()?.with_range(self.reach());
-        Some(
-            formula.with_members(
-                self.family.facts().model.as_ref().map_or(&[], |model| model.names()),
-            ),
-        )
+        let names = self.facts().pool.as_ref().map_or(&[][..], |pool| pool.model().names());
+        Some(riskshare_formula::of_rule(self.core.family.formula()?, names, self.reach()))
     }
 
     /// Splits a realised total.
@@ -183,9 +286,7 @@ impl Rule {
         let mut shares = vec![0.0; self.members()];
         let found = self.solver().share(total, &mut shares)?;
         let mut sharing = self.sharing(total, shares, found.parameter.map(Ok), found.error);
-        self.add_standard_errors(std::slice::from_mut(&mut sharing), |rule, shares| {
-            rule.share_many(&[total], shares)
-        })?;
+        add_standard_errors(self, std::slice::from_mut(&mut sharing), share_again)?;
         Ok(sharing)
     }
 
@@ -229,7 +330,7 @@ impl Rule {
             self.sharing(total, shares.to_vec(), parameters.next(), found.error)
         };
         let mut sharings: Vec<Sharing> = rows.map(sharing).collect();
-        self.add_standard_errors(&mut sharings, |rule, shares| rule.share_many(totals, shares))?;
+        add_standard_errors(self, &mut sharings, share_again)?;
         Ok(sharings)
     }
 
@@ -245,18 +346,19 @@ impl Rule {
                 "has no level, so it has no capitals to allocate; it can only share a total",
             )
         };
-        let parameter = self.family.facts().levels.ok_or_else(no_level)?.parameter(level)?;
+        let parameter = self.facts().levels.ok_or_else(no_level)?.parameter(level)?;
         let mut capitals = vec![0.0; self.members()];
-        let error = self.family.estimate(parameter, &mut capitals)?;
+        let error = self.core.family.estimate(parameter, &mut capitals)?;
         let total = sum(capitals.iter().copied());
         if !total.is_finite() {
             return Err(Error::Infinite("the capital at this level".into()));
         }
         let mut sharing =
             Sharing { given_level: Some(level), ..self.sharing(total, capitals, None, error) };
-        let replicate =
-            |rule: &Self, capitals: &mut [f64]| rule.family.estimate(parameter, capitals).map(drop);
-        self.add_standard_errors(std::slice::from_mut(&mut sharing), replicate)?;
+        let replicate = |rule: &Self, _: &[Sharing], capitals: &mut [f64]| {
+            rule.core.family.estimate(parameter, capitals).map(drop)
+        };
+        add_standard_errors(self, std::slice::from_mut(&mut sharing), replicate)?;
         Ok(sharing)
     }
 
@@ -269,42 +371,8 @@ impl Rule {
     ) -> Sharing {
         // Adding 0 turns −0 into 0.
         shares.iter_mut().for_each(|share| *share += 0.0);
-        let rule = Self {
-            family: self.family.clone(),
-            caveats: Vec::new(),
-            spec: None,
-            replicates: None,
-            ..*self
-        };
+        let rule = self.clone();
         let parameter = parameter.map_or_else(OnceLock::new, OnceLock::from);
         Sharing { rule, total, shares, parameter, given_level: None, error, standard_errors: None }
-    }
-
-    /// The jackknife: the whole rule, level included, is solved again without each group of draws.
-    fn add_standard_errors(
-        &self,
-        sharings: &mut [Sharing],
-        solve: impl Fn(&Self, &mut [f64]) -> Result<()>,
-    ) -> Result<()> {
-        let Some((pool, build)) = self.replicates.as_deref() else { return Ok(()) };
-        let cells = sharings.len() * self.members();
-        let (mut shares, mut means, mut squares) =
-            (limits::zeros(cells)?, limits::zeros(cells)?, limits::zeros(cells)?);
-        for group in 0..GROUPS {
-            let rule = build(&pool.replicate(group)?)?
-                .with_choice(self.choice)
-                .with_outside(Outside::Proportional);
-            solve(&rule, &mut shares)?;
-            for ((share, mean), square) in shares.iter().zip(&mut means).zip(&mut squares) {
-                let change = share - *mean;
-                *mean += change / (group + 1) as f64;
-                *square += change * (share - *mean);
-            }
-        }
-        for (sharing, squares) in sharings.iter_mut().zip(squares.chunks_exact(self.members())) {
-            let error = |square: &f64| (square * (GROUPS - 1) as f64 / GROUPS as f64).sqrt();
-            sharing.standard_errors = Some(squares.iter().map(error).collect());
-        }
-        Ok(())
     }
 }

@@ -3,8 +3,8 @@
 use riskshare_distributions::require;
 use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
-use crate::solve::magnitude;
 use crate::{Decimal, Error, Result, Rule, Sharing};
+use riskshare_numerics::magnitude;
 
 /// Remainders that agree to this many decimals of a unit tie, so that rounding noise decides nothing.
 const REMAINDER_DECIMALS: u32 = 8;
@@ -12,6 +12,7 @@ const REMAINDER_DECIMALS: u32 = 8;
 /// What one member owes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Account {
     /// Its own realised loss.
     pub loss: Decimal,
@@ -28,6 +29,7 @@ pub struct Account {
 /// The members' accounts. Their shares add up to the total exactly, and their transfers to 0.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Settlement {
     /// The sum of the losses.
     pub total: Decimal,

@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use crate::solve::magnitude;
+use riskshare_aggregation::stated_error;
+use riskshare_numerics::magnitude;
+
 use crate::{Engine, Result, Rule};
 
 /// A total, split among the members.
@@ -55,10 +57,7 @@ impl Sharing {
 
     /// An estimate of the largest error of a share, from quadrature or a lattice.
     pub fn error_estimate(&self) -> Option<f64> {
-        // Below this, the estimates of adaptive quadrature are themselves noise.
-        let floor = if self.engine() == Engine::Quadrature { 1e-9 } else { 1e-11 };
-        let size = magnitude(&self.shares);
-        self.engine().tolerance().map(|_| self.error.max(floor * size))
+        stated_error(self.engine(), self.error, magnitude(&self.shares))
     }
 
     /// Each share's standard error, from a simulation. It includes the error of the level.

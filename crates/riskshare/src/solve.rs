@@ -1,9 +1,9 @@
 //! Definition 2.1: find the level at which the capitals add up to the total.
 
 use riskshare_aggregation::Trap;
-use riskshare_allocation::{Facts, Family, Shape};
+use riskshare_allocation::{Facts, Family, Shape, inverse};
 use riskshare_inversion::{Crossing, Trend};
-use riskshare_numerics::{show, sum};
+use riskshare_numerics::{magnitude, reconcile, show, sum};
 
 use crate::{Choice, Error, Outside, Result};
 
@@ -23,28 +23,12 @@ impl Found {
     const NO_LEVEL: Self = Self { parameter: Some(None), error: 0.0 };
 }
 
-/// Σ|Hᵢ|, against which errors and rounding are measured.
-#[inline]
-pub(crate) fn magnitude(shares: &[f64]) -> f64 {
-    shares.iter().map(|share| share.abs()).sum()
-}
-
-/// Spreads what rounding has left between `total` and the sum of the shares over them.
-#[inline]
-pub(crate) fn reconcile(total: f64, shares: &mut [f64]) {
-    let residual = total - sum(shares.iter().copied());
-    let size = magnitude(shares);
-    if size == 0.0 {
-        shares.fill(total / shares.len() as f64);
-    } else if residual.abs() > 2.0 * f64::EPSILON * size {
-        shares.iter_mut().for_each(|share| *share += residual * (share.abs() / size));
-    }
-}
-
 /// The induction, on one family.
 #[derive(Clone, Copy)]
 pub(crate) struct Solver<'a> {
     pub(crate) family: &'a dyn Family,
+    /// The family's, as the rule has amended them.
+    pub(crate) facts: &'a Facts,
     pub(crate) choice: Choice,
     pub(crate) outside: Outside,
 }
@@ -58,7 +42,7 @@ enum Place {
 
 impl<'a> Solver<'a> {
     pub(crate) fn facts(&self) -> &'a Facts {
-        self.family.facts()
+        self.facts
     }
 
     /// The totals strictly between these need no care for the ends.
@@ -141,9 +125,9 @@ impl<'a> Solver<'a> {
         Ok(found)
     }
 
-    /// A simulated reach may stop at the true mean, which is not the capital at the last level.
+    /// Whether the reach stops short of the capital at the last level, as that of a sample may.
     fn is_sampled_end(&self, side: usize) -> bool {
-        self.facts().engine == crate::Engine::Simulation && self.end(side) == 0.0
+        self.facts.measured[side]
     }
 
     /// The parameter at which the capital is at one end of its reach.
@@ -174,7 +158,9 @@ impl<'a> Solver<'a> {
                     && (side == 0) == (self.choice == Choice::Smallest))
         };
         match place {
-            Place::End(side) if limit(side) => Ok(Some(self.end(side))),
+            Place::End(side) if limit(side) && !self.is_sampled_end(side) => {
+                Ok(Some(self.end(side)))
+            }
             _ => Ok(Some(self.cross(total)?.nearest(total).x)),
         }
     }
@@ -183,7 +169,7 @@ impl<'a> Solver<'a> {
     pub(crate) fn cross(&self, total: f64) -> Result<Crossing> {
         let facts = self.facts();
         let slack = if let Place::End(side) = self.place(total) { facts.slack[side] } else { 0.0 };
-        let inverse = facts.levels.unwrap_or_default().inverse().choosing(self.choice);
+        let inverse = inverse(&facts.levels.unwrap_or_default()).choosing(self.choice);
         let (inverse, mut trap) =
             (inverse.within(slack.max(2.0 * f64::EPSILON * total.abs())), Trap::default());
         let mut capital = |parameter| trap.value(self.family.aggregate(parameter, total));

@@ -3,58 +3,34 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::{Error, Outside};
+use riskshare_distributions::require;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Distortions {
-    Wang,
-    Power,
-    DualPower,
-    Tvar,
+use crate::catalogue::{ALIASES, Entry, RULES};
+use crate::{Error, Outside, Pool, Result, Rule};
+
+/// The sharing rule that `spec` names, on a `&Model` or a [`Pool`].
+///
+/// It is a closed form where one exists. With [`Engine::Auto`](crate::Engine::Auto) a model that no
+/// deterministic engine can evaluate is simulated, and the rule's [`caveats`](Rule::caveats) say so.
+///
+/// ```
+/// use riskshare::{Model, Scenarios, induce};
+///
+/// let table = Scenarios::from_rows(2, vec![1.0, 0.0, 2.0, 4.0, 9.0, 3.0])?;
+/// let rule = induce(&Model::from(table), &"euler:var".parse()?)?;
+/// assert_eq!(rule.share(6.0)?.shares(), [2.0, 4.0]);
+/// # Ok::<(), riskshare::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// If the rule does not exist for the model, an option is not valid, or the engine that was asked
+/// for does not apply.
+pub fn induce(pool: impl Into<Pool>, spec: &RuleSpec) -> Result<Rule> {
+    Ok(Rule::of((spec.entry.build)(&pool.into(), spec)?).with_outside(spec.outside))
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    ConditionalMean,
-    Euler(Distortions),
-    Exponential,
-    Esscher,
-    SizeBiased,
-    Cte,
-    Squared,
-    SquaredTail,
-    Absolute,
-    Holistic(Distortions),
-    Proportional,
-}
-
-type Entry = (&'static str, Kind, &'static str);
-
-#[rustfmt::skip]
-const RULES: [Entry; 17] = [
-    ("euler:var", Kind::ConditionalMean, "each member pays its expected loss given the total"),
-    ("euler:wang", Kind::Euler(Distortions::Wang), "contributions to the total's mean under Wang's transform"),
-    ("euler:power", Kind::Euler(Distortions::Power), "contributions to the total's mean under a power distortion"),
-    ("euler:dual-power", Kind::Euler(Distortions::DualPower), "contributions to the total's mean under a dual power distortion"),
-    ("euler:tvar", Kind::Euler(Distortions::Tvar), "contributions to the upper or lower tail whose mean is the total"),
-    ("euler:exponential", Kind::Exponential, "contributions to the mean of the total times its exponential"),
-    ("weighted:esscher", Kind::Esscher, "expected losses under exponential weights on the total"),
-    ("weighted:size-biased", Kind::SizeBiased, "expected losses under weights that are a power of the total"),
-    ("weighted:cte", Kind::Cte, "contributions to the upper tail whose mean is the total"),
-    ("squared", Kind::Squared, "each member pays its expected loss and a fixed quota of the rest"),
-    ("squared:tail", Kind::SquaredTail, "each member pays its own TVaR and a fixed quota of the rest"),
-    ("absolute", Kind::Absolute, "each member pays its own quantile, all at one level"),
-    ("holistic:wang", Kind::Holistic(Distortions::Wang), "stand-alone Wang capitals, less a part of the pooling benefit"),
-    ("holistic:power", Kind::Holistic(Distortions::Power), "stand-alone power capitals, less a part of the pooling benefit"),
-    ("holistic:dual-power", Kind::Holistic(Distortions::DualPower), "stand-alone dual power capitals, less a part of the pooling benefit"),
-    ("holistic:tvar", Kind::Holistic(Distortions::Tvar), "stand-alone tail means, less a part of the pooling benefit"),
-    ("proportional", Kind::Proportional, "shares in proportion to expected losses"),
-];
-
-const ALIASES: [(&str, &str); 3] =
-    [("conditional-mean", "euler:var"), ("quota", "squared"), ("quantile", "absolute")];
-
-/// A rule chosen by name, with its options. [`induce`](crate::induce) applies it to a pool, and
+/// A rule chosen by name, with its options. [`induce`] applies it to a pool, and
 /// ignores the options that the rule does not use.
 ///
 /// ```
@@ -64,7 +40,7 @@ const ALIASES: [(&str, &str); 3] =
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct RuleSpec {
-    entry: Entry,
+    pub(crate) entry: &'static Entry,
     pub(crate) exposures: Option<Vec<f64>>,
     pub(crate) member_weights: Option<Vec<f64>>,
     pub(crate) pool_weight: f64,
@@ -76,7 +52,7 @@ pub struct RuleSpec {
 impl Default for RuleSpec {
     fn default() -> Self {
         Self {
-            entry: RULES[0],
+            entry: &RULES[0],
             exposures: None,
             member_weights: None,
             pool_weight: 1.0,
@@ -89,7 +65,7 @@ impl Default for RuleSpec {
 impl RuleSpec {
     /// Every rule, each with the options of this one.
     pub fn all(&self) -> impl Iterator<Item = Self> {
-        RULES.into_iter().map(|entry| Self { entry, ..self.clone() })
+        RULES.iter().map(|entry| Self { entry, ..self.clone() })
     }
 
     /// Another rule with the same options.
@@ -100,14 +76,14 @@ impl RuleSpec {
     pub fn with_name(self, name: &str) -> Result<Self, Error> {
         let typed = name.trim().to_lowercase();
         let full = ALIASES.iter().find(|alias| alias.0 == typed).map_or(&*typed, |alias| alias.1);
-        let known = || RULES.iter().map(|rule| rule.0).chain(ALIASES.map(|alias| alias.0));
-        let entry = RULES.into_iter().find(|rule| rule.0 == full);
-        Ok(Self { entry: entry.ok_or_else(|| Error::unknown("rule", name, known()))?, ..self })
+        let known = || RULES.iter().map(|rule| &*rule.name).chain(ALIASES.map(|alias| alias.0));
+        let entry = RULES.iter().find(|rule| rule.name == full);
+        Ok(Self { entry: entry.ok_or_else(|| require::unknown("rule", name, known()))?, ..self })
     }
 
     /// The name, as `principle:family`.
     pub fn name(&self) -> &'static str {
-        self.entry.0
+        &self.entry.name
     }
 
     /// Its other name, if it has one.
@@ -117,7 +93,7 @@ impl RuleSpec {
 
     /// What the rule does, in one line.
     pub fn summary(&self) -> &'static str {
-        self.entry.2
+        &self.entry.summary
     }
 
     /// The quotas βᵢ of `squared` and `squared:tail`: not negative, and equal by default.
@@ -150,12 +126,16 @@ impl RuleSpec {
         Self { outside, ..self }
     }
 
-    pub(crate) fn is_smoothed(&self) -> bool {
-        self.smooth && self.kind() == Kind::ConditionalMean
+    /// The βᵢ of the squared penalty.
+    pub(crate) fn quotas(&self, members: usize) -> Result<Vec<f64>> {
+        let exposures = self.exposures.clone().unwrap_or_else(|| vec![1.0; members]);
+        require::length("exposures", exposures.len(), members)?;
+        require::proportions("exposures", &exposures)
     }
 
-    pub(crate) fn kind(&self) -> Kind {
-        self.entry.1
+    /// The γᵢ of the holistic principle.
+    pub(crate) fn gammas(&self, members: usize) -> Vec<f64> {
+        self.member_weights.clone().unwrap_or_else(|| vec![1.0; members])
     }
 }
 

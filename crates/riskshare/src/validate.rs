@@ -2,12 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use crate::solve::magnitude;
+use riskshare_aggregation::Evaluator;
+use riskshare_numerics::magnitude;
+
 use crate::{Engine, Error, Pool, Probability, Result, Rule, RuleSpec, Sharing, induce};
 
 /// Two independent answers to the same totals.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Validation {
     /// The answers of the most exact engine.
     pub exact: Vec<Sharing>,
@@ -48,7 +51,8 @@ fn timed<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {
 pub fn validate(pool: impl Into<Pool>, spec: &RuleSpec, totals: &[f64]) -> Result<Validation> {
     let (pool, [mut exact_time, mut simulated_time]) = (pool.into(), [Duration::ZERO; 2]);
     let sample = pool.clone().with_engine(Engine::Simulation);
-    let engine = if pool.engine() == Engine::Simulation { Engine::Auto } else { pool.engine() };
+    let asked = Evaluator::of(&pool).engine();
+    let engine = if asked == Engine::Simulation { Engine::Auto } else { asked };
     let exact = timed(&mut exact_time, || induce(pool.with_engine(engine), spec))?;
     if exact.engine() == Engine::Simulation {
         return Err(Error::Unsupported(
@@ -66,7 +70,7 @@ pub fn validate(pool: impl Into<Pool>, spec: &RuleSpec, totals: &[f64]) -> Resul
 }
 
 fn usual_totals(sample: &Pool, rules: [&Rule; 2]) -> Result<Vec<f64>> {
-    let (law, mut totals) = (sample.total()?, Vec::new());
+    let (law, mut totals) = (Evaluator::of(sample).total()?, Vec::new());
     for level in [0.01, 0.1, 0.5, 0.9, 0.99] {
         let total = law.quantile(Probability::new(level))?;
         let reached = rules.iter().all(|rule| rule.reach()[0] <= total && total <= rule.reach()[1]);

@@ -1,8 +1,8 @@
 //! Writing a rule's properties.
 
 use riskshare::{Basis, Effect, Properties, Rule, Verdict, check};
-use riskshare_formula::printable;
 use riskshare_numerics::decimals;
+use riskshare_numerics::printable;
 use serde_json::{Map, Value, json};
 
 use crate::arguments::Format;

@@ -1,7 +1,7 @@
 //! Writing the rules side by side.
 
-use riskshare::{Sharing, compare};
-use riskshare_formula::printable;
+use riskshare::{RuleSpec, Sharing, compare, compare_rules};
+use riskshare_numerics::printable;
 use riskshare_numerics::{brief, decimals};
 use serde_json::json;
 
@@ -15,8 +15,19 @@ use crate::session::{self, Session};
 /// More members than this get a row each, and the rules become the columns.
 const MOST_COLUMNS: usize = 16;
 
-pub(super) fn run(session: &Session, total: f64, format: Format) -> Result {
-    let comparison = compare(&session.pool, &session.options, total)?;
+pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Format) -> Result {
+    let mut specs: Vec<RuleSpec> = Vec::new();
+    for name in rules {
+        match name.trim() {
+            "all" => specs.extend(session.options.all()),
+            name => specs.push(session.options.clone().with_name(name)?),
+        }
+    }
+    let comparison = if specs.is_empty() {
+        compare(&session.pool, &session.options, total)
+    } else {
+        compare_rules(&session.pool, specs, total)
+    }?;
     let outcomes =
         || comparison.rules.iter().map(|(spec, outcome)| (spec.name(), outcome.as_ref()));
     let applied: Vec<(&str, &Sharing)> =

@@ -2,6 +2,7 @@
 
 mod check;
 mod compare;
+mod describe;
 mod settle;
 mod share;
 mod validate;
@@ -34,8 +35,11 @@ pub(crate) fn run(command: Command) -> Result {
             validate::run(&source.totals(&totals)?, &source.open()?, style.format)
         }
         Command::Check { style, source } => check::run(&source.open()?, style.format),
-        Command::Compare { total, style, source } => {
-            compare::run(&source.open()?, total, style.format)
+        Command::Describe { asked, style, source } => {
+            describe::run(&source.open()?, &asked, style.format)
+        }
+        Command::Compare { total, rules, style, source } => {
+            compare::run(&source.open()?, total, &rules, style.format)
         }
         Command::Settle { bill, style, source } => settle::run(&source, &bill, style.format),
         Command::Report { page, source } => report(&source, &page),
@@ -99,8 +103,13 @@ fn completions(shell: clap_complete::Shell) -> Result {
         .flat_map(|spec| [Some(spec.name()), spec.alias()])
         .flatten()
         .collect();
-    let with_names = |argument: clap::Arg| {
-        if argument.get_id() == "rule" { argument.value_parser(names.clone()) } else { argument }
+    let measures: Vec<&str> =
+        names.iter().filter_map(|name| name.strip_prefix("holistic:")).collect();
+    let with_names = |argument: clap::Arg| match argument.get_id().as_str() {
+        "rule" => argument.value_parser(names.clone()),
+        "rules" => argument.value_parser([&names[..], &["all"]].concat()),
+        "measure" => argument.value_parser(measures.clone()),
+        _ => argument,
     };
     let (mut command, mut script) =
         (Arguments::command().mut_subcommands(|command| command.mut_args(with_names)), Vec::new());

@@ -1,9 +1,21 @@
+use std::sync::Arc;
+
 use rand::{Rng, RngExt};
 use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::{LARGEST_COUNT, is_count};
-use crate::{Law, Result, Values, require};
+use crate::catalogue::{Key, Named, Signature};
+use crate::closed::Closed;
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, require};
+
+pub(super) const NAMED: Named = Named {
+    name: "binomial",
+    signatures: &[Signature {
+        keys: &[Key::Count("trials"), Key::Number("probability")],
+        make: |given| Ok(Binomial::new(given.numbers[0] as u64, given.numbers[1])?.into()),
+    }],
+};
 
 /// The binomial law: the number of successes in independent trials.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,10 +99,32 @@ impl Law for Binomial {
         Some(self.cdf_with_trials(self.trials - 1.0, x - 1.0))
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         rand_distr::Binomial::new(self.trials as u64, self.probability)
             .map_or(self.mean(), |law| rng.sample(law) as f64)
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Binomial> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn convolution(&self) -> Option<Convolution> {
+        Some(Convolution::Divisible(Divisible {
+            family: NAMED.name,
+            common: self.probability,
+            unit: 1.0,
+            size: self.trials,
+            standard: |trials, probability| {
+                Ok(Arc::new(Binomial::new(trials as u64, probability)?))
+            },
+        }))
     }
 }

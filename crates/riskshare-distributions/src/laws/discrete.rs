@@ -1,7 +1,17 @@
 use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::Probability;
 
-use crate::{Law, Result, Values, require};
+use crate::catalogue::{Key, Named, Signature};
+use crate::closed::Closed;
+use crate::{ClosedForms, Law, Result, Values, require};
+
+pub(super) const NAMED: Named = Named {
+    name: "discrete",
+    signatures: &[Signature {
+        keys: &[Key::Numbers("values"), Key::Numbers("probabilities")],
+        make: |given| Ok(Discrete::new(&given.lists[0], &given.lists[1])?.into()),
+    }],
+};
 
 /// A law on finitely many values.
 #[derive(Clone, Debug, PartialEq)]
@@ -89,5 +99,15 @@ impl Law for Discrete {
         Values::Listed(&self.values)
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Discrete> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
 }

@@ -2,7 +2,10 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::{Gamma, HALF_LINE};
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Convolution, Law, Result, require};
+
+named!("exponential": Exponential::new(mean));
 
 /// The exponential law, with P(X > x) = exp(−x / mean).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,10 +54,6 @@ impl Law for Exponential {
         self.at_hazard(-level.complement().ln())
     }
 
-    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
-        Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
-    }
-
     fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
         Some(special::gamma_cdf(2.0, x / self.mean))
     }
@@ -63,5 +62,31 @@ impl Law for Exponential {
         [f64::NEG_INFINITY, 1.0 / self.mean]
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Exponential> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
+    }
+
+    fn mean_at_survival_power(&self, exponent: f64) -> Option<f64> {
+        Some(self.mean / exponent)
+    }
+
+    fn size_biased_mean(&self, order: f64) -> Option<f64> {
+        Some(self.mean * (1.0 + order).max(0.0))
+    }
+
+    fn convolution(&self) -> Option<Convolution> {
+        Some(Gamma::family(1.0, self.mean))
+    }
 }

@@ -1,9 +1,14 @@
+use std::sync::Arc;
+
 use rand::{Rng, RngExt};
 use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, require};
+
+named!("gamma": Gamma::new(shape, scale) | Gamma::from_mean_cv(mean, cv));
 
 /// The gamma law, with density proportional to x^(shape − 1) exp(−x / scale). The scale is the
 /// reciprocal of the rate that statrs and some books use.
@@ -37,6 +42,17 @@ impl Gamma {
     /// The scale.
     pub fn scale(&self) -> f64 {
         self.scale
+    }
+
+    /// Gammas of one scale add their shapes.
+    pub(super) fn family(shape: f64, scale: f64) -> Convolution {
+        Convolution::Divisible(Divisible {
+            family: NAMED.name,
+            common: 1.0,
+            unit: scale,
+            size: shape,
+            standard: |shape, _| Ok(Arc::new(Self::new(shape, 1.0)?)),
+        })
     }
 
     /// The cumulant function −α ln(1 − βt), with its derivatives.
@@ -84,13 +100,6 @@ impl Law for Gamma {
         self.scale * special::gamma_quantile(self.shape, level)
     }
 
-    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
-        Some(
-            z.given("beta", self.scale)
-                * z.apply(Function::GammaQuantile, z.given("alpha", self.shape)),
-        )
-    }
-
     fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
         Some(special::gamma_cdf(self.shape + 1.0, x / self.scale))
     }
@@ -99,9 +108,34 @@ impl Law for Gamma {
         [f64::NEG_INFINITY, 1.0 / self.scale]
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         rand_distr::Gamma::new(self.shape, self.scale).map_or(self.mean(), |law| rng.sample(law))
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Gamma> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(
+            z.given("beta", self.scale)
+                * z.apply(Function::GammaQuantile, z.given("alpha", self.shape)),
+        )
+    }
+
+    fn size_biased_mean(&self, order: f64) -> Option<f64> {
+        Some(self.scale * (self.shape + order).max(0.0))
+    }
+
+    fn convolution(&self) -> Option<Convolution> {
+        Some(Gamma::family(self.shape, self.scale))
     }
 }

@@ -1,9 +1,14 @@
+use std::sync::Arc;
+
 use rand::{Rng, RngExt};
 use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, require};
+
+named!("inverse-gaussian": InverseGaussian::new(mean, shape));
 
 /// The inverse Gaussian law, with density √(λ / 2πx³) exp(−λ(x − μ)² / 2μ²x) for mean μ and shape λ.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,10 +88,30 @@ impl Law for InverseGaussian {
         [f64::NEG_INFINITY, 0.5 * self.shape / self.mean.powi(2)]
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         rand_distr::InverseGaussian::new(self.mean, self.shape)
             .map_or(self.mean, |law| rng.sample(law))
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, InverseGaussian> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn convolution(&self) -> Option<Convolution> {
+        Some(Convolution::Divisible(Divisible {
+            family: NAMED.name,
+            common: 1.0,
+            unit: self.mean * (self.mean / self.shape),
+            size: self.shape / self.mean,
+            standard: |size, _| Ok(Arc::new(InverseGaussian::new(size, size * size)?)),
+        }))
     }
 }

@@ -2,7 +2,10 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::Probability;
 
 use super::REALS;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Law, Result, require};
+
+named!("laplace": Laplace::new(mean, scale));
 
 /// The Laplace law, with density exp(−|x − mean| / scale) / (2 scale).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,5 +82,15 @@ impl Law for Laplace {
         [-1.0 / self.scale, 1.0 / self.scale]
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Laplace> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
 }

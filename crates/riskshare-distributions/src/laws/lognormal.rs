@@ -3,7 +3,10 @@ use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Law, Result, require};
+
+named!("lognormal": LogNormal::new(meanlog, sdlog) | LogNormal::from_mean_cv(mean, cv));
 
 /// The law of exp(Y), for a normal Y.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,15 +77,27 @@ impl Law for LogNormal {
         self.at_probit(level.probit())
     }
 
-    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
-        Some(self.at_probit(z))
-    }
-
     fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
         Some(Probability::from_probit(self.probit(x) - self.sdlog))
     }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         self.at_probit(rng.sample(rand_distr::StandardNormal))
+    }
+
+    fn tail_index(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, LogNormal> {
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(self.at_probit(z))
+    }
+
+    fn mean_at_probit_shift(&self, shift: f64) -> Option<f64> {
+        Some(self.0.mean() * (shift * self.sdlog).exp())
     }
 }

@@ -1,49 +1,59 @@
 //! The univariate laws. Constructors fail on a parameter outside its range, and the matching
 //! statrs distributions convert with `TryFrom`.
 
-/// Implements both cumulant methods of `Law` by the law's one generic `cumulants`.
-macro_rules! closed_cumulant {
-    () => {
-        fn cumulant(&self, t: f64) -> [f64; 3] {
-            self.cumulants(t)
-        }
+/// Declares each law's module, exports its type, and enters its `NAMED` in the catalogue.
+macro_rules! laws {
+    ($($module:ident::$law:ident,)*) => {
+        $(mod $module;)*
+        $(pub use $module::$law;)*
+        pub(crate) const NAMED: &[crate::catalogue::Named] = &[$($module::NAMED),*];
+    };
+}
 
-        fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
-            Some(self.cumulants(t))
+/// A law's `NAMED`, where each constructor takes its keys as numbers in the same order.
+macro_rules! named {
+    ($name:literal: $($law:ident::$make:ident($($key:ident),*))|*) => {
+        pub(super) const NAMED: crate::catalogue::Named = crate::catalogue::Named {
+            name: $name,
+            signatures: &[$(crate::catalogue::Signature {
+                keys: &[$(crate::catalogue::Key::Number(stringify!($key))),*],
+                make: |given| {
+                    let mut numbers = given.numbers.iter().copied();
+                    $(let $key = numbers.next().unwrap_or(f64::NAN);)*
+                    Ok($law::$make($($key),*)?.into())
+                },
+            }),*],
+        };
+    };
+}
+
+/// In `impl Law`, points to the law's own `ClosedForms`.
+macro_rules! closed_forms {
+    () => {
+        fn closed_forms(&self) -> Option<Box<dyn ClosedForms + '_>> {
+            Some(Box::new(Closed(self)))
         }
     };
 }
 
-mod binomial;
-mod discrete;
-mod exponential;
-mod from_statrs;
-mod gamma;
-mod inverse_gaussian;
-mod laplace;
-mod lognormal;
-mod negative_binomial;
-mod normal;
-mod pareto;
-mod poisson;
-mod student_t;
-mod uniform;
-mod weibull;
+laws! {
+    binomial::Binomial,
+    discrete::Discrete,
+    exponential::Exponential,
+    gamma::Gamma,
+    inverse_gaussian::InverseGaussian,
+    laplace::Laplace,
+    lognormal::LogNormal,
+    negative_binomial::NegativeBinomial,
+    normal::Normal,
+    pareto::Pareto,
+    poisson::Poisson,
+    student_t::StudentT,
+    uniform::Uniform,
+    weibull::Weibull,
+}
 
-pub use binomial::Binomial;
-pub use discrete::Discrete;
-pub use exponential::Exponential;
-pub use gamma::Gamma;
-pub use inverse_gaussian::InverseGaussian;
-pub use laplace::Laplace;
-pub use lognormal::LogNormal;
-pub use negative_binomial::NegativeBinomial;
-pub use normal::Normal;
-pub use pareto::Pareto;
-pub use poisson::Poisson;
-pub use student_t::StudentT;
-pub use uniform::Uniform;
-pub use weibull::Weibull;
+mod from_statrs;
 
 const HALF_LINE: [f64; 2] = [0.0, f64::INFINITY];
 const REALS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];

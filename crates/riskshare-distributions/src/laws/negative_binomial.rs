@@ -1,9 +1,14 @@
+use std::sync::Arc;
+
 use rand::{Rng, RngExt};
 use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::{HALF_LINE, count_mean, is_count};
-use crate::{Law, Result, Values, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, require};
+
+named!("negative-binomial": NegativeBinomial::new(size, mean));
 
 /// The negative binomial law: a Poisson count whose mean is gamma with shape `size`. Its variance is
 /// mean + mean² / size.
@@ -80,11 +85,31 @@ impl Law for NegativeBinomial {
         [f64::NEG_INFINITY, (self.size / self.mean).ln_1p()]
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         let mixing = rand_distr::Gamma::new(self.size, self.mean / self.size);
         let mean = mixing.map_or(self.mean, |law| rng.sample(law));
         rand_distr::Poisson::new(mean).map_or(mean.round(), |law| rng.sample(law))
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, NegativeBinomial> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn convolution(&self) -> Option<Convolution> {
+        Some(Convolution::Divisible(Divisible {
+            family: NAMED.name,
+            common: self.mean / self.size,
+            unit: 1.0,
+            size: self.size,
+            standard: |size, odds| Ok(Arc::new(NegativeBinomial::new(size, size * odds)?)),
+        }))
     }
 }

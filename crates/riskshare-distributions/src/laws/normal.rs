@@ -3,7 +3,10 @@ use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::REALS;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Convolution, Law, Result, require};
+
+named!("normal": Normal::new(mean, sd));
 
 /// The normal law, with density φ((x − μ) / σ) / σ.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,10 +63,6 @@ impl Law for Normal {
         self.at_probit(level.probit())
     }
 
-    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
-        Some(self.at_probit(z))
-    }
-
     fn tail_mean(&self, level: Probability) -> f64 {
         self.mean + self.sd * special::normal_hazard(level.probit())
     }
@@ -76,9 +75,31 @@ impl Law for Normal {
         REALS
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         self.at_probit(rng.sample(rand_distr::StandardNormal))
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Normal> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(self.at_probit(z))
+    }
+
+    fn mean_at_probit_shift(&self, shift: f64) -> Option<f64> {
+        Some(self.mean + shift * self.sd)
+    }
+
+    fn convolution(&self) -> Option<Convolution> {
+        Some(Convolution::Normal)
     }
 }

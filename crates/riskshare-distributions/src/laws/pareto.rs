@@ -2,7 +2,10 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Law, Result, require};
+
+named!("pareto": Pareto::new(shape, scale));
 
 /// The Pareto law of the second kind (Lomax), with P(X > x) = (1 + x / scale)^−shape. It starts at
 /// 0, unlike the law of that name in statrs.
@@ -66,10 +69,6 @@ impl Law for Pareto {
         self.at_hazard(-level.complement().ln())
     }
 
-    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
-        Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
-    }
-
     fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
         let whole = x + self.scale;
         (self.shape > 1.0)
@@ -78,5 +77,17 @@ impl Law for Pareto {
 
     fn tail_index(&self) -> f64 {
         self.shape
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Pareto> {
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
+    }
+
+    fn mean_at_survival_power(&self, exponent: f64) -> Option<f64> {
+        Some(self.scale / (self.shape * exponent - 1.0).max(0.0))
     }
 }

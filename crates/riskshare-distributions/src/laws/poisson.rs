@@ -1,9 +1,14 @@
+use std::sync::Arc;
+
 use rand::{Rng, RngExt};
 use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::{HALF_LINE, REALS, count_mean, is_count};
-use crate::{Law, Result, Values};
+use crate::closed::Closed;
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values};
+
+named!("poisson": Poisson::new(mean));
 
 /// The Poisson law, with mass λᵏ e^−λ / k!.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,9 +68,29 @@ impl Law for Poisson {
         REALS
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         rand_distr::Poisson::new(self.mean).map_or(self.mean, |law| rng.sample(law))
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Poisson> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn convolution(&self) -> Option<Convolution> {
+        Some(Convolution::Divisible(Divisible {
+            family: NAMED.name,
+            common: 1.0,
+            unit: 1.0,
+            size: self.mean,
+            standard: |mean, _| Ok(Arc::new(Poisson::new(mean)?)),
+        }))
     }
 }

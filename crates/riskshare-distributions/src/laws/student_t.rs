@@ -1,7 +1,10 @@
 use riskshare_numerics::{Probability, special};
 
 use super::REALS;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Law, Result, require};
+
+named!("student-t": StudentT::new(mean, scale, dof));
 
 /// Student's t law, moved and scaled. It has more than one degree of freedom, so it has a mean.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,4 +72,8 @@ impl Law for StudentT {
     fn tail_index(&self) -> f64 {
         self.dof
     }
+
+    closed_forms!();
 }
+
+impl ClosedForms for Closed<'_, StudentT> {}

@@ -1,7 +1,10 @@
 use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::Probability;
 
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Law, Result, require};
+
+named!("uniform": Uniform::new(min, max));
 
 /// The uniform law on an interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -94,11 +97,6 @@ impl Law for Uniform {
         if level.is_above_half() { self.max - inset } else { self.min + inset }
     }
 
-    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
-        let (min, max) = (z.given("a", self.min), z.given("b", self.max));
-        Some(min * (-z).map(Function::NormalCdf) + max * z.map(Function::NormalCdf))
-    }
-
     fn tail_mean(&self, level: Probability) -> f64 {
         self.quantile(level).midpoint(self.max)
     }
@@ -107,5 +105,20 @@ impl Law for Uniform {
         self.quantile(level).midpoint(self.min)
     }
 
-    closed_cumulant!();
+    fn cumulant(&self, t: f64) -> [f64; 3] {
+        self.cumulants(t)
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Uniform> {
+    fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
+        Some(self.cumulants(t))
+    }
+
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        let (min, max) = (z.given("a", self.min), z.given("b", self.max));
+        Some(min * (-z).map(Function::NormalCdf) + max * z.map(Function::NormalCdf))
+    }
 }

@@ -2,7 +2,10 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
-use crate::{Law, Result, require};
+use crate::closed::Closed;
+use crate::{ClosedForms, Law, Result, require};
+
+named!("weibull": Weibull::new(shape, scale));
 
 /// The Weibull law, with P(X > x) = exp(−(x / scale)^shape).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,10 +79,6 @@ impl Law for Weibull {
         }
     }
 
-    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
-        Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
-    }
-
     fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
         Some(special::gamma_cdf(1.0 + 1.0 / self.shape, (x / self.scale).powf(self.shape)))
     }
@@ -93,5 +92,21 @@ impl Law for Weibull {
             0.0
         };
         [f64::NEG_INFINITY, high]
+    }
+
+    fn tail_index(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    closed_forms!();
+}
+
+impl ClosedForms for Closed<'_, Weibull> {
+    fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
+        Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
+    }
+
+    fn mean_at_survival_power(&self, exponent: f64) -> Option<f64> {
+        Some(self.0.mean() / exponent.powf(1.0 / self.shape))
     }
 }

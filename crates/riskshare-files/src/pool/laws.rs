@@ -1,90 +1,34 @@
 //! Laws and copulas by name.
 
-use riskshare::laws::*;
 use riskshare::{Copula, Loss};
+use riskshare_distributions::catalogue::{self, Arguments, Key};
 
 use super::value::Value;
 use crate::error::Result;
 
-const LAWS: [&str; 13] = [
-    "normal",
-    "lognormal",
-    "gamma",
-    "weibull",
-    "pareto",
-    "exponential",
-    "inverse-gaussian",
-    "uniform",
-    "poisson",
-    "negative-binomial",
-    "binomial",
-    "discrete",
-    "compound",
-];
-
-/// The keys of the laws that hold one number.
-pub(super) const PARAMETERS: [&str; 12] = [
-    "mean",
-    "sd",
-    "cv",
-    "meanlog",
-    "sdlog",
-    "shape",
-    "scale",
-    "min",
-    "max",
-    "size",
-    "trials",
-    "probability",
-];
+/// The keys of this name, in any law.
+pub(super) fn keys_named(name: &str) -> impl Iterator<Item = Key> {
+    let keys = catalogue::all().flat_map(|law| law.signatures).flat_map(|signature| signature.keys);
+    keys.copied().filter(move |key| key.name() == name)
+}
 
 /// The law that a table of keys describes. It may also have the keys in `others`.
 pub(super) fn loss(value: &Value, others: &[&str]) -> Result<Loss> {
-    let allow = |keys: &[&str]| value.allow(&[&["law"], keys, others]);
-    let number = |key: &str| value.need(key)?.number();
-    macro_rules! law {
-        ($make:path, $($key:literal),*) => {{
-            allow(&[$($key),*])?;
-            value.locate($make($(number($key)?),*))?.into()
-        }};
+    let law = value.choice_of("law", catalogue::all(), |law| law.name)?;
+    let signature = law.signature(|key| value.get(key).is_some());
+    let keys: Vec<&str> = signature.keys.iter().map(|key| key.name()).collect();
+    value.allow(&[&["law"], &keys, others])?;
+    let mut given = Arguments::default();
+    for key in signature.keys {
+        let entry = value.need(key.name())?;
+        match key {
+            Key::Number(_) => given.numbers.push(entry.number()?),
+            Key::Count(_) => given.numbers.push(entry.count()? as f64),
+            Key::Numbers(_) => given.lists.push(entry.numbers()?),
+            Key::Law(_) => given.laws.push(loss(entry, &[])?),
+        }
     }
-    let by_moments = value.get("cv").or(value.get("mean")).is_some();
-    Ok(match value.choice("law", &LAWS)? {
-        "normal" => law!(Normal::new, "mean", "sd"),
-        "lognormal" if by_moments => law!(LogNormal::from_mean_cv, "mean", "cv"),
-        "lognormal" => law!(LogNormal::new, "meanlog", "sdlog"),
-        "gamma" if by_moments => law!(Gamma::from_mean_cv, "mean", "cv"),
-        "gamma" => law!(Gamma::new, "shape", "scale"),
-        "weibull" => law!(Weibull::new, "shape", "scale"),
-        "pareto" => law!(Pareto::new, "shape", "scale"),
-        "exponential" => law!(Exponential::new, "mean"),
-        "inverse-gaussian" => law!(InverseGaussian::new, "mean", "shape"),
-        "uniform" => law!(Uniform::new, "min", "max"),
-        "poisson" => law!(Poisson::new, "mean"),
-        "negative-binomial" => law!(NegativeBinomial::new, "size", "mean"),
-        "binomial" => {
-            allow(&["trials", "probability"])?;
-            value
-                .locate(Binomial::new(value.need("trials")?.count()?, number("probability")?))?
-                .into()
-        }
-        "discrete" => {
-            allow(&["values", "probabilities"])?;
-            value
-                .locate(Discrete::new(
-                    &value.need("values")?.numbers()?,
-                    &value.need("probabilities")?.numbers()?,
-                ))?
-                .into()
-        }
-        _ => {
-            allow(&["frequency", "severity"])?;
-            value.locate(Loss::compound(
-                loss(value.need("frequency")?, &[])?,
-                loss(value.need("severity")?, &[])?,
-            ))?
-        }
-    })
+    value.locate((signature.make)(&given))
 }
 
 pub(super) fn copula(value: &Value, members: usize) -> Result<Copula> {

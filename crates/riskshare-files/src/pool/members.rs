@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use super::laws::PARAMETERS;
+use riskshare_distributions::catalogue::Key;
+
+use super::laws::keys_named;
 use super::value::{Content, Value};
 use crate::Options;
 use crate::error::{Result, quoted};
@@ -24,10 +26,14 @@ pub(super) fn read<T>(
         return Err(table.error("nests laws too deeply").at(table.label(deep)));
     }
     let named = (0..keys.len()).filter(|&column| !keys[column].is_empty());
-    let (texts, numbers): (Vec<usize>, Vec<usize>) = named
-        .partition(|&column| matches!(last(column), "name" | "law" | "values" | "probabilities"));
+    let is_list =
+        |column: usize| keys_named(last(column)).any(|key| matches!(key, Key::Numbers(_)));
+    let lists: Vec<bool> = (0..keys.len()).map(is_list).collect();
+    let (texts, numbers): (Vec<usize>, Vec<usize>) =
+        named.partition(|&column| matches!(last(column), "name" | "law") || lists[column]);
+    let is_number = |key| matches!(key, Key::Number(_) | Key::Count(_));
     let (remarks, numbers): (Vec<usize>, Vec<usize>) = numbers.into_iter().partition(|&column| {
-        table.kind(column) == Kind::Text && !PARAMETERS.contains(&last(column))
+        table.kind(column) == Kind::Text && !keys_named(last(column)).any(is_number)
     });
     notes.extend(
         remarks
@@ -65,11 +71,10 @@ pub(super) fn read<T>(
                 Err(_) => Err(at(&keys[column], Content::Flag(false))
                     .error(format_args!("{} is not a list such as [1, 2.5, 4]", quoted(text)))),
             };
-            let content = match last(column) {
-                "values" | "probabilities" => {
-                    Content::List(items(text).map(item).collect::<Result<_>>()?)
-                }
-                _ => Content::Text(text.into()),
+            let content = if lists[column] {
+                Content::List(items(text).map(item).collect::<Result<_>>()?)
+            } else {
+                Content::Text(text.into())
             };
             insert(&mut member, at(&keys[column], content))?;
         }

@@ -215,7 +215,9 @@ impl Value {
     pub(super) fn allow(&self, keys: &[&[&str]]) -> Result<()> {
         let keys = keys.concat();
         let unknown = self.entries()?.find(|entry| !keys.contains(&entry.0));
-        unknown.map_or(Ok(()), |(name, value)| Err(value.error(Error::unknown("key", name, keys))))
+        unknown.map_or(Ok(()), |(name, value)| {
+            Err(value.error(riskshare_distributions::require::unknown("key", name, keys)))
+        })
     }
 
     pub(super) fn get(&self, key: &str) -> Option<&Self> {
@@ -233,7 +235,7 @@ impl Value {
     pub(super) fn need(&self, key: &str) -> Result<&Self> {
         let near = self.entries()?.find(|entry| {
             matches!(
-                Error::unknown("key", entry.0, [key]),
+                riskshare_distributions::require::unknown("key", entry.0, [key]),
                 Error::UnknownName { suggestion: Some(_), .. }
             )
         });
@@ -248,10 +250,20 @@ impl Value {
         key: &'static str,
         choices: &[&'static str],
     ) -> Result<&'static str> {
+        self.choice_of(key, choices.iter().copied(), |choice| choice)
+    }
+
+    /// The one of `choices` whose `name` is the text under `key`.
+    pub(super) fn choice_of<T: Copy>(
+        &self,
+        key: &'static str,
+        choices: impl Iterator<Item = T> + Clone,
+        name: impl Fn(T) -> &'static str,
+    ) -> Result<T> {
         let (value, text) = (self.need(key)?, self.need(key)?.text()?);
-        let found = choices.iter().find(|choice| choice.eq_ignore_ascii_case(text.trim()));
-        found
-            .copied()
-            .ok_or_else(|| value.error(Error::unknown(key, &text, choices.iter().copied())))
+        let found = choices.clone().find(|&choice| name(choice).eq_ignore_ascii_case(text.trim()));
+        found.ok_or_else(|| {
+            value.error(riskshare_distributions::require::unknown(key, &text, choices.map(name)))
+        })
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 
-use riskshare::{Error, Model};
+use riskshare::Model;
 use riskshare_distributions::limits;
 
 use crate::Options;
@@ -70,7 +70,9 @@ impl<K: Hash + Eq> Pivot<K> {
         notes: &mut Vec<String>,
     ) -> Result<Model> {
         let find = |name: &String| {
-            let unknown = || table.error(Error::unknown("member", name, &self.names));
+            let unknown = || {
+                table.error(riskshare_distributions::require::unknown("member", name, &self.names))
+            };
             self.members.get(&folded(name)).copied().ok_or_else(unknown)
         };
         let chosen: Vec<usize> = match &options.columns {

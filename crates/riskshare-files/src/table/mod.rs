@@ -220,7 +220,7 @@ impl Table {
         let find = |name: &str| match places.get(&folded(name)).map(Vec::as_slice) {
             Some(&[column]) => Ok(column),
             Some(&[first, second, ..]) => Err(self.repeated(first, second)),
-            _ => Err(self.error(Error::unknown(
+            _ => Err(self.error(riskshare_distributions::require::unknown(
                 "column",
                 name.trim(),
                 self.header.iter().filter(|name| !name.is_empty()),

@@ -9,11 +9,15 @@ mod verdict;
 pub use self::risk::Effect;
 use self::survey::Survey;
 pub use self::verdict::{Basis, Verdict};
-use crate::{Engine, Pool, Result, Rule};
+use riskshare_aggregation::Evaluator;
+use riskshare_distributions::{Joint, require};
+
+use crate::{Engine, Error, Pool, Result, Rule};
 
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Properties {
     /// The rule shares every total that the pool can have.
     pub reaches_all_totals: Verdict,
@@ -53,35 +57,61 @@ impl Properties {
     }
 }
 
-/// The properties of `rule` on the pool that it was made for.
-///
-/// A table is checked at every total in it. Other models are checked at some 500 totals, out to
-/// tail probabilities of 10⁻¹⁶ where the engine gets that far. A difference within the engine's
-/// error, or within four standard errors of a simulation, is no violation.
-///
-/// ```
-/// use riskshare::{Model, Pool, Scenarios, check, induce};
-///
-/// let pool = Pool::new(&Model::from(Scenarios::from_rows(2, vec![3.0, 0.0, 1.0, 5.0])?));
-/// let properties = check(&pool, &induce(&pool, &"euler:var".parse()?)?)?;
-/// assert_eq!(properties.actuarially_fair.holds, Some(true));
-/// assert_eq!(properties.comonotonic.holds, Some(false));
-/// assert_eq!(properties.comonotonic.member, Some(0));
-/// # Ok::<(), riskshare::Error>(())
-/// ```
+impl Rule {
+    /// The rule's properties on the pool that it was made for.
+    ///
+    /// A table is checked at every total in it. Other models are checked at some 500 totals, out to
+    /// tail probabilities of 10⁻¹⁶ where the engine gets that far. A difference within the engine's
+    /// error, or within four standard errors of a simulation, is no violation.
+    ///
+    /// ```
+    /// use riskshare::{Model, Scenarios, induce};
+    ///
+    /// let model = Model::from(Scenarios::from_rows(2, vec![3.0, 0.0, 1.0, 5.0])?);
+    /// let properties = induce(&model, &"euler:var".parse()?)?.check()?;
+    /// assert_eq!(properties.actuarially_fair.holds, Some(true));
+    /// assert_eq!(properties.comonotonic.holds, Some(false));
+    /// assert_eq!(properties.comonotonic.member, Some(0));
+    /// # Ok::<(), riskshare::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the rule has no [`pool`](Self::pool), or cannot be evaluated in the body of the law.
+    pub fn check(&self) -> Result<Properties> {
+        let problem = "was made without a pool; use `Rule::for_pool`, or give one to `check`";
+        properties(
+            self.facts().pool.as_ref().ok_or_else(|| Error::invalid("the rule", problem))?,
+            self,
+        )
+    }
+}
+
+/// [`Rule::check`], for a rule that may have no pool of its own.
 ///
 /// # Errors
 ///
-/// If the rule is for another number of members, or cannot be evaluated in the body of the law.
+/// If the rule was made for other losses or another number of members, or cannot be evaluated in
+/// the body of the law.
 pub fn check(pool: impl Into<Pool>, rule: &Rule) -> Result<Properties> {
-    let pool = pool.into();
-    riskshare_distributions::require::length(
-        "the rule's shares",
-        rule.members(),
-        pool.model().members(),
-    )?;
+    let pool = Evaluator::of(pool);
+    require::length("the rule's shares", rule.members(), pool.model().members())?;
+    match &rule.facts().pool {
+        Some(own) if !Joint::of(own.model()).is_same(Joint::of(pool.model())) => {
+            Err(Error::invalid(
+                "the rule",
+                "was made for another pool; `Rule::check` judges it on its own",
+            ))
+        }
+        // Another sample would show its own noise as faults of the rule.
+        Some(own) if rule.engine() == Engine::Simulation => properties(own, rule),
+        _ => properties(&pool, rule),
+    }
+}
+
+fn properties(pool: &Evaluator, rule: &Rule) -> Result<Properties> {
     let pool =
-        if rule.engine() == Engine::Simulation { pool.simulated()? } else { pool.with_total()? };
+        &if rule.engine() == Engine::Simulation { pool.simulated()? } else { pool.with_total()? };
     let survey = Survey::new(pool, rule)?;
     let (effects, actuarially_fair, improves_convex_order) = risk::assess(&survey)?;
     Ok(Properties {

@@ -1,14 +1,14 @@
 //! Each member's risk before and after pooling.
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Change, Profile, Steps, Wanted};
-use riskshare_distributions::limits;
-use riskshare_measures::{Distorted, Tvar};
+use riskshare_aggregation::{Profile, Steps, Wanted};
+use riskshare_allocation::Nature;
+use riskshare_distributions::{Joint, limits};
 use riskshare_numerics::{Sum, brief, sum};
 
 use super::survey::SIGNIFICANT;
 use super::{Basis, Survey, Verdict};
-use crate::spec::Kind;
+
 use crate::{Engine, Probability, Result};
 
 /// The probability of the tail whose mean is reported.
@@ -18,6 +18,7 @@ const TAIL: f64 = 0.01;
 /// share every total, is `None`; what diverges is infinite.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Effect {
     /// E\[Xᵢ\].
     pub expected_loss: f64,
@@ -34,8 +35,7 @@ pub struct Effect {
 }
 
 fn tail_mean(law: &dyn Profile, tail: f64) -> Result<f64> {
-    let distortion = Distorted::new(&Tvar, Probability::new(tail).complement());
-    Ok(law.average(Change::Distortion(distortion), Wanted::total())?.mean)
+    Ok(law.tail_mean(Probability::new(tail).complement(), Wanted::total())?.mean)
 }
 
 /// One member's shares with their probabilities, the largest first.
@@ -104,7 +104,8 @@ fn upper_sums(atoms: &Steps) -> impl FnMut(f64) -> f64 {
 pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)> {
     let model = survey.pool.model();
     let means = survey.pool.means().map_or_else(|_| model.means(), |means| means.0);
-    let (mean, variances, lines) = (sum(means.iter().copied()), model.variances(), survey.lines());
+    let (mean, variances, lines) =
+        (sum(means.iter().copied()), Joint::of(model).variances(), survey.lines());
     let reason = if !mean.is_finite() {
         Some("A member's loss has no mean.")
     } else {
@@ -119,7 +120,7 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
     let simulated = survey.law.engine() == Engine::Simulation;
     let noise =
         4.0 * missed + if simulated { 0.0 } else { (0..survey.totals.len()).map(row_noise).sum() };
-    let by_definition = survey.kind() == Some(Kind::ConditionalMean);
+    let by_definition = survey.nature() == Nature::ConditionalMeans;
 
     let member = |i: usize| -> Result<(Effect, Option<(f64, f64)>)> {
         let (own, sd_before) = (&*survey.marginals[i], variances[i].sqrt());

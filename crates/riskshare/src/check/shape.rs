@@ -1,11 +1,12 @@
 //! What the shares look like as functions of the total.
 
+use riskshare_allocation::Nature;
+use riskshare_distributions::Joint;
 use riskshare_inversion::extremum;
 use riskshare_numerics::brief;
 
 use super::{Basis, Survey, Verdict};
 use crate::Engine;
-use crate::spec::Kind;
 
 pub(super) fn reach(survey: &Survey) -> Verdict {
     let [low, high] = survey.rule.reach();
@@ -19,7 +20,8 @@ pub(super) fn reach(survey: &Survey) -> Verdict {
         0.0 => "it shares every total that the pool can have".into(),
         probability => format!("the others have probability {}", brief(probability)),
     };
-    let known = survey.rule.spec().is_some() && survey.rule.engine() != Engine::Simulation;
+    let known =
+        survey.rule.facts().measured == [false; 2] && survey.rule.engine() != Engine::Simulation;
     let basis = if known { Basis::Proved } else { survey.basis() };
     Verdict::new(survey.unreached == 0.0, basis, format!("The rule reaches {reach}; {rest}."))
 }
@@ -41,7 +43,7 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
         );
         return Verdict::broken_by(i, None, Basis::Proved, evidence);
     }
-    if survey.kind() == Some(Kind::Absolute) {
+    if survey.nature() == Nature::Quantiles {
         return Verdict::new(
             true,
             Basis::Proved,
@@ -89,7 +91,7 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
 
 /// Whether every share is at least 0 (side 0), or at most the member's own largest loss (side 1).
 pub(super) fn bounded(survey: &Survey, side: usize) -> Verdict {
-    let exact = survey.pool.model().supports();
+    let exact = Joint::of(survey.pool.model()).supports();
     let (ends, outward): (Vec<f64>, f64) =
         (exact.iter().map(|ends| ends[side]).collect(), [-1.0, 1.0][side]);
     if let Some(i) = ends.iter().position(|&end| side == 0 && end < 0.0) {
@@ -103,9 +105,7 @@ pub(super) fn bounded(survey: &Survey, side: usize) -> Verdict {
     if ends.iter().all(|end| end.is_infinite()) {
         return Verdict::new(true, Basis::Proved, "No member's loss has a largest value.");
     }
-    use Kind::{Absolute, ConditionalMean, Cte, Esscher, Euler, SizeBiased};
-    if let Some(Absolute | ConditionalMean | Euler(_) | Esscher | SizeBiased | Cte) = survey.kind()
-    {
+    if matches!(survey.nature(), Nature::ConditionalMeans | Nature::Averages | Nature::Quantiles) {
         return Verdict::new(
             true,
             Basis::Proved,

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::Profile;
+use riskshare_aggregation::{Evaluator, Profile};
+use riskshare_allocation::Nature;
 use riskshare_distributions::limits;
 
+use riskshare_numerics::magnitude;
+
 use super::Basis;
-use crate::solve::magnitude;
-use crate::spec::Kind;
-use crate::{Engine, Outside, Pool, Probability, Result, Rule};
+use crate::{Engine, Outside, Probability, Result, Rule};
 
 /// Shares that differ by less than this fraction of their sizes differ only by rounding.
 const ROUNDING: f64 = 1e-11;
@@ -18,7 +19,7 @@ pub(super) const SIGNIFICANT: f64 = 4.0;
 const MOST_ATOMS: usize = 2048;
 
 pub(super) struct Survey<'a> {
-    pub(super) pool: &'a Pool,
+    pub(super) pool: &'a Evaluator,
     pub(super) rule: &'a Rule,
     pub(super) law: Arc<dyn Profile>,
     pub(super) marginals: &'a [Arc<dyn Profile>],
@@ -34,9 +35,9 @@ pub(super) struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub(super) fn new(pool: &'a Pool, rule: &'a Rule) -> Result<Self> {
+    pub(super) fn new(pool: &'a Evaluator, rule: &'a Rule) -> Result<Self> {
         let (law, marginals) = (pool.total()?, pool.marginals()?);
-        let smoothed = rule.spec().is_some_and(|spec| spec.is_smoothed());
+        let smoothed = rule.facts().nature == Nature::Smoothed;
         let every_row = law.engine() == Engine::Scenarios && !smoothed;
         let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();
         let atoms = law.steps().filter(|atoms| every_row || distinct(atoms.totals()) <= MOST_ATOMS);
@@ -141,12 +142,9 @@ impl<'a> Survey<'a> {
         self.rule.solver().outside == Outside::Refuse || (low <= least && most <= high)
     }
 
-    /// Which rule it is, if theorems about that rule apply to it.
-    pub(super) fn kind(&self) -> Option<Kind> {
-        self.rule
-            .spec()
-            .filter(|spec| self.is_pure() && !spec.is_smoothed())
-            .map(|spec| spec.kind())
+    /// What the shares are, as far as theorems apply to them.
+    pub(super) fn nature(&self) -> Nature {
+        if self.is_pure() { self.rule.facts().nature } else { Nature::Other }
     }
 
     /// Each share at a total of 0 and its slope, if the rule is a straight line in closed form.

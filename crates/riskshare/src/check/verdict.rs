@@ -6,6 +6,7 @@ use riskshare_numerics::brief;
 
 /// How a verdict was reached.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Basis {
     /// From a closed form or the rule's definition, for all totals.
@@ -43,6 +44,7 @@ impl fmt::Display for Basis {
 /// The answer for one property.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Verdict {
     /// Whether it holds, or `None` if it does not apply.
     pub holds: Option<bool>,

@@ -5,6 +5,7 @@ mod groups;
 mod html;
 mod words;
 
+use riskshare_aggregation::Evaluator;
 use riskshare_chart::escape;
 use riskshare_numerics::{brief, decimals, fixed, sum};
 
@@ -42,7 +43,7 @@ pub fn report(
     total: Option<f64>,
 ) -> Result<String> {
     let pool = pool.into();
-    let (rule, law) = (induce(&pool, spec)?, pool.with_total()?.total()?);
+    let (rule, law) = (induce(&pool, spec)?, Evaluator::of(&pool).with_total()?.total()?);
     let (properties, groups) = (check(&pool, &rule)?, Groups::new(pool.model()));
     let quantile = |level: f64| law.quantile(Probability::new(level));
     let total = total.map_or_else(|| quantile(0.9), Ok)?;

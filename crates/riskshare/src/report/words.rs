@@ -3,12 +3,12 @@
 use riskshare_distributions::Joint;
 use riskshare_numerics::{brief, sum};
 
-use crate::spec::Kind;
+use crate::catalogue::Uses;
 use crate::{Engine, Outside, Pool, RuleSpec};
 
 pub(super) fn pool(pool: &Pool) -> String {
     let model = pool.model();
-    let losses = match model.joint() {
+    let losses = match Joint::of(model) {
         Joint::Scenarios(table) => {
             let odds = if table.weights().is_some() { "weighted" } else { "equally likely" };
             format!("are given by a table of {} {odds} scenarios", brief(table.rows() as f64))
@@ -44,20 +44,18 @@ pub(super) fn rule(spec: &RuleSpec, members: usize) -> String {
         values if values.len() <= 12 => format!("The {what} are {}.", values.join(", ")),
         _ => format!("The {what} are those agreed for the pool."),
     };
-    let detail = match spec.kind() {
-        Kind::Squared | Kind::SquaredTail => {
-            listed("quotas", &spec.quotas(members).unwrap_or_default())
-        }
-        Kind::Holistic(_) => format!(
+    let detail = match spec.entry.uses {
+        Uses::Quotas => listed("quotas", &spec.quotas(members).unwrap_or_default()),
+        Uses::Weights => format!(
             "{LEVEL} {} The pool's weight is {}.",
             listed("members' weights", &spec.gammas(members)),
             brief(spec.pool_weight)
         ),
-        Kind::ConditionalMean if spec.smooth => {
+        Uses::Smoothing if spec.smooth => {
             "Those expected losses are smoothed across nearby totals.".into()
         }
-        Kind::ConditionalMean | Kind::Absolute | Kind::Proportional => String::new(),
-        _ => LEVEL.into(),
+        Uses::Smoothing | Uses::Nothing => String::new(),
+        Uses::Level => LEVEL.into(),
     };
     let outside = match spec.outside {
         Outside::Refuse => "",

@@ -1,0 +1,81 @@
+//! Which engine answers.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+use riskshare_distributions::{Error, Joint, Model, Result, limits};
+
+use crate::engines::affine::{self, Affine};
+use crate::engines::table::{self, Table};
+use crate::engines::{Attempt, comonotonic, lattice, quadrature, shared};
+use crate::{Engine, Evaluator, Profile};
+
+type Candidate = (Engine, fn(&Evaluator) -> Attempt);
+
+/// From the most exact to the least. A simulation is a table, and is drawn only on request.
+const CANDIDATES: [Candidate; 6] = [
+    (Engine::Scenarios, table::profile),
+    (Engine::Simulation, table::profile),
+    (Engine::ClosedForm, affine::profile),
+    (Engine::Quadrature, comonotonic::profile),
+    (Engine::Quadrature, quadrature::profile),
+    (Engine::Lattice, lattice::profile),
+];
+
+/// The room, in floats, that the fitted law of one compound member may take.
+const FITTED_LAW: usize = 60_000;
+
+/// The profile from the first engine that gives one, or else the failure of the last that tried.
+pub(crate) fn total(pool: &Evaluator) -> Result<Arc<dyn Profile>> {
+    let mut found = Err(refusal(pool.engine()));
+    for (_, attempt) in CANDIDATES.iter().filter(|candidate| pool.allows(candidate.0)) {
+        found = attempt(pool).unwrap_or(found);
+        if found.is_ok() {
+            break;
+        }
+    }
+    found
+}
+
+/// Each member's own law.
+pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
+    if let Some(table) = pool.table()? {
+        return Table::columns(table, pool.plain_engine());
+    }
+    let members = pool.model().members();
+    if let Some(factors) = pool.joint().factors() {
+        // A fitted law is made of many small pieces, none of which is checked.
+        let compound = factors.losses().iter().filter(|loss| loss.law().is_none()).count();
+        limits::ensure_memory(FITTED_LAW * compound + 128 * members)?;
+    }
+    let member = |i: usize| match pool.joint() {
+        Joint::Scenarios(_) => Err(refusal(pool.engine())),
+        Joint::Elliptical(joint) => {
+            shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
+        }
+        Joint::Factors(joint) | Joint::Copula(_, joint) => {
+            let mut terms = joint.terms(i);
+            terms.extend(terms.is_empty().then_some((0, 0.0)));
+            let factors = terms.iter().map(|term| joint.losses()[term.0].clone()).collect();
+            let loadings = DMatrix::from_iterator(1, terms.len(), terms.iter().map(|term| term.1));
+            let law = Evaluator::new(&Model::factors(factors, loadings)?).total()?;
+            let too_rough = pool.engine() == Engine::ClosedForm && law.engine() > pool.engine();
+            if too_rough { Err(refusal(pool.engine())) } else { Ok(law) }
+        }
+    };
+    (0..members).into_par_iter().map(member).collect()
+}
+
+fn refusal(engine: Engine) -> Error {
+    let needs = match engine {
+        Engine::Auto => {
+            return Error::Unsupported("only the simulation engine can evaluate this model".into());
+        }
+        Engine::Scenarios => "a scenario table",
+        Engine::Quadrature => "two continuous members, or a comonotonic pool",
+        Engine::Lattice => "independent members or factors",
+        _ => "a formula, and this rule has none on this model",
+    };
+    Error::Unsupported(format!("the {engine} engine needs {needs}; try the engine `auto`"))
+}

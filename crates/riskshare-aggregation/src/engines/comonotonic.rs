@@ -1,0 +1,169 @@
+//! Members that all sit at the same rank of their own laws.
+
+use std::sync::Arc;
+
+use riskshare_distributions::{Coupling, Error, Joint, Result, SAME_PROBABILITY};
+use riskshare_inversion::{Choice, Crossing, Inverse};
+use riskshare_numerics::{Probability, Sum, sum};
+
+use crate::profile::ranks;
+use crate::profile::{Relative, normalise, truncated};
+use crate::{Average, Change, Engine, Profile, Trap, Wanted};
+
+pub(crate) fn profile(pool: &crate::Evaluator) -> super::Attempt {
+    let applies = matches!(pool.joint(), Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic);
+    applies.then(|| {
+        super::shared(
+            pool.marginals().map(|laws| Comonotonic::new(laws.to_vec(), Engine::Quadrature)),
+        )
+    })
+}
+
+/// Xᵢ = Fᵢ⁻¹(U) for one uniform U. Its conditional means are the quantile rule of Example 4.3.
+pub struct Comonotonic {
+    members: Vec<Arc<dyn Profile>>,
+    engine: Engine,
+    support: [f64; 2],
+    /// Σ|xᵢ| at each end, which bounds the rounding there.
+    sizes: [f64; 2],
+}
+
+impl Comonotonic {
+    /// Members with these laws, evaluated by `engine` or their own, whichever is less exact.
+    pub fn new(members: Vec<Arc<dyn Profile>>, engine: Engine) -> Self {
+        let ends = |side: usize| members.iter().map(move |member| member.support()[side]);
+        let support = [0, 1].map(|side| sum(ends(side)));
+        let sizes = [0, 1].map(|side| sum(ends(side).map(f64::abs)));
+        let engine = members.iter().map(|member| member.engine()).fold(engine, Ord::max);
+        Self { members, engine, support, sizes }
+    }
+
+    /// Writes each member's quantile.
+    pub fn quantiles(&self, level: Probability, out: &mut [f64]) -> Result<()> {
+        for (out, member) in out.iter_mut().zip(&self.members) {
+            *out = member.quantile(level)?;
+        }
+        Ok(())
+    }
+
+    /// The logits between which the sum of the quantiles passes `total`.
+    fn cross(&self, total: f64, choice: Choice) -> Result<Crossing> {
+        let mut trap = Trap::default();
+        let total_at = |logit| trap.value(self.quantile(Probability::from_logit(logit)));
+        let crossing = Inverse::rising().choosing(choice).cross(total_at, total);
+        crossing.map_err(|_| trap.into_error("the members' common level"))
+    }
+
+    /// The end of the support that `total` is at or beyond.
+    fn end_at(&self, total: f64) -> Option<Probability> {
+        let slack = self.slack(total);
+        let lower = (total <= self.support[0] + slack).then_some(Probability::ZERO);
+        (total >= self.support[1] - slack).then_some(Probability::ONE).or(lower)
+    }
+}
+
+impl Profile for Comonotonic {
+    fn engine(&self) -> Engine {
+        self.engine
+    }
+
+    fn support(&self) -> [f64; 2] {
+        self.support
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        if total < self.support[0] || self.end_at(total) == Some(Probability::ONE) {
+            return Ok(Probability::new(f64::from(total >= self.support[0])));
+        }
+        let crossing = self.cross(total + self.slack(total), Choice::Largest)?;
+        Ok(Probability::from_logit(crossing.left.x))
+    }
+
+    fn quantile(&self, level: Probability) -> Result<f64> {
+        let mut total = Sum::default();
+        for member in &self.members {
+            total += member.quantile(level)?;
+        }
+        Ok(total.value())
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        if let Some(end) = self.end_at(total) {
+            return self.quantiles(end, means).map(|()| 0.0);
+        }
+        // Members whose jumps differ only by rounding must jump together.
+        let Crossing { left, right } = self.cross(total, Choice::Smallest)?;
+        let margin = (4.0 * SAME_PROBABILITY).max(4.0 * f64::EPSILON * left.x.abs());
+        let mut above = vec![0.0; means.len()];
+        self.quantiles(Probability::from_logit(left.x - margin), means)?;
+        self.quantiles(Probability::from_logit(right.x + margin), &mut above)?;
+        let (low, high) = (sum(means.iter().copied()), sum(above.iter().copied()));
+        if !(high - low).is_finite() {
+            return Err(truncated(usize::from(low.is_finite())));
+        }
+        let fraction =
+            if high > low { ((total - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 };
+        means.iter_mut().zip(above).for_each(|(mean, above)| *mean += fraction * (above - *mean));
+        Ok(self.members.iter().zip(&*means).map(|(member, &x)| member.quantile_error(x)).sum())
+    }
+
+    fn average(&self, change: Change, mut wanted: Wanted) -> Result<Average> {
+        let Change::Weight(family, level) = change else {
+            // Distortion measures add up over comonotonic losses.
+            let (mut total, mut error) = (Sum::default(), 0.0);
+            for (i, member) in self.members.iter().enumerate() {
+                let own = member.average(change, Wanted::total())?;
+                total += own.mean;
+                error += own.error + 1e-13 * own.mean.abs();
+                wanted.means.iter_mut().for_each(|means| means[i] = own.mean);
+            }
+            return Ok(Average { mean: total.value(), ln_weight: 0.0, error });
+        };
+        let weight = Relative::new(family, level, self.quantile(Probability::HALF)?);
+        let weighted = |total, rank| (weight.ln_weight(total, || rank), total);
+        let integral = match ranks::integral(self, f64::NAN, weighted) {
+            Err(Error::Inaccurate(_)) if wanted.near.is_finite() => {
+                return Err(truncated(usize::from(level > 0.0)));
+            }
+            integral => integral?,
+        };
+        let mean = integral.mean(1);
+        if wanted.means.is_some() {
+            let (mut nodes, mut masses) = (Vec::new(), Vec::new());
+            for (logit, width) in integral.points() {
+                let rank = Probability::from_logit(logit);
+                if let Some(total) = self.quantile(rank).ok().filter(|total| total.is_finite()) {
+                    nodes.push((rank, total));
+                    masses.push(width.ln() + ranks::ln_density(rank) + weighted(total, rank).0);
+                }
+            }
+            normalise(&mut masses)?;
+            wanted.fill(&masses, nodes.iter().map(|node| node.1 - mean), |weights, out| {
+                let mut row = vec![0.0; out.len()];
+                out.fill(0.0);
+                for (node, &weight) in nodes.iter().zip(weights).filter(|pair| *pair.1 != 0.0) {
+                    self.quantiles(node.0, &mut row)?;
+                    riskshare_numerics::kernels::add_multiple(out, weight, &row);
+                }
+                Ok(())
+            })?;
+        }
+        let error = (integral.error + 1e-13) * mean.abs() + self.quantile_error(mean);
+        Ok(Average { mean, ln_weight: integral.ln() + weight.offset(), error })
+    }
+
+    fn slack(&self, total: f64) -> f64 {
+        let side = usize::from((total - self.support[1]).abs() < (total - self.support[0]).abs());
+        let size = if self.sizes[side].is_finite() { self.sizes[side] } else { 0.0 };
+        4.0 * f64::EPSILON * size
+    }
+
+    fn least_positive(&self) -> f64 {
+        let jump = self.cross(0.0, Choice::Largest).ok().filter(|_| self.support[0] == 0.0);
+        jump.map_or(self.support[0], |jump| jump.right.value)
+    }
+
+    fn quantile_error(&self, quantile: f64) -> f64 {
+        self.members.iter().map(|member| member.quantile_error(quantile)).fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,339 @@
+//! The profile of a total that lives on a lattice.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use riskshare_distributions::limits::LATTICE_POINTS;
+use riskshare_distributions::{Anatomy, Cumulant, Error, Loss, Result};
+
+use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::sort::first_not;
+use riskshare_numerics::{Probability, show, sum};
+
+use super::series::{Mesh, Series};
+use super::window::{Window, reflected};
+use super::{CLEAR, LOWEST_FLOOR, Parts};
+use crate::profile::tails::least_positive;
+use crate::profile::{DEPTHS, truncated};
+use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
+
+/// The relative error that rounding leaves in a mass.
+const ROUNDING: f64 = 1e-11;
+/// A probability is trusted if it is e to this power above the last one held.
+const MARGIN: f64 = 28.0;
+
+pub(super) struct Discrete {
+    parts: Arc<Parts>,
+    step: f64,
+    support: [f64; 2],
+    tiers: [Cache<Tier>; DEPTHS.len()],
+}
+
+/// The atoms out to a certain depth.
+struct Tier {
+    steps: Steps,
+    points: Vec<i64>,
+    /// Ascending windows, each with the lattice points taken from it.
+    windows: Vec<(Window, Range<i64>)>,
+    /// Whether each end of the support is among the atoms.
+    complete: [bool; 2],
+}
+
+fn is_clear(series: &Series, point: i64) -> bool {
+    series.at(point).ln() + series.ln_scale > series.ln_noise + CLEAR
+}
+
+/// From the first to the last point that is clear of the noise.
+fn clear_span(series: &Series) -> Range<i64> {
+    let clear = || series.points().filter(|&point| is_clear(series, point));
+    clear().next().unwrap_or(0)..clear().next_back().map_or(0, |last| last + 1)
+}
+
+fn ln_mass(window: &Window, point: i64) -> f64 {
+    window.total().at(point).ln() + window.total().ln_scale
+        - window.mesh.tilt * window.mesh.step * point as f64
+}
+
+impl Discrete {
+    pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
+        let variance: f64 =
+            parts.all().map(|part| part.multiple.powi(2) * parts.loss(part).variance()).sum();
+        LATTICE_POINTS.check((30.0 * variance.sqrt() / step) as usize)?;
+        let profile =
+            Self { support: parts.pool.support(), parts, step, tiers: Default::default() };
+        profile.tier(0)?;
+        Ok(profile)
+    }
+
+    fn total(&self, point: i64) -> f64 {
+        self.parts.origin + self.step * point as f64
+    }
+
+    /// The lattice point nearest to a total.
+    pub(super) fn nearest(&self, total: f64) -> f64 {
+        self.total(((total - self.parts.origin) / self.step).round() as i64)
+    }
+
+    fn tier(&self, tier: usize) -> Result<&Tier> {
+        self.tiers[tier].get(|| self.build(DEPTHS[tier]))
+    }
+
+    fn build(&self, depth: f64) -> Result<Tier> {
+        let floor = (-depth - 55.0).max(LOWEST_FLOOR);
+        // Near a pole of the cumulant function a tilted law is far longer than what is wanted of it.
+        let furthest = self
+            .parts
+            .reach(self.parts.all(), 1, depth + 55.0)
+            .ok()
+            .filter(|_| self.parts.falling().next().is_none());
+        let cap =
+            furthest.map_or(1 << 60, |furthest| (furthest / self.step + 2.0).min(1e18) as i64);
+        let window = |tilt| {
+            Window::new(&self.parts, Mesh { step: self.step, tilt, floor, cap, smooth: false })
+        };
+        let body = window(0.0)?;
+        let span = clear_span(body.total());
+        let (mut windows, mut complete) = (vec![(body, span)], [false; 2]);
+        for side in [0, 1] {
+            loop {
+                let (outer, span) = &windows[side * (windows.len() - 1)];
+                let edge = if side == 0 { span.start } else { span.end - 1 };
+                complete[side] =
+                    (self.total(edge) - self.support[side]) * [1.0, -1.0][side] < 0.5 * self.step;
+                if complete[side] || floor > LOWEST_FLOOR || ln_mass(outer, edge) < -depth {
+                    break;
+                }
+                // Beyond what floats span, the law is tilted so that its peak is at the last atom.
+                let sign = [-1.0, 1.0][side];
+                let target = sign * self.step * edge as f64;
+                let next = window(self.parts.tilt_where(
+                    self.parts.all(),
+                    side,
+                    target,
+                    |_, [_, mean]| sign * mean,
+                )?)?;
+                let clear = clear_span(next.total());
+                let span = if side == 0 { clear.start..edge } else { edge + 1..clear.end };
+                if span.is_empty() || !clear.contains(&edge) {
+                    break;
+                }
+                windows.insert(side * windows.len(), (next, span));
+                LATTICE_POINTS
+                    .check((windows[windows.len() - 1].1.end - windows[0].1.start) as usize)?;
+            }
+        }
+        let atoms = windows
+            .iter()
+            .flat_map(|(window, span)| span.clone().map(|point| (point, ln_mass(window, point))));
+        let (points, ln_masses): (Vec<i64>, Vec<f64>) =
+            atoms.filter(|atom| atom.1 > f64::NEG_INFINITY).unzip();
+        if points.is_empty() {
+            return Err(Error::Inaccurate("the lattice holds no mass".into()));
+        }
+        let totals = points
+            .iter()
+            .map(|&point| self.total(point).clamp(self.support[0], self.support[1]))
+            .collect();
+        Ok(Tier { steps: Steps::from_logs(totals, ln_masses), points, windows, complete })
+    }
+
+    /// The answer from the first tier for which `attempt` gives one, and not a side that is too short.
+    fn deepen<'a, T>(
+        &'a self,
+        mut attempt: impl FnMut(&'a Tier) -> Result<Result<T, usize>>,
+    ) -> Result<T> {
+        let mut short = 1;
+        for tier in (0..DEPTHS.len()).map_while(|tier| self.tier(tier).ok()) {
+            match attempt(tier)? {
+                Ok(found) => return Ok(found),
+                Err(side) => short = side,
+            }
+        }
+        Err(truncated(short))
+    }
+
+    /// Σₖ wₖ κ(sₖ), by one pass over the factors in each window that has weight.
+    fn combine(&self, tier: &Tier, weights: &[f64], out: &mut [f64]) -> Result<()> {
+        if let [only] = out {
+            *only =
+                sum(weights.iter().zip(tier.steps.totals()).map(|(weight, total)| weight * total));
+            return Ok(());
+        }
+        let least = 1e-20 * weights.iter().fold(0f64, |most, weight| most.max(weight.abs()));
+        let mut moments = vec![0.0; self.parts.all().count()];
+        for (window, span) in &tier.windows {
+            let held =
+                |(point, weight): &(&i64, &f64)| span.contains(point) && weight.abs() > least;
+            let atoms = || tier.points.iter().zip(weights).filter(held);
+            let (Some((&first, _)), Some((&last, _))) = (atoms().next(), atoms().next_back())
+            else {
+                continue;
+            };
+            let mut values = vec![0.0; (last - first + 1) as usize];
+            atoms().for_each(|(&point, weight)| {
+                values[(point - first) as usize] = weight / window.total().at(point)
+            });
+            let per_mass = Series::new(first, values, 0.0, f64::NEG_INFINITY, f64::NEG_INFINITY);
+            let found = window.moments(&self.parts, &reflected(&per_mass), &[(0, vec![1.0])])?;
+            add_multiple(&mut moments, 1.0, &found.concat());
+        }
+        out.copy_from_slice(&self.parts.members(moments.into_iter(), sum(weights.iter().copied())));
+        Ok(())
+    }
+}
+
+impl Tier {
+    fn edge(&self, side: usize) -> usize {
+        side * (self.points.len() - 1)
+    }
+
+    /// The side on which a probability is too near to what is left out.
+    fn short_of(&self, level: Probability) -> Option<usize> {
+        let tails = [level.ln(), level.complement().ln()];
+        (0..2).find(|&side| {
+            !self.complete[side] && tails[side] < self.steps.ln_mass(self.edge(side)) + MARGIN
+        })
+    }
+
+    /// How much of `masses` lies on the outermost atoms of one side.
+    fn fringe(&self, masses: &[f64], side: usize) -> f64 {
+        let faint = self.steps.ln_mass(self.edge(side)) + 8.0;
+        let outward = |k: usize| if side == 0 { k } else { masses.len() - 1 - k };
+        let tail = |k: usize| {
+            if side == 0 {
+                self.steps.first(k + 1)
+            } else {
+                self.steps.first(outward(k)).complement()
+            }
+        };
+        (0..first_not(1..masses.len(), |k| tail(k).ln() < faint)).map(|k| masses[outward(k)]).sum()
+    }
+}
+
+/// A lower bound on a loss's positive values.
+fn least_claim(loss: &Loss) -> f64 {
+    match loss.parts() {
+        (frequency, Some(claim)) if claim.support()[0] > 0.0 => {
+            least_positive(frequency) * least_claim(claim)
+        }
+        (_, Some(claim)) => least_claim(claim),
+        (law, None) => least_positive(law),
+    }
+}
+
+impl Profile for Discrete {
+    fn engine(&self) -> Engine {
+        Engine::Lattice
+    }
+
+    fn support(&self) -> [f64; 2] {
+        self.support
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        let total = total + self.slack(total);
+        if total < self.support[0] || total >= self.support[1] {
+            return Ok(Probability::new(f64::from(total >= self.support[0])));
+        }
+        self.deepen(|tier| {
+            let level = tier.steps.first(tier.steps.count_to(total));
+            Ok(tier.short_of(level).map_or(Ok(level), Err))
+        })
+    }
+
+    fn quantile(&self, level: Probability) -> Result<f64> {
+        if level.nearer_tail() == Probability::ZERO {
+            return Ok(self.support[usize::from(level.is_above_half())]);
+        }
+        self.deepen(|tier| {
+            Ok(tier
+                .short_of(level)
+                .map_or_else(|| Ok(tier.steps.totals()[tier.steps.step_at(level)]), Err))
+        })
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        let slack = self.slack(total);
+        if let Some(side) = (0..2).find(|&side| (total - self.support[side]).abs() <= slack) {
+            means.copy_from_slice(&self.parts.at_end(side));
+            return Ok(0.0);
+        }
+        let mut in_gap = false;
+        let found = self.deepen(|tier| {
+            let Ok(around) = tier.steps.around(total, tier.steps.count_to(total), |_| slack) else {
+                return Ok(Err(usize::from(total > tier.steps.ends()[0])));
+            };
+            let clear = |&(k, _): &(usize, f64)| {
+                tier.windows.iter().any(|(window, span)| {
+                    span.contains(&tier.points[k]) && is_clear(window.total(), tier.points[k])
+                })
+            };
+            in_gap = !around.iter().all(clear);
+            Ok(if in_gap { Err(1) } else { Ok((tier, around)) })
+        });
+        if in_gap {
+            return Err(Error::Inaccurate(format!(
+                "the probability of the totals near {} underflows",
+                show(total)
+            )));
+        }
+        let (tier, around) = found?;
+        let mut weights = vec![0.0; tier.points.len()];
+        around.into_iter().for_each(|(k, weight)| weights[k] += weight);
+        self.combine(tier, &weights, means)?;
+        Ok(ROUNDING * means.iter().fold(0f64, |most, mean| most.max(mean.abs())))
+    }
+
+    fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        // A weight that is infinite at its floor can outweigh any small probability next to that.
+        let ln_far_weight = match change.statistic() {
+            Some((statistic, level)) if statistic.floor().is_finite() && level < 0.0 => {
+                let least = self.least_positive() - self.parts.origin;
+                let t = self.parts.tilt_where(self.parts.all(), 0, -least, |_, [_, mean]| -mean)?;
+                self.parts.cumulant(self.parts.all(), t)[0] - t * least
+                    + level * statistic.at(self.least_positive())
+            }
+            _ => f64::NEG_INFINITY,
+        };
+        let (tier, masses, average) = self.deepen(|tier| {
+            let (masses, average) = tier.steps.reweigh(change)?;
+            let size: f64 = masses
+                .iter()
+                .zip(tier.steps.totals())
+                .map(|(mass, total)| mass * total.abs())
+                .sum();
+            let short = |&side: &usize| {
+                let far = if side == 0 { (ln_far_weight - average.ln_weight).exp() } else { 0.0 };
+                let doubt =
+                    (tier.fringe(&masses, side) + far) * (size + tier.steps.ends()[side].abs());
+                let settled = doubt <= 1e-13 * size || wanted.is_passed(average.mean, side);
+                !(tier.complete[side]
+                    || settled
+                    || (average.mean - wanted.near).abs() > 1e4 * doubt)
+            };
+            let short = (0..2).find(short);
+            Ok(short.map_or(Ok((tier, masses, Average { error: ROUNDING * size, ..average })), Err))
+        })?;
+        let deviations = tier.steps.totals().iter().map(|total| total - average.mean);
+        wanted.fill(&masses, deviations, |weights, out| self.combine(tier, weights, out))?;
+        Ok(average)
+    }
+
+    fn slack(&self, total: f64) -> f64 {
+        8.0 * f64::EPSILON * (total.abs() + self.parts.origin.abs()).min(f64::MAX)
+    }
+
+    fn least_positive(&self) -> f64 {
+        let own = |part: &super::Part| match self.parts.loss(part) {
+            loss if part.origin == 0.0 && part.multiple > 0.0 => part.multiple * least_claim(loss),
+            _ => self.step,
+        };
+        let least = self.parts.all().map(own).fold(f64::INFINITY, f64::min).max(self.step);
+        if self.support[0] > 0.0 { self.support[0] } else { least.min(self.support[1]) }
+    }
+
+    fn steps(&self) -> Option<Cow<'_, Steps>> {
+        self.tier(0).ok().map(|tier| Cow::Borrowed(&tier.steps))
+    }
+}

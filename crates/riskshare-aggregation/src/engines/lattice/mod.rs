@@ -1,0 +1,256 @@
+//! Any number of independent members or factors, by convolution on a lattice.
+
+mod compound;
+mod discrete;
+mod discretise;
+mod enumerate;
+mod mixture;
+mod rounded;
+mod series;
+mod smooth;
+mod window;
+
+use std::sync::Arc;
+
+use riskshare_distributions::laws::Poisson;
+use riskshare_distributions::{
+    Anatomy, Cumulant, Error, Factors, Harm, Joint, Loss, Result, Values,
+};
+use riskshare_inversion::Inverse;
+use riskshare_numerics::sum;
+
+use self::discrete::Discrete;
+use self::discretise::Placed;
+use self::mixture::GammaMixture;
+use self::rounded::Rounded;
+use self::series::{Mesh, Series};
+use self::smooth::Smooth;
+use super::Attempt;
+use crate::fitted::Continuous;
+use crate::{Evaluator, Profile};
+
+/// The lowest floor at which products of masses still keep their digits.
+const LOWEST_FLOOR: f64 = -690.0;
+/// A mass is trusted if it is e to this power above the noise.
+const CLEAR: f64 = 28.0;
+
+pub(crate) fn profile(pool: &Evaluator) -> Attempt {
+    let Joint::Factors(factors) = pool.joint() else { return None };
+    let series = || GammaMixture::of(factors).and_then(|mixture| Continuous::profile(mixture).ok());
+    Some(
+        factors
+            .refuse(Harm::Density)
+            .and_then(|()| series().map_or_else(|| convolved(factors), Ok)),
+    )
+}
+
+/// Exact if all laws are discrete with a common step, of high order if the total has a smooth
+/// density, and otherwise of second order.
+fn convolved(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
+    let parts = Arc::new(Parts::new(pool));
+    let step = parts.common_step();
+    if let Some(table) = enumerate::table(pool, step) {
+        return table;
+    }
+    let best = match step {
+        Some(step) if parts.all().all(|part| is_discrete(parts.loss(part))) => {
+            Discrete::new(parts.clone(), step).map(|profile| Arc::new(profile) as Arc<dyn Profile>)
+        }
+        _ => Smooth::new(&parts).and_then(Continuous::profile),
+    };
+    best.or_else(|error| Rounded::profile(&parts, step).map_err(|_| error))
+}
+
+/// The law of a loss that is not compound, or of the innermost claims.
+fn innermost(loss: &Loss) -> &dyn riskshare_distributions::Law {
+    let (law, severity) = loss.parts();
+    severity.map_or(law, innermost)
+}
+
+pub(crate) fn is_discrete(loss: &Loss) -> bool {
+    innermost(loss).values() != Values::Continuous
+}
+
+/// A factor Y that enters the total as `multiple` × (Y − `origin`), beside a constant.
+struct Part {
+    factor: usize,
+    multiple: f64,
+    origin: f64,
+}
+
+struct Parts {
+    pool: Arc<Factors>,
+    single: Vec<Part>,
+    /// Compound Poisson factors, whose sum is one compound Poisson law with this `rate`.
+    poisson: Vec<Part>,
+    rate: f64,
+    /// The total at lattice point 0.
+    origin: f64,
+}
+
+impl Parts {
+    fn new(pool: &Arc<Factors>) -> Self {
+        let (mut single, mut poisson) = (Vec::new(), Vec::new());
+        for (factor, (loss, &multiple)) in pool.losses().iter().zip(pool.multiples()).enumerate() {
+            let (law, severity) = loss.parts();
+            // A density is likeliest to be singular at its end, so that goes on a lattice point.
+            let end = law.support()[usize::from(multiple < 0.0)];
+            let origin = match (severity, law.values()) {
+                (None, _) if end.is_finite() => end,
+                (None, Values::Continuous) if law.mean().is_finite() => law.mean(),
+                _ => 0.0,
+            };
+            let merges = severity.is_some() && law.downcast::<Poisson>().is_some();
+            let group = if merges { &mut poisson } else { &mut single };
+            group.extend((multiple != 0.0).then_some(Part { factor, multiple, origin }));
+        }
+        let rate =
+            sum(poisson.iter().map(|part: &Part| pool.losses()[part.factor].parts().0.mean()));
+        let origin = sum(single.iter().map(|part: &Part| part.multiple * part.origin));
+        Self { pool: pool.clone(), single, poisson, rate, origin }
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Part> + Clone {
+        self.single.iter().chain(&self.poisson)
+    }
+
+    /// The parts that can be below their origins.
+    fn falling(&self) -> impl Iterator<Item = &Part> + Clone {
+        self.all().filter(|part| {
+            self.pool.support_of([(part.factor, part.multiple)])[0] < part.multiple * part.origin
+        })
+    }
+
+    fn loss(&self, part: &Part) -> &Loss {
+        &self.pool.losses()[part.factor]
+    }
+
+    fn series(&self, part: &Part, mesh: &Mesh) -> Result<Series> {
+        Self::place(self.loss(part), part, mesh)
+    }
+
+    fn place(loss: &Loss, part: &Part, mesh: &Mesh) -> Result<Series> {
+        match loss.parts() {
+            (law, None) => {
+                Placed { law, origin: part.origin, multiple: part.multiple, mesh }.series()
+            }
+            (frequency, Some(claim)) => {
+                compound::compound(frequency, &Self::place(claim, part, mesh)?, mesh)
+            }
+        }
+    }
+
+    /// The rate of a compound Poisson part times the law of one of its claims.
+    fn claims(&self, part: &Part, mesh: &Mesh) -> Result<Series> {
+        let (frequency, claim) = self.loss(part).parts();
+        let mut claims = Self::place(claim.unwrap_or(self.loss(part)), part, mesh)?;
+        claims.ln_scale += frequency.mean().ln();
+        claims.ln_noise += frequency.mean().ln();
+        Ok(claims)
+    }
+
+    /// Turns each part's Σ w E[Y − origin | S] into the members' Σ w κ, where Σ w is `weight`.
+    fn members(&self, moments: impl Iterator<Item = f64>, weight: f64) -> Vec<f64> {
+        let factors = self.pool.losses().iter().zip(self.pool.multiples());
+        let mut means: Vec<f64> =
+            factors.map(|(loss, &c)| if c == 0.0 { weight * loss.mean() } else { 0.0 }).collect();
+        self.all()
+            .zip(moments)
+            .for_each(|(part, moment)| means[part.factor] = weight * part.origin + moment);
+        self.pool.load(means)
+    }
+
+    /// The members' losses where the total is at one end of its support.
+    fn at_end(&self, side: usize) -> Vec<f64> {
+        let end = |part: &Part| {
+            self.loss(part).support()[side ^ usize::from(part.multiple < 0.0)] - part.origin
+        };
+        self.members(self.all().map(end), 1.0)
+    }
+
+    /// The largest step of which every discrete value is a multiple, if there is a fair one.
+    fn common_step(&self) -> Option<f64> {
+        let mut gaps = Vec::new();
+        for part in self.all() {
+            match innermost(self.loss(part)).values() {
+                Values::Listed(values) => {
+                    let gap = |x: &f64| {
+                        (
+                            (x - part.origin) * part.multiple,
+                            (x.abs() + part.origin.abs()) * part.multiple,
+                        )
+                    };
+                    gaps.extend(values.iter().map(gap));
+                }
+                Values::Whole => gaps.push((part.multiple, part.multiple)),
+                _ => {}
+            }
+        }
+        let largest = gaps.iter().fold(0f64, |largest, gap| largest.max(gap.0.abs()));
+        // Euclid's algorithm, with the step kept an exact fraction of the largest gap.
+        let step = gaps.iter().try_fold(largest, |step, gap| {
+            let (mut a, mut b) = (step, gap.0.abs());
+            while b > 1e-8 * largest {
+                (a, b) = (b, (a - b * (a / b).round()).abs());
+            }
+            Some(largest / (largest / a).round()).filter(|step| *step > 0.0)
+        });
+        let fits = |step: &f64| {
+            gaps.iter()
+                .all(|(gap, size)| (gap - step * (gap / step).round()).abs() <= 1e-14 * size.abs())
+        };
+        if largest == 0.0 { Some(1.0) } else { step.filter(fits) }
+    }
+
+    /// The cumulant function of the sum of some parts, and its derivative.
+    fn cumulant<'a>(&self, parts: impl Iterator<Item = &'a Part>, t: f64) -> [f64; 2] {
+        parts.fold([0.0; 2], |[log, mean], part| {
+            let [own_log, own_mean, _] = self.loss(part).cumulant(t * part.multiple);
+            [
+                log + own_log - t * part.multiple * part.origin,
+                mean + part.multiple * (own_mean - part.origin),
+            ]
+        })
+    }
+
+    /// The tilt towards one side at which `f` of the cumulant function reaches `target`.
+    fn tilt_where<'a>(
+        &self,
+        parts: impl Iterator<Item = &'a Part> + Clone,
+        side: usize,
+        target: f64,
+        f: impl Fn(f64, [f64; 2]) -> f64,
+    ) -> Result<f64> {
+        let (sign, limit) = ([-1.0, 1.0][side], self.pool.domain()[side].abs());
+        let variance: f64 =
+            parts.clone().map(|part| part.multiple.powi(2) * self.loss(part).variance()).sum();
+        let value = |t: f64| {
+            Some(f(sign * t, self.cumulant(parts.clone(), sign * t)))
+                .filter(|value| !value.is_nan())
+        };
+        let inverse = Inverse::rising()
+            .on(0.0, limit.min(1e6 / variance.sqrt()))
+            .near(0.0, variance.sqrt().recip());
+        match inverse
+            .within(1e-6 * target.abs())
+            .cross(|t| value(t).unwrap_or(f64::INFINITY), target)
+        {
+            Ok(crossing) => Ok(sign * crossing.left.x),
+            Err(_) if limit > 0.0 => Ok(sign * (0.999 * limit).min(1e6 / variance.sqrt())),
+            Err(_) => Err(Error::Unsupported(
+                "the lattice engine cannot hold so heavy a tail here".into(),
+            )),
+        }
+    }
+
+    /// Chernoff's bound on the sum of some parts, passed with probability below e^−`depth`.
+    fn reach<'a>(
+        &self,
+        parts: impl Iterator<Item = &'a Part> + Clone,
+        side: usize,
+        depth: f64,
+    ) -> Result<f64> {
+        let t = self.tilt_where(parts.clone(), side, depth, |t, [log, mean]| t * mean - log)?;
+        Ok((self.cumulant(parts, t)[0] + depth) / t)
+    }
+}

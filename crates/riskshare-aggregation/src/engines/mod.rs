@@ -1,0 +1,23 @@
+//! The engines. Each has a `profile` that makes the profile of a model, if it can.
+
+use std::sync::Arc;
+
+use riskshare_distributions::Result;
+
+use crate::Profile;
+
+pub(crate) mod affine;
+pub(crate) mod comonotonic;
+pub(crate) mod lattice;
+pub(crate) mod quadrature;
+pub(crate) mod simulation;
+pub(crate) mod spherical;
+pub(crate) mod table;
+
+/// `None` if the model is not of the engine's kind, and an error if it is but is beyond the engine.
+pub(crate) type Attempt = Option<Result<Arc<dyn Profile>>>;
+
+/// A profile that was made, as an engine returns it.
+pub(crate) fn shared(profile: Result<impl Profile + 'static>) -> Result<Arc<dyn Profile>> {
+    Ok(Arc::new(profile?))
+}

@@ -1,0 +1,100 @@
+//! A table compressed for distortions.
+//!
+//! Summed by parts, the distorted mean is κ₁ + Σₖ D(qₖ)(κₖ₊₁ − κₖ), and D is smooth in the survival
+//! probability q. So each panel's increments can be moved onto a few values of q.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use riskshare_distributions::{Result, limits};
+use riskshare_measures::{Distorted, Point};
+use riskshare_numerics::Probability;
+use riskshare_numerics::chebyshev::{POINTS, nodes_on};
+use riskshare_numerics::kernels::{add_multiple, combine_rows, dot};
+
+use super::Table;
+use super::panels::{compress, graded, split_last};
+
+/// With 16 nodes, a function that is singular only at 0 and 1 is then matched to 10⁻¹⁶.
+const RATIO: f64 = 1.5;
+
+pub(super) struct ByRank {
+    grid: Vec<Point>,
+    /// The increments of the total, and of the members, at each point of the grid.
+    totals: Vec<f64>,
+    members: Vec<f64>,
+    /// For each panel and for the end: the first point of the grid, and the total and members there.
+    anchors: Vec<(usize, f64, Vec<f64>)>,
+}
+
+impl ByRank {
+    pub(super) fn new(table: &Table) -> Result<Self> {
+        let (steps, width) = (&table.steps, table.members() + 1);
+        let last = steps.totals().len() - 1;
+        let panels = graded(0..last, RATIO, |k| steps.split(k));
+        limits::ensure_memory(3 * width * last.min(POINTS * panels.len()))?;
+        let parts = panels.par_iter().map(|panel| Self::panel(table, panel.clone()));
+        let parts: Vec<_> = parts.collect::<Result<_>>()?;
+        let (mut grid, mut rows, mut anchors) = (Vec::new(), Vec::new(), Vec::new());
+        let anchor =
+            |grid: &[Point], k: usize| (grid.len(), steps.totals()[k], table.row(k).to_vec());
+        for (panel, (survivals, increments)) in panels.iter().zip(parts) {
+            anchors.push(anchor(&grid, panel.start));
+            grid.extend(survivals.into_iter().map(Point::new));
+            rows.extend(increments);
+        }
+        anchors.push(anchor(&grid, last));
+        let (totals, members) = split_last(&rows, width);
+        Ok(Self { grid, totals, members, anchors })
+    }
+
+    /// A panel's survival probabilities, and its increments there with the total's last.
+    fn panel(table: &Table, panel: Range<usize>) -> Result<(Vec<Probability>, Vec<f64>)> {
+        let (steps, members) = (&table.steps, table.members());
+        let increments = |block: Range<usize>, rows: &mut [f64]| {
+            table.prefetch(block.start + 1..block.end + 1);
+            for (k, row) in block.zip(rows.chunks_exact_mut(members + 1)) {
+                for ((out, next), this) in row.iter_mut().zip(table.row(k + 1)).zip(table.row(k)) {
+                    *out = next - this;
+                }
+                row[members] = steps.totals()[k + 1] - steps.totals()[k];
+            }
+        };
+        if panel.len() <= POINTS {
+            let mut rows = vec![0.0; panel.len() * (members + 1)];
+            increments(panel.clone(), &mut rows);
+            return Ok((panel.map(|k| steps.first(k + 1).complement()).collect(), rows));
+        }
+        let (from, to) = (steps.split(panel.start), steps.split(panel.end - 1));
+        let tail = usize::from(from[0] > from[1]);
+        let stretch = if from[tail] == to[tail] { 0.0 } else { 2.0 / (to[tail] - from[tail]) };
+        let rows = compress(panel, members + 1, |block, points, rows| {
+            for (k, point) in block.clone().zip(points) {
+                *point = (steps.split(k)[tail] - from[tail]) * stretch - 1.0;
+            }
+            increments(block, rows);
+        })?;
+        let survival =
+            |p| if tail == 1 { Probability::new(p) } else { Probability::new(p).complement() };
+        Ok((nodes_on(from[tail], to[tail]).map(survival).to_vec(), rows))
+    }
+
+    pub(super) fn mean(&self, distortion: &Distorted, means: Option<&mut [f64]>) -> f64 {
+        // Summing outward from the distorted median keeps a heavy tail from swamping the digits.
+        let count = self.totals.len();
+        let below = |anchor: &(usize, f64, Vec<f64>)| {
+            anchor.0 < count && distortion.split(&self.grid[anchor.0])[0] > 0.5
+        };
+        let (middle, total, members) = &self.anchors[self.anchors.partition_point(below)];
+        let factor = |k: usize| {
+            let [beyond, before] = distortion.split(&self.grid[k]);
+            if k < *middle { -before } else { beyond }
+        };
+        let factors: Vec<f64> = (0..count).map(factor).collect();
+        if let Some(means) = means {
+            combine_rows(means, &factors, &self.members);
+            add_multiple(means, 1.0, members);
+        }
+        total + dot(&factors, &self.totals)
+    }
+}

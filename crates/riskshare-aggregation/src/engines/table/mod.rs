@@ -1,0 +1,282 @@
+//! The exact profile of a scenario table.
+
+mod by_rank;
+mod by_total;
+mod panels;
+mod smooth;
+mod sorted;
+mod tail_means;
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rayon::prelude::*;
+use riskshare_distributions::{Result, Scenarios, limits};
+use riskshare_measures::{Spectrum, Statistic};
+use riskshare_numerics::kernels::{add_multiple, prefetch};
+use riskshare_numerics::sort::{gallop, sorted, sorted_with_order};
+use riskshare_numerics::{Probability, Sum};
+
+use self::by_rank::ByRank;
+use self::by_total::ByTotal;
+use self::sorted::Sorted;
+use self::tail_means::Blocks;
+pub use self::tail_means::TailMeans;
+use super::{Attempt, shared};
+use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Rows, Steps, Wanted};
+
+pub(crate) fn profile(pool: &Evaluator) -> Attempt {
+    let table = pool.table().transpose()?;
+    Some(shared(table.and_then(|table| Table::new(table, pool.plain_engine()))))
+}
+
+/// The table compressed for the statistic of this name, unless that would not be exact.
+type Compressed = (&'static str, Arc<Cache<Option<ByTotal>>>);
+
+/// A table with its rows in order of their totals. Tied rows all stand for their weighted mean.
+pub(crate) struct Table {
+    engine: Engine,
+    steps: Steps,
+    /// `None` for one member's own law.
+    rows: Option<Sorted>,
+    by_rank: Cache<ByRank>,
+    by_total: Mutex<Vec<Compressed>>,
+    blocks: Cache<Blocks>,
+}
+
+impl Table {
+    pub(crate) fn new(table: &Scenarios, engine: Engine) -> Result<Self> {
+        let (rows, steps) = Sorted::sort(table)?;
+        Ok(Self::with(steps, Some(rows), engine))
+    }
+
+    fn with(steps: Steps, rows: Option<Sorted>, engine: Engine) -> Self {
+        let (by_rank, by_total, blocks) = Default::default();
+        Self { engine, steps, rows, by_rank, by_total, blocks }
+    }
+
+    /// Each member's own law.
+    pub(crate) fn columns(table: &Scenarios, engine: Engine) -> Result<Vec<Arc<dyn Profile>>> {
+        let (members, weights) = (table.members(), table.weights());
+        limits::ensure_memory(table.losses().len() * if weights.is_some() { 5 } else { 1 })?;
+        let law = |column: Vec<f64>| -> Arc<dyn Profile> {
+            let steps = match weights {
+                None => Steps::new(sorted(column), None),
+                Some(weights) => {
+                    let (values, order) = sorted_with_order(&column);
+                    Steps::new(values, Some(order.iter().map(|&k| weights[k as usize]).collect()))
+                }
+            };
+            Arc::new(Self::with(steps, None, engine))
+        };
+        // Up to a cache line of columns is copied out in each pass over the table.
+        let width = members.div_ceil(rayon::current_num_threads()).min(8);
+        let group = |first: usize| {
+            let empty = |_| Vec::with_capacity(table.rows());
+            let mut columns: Vec<Vec<f64>> =
+                (first..members.min(first + width)).map(empty).collect();
+            for row in table.losses().chunks_exact(members) {
+                columns.iter_mut().zip(&row[first..]).for_each(|(column, &loss)| column.push(loss));
+            }
+            columns.into_iter().map(law)
+        };
+        Ok((0..members).into_par_iter().step_by(width).flat_map_iter(group).collect())
+    }
+
+    fn by_total(&self, statistic: &dyn Statistic) -> Arc<Cache<Option<ByTotal>>> {
+        let mut kept = self.by_total.lock().unwrap_or_else(PoisonError::into_inner);
+        let place =
+            kept.iter().position(|entry| entry.0 == statistic.name()).unwrap_or_else(|| {
+                kept.push((statistic.name(), Arc::default()));
+                kept.len() - 1
+            });
+        kept[place].1.clone()
+    }
+
+    /// The members' conditional means at step `k`.
+    #[inline]
+    fn row(&self, k: usize) -> &[f64] {
+        self.rows.as_ref().map_or(&[], |rows| rows.row(k))
+    }
+
+    /// Fetches the rows of `steps`, which lie all over the table.
+    #[inline]
+    fn prefetch(&self, steps: Range<usize>) {
+        self.rows.iter().for_each(|rows| prefetch(steps.clone().map(|k| rows.row(k))));
+    }
+
+    fn members(&self) -> usize {
+        self.row(0).len()
+    }
+
+    /// How far rounding may have moved the total of step `k`.
+    #[inline]
+    fn slack_at(&self, k: usize) -> f64 {
+        let total = self.steps.totals()[k];
+        self.rows.as_ref().map_or(0.0, |rows| rows.slack(k, total))
+    }
+
+    /// The two steps around a total, with their weights in a linear interpolation. `count` is moved
+    /// forward to the number of steps up to the total.
+    #[inline]
+    fn around(&self, count: &mut usize, total: f64) -> Result<[(usize, f64); 2]> {
+        let totals = self.steps.totals();
+        *count = gallop(*count..totals.len(), |k| totals[k] <= total);
+        self.steps.around(total, *count, |k| self.slack_at(k))
+    }
+
+    /// Plain summation over every row. The fast paths are tested against it.
+    fn plain(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        let (masses, average) = self.steps.reweigh(change)?;
+        let deviations = self.steps.totals().iter().map(|total| total - average.mean);
+        wanted.fill(&masses, deviations, |weights, out| {
+            let mut sums = vec![Sum::default(); out.len()];
+            for (k, weight) in weights.iter().enumerate() {
+                sums.iter_mut().zip(self.row(k)).for_each(|(sum, mean)| *sum += weight * mean);
+            }
+            out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum.value());
+            Ok(())
+        })?;
+        Ok(average)
+    }
+}
+
+impl Profile for Table {
+    fn engine(&self) -> Engine {
+        self.engine
+    }
+
+    fn support(&self) -> [f64; 2] {
+        self.steps.ends()
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        let nearest = self.around(&mut self.steps.count_to(total), total);
+        let total = nearest.map_or(total, |around| self.steps.totals()[around[0].0]);
+        Ok(self.steps.first(self.steps.count_to(total)))
+    }
+
+    fn quantile(&self, level: Probability) -> Result<f64> {
+        Ok(self.steps.totals()[self.steps.step_at(level)])
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        means.fill(0.0);
+        for (k, weight) in self.around(&mut self.steps.count_to(total), total)? {
+            add_multiple(means, weight, self.row(k));
+        }
+        Ok(0.0)
+    }
+
+    fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        if let Some((side, level)) = change.tail() {
+            let blocks = self.blocks.get(|| Blocks::new(self))?;
+            return Ok(Average::exactly(blocks.mean(self, level, side == 1, wanted.means)));
+        }
+        if let Change::Distortion(distortion) = change
+            && distortion.spectrum() == Spectrum::Analytic
+        {
+            let nodes = self.by_rank.get(|| ByRank::new(self))?;
+            return Ok(Average::exactly(nodes.mean(distortion, wanted.means)));
+        }
+        if let Some((statistic, level)) = change.statistic()
+            && let Some(nodes) = self.by_total(statistic).get(|| ByTotal::new(self, statistic))?
+        {
+            return nodes.average(level, wanted);
+        }
+        self.plain(change, wanted)
+    }
+
+    fn slack(&self, total: f64) -> f64 {
+        self.slack_at(self.steps.count_to(total).saturating_sub(1))
+    }
+
+    fn least_positive(&self) -> f64 {
+        self.steps.totals().get(self.steps.count_to(0.0)).copied().unwrap_or(0.0)
+    }
+
+    fn steps(&self) -> Option<Cow<'_, Steps>> {
+        Some(Cow::Borrowed(&self.steps))
+    }
+
+    fn rows(&self) -> Option<&dyn Rows> {
+        Some(self)
+    }
+}
+
+impl Rows for Table {
+    fn sorted(&self) -> &Steps {
+        &self.steps
+    }
+
+    fn step_of(&self, cursor: &mut usize, total: f64) -> Option<usize> {
+        self.around(cursor, total).ok().map(|around| around[0].0)
+    }
+
+    fn interpolate(&self, cursor: &mut usize, total: f64, means: &mut [f64]) {
+        if let Ok([(low, a), (high, b)]) = self.around(cursor, total) {
+            for ((mean, low), high) in means.iter_mut().zip(self.row(low)).zip(self.row(high)) {
+                *mean = a * low + b * high;
+            }
+        }
+    }
+
+    fn tail_means(&self) -> Result<TailMeans<'_>> {
+        self.all_tail_means()
+    }
+
+    fn bandwidth(&self) -> f64 {
+        self.kernel_width()
+    }
+
+    fn smoothed(&self, total: f64, bandwidth: f64, means: &mut [f64]) {
+        self.regress(total, bandwidth, means);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use riskshare_measures::distortions::{DualPower, Power, Tvar, Wang};
+    use riskshare_measures::{Distorted, Distortion, Esscher, SizeBiased, TwoSided};
+
+    use super::*;
+
+    /// Heavy tails, many zeros, and with `coarse` many ties and uneven weights.
+    fn table(coarse: bool) -> Table {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(7);
+        let mut loss = || (rng.random::<f64>().powf(-0.6) - 1.3).max(0.0);
+        let rounded = |x: f64| if coarse { (10.0 * x).round() / 10.0 } else { x };
+        let losses: Vec<f64> = (0..120_000).map(|_| rounded(loss())).collect();
+        let weights: Vec<f64> =
+            (0..40_000).map(|_| if coarse { 0.1 + loss() } else { 1.0 }).collect();
+        let table = Scenarios::from_rows(3, losses).unwrap().with_weights(&weights).unwrap();
+        Table::new(&table, Engine::Scenarios).unwrap()
+    }
+
+    fn assert_as_plain(table: &Table, change: Change) {
+        let (mut fast, mut plain) = ([0.0; 3], [0.0; 3]);
+        let total = table.average(change, Wanted::means(&mut fast)).unwrap().mean;
+        let expected = table.plain(change, Wanted::means(&mut plain)).unwrap().mean;
+        for (a, b) in fast.into_iter().zip(plain).chain([(total, expected)]) {
+            assert!((a - b).abs() <= 1e-12 * expected + 1e-15, "{fast:?} against {plain:?}");
+        }
+    }
+
+    #[test]
+    fn the_fast_paths_agree_with_plain_summation() {
+        for table in [table(false), table(true)] {
+            for x in [-12.0, -3.0, -0.4, 0.0, 0.02, 1.0, 4.0, 9.0, 25.0] {
+                let families: [&dyn Distortion; 4] = [&Wang, &Power, &DualPower, &TwoSided(Tvar)];
+                for family in families {
+                    let distortion = Distorted::new(family, Probability::from_logit(x));
+                    assert_as_plain(&table, Change::Distortion(&distortion));
+                }
+                assert_as_plain(&table, Change::Weight(&SizeBiased, x));
+                assert_as_plain(&table, Change::Weight(&Esscher, x));
+                assert_as_plain(&table, Change::Weight(&Esscher, x / 500.0));
+            }
+        }
+    }
+}

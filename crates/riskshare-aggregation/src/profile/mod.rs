@@ -1,0 +1,333 @@
+//! What a principle may ask of a model.
+
+pub(crate) mod ranks;
+pub(crate) mod steps;
+pub(crate) mod tails;
+
+use std::borrow::Cow;
+
+use riskshare_distributions::{Error, Result, Side};
+use riskshare_formula::Term;
+use riskshare_measures::distortions::Tvar;
+use riskshare_measures::{Distorted, Spectrum, Statistic, Weight};
+use riskshare_numerics::{Probability, blend, sum};
+
+use crate::{Engine, Steps, TailMeans};
+
+/// How far into a tail each successive attempt goes, as −ln of the probability left out.
+pub(crate) const DEPTHS: [f64; 5] = [60.0, 240.0, 960.0, 3840.0, 15360.0];
+
+/// The error for an answer too far out on side 0 (lower) or 1 (upper).
+pub(crate) fn truncated(side: usize) -> Error {
+    Error::Truncated([Side::Lower, Side::Upper][side])
+}
+
+/// A change of measure on the total.
+#[derive(Clone, Copy)]
+pub enum Change<'a> {
+    /// Its survival function is distorted.
+    Distortion(&'a Distorted<'a>),
+    /// Its density is multiplied by a family's weight at a level.
+    Weight(&'a dyn Weight, f64),
+}
+
+impl Change<'_> {
+    /// The side and the level, if it is the law of one tail.
+    pub(crate) fn tail(self) -> Option<(usize, Probability)> {
+        let Self::Distortion(distortion) = self else { return None };
+        if let Spectrum::Tail(side, level) = distortion.spectrum() {
+            Some((side as usize, level))
+        } else {
+            None
+        }
+    }
+
+    /// v and θ, if it is by the weights exp(θ v(s)).
+    pub(crate) fn statistic(self) -> Option<(&'static dyn Statistic, f64)> {
+        let Self::Weight(family, level) = self else { return None };
+        Some((family.form().statistic()?, level))
+    }
+}
+
+/// What to compute besides the mean of the total.
+pub struct Wanted<'a> {
+    /// A mean that is clearly on one side of this needs no more accuracy. NaN if there is none.
+    pub(crate) near: f64,
+    pub(crate) means: Option<&'a mut [f64]>,
+    pub(crate) covariances: Option<&'a mut [f64]>,
+}
+
+impl<'a> Wanted<'a> {
+    /// Nothing.
+    pub fn total() -> Self {
+        Self::total_near(f64::NAN)
+    }
+
+    /// Nothing, for a solver that only needs to compare the mean with `target`.
+    pub fn total_near(target: f64) -> Self {
+        Self { near: target, means: None, covariances: None }
+    }
+
+    /// The members' means.
+    pub fn means(means: &'a mut [f64]) -> Self {
+        Self { means: Some(means), ..Self::total() }
+    }
+
+    /// The members' means and their covariances with the total, under Esscher's weights.
+    pub fn covariances(means: &'a mut [f64], covariances: &'a mut [f64]) -> Self {
+        Self { covariances: Some(covariances), ..Self::means(means) }
+    }
+
+    /// Whether taking in more of one tail can only confirm which side of the target `mean` is on.
+    pub(crate) fn is_passed(&self, mean: f64, side: usize) -> bool {
+        if side == 0 { mean < self.near } else { mean > self.near }
+    }
+
+    /// Fills in what is wanted, where `combine` gives Σₖ wₖ κ(sₖ) for any weights w.
+    pub(crate) fn fill(
+        self,
+        weights: &[f64],
+        deviations: impl Iterator<Item = f64>,
+        combine: impl Fn(&[f64], &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        if let Some(covariances) = self.covariances {
+            let signed: Vec<f64> = weights.iter().zip(deviations).map(|(w, d)| w * d).collect();
+            combine(&signed, covariances)?;
+        }
+        self.means.map_or(Ok(()), |means| combine(weights, means))
+    }
+}
+
+/// The total under a change of measure.
+#[derive(Clone, Copy, Debug)]
+pub struct Average {
+    /// Its mean, which is ±∞ where that diverges.
+    pub mean: f64,
+    /// ln E[w(S)] for a weight w.
+    pub ln_weight: f64,
+    /// An estimate of the largest absolute error in the mean and in the members' means.
+    pub error: f64,
+}
+
+impl Average {
+    /// A mean with no error.
+    pub fn exactly(mean: f64) -> Self {
+        Self { mean, ln_weight: 0.0, error: 0.0 }
+    }
+}
+
+/// The law of a total S with its members' conditional means κ. One member's own law is a profile
+/// too, of which only the total is used.
+pub trait Profile: Send + Sync {
+    /// The engine behind it.
+    fn engine(&self) -> Engine;
+
+    /// The least and greatest totals, perhaps infinite.
+    fn support(&self) -> [f64; 2];
+
+    /// P(S ≤ `total`).
+    fn cdf(&self, total: f64) -> Result<Probability>;
+
+    /// The least s with P(S ≤ s) ≥ `level`.
+    fn quantile(&self, level: Probability) -> Result<f64>;
+
+    /// Writes κ(`total`), linear between atoms, and returns an estimate of its error.
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64>;
+
+    /// Means under a change of measure that puts no weight of its own on an end of the support.
+    fn average(&self, change: Change, wanted: Wanted) -> Result<Average>;
+
+    /// How far rounding may have moved a total near this one.
+    fn slack(&self, total: f64) -> f64 {
+        if total.is_finite() { 4.0 * f64::EPSILON * total.abs() } else { 0.0 }
+    }
+
+    /// The greatest lower bound of the positive totals, for a total that is never negative.
+    fn least_positive(&self) -> f64 {
+        self.support()[0]
+    }
+
+    /// An estimate of the error of a quantile.
+    fn quantile_error(&self, _quantile: f64) -> f64 {
+        0.0
+    }
+
+    /// The atoms, if the law is discrete and few enough of them hold all but a negligible part.
+    fn steps(&self) -> Option<Cow<'_, Steps>> {
+        None
+    }
+
+    /// The atoms with their conditional means, if all are at hand.
+    fn rows(&self) -> Option<&dyn Rows> {
+        None
+    }
+
+    /// The quantile at Φ(z), if it has a formula.
+    fn quantile_formula<'a>(&self, _z: Term<'a>) -> Option<Term<'a>> {
+        None
+    }
+}
+
+/// κᵢ(s) = `intercepts[i]` + `slopes[i]` (s − `centre`).
+#[derive(Clone)]
+pub struct Lines {
+    /// The total at which the means are the intercepts.
+    pub centre: f64,
+    /// The means there.
+    pub intercepts: Vec<f64>,
+    /// Their slopes, which add up to 1.
+    pub slopes: Vec<f64>,
+}
+
+/// A discrete profile that can be walked in order of its totals. A `cursor` starts at 0, and is
+/// moved forward by each of a run of ascending totals.
+pub trait Rows: Sync {
+    /// The sorted totals and their probabilities.
+    fn sorted(&self) -> &Steps;
+
+    /// The step at `total`, or the last before it, unless it is outside their range.
+    fn step_of(&self, cursor: &mut usize, total: f64) -> Option<usize>;
+
+    /// Writes κ(`total`), unless the total is outside the range.
+    fn interpolate(&self, cursor: &mut usize, total: f64, means: &mut [f64]);
+
+    /// All tail means at once.
+    fn tail_means(&self) -> Result<TailMeans<'_>>;
+
+    /// A bandwidth that suits [`smoothed`](Self::smoothed).
+    fn bandwidth(&self) -> f64;
+
+    /// Writes κ(`total`) as a local linear regression on the total has it.
+    fn smoothed(&self, total: f64, bandwidth: f64, means: &mut [f64]);
+}
+
+impl dyn Profile + '_ {
+    /// Means under any distortion.
+    pub fn distorted(&self, distortion: &Distorted, wanted: Wanted) -> Result<Average> {
+        let Spectrum::End(side, mass) = distortion.spectrum() else {
+            return self.average(Change::Distortion(distortion), wanted);
+        };
+        let (end, mut means) = (self.support()[side as usize], wanted.means);
+        let mut average = self.tail_mean(
+            Probability::ZERO,
+            Wanted { means: means.as_deref_mut(), ..Wanted::total() },
+        )?;
+        average.mean = blend(average.mean, end, mass);
+        if let Some(means) = means.filter(|_| end.is_finite()) {
+            let mut at_end = vec![0.0; means.len()];
+            average.error += self.conditional_means(end, &mut at_end)?;
+            means.iter_mut().zip(at_end).for_each(|(mean, end)| *mean = blend(*mean, end, mass));
+        }
+        Ok(average)
+    }
+
+    /// Means over the quantiles above `level`: TVaR, and the contributions to it.
+    pub fn tail_mean(&self, level: Probability, wanted: Wanted) -> Result<Average> {
+        self.average(Change::Distortion(&Distorted::new(&Tvar, level)), wanted)
+    }
+
+    /// Writes E[w κ] / E\[w\] for a total with no atoms, by quadrature over κ itself, and returns its
+    /// error. `ln_weight` takes s and P(S ≤ s), and may jump at `jump`.
+    pub fn weighted_means(
+        &self,
+        jump: f64,
+        ln_weight: impl Fn(f64, Probability) -> f64,
+        means: &mut [f64],
+    ) -> Result<f64> {
+        ranks::weighted_means(self, jump, ln_weight, means)
+    }
+
+    /// E[w g] / E\[w\], where `f` gives ln w and g from s and P(S ≤ s), and may jump at `jump`.
+    pub fn expect(&self, jump: f64, f: impl Fn(f64, Probability) -> (f64, f64)) -> Result<f64> {
+        match self.steps() {
+            Some(steps) => steps.expect(f),
+            None => ranks::expect(self, jump, f),
+        }
+    }
+
+    /// E[(S − `mean`)²] and its error.
+    pub fn variance(&self, mean: f64) -> Result<(f64, f64)> {
+        let square = |total: f64, _| (0.0, (total - mean).powi(2));
+        let (variance, error) = match self.steps() {
+            Some(steps) => (steps.expect(square)?, 0.0),
+            None => ranks::integral(self, f64::NAN, square)
+                .map(|integral| (integral.mean(1), integral.error))?,
+        };
+        let sd = variance.sqrt();
+        Ok((variance, error * variance + 4.0 * sd * self.quantile_error(mean + sd)))
+    }
+
+    /// Ascending totals and their probabilities that stand in for the law of S in sums.
+    pub fn gauss_points(&self) -> Result<Steps> {
+        ranks::gauss_points(self)
+    }
+}
+
+/// Lets a solver that works on plain floats call a function that can fail.
+#[derive(Debug, Default)]
+pub struct Trap(Option<Error>);
+
+impl Trap {
+    /// The value; ±∞ if it lies too far out on that side; and NaN, which stops a solver, otherwise.
+    pub fn value(&mut self, result: Result<f64>) -> f64 {
+        result.unwrap_or_else(|error| match self.0.insert(error) {
+            Error::Truncated(Side::Lower) => f64::NEG_INFINITY,
+            Error::Truncated(Side::Upper) => f64::INFINITY,
+            _ => f64::NAN,
+        })
+    }
+
+    /// The last failure, if there was one.
+    pub fn failure(self) -> Option<Error> {
+        self.0
+    }
+
+    /// The last failure, or else that the search for `what` failed.
+    pub fn into_error(self, what: &str) -> Error {
+        self.0.unwrap_or_else(|| Error::Inaccurate(format!("the search for {what} failed")))
+    }
+}
+
+/// A family's weight at one level, taken relative to a nearby total so that large terms do not
+/// cancel.
+pub(crate) struct Relative<'a> {
+    family: &'a dyn Weight,
+    statistic: Option<&'static dyn Statistic>,
+    level: f64,
+    origin: f64,
+}
+
+impl<'a> Relative<'a> {
+    pub(crate) fn new(family: &'a dyn Weight, level: f64, origin: f64) -> Self {
+        let statistic = family.form().statistic();
+        let floor = statistic.map_or(f64::NEG_INFINITY, Statistic::floor);
+        Self { family, statistic, level, origin: if origin > floor { origin } else { floor + 1.0 } }
+    }
+
+    pub(crate) fn ln_weight(&self, total: f64, cdf: impl FnOnce() -> Probability) -> f64 {
+        match self.statistic {
+            Some(statistic) if total > statistic.floor() => {
+                self.level * statistic.between(self.origin, total)
+            }
+            Some(_) => f64::NEG_INFINITY,
+            None => self.family.ln_weight(self.level, total, cdf()),
+        }
+    }
+
+    /// What [`ln_weight`](Self::ln_weight) leaves out.
+    pub(crate) fn offset(&self) -> f64 {
+        self.statistic.map_or(0.0, |statistic| self.level * statistic.at(self.origin))
+    }
+}
+
+/// Turns the logarithms of weights into probabilities, and returns the logarithm of their sum.
+pub(crate) fn normalise(weights: &mut [f64]) -> Result<f64> {
+    let largest = riskshare_numerics::kernels::exp_below_largest(weights);
+    let whole = sum(weights.iter().copied());
+    if !(largest.is_finite() && whole.is_finite()) {
+        let problem = "are 0 on every total, or infinite or undefined on one";
+        return Err(Error::invalid("the weights", problem));
+    }
+    weights.iter_mut().for_each(|weight| *weight /= whole);
+    Ok(largest + whole.ln())
+}

@@ -1,0 +1,94 @@
+//! Integrals over the rank U = F(S), taken in its logit so that both tails keep their digits.
+
+use riskshare_distributions::{Error, Result};
+use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::quadrature::{GAUSS_8, Integral, integrate};
+use riskshare_numerics::{Probability, magnitude};
+
+use crate::{Profile, Steps, Trap};
+
+/// ln of the logistic density: dU = U (1 − U) d logit U.
+pub(crate) fn ln_density(rank: Probability) -> f64 {
+    rank.ln() + rank.complement().ln()
+}
+
+/// E[w] and E[w g], where `f` gives ln w and g from a total and its rank, and may jump at `jump`.
+pub(crate) fn integral(
+    profile: &dyn Profile,
+    jump: f64,
+    f: impl Fn(f64, Probability) -> (f64, f64),
+) -> Result<Integral<2>> {
+    let mut trap = Trap::default();
+    let integrand = |logit: f64| {
+        let rank = Probability::from_logit(logit);
+        let total = trap.value(profile.quantile(rank));
+        if total.is_infinite() {
+            return (f64::NEG_INFINITY, [0.0; 2]);
+        }
+        let (ln_weight, value) = f(total, rank);
+        (ln_weight + ln_density(rank), [1.0, value])
+    };
+    let jump = if jump.is_finite() { profile.cdf(jump)?.logit().clamp(-700.0, 700.0) } else { 0.0 };
+    let breaks = [f64::NEG_INFINITY, jump.min(0.0), jump.max(0.0), f64::INFINITY];
+    let integral = integrate(integrand, &breaks, 1e-13);
+    if integral.error < 1e-5 && integral.values[0] > 0.0 {
+        return Ok(integral);
+    }
+    let diverges =
+        || Error::Inaccurate("the quadrature of a weighted mean does not converge".into());
+    Err(trap.failure().unwrap_or_else(diverges))
+}
+
+pub(crate) fn expect(
+    profile: &dyn Profile,
+    jump: f64,
+    f: impl Fn(f64, Probability) -> (f64, f64),
+) -> Result<f64> {
+    integral(profile, jump, f).map(|integral| integral.mean(1))
+}
+
+/// Writes E[w κ] / E[w] from κ at the points of an adaptive rule, and returns its error.
+pub(crate) fn weighted_means(
+    profile: &dyn Profile,
+    jump: f64,
+    ln_weight: impl Fn(f64, Probability) -> f64,
+    means: &mut [f64],
+) -> Result<f64> {
+    let integral = integral(profile, jump, |total, rank| (ln_weight(total, rank), total))?;
+    let (mut row, mut error, mut nodes) = (vec![0.0; means.len()], 0.0, Vec::new());
+    means.fill(0.0);
+    for (logit, width) in integral.points() {
+        let rank = Probability::from_logit(logit);
+        let total = Trap::default().value(profile.quantile(rank));
+        let mass = width * (ln_weight(total, rank) + ln_density(rank) - integral.ln()).exp();
+
+        nodes.extend(total.is_finite().then_some((logit, mass)));
+        if total.is_finite() && mass > 1e-18 {
+            error += mass
+                * (profile.conditional_means(total, &mut row)? + profile.quantile_error(total));
+            add_multiple(means, mass, &row);
+        }
+    }
+    let outermost =
+        nodes.iter().fold([0f64; 2], |[low, high], node| [low.min(node.0), high.max(node.0)]);
+    // Weight on the outermost totals that the profile gives stands for more beyond them.
+    let fringe =
+        nodes.iter().filter(|node| node.0 >= 0.98 * outermost[1] || node.0 <= 0.98 * outermost[0]);
+    Ok(error + (integral.error + 100.0 * fringe.map(|node| node.1).sum::<f64>()) * magnitude(means))
+}
+
+/// Gauss points out to tail probabilities of e⁻³⁷, closest together in the body. A cell ends at 99%,
+/// so that a mean beyond that level is exact too.
+pub(crate) fn gauss_points(profile: &dyn Profile) -> Result<Steps> {
+    const CELLS: i32 = 32;
+    let stretch = |k: i32| (3.0 * f64::from(k) / f64::from(CELLS)).sinh();
+    let edge = |k: i32| 99f64.ln() * stretch(k) / stretch(11);
+    let (mut totals, mut masses) = (Vec::new(), Vec::new());
+    for (logit, width) in (-CELLS..CELLS).flat_map(|k| GAUSS_8.on(edge(k), edge(k + 1))) {
+        let rank = Probability::from_logit(logit);
+        let previous = totals.last().copied().unwrap_or(f64::NEG_INFINITY);
+        totals.push(profile.quantile(rank)?.max(previous));
+        masses.push(width * ln_density(rank).exp());
+    }
+    Ok(Steps::new(totals, Some(masses)))
+}

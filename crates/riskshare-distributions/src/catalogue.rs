@@ -1,0 +1,69 @@
+//! Laws by name, with their keys. Readers of files build every law from here.
+
+use crate::{Loss, Result};
+
+/// A law's name, and the sets of keys that can describe it.
+#[derive(Clone, Copy)]
+pub struct Named {
+    /// The value of the key `law`.
+    pub name: &'static str,
+    /// The usual set first.
+    pub signatures: &'static [Signature],
+}
+
+/// One set of keys, and the constructor that takes their values in that order.
+#[derive(Clone, Copy)]
+pub struct Signature {
+    /// The keys.
+    pub keys: &'static [Key],
+    /// The constructor.
+    pub make: fn(&Arguments) -> Result<Loss>,
+}
+
+/// A key, by the kind of value that it holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Key {
+    /// One number.
+    Number(&'static str),
+    /// One whole number that is not negative.
+    Count(&'static str),
+    /// A list of numbers.
+    Numbers(&'static str),
+    /// Another law.
+    Law(&'static str),
+}
+
+impl Key {
+    /// The key as it is written.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Number(name) | Self::Count(name) | Self::Numbers(name) | Self::Law(name) => name,
+        }
+    }
+}
+
+/// The values of a signature's keys, each kind in the order of the keys.
+#[derive(Default)]
+pub struct Arguments {
+    /// Those of [`Key::Number`] and [`Key::Count`].
+    pub numbers: Vec<f64>,
+    /// Those of [`Key::Numbers`].
+    pub lists: Vec<Vec<f64>>,
+    /// Those of [`Key::Law`].
+    pub laws: Vec<Loss>,
+}
+
+/// Every law that has a name.
+pub fn all() -> impl Iterator<Item = &'static Named> + Clone {
+    crate::laws::NAMED.iter().chain([&crate::loss::COMPOUND])
+}
+
+impl Named {
+    /// The signature that has the most of the keys that are `given`.
+    pub fn signature(&self, given: impl Fn(&str) -> bool) -> &'static Signature {
+        let count =
+            |signature: &Signature| signature.keys.iter().filter(|key| given(key.name())).count();
+        let better = |best, other| if count(other) > count(best) { other } else { best };
+        self.signatures.iter().fold(&self.signatures[0], better)
+    }
+}

@@ -1,0 +1,124 @@
+//! The joint law of a model's losses, as the engines see it.
+
+use std::sync::Arc;
+
+use rand::Rng;
+use riskshare_numerics::{Probability, sum};
+
+use crate::loss::times;
+use crate::{Cumulant, Dependence, Elliptical, Factors, Loss, Model, Scenarios};
+
+/// The joint law of the members' losses.
+#[derive(Clone, Debug)]
+pub enum Joint {
+    /// An elliptical law.
+    Elliptical(Arc<Elliptical>),
+    /// Independent members, or sums of independent factors.
+    Factors(Arc<Factors>),
+    /// A copula, and the members' own laws as if they were independent.
+    Copula(Dependence, Arc<Factors>),
+    /// A table.
+    Scenarios(Scenarios),
+}
+
+impl Joint {
+    /// That of `model`.
+    pub fn of(model: &Model) -> &Self {
+        &model.joint
+    }
+
+    /// The single losses that it is made of, if it is.
+    pub fn factors(&self) -> Option<&Arc<Factors>> {
+        match self {
+            Self::Factors(pool) | Self::Copula(_, pool) => Some(pool),
+            _ => None,
+        }
+    }
+
+    /// Each member's mean, perhaps infinite.
+    pub fn means(&self) -> Vec<f64> {
+        match self {
+            Self::Elliptical(pool) => pool.means().to_vec(),
+            Self::Factors(pool) | Self::Copula(_, pool) => {
+                pool.load(pool.losses().iter().map(Loss::mean).collect())
+            }
+            Self::Scenarios(table) => table.means(),
+        }
+    }
+
+    /// Each member's variance, perhaps infinite.
+    pub fn variances(&self) -> Vec<f64> {
+        match self {
+            Self::Elliptical(pool) => pool
+                .scales()
+                .iter()
+                .map(|scale| times(scale * scale, pool.standard().variance()))
+                .collect(),
+            Self::Factors(pool) | Self::Copula(_, pool) => {
+                let term =
+                    |(j, loading): (usize, f64)| loading * loading * pool.losses()[j].variance();
+                (0..pool.members()).map(|i| pool.terms(i).into_iter().map(term).sum()).collect()
+            }
+            Self::Scenarios(table) => {
+                let means = table.means();
+                table.expect(|i, loss| (loss - means[i]).powi(2))
+            }
+        }
+    }
+
+    /// The total's variance, if it follows from the model without the law of the total.
+    pub fn total_variance(&self) -> Option<f64> {
+        match self {
+            Self::Elliptical(pool) => {
+                Some(times(pool.total_dispersion(), pool.standard().variance()))
+            }
+            Self::Factors(pool) => {
+                let terms = pool.losses().iter().zip(pool.multiples());
+                Some(sum(terms.map(|(loss, multiple)| times(multiple * multiple, loss.variance()))))
+            }
+            Self::Copula(..) | Self::Scenarios(_) => None,
+        }
+    }
+
+    /// Each member's least and greatest losses, perhaps infinite.
+    pub fn supports(&self) -> Vec<[f64; 2]> {
+        match self {
+            Self::Elliptical(pool) => {
+                let ends = |(mean, &scale): (&f64, &f64)| {
+                    pool.standard().support().map(|end| mean + times(scale, end))
+                };
+                pool.means().iter().zip(pool.scales()).map(ends).collect()
+            }
+            Self::Factors(pool) | Self::Copula(_, pool) => {
+                (0..pool.members()).map(|i| pool.support_of(pool.terms(i))).collect()
+            }
+            Self::Scenarios(table) => table.supports(),
+        }
+    }
+
+    /// Draws one scenario. Under a copula `quantile` gives each member's loss from its rank.
+    pub fn sample(
+        &self,
+        rng: &mut dyn Rng,
+        row: &mut [f64],
+        quantile: impl Fn(usize, Probability) -> f64,
+    ) {
+        match self {
+            Self::Elliptical(pool) => pool.sample(rng, row),
+            Self::Factors(pool) => pool.sample(rng, row),
+            Self::Copula(copula, _) => copula.sample(rng, row, quantile),
+            Self::Scenarios(table) => table.sample(rng, row),
+        }
+    }
+
+    /// Whether two were made from the same description of the same members, in the same order.
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Elliptical(own), Self::Elliptical(other)) => own.is_same(other),
+            (Self::Factors(own), Self::Factors(other)) => own.is_same(other),
+            (Self::Copula(a, own), Self::Copula(b, other)) => a == b && own.is_same(other),
+            (Self::Scenarios(own), Self::Scenarios(other)) => own.is_same(other),
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! The rules that have names. Each is a principle, built as a user would build it.
+
+use std::fmt;
+use std::sync::{Arc, LazyLock};
+
+use riskshare_aggregation::Evaluator;
+use riskshare_allocation::{
+    Euler, ExponentialEuler, Family, Holistic, MarginalVar, Optimisation, Penalty, Preference,
+    Weighted, family_of, proportional, quantiles, squared,
+};
+use riskshare_measures::{Cte, Esscher, Named, SizeBiased};
+
+use crate::{Pool, Result, RuleSpec};
+
+type Build = dyn Fn(&Pool, &RuleSpec) -> Result<Arc<dyn Family>> + Send + Sync;
+
+/// What settles a rule's shares, beside the pool.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Uses {
+    Nothing,
+    Level,
+    Smoothing,
+    Quotas,
+    Weights,
+}
+
+pub(crate) struct Entry {
+    pub(crate) name: String,
+    pub(crate) summary: String,
+    pub(crate) uses: Uses,
+    pub(crate) in_paper: bool,
+    pub(crate) build: Box<Build>,
+}
+
+impl PartialEq for Entry {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl fmt::Debug for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.name.fmt(f)
+    }
+}
+
+pub(crate) const ALIASES: [(&str, &str); 3] =
+    [("conditional-mean", "euler:var"), ("quota", "squared"), ("quantile", "absolute")];
+
+fn entry(
+    name: &str,
+    summary: &str,
+    uses: Uses,
+    build: impl Fn(&Pool, &RuleSpec) -> Result<Arc<dyn Family>> + Send + Sync + 'static,
+) -> Entry {
+    Entry {
+        name: name.into(),
+        summary: summary.into(),
+        uses,
+        in_paper: true,
+        build: Box::new(build),
+    }
+}
+
+fn euler(named: &'static Named) -> Entry {
+    let (name, summary) =
+        (format!("euler:{}", named.name), format!("contributions to {}", named.pooled));
+    let build = |pool: &Pool, _: &RuleSpec| family_of(Euler::new(pool, named.family)?);
+    Entry { in_paper: named.in_paper, ..entry(&name, &summary, Uses::Level, build) }
+}
+
+fn holistic(named: &'static Named) -> Entry {
+    let name = format!("holistic:{}", named.name);
+    let summary = format!("stand-alone {}, less a part of the pooling benefit", named.alone);
+    let build = |pool: &Pool, spec: &RuleSpec| {
+        let gammas = spec.gammas(pool.model().members());
+        family_of(Holistic::new(pool, named.family)?.with_weights(&gammas, spec.pool_weight)?)
+    };
+    Entry { in_paper: named.in_paper, ..entry(&name, &summary, Uses::Weights, build) }
+}
+
+fn conditional_mean(pool: &Pool, spec: &RuleSpec) -> Result<Arc<dyn Family>> {
+    let exact = MarginalVar::new(pool)?;
+    family_of(if spec.smooth { exact.smoothed() } else { exact })
+}
+
+fn squared_tail(pool: &Pool, spec: &RuleSpec) -> Result<Arc<dyn Family>> {
+    let quotas = spec.quotas(pool.model().members())?;
+    let squared = Optimisation::new(pool, Penalty::squared())?.with_exposures(&quotas)?;
+    family_of(squared.with_preference(Preference::tail())?)
+}
+
+/// The first is the default.
+#[rustfmt::skip]
+pub(crate) static RULES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+    use Uses::{Level, Nothing, Quotas, Smoothing};
+    let distortions = riskshare_measures::catalogue();
+    let mut rules = vec![
+        entry("euler:var", "each member pays its expected loss given the total",
+            Smoothing, conditional_mean),
+    ];
+    rules.extend(distortions.iter().map(euler));
+    rules.extend([
+        entry("euler:exponential", "contributions to the mean of the total times its exponential",
+            Level, |pool, _| family_of(ExponentialEuler::new(pool)?)),
+        entry("weighted:esscher", "expected losses under exponential weights on the total",
+            Level, |pool, _| family_of(Weighted::new(pool, Esscher)?)),
+        entry("weighted:size-biased", "expected losses under weights that are a power of the total",
+            Level, |pool, _| family_of(Weighted::new(pool, SizeBiased)?)),
+        entry("weighted:cte", "contributions to the upper tail whose mean is the total",
+            Level, |pool, _| family_of(Weighted::new(pool, Cte)?)),
+        entry("squared", "each member pays its expected loss and a fixed quota of the rest",
+            Quotas, |pool, spec| squared(&Evaluator::of(pool), spec.quotas(pool.model().members())?)),
+        entry("squared:tail", "each member pays its own TVaR and a fixed quota of the rest",
+            Quotas, squared_tail),
+        entry("absolute", "each member pays its own quantile, all at one level",
+            Nothing, |pool, _| quantiles(&Evaluator::of(pool))),
+    ]);
+    rules.extend(distortions.iter().map(holistic));
+    rules.extend([
+        entry("proportional", "shares in proportion to expected losses",
+            Nothing, |pool, _| proportional(&Evaluator::of(pool))),
+    ]);
+    rules
+});

@@ -1,0 +1,244 @@
+//! The law of the total, and of each member on its own.
+
+use std::fmt;
+use std::sync::Arc;
+
+use riskshare_aggregation::{Evaluator, Profile, Tails, Wanted, stated_error};
+use riskshare_allocation::note_engine;
+use riskshare_distributions::{Joint, require};
+use riskshare_measures::distortions::Tvar;
+use riskshare_measures::{Distorted, Distortion, Spectrum};
+use riskshare_numerics::sum;
+
+use crate::{Caveat, Engine, Error, Pool, Probability, Result};
+
+/// A number, and how far it may be off.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Figure {
+    /// The number, which is infinite where it diverges.
+    pub value: f64,
+    /// An estimate of its error, from quadrature or a lattice.
+    pub error_estimate: Option<f64>,
+    /// Its standard error, from a simulation.
+    pub standard_error: Option<f64>,
+}
+
+impl Figure {
+    fn exactly(value: f64) -> Self {
+        Self { value: value + 0.0, error_estimate: None, standard_error: None }
+    }
+}
+
+/// The law of a pool's total, or of one member's loss.
+///
+/// ```
+/// use riskshare::laws::Exponential;
+/// use riskshare::measures::Power;
+/// use riskshare::{Distribution, Model};
+///
+/// let model = Model::independent(vec![Exponential::new(2.0)?.into(); 2])?;
+/// let total = Distribution::of_total(&model)?;
+/// assert_eq!(total.mean(), 4.0);
+/// assert!((total.cdf(2.0)?.value - (1.0 - 2.0 / 1f64.exp())).abs() < 1e-15);
+/// let alone = &Distribution::of_members(&model)?[0];
+/// assert!((alone.risk_measure(&Power, 0.75)?.value - 6.0).abs() < 1e-14);
+/// # Ok::<(), riskshare::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Distribution {
+    pool: Evaluator,
+    /// `None` for the total.
+    member: Option<usize>,
+    law: Arc<dyn Profile>,
+    tails: Tails,
+    mean: f64,
+    /// `None` if it must come from the law.
+    variance: Option<f64>,
+}
+
+impl fmt::Debug for Distribution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Distribution")
+            .field("engine", &self.engine())
+            .field("mean", &self.mean)
+            .finish_non_exhaustive()
+    }
+}
+
+fn defined(mean: f64) -> Result<f64> {
+    if mean.is_nan() { Err(Error::Infinite("the mean of each tail".into())) } else { Ok(mean) }
+}
+
+fn probability(level: f64) -> Result<Probability> {
+    require::that("the level", level, (0.0..=1.0).contains(&level), "between 0 and 1")
+        .map(Probability::new)
+}
+
+impl Distribution {
+    /// The law of the total, by the pool's engine.
+    ///
+    /// # Errors
+    ///
+    /// If the engine that was asked for cannot evaluate the model, or both tails have no mean.
+    pub fn of_total(pool: impl Into<Pool>) -> Result<Self> {
+        let pool = Evaluator::of(pool).with_total()?;
+        let (mean, variance) =
+            (defined(sum(pool.model().means()))?, Joint::of(pool.model()).total_variance());
+        Ok(Self { member: None, law: pool.total()?, tails: pool.tails(), mean, variance, pool })
+    }
+
+    /// Each member's own law. It needs no joint law, so it is simulated only where nothing else
+    /// will do, whatever the pool's engine.
+    ///
+    /// # Errors
+    ///
+    /// As for [`of_total`](Self::of_total).
+    pub fn of_members(pool: impl Into<Pool>) -> Result<Vec<Self>> {
+        let pool = Evaluator::of(pool);
+        let simulated = pool.engine() == Engine::Simulation;
+        let exact = if simulated {
+            Evaluator::of(pool.to_pool().with_engine(Engine::Auto))
+        } else {
+            pool.clone()
+        };
+        let pool = match exact.marginals() {
+            Ok(_) => exact,
+            Err(_) => pool.or_simulated(|pool| pool.marginals().map(|_| pool.clone()))?,
+        };
+        let (means, variances) = (pool.model().means(), Joint::of(pool.model()).variances());
+        let member = |(i, law): (usize, &Arc<dyn Profile>)| {
+            let (mean, variance) = (defined(means[i])?, Some(variances[i]));
+            Ok(Self {
+                pool: pool.clone(),
+                member: Some(i),
+                law: law.clone(),
+                tails: pool.tails_of(i),
+                mean,
+                variance,
+            })
+        };
+        pool.marginals()?.iter().enumerate().map(member).collect()
+    }
+
+    /// The engine that evaluates it.
+    pub fn engine(&self) -> Engine {
+        self.law.engine()
+    }
+
+    /// What a reader of its figures should know.
+    pub fn caveats(&self) -> Vec<Caveat> {
+        Caveat::of(Some(&self.pool), Some(&self.pool))
+    }
+
+    /// The mean, which is exact under every engine and may be infinite.
+    pub fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    /// The standard deviation.
+    ///
+    /// # Errors
+    ///
+    /// If the engine cannot get near it.
+    pub fn sd(&self) -> Result<Figure> {
+        match self.variance {
+            Some(variance) => Ok(Figure::exactly(variance.sqrt())),
+            None if self.tails.index <= 2.0 => Ok(Figure::exactly(f64::INFINITY)),
+            None => self.figure(|law| {
+                let (variance, error) = law.variance(self.mean)?;
+                Ok((variance.sqrt(), (variance + error).sqrt() - variance.sqrt()))
+            }),
+        }
+    }
+
+    /// The probability of a loss of at most `amount`.
+    ///
+    /// # Errors
+    ///
+    /// If the amount is not finite, or lies beyond the engine's reach.
+    pub fn cdf(&self, amount: f64) -> Result<Figure> {
+        require::finite("the amount", amount)?;
+        self.figure(|law| {
+            let (level, doubt) = (law.cdf(amount)?, law.quantile_error(amount));
+            let band = if doubt > 0.0 {
+                law.cdf(amount + doubt)?.ln_minus(law.cdf(amount - doubt)?).exp()
+            } else {
+                0.0
+            };
+            Ok((level.value(), band))
+        })
+    }
+
+    /// VaR: the least amount whose [`cdf`](Self::cdf) reaches `level`.
+    ///
+    /// # Errors
+    ///
+    /// If the level is not between 0 and 1, or lies beyond the engine's reach.
+    pub fn quantile(&self, level: f64) -> Result<Figure> {
+        let level = probability(level)?;
+        let end = self.tails.support[usize::from(level.is_above_half())];
+        if level.nearer_tail() == Probability::ZERO
+            && end.is_infinite()
+            && self.engine() == Engine::Simulation
+        {
+            return Ok(Figure::exactly(end));
+        }
+        self.figure(|law| law.quantile(level).map(|amount| (amount, law.quantile_error(amount))))
+    }
+
+    /// TVaR: the mean of the quantiles above `level`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`quantile`](Self::quantile).
+    pub fn tvar(&self, level: f64) -> Result<Figure> {
+        self.risk_measure(&Tvar, level)
+    }
+
+    /// The distorted mean under `family` at `level`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`quantile`](Self::quantile).
+    pub fn risk_measure(&self, family: &dyn Distortion, level: f64) -> Result<Figure> {
+        let distortion = Distorted::new(family, probability(level)?);
+        let at_end = match distortion.spectrum() {
+            Spectrum::Analytic => distortion.level().nearer_tail() == Probability::ZERO,
+            Spectrum::Tail(side, edge) => {
+                edge == [Probability::ZERO, Probability::ONE][side as usize]
+            }
+            _ => false,
+        };
+        match self.tails.divergence(&distortion) {
+            _ if at_end => self.quantile(level),
+            Some(infinity) => Ok(Figure::exactly(infinity)),
+            None => self.figure(|law| {
+                law.distorted(&distortion, Wanted::total()).map(|found| (found.mean, found.error))
+            }),
+        }
+    }
+
+    /// What `compute` finds with its error, and under simulation its standard error.
+    fn figure(&self, compute: impl Fn(&dyn Profile) -> Result<(f64, f64)>) -> Result<Figure> {
+        note_engine(self.engine());
+        let (value, error) = compute(&*self.law)?;
+        if !value.is_finite() {
+            return defined(value).map(Figure::exactly);
+        }
+        let again = |part: &Evaluator, value: &mut [f64]| {
+            let law =
+                self.member.map_or_else(|| part.total(), |i| Ok(part.marginals()?[i].clone()))?;
+            compute(&*law).map(|found| value[0] = found.0)
+        };
+        // A replicate's figures serve only the standard errors of something else.
+        let simulated = self.engine() == Engine::Simulation && self.pool.group().is_none();
+        let errors = simulated.then(|| self.pool.standard_errors(1, again)).transpose()?;
+        Ok(Figure {
+            error_estimate: stated_error(self.engine(), error, value.abs()),
+            standard_error: errors.map(|errors| errors[0]),
+            ..Figure::exactly(value)
+        })
+    }
+}
