@@ -65,7 +65,7 @@ impl Gradient {
         if !euler.measure.is_known() {
             euler.facts = reach::measure(&euler)?;
         } else if euler.measure.starts_at_mean() {
-            euler.facts.stop_at(0, pool.means()?.1, "a tail mean is never below the mean");
+            euler.facts.stop_at(0, pool.means()?.1, "this measure is never below the mean");
         }
         for side in (0..2).filter(|&side| euler.measure.needs_bound(side)) {
             stop_unbounded(&mut euler.facts, side, pool.means()?.1);

@@ -32,7 +32,10 @@ impl Measure {
     }
 
     pub(crate) fn starts_at_mean(&self) -> bool {
-        matches!(self.at(-1.0).spectrum(), Spectrum::Tail(Side::Upper, _))
+        matches!(
+            self.at(-1.0).spectrum(),
+            Spectrum::Tail(Side::Upper, _) | Spectrum::End(Side::Upper, _)
+        )
     }
 
     /// Whether every level on one side of ½ puts weight on an end that the law does not have.
