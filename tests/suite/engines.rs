@@ -91,11 +91,12 @@ fn quadrature_and_the_lattice_agree_on_every_rule() {
     let pools =
         [Engine::Quadrature, Engine::Lattice].map(|engine| Pool::new(&model).with_engine(engine));
     for spec in RuleSpec::default().all() {
-        let total = if spec.name().ends_with("esscher") || spec.name().ends_with("exponential") {
-            3.0
-        } else {
-            14.0
-        };
+        let total =
+            if ["esscher", "exponential", "ccoc"].iter().any(|end| spec.name().ends_with(end)) {
+                3.0
+            } else {
+                14.0
+            };
         let [a, b] = pools.each_ref().map(|pool| shares(&induce(pool, &spec).unwrap(), total));
         assert!(relative_error(&a, &b) < 1e-7, "{spec}: {a:?} against {b:?}");
     }

@@ -17,7 +17,7 @@ fn gradient(step: f64, measure: impl Fn(&dyn Fn(&[f64; 3]) -> f64) -> f64) -> [f
 #[test]
 fn distortion_shares_are_the_gradient_of_the_distorted_mean() {
     let rows = random_rows(5, 40);
-    for family in ["wang", "power", "dual-power", "tvar"] {
+    for family in ["wang", "power", "dual-power", "tvar", "odds", "ccoc"] {
         for total in [2.0, 6.0, 11.0] {
             let sharing = rule(&table(&rows), &format!("euler:{family}")).share(total).unwrap();
             let level = sharing.level().unwrap().unwrap();
@@ -191,5 +191,43 @@ fn straight_conditional_means_are_what_the_lattice_finds() {
                 1e-7,
             );
         }
+    }
+}
+
+#[test]
+fn proportional_odds_have_their_known_mean_on_exponential_laws() {
+    // For the mean μ and the odds k it is μ k ln k / (k − 1).
+    let exponentials = independent([gamma(1.0, 2.0), gamma(1.0, 5.0)]);
+    let measure = |mean: f64| mean * 3.0 * 3f64.ln() / 2.0;
+    // P(S > s) = (5 exp(−s/5) − 2 exp(−s/2)) / 3.
+    let survival = |s: f64| (5.0 * (-s / 5.0).exp() - 2.0 * (-s / 2.0).exp()) / 3.0;
+    let pooled = simpson(|s| distort("odds", 0.75, survival(s)), 0.0, 200.0);
+    assert_close(
+        &[rule(&exponentials, "euler:odds").allocate(0.75).unwrap().total()],
+        &[pooled],
+        1e-9,
+    );
+    let expected = [2.0, 5.0].map(|mean| measure(mean) - (measure(7.0) - pooled) / 3.0);
+    assert_close(
+        rule(&exponentials, "holistic:odds").allocate(0.75).unwrap().shares(),
+        &expected,
+        1e-9,
+    );
+}
+
+#[test]
+fn a_constant_cost_of_capital_needs_a_bound_on_its_side() {
+    let uniforms =
+        independent([1.0, 3.0].map(|max| riskshare::laws::Uniform::new(0.0, max).unwrap().into()));
+    let gammas = independent([gamma(5.0, 1.0), gamma(0.3, 8.0)]);
+    for name in ["euler:ccoc", "holistic:ccoc"] {
+        // Half way from the means to the largest losses, and to the least.
+        assert_close(&shares(&rule(&uniforms, name), 3.0), &[0.75, 2.25], 1e-8);
+        let (exact, drawn) = (rule(&gammas, name), rule(simulated(&gammas, 500, 1), name));
+        assert_close(&shares(&exact, 3.7), &[2.5, 1.2], 1e-8);
+        assert_close(&shares(&exact, 7.4), &[5.0, 2.4], 1e-8);
+        assert!(exact.allocate(0.6).is_err() && drawn.share(10.0).is_err());
+        assert!(exact.share(8.0).unwrap_err().to_string().contains("largest possible loss"));
+        assert_eq!(rule(&elliptical(Generator::Normal), name).reach(), [35.0; 2]);
     }
 }

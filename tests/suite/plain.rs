@@ -26,6 +26,10 @@ pub(crate) fn distort(family: &str, level: f64, p: f64) -> f64 {
         "dual-power" => 1.0 - (1.0 - p).powf(level / (1.0 - level)),
         "tvar" if level >= 0.5 => (p / (2.0 - 2.0 * level)).min(1.0),
         "tvar" => 1.0 - ((1.0 - p) / (2.0 * level)).min(1.0),
+        "odds" => level * p / (level * p + (1.0 - level) * (1.0 - p)),
+        "ccoc" if p <= 0.0 || p >= 1.0 => p,
+        "ccoc" if level >= 0.5 => 2.0 * level - 1.0 + (2.0 - 2.0 * level) * p,
+        "ccoc" => 2.0 * level * p,
         _ => panic!("no family is called {family}"),
     }
 }

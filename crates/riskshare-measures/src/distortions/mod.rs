@@ -31,6 +31,8 @@ distortions! {
     power::Power,
     dual_power::DualPower,
     tvar::Tvar,
+    odds::Odds,
+    ccoc::CostOfCapital,
 }
 
 /// The odds θ / (1 − θ), kept clear of 0 and ∞.
