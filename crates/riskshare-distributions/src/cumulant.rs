@@ -73,6 +73,10 @@ macro_rules! behind_pointers {
             fn tilt_total(&self, t: f64) -> Result<[f64; 2]> {
                 (**self).tilt_total(t)
             }
+
+            fn tilt_formula<'a>(&self, t: Term<'a>) -> Option<Tilted<Term<'a>>> {
+                (**self).tilt_formula(t)
+            }
         }
     )*};
 }
