@@ -3,15 +3,31 @@
 use std::cell::RefCell;
 use std::hint::black_box;
 
-use riskshare::laws::{Gamma, Poisson};
+use riskshare::laws::{Gamma, InverseGaussian, NegativeBinomial, Poisson};
 use riskshare::nalgebra::{self, dmatrix, dvector};
-use riskshare::{Engine, Generator, Model, Pool, Rule, RuleSpec, induce};
+use riskshare::{Engine, Generator, Loss, Model, Pool, Rule, RuleSpec, induce};
 
 use crate::ratios::{Bench, shown};
 
+fn dispersion() -> nalgebra::DMatrix<f64> {
+    dmatrix![4.0, 1.0, -0.5; 1.0, 9.0, 2.0; -0.5, 2.0, 6.0]
+}
+
 fn elliptical(generator: Generator) -> Model {
-    let dispersion = dmatrix![4.0, 1.0, -0.5; 1.0, 9.0, 2.0; -0.5, 2.0, 6.0];
-    Model::elliptical(generator, dvector![10.0, 20.0, 5.0], dispersion).unwrap()
+    Model::elliptical(generator, dvector![10.0, 20.0, 5.0], dispersion()).unwrap()
+}
+
+fn hyperbolic(lambda: f64) -> Model {
+    let (location, skew) = (dvector![10.0, 20.0, 5.0], dvector![0.5, -0.3, 2.0]);
+    Model::hyperbolic(location, skew, dispersion(), lambda, 2.0, 2.0).unwrap()
+}
+
+fn independent<L: Into<Loss>>(laws: impl IntoIterator<Item = riskshare::Result<L>>) -> Model {
+    Model::independent(laws.into_iter().map(|law| law.unwrap().into()).collect()).unwrap()
+}
+
+fn gammas(scale: f64) -> Model {
+    independent([Gamma::new(5.0, 1.0), Gamma::new(0.3, scale)])
 }
 
 pub(crate) fn against_loops(bench: &mut Bench) {
@@ -35,6 +51,17 @@ pub(crate) fn against_loops(bench: &mut Bench) {
         totals.iter().map(|total| total * total / 24.0 * (35.0 * 35.0 / 24.0f64).exp()).collect();
     let calls = || arguments.iter().map(|&x| lambert_w::lambert_w0(x)).sum::<f64>();
     bench.ratio("formula: Lambert-W rule", 4.0, || share(&lambert), calls);
+
+    let means = |model: &Model| induce(model, &"euler:var".parse().unwrap()).unwrap();
+    let (bessel, kummer) = (means(&hyperbolic(1.3)), means(&gammas(8.0)));
+    let argument = |s: f64| ((2.0 + (s - 35.0).powi(2) / 24.0) * (2.0 + 2.2 * 2.2 / 24.0)).sqrt();
+    let arguments: Vec<f64> = totals.iter().map(|&total| argument(total)).collect();
+    let calls = || arguments.iter().map(|&x| xsf::bessel_ke(0.8, x)).sum::<f64>();
+    bench.ratio("formula: Bessel rule", 2.0, || share(&bessel), calls);
+    let share =
+        || kummer.share_many(&totals, &mut shares.borrow_mut()[..2 * totals.len()]).unwrap();
+    let calls = || totals.iter().map(|&s| xsf::hyp1f1(5.0, 5.3, -0.875 * s)).sum::<f64>();
+    bench.ratio("formula: Kummer rule", 2.0, share, calls);
 }
 
 fn shares(
@@ -54,16 +81,13 @@ fn shares(
 /// Prints the time to prepare a rule and share a total, and a simulation's relative error: the root
 /// mean square, over eight seeds, of the largest error of a share over the total.
 pub(crate) fn against_simulation(bench: &mut Bench) {
-    let gammas = |scale: f64| {
-        Model::independent(vec![
-            Gamma::new(5.0, 1.0).unwrap().into(),
-            Gamma::new(0.3, scale).unwrap().into(),
-        ])
-        .unwrap()
-    };
-    let poissons =
-        Model::independent([2.0, 5.0].map(|mean| Poisson::new(mean).unwrap().into()).into())
-            .unwrap();
+    let poissons = independent([2.0, 5.0].map(Poisson::new));
+    let inverse = independent([1.0, 3.0].map(|mean| InverseGaussian::new(mean, 2.0 * mean * mean)));
+    let counts = independent([2.0, 4.0].map(|size| NegativeBinomial::new(size, 1.5 * size)));
+    let exponentials = independent([1.0, 2.5, 7.0].map(|mean| Gamma::new(1.0, mean)));
+    let calm = (0.9, dvector![10.0, 20.0, 5.0], dispersion());
+    let storm = (0.1, dvector![14.0, 22.0, 25.0], 4.0 * dispersion());
+    let regimes = Model::normal_mixture(vec![calm, storm]).unwrap();
     let normal = elliptical(Generator::Normal);
     let cases = [
         ("normal", &normal, "euler:wang", 42.0),
@@ -78,6 +102,14 @@ pub(crate) fn against_simulation(bench: &mut Bench) {
         ("gammas", &gammas(8.0), "euler:exponential", 12.0),
         ("gammas of one scale", &gammas(1.0), "euler:wang", 9.0),
         ("Poissons", &poissons, "weighted:size-biased", 11.0),
+        ("inverse Gaussians", &inverse, "euler:wang", 6.0),
+        ("negative binomials", &counts, "euler:wang", 13.0),
+        ("gammas", &gammas(8.0), "euler:var", 12.0),
+        ("exponentials", &exponentials, "euler:var", 16.0),
+        ("normal mixture", &regimes, "euler:var", 44.0),
+        ("normal mixture", &regimes, "weighted:esscher", 44.0),
+        ("hyperbolic", &hyperbolic(-0.5), "euler:var", 44.0),
+        ("hyperbolic", &hyperbolic(-0.5), "weighted:esscher", 44.0),
     ];
     for (pool, model, name, total) in cases {
         let spec = name.parse().unwrap();

@@ -1,59 +1,26 @@
 """Runs printed formulas in their own tools, and compares them with `riskshare share`.
 
-Usage: check.py RISKSHARE. It needs scipy, pdflatex and LibreOffice.
+Usage: check.py RISKSHARE. It needs scipy and sympy, and uses pdflatex and LibreOffice if it finds
+them.
 """
 
 import csv
 import json
-import math
+import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-NAMES = r"""names = ["=1+1", "R&D_{50%} \\ é", "say \"no\""]"""
-ELLIPTICAL = f"{NAMES}\nmean = [10, 20, 5]\ncovariance = [[4, 1, -0.5], [1, 9, 2], [-0.5, 2, 6]]"
-FAR = [-150.0, -4.0, 0.0, 33.0, 50.0, 215.0, 3000.0]
-GAMMA = "{ name = 'a', law = 'gamma', shape = 5, scale = 1 }"
-COUNTS = """{ name = 'b', law = 'poisson', mean = 4 },
-    { name = 'c', law = 'negative-binomial', size = 2, mean = 3 },
-    { name = 'd', law = 'binomial', trials = 9, probability = 0.3 },
-    { name = 'e', law = 'discrete', values = [0, 2], probabilities = [0.7, 0.3] },
-    { name = 'f', law = 'inverse-gaussian', mean = 1, shape = 4 }, { name = 'g', law = 'uniform', min = 0, max = 2 },
-    { name = 'h', law = 'compound', frequency = { law = 'poisson', mean = 2 }, severity = { law = 'exponential', mean = 1 } }"""
-TAILS = """{ name = 'b', law = 'lognormal', meanlog = 0, sdlog = 0.2 },
-    { name = 'c', law = 'weibull', shape = 1.5, scale = 2 }, { name = 'd', law = 'pareto', shape = 60, scale = 9 },
-    { name = 'e', law = 'exponential', mean = 2 }, { name = 'f', law = 'uniform', min = 0, max = 2 }"""
-ELLIPTICAL_RULES = [
-    "euler:wang",
-    "squared",
-    "squared:tail",
-    "absolute",
-    "holistic:tvar",
-    "proportional",
-]
-BY_CUMULANTS = ["weighted:esscher", "euler:exponential"]
-POOLS = [
-    (f"type = 'normal'\n{ELLIPTICAL}", [*ELLIPTICAL_RULES, "euler:exponential"], FAR),
-    (
-        f"type = 'normal'\n{ELLIPTICAL.replace('10, 20, 5', '1e6, 3e6, 1')}",
-        ["euler:exponential"],
-        [-5.0, 4e6, 9e6],
-    ),
-    (f"type = 'laplace'\n{ELLIPTICAL}", ["squared:tail", "euler:exponential"], FAR),
-    (f"type = 'student-t'\ndof = 4.5\n{ELLIPTICAL}", ["squared:tail"], [*FAR, 1e40]),
-    (f"type = 'student-t'\ndof = 300\n{ELLIPTICAL}", ["squared:tail"], FAR),
-    (
-        f"type = 'independent'\nmembers = [{GAMMA}, {COUNTS}]",
-        BY_CUMULANTS,
-        [0.01, 15.0, 30.0, 400.0],
-    ),
-    (f"type = 'independent'\nmembers = [{TAILS}]", ["absolute"], [0.05, 9.0, 80.0, 3000.0]),
-    (f"type = 'independent'\nmembers = [{TAILS}, {GAMMA}]", ["absolute"], [0.05, 9.0, 3000.0]),
-]
+import mpmath as mp
+import sympy as sp
+from pools import POOLS, Pool
+
 TOLERANCE = 1e-10
+# What a formula may say that a notation does not have.
+REFUSALS = ("spreadsheets lack", "Bessel")
 
 
 def run(*words: object, folder: Path | None = None) -> str:
@@ -65,94 +32,134 @@ def run(*words: object, folder: Path | None = None) -> str:
     return done.stdout
 
 
-def by_python(module: str, totals: list[float], _: Path) -> Iterator[list[float]]:
-    scope: dict[str, Any] = {}
-    exec(module, scope)  # noqa: S102
-    return map(scope["shares"], totals)
+class Case(NamedTuple):
+    pool: Pool
+    rule: str
+    folder: Path
+
+    def riskshare(self, command: str, *options: str, twin: bool = False) -> str:
+        path = self.folder / "pool.toml"
+        path.write_text(self.pool.text(twin))
+        return run(sys.argv[1], command, path, "--rule", self.rule, *options)
+
+    def answers(self, twin: bool = False) -> Any:
+        totals = self.pool.totals[:1] if twin else self.pool.totals
+        options = (f"--total={total}" for total in totals)
+        return json.loads(self.riskshare("share", "--format=json", *options, twin=twin))
+
+    def module(self, notation: str, twin: bool = False) -> dict[str, Any]:
+        scope: dict[str, Any] = {}
+        exec(self.riskshare("formula", "--as", notation, twin=twin), scope)  # noqa: S102
+        return scope
+
+    def failure(self, problem: str) -> str:
+        return f"{self.rule} {problem}: {self.pool.text()[8:90]!r}"
+
+    def compare(self, notation: str, answer: Any, found: list[float]) -> Iterator[str]:
+        size = sum(map(abs, answer["shares"])) or 1
+        errors = [abs(a - b) / size for a, b in zip(found, answer["shares"], strict=True)]
+        if not all(error <= TOLERANCE for error in errors):
+            yield self.failure(f"as {notation} at {answer['total']} is off by {max(errors):.1e}")
 
 
-def by_spreadsheet(
-    cells: str, totals: list[float], folder: Path, levels: list[float], members: int
-) -> Iterator[list[float]]:
-    """One sheet a total. Where a cell is left for Goal Seek, it gets riskshare's own level."""
-    for k, total in enumerate(totals):
-        rows = [line.split("\t") for line in cells.splitlines()]
-        rows[0][1] = repr(total)
-        for row in rows:
-            row[1:2] = (
-                [repr(levels[k])] if row[0] in ("theta", "z") and row[1][0] != "=" else row[1:2]
-            )
-        (folder / f"{k}.csv").write_text("\n".join(map("\t".join, rows)))
+def by_python(case: Case) -> Iterator[str]:
+    shares = case.module("python")["shares"]
+    for answer in case.answers()["results"]:
+        yield from case.compare("Python", answer, shares(answer["total"]))
+
+
+def by_sympy(case: Case) -> Iterator[str]:
+    """The pool's expressions, with its twin's numbers, must give the twin's shares."""
+    module, answer = case.module("sympy"), case.answers(twin=True)["results"][0]
+    numbers = case.module("sympy", twin=True)["parameters"] | {module["s"]: answer["total"]}
+    if numbers.keys() != {*module["parameters"], module["s"]}:
+        yield case.failure("has other symbols on a twin pool")
+    numbers = {symbol: sp.Float(value, 40) for symbol, value in numbers.items()}
+    if (theta := module["theta"]) is not None:
+        equation, start = module["equation"].xreplace(numbers), answer["level"] or 0.1
+        steps = (start, start * (1 + 1e-9))
+        root = mp.findroot(lambda x: equation.xreplace({theta: sp.Float(x, 40)}).evalf(40), steps)
+        numbers[theta] = sp.Float(root, 40)
+    found = [float(sp.sympify(share).xreplace(numbers).evalf(30)) for share in module["shares"]]
+    yield from case.compare("sympy", answer, found)
+
+
+def adds_up(case: Case) -> bool:
+    """Whether algebra alone shows that the shares add up to s, where the equation holds."""
+    module = case.module("sympy")
+    excess = sum(module["shares"]) - module["s"] - (module["equation"] or 0)
+    # The identities are rational, so functions and roots can stand as unknowns of their own.
+    roots = [power for power in excess.atoms(sp.Pow) if not power.exp.is_Integer]
+    opaque = excess.atoms(sp.Function, sp.Piecewise) | {
+        root for root in roots if root.has(module["s"], *filter(None, [module["theta"]]))
+    }
+    excess = excess.xreplace({part: sp.Dummy() for part in opaque})
+    parts, (short,) = sp.cse(excess)
+    # Undoing the common parts one at a time finds the cancellation before the terms multiply.
+    for name, part in [(None, None), *reversed(parts)]:
+        short = sp.expand(sp.numer(sp.together(short.xreplace({name: part} if name else {}))))
+        if short == 0:
+            return True
+    return False
+
+
+def by_spreadsheet(cases: list[Case], folder: Path) -> Iterator[str]:
+    """One sheet a total, in which nothing but that total is touched."""
+    sheets: list[tuple[Case, list[str], Any]] = []
+    for case in cases:
+        try:
+            cells = case.riskshare("formula", "--as", "spreadsheet")
+        except ValueError as refusal:
+            assert any(reason in str(refusal) for reason in REFUSALS), refusal
+            continue
+        answers = case.answers()
+        for answer in answers["results"]:
+            rows = [line.split("\t") for line in cells.splitlines()]
+            rows[0][1] = repr(answer["total"])
+            (folder / f"{len(sheets)}.csv").write_text("\n".join(map("\t".join, rows)))
+            sheets.append((case, answers["members"], answer))
     options = [
         "--infilter=CSV:9,,76,1,,1033,,,,,,,true",
         "--convert-to",
         "csv:Text - txt - csv (StarCalc):9,,76,1,,1033,,,false",
     ]
-    run(
-        "soffice",
-        "--headless",
-        *options,
-        "--outdir",
-        "out",
-        *(f"{k}.csv" for k in range(len(totals))),
-        folder=folder,
-    )
-    for k in range(len(totals)):
-        rows = list(
-            csv.reader((folder / f"out/{k}.csv").open(), "excel-tab", quoting=csv.QUOTE_NONE)
-        )
-        yield [
-            float("inf" if row[1].startswith(("#", "Err")) else row[1]) for row in rows[-members:]
-        ]
+    files = (f"{k}.csv" for k in range(len(sheets)))
+    run("soffice", "--headless", *options, "--outdir", "out", *files, folder=folder)
+    for k, (case, members, answer) in enumerate(sheets):
+        lines = (folder / f"out/{k}.csv").read_text().splitlines()
+        rows = list(csv.reader(lines[-len(members) :], "excel-tab", quoting=csv.QUOTE_NONE))
+        if [row[0] for row in rows] != members:
+            yield case.failure(f"labels its members {[row[0] for row in rows]}")
+        numbers = [float("inf" if row[1].startswith(("#", "Err")) else row[1]) for row in rows]
+        yield from case.compare("cells", answer, numbers)
 
 
-def check(pool: Path, rule: str, totals: list[float]) -> str:
-    """Prints the errors, and returns the LaTeX."""
-
-    def riskshare(command: str, *options: str) -> str:
-        return run(sys.argv[1], command, pool, "--rule", rule, *options)
-
-    answers = json.loads(riskshare("share", "--format=json", *(f"--total={s}" for s in totals)))[
-        "results"
-    ]
-    levels = [answer["level"] for answer in answers]
-    if rule == "absolute" and "lognormal" in pool.read_text():
-        # The first member is lognormal, so its share gives the probit of the level.
-        levels = [math.log(answer["shares"][0]) / 0.2 for answer in answers]
-    members = len(answers[0]["shares"])
-    tools: dict[str, Callable[[str, list[float], Path], Iterator[list[float]]]] = {
-        "python": by_python,
-        "spreadsheet": lambda cells, totals, folder: by_spreadsheet(
-            cells, totals, folder, levels, members
-        ),
-    }
-    for notation, tool in tools.items():
-        try:
-            printed = riskshare("formula", "--as", notation)
-        except ValueError as refusal:
-            assert "spreadsheets lack" in str(refusal)
-            continue
-        for answer, found in zip(answers, tool(printed, totals, pool.parent), strict=True):
-            size = sum(map(abs, answer["shares"])) or 1
-            error = max(abs(a - b) for a, b in zip(found, answer["shares"], strict=True)) / size
-            if not error <= TOLERANCE:
-                FAILURES.append(
-                    f"{rule} as {notation} at {answer['total']} is off by {error:.1e}: {pool.read_text()[8:40]!r}"
-                )
-    return riskshare("formula", "--as", "latex") + riskshare(
-        "formula", "--as", "latex", "--symbols"
-    )
+def by_latex(cases: list[Case], folder: Path) -> Iterator[str]:
+    styles = [[], ["--symbols"], ["--digits=17"]]
+    pages = (case.riskshare("formula", "--as=latex", *style) for case in cases for style in styles)
+    preamble = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
+    (folder / "all.tex").write_text("\n".join([preamble, *pages, r"\end{document}"]))
+    log = run("pdflatex", "-halt-on-error", "all.tex", folder=folder)
+    yield from (line for line in log.splitlines() if line.startswith(r"Overfull \hbox"))
 
 
-FAILURES: list[str] = []
+def failures(folder: Path) -> Iterator[str]:
+    cases = [Case(pool, rule, folder) for pool in POOLS for rule in pool.rules]
+    for case in cases:
+        yield from by_python(case)
+        yield from by_sympy(case)
+        # That of two gammas rests on a recurrence of Kummer's function.
+        if "hyper(" not in case.riskshare("formula", "--as=sympy") and not adds_up(case):
+            yield case.failure("is not proved to add up")
+    for tool, check in [("soffice", by_spreadsheet), ("pdflatex", by_latex)]:
+        if shutil.which(tool):
+            yield from check(cases, folder)
+        else:
+            print(f"{tool} is not installed, so that notation is not checked", file=sys.stderr)
+
 
 if __name__ == "__main__":
+    mp.mp.dps = 30
     with tempfile.TemporaryDirectory() as scratch:
-        pool, latex = Path(scratch, "pool.toml"), ""
-        for model, rules, totals in POOLS:
-            pool.write_text(f"[model]\n{model}\n")
-            latex += "".join(check(pool, rule, totals) for rule in rules)
-        preamble = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
-        Path(scratch, "all.tex").write_text(f"{preamble}\n{latex}\\end{{document}}\n")
-        run("pdflatex", "-halt-on-error", "all.tex", folder=Path(scratch))
-    sys.exit("\n".join(FAILURES) or 0)
+        found = list(failures(Path(scratch)))
+    sys.exit("\n".join(found) or None)

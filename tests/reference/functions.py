@@ -104,7 +104,20 @@ def beta() -> Iterator[Case]:
             yield "Student tail mean", [dof, float(z)], student_tail_mean(dof, float(z))
 
 
+def bessel_and_kummer() -> Iterator[Case]:
+    for order in [0.0, 0.3, 0.5, 2.7, 40.2]:
+        for x in [1e-30, 0.01, 1.9, 2.1, 30.0, 1e7]:
+            bessel = mp.besselk(order, x)
+            yield "Bessel ratio", [order, x], x * mp.besselk(mp.mpf(order) + 1, x) / bessel
+            yield "log Bessel", [order, x], order * mp.log(x) + x + mp.log(bessel)
+    for a, c in [(5.0, 5.25), (0.25, 5.25), (0.125, 0.5), (400.0, 650.5)]:
+        for x in [0.0, 1e-3, 4.0, 37.0, 800.0, 1e9]:
+            ratio = mp.hyp1f1(a + 1, c + 1, -x) / mp.hyp1f1(a, c, -x)
+            yield "Kummer ratio", [a, c, x], a * ratio / c
+
+
 def cases() -> Iterator[Case]:
+    yield from bessel_and_kummer()
     yield from normal()
     yield from gamma()
     yield from beta()

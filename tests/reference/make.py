@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import closed_forms
+import conditional
 import engines
 import functions
 import mpmath as mp
@@ -35,4 +36,5 @@ if __name__ == "__main__":
     mp.mp.dps = 60
     write("functions", ([name, list(map(float, x)), y] for name, x, y in functions.cases()))
     write_rules("closed_forms", closed_forms.cases())
+    write_rules("conditional", conditional.cases())
     write_rules("engines", engines.cases())

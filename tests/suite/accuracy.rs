@@ -44,6 +44,9 @@ fn special_function(name: &str, x: &[f64]) -> f64 {
         }
         "Student tail mean" => special::student_tail_mean(x[0], x[1]),
         "Wright omega" => special::wright_omega(x[0]),
+        "Bessel ratio" => special::bessel_ratio(x[0], x[1]),
+        "log Bessel" => special::ln_bessel(x[0], x[1]),
+        "Kummer ratio" => special::kummer_ratio(x[0], x[1], x[2]),
         _ => panic!("no function is called {name}"),
     }
 }
@@ -85,6 +88,11 @@ fn rule_errors(json: &str) -> Vec<(String, f64)> {
 #[test]
 fn closed_forms_are_within_budget() {
     judge(rule_errors(include_str!("../reference/closed_forms.json")), |_| BUDGET);
+}
+
+#[test]
+fn closed_conditional_means_are_within_budget() {
+    judge(rule_errors(include_str!("../reference/conditional.json")), |_| BUDGET);
 }
 
 #[test]

@@ -4,12 +4,14 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod accuracy;
+mod between;
 mod conditions;
 mod corrections;
 mod distribution;
 mod engines;
 mod euler;
 mod formulas;
+mod generality;
 mod induction;
 mod optimisation;
 mod own;
@@ -18,6 +20,7 @@ mod properties;
 mod serial;
 mod settlement;
 mod simulation;
+mod slopes;
 mod support;
 mod tables;
 mod weighted;

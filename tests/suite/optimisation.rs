@@ -105,13 +105,13 @@ fn any_convex_penalty_is_minimised_under_exposures_and_preferences_that_vary() {
 }
 
 #[test]
-fn weights_on_the_total_need_a_table_unless_the_penalty_is_squared() {
+fn weights_on_the_total_move_the_means_of_the_squared_penalty() {
     let with = |penalty| {
         Optimisation::new(&elliptical(Generator::Normal), penalty)
             .unwrap()
             .with_preference(Preference::of_total(|i, _, s| (0.1 * i as f64 * s).exp()))
     };
-    assert!(with(Penalty::absolute()).is_err());
+
     // Tilting a normal pool by t moves a member's mean by t σ_{i,S}.
     let (preferred, rest) = ([10.0, 21.2, 6.5], (40.0 - 37.7) / 3.0);
     assert_close(

@@ -294,8 +294,7 @@ impl Law for Mistilted {
 #[test]
 fn weighted_shares_that_miss_their_objective_are_not_pareto_optimal() {
     // The rule reads the cumulant function, and the members' objectives read the density.
-    let model = independent(
-        [2.0, 0.5].map(|factor| Mistilted(Exponential::new(1.0).unwrap(), factor).into()),
-    );
+    let model =
+        independent([Mistilted(Exponential::new(1.0).unwrap(), 2.0).into(), gamma(2.0, 0.5)]);
     assert_eq!(rule(&model, "weighted:esscher").check().unwrap().pareto_optimal.holds, Some(false));
 }

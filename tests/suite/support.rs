@@ -120,3 +120,68 @@ pub(crate) fn general(allocation: riskshare::Result<impl Allocation>) -> Rule {
 pub(crate) fn simulated(model: &Model, draws: usize, seed: u64) -> Pool {
     Pool::new(model).with_engine(riskshare::Engine::Simulation).with_draws(draws).with_seed(seed)
 }
+
+/// Independent members, each given by the keys of its law.
+pub(crate) fn members(laws: &[&str]) -> Model {
+    let named: Vec<_> = laws
+        .iter()
+        .enumerate()
+        .map(|(i, law)| format!("{{ name = 'm{i}', law = {law} }}"))
+        .collect();
+    from_toml(&format!("[model]\ntype = 'independent'\nmembers = [{}]", named.join(", ")))
+}
+
+pub(crate) fn regimes() -> Model {
+    let calm = (0.9, dvector![10.0, 20.0, 5.0], dispersion());
+    let storm = dmatrix![25.0, 14.0, 30.0; 14.0, 16.0, 25.0; 30.0, 25.0, 81.0];
+    Model::normal_mixture(vec![calm, (0.1, dvector![14.0, 22.0, 25.0], storm)]).unwrap()
+}
+
+pub(crate) fn hyperbolic(lambda: f64, chi: f64, psi: f64) -> Model {
+    let (location, skew) = (dvector![10.0, 20.0, 5.0], dvector![0.5, -0.3, 2.0]);
+    Model::hyperbolic(location, skew, dispersion(), lambda, chi, psi).unwrap()
+}
+
+/// A pool of each kind that has formulas.
+pub(crate) fn closed_pools() -> Vec<Model> {
+    let claims = |mean| {
+        format!(
+            "'compound', frequency = {{ law = 'poisson', mean = {mean} }}, severity = {{ law = 'gamma', shape = 2, scale = 3 }}"
+        )
+    };
+    let factors = "[model]\ntype = 'factors'\nloadings = [[1, 0.25], [0, 0.75]]\nfactors = [
+        { law = 'gamma', shape = 2, scale = 3 }, { law = 'gamma', shape = 1, scale = 3 }]";
+    vec![
+        elliptical(Generator::Normal),
+        elliptical(Generator::Laplace),
+        elliptical(Generator::StudentT(4.0)),
+        regimes(),
+        hyperbolic(-0.5, 2.0, 2.0),
+        hyperbolic(1.5, 0.0, 3.0),
+        hyperbolic(-3.0, 4.0, 0.0),
+        from_toml(factors),
+        independent([gamma(5.0, 1.0), gamma(0.3, 8.0)]),
+        independent([gamma(5.0, 2.0), gamma(0.3, 2.0)]),
+        members(&[
+            "'exponential', mean = 1",
+            "'exponential', mean = 2.5",
+            "'exponential', mean = 7",
+        ]),
+        members(&["'normal', mean = 4, sd = 1", "'normal', mean = 9, sd = 3"]),
+        members(&[
+            "'inverse-gaussian', mean = 1, shape = 2",
+            "'inverse-gaussian', mean = 3, shape = 18",
+        ]),
+        members(&[
+            "'negative-binomial', size = 2, mean = 3",
+            "'negative-binomial', size = 4, mean = 6",
+        ]),
+        members(&["'weibull', shape = 1.5, scale = 2"; 3]),
+        members(&[&claims(2), &claims(5)]),
+        members(&[
+            "'uniform', min = 0, max = 9",
+            "'lognormal', meanlog = 0, sdlog = 1",
+            "'pareto', shape = 4, scale = 3",
+        ]),
+    ]
+}

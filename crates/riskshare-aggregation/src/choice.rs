@@ -2,24 +2,24 @@
 
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
 use rayon::prelude::*;
-use riskshare_distributions::{Error, Joint, Model, Result, limits};
+use riskshare_distributions::{Error, Joint, Result, limits};
 
 use crate::engines::affine::{self, Affine};
 use crate::engines::table::{self, Table};
-use crate::engines::{Attempt, comonotonic, lattice, quadrature, shared};
+use crate::engines::{Attempt, comonotonic, lattice, quadrature, shared, solved};
 use crate::{Engine, Evaluator, Profile};
 
 type Candidate = (Engine, fn(&Evaluator) -> Attempt);
 
 /// From the most exact to the least. A simulation is a table, and is drawn only on request.
-const CANDIDATES: [Candidate; 6] = [
+const CANDIDATES: [Candidate; 7] = [
     (Engine::Scenarios, table::profile),
     (Engine::Simulation, table::profile),
     (Engine::ClosedForm, affine::profile),
     (Engine::Quadrature, comonotonic::profile),
     (Engine::Quadrature, quadrature::profile),
+    (Engine::Quadrature, solved::profile),
     (Engine::Lattice, lattice::profile),
 ];
 
@@ -41,7 +41,7 @@ pub(crate) fn total(pool: &Evaluator) -> Result<Arc<dyn Profile>> {
 /// Each member's own law.
 pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
     if let Some(table) = pool.table()? {
-        return Table::columns(table, pool.plain_engine());
+        return Table::columns(table, pool.plain_engine(), pool.is_drawn());
     }
     let members = pool.model().members();
     if let Some(factors) = pool.joint().factors() {
@@ -54,12 +54,12 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
         Joint::Elliptical(joint) => {
             shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
         }
+        Joint::Solved(joint) => {
+            let (shift, law) = joint.law(Some(i));
+            shared(Affine::of(law, shift, 1.0))
+        }
         Joint::Factors(joint) | Joint::Copula(_, joint) => {
-            let mut terms = joint.terms(i);
-            terms.extend(terms.is_empty().then_some((0, 0.0)));
-            let factors = terms.iter().map(|term| joint.losses()[term.0].clone()).collect();
-            let loadings = DMatrix::from_iterator(1, terms.len(), terms.iter().map(|term| term.1));
-            let law = Evaluator::new(&Model::factors(factors, loadings)?).total()?;
+            let law = Evaluator::new(&joint.member(i)?).total()?;
             let too_rough = pool.engine() == Engine::ClosedForm && law.engine() > pool.engine();
             if too_rough { Err(refusal(pool.engine())) } else { Ok(law) }
         }
@@ -73,7 +73,9 @@ fn refusal(engine: Engine) -> Error {
             return Error::Unsupported("only the simulation engine can evaluate this model".into());
         }
         Engine::Scenarios => "a scenario table",
-        Engine::Quadrature => "two continuous members, or a comonotonic pool",
+        Engine::Quadrature => {
+            "two continuous members, a comonotonic pool, or a total with a closed density"
+        }
         Engine::Lattice => "independent members or factors",
         _ => "a formula, and this rule has none on this model",
     };

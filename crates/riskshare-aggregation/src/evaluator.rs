@@ -4,11 +4,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use riskshare_distributions::{
-    Anatomy, Cumulant, Error, Joint, Model, Result, Scenarios, limits, require,
+    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Model, Result, Scenarios, limits, require,
 };
+use riskshare_formula::Mathematics;
 use riskshare_numerics::{magnitude, sum};
 
-use crate::engines::{affine, lattice, simulation};
+use crate::engines::{affine, closed, lattice, simulation};
 use crate::{Cache, Engine, GROUPS, Lines, Pool, Profile, Spherical, Tails, choice};
 
 type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
@@ -25,6 +26,7 @@ pub struct Evaluator {
     cause: Option<Arc<Error>>,
     /// The group of draws that it leaves out.
     group: Option<usize>,
+    eager: bool,
     work: Arc<Work>,
 }
 
@@ -45,7 +47,17 @@ impl fmt::Debug for Evaluator {
 impl Evaluator {
     pub(crate) fn new(model: &Model) -> Self {
         let (engine, draws, progress, cause, group, work) = Default::default();
-        Self { model: model.clone(), engine, draws, seed: 1, progress, cause, group, work }
+        Self {
+            model: model.clone(),
+            engine,
+            draws,
+            seed: 1,
+            progress,
+            cause,
+            group,
+            eager: false,
+            work,
+        }
     }
 
     /// That of a pool or a model.
@@ -113,7 +125,7 @@ impl Evaluator {
     /// The least and greatest totals.
     pub fn support(&self) -> [f64; 2] {
         match self.joint() {
-            Joint::Elliptical(_) | Joint::Factors(_) => self.tails().support,
+            Joint::Elliptical(_) | Joint::Factors(_) | Joint::Solved(_) => self.tails().support,
             _ => self.total().map_or_else(|_| self.tails().support, |total| total.support()),
         }
     }
@@ -144,6 +156,7 @@ impl Evaluator {
     pub fn cumulant(&self) -> Option<(Arc<dyn Cumulant>, Engine)> {
         let (cumulant, closed): (Arc<dyn Cumulant>, bool) = match self.joint() {
             Joint::Elliptical(joint) => (joint.clone(), true),
+            Joint::Solved(joint) => (joint.clone(), true),
             Joint::Factors(joint) => {
                 (joint.clone(), joint.losses().iter().all(Anatomy::has_closed_cumulant))
             }
@@ -158,7 +171,52 @@ impl Evaluator {
 
     /// The conditional means, if they are straight lines and formulas are allowed.
     pub fn lines(&self) -> Option<Lines> {
-        self.allows(Engine::ClosedForm).then(|| affine::lines(self.joint())).flatten()
+        let lines = || affine::lines(self.joint()).or_else(|| closed::proportional(self.joint()));
+        self.allows(Engine::ClosedForm).then(lines).flatten()
+    }
+
+    /// The conditional means, if they are closed but not straight, and formulas are allowed.
+    pub fn curves(&self) -> Option<Arc<dyn ConditionalMeans>> {
+        self.allows(Engine::ClosedForm).then(|| closed::curves(self.joint())).flatten()
+    }
+
+    /// The profile for a rule whose shares are closed wherever κ is straight, or also `curved`, and
+    /// whether the law of the total is put off until a level is asked for.
+    pub fn total_for_levels(&self, curved: bool) -> Result<(Arc<dyn Profile>, bool)> {
+        let is_closed =
+            || closed::proportional(self.joint()).is_some() || (curved && self.curves().is_some());
+        if !self.eager
+            && self.allows(Engine::ClosedForm)
+            && affine::lines(self.joint()).is_none()
+            && is_closed()
+        {
+            return Ok((Arc::new(closed::Deferred::new(self)), true));
+        }
+        Ok((self.total()?, false))
+    }
+
+    /// The same pool, with nothing put off.
+    #[must_use]
+    pub fn eager(&self) -> Self {
+        Self { eager: true, ..self.clone() }
+    }
+
+    /// The model's mathematics, with the symbol `tilt` for the t of its cumulant function.
+    pub fn mathematics(&self, tilt: &str) -> Mathematics {
+        let mut mathematics = Mathematics::new(self.model.members());
+        match self.means().ok().filter(|_| self.engine == Engine::Simulation) {
+            Some((means, _)) => {
+                mathematics.vector("mu_i", "the mean loss in the sample", means);
+                mathematics.define(&["mu_S = sum(j, mu_j)"]);
+            }
+            None => self.joint().write(&mut mathematics, tilt),
+        }
+        mathematics
+    }
+
+    /// Whether it is a sample of losses that are not discrete.
+    pub fn is_drawn(&self) -> bool {
+        self.engine == Engine::Simulation && !self.is_discrete()
     }
 
     /// The members and the total as multiples of one law, if they are and formulas are allowed.

@@ -28,6 +28,7 @@ pub use engines::spherical::Spherical;
 pub use engines::table::TailMeans;
 pub use evaluator::Evaluator;
 pub use pool::Pool;
+pub use profile::rates::Rate;
 pub use profile::steps::Steps;
 pub use profile::tails::Tails;
 pub use profile::{Average, Change, Lines, Profile, Rows, Trap, Wanted};

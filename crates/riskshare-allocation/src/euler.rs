@@ -9,7 +9,7 @@ use riskshare_measures::{Distortion, distortion_violations};
 use crate::family::infinite_capital;
 use crate::measure::{Measure, stop_unbounded};
 use crate::sweep::{self, TailCurve};
-use crate::{Batch, Conditions, Facts, Family, Nature, closed, reach};
+use crate::{Batch, Conditions, Facts, Family, Nature, Shape, closed, reach};
 
 /// Kᵢ(θ) = E[Xᵢ D′_θ(P(S > s))|ₛ₌S]: each member's conditional mean, averaged under the distorted
 /// law of the total. The capitals add up to the distorted mean of S.
@@ -55,11 +55,18 @@ pub(crate) struct Gradient {
 impl Gradient {
     pub(crate) fn new(pool: &Evaluator, family: Arc<dyn Distortion>) -> Result<Self> {
         pool.require_means()?;
-        let measure = Measure { law: pool.total()?, family, tails: pool.tails() };
+        let (law, deferred) = pool.total_for_levels(false)?;
+        let measure = Measure { law, family, tails: pool.tails() };
         let facts = Facts {
-            shape: measure.shape(),
+            shape: if deferred && measure.is_tail() && pool.is_discrete() {
+                Shape::Kinked
+            } else if deferred {
+                Shape::Smooth
+            } else {
+                measure.shape()
+            },
             nature: Nature::Averages,
-            ..Facts::sweeping(pool, &*measure.law)
+            ..Facts::sweeping(pool, &*measure.law).deferring(deferred)
         };
         let mut euler = Self { facts, measure };
         if !euler.measure.is_known() {
@@ -98,6 +105,14 @@ impl Family for Gradient {
 
     fn aggregate(&self, logit: f64, target: f64) -> Result<f64> {
         Ok(self.measure.average(logit, Wanted::total_near(target))?.mean)
+    }
+
+    fn rates(&self, logit: f64, rates: &mut [f64]) -> Result<()> {
+        self.measure.rate(logit, rates).map(drop)
+    }
+
+    fn knots(&self) -> Option<Vec<f64>> {
+        self.measure.knots()
     }
 
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {

@@ -1,242 +1,16 @@
-//! Allocations that need only the cumulant function (Examples 4.5 and 5.2).
+//! The Euler principle with the exponential risk measure (Example 4.5).
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Change, Engine, Evaluator, Pool, Profile, Wanted};
+use riskshare_aggregation::{Evaluator, Pool};
 use riskshare_distributions::{Cumulant, Error, Result, Tilted};
-use riskshare_formula::{Formula, Recorder, Scalar, Term};
+use riskshare_formula::{Formula, Recorder, Scalar};
 use riskshare_inversion::Trend;
-use riskshare_measures::Esscher;
-use riskshare_numerics::{Probability, sum};
+use riskshare_numerics::sum;
 
 use crate::family::infinite_capital;
+use crate::tilts::{INFINITE_MOMENT, Tilts};
 use crate::{Facts, Family, Levels, closed};
-
-const INFINITE_MOMENT: &str = "the moment generating function is infinite beyond that";
-
-/// Where the moments under a tilt come from.
-enum Source {
-    Cumulant(Arc<dyn Cumulant>),
-    Profile(Arc<dyn Profile>),
-}
-
-/// A pool's natural exponential family. On its own it is Esscher's weighted allocation.
-pub(crate) struct Tilts {
-    source: Source,
-    /// The members' means and their sum, and the total's spread.
-    means: Vec<f64>,
-    mean: f64,
-    spread: f64,
-    support: [f64; 2],
-    facts: Facts,
-}
-
-impl Tilts {
-    pub(crate) fn of_pool(pool: &Evaluator) -> Result<Self> {
-        pool.require_means()?;
-        let tilts = match pool.cumulant() {
-            Some((cumulant, engine)) => Self::new(
-                Source::Cumulant(cumulant.clone()),
-                Facts::on(pool, engine),
-                cumulant.support(),
-                cumulant.domain(),
-            )?,
-            None => {
-                let total = pool.total()?;
-                let (facts, support) = (Facts::sweeping(pool, &*total), total.support());
-                Self::new(Source::Profile(total), facts, support, pool.tails().exponential)?
-            }
-        };
-        Ok(tilts.within_exact_mean(pool))
-    }
-
-    pub(crate) fn of_cumulant(cumulant: Arc<dyn Cumulant>) -> Result<Self> {
-        let facts = Facts::new(cumulant.members(), Engine::ClosedForm);
-        Self::new(Source::Cumulant(cumulant.clone()), facts, cumulant.support(), cumulant.domain())
-    }
-
-    fn new(source: Source, facts: Facts, support: [f64; 2], domain: [f64; 2]) -> Result<Self> {
-        let mut tilts = Self {
-            source,
-            means: vec![0.0; facts.members],
-            mean: 0.0,
-            spread: 0.0,
-            support,
-            facts,
-        };
-        (tilts.means, tilts.spread) = match &tilts.source {
-            Source::Cumulant(_) => {
-                tilts.tilt(0.0, false).map(|(at, _)| (at.means, at.variance.sqrt()))?
-            }
-            Source::Profile(total) => {
-                let [low, high] =
-                    [-4.0, 4.0].map(|logit| total.quantile(Probability::from_logit(logit)));
-                (tilts.tilt(0.0, false)?.0.means, 0.25 * (high? - low?))
-            }
-        };
-        tilts.mean = sum(tilts.means.iter().copied());
-        let spread = [tilts.spread, support[1] - support[0], tilts.mean.abs()];
-        tilts.spread = spread.into_iter().find(|spread| spread.is_normal()).unwrap_or(1.0);
-        tilts.facts.levels =
-            Some(Levels::between(domain[0], domain[1]).with_step(0.25 / tilts.spread));
-        tilts.facts.reach = support;
-        for side in [0, 1] {
-            let rounding = if support[side].is_finite() {
-                4.0 * f64::EPSILON * support[side].abs()
-            } else {
-                0.0
-            };
-            tilts.facts.slack[side] = tilts.facts.slack[side].max(rounding);
-            if domain[side] == 0.0 {
-                tilts.facts.stop_at(side, tilts.mean, INFINITE_MOMENT);
-            } else if let Some([_, last]) = tilts.last_moments(side) {
-                tilts.facts.stop_at(side, last, INFINITE_MOMENT);
-                tilts.facts.measured[side] = true;
-            }
-        }
-        Ok(tilts)
-    }
-
-    /// ln E[exp(tS)] and the tilted mean at the last tilt on one side, if the mean stays finite
-    /// there. Propositions 4.2 and 5.1 overlook that it may.
-    fn last_moments(&self, side: usize) -> Option<[f64; 2]> {
-        let end = self.domain()[side];
-        if !(matches!(self.source, Source::Cumulant(_)) && end.is_normal()) {
-            return None;
-        }
-        let at = |t: f64| self.total(t, f64::NAN).ok();
-        let [far, near, last] =
-            [end * (1.0 - 1e-7), end * (1.0 - 1e-11), [end.next_up(), end.next_down()][side]]
-                .map(at);
-        let (earlier, later) = ((near?[1] - far?[1]).abs(), (last?[1] - near?[1]).abs());
-        last.filter(|last| last[1].is_finite() && later <= 0.5 * earlier)
-    }
-
-    /// A sample's mean may lie past the true one, beyond which there is no measure to estimate.
-    fn within_exact_mean(mut self, pool: &Evaluator) -> Self {
-        if pool.engine() == Engine::Simulation {
-            let exact = sum(pool.model().means());
-            for side in [0, 1] {
-                if self.domain()[side] == 0.0 && (exact - self.mean) * [1.0, -1.0][side] > 0.0 {
-                    self.facts.stop_at(side, exact, INFINITE_MOMENT);
-                    self.facts.measured[side] = true;
-                }
-            }
-        }
-        self
-    }
-
-    fn domain(&self) -> [f64; 2] {
-        self.facts.levels.unwrap_or_default().ends()
-    }
-
-    /// The tilted moments and their error. A profile gives the `second` ones only if asked.
-    fn tilt(&self, t: f64, second: bool) -> Result<(Tilted, f64)> {
-        let members = self.facts.members;
-        match &self.source {
-            Source::Cumulant(cumulant) => {
-                let tilted = cumulant.tilt(t)?;
-                riskshare_distributions::require::length(
-                    "the tilted means",
-                    tilted.means.len(),
-                    members,
-                )?;
-                riskshare_distributions::require::length(
-                    "the tilted covariances",
-                    tilted.covariances.len(),
-                    members,
-                )?;
-                let error = if self.facts.engine == Engine::ClosedForm {
-                    0.0
-                } else {
-                    1e-12 * tilted.mean.abs()
-                };
-                Ok((tilted, error))
-            }
-            Source::Profile(total) => {
-                let (mut means, mut covariances) = (vec![0.0; members], vec![0.0; members]);
-                let wanted = if second {
-                    Wanted::covariances(&mut means, &mut covariances)
-                } else {
-                    Wanted::means(&mut means)
-                };
-                let average = total.average(Change::Weight(&Esscher, t), wanted)?;
-                let variance = sum(covariances.iter().copied());
-                Ok((
-                    Tilted {
-                        ln_mgf: average.ln_weight,
-                        mean: average.mean,
-                        variance,
-                        means,
-                        covariances,
-                    },
-                    average.error,
-                ))
-            }
-        }
-    }
-
-    /// ln E[exp(tS)] and the tilted mean, which are infinite on and beyond an end of the domain.
-    fn total(&self, t: f64, target: f64) -> Result<[f64; 2]> {
-        let [low, high] = self.domain();
-        match &self.source {
-            _ if t != 0.0 && !(low < t && t < high) => {
-                Ok([f64::INFINITY, f64::INFINITY.copysign(t)])
-            }
-            Source::Cumulant(cumulant) => cumulant.tilt_total(t),
-            Source::Profile(total) => {
-                let average =
-                    total.average(Change::Weight(&Esscher, t), Wanted::total_near(target))?;
-                Ok([average.ln_weight, average.mean])
-            }
-        }
-    }
-
-    fn formula_at<'a>(&self, t: Term<'a>) -> Option<Tilted<Term<'a>>> {
-        match &self.source {
-            Source::Cumulant(cumulant) => cumulant.tilt_formula(t),
-            Source::Profile(_) => None,
-        }
-    }
-}
-
-impl Family for Tilts {
-    fn facts(&self) -> &Facts {
-        &self.facts
-    }
-
-    fn estimate(&self, t: f64, capitals: &mut [f64]) -> Result<f64> {
-        let ([low, high], end) = (self.domain(), self.support[usize::from(t > 0.0)]);
-        if t != 0.0 && !(low < t && t < high) && (t.is_finite() || end.is_infinite()) {
-            return Err(infinite_capital());
-        }
-        if let (Source::Profile(total), true) = (&self.source, t.is_infinite()) {
-            return total.conditional_means(end, capitals);
-        }
-        let (tilted, error) = self.tilt(t, false)?;
-        capitals.copy_from_slice(&tilted.means);
-        Ok(error)
-    }
-
-    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
-        Ok(Arc::new(Self::of_pool(pool)?))
-    }
-
-    fn aggregate(&self, t: f64, target: f64) -> Result<f64> {
-        Ok(self.total(t, target)?[1])
-    }
-
-    fn formula(&self) -> Option<Formula> {
-        let recorder = Recorder::default();
-        let tilted = self.formula_at(recorder.unknown("theta"))?;
-        Some(recorder.finish_with_equation(
-            &tilted.means,
-            tilted.mean,
-            self.domain(),
-            0.25 / self.spread,
-        ))
-    }
-}
 
 /// The Euler allocation of ρ_θ(S) = E[S exp(θS/μ_S)] (Example 4.5).
 ///
@@ -367,11 +141,30 @@ impl Family for Exponential {
         let level = recorder.unknown("theta");
         let t = (level / level.given("mu_S", self.tilts.mean)).named("t");
         let (shares, capital) = self.capitals_at(t, &self.tilts.formula_at(t)?);
-        Some(recorder.finish_with_equation(
-            &shares,
-            capital,
-            levels.ends(),
-            levels.step().copysign(self.tilts.mean),
-        ))
+        let step = levels.step().copysign(self.tilts.mean);
+        let formula = recorder.finish_with_equation(&shares, capital, levels.ends(), step);
+        Some(self.tilts.written(formula, "t", |mathematics| {
+            mathematics.shares("M*(m_i + t*(v_i + m_i*m_S - mu_i/mu_S*(v_S + m_S^2)))");
+            mathematics.solve("theta", "M*m_S");
+            mathematics.define(&["M = exp(psi_S)", "t = theta/mu_S"]);
+        }))
+    }
+
+    /// Kᵢ′ = M (2 Eₜ[Xᵢ S] − wᵢ Eₜ\[S²\] + t (Eₜ[Xᵢ S²] − wᵢ Eₜ\[S³\])), with wᵢ = μᵢ/μ_S.
+    fn rates(&self, level: f64, rates: &mut [f64]) -> Result<()> {
+        let t = level / self.tilts.mean;
+        let Tilted { mean, variance, means, covariances, .. } = self.tilts.tilt(t, true)?.0;
+        let third =
+            if t == 0.0 { vec![0.0; rates.len()] } else { self.tilts.third_moments(t, mean)? };
+        let square = variance + mean * mean;
+        let with_square =
+            |own: f64, second: f64, third: f64| third + 2.0 * second * mean + own * square;
+        let cube = with_square(mean, variance, sum(third.iter().copied()));
+        for (i, rate) in rates.iter_mut().enumerate() {
+            let part = self.tilts.means[i] / self.tilts.mean;
+            *rate = 2.0 * (covariances[i] + means[i] * mean) - part * square
+                + t * (with_square(means[i], covariances[i], third[i]) - part * cube);
+        }
+        Ok(())
     }
 }

@@ -1,11 +1,12 @@
 //! An allocation family as the induction sees it, with the shortcuts that it knows.
 
-use std::sync::Arc;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
 
 use riskshare_aggregation::{Engine, Evaluator, Profile};
 use riskshare_distributions::{Error, Result};
 use riskshare_formula::Formula;
-use riskshare_numerics::sum;
+use riskshare_numerics::{forward_slopes, sum};
 
 use crate::Levels;
 
@@ -80,6 +81,28 @@ pub struct Facts {
     pub reason: Option<String>,
     /// The shares of a total of 0, where they are defined apart from the levels.
     pub at_zero: Option<Vec<f64>>,
+    /// Present if the shares are closed, but the capitals at a level need a numerical engine.
+    pub deferred: Option<Eager>,
+}
+
+/// The place for a family on the engine that its capitals need.
+#[derive(Clone, Default)]
+pub struct Eager(Arc<OnceLock<Result<Arc<dyn Family>>>>);
+
+impl fmt::Debug for Eager {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Eager")
+    }
+}
+
+/// `family` on the engine that its capitals need, if that is not the engine of its shares.
+pub fn eager(family: &dyn Family) -> Option<Result<Arc<dyn Family>>> {
+    let (Eager(place), pool) =
+        family.facts().deferred.as_ref().zip(family.facts().pool.as_ref())?;
+    // No lock is held meanwhile, since a waiting thread may run another caller's job.
+    let made = || pool.eager().or_simulated(|pool| family.rebuilt(pool));
+    let made = place.get().cloned().unwrap_or_else(made);
+    Some(place.get_or_init(|| made).clone())
 }
 
 impl Facts {
@@ -101,6 +124,7 @@ impl Facts {
             slack: [0.0; 2],
             reason: None,
             at_zero: None,
+            deferred: None,
         }
     }
 
@@ -126,6 +150,11 @@ impl Facts {
             reason: simulated.then(|| "the simulated sample goes no further".into()),
             ..Self::on(pool, total.engine())
         }
+    }
+
+    /// The same, for a total whose law may have been `deferred`.
+    pub(crate) fn deferring(self, deferred: bool) -> Self {
+        Self { deferred: deferred.then(Eager::default), ..self }
     }
 
     /// Ends the reach at the mean on one side.
@@ -200,4 +229,41 @@ pub trait Family: Send + Sync {
     fn formula(&self) -> Option<Formula> {
         None
     }
+
+    /// Writes the derivatives of the capitals from the right, up to a common factor. A family that
+    /// is known only by its values has nothing better than differences.
+    fn rates(&self, parameter: f64, rates: &mut [f64]) -> Result<()> {
+        let levels = self.facts().levels.unwrap_or_default();
+        let (step, [low, high]) = (1e-4 * (levels.step() + parameter.abs()), levels.ends());
+        let room = if parameter < high { high - parameter } else { low - parameter };
+        let step = step.min(1e-3 * room.abs()).copysign(room);
+        forward_slopes(|at, capitals| self.estimate(at, capitals).map(drop), parameter, step, rates)
+    }
+
+    /// Writes the same in the total, if that needs no parameter.
+    fn slopes(&self, _total: f64, _slopes: &mut [f64]) -> Option<Result<()>> {
+        None
+    }
+
+    /// Parameters between which every capital is monotone, if the laws are discrete and make it so.
+    fn knots(&self) -> Option<Vec<f64>> {
+        None
+    }
+}
+
+/// The logits of the levels at which a law's quantile jumps, if it is discrete.
+pub(crate) fn jumps(law: &dyn Profile) -> Option<Vec<f64>> {
+    let steps = law.steps()?;
+    let totals = steps.totals();
+    let rises = (1..totals.len()).filter(|&k| totals[k] > totals[k - 1]);
+    Some(rises.map(|k| steps.first(k).logit()).collect())
+}
+
+/// How fast a law's quantile rises with the logit of its level, as a sample of `draws` shows it.
+pub(crate) fn spacing(law: &dyn Profile, logit: f64, draws: usize) -> Result<f64> {
+    // This width balances the noise of the order statistics against the quantile's curvature.
+    let logit = logit.clamp(-(draws as f64).ln() + 2.0, (draws as f64).ln() - 2.0);
+    let width = (draws as f64 / (1.0 + logit.abs().exp())).powf(-0.25).min(1.0);
+    let at = |logit| law.quantile(riskshare_numerics::Probability::from_logit(logit));
+    Ok((at(logit + width)? - at(logit - width)?) / (2.0 * width))
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Average, Profile, Tails, Wanted};
+use riskshare_aggregation::{Average, Profile, Rate, Tails, Wanted};
 use riskshare_distributions::{Result, Side};
 use riskshare_measures::{Distorted, Distortion, Spectrum};
 use riskshare_numerics::Probability;
@@ -46,6 +46,23 @@ impl Measure {
 
     pub(crate) fn shape(&self) -> Shape {
         if self.is_tail() && self.law.steps().is_some() { Shape::Kinked } else { Shape::Smooth }
+    }
+
+    /// The derivatives of the mean, and of the `members`' means if that is not empty, in the logit.
+    pub(crate) fn rate(&self, logit: f64, members: &mut [f64]) -> Result<Rate> {
+        self.law.distortion_rate(&self.at(logit), members)
+    }
+
+    /// The logits between which a tail mean of a discrete law is a + b/(the tail's probability).
+    pub(crate) fn knots(&self) -> Option<Vec<f64>> {
+        let jumps = self.is_tail().then(|| crate::family::jumps(&*self.law))??;
+        if self.starts_at_mean() {
+            return Some(jumps);
+        }
+        // The tail of probability u is that of the level u/2 below, and of 1 − u/2 above.
+        let half =
+            |logit: f64| Probability::new(0.5 * Probability::from_logit(logit).value()).logit();
+        Some(jumps.into_iter().flat_map(|logit| [half(logit), -half(-logit)]).collect())
     }
 
     /// The end of the support on which a known family puts all weight at an infinite `logit`.

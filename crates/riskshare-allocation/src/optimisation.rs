@@ -5,55 +5,16 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use riskshare_aggregation::{Change, Evaluator, Pool, Profile, Trap, Wanted};
 use riskshare_distributions::{Error, Result, require};
-use riskshare_measures::Weight;
-use riskshare_numerics::{Probability, sum};
+use riskshare_measures::Distorted;
+use riskshare_measures::distortions::Tvar;
+use riskshare_numerics::{Probability, forward_slopes, sum};
 
-use crate::family::infinite_capital;
+use crate::family::{infinite_capital, jumps, spacing};
 use crate::penalty::{Bounds, Kind, at_pressure, balance};
+use crate::preference::{Basis, Column, OfTotal, Preference};
+use crate::quantiles::quantile_slopes;
 use crate::sweep::{self, Ascending};
 use crate::{Batch, Facts, Family, Penalty, Preferred, Shape, closed};
-
-type Density = Arc<dyn Fn(usize, Probability, f64) -> f64 + Send + Sync>;
-
-/// The measures ℚᵢ under which the members weigh their own losses, at each level θ.
-#[derive(Clone, Default)]
-pub struct Preference(Basis);
-
-#[derive(Clone, Default)]
-enum Basis {
-    #[default]
-    Physical,
-    Tail,
-    Own(Density),
-    Total(Density),
-}
-
-impl Preference {
-    /// The member's law above its own quantile at θ (Example 4.2). For the squared penalty.
-    pub fn tail() -> Self {
-        Self(Basis::Tail)
-    }
-
-    /// dℚᵢ/dℙ proportional to `h(i, θ, Xᵢ)` ≥ 0, with members counted from 0.
-    pub fn of_own_loss(h: impl Fn(usize, Probability, f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self(Basis::Own(Arc::new(h)))
-    }
-
-    /// dℚᵢ/dℙ proportional to `h(i, θ, S)` ≥ 0. Unless the penalty is squared this needs the joint
-    /// law, and so a scenario table.
-    pub fn of_total(h: impl Fn(usize, Probability, f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self(Basis::Total(Arc::new(h)))
-    }
-}
-
-/// One member's weight on the total.
-struct OfTotal<'a>(&'a Density, usize, Probability);
-
-impl Weight for OfTotal<'_> {
-    fn ln_weight(&self, _: f64, total: f64, _: Probability) -> f64 {
-        self.0(self.1, self.2, total).ln()
-    }
-}
 
 /// K(θ) minimises Σᵢ βᵢ(θ) E^{ℚᵢ(θ)}[d((Xᵢ − Kᵢ)/βᵢ(θ))] subject to Σᵢ Kᵢ = VaR_θ(S).
 ///
@@ -69,6 +30,8 @@ struct Minimum {
     marginals: Vec<Arc<dyn Profile>>,
     penalty: Penalty,
     preference: Preference,
+    /// The exposures as they were given, and scaled.
+    given: Vec<f64>,
     exposures: Vec<f64>,
     varying: Option<Arc<dyn Fn(Probability) -> Vec<f64> + Send + Sync>>,
     facts: Facts,
@@ -92,8 +55,13 @@ impl Optimisation {
     ///
     /// Unless there is one a member, none negative and not all 0.
     pub fn with_exposures(self, exposures: &[f64]) -> Result<Self> {
-        let exposures = self.0.scaled(exposures)?;
-        Ok(Self(Arc::new(Minimum { exposures, varying: None, ..Arc::unwrap_or_clone(self.0) })))
+        let (given, exposures) = (exposures.to_vec(), self.0.scaled(exposures)?);
+        Ok(Self(Arc::new(Minimum {
+            given,
+            exposures,
+            varying: None,
+            ..Arc::unwrap_or_clone(self.0)
+        })))
     }
 
     /// Uses exposures that depend on the level. They are checked and scaled at each.
@@ -114,18 +82,21 @@ impl Optimisation {
     ///
     /// If they do not go with the penalty on this model.
     pub fn with_preference(self, preference: Preference) -> Result<Self> {
-        let has_rows = self.0.pool.table()?.is_some();
-        let needs = match (&preference.0, &self.0.penalty.0) {
-            (_, Kind::Squared) => None,
-            (Basis::Tail, _) => Some("the squared penalty"),
-            (Basis::Total(_), _) if !has_rows => Some("the squared penalty or a scenario table"),
-            _ => None,
+        let with = |pool: &Evaluator| {
+            match (&preference.0, &self.0.penalty.0) {
+                (_, Kind::Squared) => {}
+                (Basis::Tail, _) => {
+                    return Err(Error::invalid("this preference", "needs the squared penalty"));
+                }
+                (Basis::Total(_), _) if pool.table()?.is_none() => {
+                    let problem = "this preference needs the squared penalty or a scenario table";
+                    return Err(Error::Unsupported(problem.into()));
+                }
+                _ => {}
+            }
+            Ok(Minimum { preference: preference.clone(), ..self.0.on(pool)? })
         };
-        let refuse = |needs| Err(Error::invalid("this preference", format!("needs {needs}")));
-        needs.map_or_else(
-            || Ok(Self(Arc::new(Minimum { preference, ..Arc::unwrap_or_clone(self.0) }))),
-            refuse,
-        )
+        Ok(Self(Arc::new(self.0.pool.or_simulated(with)?)))
     }
 }
 
@@ -142,11 +113,67 @@ impl Minimum {
         };
         let exposures = vec![1.0 / facts.members as f64; facts.members];
         let (pool, preference) = (pool.clone(), Preference::default());
-        Ok(Self { pool, total, marginals, penalty, preference, exposures, varying: None, facts })
+        let given = vec![1.0; facts.members];
+        Ok(Self {
+            pool,
+            total,
+            marginals,
+            penalty,
+            preference,
+            given,
+            exposures,
+            varying: None,
+            facts,
+        })
+    }
+
+    /// The same objectives on another pool.
+    fn on(&self, pool: &Evaluator) -> Result<Self> {
+        let Self { penalty, preference, given, exposures, varying, .. } = self.clone();
+        Ok(Self { preference, given, exposures, varying, ..Self::new(pool, penalty)? })
+    }
+
+    /// βᵢ + (Tᵢ′ − βᵢ Σⱼ Tⱼ′) θ′(s), where Tᵢ is the member's mean above its quantile at θ.
+    fn tail_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        let level = self.total.cdf(total)?;
+        // The logit of the level is what moves, and it has no derivative at an end.
+        let inner = Probability::from_logit(level.logit().clamp(-700.0, f64::MAX));
+        let ln_speed = match self.total.ln_density(total)? {
+            _ if level == Probability::ONE => None,
+            None if self.pool.is_drawn() => {
+                Some(-spacing(&*self.total, level.logit(), self.pool.draws())?.ln())
+            }
+            ln_density => ln_density.map(|ln| ln - inner.ln() - inner.complement().ln()),
+        };
+        slopes.fill(0.0);
+        if let Some(ln_speed) = ln_speed.filter(|ln_speed| ln_speed.is_finite()) {
+            for (slope, law) in slopes.iter_mut().zip(&self.marginals) {
+                let rate = law.distortion_rate(&Distorted::new(&Tvar, inner), &mut [])?;
+                *slope = rate.total * (rate.ln_scale + ln_speed).exp();
+            }
+        }
+        spread_rest(1.0, &self.exposures, slopes);
+        Ok(())
+    }
+
+    /// The slopes under functions of the user's own, which are known only by their values.
+    fn differences(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        let [low, high] =
+            [-2.0, 2.0].map(|logit| self.total.quantile(Probability::from_logit(logit)));
+        let (spread, level) = ((high? - low?).max(1e-3 * total.abs()), self.total.cdf(total)?);
+        let room = self.facts.reach[1] - total;
+        let step = if room > 0.0 { (1e-4 * spread).min(0.01 * room) } else { -1e-4 * spread };
+        let has_steps = self.total.steps().is_some() && !self.pool.is_drawn();
+        let at = |total: f64, shares: &mut [f64]| {
+            let level = if has_steps { level } else { self.total.cdf(total)? };
+            self.minimise(level, total, shares).map(drop)
+        };
+        let step = if self.pool.is_drawn() { 100.0 * step } else { step };
+        forward_slopes(at, total, step, slopes)
     }
 
     fn closed(self: Arc<Self>) -> Arc<dyn Family> {
-        let quotas = self.exposures.clone();
+        let quotas = self.given.clone();
         match (&self.penalty.0, &self.preference.0, &self.varying) {
             (Kind::Squared, Basis::Physical, None) => closed::quotas(quotas, self),
             (Kind::Squared, Basis::Tail, None) => closed::tail(quotas, self),
@@ -160,7 +187,7 @@ impl Minimum {
         require::proportions("exposures", exposures)
     }
 
-    /// E^{ℚᵢ}[g(Xᵢ)], for a g that may jump at `jump`.
+    /// E^{ℚᵢ}[g(Xᵢ)] where ℚᵢ weighs Xᵢ alone, for a g that may jump at `jump`.
     fn expect(
         &self,
         i: usize,
@@ -168,21 +195,8 @@ impl Minimum {
         jump: f64,
         g: impl Fn(f64) -> f64,
     ) -> Result<f64> {
-        match (&self.preference.0, self.pool.table()?) {
-            (Basis::Own(h), _) => {
-                self.marginals[i].expect(jump, |x, _| (h(i, level, x).ln(), g(x)))
-            }
-            (Basis::Total(h), Some(table)) => {
-                let rows = table.losses().chunks_exact(table.members()).enumerate();
-                let weight = |k: usize, row: &[f64]| {
-                    table.weights().map_or(1.0, |w| w[k]) * h(i, level, sum(row.iter().copied()))
-                };
-                let whole = require::positive(
-                    "the sum of a preference's weights",
-                    sum(rows.clone().map(|(k, row)| weight(k, row))),
-                )?;
-                Ok(sum(rows.map(|(k, row)| weight(k, row) * g(row[i]))) / whole)
-            }
+        match &self.preference.0 {
+            Basis::Own(h) => self.marginals[i].expect(jump, |x, _| (h(i, level, x).ln(), g(x))),
             _ => self.marginals[i].expect(jump, |x, _| (0.0, g(x))),
         }
     }
@@ -233,7 +247,7 @@ impl Minimum {
         }
         balance(
             &self.bounds(&exposures, total)?,
-            self.pressure(level, &exposures),
+            self.pressure(level, &exposures)?,
             total,
             capitals,
         )?;
@@ -249,11 +263,20 @@ impl Minimum {
         &self,
         level: Probability,
         exposures: &[f64],
-    ) -> impl Fn(usize, f64) -> Result<f64> {
+    ) -> Result<impl Fn(usize, f64) -> Result<f64>> {
         let unit = |i: usize| if let Kind::Absolute = self.penalty.0 { 1.0 } else { exposures[i] };
-        move |i, capital| {
-            self.expect(i, level, capital, |x| self.penalty.derivative((x - capital) / unit(i)))
-        }
+        let columns: Vec<Column> = match (&self.preference.0, self.pool.table()?) {
+            (Basis::Total(h), Some(table)) => (0..self.facts.members)
+                .map(|i| Column::new(table, OfTotal(h, i, level)))
+                .collect::<Result<_>>()?,
+            _ => Vec::new(),
+        };
+        Ok(move |i: usize, capital| match columns.get(i) {
+            Some(column) => Ok(column.pressure(&self.penalty, capital, unit(i))),
+            None => {
+                self.expect(i, level, capital, |x| self.penalty.derivative((x - capital) / unit(i)))
+            }
+        })
     }
 
     /// Where each member's penalty is least: where its pressure passes 0.
@@ -264,7 +287,7 @@ impl Minimum {
                 .map(|(means, error)| Preferred::exactly(means, error));
         }
         let (exposures, mut trap) = (self.exposures_at(level)?, Trap::default());
-        let (bounds, pressure) = (self.bounds(&exposures, 0.0)?, self.pressure(level, &exposures));
+        let (bounds, pressure) = (self.bounds(&exposures, 0.0)?, self.pressure(level, &exposures)?);
         let [low, high] =
             [1e-9, -1e-9].map(|common| at_pressure(&bounds, &pressure, common, 0.0, &mut trap));
         let ranges = low.iter().zip(high).map(|(&low, high)| [low, high]).collect();
@@ -317,8 +340,29 @@ impl Family for Minimum {
     }
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
-        let Self { penalty, preference, exposures, varying, .. } = self.clone();
-        Ok(Arc::new(Self { preference, exposures, varying, ..Self::new(pool, penalty)? }))
+        Ok(Arc::new(self.on(pool)?))
+    }
+
+    fn slopes(&self, total: f64, slopes: &mut [f64]) -> Option<Result<()>> {
+        Some(match (&self.penalty.0, &self.preference.0, &self.varying) {
+            (Kind::Squared, Basis::Physical, None) => {
+                slopes.copy_from_slice(&self.exposures);
+                Ok(())
+            }
+            (Kind::Squared, Basis::Tail, None) => self.tail_slopes(total, slopes),
+            (Kind::Absolute, Basis::Physical, _) => quantile_slopes(&self.pool, total, slopes),
+            _ => self.differences(total, slopes),
+        })
+    }
+
+    fn knots(&self) -> Option<Vec<f64>> {
+        let laws = match (&self.preference.0, &self.varying) {
+            (Basis::Physical, None) => &[][..],
+            (Basis::Tail, None) => &self.marginals,
+            _ => return None,
+        };
+        let knots = laws.iter().chain([&self.total]).map(|law| jumps(&**law));
+        Some(knots.collect::<Option<Vec<_>>>()?.concat())
     }
 
     fn preferred(&self, logit: f64) -> Option<Result<Preferred>> {

@@ -4,11 +4,25 @@ use std::sync::Arc;
 
 use riskshare_aggregation::{Comonotonic, Evaluator, Profile};
 use riskshare_distributions::Result;
-use riskshare_formula::{Formula, Recorder, Scalar};
+use riskshare_formula::{Formula, Recorder, Scalar, written};
 use riskshare_numerics::{Probability, sum};
 
 use crate::sweep::{self, Curve};
 use crate::{Batch, Facts, Family, Nature, Preferred, Shape, closed};
+
+/// Writes the slopes of the quantile rule: the members' quantiles rise as their densities are low.
+pub(crate) fn quantile_slopes(pool: &Evaluator, total: f64, slopes: &mut [f64]) -> Result<()> {
+    let laws = pool.marginals()?;
+    let together = Comonotonic::new(laws.to_vec(), pool.plain_engine());
+    if !pool.is_drawn() {
+        return together.conditional_slopes(total, slopes);
+    }
+    let logit = together.cdf(total)?.logit();
+    for (slope, law) in slopes.iter_mut().zip(laws) {
+        *slope = crate::family::spacing(&**law, logit, pool.draws())?;
+    }
+    Ok(())
+}
 
 /// The members' quantiles at one common level that add up to the total.
 pub fn quantiles(pool: &Evaluator) -> Result<Arc<dyn Family>> {
@@ -64,6 +78,10 @@ impl Family for Quantiles {
         Some(self.together.conditional_means(total, shares))
     }
 
+    fn slopes(&self, total: f64, slopes: &mut [f64]) -> Option<Result<()>> {
+        Some(quantile_slopes(&self.pool, total, slopes))
+    }
+
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
         let columns = sweep::even_columns(self.pool.marginals()?.iter().map(|law| &**law), count);
         Ok(columns.map(|columns| {
@@ -77,12 +95,11 @@ impl Family for Quantiles {
         let member = |i: usize| z.for_member(i, || Some(laws[i].quantile_formula(z)?.named("x")));
         let shares: Vec<_> = (0..self.facts.members).map(member).collect::<Option<_>>()?;
         let capital = Scalar::sum(shares.iter().copied());
-        Some(recorder.finish_with_equation(
-            &shares,
-            capital,
-            [f64::NEG_INFINITY, f64::INFINITY],
-            1.0,
-        ))
+        let mut mathematics = self.pool.mathematics("t");
+        mathematics.shares("q_i");
+        mathematics.solve("z", "sum(j, q_j)");
+        let ends = [f64::NEG_INFINITY, f64::INFINITY];
+        Some(written(recorder.finish_with_equation(&shares, capital, ends, 1.0), mathematics))
     }
 }
 

@@ -40,6 +40,7 @@ impl MarginalVar {
     pub fn with_weight(self, weight: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
         Self(Arc::new(Conditional {
             weight: Some(Arc::new(weight)),
+            facts: self.0.facts.clone().deferring(self.0.facts.deferred.is_some()),
             ..Arc::unwrap_or_clone(self.0)
         }))
     }
@@ -61,17 +62,16 @@ fn is_noisy(totals: &[f64]) -> bool {
 impl Conditional {
     fn new(pool: &Evaluator) -> Result<Self> {
         pool.require_means()?;
-        let total = pool.total()?;
+        let (total, deferred) = pool.total_for_levels(true)?;
         let rows = total.rows();
         let facts = Facts {
             shape: Shape::Unknown,
             nature: Nature::ConditionalMeans,
             noisy: total.engine() == Engine::Scenarios
                 && rows.is_some_and(|rows| is_noisy(rows.sorted().totals())),
-            ..Facts::sweeping(pool, &*total)
+            ..Facts::sweeping(pool, &*total).deferring(deferred)
         };
-        let drawn = pool.engine() == Engine::Simulation && !pool.is_discrete();
-        let bandwidth = rows.filter(|_| drawn).map(|rows| rows.bandwidth());
+        let bandwidth = rows.filter(|_| pool.is_drawn()).map(|rows| rows.bandwidth());
         Ok(Self { total, weight: None, bandwidth, facts })
     }
 
@@ -84,7 +84,7 @@ impl Conditional {
     }
 
     fn closed(self: Arc<Self>) -> Arc<dyn Family> {
-        closed::on_regression_lines(self)
+        closed::conditional_means(self)
     }
 
     fn cdf(&self, total: f64) -> Result<Probability> {
@@ -152,6 +152,22 @@ impl Family for Conditional {
 
     fn parameter_at(&self, total: f64) -> Option<Result<f64>> {
         Some(self.cdf(total).map(Probability::logit))
+    }
+
+    fn slopes(&self, total: f64, slopes: &mut [f64]) -> Option<Result<()>> {
+        match (self.bandwidth, self.total.rows()) {
+            (Some(bandwidth), Some(table)) => table.smoothed_slopes(total, bandwidth, slopes),
+            _ => return Some(self.total.conditional_slopes(total, slopes)),
+        }
+        Some(Ok(()))
+    }
+
+    fn knots(&self) -> Option<Vec<f64>> {
+        if self.weight.is_none() {
+            return crate::family::jumps(&*self.total);
+        }
+        let steps = self.total.steps()?;
+        steps.totals().iter().map(|&total| Some(self.cdf(total).ok()?.logit())).collect()
     }
 
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {

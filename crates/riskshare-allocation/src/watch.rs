@@ -96,6 +96,7 @@ pub(crate) fn capitals(
     parameter: f64,
     capitals: &mut [f64],
 ) -> Result<()> {
+    let family = crate::eager(&*family).unwrap_or(Ok(family))?;
     let facts = family.facts();
     require::length("capitals", capitals.len(), facts.members)?;
     facts.levels.unwrap_or_default().check(parameter)?;

@@ -13,8 +13,8 @@ use riskshare_numerics::{Probability, show};
 
 use crate::conditions::{first_jump, grid};
 use crate::euler::Gradient;
-use crate::exponential::Tilts;
 use crate::family::infinite_capital;
+use crate::tilts::Tilts;
 use crate::{Batch, Conditions, Facts, Family, Levels, Nature, Preferred, closed, reach};
 
 /// Kᵢ(θ) = E[Xᵢ w_θ(S)] / E[w_θ(S)].
@@ -67,13 +67,7 @@ impl Weighted {
         if let (WeightForm::General, Some(pool), Some(levels)) =
             (weight.form(), &facts.pool, facts.levels)
         {
-            let total = pool.total()?;
-            let point = |k: i32| {
-                let total_at = total.quantile(Probability::from_logit(0.25 * f64::from(k)))?;
-                Ok((total_at, total.cdf(total_at)?))
-            };
-            let totals: Vec<_> = (-40..=40).map(point).collect::<Result<_>>()?;
-            violations.extend(likelihood_ratio_violation(&**weight, &grid(&levels), &totals));
+            violations.extend(ratio_violation(&*pool.total()?, &**weight, &levels)?);
             let capital = |level| self.0.aggregate(level, f64::NAN);
             violations.extend(first_jump(
                 "Proposition 5.1, continuity",
@@ -89,6 +83,20 @@ impl Weighted {
             "Proposition 5.1, the limits of the weights",
         ))
     }
+}
+
+/// The first place on a grid where `weight` breaks Lemma 5.1 on this law.
+pub(crate) fn ratio_violation(
+    law: &dyn Profile,
+    weight: &dyn Weight,
+    levels: &Levels,
+) -> Result<Option<Violation>> {
+    let point = |k: i32| {
+        let total = law.quantile(Probability::from_logit(0.25 * f64::from(k)))?;
+        Ok((total, law.cdf(total)?))
+    };
+    let totals: Vec<_> = (-40..=40).map(point).collect::<Result<_>>()?;
+    Ok(likelihood_ratio_violation(weight, &grid(levels), &totals))
 }
 
 /// Weights that are known only by their values.
@@ -181,6 +189,14 @@ impl Family for Weighing {
     fn formula(&self) -> Option<Formula> {
         self.family.formula()
     }
+
+    fn rates(&self, parameter: f64, rates: &mut [f64]) -> Result<()> {
+        self.family.rates(parameter, rates)
+    }
+
+    fn knots(&self) -> Option<Vec<f64>> {
+        self.family.knots()
+    }
 }
 
 /// Size-biased weights, or the user's own, summed over the profile.
@@ -210,11 +226,13 @@ impl Summed {
             }
         };
         refuse(pool.tails().support[0])?;
-        let total = pool.total()?;
+        let (total, deferred) = pool.total_for_levels(false)?;
         refuse(total.support()[0])?;
         let [low, high] = if is_power { pool.tails().power } else { weight.domain() };
-        let facts =
-            Facts { levels: Some(Levels::between(low, high)), ..Facts::sweeping(pool, &*total) };
+        let facts = Facts {
+            levels: Some(Levels::between(low, high)),
+            ..Facts::sweeping(pool, &*total).deferring(deferred)
+        };
         let mut family = Self { total, weight, facts };
         if !is_power {
             family.facts = reach::measure(&family)?;
@@ -268,5 +286,9 @@ impl Family for Summed {
         let average =
             || self.total.average(Change::Weight(&*self.weight, level), Wanted::total_near(target));
         self.limit(level).map_or_else(|| Ok(average()?.mean), Ok)
+    }
+
+    fn rates(&self, level: f64, rates: &mut [f64]) -> Result<()> {
+        self.total.weight_rate(&*self.weight, level, rates).map(drop)
     }
 }

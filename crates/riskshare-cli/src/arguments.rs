@@ -26,6 +26,9 @@ pub(crate) enum Command {
     Share {
         #[command(flatten)]
         totals: Totals,
+        /// Also the part of the next unit of loss that each member pays
+        #[arg(long)]
+        slopes: bool,
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
@@ -34,19 +37,25 @@ pub(crate) enum Command {
     /// The capital allocation itself, at a level
     #[command(after_help = "Everyday contributions at 99% confidence:\n  \
         riskshare allocate pool.toml --rule euler:var --level 0.99      # to VaR\n  \
-        riskshare allocate pool.toml --rule weighted:cte --level 0.99   # to TVaR\n\n\
+        riskshare allocate pool.toml --rule weighted:cte --level 0.99      # to TVaR\n\n\
+        How much each depends on the level:\n  \
+        riskshare allocate pool.toml --rule weighted:cte --between 0.95 0.995\n\n\
         The level of euler:tvar is two-sided and is not a confidence level: 0.5 is the mean, and 0.995 \
         is TVaR at 99%.")]
     Allocate {
         /// The level; may be repeated
-        #[arg(long, required = true, allow_hyphen_values = true)]
+        #[arg(long, required_unless_present = "between", allow_hyphen_values = true)]
         level: Vec<f64>,
+        /// Each member's lowest and highest capital at the levels between these two
+        #[arg(long, num_args = 2, value_names = ["FROM", "TO"], action = clap::ArgAction::Set)]
+        #[arg(allow_hyphen_values = true, conflicts_with = "level")]
+        between: Option<Vec<f64>>,
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
         source: Source,
     },
-    /// The rule's closed form, with the pool's numbers in it
+    /// The rule's closed form, as mathematics or as code
     #[command(
         after_help = "Example:\n  riskshare formula pool.toml --rule euler:exponential --as python > rule.py"
     )]
@@ -57,6 +66,9 @@ pub(crate) enum Command {
         /// Write the pool's parameters as symbols, with their values listed apart
         #[arg(long)]
         symbols: bool,
+        /// The significant digits of numbers in text and LaTeX [default: 6]
+        #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..=17))]
+        digits: Option<u8>,
         #[command(flatten)]
         source: Source,
     },
@@ -217,6 +229,7 @@ pub(crate) enum Language {
     Latex,
     Python,
     Spreadsheet,
+    Sympy,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

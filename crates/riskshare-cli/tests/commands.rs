@@ -110,7 +110,10 @@ fn capitals_formulas_properties_and_comparisons() {
         folder.json("allocate t.csv --rule euler:var --level 0.5")["results"][0]["shares"],
         json!([2.0, 4.0])
     );
-    assert!(folder.run(0, "formula n.toml --rule euler:wang")[0].contains("10 + 0.25 * (s - 30)"));
+    assert!(folder.run(0, "formula n.toml --rule euler:wang")[0].contains("Hᵢ(s) = μᵢ + bᵢ"));
+    assert!(
+        folder.run(0, "formula n.toml --rule euler:wang --as sympy")[0].contains("parameters = {")
+    );
     let properties = &folder.json("check t.csv --rule euler:var")["properties"];
     assert_eq!(
         [&properties["actuarially_fair"]["holds"], &properties["comonotonic"]["holds"]],
@@ -125,6 +128,21 @@ fn capitals_formulas_properties_and_comparisons() {
     assert_eq!(
         (&comparison["highest"][0], &comparison["not_applicable"][0]["rule"]),
         (&json!(1.75), &json!("weighted:cte"))
+    );
+}
+
+#[test]
+fn slopes_and_extremes_are_printed() {
+    let folder = Folder::new();
+    // From the total 6 to 11, the rows go from (2, 4) to (9, 2).
+    let line = "share t.csv --rule euler:var --total 7 --slopes";
+    let slopes = folder.json(line)["results"][0]["slopes"].clone();
+    assert!((slopes[0].as_f64().unwrap() - 1.4).abs() < 1e-15, "{slopes}");
+    assert!(folder.run(0, &format!("{line} --format csv"))[0].contains("slope of B"));
+    let found = folder.json("allocate t.csv --rule euler:var --between 0.1 0.9");
+    assert_eq!(
+        [&found["lowest"]["capitals"], &found["highest"]["capitals"]],
+        [&json!([1.0, 0.0]), &json!([9.0, 4.0])]
     );
 }
 

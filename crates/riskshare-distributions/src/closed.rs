@@ -4,10 +4,15 @@ use std::sync::Arc;
 
 use riskshare_formula::Term;
 
-use crate::{Law, Result};
+use crate::{Law, Result, Written};
 
 /// A law's own formulas. Each is `None` where it has none, and a numerical method takes over.
 pub trait ClosedForms {
+    /// The law's mathematics.
+    fn written(&self) -> Option<Written> {
+        None
+    }
+
     /// ln E[exp(tX)] and its first two derivatives.
     fn cumulant_formula<'a>(&self, _t: Term<'a>) -> Option<[Term<'a>; 3]> {
         None

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
-use riskshare_formula::{Function, Scalar, Term};
+use riskshare_formula::{Function, Mathematics, Scalar, Term};
 use riskshare_numerics::sum;
 
 use crate::generator::{Generated, LnGenerator};
 use crate::laws::{Laplace, Normal, StudentT};
+use crate::written::define_tilted;
 use crate::{Cumulant, Error, Law, Result, Tilted, closed_forms, matrix, require};
 
 /// The shape of an elliptical law.
@@ -50,6 +51,8 @@ pub struct Elliptical {
     with_total: Vec<f64>,
     total_dispersion: f64,
     root: DMatrix<f64>,
+    /// The matrix as it was given, and whether that was the covariance.
+    given: (Arc<DMatrix<f64>>, bool),
 }
 
 impl Elliptical {
@@ -83,7 +86,70 @@ impl Elliptical {
         }
         let scales = dispersion.diagonal().iter().map(|entry| entry.sqrt()).collect();
         let means = mean.iter().copied().collect();
-        Ok(Self { generator, standard, means, scales, with_total, total_dispersion, root })
+        let given = (Arc::new(dispersion), is_covariance);
+        Ok(Self { generator, standard, means, scales, with_total, total_dispersion, root, given })
+    }
+
+    /// Student's t with this `covariance`.
+    pub(crate) fn student(mean: DVector<f64>, covariance: DMatrix<f64>, dof: f64) -> Result<Self> {
+        let required = "above 2 for a covariance to exist (between 1 and 2, give `scale` instead)";
+        let dispersion =
+            &covariance * (1.0 - 2.0 / require::that("dof", dof, dof > 2.0, required)?);
+        Ok(Self {
+            given: (Arc::new(covariance), true),
+            ..Self::new(Generator::StudentT(dof), mean, dispersion)?
+        })
+    }
+
+    pub(crate) fn write(&self, mathematics: &mut Mathematics, tilt: &str) {
+        let (matrix, is_covariance) = self.given.clone();
+        let entry = move |at: &[usize]| matrix[(at[0], at[1])];
+        mathematics.vector("mu_i", "the mean loss of member i", self.means.clone());
+        match (&self.generator, is_covariance) {
+            (Generator::StudentT(_), true) => {
+                mathematics.symmetric("c_ij", "the covariance of members i and j", entry);
+                mathematics.define(&["sigma_ij = (nu - 2)/nu*c_ij"]);
+            }
+            (_, true) => {
+                mathematics.symmetric("sigma_ij", "the covariance of members i and j", entry)
+            }
+            (_, false) => {
+                mathematics.symmetric("sigma_ij", "an entry of the dispersion matrix", entry)
+            }
+        }
+        mathematics.define(&["sigma_iS = sum(j, sigma_ij)", "sigma_i = sqrt(sigma_ii)"]);
+        let tilted: &[&str] = match self.generator {
+            Generator::Normal => {
+                &["psi_S = mu_S*t + sigma_S^2*t^2/2", "m_i = mu_i + sigma_iS*t", "v_i = sigma_iS"]
+            }
+            Generator::Laplace => &[
+                "w = 1 - sigma_S^2*t^2/2",
+                "psi_S = mu_S*t - ln(w)",
+                "m_i = mu_i + sigma_iS*t/w",
+                "v_i = sigma_iS*(2 - w)/w^2",
+            ],
+            Generator::StudentT(dof) => {
+                return mathematics.scalar("nu", "the number of degrees of freedom", dof);
+            }
+            Generator::Custom(_) => &[],
+        };
+        define_tilted(mathematics, tilt, tilted);
+    }
+
+    /// P(Z > x) and E[Z | Z > z] as mathematics, unless the generator is the user's own.
+    pub fn written_tail(generator: &Generator) -> Option<[&'static str; 2]> {
+        match generator {
+            Generator::Normal => Some(["Phi(-x)", "phi(z)/Phi(-z)"]),
+            Generator::Laplace => Some([
+                "positive(x, exp(-sqrt(2)*x)/2, 1 - exp(sqrt(2)*x)/2)",
+                "positive(z, z + 1/sqrt(2), (1/sqrt(2) - z)/(2*exp(-sqrt(2)*z) - 1))",
+            ]),
+            Generator::StudentT(_) => Some([
+                "T(nu, -x)",
+                "sqrt(nu)*Gamma((nu - 1)/2)*(1 + z^2/nu)^((1 - nu)/2)/(2*sqrt(pi)*Gamma(nu/2)*T(nu, -z))",
+            ]),
+            Generator::Custom(_) => None,
+        }
     }
 
     /// The covariance matrix with these standard deviations and correlations.
@@ -144,6 +210,11 @@ impl Elliptical {
             }
             Generator::Custom(_) => None,
         }
+    }
+
+    /// The matrix as it was given.
+    pub(crate) fn matrix(&self) -> &Arc<DMatrix<f64>> {
+        &self.given.0
     }
 
     pub(crate) fn is_same(&self, other: &Self) -> bool {

@@ -88,6 +88,17 @@ impl Factors {
         loadings.row(member).iter().copied().enumerate().filter(|term| term.1 != 0.0).collect()
     }
 
+    /// One member as a pool of its own.
+    pub fn member(&self, member: usize) -> Result<crate::Model> {
+        let mut terms = self.terms(member);
+        terms.extend(terms.is_empty().then_some((0, 0.0)));
+        let factors = terms.iter().map(|term| self.losses[term.0].clone()).collect();
+        crate::Model::factors(
+            factors,
+            DMatrix::from_iterator(1, terms.len(), terms.iter().map(|term| term.1)),
+        )
+    }
+
     /// The least and greatest values of a sum of multiples of factors.
     pub fn support_of(&self, terms: impl IntoIterator<Item = (usize, f64)>) -> [f64; 2] {
         let ends: Vec<_> =

@@ -6,7 +6,7 @@ use rand::Rng;
 use riskshare_numerics::{Probability, sum};
 
 use crate::loss::times;
-use crate::{Cumulant, Dependence, Elliptical, Factors, Loss, Model, Scenarios};
+use crate::{Cumulant, Dependence, Elliptical, Factors, Loss, Model, Scenarios, Solved};
 
 /// The joint law of the members' losses.
 #[derive(Clone, Debug)]
@@ -17,6 +17,8 @@ pub enum Joint {
     Factors(Arc<Factors>),
     /// A copula, and the members' own laws as if they were independent.
     Copula(Dependence, Arc<Factors>),
+    /// A law whose total has a closed density and closed conditional means.
+    Solved(Arc<dyn Solved>),
     /// A table.
     Scenarios(Scenarios),
 }
@@ -42,6 +44,10 @@ impl Joint {
             Self::Factors(pool) | Self::Copula(_, pool) => {
                 pool.load(pool.losses().iter().map(Loss::mean).collect())
             }
+            Self::Solved(pool) => (0..pool.members())
+                .map(|i| pool.law(Some(i)))
+                .map(|(shift, law)| shift + law.mean())
+                .collect(),
             Self::Scenarios(table) => table.means(),
         }
     }
@@ -58,6 +64,9 @@ impl Joint {
                 let term =
                     |(j, loading): (usize, f64)| loading * loading * pool.losses()[j].variance();
                 (0..pool.members()).map(|i| pool.terms(i).into_iter().map(term).sum()).collect()
+            }
+            Self::Solved(pool) => {
+                (0..pool.members()).map(|i| pool.law(Some(i)).1.variance()).collect()
             }
             Self::Scenarios(table) => {
                 let means = table.means();
@@ -76,6 +85,7 @@ impl Joint {
                 let terms = pool.losses().iter().zip(pool.multiples());
                 Some(sum(terms.map(|(loss, multiple)| times(multiple * multiple, loss.variance()))))
             }
+            Self::Solved(pool) => Some(pool.law(None).1.variance()),
             Self::Copula(..) | Self::Scenarios(_) => None,
         }
     }
@@ -92,6 +102,7 @@ impl Joint {
             Self::Factors(pool) | Self::Copula(_, pool) => {
                 (0..pool.members()).map(|i| pool.support_of(pool.terms(i))).collect()
             }
+            Self::Solved(pool) => vec![pool.support(); pool.members()],
             Self::Scenarios(table) => table.supports(),
         }
     }
@@ -107,6 +118,7 @@ impl Joint {
             Self::Elliptical(pool) => pool.sample(rng, row),
             Self::Factors(pool) => pool.sample(rng, row),
             Self::Copula(copula, _) => copula.sample(rng, row, quantile),
+            Self::Solved(pool) => pool.sample(rng, row),
             Self::Scenarios(table) => table.sample(rng, row),
         }
     }
@@ -117,6 +129,9 @@ impl Joint {
             (Self::Elliptical(own), Self::Elliptical(other)) => own.is_same(other),
             (Self::Factors(own), Self::Factors(other)) => own.is_same(other),
             (Self::Copula(a, own), Self::Copula(b, other)) => a == b && own.is_same(other),
+            (Self::Solved(own), Self::Solved(other)) => {
+                own.name() == other.name() && own.numbers() == other.numbers()
+            }
             (Self::Scenarios(own), Self::Scenarios(other)) => own.is_same(other),
             _ => false,
         }

@@ -20,6 +20,8 @@ mod matrix;
 mod model;
 pub mod require;
 mod scenarios;
+mod solved;
+mod written;
 
 pub use audit::{Flaw, Harm};
 pub use closed::{ClosedForms, Convolution, Divisible, closed_forms};
@@ -31,4 +33,6 @@ pub use factors::Factors;
 pub use law::{Law, SAME_PROBABILITY, Values, reaches};
 pub use loss::{Anatomy, Loss};
 pub use scenarios::{Scenarios, may_be_negative};
+pub use solved::{ConditionalMeans, Solved};
+pub use written::Written;
 pub use {joint::Joint, model::Model};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::solved::{Hyperbolic, Regimes};
 use crate::{
     Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result, Scenarios,
     limits, require,
@@ -47,6 +48,52 @@ impl Model {
         let members = mean.len();
         Ok(Self::new(
             Joint::Elliptical(Arc::new(Elliptical::new(generator, mean, dispersion)?)),
+            members,
+        ))
+    }
+
+    /// A pool with Student's t law and this `covariance`. Fails unless that is a covariance matrix of
+    /// the right size and `dof` is above 2. [`elliptical`](Self::elliptical) takes the dispersion matrix.
+    pub fn student_t(mean: DVector<f64>, covariance: DMatrix<f64>, dof: f64) -> Result<Self> {
+        let members = mean.len();
+        Ok(Self::new(
+            Joint::Elliptical(Arc::new(Elliptical::student(mean, covariance, dof)?)),
+            members,
+        ))
+    }
+
+    /// A pool that is in one of several `regimes`, and normal in each. A regime is its probability,
+    /// its means and its covariance matrix.
+    ///
+    /// # Errors
+    ///
+    /// Unless the probabilities add up to 1 within 10⁻⁶, and in every regime the matrix is a
+    /// covariance matrix under which each member and the total vary.
+    pub fn normal_mixture(regimes: Vec<(f64, DVector<f64>, DMatrix<f64>)>) -> Result<Self> {
+        let pool = Regimes::new(regimes)?;
+        let members = pool.members();
+        Ok(Self::new(Joint::Solved(Arc::new(pool)), members))
+    }
+
+    /// A generalised hyperbolic pool: X = `location` + W `skew` + √W N(0, `scale`), where W has a
+    /// density proportional to w^(λ − 1) exp(−(χ/w + ψw)/2). It is normal-inverse Gaussian if
+    /// λ = −½, variance-gamma if χ = 0, and a skew t if ψ = 0.
+    ///
+    /// # Errors
+    ///
+    /// Unless W has such a law with |λ| ≤ 1000, the members have means, and `scale` is a covariance
+    /// matrix under which each member and the total vary.
+    pub fn hyperbolic(
+        location: DVector<f64>,
+        skew: DVector<f64>,
+        scale: DMatrix<f64>,
+        lambda: f64,
+        chi: f64,
+        psi: f64,
+    ) -> Result<Self> {
+        let members = location.len();
+        Ok(Self::new(
+            Joint::Solved(Arc::new(Hyperbolic::new(location, skew, scale, [lambda, chi, psi])?)),
             members,
         ))
     }

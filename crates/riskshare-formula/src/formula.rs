@@ -1,90 +1,42 @@
 //! A finished formula.
 
-use crate::{Function, layout};
+use std::fmt;
+use std::sync::Arc;
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Symbol {
-    /// ASCII, with Greek letters spelled out and an optional subscript after `_`.
-    pub(crate) name: &'static str,
-    pub(crate) member: Option<usize>,
-    /// How many earlier symbols have the same name and member.
-    pub(crate) repeat: usize,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Operator {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-}
-
-/// One step. Its operands are the indices of earlier steps.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Node {
-    Number(f64),
-    Total,
-    Unknown(Symbol),
-    Given(Symbol, f64),
-    Named(Symbol, usize),
-    Negative(usize),
-    Binary(Operator, usize, usize),
-    Call(Function, usize, usize),
-    Branch(usize, usize, usize),
-}
-
-impl Node {
-    pub(crate) fn value(self, earlier: &[f64], total: f64, unknown: f64) -> f64 {
-        match self {
-            Self::Number(value) | Self::Given(_, value) => value,
-            Self::Total => total,
-            Self::Unknown(_) => unknown,
-            Self::Named(_, a) => earlier[a],
-            Self::Negative(a) => -earlier[a],
-            Self::Binary(Operator::Add, a, b) => earlier[a] + earlier[b],
-            Self::Binary(Operator::Subtract, a, b) => earlier[a] - earlier[b],
-            Self::Binary(Operator::Multiply, a, b) => earlier[a] * earlier[b],
-            Self::Binary(Operator::Divide, a, b) => earlier[a] / earlier[b],
-            Self::Call(function, x, a) => function.evaluate(earlier[x], earlier[a]),
-            Self::Branch(test, yes, no) => earlier[if earlier[test] > 0.0 { yes } else { no }],
-        }
-    }
-
-    pub(crate) fn operands(self) -> Vec<usize> {
-        match self {
-            Self::Number(_) | Self::Total | Self::Unknown(_) | Self::Given(..) => vec![],
-            Self::Named(_, a) | Self::Negative(a) => vec![a],
-            Self::Binary(_, a, b) | Self::Call(_, a, b) => vec![a, b],
-            Self::Branch(test, yes, no) => vec![test, yes, no],
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Equation {
-    pub(crate) capital: usize,
-    pub(crate) domain: [f64; 2],
-    pub(crate) step: f64,
-}
+use crate::node::{Equation, Node};
+use crate::{Mathematics, machine, mathematics};
 
 /// A way to write a formula.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notation {
-    /// Plain text.
+    /// The mathematics, in Unicode text.
     Text,
-    /// Displayed equations for a LaTeX document that loads amsmath.
+    /// The mathematics, for a LaTeX document that loads amsmath.
     Latex,
     /// A module that defines `shares(total)` on math and scipy.special.
     Python,
     /// Tab-separated cells to paste at A1. The total goes in B1.
     Spreadsheet,
+    /// The mathematics, as a module that defines `s`, `parameters`, `shares`, `theta` and `equation`
+    /// on sympy. The parameters are the pool's own numbers.
+    Sympy,
 }
 
-/// The formula needs a function that spreadsheets do not have.
+/// The formula needs a function that the notation does not have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("this formula needs {0}, which spreadsheets lack; the Python form has it")]
+#[error("this formula needs {0}")]
 pub struct MissingFunction(pub(crate) &'static str);
+
+/// The shares at an unknown, for a formula that has no arithmetic of its own.
+#[derive(Clone)]
+struct Computed(Arc<dyn Fn(f64) -> Vec<f64> + Send + Sync>);
+
+impl fmt::Debug for Computed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Computed")
+    }
+}
 
 /// Every member's share as an expression in the total s, perhaps up to one equation.
 #[derive(Clone, Debug)]
@@ -92,28 +44,83 @@ pub struct Formula {
     pub(crate) nodes: Vec<Node>,
     pub(crate) shares: Vec<usize>,
     pub(crate) equation: Option<Equation>,
+    computed: Option<Computed>,
+    mathematics: Option<Arc<Mathematics>>,
     pub(crate) members: Vec<String>,
     pub(crate) range: [f64; 2],
+    /// A total within the range.
+    pub(crate) typical: f64,
     pub(crate) symbolic: bool,
+    pub(crate) digits: usize,
 }
 
-/// `formula` for members with these `names`, holding for the totals in `range`.
-pub fn of_rule(mut formula: Formula, names: &[String], range: [f64; 2]) -> Formula {
+/// `formula` for members with these `names`, holding for the totals in `range`, near `typical`.
+pub fn of_rule(mut formula: Formula, names: &[String], range: [f64; 2], typical: f64) -> Formula {
     formula.members.iter_mut().zip(names).for_each(|(member, name)| member.clone_from(name));
-    Formula { range, ..formula }
+    let typical = if typical.is_finite() { typical } else { 1.0 }.max(range[0]).min(range[1]);
+    Formula { range, typical, ..formula }
+}
+
+/// `formula` with its face for people.
+pub fn written(formula: Formula, mathematics: Mathematics) -> Formula {
+    Formula { mathematics: mathematics.is_whole().then(|| Arc::new(mathematics)), ..formula }
+}
+
+/// A formula whose `shares` at an unknown take more than arithmetic.
+pub fn computed(
+    members: usize,
+    shares: impl Fn(f64) -> Vec<f64> + Send + Sync + 'static,
+) -> Formula {
+    Formula {
+        computed: Some(Computed(Arc::new(shares))),
+        ..Formula::new(Vec::new(), vec![0; members], None)
+    }
+}
+
+/// The derivatives of the shares: in the unknown if there is one, and otherwise in the total.
+pub fn rates(formula: &Formula, total: f64, unknown: f64) -> Option<Vec<f64>> {
+    let (values, mut rates) =
+        (formula.values(total, unknown), Vec::with_capacity(formula.nodes.len()));
+    for (node, &own) in formula.nodes.iter().zip(&values) {
+        rates.push(node.rate(&values, own, &rates, formula.equation.is_some()));
+    }
+    formula.shares.iter().map(|&share| rates.get(share).copied()).collect()
+}
+
+/// The shares as the mathematics has them, taken literally in floats. Tests hold the faces equal.
+pub fn evaluate_mathematics(formula: &Formula, total: f64, unknown: f64) -> Option<Vec<f64>> {
+    Some(formula.mathematics.as_ref()?.evaluate(total, unknown))
 }
 
 impl Formula {
     pub(crate) fn new(nodes: Vec<Node>, shares: Vec<usize>, equation: Option<Equation>) -> Self {
         let members = (1..=shares.len()).map(|i| format!("member {i}")).collect();
-        let range = [f64::NEG_INFINITY, f64::INFINITY];
-        Self { nodes, shares, equation, members, range, symbolic: false }
+        let (range, computed, mathematics) = ([f64::NEG_INFINITY, f64::INFINITY], None, None);
+        Self {
+            nodes,
+            shares,
+            equation,
+            computed,
+            mathematics,
+            members,
+            range,
+            typical: 0.0,
+            symbolic: false,
+            digits: 6,
+        }
     }
 
-    /// Prints the pool's parameters as symbols, with their values listed apart.
+    /// Keeps the pool's parameters as symbols, with all their values listed apart.
     #[must_use]
     pub fn in_symbols(self) -> Self {
         Self { symbolic: true, ..self }
+    }
+
+    /// Shows this many significant digits, from 1 to 17, in text and LaTeX. The default is 6. The
+    /// other notations always have every digit.
+    #[must_use]
+    pub fn with_digits(self, digits: usize) -> Self {
+        Self { digits: digits.clamp(1, 17), ..self }
     }
 
     /// The shares of `total`. It is `None` if the rule does not reach that total, or if the formula
@@ -121,11 +128,15 @@ impl Formula {
     pub fn evaluate(&self, total: f64) -> Option<Vec<f64>> {
         let ([low, high], rounding) = (self.range, 16.0 * f64::EPSILON * total.abs());
         let reached = total.is_finite() && low - rounding <= total && total <= high + rounding;
-        (reached && self.equation.is_none()).then(|| self.evaluate_at(total, f64::NAN))
+        let explicit = self.equation.is_none() && self.computed.is_none();
+        (reached && explicit).then(|| self.evaluate_at(total, f64::NAN))
     }
 
     /// The shares of `total` when the unknown of the equation is `unknown`.
     pub fn evaluate_at(&self, total: f64, unknown: f64) -> Vec<f64> {
+        if let Some(Computed(shares)) = &self.computed {
+            return shares(unknown);
+        }
         let values = self.values(total, unknown);
         self.shares.iter().map(|&share| values[share]).collect()
     }
@@ -134,9 +145,25 @@ impl Formula {
     ///
     /// # Errors
     ///
-    /// If a spreadsheet lacks a function that the formula needs.
+    /// If the notation lacks a function that the formula needs.
     pub fn print(&self, notation: Notation) -> Result<String, MissingFunction> {
-        layout::print(self, notation)
+        let mathematics = || {
+            self.mathematics
+                .as_deref()
+                .ok_or(MissingFunction("a function that only the Python form has"))
+        };
+        let lines = match notation {
+            Notation::Text | Notation::Latex => {
+                mathematics::page(self, mathematics()?, notation == Notation::Latex)
+            }
+            Notation::Sympy => mathematics::module(self, mathematics()?),
+            _ if self.computed.is_some() => {
+                return Err(MissingFunction("an integral; the sympy form has it"));
+            }
+            Notation::Python => machine::python(self),
+            Notation::Spreadsheet => machine::sheet(self)?,
+        };
+        Ok(lines.join("\n") + "\n")
     }
 
     pub(crate) fn values(&self, total: f64, unknown: f64) -> Vec<f64> {

@@ -1,10 +1,8 @@
-//! The functions that formulas use: how each is computed, beside how each is written.
+//! The functions that formulas use, with their derivatives.
 
 use riskshare_numerics::{Probability, special};
 
-use crate::Notation;
-
-/// A function of x, some with a parameter a.
+/// A function of x, some with parameters a and c.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Function {
@@ -36,11 +34,17 @@ pub enum Function {
     GammaQuantile,
     /// W₀(eˣ), Lambert's function of an exponential.
     WrightOmega,
+    /// x K_{a+1}(x) / K_a(x), for a ≥ −½.
+    BesselRatio,
+    /// ln(xᵃ eˣ K_a(x)), for a ≥ 0.
+    LnBessel,
+    /// (a/c) M(a + 1, c + 1, −x) / M(a, c, −x).
+    KummerRatio,
 }
 
 impl Function {
     #[inline]
-    pub(crate) fn evaluate(self, x: f64, a: f64) -> f64 {
+    pub(crate) fn evaluate(self, [x, a, c]: [f64; 3]) -> f64 {
         match self {
             Self::Exp => x.exp(),
             Self::ExpM1 => x.exp_m1(),
@@ -56,104 +60,57 @@ impl Function {
             Self::StudentTailMean => special::student_tail_mean(a, x),
             Self::GammaQuantile => special::gamma_quantile(a, Probability::from_probit(x)),
             Self::WrightOmega => special::wright_omega(x),
+            Self::BesselRatio => special::bessel_ratio(a, x),
+            Self::LnBessel => special::ln_bessel(a, x),
+            Self::KummerRatio => special::kummer_ratio(a, c, x),
         }
     }
 
-    /// How to write it. `@x` and `@a` stand for the bare arguments, and `@X` and `@A` for the same
-    /// in brackets where needed. The error names what a spreadsheet lacks.
-    pub(crate) fn template(self, notation: Notation) -> Result<&'static str, &'static str> {
-        let [text, latex, python, spreadsheet] = match self {
-            Self::Exp => ["exp(@x)", r"\exp\left(@x\right)", "math.exp(@x)", "EXP(@x)"],
-            Self::ExpM1 => [
-                "(exp(@x) - 1)",
-                r"\left(e^{@x} - 1\right)",
-                "math.expm1(@x)",
-                "IF(ABS(@x)<1,2*SINH(@X/2)*EXP(@X/2),EXP(@x)-1)",
-            ],
-            Self::Ln => ["ln(@x)", r"\ln\left(@x\right)", "math.log(@x)", "LN(@x)"],
-            Self::Ln1p => [
-                "ln(1 + @X)",
-                r"\ln\left(1 + @X\right)",
-                "math.log1p(@x)",
-                "IF(ABS(@x)<0.5,2*ATANH(@X/(2+@X)),LN(1+@X))",
-            ],
-            Self::Sqrt => ["sqrt(@x)", r"\sqrt{@x}", "math.sqrt(@x)", "SQRT(@x)"],
-            Self::Square => ["@X^2", "{@X}^2", "@X**2", "(@X^2)"],
-            Self::Abs => ["|@x|", r"\left|@x\right|", "abs(@x)", "ABS(@x)"],
-            Self::Power => ["@X^@A", "{@X}^{@a}", "math.pow(@x, @a)", "POWER(@x,@a)"],
-            Self::NormalCdf => {
-                ["Phi(@x)", r"\Phi\left(@x\right)", "special.ndtr(@x)", "NORMSDIST(@x)"]
+    /// The derivative in x, where the function has this `value`.
+    pub(crate) fn derivative(self, [x, a, c]: [f64; 3], value: f64) -> f64 {
+        let ln_normal = || -0.5 * x * x - special::LN_SQRT_TAU;
+        match self {
+            Self::Exp => value,
+            Self::ExpM1 => x.exp(),
+            Self::Ln => 1.0 / x,
+            Self::Ln1p => 1.0 / (1.0 + x),
+            Self::Sqrt => 0.5 / value,
+            Self::Square => 2.0 * x,
+            // At 0 it takes the side that `if_positive` does.
+            Self::Abs => {
+                if x > 0.0 {
+                    1.0
+                } else {
+                    -1.0
+                }
             }
-            Self::LnNormalCdf => [
-                "ln(Phi(@x))",
-                r"\ln\Phi\left(@x\right)",
-                "special.log_ndtr(@x)",
-                "IF(@x>0,-2*ATANH(NORMSDIST(-@X)/(2-NORMSDIST(-@X))),LN(NORMSDIST(@x)))",
-            ],
-            Self::NormalTailMean => [
-                "(phi(@x) / Phi(-@X))",
-                r"\frac{\varphi(@x)}{\Phi(-@X)}",
-                "(math.sqrt(2 / math.pi) / special.erfcx(@X / math.sqrt(2)))",
-                // The quotient underflows far out, where Laplace's continued fraction is exact.
-                "IF(@x<20,NORMDIST(@x,0,1,FALSE)/NORMSDIST(-@X),\
-                 @X+1/(@X+2/(@X+3/(@X+4/(@X+5/(@X+6/(@X+7/@X)))))))",
-            ],
-            Self::StudentTailMean => [
-                "((@A + @X^2) / (@A - 1) * t_pdf(@x, @a) / t_cdf(-@X, @a))",
-                r"\frac{@A + {@X}^2}{@A - 1}\frac{t_{@a}(@x)}{T_{@a}(-@X)}",
-                "_student_tail_mean(@x, @a)",
-                // TDIST rounds the degrees of freedom down, so the beta function stands in. Where that
-                // underflows, Pfaff's form of its series is exact.
-                "IF(SIGN(@x)*@A*LN(1+@X^2/@A)>1100,@X*@A/(@A-1)/(1-@A/@X^2/(@A+2)*(1-3*@A/@X^2/(@A+4)\
-                 *(1-5*@A/@X^2/(@A+6)*(1-7*@A/@X^2/(@A+8)*(1-9*@A/@X^2/(@A+10)))))),\
-                 SQRT(@A/PI())/(@A-1)*EXP(GAMMALN((@A+1)/2)-GAMMALN(@A/2))*(1+@X^2/@A)^((1-@A)/2)\
-                 /IF(ABS(@x)<1,(1-SIGN(@x)*BETADIST(@X^2/(@A+@X^2),0.5,@A/2))/2,\
-                 IF(@x>0,0,1)+SIGN(@x)*BETADIST(@A/(@A+@X^2),@A/2,0.5)/2))",
-            ],
-            Self::GammaQuantile => [
-                "gamma_quantile(Phi(@x), @a)",
-                r"P^{-1}\left(@a, \Phi(@x)\right)",
-                "_gamma_quantile(@x, @a)",
-                "",
-            ],
-            Self::WrightOmega => [
-                "W0(exp(@x))",
-                r"W_0\left(\exp\left(@x\right)\right)",
-                "special.wrightomega(@x)",
-                "",
-            ],
-        };
-        match (notation, self) {
-            (Notation::Text, _) => Ok(text),
-            (Notation::Latex, _) => Ok(latex),
-            (Notation::Python, _) => Ok(python),
-            (_, Self::WrightOmega) => Err("Lambert's W"),
-            (_, Self::GammaQuantile) => Err("an inverse of the gamma law's upper tail"),
-            (Notation::Spreadsheet, _) => Ok(spreadsheet),
+            Self::Power => a * x.powf(a - 1.0),
+            Self::NormalCdf => ln_normal().exp(),
+            Self::LnNormalCdf => special::normal_hazard(-x),
+            // Far out the excess over x cancels, and its expansion takes over.
+            Self::NormalTailMean if x > 200.0 => 1.0 - (1.0 - 6.0 / (x * x)) / (x * x),
+            Self::NormalTailMean => value * (value - x),
+            // The hazard rate is (a − 1) value / (a + x²).
+            Self::StudentTailMean => {
+                (a - 1.0) * (value / x.hypot(a.sqrt())) * ((value - x) / x.hypot(a.sqrt()))
+            }
+            Self::GammaQuantile => {
+                value / a * (ln_normal() - special::ln_poisson_mass(a, value)).exp()
+            }
+            Self::WrightOmega => value / (1.0 + value),
+            Self::BesselRatio if x > 1e3 * (1.0 + a * a) => {
+                1.0 - (4.0 * a * a - 1.0) / (8.0 * x * x) * (1.0 - 2.0 / x)
+            }
+            Self::BesselRatio if x > 0.0 => value / x * (value - 2.0 * a) - x,
+            Self::BesselRatio => {
+                if a > 0.5 {
+                    0.0
+                } else {
+                    f64::NAN
+                }
+            }
+            Self::LnBessel => 1.0 - (special::bessel_ratio(a, x) - 2.0 * a) / x,
+            Self::KummerRatio => special::kummer_ratio_slope(a, c, x),
         }
     }
 }
-
-/// Python for the functions that scipy.special lacks, by the name that the templates call.
-pub(crate) const PYTHON_HELPERS: [(&str, &str); 2] = [
-    (
-        "_student_tail_mean",
-        r#"def _student_tail_mean(z: float, dof: float) -> float:
-    """E[Z | Z > z] for Student's t."""
-    survival = special.stdtr(dof, -z)
-    if survival < 1e-280:
-        series = special.hyp2f1((dof + 1) / 2, 1, dof / 2 + 1, dof / (dof + z * z))
-        return (z + dof / z) * dof / (dof - 1) / series
-    front = math.sqrt(dof) / (dof - 1) / special.beta(dof / 2, 0.5)
-    return front * math.exp((1 - dof) / 2 * math.log1p(z * z / dof)) / survival
-"#,
-    ),
-    (
-        "_gamma_quantile",
-        r#"def _gamma_quantile(z: float, shape: float) -> float:
-    """The quantile of a gamma law at Phi(z), from the nearer tail."""
-    inverse = special.gammainccinv if z > 0 else special.gammaincinv
-    return inverse(shape, special.ndtr(-abs(z)))
-"#,
-    ),
-];

@@ -31,14 +31,26 @@ pub trait Scalar:
     /// Runs `body` with the subscript of member `index` on the symbols that it introduces.
     fn for_member<R>(self, index: usize, body: impl FnOnce() -> R) -> R;
 
-    /// `function` of `self`, with a `parameter` if it takes one.
-    fn apply(self, function: Function, parameter: Self) -> Self;
+    /// `function` of `self`, with two `parameters` that do not vary.
+    fn apply_with(self, function: Function, parameters: [Self; 2]) -> Self;
 
     /// `yes` if `self` > 0, and otherwise `no`. Only the chosen branch is evaluated.
     fn if_positive(self, yes: impl FnOnce() -> Self, no: impl FnOnce() -> Self) -> Self;
 
     /// The sum of `terms`.
     fn sum(terms: impl IntoIterator<Item = Self>) -> Self;
+
+    /// A `function` that takes one `parameter`.
+    #[inline]
+    fn apply(self, function: Function, parameter: Self) -> Self {
+        self.apply_with(function, [parameter; 2])
+    }
+
+    /// The greater of two.
+    #[inline]
+    fn greater(self, other: Self) -> Self {
+        (self - other).if_positive(|| self, || other)
+    }
 
     /// A `function` that takes no parameter.
     #[inline]
@@ -100,8 +112,8 @@ impl Scalar for f64 {
     }
 
     #[inline]
-    fn apply(self, function: Function, parameter: Self) -> Self {
-        function.evaluate(self, parameter)
+    fn apply_with(self, function: Function, [a, c]: [Self; 2]) -> Self {
+        function.evaluate([self, a, c])
     }
 
     #[inline]

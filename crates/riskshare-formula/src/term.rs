@@ -6,7 +6,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use num_traits::{One, Zero};
 
-use crate::formula::{Equation, Node, Operator, Symbol};
+use crate::node::{Equation, Node, Operator, Symbol};
 use crate::{Formula, Function, Scalar};
 
 /// Longer sums are cut into named parts, since spreadsheets and Python limit a line.
@@ -190,8 +190,21 @@ impl Scalar for Term<'_> {
         result
     }
 
-    fn apply(self, function: Function, parameter: Self) -> Self {
-        self.record(parameter, |x, a| Node::Call(function, x, a))
+    fn apply_with(self, function: Function, [a, c]: [Self; 2]) -> Self {
+        let recorder = |term: Self| {
+            if let Content::Recorded(recorder, _) = term.0 { Some(recorder) } else { None }
+        };
+        match ([self, a, c].into_iter().find_map(recorder), [self.0, a.0, c.0]) {
+            (Some(recorder), _) => {
+                recorder.push(Node::Call(function, [self, a, c].map(|term| recorder.index(term))))
+            }
+            (None, numbers) => function
+                .evaluate(
+                    numbers
+                        .map(|content| if let Content::Number(x) = content { x } else { f64::NAN }),
+                )
+                .into(),
+        }
     }
 
     fn if_positive(self, yes: impl FnOnce() -> Self, no: impl FnOnce() -> Self) -> Self {

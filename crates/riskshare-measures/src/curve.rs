@@ -8,9 +8,11 @@ use riskshare_numerics::Probability;
 pub enum Spectrum {
     /// By a function that is analytic inside (0, 1), so that polynomials can stand in for it.
     Analytic,
-    /// Evenly over those on one side of a level.
+    /// Evenly over those on one side of a level. The tail's probability is in proportion to the
+    /// distance of θ from its own end on that side.
     Tail(Side, Probability),
-    /// With this mass on one end of the support, and the rest evenly.
+    /// With this mass on one end of the support, and the rest evenly. The rest is in proportion to
+    /// that same distance.
     End(Side, Probability),
     /// In a way that only its values show.
     Unknown,
@@ -76,6 +78,11 @@ pub trait Curve: Send + Sync {
         slope.ln() + here.ln() + here.complement().ln() - ln_p - ln_q
     }
 
+    /// How D moves with the logit of θ: ln of the derivative of D, and the derivative of ln D′.
+    fn motion(&self, _point: &Point) -> Option<[f64; 2]> {
+        None
+    }
+
     /// Whether it makes the mean infinite of an unbounded tail that falls like x^−`index`. By
     /// default D is taken to be about linear at that end.
     fn diverges(&self, index: f64, _side: Side) -> bool {
@@ -120,6 +127,11 @@ impl Curve for Dual {
 
     fn ln_slope(&self, point: &Point) -> f64 {
         self.0.ln_slope(&point.mirrored())
+    }
+
+    /// The dual is taken at the opposite logit.
+    fn motion(&self, point: &Point) -> Option<[f64; 2]> {
+        self.0.motion(&point.mirrored()).map(|[ln_rate, score]| [ln_rate, -score])
     }
 
     fn diverges(&self, index: f64, side: Side) -> bool {

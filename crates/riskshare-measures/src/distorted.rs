@@ -3,14 +3,15 @@
 use std::ops::Deref;
 
 use riskshare_distributions::Side;
-use riskshare_numerics::Probability;
+use riskshare_numerics::{Probability, forward_slope};
 
 use crate::curve::apply;
-use crate::{Curve, Distortion};
+use crate::{Curve, Distortion, Point};
 
 /// A family of distortions at one level.
 pub struct Distorted<'a> {
     curve: Box<dyn Curve + 'a>,
+    family: &'a dyn Distortion,
     level: Probability,
 }
 
@@ -48,17 +49,45 @@ impl<'a> Distorted<'a> {
     pub fn new(family: &'a dyn Distortion, level: Probability) -> Self {
         family
             .curve(level)
-            .map_or_else(|| Self::pointwise(family, level), |curve| Self { curve, level })
+            .map_or_else(|| Self::pointwise(family, level), |curve| Self { curve, family, level })
     }
 
     /// The same from its definition alone, with no fast path or closed form.
     pub fn pointwise(family: &'a dyn Distortion, level: Probability) -> Self {
-        Self { curve: Box::new(Pointwise(family, level)), level }
+        Self { curve: Box::new(Pointwise(family, level)), family, level }
     }
 
     /// The level θ.
     pub fn level(&self) -> Probability {
         self.level
+    }
+
+    /// The derivative of D in the logit of θ, as ln of its size and its sign.
+    pub fn rate(&self, point: &Point) -> [f64; 2] {
+        if let Some([ln_rate, _]) = self.motion(point) {
+            return [ln_rate, 1.0];
+        }
+        let here = self.apply(point.survival);
+        let slope = self.to_the_right(|curve| apply(curve, point.survival).logit());
+        if slope.is_finite() {
+            [slope.abs().ln() + here.ln() + here.complement().ln(), slope.signum()]
+        } else {
+            [f64::NEG_INFINITY, 1.0]
+        }
+    }
+
+    /// The derivative of ln D′ in the logit of θ.
+    pub fn score(&self, point: &Point) -> f64 {
+        let numerically = || {
+            Some(self.to_the_right(|curve| curve.ln_slope(point))).filter(|score| score.is_finite())
+        };
+        self.motion(point).map(|motion| motion[1]).or_else(numerically).unwrap_or(0.0)
+    }
+
+    /// For a family that is known only by its values.
+    fn to_the_right(&self, value: impl Fn(&Pointwise) -> f64) -> f64 {
+        let at = |logit| value(&Pointwise(self.family, Probability::from_logit(logit)));
+        forward_slope(at, self.level.logit(), 1e-3)
     }
 
     /// D(p).

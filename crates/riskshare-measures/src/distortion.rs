@@ -4,10 +4,11 @@ use std::f64::consts::LN_2;
 use std::sync::Arc;
 
 use riskshare_distributions::{Result, require};
+use riskshare_formula::rename;
 use riskshare_numerics::Probability;
 
-use crate::Curve;
 use crate::curve::Dual;
+use crate::{Curve, Spectrum};
 
 /// A family of distortions D_θ with θ in (0, 1), applied to survival probabilities.
 ///
@@ -22,6 +23,12 @@ pub trait Distortion: Send + Sync {
     fn curve(&self, _level: Probability) -> Option<Box<dyn Curve>> {
         None
     }
+
+    /// D_θ(p) as mathematics in `theta` and `p`, for a family of the library.
+    #[doc(hidden)]
+    fn written(&self) -> Option<String> {
+        None
+    }
 }
 
 macro_rules! behind_pointers {
@@ -33,6 +40,10 @@ macro_rules! behind_pointers {
 
             fn curve(&self, level: Probability) -> Option<Box<dyn Curve>> {
                 (**self).curve(level)
+            }
+
+            fn written(&self) -> Option<String> {
+                (**self).written()
             }
         }
     )*};
@@ -97,7 +108,28 @@ impl<D: Distortion> Distortion for TwoSided<D> {
     }
 
     fn curve(&self, level: Probability) -> Option<Box<dyn Curve>> {
-        let curve = self.0.curve(one_sided(level))?;
+        // The others do not start at the identity, so nothing is known of their two sides together.
+        let curve = self
+            .0
+            .curve(one_sided(level))
+            .filter(|curve| curve.spectrum() != Spectrum::Analytic)?;
         Some(if level.is_above_half() { curve } else { Box::new(Dual(curve)) })
+    }
+
+    fn written(&self) -> Option<String> {
+        let inner = self.0.written()?;
+        let at = |level: &str, survival: &str| {
+            rename(&inner, |word| {
+                [("theta", level), ("p", survival)]
+                    .iter()
+                    .find(|pair| pair.0 == word)
+                    .map(|pair| pair.1.into())
+            })
+        };
+        Some(format!(
+            "positive(2*theta - 1, {}, 1 - ({}))",
+            at("(2*theta - 1)", "p"),
+            at("(1 - 2*theta)", "(1 - p)")
+        ))
     }
 }

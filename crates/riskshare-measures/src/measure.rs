@@ -57,7 +57,10 @@ pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
     let side = |sign: f64| {
         let end = law.support()[usize::from(sign > 0.0)];
         let tail = if sign > 0.0 { Side::Upper } else { Side::Lower };
-        if end.is_infinite() && distortion.diverges(law.tail_index(), tail) {
+        let is_light = || law.cumulant_domain()[tail as usize] != 0.0;
+        if end.is_infinite()
+            && distortion.diverges(if is_light() { f64::INFINITY } else { law.tail_index() }, tail)
+        {
             return Ok(f64::INFINITY);
         }
         let ln_beyond = |x| ln_beyond(x, sign);

@@ -38,6 +38,16 @@ pub fn polynomials(x: f64) -> [f64; POINTS] {
     values
 }
 
+/// T₀′(x), …, T₁₅′(x).
+pub fn slopes(x: f64) -> [f64; POINTS] {
+    let (values, mut slopes) = (polynomials(x), [0.0; POINTS]);
+    slopes[1] = 1.0;
+    for j in 2..POINTS {
+        slopes[j] = 2.0 * (values[j - 1] + x * slopes[j - 1]) - slopes[j - 2];
+    }
+    slopes
+}
+
 /// Weights at the nodes of the measure whose integrals of T₀, …, T₁₅ are `moments`.
 pub fn node_weights(moments: &[f64; POINTS]) -> [f64; POINTS] {
     let transform = &*TRANSFORM;

@@ -9,11 +9,13 @@ pub mod convolution;
 pub mod kernels;
 mod probability;
 pub mod quadrature;
+mod slope;
 pub mod sort;
 pub mod special;
 mod sum;
 mod text;
 
 pub use probability::{Probability, blend};
+pub use slope::{forward_slope, forward_slopes};
 pub use sum::{Sum, ln_add, magnitude, reconcile, running_sums, sum};
 pub use text::{brief, decimals, fixed, printable, show};

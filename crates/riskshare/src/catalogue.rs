@@ -85,7 +85,7 @@ fn conditional_mean(pool: &Pool, spec: &RuleSpec) -> Result<Arc<dyn Family>> {
 }
 
 fn squared_tail(pool: &Pool, spec: &RuleSpec) -> Result<Arc<dyn Family>> {
-    let quotas = spec.quotas(pool.model().members())?;
+    let quotas = spec.exposures_of(pool.model().members());
     let squared = Optimisation::new(pool, Penalty::squared())?.with_exposures(&quotas)?;
     family_of(squared.with_preference(Preference::tail())?)
 }
@@ -110,7 +110,7 @@ pub(crate) static RULES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
         entry("weighted:cte", "contributions to the upper tail whose mean is the total",
             Level, |pool, _| family_of(Weighted::new(pool, Cte)?)),
         entry("squared", "each member pays its expected loss and a fixed quota of the rest",
-            Quotas, |pool, spec| squared(&Evaluator::of(pool), spec.quotas(pool.model().members())?)),
+            Quotas, |pool, spec| squared(&Evaluator::of(pool), spec.exposures_of(pool.model().members()))),
         entry("squared:tail", "each member pays its own TVaR and a fixed quota of the rest",
             Quotas, squared_tail),
         entry("absolute", "each member pays its own quantile, all at one level",

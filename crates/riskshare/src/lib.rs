@@ -22,12 +22,15 @@
 //! | make one from any family | [`Rule::new`] with an [`allocation`], and perhaps [`measures`] |
 //! | find the law of the total, or of a member alone | [`Distribution`] |
 //! | split totals | [`Rule::share`], [`Rule::share_many`] |
+//! | find who pays the next unit of loss | [`Rule::slopes`], [`Rule::lines`] |
+//! | find the capitals at a level, or over a range of levels | [`Rule::allocate`], [`Rule::between`] |
 //! | print the closed form | [`Rule::formula`] |
 //! | judge, compare and bill | [`check`], [`validate`], [`compare`], [`report`], [`settle`] |
 //!
 //! Work runs on rayon's threads, and no result depends on their number. The feature `serde`
 //! serialises a [`RuleSpec`] and the results, and reads a `RuleSpec` back through its constructors.
 
+mod between;
 mod catalogue;
 mod check;
 mod compare;
@@ -41,10 +44,12 @@ mod rule;
 mod serial;
 mod settle;
 mod sharing;
+mod slopes;
 mod solve;
 mod spec;
 mod validate;
 
+pub use between::Extremes;
 pub use check::{Basis, Effect, Properties, Verdict, check};
 pub use compare::{Comparison, compare, compare_rules};
 pub use distribution::{Distribution, Figure};
@@ -59,6 +64,7 @@ pub use rule::{Caveat, Outside, Rule};
 pub use rust_decimal::Decimal;
 pub use settle::{Account, Settlement, settle};
 pub use sharing::Sharing;
+pub use slopes::Slopes;
 pub use spec::{RuleSpec, induce};
 pub use validate::{Validation, validate};
 
@@ -83,7 +89,7 @@ pub mod measures {
 pub mod allocation {
     pub use riskshare_allocation::{
         Allocation, Conditions, Euler, ExponentialEuler, Holistic, Levels, MarginalVar,
-        Optimisation, Penalty, Preference, Scaled, Weighted,
+        Optimisation, Penalty, Preference, Scaled, Weighted, WeightedHolistic,
     };
     pub use riskshare_inversion::Trend;
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use riskshare_aggregation::Evaluator;
-use riskshare_allocation::{Allocation, Facts, Family, family_of, watching, within_sample};
+use riskshare_allocation::{Allocation, Facts, Family, eager, family_of, watching, within_sample};
 use riskshare_distributions::{limits, require};
 use riskshare_numerics::sum;
 
@@ -274,7 +274,26 @@ impl Rule {
     /// The shares as a formula, perhaps up to one equation, if the rule has one on this model.
     pub fn formula(&self) -> Option<Formula> {
         let names = self.facts().pool.as_ref().map_or(&[][..], |pool| pool.model().names());
-        Some(riskshare_formula::of_rule(self.core.family.formula()?, names, self.reach()))
+        let formula = self.core.family.formula()?;
+        let typical = self.facts().pool.as_ref().map_or(f64::NAN, |pool| sum(pool.model().means()));
+        Some(riskshare_formula::of_rule(formula, names, self.reach(), typical))
+    }
+
+    /// Each member's `[a, b]` in Hᵢ(s) = a + b s, if the rule is known to be straight on this model.
+    pub fn lines(&self) -> Option<Vec<[f64; 2]>> {
+        self.core.family.lines()
+    }
+
+    /// The rule on the engine that its capitals need, which closed shares may have spared.
+    pub(crate) fn for_capitals(&self) -> Result<Self> {
+        let Some(family) = eager(&*self.core.family) else { return Ok(self.clone()) };
+        Ok(Self { core: Self::of(family?).core, ..self.clone() })
+    }
+
+    /// The parameter of a level at which capitals are asked for.
+    pub(crate) fn parameter_of(&self, level: f64) -> Result<f64> {
+        let problem = "has no level, so it has no capitals to allocate; it can only share a total";
+        self.facts().levels.ok_or_else(|| Error::invalid("the rule", problem))?.parameter(level)
     }
 
     /// Splits a realised total.
@@ -340,13 +359,11 @@ impl Rule {
     ///
     /// If the rule has no level, or the level is outside its range or gives an infinite capital.
     pub fn allocate(&self, level: f64) -> Result<Sharing> {
-        let no_level = || {
-            Error::invalid(
-                "the rule",
-                "has no level, so it has no capitals to allocate; it can only share a total",
-            )
-        };
-        let parameter = self.facts().levels.ok_or_else(no_level)?.parameter(level)?;
+        self.for_capitals()?.capitals(level)
+    }
+
+    fn capitals(&self, level: f64) -> Result<Sharing> {
+        let parameter = self.parameter_of(level)?;
         let mut capitals = vec![0.0; self.members()];
         let error = self.core.family.estimate(parameter, &mut capitals)?;
         let total = sum(capitals.iter().copied());

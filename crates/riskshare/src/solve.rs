@@ -73,7 +73,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Whether totals beyond one end are shared in proportion to it.
-    fn scales(&self, side: usize) -> bool {
+    pub(crate) fn scales(&self, side: usize) -> bool {
         self.outside == Outside::Proportional && self.facts().reach[side] != 0.0
     }
 
@@ -263,7 +263,7 @@ impl<'a> Solver<'a> {
     }
 
     /// The size of the capitals a step from the start, against which shares near 0 are rounding.
-    fn typical_size(&self) -> f64 {
+    pub(crate) fn typical_size(&self) -> f64 {
         let step = self.facts().levels.unwrap_or_default().step();
         let size = |parameter| {
             self.family.aggregate(parameter, f64::NAN).ok().filter(|size| size.is_finite())

@@ -126,11 +126,14 @@ impl RuleSpec {
         Self { outside, ..self }
     }
 
-    /// The βᵢ of the squared penalty.
+    /// The exposures of the squared penalty, as they were given.
+    pub(crate) fn exposures_of(&self, members: usize) -> Vec<f64> {
+        self.exposures.clone().unwrap_or_else(|| vec![1.0; members])
+    }
+
+    /// Its βᵢ.
     pub(crate) fn quotas(&self, members: usize) -> Result<Vec<f64>> {
-        let exposures = self.exposures.clone().unwrap_or_else(|| vec![1.0; members]);
-        require::length("exposures", exposures.len(), members)?;
-        require::proportions("exposures", &exposures)
+        require::proportions("exposures", &self.exposures_of(members))
     }
 
     /// The γᵢ of the holistic principle.

@@ -13,7 +13,7 @@ use riskshare_numerics::{Probability, sum};
 
 use super::{Attempt, shared};
 use crate::profile::{Relative, ranks, truncated};
-use crate::{Average, Change, Engine, Evaluator, Lines, Profile, Steps, Wanted};
+use crate::{Average, Change, Engine, Evaluator, Lines, Profile, Spherical, Steps, Wanted};
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
     Affine::of_joint(pool.joint()).map(shared)
@@ -22,7 +22,26 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
 /// The conditional means, if they are straight lines.
 pub(crate) fn lines(joint: &Joint) -> Option<Lines> {
     let Affine { shift, intercepts, slopes, .. } = Affine::of_joint(joint)?.ok()?;
-    Some(Lines { centre: shift, intercepts, slopes })
+    const REGRESSION: &str = "mu_i + b_i*(s - mu_S)";
+    const LOADED: &str = "b_i = sum(k, A_ik*a_k)/sum(k, c_k*a_k)";
+    let factors = joint.factors().filter(|_| Spherical::of(joint).is_none());
+    let written: &[&str] = match factors {
+        None if Spherical::of(joint).is_none() => &["mu_i"],
+        None => &[REGRESSION, "b_i = sigma_iS/sigma_S^2"],
+        Some(pool) if pool.loadings().is_none() => {
+            if slopes.len() == 1 {
+                &["s"]
+            } else {
+                &["mu_i/mu_S*s"]
+            }
+        }
+        Some(pool) => match pool.multiples().iter().filter(|&&multiple| multiple != 0.0).count() {
+            0 => &["mu_i"],
+            1 => &[REGRESSION, LOADED, "a_k = nonzero(c_k, 1, 0)"],
+            _ => &[REGRESSION, LOADED, "a_k = nonzero(c_k, mu_Yk, 0)"],
+        },
+    };
+    Some(Lines { centre: shift, intercepts, slopes, written })
 }
 
 /// A count is summed term by term over at most this many values.
@@ -206,6 +225,17 @@ impl Profile for Affine {
             self.on_lines(average.mean, means);
         }
         Ok(average)
+    }
+
+    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
+        let has_density = self.law.values() == Values::Continuous;
+        Ok(has_density
+            .then(|| self.law.ln_density((total - self.shift) / self.scale) - self.scale.ln()))
+    }
+
+    fn conditional_slopes(&self, _: f64, slopes: &mut [f64]) -> Result<()> {
+        slopes.copy_from_slice(&self.slopes);
+        Ok(())
     }
 
     fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use riskshare_distributions::{Coupling, Error, Joint, Result, SAME_PROBABILITY};
+use riskshare_distributions::{Coupling, Joint, Result, SAME_PROBABILITY};
 use riskshare_inversion::{Choice, Crossing, Inverse};
+use riskshare_numerics::kernels::exp_below_largest;
 use riskshare_numerics::{Probability, Sum, sum};
 
 use crate::profile::ranks;
-use crate::profile::{Relative, normalise, truncated};
-use crate::{Average, Change, Engine, Profile, Trap, Wanted};
+use crate::profile::truncated;
+use crate::{Average, Change, Engine, Profile, Rate, Trap, Wanted};
 
 pub(crate) fn profile(pool: &crate::Evaluator) -> super::Attempt {
     let applies = matches!(pool.joint(), Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic);
@@ -108,7 +109,7 @@ impl Profile for Comonotonic {
     }
 
     fn average(&self, change: Change, mut wanted: Wanted) -> Result<Average> {
-        let Change::Weight(family, level) = change else {
+        if let Change::Distortion(_) = change {
             // Distortion measures add up over comonotonic losses.
             let (mut total, mut error) = (Sum::default(), 0.0);
             for (i, member) in self.members.iter().enumerate() {
@@ -118,38 +119,57 @@ impl Profile for Comonotonic {
                 wanted.means.iter_mut().for_each(|means| means[i] = own.mean);
             }
             return Ok(Average { mean: total.value(), ln_weight: 0.0, error });
-        };
-        let weight = Relative::new(family, level, self.quantile(Probability::HALF)?);
-        let weighted = |total, rank| (weight.ln_weight(total, || rank), total);
-        let integral = match ranks::integral(self, f64::NAN, weighted) {
-            Err(Error::Inaccurate(_)) if wanted.near.is_finite() => {
-                return Err(truncated(usize::from(level > 0.0)));
-            }
-            integral => integral?,
-        };
-        let mean = integral.mean(1);
-        if wanted.means.is_some() {
-            let (mut nodes, mut masses) = (Vec::new(), Vec::new());
-            for (logit, width) in integral.points() {
-                let rank = Probability::from_logit(logit);
-                if let Some(total) = self.quantile(rank).ok().filter(|total| total.is_finite()) {
-                    nodes.push((rank, total));
-                    masses.push(width.ln() + ranks::ln_density(rank) + weighted(total, rank).0);
-                }
-            }
-            normalise(&mut masses)?;
-            wanted.fill(&masses, nodes.iter().map(|node| node.1 - mean), |weights, out| {
-                let mut row = vec![0.0; out.len()];
-                out.fill(0.0);
-                for (node, &weight) in nodes.iter().zip(weights).filter(|pair| *pair.1 != 0.0) {
-                    self.quantiles(node.0, &mut row)?;
-                    riskshare_numerics::kernels::add_multiple(out, weight, &row);
-                }
-                Ok(())
-            })?;
         }
-        let error = (integral.error + 1e-13) * mean.abs() + self.quantile_error(mean);
-        Ok(Average { mean, ln_weight: integral.ln() + weight.offset(), error })
+        ranks::average(self, change, wanted, |rank, _, means| self.quantiles(rank, means))
+    }
+
+    /// Quantiles rise together as the reciprocals of their densities, unless some jump.
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        let right = if self.end_at(total) == Some(Probability::ONE) {
+            -1e-12 * total.abs() - 2.0 * self.slack(total)
+        } else {
+            4e-15 * total.abs() + self.slack(total)
+        };
+        let Crossing { left, right } = self.cross(total + right, Choice::Largest)?;
+        let margin = (4.0 * SAME_PROBABILITY).max(4.0 * f64::EPSILON * left.x.abs());
+        let (mut below, mut above) = (vec![0.0; slopes.len()], vec![0.0; slopes.len()]);
+        self.quantiles(Probability::from_logit(left.x - margin), &mut below)?;
+        self.quantiles(Probability::from_logit(right.x + margin), &mut above)?;
+        let mut jumps = vec![0.0; slopes.len()];
+        for (i, member) in self.members.iter().enumerate() {
+            let ln_density = member.ln_density(below[i].midpoint(above[i]))?;
+            (slopes[i], jumps[i]) =
+                ln_density.map_or((f64::NEG_INFINITY, above[i] - below[i]), |ln| (-ln, 0.0));
+        }
+        if jumps.iter().any(|&jump| jump > 0.0) {
+            slopes.copy_from_slice(&jumps);
+        } else {
+            exp_below_largest(slopes);
+        }
+        let whole = sum(slopes.iter().copied());
+        slopes.iter_mut().for_each(|slope| *slope /= whole);
+        Ok(())
+    }
+
+    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
+        let (mut losses, mut slopes) =
+            (vec![0.0; self.members.len()], vec![0.0; self.members.len()]);
+        self.conditional_means(total, &mut losses)?;
+        self.conditional_slopes(total, &mut slopes)?;
+        // The rank moves with any member's loss by that member's density.
+        let fastest =
+            (0..slopes.len()).max_by(|&a, &b| slopes[a].total_cmp(&slopes[b])).unwrap_or(0);
+        Ok(self.members[fastest].ln_density(losses[fastest])?.map(|ln| ln + slopes[fastest].ln()))
+    }
+
+    fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
+        let Change::Distortion(distortion) = change else { return None };
+        let own = self.members.iter().map(|member| member.distortion_rate(distortion, &mut []));
+        Some(own.collect::<Result<Vec<Rate>>>().map(|own| {
+            let (ln_scale, rates) = Rate::on_one_scale(&own);
+            members.iter_mut().zip(&rates).for_each(|(member, rate)| *member = *rate);
+            Rate { ln_scale, total: sum(rates) }
+        }))
     }
 
     fn slack(&self, total: f64) -> f64 {

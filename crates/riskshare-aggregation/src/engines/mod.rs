@@ -7,10 +7,12 @@ use riskshare_distributions::Result;
 use crate::Profile;
 
 pub(crate) mod affine;
+pub(crate) mod closed;
 pub(crate) mod comonotonic;
 pub(crate) mod lattice;
 pub(crate) mod quadrature;
 pub(crate) mod simulation;
+pub(crate) mod solved;
 pub(crate) mod spherical;
 pub(crate) mod table;
 

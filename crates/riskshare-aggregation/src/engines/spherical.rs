@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use riskshare_distributions::laws::Normal;
 use riskshare_distributions::{
-    Convolution, Cumulant, Elliptical, Generator, Joint, Loss, closed_forms,
+    Convolution, Cumulant, Elliptical, Generator, Joint, Law, Loss, Result, closed_forms,
 };
 use riskshare_formula::{Function, Scalar};
 use riskshare_numerics::sum;
@@ -60,6 +61,21 @@ impl Spherical {
     /// Whether Z is normal.
     pub fn is_normal(&self) -> bool {
         self.other.is_none()
+    }
+
+    /// P(Z > x) and E[Z | Z > z] as mathematics, if they have closed forms.
+    pub fn written_tail(&self) -> Option<[&'static str; 2]> {
+        Elliptical::written_tail(
+            self.other.as_ref().map_or(&Generator::Normal, |pool| pool.generator()),
+        )
+    }
+
+    /// The law of Z.
+    pub fn standard(&self) -> Result<Arc<dyn Law>> {
+        self.other.as_ref().map_or_else(
+            || Ok(Arc::new(Normal::new(0.0, 1.0)?) as Arc<dyn Law>),
+            |pool| Ok(pool.standard().clone()),
+        )
     }
 
     /// E[Z | Z > z], if it has a closed form.

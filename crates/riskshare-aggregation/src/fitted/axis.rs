@@ -70,6 +70,15 @@ impl Axis {
             }
     }
 
+    /// The derivative of [`size`](Self::size) in the total.
+    pub(crate) fn growth(&self, y: f64) -> f64 {
+        match self.bounded() {
+            [true, _] => 1.0,
+            [false, true] => -1.0,
+            [false, false] => y.tanh(),
+        }
+    }
+
     /// How the total moves with the size far out on one side.
     pub(crate) fn direction(&self, side: usize) -> f64 {
         if self.support[0].is_finite() || (side == 1 && self.support[1].is_infinite()) {

@@ -11,7 +11,8 @@ use std::sync::Arc;
 
 use riskshare_distributions::{Error, Result};
 
-use riskshare_numerics::Probability;
+use riskshare_numerics::kernels::combine_rows;
+use riskshare_numerics::{Probability, chebyshev};
 
 use self::average::Weighted;
 pub(crate) use self::axis::Axis;
@@ -290,6 +291,42 @@ impl Profile for Continuous {
         weighted.fill(outline, wanted)?;
         let error = weighted.average.error + weighted.doubts[0] + weighted.doubts[1];
         Ok(Average { error, ..weighted.average })
+    }
+
+    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
+        let [low, high] = self.support();
+        if !(low < total && total < high) {
+            return Ok(None);
+        }
+        let (cells, y) = self.around_total(total)?;
+        let y = y.clamp(cells.edge(0), cells.edge(1));
+        Ok(Some(
+            cells.panels[cells.cells[cells.cell_at(y)].panel].ln_density(y)
+                - cells.axis.slope(y).ln(),
+        ))
+    }
+
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        let axis = &self.source.outline().axis;
+        let y = axis.coordinate(total);
+        let holding = |cells: &Cells| Ok([cells.edge(0) <= y, y <= cells.edge(1)]);
+        let cells =
+            self.cells(if y.is_finite() { self.deepen([0, 0], holding)? } else { [0, 0] })?;
+        if holding(cells)? != [true; 2] {
+            return Err(truncated(usize::from(y > 0.0)));
+        }
+        let index = cells.cells[cells.cell_at(y)].panel;
+        let panel = &cells.panels[index];
+        if panel.ratios.is_empty() {
+            slopes.fill(1.0);
+            return Ok(());
+        }
+        combine_rows(slopes, &chebyshev::slopes(panel.local(y)), &panel.ratios);
+        let stretch = 2.0 / (panel.ends[1] - panel.ends[0]) * axis.size(y) / axis.slope(y);
+        for (slope, ratio) in slopes.iter_mut().zip(cells.ratios(index, y)) {
+            *slope = *slope * stretch + ratio * axis.growth(y);
+        }
+        Ok(())
     }
 
     fn slack(&self, total: f64) -> f64 {

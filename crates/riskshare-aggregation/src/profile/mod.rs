@@ -1,6 +1,7 @@
 //! What a principle may ask of a model.
 
 pub(crate) mod ranks;
+pub(crate) mod rates;
 pub(crate) mod steps;
 pub(crate) mod tails;
 
@@ -12,7 +13,7 @@ use riskshare_measures::distortions::Tvar;
 use riskshare_measures::{Distorted, Spectrum, Statistic, Weight};
 use riskshare_numerics::{Probability, blend, sum};
 
-use crate::{Engine, Steps, TailMeans};
+use crate::{Engine, Rate, Steps, TailMeans};
 
 /// How far into a tail each successive attempt goes, as −ln of the probability left out.
 pub(crate) const DEPTHS: [f64; 5] = [60.0, 240.0, 960.0, 3840.0, 15360.0];
@@ -137,6 +138,26 @@ pub trait Profile: Send + Sync {
     /// Means under a change of measure that puts no weight of its own on an end of the support.
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average>;
 
+    /// ln of the density of S, unless `total` is an atom or lies between atoms.
+    fn ln_density(&self, _total: f64) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
+    /// Writes κ′(`total`), from the right. By default κ is linear between atoms.
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        rates::chord(self, total, slopes)
+    }
+
+    /// Writes the best estimate of the model's own κ(`total`), which for a sample is not one row.
+    fn expected_at(&self, total: f64, means: &mut [f64]) -> Result<()> {
+        self.conditional_means(total, means).map(drop)
+    }
+
+    /// The derivatives of the means under a change of measure, if the engine has a quick way to them.
+    fn rate(&self, _change: Change, _members: &mut [f64]) -> Option<Result<Rate>> {
+        None
+    }
+
     /// How far rounding may have moved a total near this one.
     fn slack(&self, total: f64) -> f64 {
         if total.is_finite() { 4.0 * f64::EPSILON * total.abs() } else { 0.0 }
@@ -177,6 +198,8 @@ pub struct Lines {
     pub intercepts: Vec<f64>,
     /// Their slopes, which add up to 1.
     pub slopes: Vec<f64>,
+    /// As mathematics: the lines, and then definitions.
+    pub written: &'static [&'static str],
 }
 
 /// A discrete profile that can be walked in order of its totals. A `cursor` starts at 0, and is
@@ -199,6 +222,9 @@ pub trait Rows: Sync {
 
     /// Writes κ(`total`) as a local linear regression on the total has it.
     fn smoothed(&self, total: f64, bandwidth: f64, means: &mut [f64]);
+
+    /// Writes the derivatives of those in the total.
+    fn smoothed_slopes(&self, total: f64, bandwidth: f64, slopes: &mut [f64]);
 }
 
 impl dyn Profile + '_ {

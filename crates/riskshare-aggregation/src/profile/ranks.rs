@@ -1,11 +1,13 @@
 //! Integrals over the rank U = F(S), taken in its logit so that both tails keep their digits.
 
 use riskshare_distributions::{Error, Result};
+use riskshare_measures::Point;
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::quadrature::{GAUSS_8, Integral, integrate};
 use riskshare_numerics::{Probability, magnitude};
 
-use crate::{Profile, Steps, Trap};
+use super::{Relative, normalise, truncated};
+use crate::{Average, Change, Profile, Steps, Trap, Wanted};
 
 /// ln of the logistic density: dU = U (1 − U) d logit U.
 pub(crate) fn ln_density(rank: Probability) -> f64 {
@@ -18,6 +20,16 @@ pub(crate) fn integral(
     jump: f64,
     f: impl Fn(f64, Probability) -> (f64, f64),
 ) -> Result<Integral<2>> {
+    let jump = if jump.is_finite() { profile.cdf(jump)?.logit() } else { 0.0 };
+    split_at(profile, jump, f)
+}
+
+/// [`integral`], with the jump at a `logit`.
+fn split_at(
+    profile: &dyn Profile,
+    logit: f64,
+    f: impl Fn(f64, Probability) -> (f64, f64),
+) -> Result<Integral<2>> {
     let mut trap = Trap::default();
     let integrand = |logit: f64| {
         let rank = Probability::from_logit(logit);
@@ -28,7 +40,7 @@ pub(crate) fn integral(
         let (ln_weight, value) = f(total, rank);
         (ln_weight + ln_density(rank), [1.0, value])
     };
-    let jump = if jump.is_finite() { profile.cdf(jump)?.logit().clamp(-700.0, 700.0) } else { 0.0 };
+    let jump = if logit.is_finite() { logit.clamp(-1e5, 1e5) } else { 0.0 };
     let breaks = [f64::NEG_INFINITY, jump.min(0.0), jump.max(0.0), f64::INFINITY];
     let integral = integrate(integrand, &breaks, 1e-13);
     if integral.error < 1e-5 && integral.values[0] > 0.0 {
@@ -45,6 +57,69 @@ pub(crate) fn expect(
     f: impl Fn(f64, Probability) -> (f64, f64),
 ) -> Result<f64> {
     integral(profile, jump, f).map(|integral| integral.mean(1))
+}
+
+/// Means under a change of measure, where `row` writes the members' means at a rank and its total.
+pub(crate) fn average(
+    profile: &dyn Profile,
+    change: Change,
+    wanted: Wanted,
+    row: impl Fn(Probability, f64, &mut [f64]) -> Result<()>,
+) -> Result<Average> {
+    let weight = match change {
+        Change::Weight(family, level) => {
+            Some(Relative::new(family, level, profile.quantile(Probability::HALF)?))
+        }
+        Change::Distortion(_) => None,
+    };
+    let ln_weight = |total: f64, rank: Probability| match (change, change.tail(), &weight) {
+        (_, Some((side, level)), _) => {
+            if (rank > level) == (side == 1) {
+                0.0
+            } else {
+                f64::NEG_INFINITY
+            }
+        }
+        (Change::Distortion(distortion), ..) => distortion.ln_slope(&Point::new(rank.complement())),
+        (.., weight) => weight.as_ref().map_or(0.0, |weight| weight.ln_weight(total, || rank)),
+    };
+    let jump = change.tail().map_or(0.0, |tail| tail.1.logit());
+    let integral =
+        match (split_at(profile, jump, |total, rank| (ln_weight(total, rank), total)), change) {
+            (Err(Error::Inaccurate(_)), Change::Weight(_, level)) if wanted.near.is_finite() => {
+                return Err(truncated(usize::from(level > 0.0)));
+            }
+            (integral, _) => integral?,
+        };
+    let (mean, mut size) = (integral.mean(1), integral.mean(1).abs());
+    if wanted.means.is_some() {
+        let (mut nodes, mut masses) = (Vec::new(), Vec::new());
+        for (logit, width) in integral.points() {
+            let rank = Probability::from_logit(logit);
+            if let Some(total) = profile.quantile(rank).ok().filter(|total| total.is_finite()) {
+                nodes.push((rank, total));
+                masses.push(width.ln() + ln_density(rank) + ln_weight(total, rank));
+            }
+        }
+        normalise(&mut masses)?;
+        size = nodes.iter().zip(&masses).map(|(node, mass)| mass * node.1.abs()).sum();
+        wanted.fill(&masses, nodes.iter().map(|node| node.1 - mean), |weights, out| {
+            let mut means = vec![0.0; out.len()];
+            out.fill(0.0);
+            for (&(rank, total), &weight) in nodes.iter().zip(weights).filter(|pair| *pair.1 != 0.0)
+            {
+                row(rank, total, &mut means)?;
+                add_multiple(out, weight, &means);
+            }
+            Ok(())
+        })?;
+    }
+    let error = (integral.error + 1e-13) * size + profile.quantile_error(mean);
+    Ok(Average {
+        mean,
+        ln_weight: weight.map_or(0.0, |weight| integral.ln() + weight.offset()),
+        error,
+    })
 }
 
 /// Writes E[w κ] / E[w] from κ at the points of an adaptive rule, and returns its error.

@@ -86,7 +86,7 @@ impl Steps {
     }
 
     /// The probability of the first `count` steps.
-    pub(crate) fn first(&self, count: usize) -> Probability {
+    pub fn first(&self, count: usize) -> Probability {
         match (&self.ladder, count.checked_sub(1)) {
             (_, None) => Probability::ZERO,
             (Ladder::Logs { cdfs, .. }, Some(k)) => cdfs[k],

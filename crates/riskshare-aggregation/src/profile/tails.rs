@@ -26,6 +26,16 @@ impl Tails {
             Joint::Elliptical(pool) => {
                 (pool.support(), pool.domain(), pool.standard().tail_index(), f64::INFINITY)
             }
+            Joint::Solved(pool) => {
+                // A member's tail may be heavier than the total's, and its capital then diverges first.
+                let indices = (0..pool.members()).map(|i| pool.law(Some(i)).1.tail_index());
+                (
+                    pool.support(),
+                    pool.domain(),
+                    indices.fold(f64::INFINITY, f64::min),
+                    f64::INFINITY,
+                )
+            }
             Joint::Factors(pool) | Joint::Copula(_, pool) => {
                 let factors = pool.losses().iter().zip(pool.multiples());
                 let active = factors.filter(|factor| *factor.1 != 0.0).map(|factor| factor.0);
@@ -42,27 +52,33 @@ impl Tails {
         Self { support, exponential, power: [-zero, index - 1.0], index }
     }
 
-    /// Only the support and the index are the member's own.
     pub(crate) fn of_member(joint: &Joint, member: usize) -> Self {
-        let (support, index) = match joint {
-            Joint::Elliptical(pool) if pool.scales()[member] > 0.0 => {
-                (REALS, pool.standard().tail_index())
-            }
-            Joint::Factors(pool) | Joint::Copula(_, pool) => {
-                let terms = pool.terms(member);
-                let indices = terms.iter().map(|term| pool.losses()[term.0].tail_index());
-                (pool.support_of(terms.iter().copied()), indices.fold(f64::INFINITY, f64::min))
-            }
-            _ => ([0.0; 2], f64::INFINITY),
+        let of_law = |law: &dyn Law, scale: f64| {
+            let (exponential, index) =
+                (law.cumulant_domain().map(|end| end / scale), law.tail_index());
+            Self { support: REALS, exponential, power: [f64::NEG_INFINITY, index - 1.0], index }
         };
-        Self { support, exponential: REALS, power: REALS, index }
+        let bounded =
+            Self { support: [0.0; 2], exponential: REALS, power: REALS, index: f64::INFINITY };
+        match joint {
+            Joint::Elliptical(pool) if pool.scales()[member] > 0.0 => {
+                of_law(&**pool.standard(), pool.scales()[member])
+            }
+            Joint::Solved(pool) => of_law(&*pool.law(Some(member)).1, 1.0),
+            Joint::Factors(pool) | Joint::Copula(_, pool) => {
+                pool.member(member).map_or(bounded, |own| Self::of(Joint::of(&own)))
+            }
+            _ => bounded,
+        }
     }
 
     /// ±∞, if `distortion` makes the mean that.
     pub fn divergence(&self, distortion: &Distorted) -> Option<f64> {
         let beyond = |side: Side| {
             let end = self.support[side as usize];
-            (end.is_infinite() && distortion.diverges(self.index, side)).then_some(end)
+            let index =
+                if self.exponential[side as usize] == 0.0 { self.index } else { f64::INFINITY };
+            (end.is_infinite() && distortion.diverges(index, side)).then_some(end)
         };
         beyond(Side::Upper).or_else(|| beyond(Side::Lower))
     }
@@ -98,6 +114,17 @@ impl NearZero {
         let alone = |one: Self, rest: Self| if rest.has_atom { one.index } else { f64::INFINITY };
         let index = (self.index + other.index).min(alone(self, other)).min(alone(other, self));
         Self { index, has_atom: self.has_atom && other.has_atom }
+    }
+}
+
+/// A lower bound on a loss's positive values.
+pub(crate) fn least_claim(loss: &Loss) -> f64 {
+    match loss.parts() {
+        (frequency, Some(claim)) if claim.support()[0] > 0.0 => {
+            least_positive(frequency) * least_claim(claim)
+        }
+        (_, Some(claim)) => least_claim(claim),
+        (law, None) => least_positive(law),
     }
 }
 

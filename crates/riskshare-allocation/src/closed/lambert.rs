@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_formula::{Function, Scalar};
+use riskshare_formula::{Function, Mathematics, Scalar};
 
 use super::{ClosedForm, explicit, spherical};
 use crate::Family;
@@ -36,9 +36,7 @@ impl Lambert {
             .named("omega");
         [a, size, omega, total.if_positive(|| omega.sqrt(), || -omega.sqrt()).named("u")]
     }
-}
 
-impl ClosedForm for Lambert {
     #[inline]
     fn shares<T: Scalar>(&self, total: T, shares: &mut [T]) {
         let [a, size, omega, u] = self.root(total);
@@ -55,6 +53,14 @@ impl ClosedForm for Lambert {
                 total.given("b", slope) * total + total.given("e", residual) * factor
             });
         }
+    }
+}
+
+impl ClosedForm for Lambert {
+    by_generic_shares!();
+
+    fn just_above_zero(&self) -> Option<f64> {
+        None
     }
 
     fn small(&self) -> f64 {
@@ -76,6 +82,17 @@ impl ClosedForm for Lambert {
     }
 }
 
+/// The corrected Example 4.6.
+fn write(mathematics: &mut Mathematics) {
+    mathematics.shares("b_i*s + (mu_i - b_i*mu_S)*M*(1 - Theta/a^2*(1 + Theta + Theta^2/a^2))");
+    mathematics.define(&[
+        "b_i = sigma_iS/sigma_S^2",
+        "M = nonzero(s, s/(mu_S*(1 + Theta/a^2)), exp(-a^2/2))",
+        "Theta = sgn(s)*a*sqrt(W(s^2/sigma_S^2*exp(a^2))) - a^2",
+        "a = mu_S/sigma_S",
+    ]);
+}
+
 pub(crate) fn lambert(general: Arc<dyn Family>) -> Arc<dyn Family> {
     let Some(pool) = spherical(&*general).filter(|pool| pool.is_normal()) else { return general };
     let dispersion = riskshare_numerics::sum(pool.with_total.iter().copied());
@@ -89,6 +106,7 @@ pub(crate) fn lambert(general: Arc<dyn Family>) -> Arc<dyn Family> {
     riskshare_numerics::reconcile(0.0, &mut residuals);
     explicit(
         Lambert { ratio: pool.mean / pool.scale, scale: pool.scale, slopes, residuals },
+        write,
         general,
     )
 }

@@ -3,18 +3,34 @@
 //! Each formula is written once over [`Scalar`], so that what prints is what computes. Beside it
 //! stands the general family, which finds a level when one is asked for.
 
+/// Implements the arithmetic of a [`ClosedForm`] by the type's one generic `shares`.
+macro_rules! by_generic_shares {
+    () => {
+        #[inline]
+        fn at(&self, total: f64, shares: &mut [f64]) {
+            self.shares(total, shares);
+        }
+
+        fn record<'a>(&self, total: super::Term<'a>, shares: &mut [super::Term<'a>]) {
+            self.shares(total, shares);
+        }
+    };
+}
+
+mod curves;
 mod elliptical;
 mod lambert;
 mod quota;
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Evaluator, Spherical};
+use riskshare_aggregation::{Engine, Evaluator, Spherical};
 use riskshare_distributions::Result;
-use riskshare_formula::{Formula, Recorder, Scalar};
+use riskshare_formula::{Formula, Mathematics, Recorder, Term, rates, written};
 use riskshare_numerics::sort::indices_where;
 
-pub(crate) use self::elliptical::{holistic, quantiles, tail};
+pub(crate) use self::curves::conditional_means;
+pub(crate) use self::elliptical::{holistic, holistic_by_member, quantiles, tail};
 pub(crate) use self::lambert::lambert;
 pub(crate) use self::quota::{on_regression_lines, quotas};
 pub use self::quota::{proportional, squared};
@@ -22,7 +38,10 @@ use crate::conditions::first_jump;
 use crate::{Batch, Facts, Family, Preferred};
 
 trait ClosedForm: Sized + Send + Sync + 'static {
-    fn shares<T: Scalar>(&self, total: T, shares: &mut [T]);
+    fn at(&self, total: f64, shares: &mut [f64]);
+
+    /// Records the same arithmetic.
+    fn record<'a>(&self, total: Term<'a>, shares: &mut [Term<'a>]);
 
     /// A row of shares for each total.
     fn rows(&self, totals: &[f64], shares: &mut [f64]) {
@@ -36,6 +55,11 @@ trait ClosedForm: Sized + Send + Sync + 'static {
         None
     }
 
+    /// A total with the slopes that the shares have to the right of 0, if the formula gives them.
+    fn just_above_zero(&self) -> Option<f64> {
+        Some(1e-100)
+    }
+
     /// The parameter of the general family, if that has a formula too.
     fn parameter(&self, _total: f64) -> Option<f64> {
         None
@@ -45,23 +69,36 @@ trait ClosedForm: Sized + Send + Sync + 'static {
 fn each_row(form: &impl ClosedForm, totals: &[f64], shares: &mut [f64]) {
     let members = shares.len() / totals.len();
     for (&total, shares) in totals.iter().zip(shares.chunks_exact_mut(members)) {
-        form.shares(total, shares);
+        form.at(total, shares);
     }
 }
 
-struct Explicit<F> {
+struct Explicit<F, W> {
     form: F,
+    /// Writes the shares in the symbols of the model.
+    write: W,
+    facts: Facts,
     general: Arc<dyn Family>,
 }
 
 /// `general` with its shares from `form`, unless its capital is found to jump over some totals.
-fn explicit(form: impl ClosedForm, general: Arc<dyn Family>) -> Arc<dyn Family> {
+fn explicit(
+    form: impl ClosedForm,
+    write: impl Fn(&mut Mathematics) + Send + Sync + 'static,
+    general: Arc<dyn Family>,
+) -> Arc<dyn Family> {
     let (facts, capital) = (general.facts(), |parameter| general.aggregate(parameter, f64::NAN));
     let tried = facts.levels.filter(|_| facts.measured == [true; 2]);
     if tried.is_some_and(|levels| first_jump("", "", &levels, capital).is_some()) {
         return general;
     }
-    Arc::new(Explicit { form, general })
+    let facts = match facts.engine {
+        Engine::Quadrature | Engine::Lattice => {
+            Facts { engine: Engine::ClosedForm, ..facts.clone().deferring(true) }
+        }
+        _ => facts.clone(),
+    };
+    Arc::new(Explicit { form, write, facts, general })
 }
 
 /// The family's pool as multiples of one law, if it is that.
@@ -69,9 +106,18 @@ fn spherical(family: &dyn Family) -> Option<Spherical> {
     family.facts().pool.as_ref()?.spherical()
 }
 
-impl<F: ClosedForm> Family for Explicit<F> {
+impl<F: ClosedForm, W> Explicit<F, W> {
+    fn arithmetic(&self) -> Formula {
+        let recorder = Recorder::default();
+        let mut shares = vec![recorder.total(); self.facts.members];
+        self.form.record(recorder.total(), &mut shares);
+        recorder.finish(&shares)
+    }
+}
+
+impl<F: ClosedForm, W: Fn(&mut Mathematics) + Send + Sync> Family for Explicit<F, W> {
     fn facts(&self) -> &Facts {
-        self.general.facts()
+        &self.facts
     }
 
     fn estimate(&self, parameter: f64, capitals: &mut [f64]) -> Result<f64> {
@@ -91,7 +137,7 @@ impl<F: ClosedForm> Family for Explicit<F> {
     }
 
     fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
-        self.form.shares(total, shares);
+        self.form.at(total, shares);
         Some(Ok(0.0))
     }
 
@@ -108,10 +154,32 @@ impl<F: ClosedForm> Family for Explicit<F> {
     }
 
     fn formula(&self) -> Option<Formula> {
-        let recorder = Recorder::default();
-        let mut shares = vec![recorder.total(); self.facts().members];
-        self.form.shares(recorder.total(), &mut shares);
-        Some(recorder.finish(&shares))
+        let mut mathematics = self.facts.pool.as_ref()?.mathematics("t");
+        (self.write)(&mut mathematics);
+        Some(written(self.arithmetic(), mathematics))
+    }
+
+    fn rates(&self, parameter: f64, rates: &mut [f64]) -> Result<()> {
+        self.general.rates(parameter, rates)
+    }
+
+    fn slopes(&self, total: f64, slopes: &mut [f64]) -> Option<Result<()>> {
+        let straight = self.form.lines().map(|lines| lines.iter().map(|line| line[1]).collect());
+        // Where a branch holds at one point alone, its derivative is not that of the shares.
+        let adds_up = |found: &Vec<f64>| {
+            (found.iter().sum::<f64>() - 1.0).abs() <= 1e-10 * riskshare_numerics::magnitude(found)
+        };
+        let at = |total| rates(&self.arithmetic(), total, f64::NAN).filter(adds_up);
+        let curved = || if total == 0.0 { at(self.form.just_above_zero()?) } else { at(total) };
+        match straight.or_else(curved) {
+            Some(found) => slopes.copy_from_slice(&found),
+            None => return self.general.slopes(total, slopes),
+        }
+        Some(Ok(()))
+    }
+
+    fn knots(&self) -> Option<Vec<f64>> {
+        self.general.knots()
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Engine, Evaluator};
-use riskshare_distributions::{Error, Result};
-use riskshare_formula::Scalar;
+use riskshare_aggregation::Evaluator;
+use riskshare_distributions::{Error, Result, require};
+use riskshare_formula::{Mathematics, Scalar};
 
 use super::{ClosedForm, each_row, explicit};
 use crate::{Facts, Family, Preferred};
@@ -31,11 +31,9 @@ impl<A: AsRef<[f64]>> Quota<A> {
             .for_each(|(&total, row)| quota.shares(total, row));
         Some(())
     }
-}
 
-impl<A: AsRef<[f64]> + Send + Sync + 'static> ClosedForm for Quota<A> {
     #[inline]
-    fn shares<T: Scalar>(&self, total: T, shares: &mut [T]) {
+    pub(super) fn shares<T: Scalar>(&self, total: T, shares: &mut [T]) {
         let excess = total - total.given("mu_S", self.centre);
         for (i, ((share, &intercept), &slope)) in
             shares.iter_mut().zip(self.intercepts.as_ref()).zip(self.slopes.as_ref()).enumerate()
@@ -44,6 +42,10 @@ impl<A: AsRef<[f64]> + Send + Sync + 'static> ClosedForm for Quota<A> {
                 .for_member(i, || total.given("mu", intercept) + total.given("b", slope) * excess);
         }
     }
+}
+
+impl ClosedForm for Quota {
+    by_generic_shares!();
 
     fn rows(&self, totals: &[f64], shares: &mut [f64]) {
         let sizes = [
@@ -62,31 +64,49 @@ impl<A: AsRef<[f64]> + Send + Sync + 'static> ClosedForm for Quota<A> {
 
     fn lines(&self) -> Option<Vec<[f64; 2]>> {
         let line = |(intercept, &slope): (&f64, &f64)| [intercept - slope * self.centre, slope];
-        Some(self.intercepts.as_ref().iter().zip(self.slopes.as_ref()).map(line).collect())
+        Some(self.intercepts.iter().zip(&self.slopes).map(line).collect())
     }
 
     fn small(&self) -> f64 {
-        0.01 * self.intercepts.as_ref().iter().map(|intercept| intercept.abs()).sum::<f64>()
+        0.01 * riskshare_numerics::magnitude(&self.intercepts)
     }
 }
 
 /// Where every κᵢ is a straight line, any average of them that adds up to s is κ(s) (Example 4.11).
 pub(crate) fn on_regression_lines(general: Arc<dyn Family>) -> Arc<dyn Family> {
-    let pool =
-        general.facts().pool.as_ref().filter(|_| general.facts().engine == Engine::ClosedForm);
-    let Some(lines) = pool.and_then(Evaluator::lines) else { return general };
-    explicit(
-        Quota { centre: lines.centre, intercepts: lines.intercepts, slopes: lines.slopes },
-        general,
-    )
+    let Some(lines) = general.facts().pool.as_ref().and_then(Evaluator::lines) else {
+        return general;
+    };
+    let write = move |mathematics: &mut Mathematics| {
+        mathematics.shares(lines.written[0]);
+        mathematics.define(&lines.written[1..]);
+    };
+    let form = Quota { centre: lines.centre, intercepts: lines.intercepts, slopes: lines.slopes };
+    explicit(form, write, general)
 }
 
-/// The squared penalty with fixed `quotas`, beside the general family that has its levels.
-pub(crate) fn quotas(quotas: Vec<f64>, general: Arc<dyn Family>) -> Arc<dyn Family> {
-    let exact =
+/// Defines the quotas βᵢ by the `exposures` as they were given.
+pub(super) fn write_quotas(mathematics: &mut Mathematics, exposures: &[f64]) {
+    mathematics.vector("e_i", "the exposure", exposures.to_vec());
+    mathematics.define(&["beta_i = e_i/sum(j, e_j)"]);
+}
+
+/// Example 4.1: Hᵢ(s) = μᵢ + βᵢ (s − μ_S), beside a family that may have its levels.
+fn by_exposures(exposures: Vec<f64>, general: Arc<dyn Family>) -> Option<Arc<dyn Family>> {
+    let pool =
         general.facts().pool.as_ref().filter(|pool| pool.plain_engine() == general.facts().engine);
-    let Some(Ok((intercepts, centre))) = exact.map(Evaluator::means) else { return general };
-    explicit(Quota { centre, intercepts, slopes: quotas }, general)
+    let (intercepts, centre) = pool?.means().ok()?;
+    let slopes = require::proportions("exposures", &exposures).ok()?;
+    let write = move |mathematics: &mut Mathematics| {
+        mathematics.shares("mu_i + beta_i*(s - mu_S)");
+        write_quotas(mathematics, &exposures);
+    };
+    Some(explicit(Quota { centre, intercepts, slopes }, write, general))
+}
+
+/// The squared penalty with fixed `exposures`.
+pub(crate) fn quotas(exposures: Vec<f64>, general: Arc<dyn Family>) -> Arc<dyn Family> {
+    by_exposures(exposures, general.clone()).unwrap_or(general)
 }
 
 /// A rule that needs only the members' means, and has no level.
@@ -115,21 +135,16 @@ impl Family for OnMeans {
     }
 }
 
-fn on_means(
-    pool: &Evaluator,
-    form: Quota,
-    quotas: Option<Vec<f64>>,
-    means: Vec<f64>,
-) -> Arc<dyn Family> {
+fn on_means(pool: &Evaluator, quotas: Option<Vec<f64>>, means: Vec<f64>) -> Arc<dyn Family> {
     let facts = Facts { has_objectives: quotas.is_some(), ..Facts::on(pool, pool.plain_engine()) };
-    explicit(form, Arc::new(OnMeans { quotas, means, facts }))
+    Arc::new(OnMeans { quotas, means, facts })
 }
 
-/// Example 4.1: Hᵢ(s) = μᵢ + βᵢ (s − μ_S).
-pub fn squared(pool: &Evaluator, quotas: Vec<f64>) -> Result<Arc<dyn Family>> {
-    let (means, centre) = pool.means()?;
-    let form = Quota { centre, intercepts: means.clone(), slopes: quotas.clone() };
-    Ok(on_means(pool, form, Some(quotas), means))
+/// The quota rule, for `exposures` that can be scaled to add up to 1.
+pub fn squared(pool: &Evaluator, exposures: Vec<f64>) -> Result<Arc<dyn Family>> {
+    require::length("exposures", exposures.len(), pool.model().members())?;
+    require::proportions("exposures", &exposures)?;
+    Ok(quotas(exposures.clone(), on_means(pool, Some(exposures), pool.means()?.0)))
 }
 
 /// Example 3.1: Hᵢ(s) = s μᵢ / μ_S.
@@ -142,10 +157,6 @@ pub fn proportional(pool: &Evaluator) -> Result<Arc<dyn Family>> {
         ));
     }
     let slopes = means.iter().map(|own| own / mean).collect();
-    Ok(on_means(
-        pool,
-        Quota { centre: 0.0, intercepts: vec![0.0; means.len()], slopes },
-        None,
-        means,
-    ))
+    let form = Quota { centre: 0.0, intercepts: vec![0.0; means.len()], slopes };
+    Ok(explicit(form, |mathematics| mathematics.shares("mu_i/mu_S*s"), on_means(pool, None, means)))
 }

@@ -1,5 +1,6 @@
 //! The commands.
 
+mod between;
 mod check;
 mod compare;
 mod describe;
@@ -19,18 +20,26 @@ use crate::output::{self, print, say};
 
 pub(crate) fn run(command: Command) -> Result {
     match command {
-        Command::Share { totals, style, source } => {
+        Command::Share { totals, slopes, style, source } => {
             let (totals, session) = (source.totals(&totals)?, source.open()?);
-            share::write(&session, &session.rule()?.share_each(&totals)?, "share", style.format)
+            let rule = session.rule()?;
+            let sharings = rule.share_each(&totals)?;
+            let slopes = rule.slopes_each(if slopes { &totals } else { &[] })?;
+            share::write(&session, &sharings, &slopes, "share", style.format)
         }
-        Command::Allocate { level, style, source } => {
+        Command::Allocate { between: Some(ends), style, source, .. } => {
+            between::run(&source.open()?, [ends[0], ends[1]], style.format)
+        }
+        Command::Allocate { level, style, source, .. } => {
             let session = source.open()?;
             let rule = session.rule()?;
             let capitals: Vec<_> =
                 level.iter().map(|&level| rule.allocate(level)).collect::<Result<_, _>>()?;
-            share::write(&session, &capitals, "capital", style.format)
+            share::write(&session, &capitals, &[], "capital", style.format)
         }
-        Command::Formula { notation, symbols, source } => formula(&source, notation, symbols),
+        Command::Formula { notation, symbols, digits, source } => {
+            formula(&source, notation, symbols, digits)
+        }
         Command::Validate { totals, style, source } => {
             validate::run(&source.totals(&totals)?, &source.open()?, style.format)
         }
@@ -48,7 +57,11 @@ pub(crate) fn run(command: Command) -> Result {
     }
 }
 
-fn formula(source: &Source, language: Language, symbols: bool) -> Result {
+fn formula(source: &Source, language: Language, symbols: bool, digits: Option<u8>) -> Result {
+    if digits.is_some() && !matches!(language, Language::Text | Language::Latex) {
+        let problem = "`--digits` is for text and LaTeX; a formula that computes keeps every digit";
+        return Err(Failure::Refused(problem.into()));
+    }
     let session = source.open()?;
     let rule = induce(&session.pool, session.spec()?)?;
     let formula = rule.formula().filter(|_| rule.engine() != Engine::Simulation).ok_or_else(|| {
@@ -60,7 +73,10 @@ fn formula(source: &Source, language: Language, symbols: bool) -> Result {
         Language::Latex => Notation::Latex,
         Language::Python => Notation::Python,
         Language::Spreadsheet => Notation::Spreadsheet,
+        Language::Sympy => Notation::Sympy,
     };
+    let formula =
+        digits.into_iter().fold(formula, |formula, digits| formula.with_digits(digits.into()));
     print(if symbols { formula.in_symbols() } else { formula }.print(notation)?)
 }
 

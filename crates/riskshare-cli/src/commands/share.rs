@@ -1,7 +1,7 @@
 //! Writing shares and capitals.
 
 use rayon::prelude::*;
-use riskshare::Sharing;
+use riskshare::{Sharing, Slopes};
 use riskshare_numerics::{brief, decimals, show};
 use serde_json::json;
 
@@ -72,7 +72,14 @@ pub(super) fn heading(session: &Session, sharing: &Sharing) -> String {
     )
 }
 
-pub(super) fn write(session: &Session, sharings: &[Sharing], what: &str, format: Format) -> Result {
+/// `slopes` has an entry for each sharing, or none.
+pub(super) fn write(
+    session: &Session,
+    sharings: &[Sharing],
+    slopes: &[Slopes],
+    what: &str,
+    format: Format,
+) -> Result {
     warn(sharings.iter());
     let Some(first) = sharings.first() else { return Ok(()) };
     match format {
@@ -81,16 +88,20 @@ pub(super) fn write(session: &Session, sharings: &[Sharing], what: &str, format:
             print(
                 sharings
                     .iter()
-                    .map(|sharing| table(session, &means, sharing, what))
+                    .enumerate()
+                    .map(|(k, sharing)| table(session, &means, sharing, slopes.get(k), what))
                     .collect::<Vec<_>>()
                     .join("\n"),
             )
         }
         Format::Table => {
-            let (mut grid, places) =
-                (Grid::new(header(session, first)), decimals(sharings.iter().map(Sharing::total)));
-            for sharing in sharings {
+            let (mut grid, places) = (
+                Grid::new(header(session, first, slopes.first())),
+                decimals(sharings.iter().map(Sharing::total)),
+            );
+            for (k, sharing) in sharings.iter().enumerate() {
                 let rest = numbers(sharing).map(|value| number(value, places));
+                let rest = rest.chain(slope_numbers(slopes.get(k)).map(|value| number(value, 6)));
                 grid.push(
                     [number(sharing.total(), places), number(level(sharing), 6)]
                         .into_iter()
@@ -101,18 +112,18 @@ pub(super) fn write(session: &Session, sharings: &[Sharing], what: &str, format:
         }
         Format::Csv => {
             print(
-                header(session, first)
+                header(session, first, slopes.first())
                     .iter()
                     .map(|name| csv_text(name))
                     .collect::<Vec<_>>()
                     .join(",")
                     + "\n",
             )?;
-            rows(sharings, |_, sharing, out| {
+            rows(sharings, |k, sharing, out| {
                 push(out, "", [sharing.total()]);
                 out.push(',');
                 push(out, "", level(sharing));
-                push(out, ",", numbers(sharing));
+                push(out, ",", numbers(sharing).chain(slope_numbers(slopes.get(k))));
                 out.push('\n');
             })
         }
@@ -120,18 +131,29 @@ pub(super) fn write(session: &Session, sharings: &[Sharing], what: &str, format:
             let head = json!({"rule": session.options.name(), "engine": first.engine().to_string(), "members": session.names()});
             let head = output::json(&head);
             print(format!("{},\"results\":[", &head[..head.len() - 1]))?;
-            rows(sharings, json_row)?;
+            rows(sharings, |k, sharing, out| json_row(k, sharing, slopes.get(k), out))?;
             print("\n]}\n")
         }
     }
 }
 
-fn header(session: &Session, sharing: &Sharing) -> Vec<String> {
+fn header(session: &Session, sharing: &Sharing, slopes: Option<&Slopes>) -> Vec<String> {
     let mut header = [&["total".into(), "level".into()], session.names()].concat();
     let names = session.names().iter().filter(|_| sharing.standard_errors().is_some());
     header.extend(names.map(|name| format!("standard error of {name}")));
     header.extend(sharing.error_estimate().map(|_| "error_estimate".into()));
+    let errors = slopes.and_then(|slopes| slopes.standard_errors.as_ref());
+    for what in slopes.map(|_| "slope").into_iter().chain(errors.map(|_| "standard error of slope"))
+    {
+        header.extend(session.names().iter().map(|name| format!("{what} of {name}")));
+    }
     header
+}
+
+/// The slopes and their errors, in the order of the header.
+fn slope_numbers(slopes: Option<&Slopes>) -> impl Iterator<Item = f64> {
+    let both = slopes.into_iter().flat_map(|own| [Some(&own.slopes), own.standard_errors.as_ref()]);
+    both.flatten().flatten().copied()
 }
 
 /// The shares and their errors, in the order of the header.
@@ -140,13 +162,22 @@ fn numbers(sharing: &Sharing) -> impl Iterator<Item = f64> {
     sharing.shares().iter().chain(errors).copied().chain(sharing.error_estimate())
 }
 
-fn table(session: &Session, means: &[f64], sharing: &Sharing, what: &str) -> String {
+fn table(
+    session: &Session,
+    means: &[f64],
+    sharing: &Sharing,
+    slopes: Option<&Slopes>,
+    what: &str,
+) -> String {
+    let slope_errors = slopes.and_then(|slopes| slopes.standard_errors.as_ref());
     let (total, errors) = (sharing.total(), sharing.standard_errors());
     let places = decimals(sharing.shares().iter().copied().chain([total]));
     let mut grid = Grid::new(
         ["member", "expected loss", what, "% of total"]
             .into_iter()
-            .chain(errors.map(|_| "standard error")),
+            .chain(errors.map(|_| "standard error"))
+            .chain(slopes.map(|_| "slope"))
+            .chain(slope_errors.map(|_| "standard error of slope")),
     );
     let row = |name: &str, mean: f64, share: f64| {
         let percent = Some(100.0 * share / total).filter(|percent| percent.is_finite());
@@ -161,7 +192,9 @@ fn table(session: &Session, means: &[f64], sharing: &Sharing, what: &str) -> Str
         grid.push(
             row(name, means[i], share)
                 .into_iter()
-                .chain(errors.map(|errors| number(errors[i], places))),
+                .chain(errors.map(|errors| number(errors[i], places)))
+                .chain(slopes.map(|slopes| number(slopes.slopes[i], 6)))
+                .chain(slope_errors.map(|errors| number(errors[i], 6))),
         );
     }
     grid.push(row("total", riskshare_numerics::sum(means.iter().copied()), total));
@@ -177,7 +210,7 @@ fn push(out: &mut String, first: &str, values: impl IntoIterator<Item = f64>) {
     }
 }
 
-fn json_row(index: usize, sharing: &Sharing, out: &mut String) {
+fn json_row(index: usize, sharing: &Sharing, slopes: Option<&Slopes>, out: &mut String) {
     push(out, if index == 0 { "\n{\"total\":" } else { ",\n{\"total\":" }, [sharing.total()]);
     match level(sharing) {
         None => out.push_str(",\"level\":null"),
@@ -186,6 +219,11 @@ fn json_row(index: usize, sharing: &Sharing, out: &mut String) {
     for (key, values) in [
         (",\"shares\":[", Some(sharing.shares())),
         (",\"standard_errors\":[", sharing.standard_errors()),
+        (",\"slopes\":[", slopes.map(|slopes| &*slopes.slopes)),
+        (
+            ",\"slope_standard_errors\":[",
+            slopes.and_then(|slopes| slopes.standard_errors.as_deref()),
+        ),
     ] {
         if let Some(values) = values {
             push(out, key, values.iter().copied());

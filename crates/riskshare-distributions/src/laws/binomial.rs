@@ -7,7 +7,7 @@ use riskshare_numerics::{Probability, special};
 use super::{LARGEST_COUNT, is_count};
 use crate::catalogue::{Key, Named, Signature};
 use crate::closed::Closed;
-use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, require};
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, Written, require};
 
 pub(super) const NAMED: Named = Named {
     name: "binomial",
@@ -112,6 +112,23 @@ impl Law for Binomial {
 }
 
 impl ClosedForms for Closed<'_, Binomial> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [
+                ("n", "the number of trials", self.trials),
+                ("p", "the probability of a success", self.probability),
+            ],
+            &[
+                "mu = n*p",
+                "w = 1 - p + p*exp(t)",
+                "psi = n*ln(w)",
+                "m = n*p*exp(t)/w",
+                "v = m*(1 - p)/w",
+            ],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

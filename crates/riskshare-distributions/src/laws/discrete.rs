@@ -3,7 +3,7 @@ use riskshare_numerics::Probability;
 
 use crate::catalogue::{Key, Named, Signature};
 use crate::closed::Closed;
-use crate::{ClosedForms, Law, Result, Values, require};
+use crate::{ClosedForms, Law, Result, Values, Written, require};
 
 pub(super) const NAMED: Named = Named {
     name: "discrete",
@@ -107,6 +107,27 @@ impl Law for Discrete {
 }
 
 impl ClosedForms for Closed<'_, Discrete> {
+    fn written(&self) -> Option<Written> {
+        let lists = vec![
+            ("x_l", "a value", self.values.clone()),
+            ("p_l", "its probability", self.masses.clone()),
+        ];
+        Some(Written {
+            lists,
+            ..Written::new(
+                NAMED.name,
+                [],
+                &[
+                    "mu = sum(l, p_l*x_l)",
+                    "w = sum(l, p_l*exp(t*x_l))",
+                    "psi = ln(w)",
+                    "m = sum(l, p_l*x_l*exp(t*x_l))/w",
+                    "v = sum(l, p_l*(x_l - m)^2*exp(t*x_l))/w",
+                ],
+            )
+        })
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

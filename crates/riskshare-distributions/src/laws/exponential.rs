@@ -3,7 +3,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::{Gamma, HALF_LINE};
 use crate::closed::Closed;
-use crate::{ClosedForms, Convolution, Law, Result, require};
+use crate::{ClosedForms, Convolution, Law, Result, Written, require};
 
 named!("exponential": Exponential::new(mean));
 
@@ -70,6 +70,21 @@ impl Law for Exponential {
 }
 
 impl ClosedForms for Closed<'_, Exponential> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("mu", "the mean", self.mean)],
+            &[
+                "alpha = 1",
+                "tau = mu",
+                "psi = -ln(1 - mu*t)",
+                "m = mu/(1 - mu*t)",
+                "v = m^2",
+                "q = -mu*ln(Phi(-z))",
+            ],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

@@ -6,7 +6,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::closed::Closed;
-use crate::{ClosedForms, Convolution, Divisible, Law, Result, require};
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Written, require};
 
 named!("gamma": Gamma::new(shape, scale) | Gamma::from_mean_cv(mean, cv));
 
@@ -120,6 +120,20 @@ impl Law for Gamma {
 }
 
 impl ClosedForms for Closed<'_, Gamma> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("alpha", "the shape", self.shape), ("tau", "the scale", self.scale)],
+            &[
+                "mu = alpha*tau",
+                "psi = -alpha*ln(1 - tau*t)",
+                "m = alpha*tau/(1 - tau*t)",
+                "v = m^2/alpha",
+                "q = tau*G(alpha, Phi(z))",
+            ],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

@@ -6,7 +6,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::closed::Closed;
-use crate::{ClosedForms, Convolution, Divisible, Law, Result, require};
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Written, require};
 
 named!("inverse-gaussian": InverseGaussian::new(mean, shape));
 
@@ -101,6 +101,14 @@ impl Law for InverseGaussian {
 }
 
 impl ClosedForms for Closed<'_, InverseGaussian> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("mu", "the mean", self.mean), ("alpha", "the shape", self.shape)],
+            &["m = mu/sqrt(1 - 2*mu^2*t/alpha)", "psi = alpha*(1/mu - 1/m)", "v = m^3/alpha"],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

@@ -3,7 +3,7 @@ use riskshare_numerics::Probability;
 
 use super::REALS;
 use crate::closed::Closed;
-use crate::{ClosedForms, Law, Result, require};
+use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("laplace": Laplace::new(mean, scale));
 
@@ -90,6 +90,19 @@ impl Law for Laplace {
 }
 
 impl ClosedForms for Closed<'_, Laplace> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("mu", "the mean", self.mean), ("tau", "the scale", self.scale)],
+            &[
+                "w = 1 - tau^2*t^2",
+                "psi = mu*t - ln(w)",
+                "m = mu + 2*tau^2*t/w",
+                "v = 2*tau^2*(2 - w)/w^2",
+            ],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

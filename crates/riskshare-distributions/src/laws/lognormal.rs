@@ -4,7 +4,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::closed::Closed;
-use crate::{ClosedForms, Law, Result, require};
+use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("lognormal": LogNormal::new(meanlog, sdlog) | LogNormal::from_mean_cv(mean, cv));
 
@@ -93,6 +93,17 @@ impl Law for LogNormal {
 }
 
 impl ClosedForms for Closed<'_, LogNormal> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [
+                ("xi", "the mean of the logarithm", self.meanlog),
+                ("sigma", "the standard deviation of the logarithm", self.sdlog),
+            ],
+            &["mu = exp(xi + sigma^2/2)", "q = exp(xi + sigma*z)"],
+        ))
+    }
+
     fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
         Some(self.at_probit(z))
     }

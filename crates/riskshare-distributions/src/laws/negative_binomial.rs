@@ -6,7 +6,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::{HALF_LINE, count_mean, is_count};
 use crate::closed::Closed;
-use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, require};
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, Written, require};
 
 named!("negative-binomial": NegativeBinomial::new(size, mean));
 
@@ -99,6 +99,19 @@ impl Law for NegativeBinomial {
 }
 
 impl ClosedForms for Closed<'_, NegativeBinomial> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("alpha", "the size", self.size), ("mu", "the mean", self.mean)],
+            &[
+                "w = 1 - mu*(exp(t) - 1)/alpha",
+                "psi = -alpha*ln(w)",
+                "m = mu*exp(t)/w",
+                "v = m + m^2/alpha",
+            ],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

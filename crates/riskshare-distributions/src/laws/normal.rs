@@ -4,7 +4,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::REALS;
 use crate::closed::Closed;
-use crate::{ClosedForms, Convolution, Law, Result, require};
+use crate::{ClosedForms, Convolution, Law, Result, Written, require};
 
 named!("normal": Normal::new(mean, sd));
 
@@ -87,6 +87,19 @@ impl Law for Normal {
 }
 
 impl ClosedForms for Closed<'_, Normal> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("mu", "the mean", self.mean), ("sigma", "the standard deviation", self.sd)],
+            &[
+                "psi = mu*t + sigma^2*t^2/2",
+                "m = mu + sigma^2*t",
+                "v = sigma^2",
+                "q = mu + sigma*z",
+            ],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

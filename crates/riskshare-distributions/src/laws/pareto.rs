@@ -3,7 +3,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::closed::Closed;
-use crate::{ClosedForms, Law, Result, require};
+use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("pareto": Pareto::new(shape, scale));
 
@@ -83,6 +83,14 @@ impl Law for Pareto {
 }
 
 impl ClosedForms for Closed<'_, Pareto> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("alpha", "the shape", self.shape), ("tau", "the scale", self.scale)],
+            &["mu = tau/(alpha - 1)", "q = tau*(Phi(-z)^(-1/alpha) - 1)"],
+        ))
+    }
+
     fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
         Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
     }

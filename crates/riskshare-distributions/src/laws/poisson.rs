@@ -6,7 +6,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::{HALF_LINE, REALS, count_mean, is_count};
 use crate::closed::Closed;
-use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values};
+use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, Written};
 
 named!("poisson": Poisson::new(mean));
 
@@ -80,6 +80,14 @@ impl Law for Poisson {
 }
 
 impl ClosedForms for Closed<'_, Poisson> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("mu", "the mean", self.mean)],
+            &["psi = mu*(exp(t) - 1)", "m = mu*exp(t)", "v = m"],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

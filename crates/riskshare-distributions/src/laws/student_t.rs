@@ -2,7 +2,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::REALS;
 use crate::closed::Closed;
-use crate::{ClosedForms, Law, Result, require};
+use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("student-t": StudentT::new(mean, scale, dof));
 
@@ -76,4 +76,8 @@ impl Law for StudentT {
     closed_forms!();
 }
 
-impl ClosedForms for Closed<'_, StudentT> {}
+impl ClosedForms for Closed<'_, StudentT> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(NAMED.name, [("mu", "the mean", self.mean)], &[]))
+    }
+}

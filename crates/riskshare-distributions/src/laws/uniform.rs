@@ -2,7 +2,7 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::Probability;
 
 use crate::closed::Closed;
-use crate::{ClosedForms, Law, Result, require};
+use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("uniform": Uniform::new(min, max));
 
@@ -113,6 +113,21 @@ impl Law for Uniform {
 }
 
 impl ClosedForms for Closed<'_, Uniform> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("a", "the least loss", self.min), ("b", "the largest loss", self.max)],
+            &[
+                "mu = (a + b)/2",
+                "w = exp(b*t) - exp(a*t)",
+                "psi = nonzero(t, ln(w/((b - a)*t)), 0)",
+                "m = nonzero(t, (b*exp(b*t) - a*exp(a*t))/w - 1/t, mu)",
+                "v = nonzero(t, 1/t^2 - (b - a)^2*exp((a + b)*t)/w^2, (b - a)^2/12)",
+                "q = a + (b - a)*Phi(z)",
+            ],
+        ))
+    }
+
     fn cumulant_formula<'a>(&self, t: Term<'a>) -> Option<[Term<'a>; 3]> {
         Some(self.cumulants(t))
     }

@@ -3,7 +3,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::closed::Closed;
-use crate::{ClosedForms, Law, Result, require};
+use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("weibull": Weibull::new(shape, scale));
 
@@ -102,6 +102,14 @@ impl Law for Weibull {
 }
 
 impl ClosedForms for Closed<'_, Weibull> {
+    fn written(&self) -> Option<Written> {
+        Some(Written::new(
+            NAMED.name,
+            [("alpha", "the shape", self.shape), ("tau", "the scale", self.scale)],
+            &["mu = tau*Gamma(1 + 1/alpha)", "q = tau*(-ln(Phi(-z)))^(1/alpha)"],
+        ))
+    }
+
     fn quantile_formula<'a>(&self, z: Term<'a>) -> Option<Term<'a>> {
         Some(self.at_hazard(-(-z).map(Function::LnNormalCdf)))
     }

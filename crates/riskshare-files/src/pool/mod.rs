@@ -1,15 +1,15 @@
 //! Pool files.
 
+mod joint;
 mod laws;
 mod members;
 mod value;
 
 use std::path::{Path, PathBuf};
 
-use riskshare::nalgebra::DVector;
-use riskshare::{Generator, Loss, Model, RuleSpec};
+use riskshare::{Loss, Model, RuleSpec};
 use riskshare_distributions::limits::{self, Limit};
-use riskshare_distributions::{Elliptical, require};
+use riskshare_distributions::require;
 
 use self::value::{Content, Value};
 use crate::error::{FileError, Result};
@@ -104,8 +104,17 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn model(&mut self, table: &Value) -> Result<Model> {
-        const TYPES: [&str; 7] =
-            ["normal", "laplace", "student-t", "independent", "factors", "copula", "scenarios"];
+        const TYPES: [&str; 9] = [
+            "normal",
+            "laplace",
+            "student-t",
+            "normal-mixture",
+            "hyperbolic",
+            "independent",
+            "factors",
+            "copula",
+            "scenarios",
+        ];
         let kind = table.choice("type", &TYPES)?;
         if kind != "scenarios" && (self.options.columns.is_some() || self.options.weight.is_some())
         {
@@ -122,7 +131,9 @@ impl Reader<'_> {
                     table.need("factors")?.list(|factor| laws::loss(factor, &["name"]))?;
                 table.locate(Model::factors(factors, table.need("loadings")?.matrix()?))?
             }
-            _ => elliptical(table, kind)?,
+            "normal-mixture" => joint::normal_mixture(table)?,
+            "hyperbolic" => joint::hyperbolic(table)?,
+            _ => joint::elliptical(table, kind)?,
         };
         match table.optional("names", Value::texts)? {
             Some(names) => table.locate(model.with_names(names)),
@@ -220,34 +231,4 @@ impl Reader<'_> {
             model.and_then(|model| model.with_names(named.into_iter().map(|member| member.0))),
         )
     }
-}
-
-fn elliptical(table: &Value, kind: &str) -> Result<Model> {
-    let own: &[&str] = if kind == "student-t" { &["dof", "scale"] } else { &[] };
-    table.allow(&[&["type", "names", "mean", "covariance", "sd", "correlation"], own])?;
-    let mean = DVector::from_vec(table.need("mean")?.numbers()?);
-    let mut matrix = match ["covariance", "scale", "sd", "correlation"].map(|key| table.get(key)) {
-        [Some(matrix), None, None, None] | [None, Some(matrix), None, None] => matrix.matrix()?,
-        [None, None, Some(sd), _] => {
-            let sd = sd.numbers()?;
-            table.locate(require::length("sd", sd.len(), mean.len()))?;
-            table.locate(Elliptical::covariance(&sd, &laws::correlation(table, sd.len())?))?
-        }
-        _ => {
-            let scale = if own.is_empty() { "" } else { ", or `scale`" };
-            return Err(table.error(format_args!(
-                "needs exactly one of `covariance`, or `sd` with `correlation`{scale}"
-            )));
-        }
-    };
-    let generator = match kind {
-        "normal" => Generator::Normal,
-        "laplace" => Generator::Laplace,
-        _ => Generator::StudentT(table.need("dof")?.number()?),
-    };
-    if let (Generator::StudentT(dof), None) = (&generator, table.get("scale")) {
-        let required = "above 2 for a covariance to exist (between 1 and 2, give `scale` instead)";
-        matrix *= 1.0 - 2.0 / table.locate(require::that("dof", *dof, *dof > 2.0, required))?;
-    }
-    table.locate(Model::elliptical(generator, mean, matrix))
 }

@@ -16,7 +16,7 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CostOfCapital;
 
-family!(CostOfCapital, |level| Discount(level));
+family!(CostOfCapital, "theta + (1 - theta)*p", |level| Discount(level));
 
 struct Discount(Probability);
 

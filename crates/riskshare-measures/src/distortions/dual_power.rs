@@ -17,4 +17,6 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct DualPower;
 
-family!(DualPower, |level| Dual(Box::new(Exponent(odds_of(level)))));
+family!(DualPower, "1 - (1 - p)^(theta/(1 - theta))", |level| Dual(Box::new(Exponent(odds_of(
+    level
+)))));

@@ -11,9 +11,9 @@ macro_rules! distortions {
     };
 }
 
-/// Implements `Distortion` for a family, from its curve at a level.
+/// Implements `Distortion` for a family, from its mathematics and its curve at a level.
 macro_rules! family {
-    ($family:ident, |$level:ident| $curve:expr) => {
+    ($family:ident, $written:literal, |$level:ident| $curve:expr) => {
         impl crate::Distortion for $family {
             fn distort(&self, $level: Probability, survival: Probability) -> Probability {
                 crate::curve::apply(&$curve, survival)
@@ -21,6 +21,10 @@ macro_rules! family {
 
             fn curve(&self, $level: Probability) -> Option<Box<dyn crate::Curve>> {
                 Some(Box::new($curve))
+            }
+
+            fn written(&self) -> Option<String> {
+                Some($written.into())
             }
         }
     };

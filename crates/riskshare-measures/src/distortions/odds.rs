@@ -15,7 +15,10 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Odds;
 
-family!(Odds, |level| Ratio { logit: level.logit(), odds: odds_of(level) });
+family!(Odds, "theta*p/(theta*p + (1 - theta)*(1 - p))", |level| Ratio {
+    logit: level.logit(),
+    odds: odds_of(level)
+});
 
 struct Ratio {
     logit: f64,
@@ -35,6 +38,11 @@ impl Curve for Ratio {
         let (raised, rest) =
             (self.odds * point.survival.value(), point.survival.complement().value());
         [raised, rest].map(|part| part / (raised + rest))
+    }
+
+    fn motion(&self, point: &Point) -> Option<[f64; 2]> {
+        let value = self.value(point.survival);
+        Some([value.ln() + value.complement().ln(), value.complement().value() - value.value()])
     }
 
     /// D′ = D (1 − D) / (p (1 − p)).

@@ -16,7 +16,7 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Power;
 
-family!(Power, |level| Exponent(odds_of(level.complement())));
+family!(Power, "p^((1 - theta)/theta)", |level| Exponent(odds_of(level.complement())));
 
 /// p^exponent.
 pub(super) struct Exponent(pub(super) f64);
@@ -43,6 +43,11 @@ impl Curve for Exponent {
 
     fn ln_slope(&self, point: &Point) -> f64 {
         self.0.ln() + (self.0 - 1.0) * point.logs[0]
+    }
+
+    fn motion(&self, point: &Point) -> Option<[f64; 2]> {
+        let ln_value = self.0 * point.logs[0];
+        Some([self.0.ln() + point.survival.log_log() + ln_value, -1.0 - ln_value])
     }
 
     fn diverges(&self, index: f64, side: Side) -> bool {

@@ -16,7 +16,7 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tvar;
 
-family!(Tvar, |level| Above(level));
+family!(Tvar, "min(1, p/(1 - theta))", |level| Above(level));
 
 /// Equal weight on the quantiles above a level.
 struct Above(Probability);

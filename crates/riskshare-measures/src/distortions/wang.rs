@@ -1,6 +1,6 @@
 use riskshare_distributions::{Law, Side, closed_forms};
 use riskshare_numerics::Probability;
-use riskshare_numerics::special::normal_cdf;
+use riskshare_numerics::special::{LN_SQRT_TAU, normal_cdf, normal_hazard};
 
 use crate::{Curve, Named, Point, Spectrum};
 
@@ -16,7 +16,7 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Wang;
 
-family!(Wang, |level| Shift(level.probit()));
+family!(Wang, "Phi(probit(p) + probit(theta))", |level| Shift(level.probit()));
 
 /// Φ(Φ⁻¹(p) + shift).
 struct Shift(f64);
@@ -38,6 +38,13 @@ impl Curve for Shift {
 
     fn ln_slope(&self, point: &Point) -> f64 {
         -self.0 * (point.probit + 0.5 * self.0)
+    }
+
+    fn motion(&self, point: &Point) -> Option<[f64; 2]> {
+        // The shift moves by θ(1 − θ)/φ(shift) for each unit of the logit.
+        let (z, pace) =
+            (point.probit + self.0, normal_cdf(self.0.abs()) / normal_hazard(self.0.abs()));
+        Some([pace.ln() - 0.5 * z * z - LN_SQRT_TAU, -z * pace])
     }
 
     /// The shift changes a tail by less than any power, so it decides only at the index 1.

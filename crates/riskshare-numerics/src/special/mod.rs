@@ -1,6 +1,11 @@
 //! Special functions. Every other crate calls them through here, so a source is swapped in one
 //! place. `docs/accuracy.md` gives the measured errors.
 
+mod bessel;
+mod kummer;
+
+pub use self::bessel::{bessel_ratio, ln_bessel};
+pub use self::kummer::{kummer, kummer_ratio, kummer_ratio_slope, kummer_terms};
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI, LN_2, TAU};
 
 use crate::Probability;
@@ -260,11 +265,16 @@ pub fn student_tail_mean(dof: f64, z: f64) -> f64 {
     if z == f64::NEG_INFINITY {
         return 0.0;
     }
-    let survival = student_cdf(dof, -z);
-    if survival.value() < 1e-30 {
-        let fraction = beta_fraction(0.5 * dof, 0.5, dof / (dof + z * z));
-        return (z + dof / z) * dof / (dof - 1.0) / fraction;
+
+    if z > 2.5 {
+        // Gauss's continued fraction for ₂F₁(½, 1; ν/2 + 1; −ν/z²), whose terms are all positive.
+        let term = |n: f64| {
+            n * (dof + n - 1.0) / (dof + 2.0 * n - 2.0) * (dof / (dof + 2.0 * n)) / (z * z)
+        };
+        let depth = if z > 8.0 { 24 } else { 72 };
+        let fraction = (1..=depth).rev().fold(1.0, |rest, n| 1.0 + term(f64::from(n)) / rest);
+        return z * dof / (dof - 1.0) * fraction;
     }
     let ln_spread = 2.0 * z.hypot(dof.sqrt()).ln();
-    (ln_spread + ln_student_density(dof, z) - survival.ln()).exp() / (dof - 1.0)
+    (ln_spread + ln_student_density(dof, z) - student_cdf(dof, -z).ln()).exp() / (dof - 1.0)
 }

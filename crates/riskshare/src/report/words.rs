@@ -21,6 +21,7 @@ pub(super) fn pool(pool: &Pool) -> String {
             "come from {} independent causes, which they may have in common",
             joint.losses().len()
         ),
+        Joint::Solved(joint) => format!("follow a joint {} law", joint.name()),
         Joint::Copula(..) => {
             "each have a law of their own, and are tied together by a copula".into()
         }

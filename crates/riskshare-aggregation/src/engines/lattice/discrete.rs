@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use riskshare_distributions::limits::LATTICE_POINTS;
-use riskshare_distributions::{Anatomy, Cumulant, Error, Loss, Result};
+use riskshare_distributions::{Cumulant, Error, Result};
 
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::sort::first_not;
@@ -14,7 +14,7 @@ use riskshare_numerics::{Probability, show, sum};
 use super::series::{Mesh, Series};
 use super::window::{Window, reflected};
 use super::{CLEAR, LOWEST_FLOOR, Parts};
-use crate::profile::tails::least_positive;
+use crate::profile::tails::least_claim;
 use crate::profile::{DEPTHS, truncated};
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
 
@@ -208,17 +208,6 @@ impl Tier {
             }
         };
         (0..first_not(1..masses.len(), |k| tail(k).ln() < faint)).map(|k| masses[outward(k)]).sum()
-    }
-}
-
-/// A lower bound on a loss's positive values.
-fn least_claim(loss: &Loss) -> f64 {
-    match loss.parts() {
-        (frequency, Some(claim)) if claim.support()[0] > 0.0 => {
-            least_positive(frequency) * least_claim(claim)
-        }
-        (_, Some(claim)) => least_claim(claim),
-        (law, None) => least_positive(law),
     }
 }
 

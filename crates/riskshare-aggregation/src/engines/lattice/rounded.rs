@@ -108,6 +108,13 @@ impl Profile for Rounded {
         Ok(Average { error: fine.error + 2.0 * gap.max((fine.mean - coarse.mean).abs()), ..fine })
     }
 
+    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
+        let (point, [low, high]) = (self.fine.nearest(total), self.support());
+        let [below, through] = [-0.5, 0.5].map(|half| self.fine.cdf(point + half * self.step));
+        let width = (point + 0.5 * self.step).min(high) - (point - 0.5 * self.step).max(low);
+        Ok(Some(through?.ln_minus(below?) - width.ln()).filter(|_| self.has_density))
+    }
+
     fn slack(&self, total: f64) -> f64 {
         self.fine.slack(total)
     }

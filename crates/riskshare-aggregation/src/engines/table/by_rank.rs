@@ -10,10 +10,11 @@ use riskshare_distributions::{Result, limits};
 use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::Probability;
 use riskshare_numerics::chebyshev::{POINTS, nodes_on};
-use riskshare_numerics::kernels::{add_multiple, combine_rows, dot};
+use riskshare_numerics::kernels::{add_multiple, combine_rows, dot, exp_below_largest};
 
 use super::Table;
 use super::panels::{compress, graded, split_last};
+use crate::Rate;
 
 /// With 16 nodes, a function that is singular only at 0 and 1 is then matched to 10⁻¹⁶.
 const RATIO: f64 = 1.5;
@@ -77,6 +78,21 @@ impl ByRank {
         let survival =
             |p| if tail == 1 { Probability::new(p) } else { Probability::new(p).complement() };
         Ok((nodes_on(from[tail], to[tail]).map(survival).to_vec(), rows))
+    }
+
+    /// Σₖ ∂D(qₖ)/∂θ (κₖ₊₁ − κₖ).
+    pub(super) fn rate(&self, distortion: &Distorted, members: &mut [f64]) -> Rate {
+        let mut factors: Vec<f64> =
+            self.grid.iter().map(|point| distortion.rate(point)[0]).collect();
+        // Tied rows add nothing, and must not set the scale.
+        factors
+            .iter_mut()
+            .zip(&self.totals)
+            .filter(|pair| *pair.1 == 0.0)
+            .for_each(|pair| *pair.0 = f64::NEG_INFINITY);
+        let ln_scale = exp_below_largest(&mut factors);
+        combine_rows(members, &factors, &self.members);
+        Rate { ln_scale, total: dot(&factors, &self.totals) }
     }
 
     pub(super) fn mean(&self, distortion: &Distorted, means: Option<&mut [f64]>) -> f64 {

@@ -10,7 +10,7 @@ use riskshare_numerics::kernels::{combine_rows, dot, exp_below_largest};
 
 use super::Table;
 use super::panels::{compress, graded, split_last};
-use crate::{Average, Wanted};
+use crate::{Average, Rate, Wanted};
 
 /// Where exp(θv) is too steep for a panel this wide, it is negligible beside the end it favours.
 const RATIO: f64 = 1.25;
@@ -77,19 +77,39 @@ impl ByTotal {
         Ok(Some(Self { ends, offsets, masses, totals: weighted_totals, members }))
     }
 
-    pub(super) fn average(&self, level: f64, wanted: Wanted) -> Result<Average> {
+    /// The nodes' offsets from the end that `level` favours, their weights, and ln of the mean weight.
+    fn weigh(&self, level: f64) -> (&[f64], Vec<f64>, f64) {
         let side = usize::from(level > 0.0);
         let offsets = &self.offsets[side];
         let mut weights: Vec<f64> = offsets.iter().map(|offset| level * offset).collect();
         let largest = exp_below_largest(&mut weights);
         let whole = dot(&weights, &self.masses);
         weights.iter_mut().for_each(|weight| *weight /= whole);
+        (offsets, weights, level * self.ends[side] + largest + whole.ln())
+    }
+
+    /// The covariances with v.
+    pub(super) fn rate(&self, level: f64, members: &mut [f64]) -> Rate {
+        let (offsets, mut weights, _) = self.weigh(level);
+        let centre: f64 = weights
+            .iter()
+            .zip(offsets)
+            .zip(&self.masses)
+            .map(|((weight, offset), mass)| weight * offset * mass)
+            .sum();
+        weights.iter_mut().zip(offsets).for_each(|(weight, offset)| *weight *= offset - centre);
+        combine_rows(members, &weights, &self.members);
+        Rate { ln_scale: 0.0, total: dot(&weights, &self.totals) }
+    }
+
+    pub(super) fn average(&self, level: f64, wanted: Wanted) -> Result<Average> {
+        let (side, (offsets, weights, ln_weight)) = (usize::from(level > 0.0), self.weigh(level));
         let mean = dot(&weights, &self.totals);
         let deviations = offsets.iter().map(|offset| offset - (mean - self.ends[side]));
         wanted.fill(&weights, deviations, |weights, out| {
             combine_rows(out, weights, &self.members);
             Ok(())
         })?;
-        Ok(Average { mean, ln_weight: level * self.ends[side] + largest + whole.ln(), error: 0.0 })
+        Ok(Average { mean, ln_weight, error: 0.0 })
     }
 }

@@ -9,7 +9,7 @@ mod tail_means;
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 use riskshare_distributions::{Result, Scenarios, limits};
@@ -24,11 +24,15 @@ use self::sorted::Sorted;
 use self::tail_means::Blocks;
 pub use self::tail_means::TailMeans;
 use super::{Attempt, shared};
-use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Rows, Steps, Wanted};
+use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Rate, Rows, Steps, Wanted};
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
     let table = pool.table().transpose()?;
-    Some(shared(table.and_then(|table| Table::new(table, pool.plain_engine()))))
+    Some(shared(
+        table
+            .and_then(|table| Table::new(table, pool.plain_engine()))
+            .map(|table| Table { drawn: pool.is_drawn(), ..table }),
+    ))
 }
 
 /// The table compressed for the statistic of this name, unless that would not be exact.
@@ -37,6 +41,9 @@ type Compressed = (&'static str, Arc<Cache<Option<ByTotal>>>);
 /// A table with its rows in order of their totals. Tied rows all stand for their weighted mean.
 pub(crate) struct Table {
     engine: Engine,
+    /// Whether it is a sample of a law that is not discrete.
+    drawn: bool,
+    bandwidth: OnceLock<f64>,
     steps: Steps,
     /// `None` for one member's own law.
     rows: Option<Sorted>,
@@ -53,11 +60,24 @@ impl Table {
 
     fn with(steps: Steps, rows: Option<Sorted>, engine: Engine) -> Self {
         let (by_rank, by_total, blocks) = Default::default();
-        Self { engine, steps, rows, by_rank, by_total, blocks }
+        Self {
+            engine,
+            drawn: false,
+            bandwidth: OnceLock::new(),
+            steps,
+            rows,
+            by_rank,
+            by_total,
+            blocks,
+        }
     }
 
     /// Each member's own law.
-    pub(crate) fn columns(table: &Scenarios, engine: Engine) -> Result<Vec<Arc<dyn Profile>>> {
+    pub(crate) fn columns(
+        table: &Scenarios,
+        engine: Engine,
+        drawn: bool,
+    ) -> Result<Vec<Arc<dyn Profile>>> {
         let (members, weights) = (table.members(), table.weights());
         limits::ensure_memory(table.losses().len() * if weights.is_some() { 5 } else { 1 })?;
         let law = |column: Vec<f64>| -> Arc<dyn Profile> {
@@ -68,7 +88,7 @@ impl Table {
                     Steps::new(values, Some(order.iter().map(|&k| weights[k as usize]).collect()))
                 }
             };
-            Arc::new(Self::with(steps, None, engine))
+            Arc::new(Self { drawn, ..Self::with(steps, None, engine) })
         };
         // Up to a cache line of columns is copied out in each pass over the table.
         let width = members.div_ceil(rayon::current_num_threads()).min(8);
@@ -188,6 +208,35 @@ impl Profile for Table {
         self.plain(change, wanted)
     }
 
+    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
+        Ok(self.drawn.then(|| self.drawn_density(total)).flatten())
+    }
+
+    fn expected_at(&self, total: f64, means: &mut [f64]) -> Result<()> {
+        if !(self.drawn && total > self.support()[0]) {
+            return self.conditional_means(total, means).map(drop);
+        }
+        self.regress(total, self.bandwidth(), means);
+        Ok(())
+    }
+
+    fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
+        let rate = match (change, change.statistic()) {
+            (Change::Distortion(distortion), _) if distortion.spectrum() == Spectrum::Analytic => {
+                self.by_rank.get(|| ByRank::new(self)).ok()?.rate(distortion, members)
+            }
+            (_, Some((statistic, level))) => self
+                .by_total(statistic)
+                .get(|| ByTotal::new(self, statistic))
+                .ok()?
+                .as_ref()?
+                .rate(level, members),
+            _ => return None,
+        };
+        // Next to an end the compressed sums underflow, where plain ones in logarithms do not.
+        (rate.total > 1e-200).then_some(Ok(rate))
+    }
+
     fn slack(&self, total: f64) -> f64 {
         self.slack_at(self.steps.count_to(total).saturating_sub(1))
     }
@@ -227,11 +276,15 @@ impl Rows for Table {
     }
 
     fn bandwidth(&self) -> f64 {
-        self.kernel_width()
+        *self.bandwidth.get_or_init(|| self.kernel_width())
     }
 
     fn smoothed(&self, total: f64, bandwidth: f64, means: &mut [f64]) {
         self.regress(total, bandwidth, means);
+    }
+
+    fn smoothed_slopes(&self, total: f64, bandwidth: f64, slopes: &mut [f64]) {
+        self.regress_slopes(total, bandwidth, slopes);
     }
 }
 

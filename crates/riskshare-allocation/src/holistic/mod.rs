@@ -1,13 +1,17 @@
 //! The holistic principle (section 5.2).
 
+mod weighted;
+
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Average, Evaluator, Pool, TailMeans, Wanted};
+use riskshare_aggregation::{Average, Evaluator, Pool, Rate, TailMeans, Wanted};
 use riskshare_distributions::{Result, require};
+use riskshare_formula::Formula;
 use riskshare_measures::{Distortion, distortion_violations};
 use riskshare_numerics::sum;
 
+pub use self::weighted::WeightedHolistic;
 use crate::conditions::first_jump;
 use crate::family::infinite_capital;
 use crate::measure::{Measure, stop_unbounded};
@@ -24,21 +28,77 @@ allocation!(Holistic);
 struct Balance {
     /// One for each member, and last the total's.
     measures: Vec<Measure>,
-    betas: Vec<f64>,
+    weights: Weights,
     pool: Evaluator,
     facts: Facts,
 }
 
-/// The βᵢ for the members' weights γᵢ, and last the β for the pool's γ.
-fn holistic_weights(members: usize, member_weights: &[f64], pool_weight: f64) -> Result<Vec<f64>> {
-    require::length("member_weights", member_weights.len(), members)?;
-    for (i, &weight) in member_weights.iter().enumerate() {
-        require::positive(format_args!("entry {} of member_weights", i + 1), weight)?;
+/// How the benefit of pooling is split. Each list has the members' entries, and last the pool's.
+#[derive(Clone)]
+struct Weights {
+    gammas: Vec<f64>,
+    betas: Vec<f64>,
+}
+
+impl Weights {
+    fn equal(members: usize) -> Self {
+        Self {
+            gammas: vec![1.0; members + 1],
+            betas: vec![1.0 / (members + 1) as f64; members + 1],
+        }
     }
-    let weights =
-        member_weights.iter().copied().chain([require::positive("pool_weight", pool_weight)?]);
-    let least = weights.clone().fold(f64::INFINITY, f64::min);
-    require::proportions("the weights", &weights.map(|weight| least / weight).collect::<Vec<_>>())
+
+    fn new(members: usize, member_weights: &[f64], pool_weight: f64) -> Result<Self> {
+        require::length("member_weights", member_weights.len(), members)?;
+        for (i, &weight) in member_weights.iter().enumerate() {
+            require::positive(format_args!("entry {} of member_weights", i + 1), weight)?;
+        }
+        let gammas = [member_weights, &[require::positive("pool_weight", pool_weight)?]].concat();
+        let least = gammas.iter().copied().fold(f64::INFINITY, f64::min);
+        let inverses: Vec<f64> = gammas.iter().map(|gamma| least / gamma).collect();
+        Ok(Self { gammas, betas: require::proportions("the weights", &inverses)? })
+    }
+
+    /// (1 − β) ρ(S) + β Σ ρ(Xᵢ).
+    #[inline]
+    fn capital(&self, measure: impl Fn(usize) -> f64) -> f64 {
+        let members = self.betas.len() - 1;
+        let beta = self.betas[members];
+        (1.0 - beta) * measure(members) + beta * sum((0..members).map(measure))
+    }
+
+    #[inline]
+    fn split(&self, measure: impl Fn(usize) -> f64, capitals: &mut [f64]) {
+        capitals.iter_mut().enumerate().for_each(|(i, capital)| *capital = measure(i));
+        let benefit = sum(capitals.iter().copied()) - measure(capitals.len());
+        capitals.iter_mut().zip(&self.betas).for_each(|(capital, beta)| *capital -= beta * benefit);
+    }
+
+    /// Writes the capitals from the measures, and returns their error.
+    fn estimate(&self, averages: &[Average], capitals: &mut [f64]) -> Result<f64> {
+        if !averages.iter().all(|average| average.mean.is_finite()) {
+            return Err(infinite_capital());
+        }
+        self.split(|k| averages[k].mean, capitals);
+        Ok(averages.iter().map(|average| average.error).sum())
+    }
+
+    /// The capitals are linear in the measures, and so are their derivatives.
+    fn rates(&self, of_measures: &[Rate], rates: &mut [f64]) {
+        let (_, scaled) = Rate::on_one_scale(of_measures);
+        self.split(|k| scaled[k], rates);
+    }
+}
+
+/// Each member's objective is its squared distance from its own measure.
+fn preferred(averages: Vec<Average>) -> Preferred {
+    let own = &averages[..averages.len() - 1];
+    Preferred::exactly(own.iter().map(|own| own.mean), own.iter().map(|own| own.error).sum())
+}
+
+fn require_member(member: usize, members: usize) -> Result<()> {
+    require::that("member", member as f64, member < members, "below the number of members")
+        .map(drop)
 }
 
 impl Holistic {
@@ -49,10 +109,8 @@ impl Holistic {
     /// If a member has no mean, or the engine that was asked for cannot evaluate the model.
     pub fn new(pool: impl Into<Pool>, family: impl Distortion + 'static) -> Result<Self> {
         let (pool, family): (_, Arc<dyn Distortion>) = (Evaluator::of(pool), Arc::new(family));
-        let count = pool.model().members() + 1;
-        let make = |pool: &Evaluator| {
-            Balance::new(pool, |_| family.clone(), vec![1.0 / count as f64; count])
-        };
+        let weights = Weights::equal(pool.model().members());
+        let make = |pool: &Evaluator| Balance::new(pool, |_| family.clone(), weights.clone());
         Ok(Self(Arc::new(pool.or_simulated(make)?)))
     }
 
@@ -62,8 +120,8 @@ impl Holistic {
     ///
     /// Unless there is one weight a member, and all are positive.
     pub fn with_weights(self, member_weights: &[f64], pool_weight: f64) -> Result<Self> {
-        let betas = holistic_weights(self.0.facts.members, member_weights, pool_weight)?;
-        Ok(Self(Arc::new(Balance { betas, ..Arc::unwrap_or_clone(self.0) }.surveyed()?)))
+        let weights = Weights::new(self.0.facts.members, member_weights, pool_weight)?;
+        Ok(Self(Arc::new(Balance { weights, ..Arc::unwrap_or_clone(self.0) }.surveyed()?)))
     }
 
     /// Gives one member, counted from 0, a distortion family of its own (Example 5.4).
@@ -77,12 +135,7 @@ impl Holistic {
         family: impl Distortion + 'static,
     ) -> Result<Self> {
         let mut balance = Arc::unwrap_or_clone(self.0);
-        require::that(
-            "member",
-            member as f64,
-            member < balance.facts.members,
-            "below the number of members",
-        )?;
+        require_member(member, balance.facts.members)?;
         balance.measures[member].family = Arc::new(family);
         Ok(Self(Arc::new(balance.surveyed()?)))
     }
@@ -102,7 +155,7 @@ impl Balance {
     fn new(
         pool: &Evaluator,
         family: impl Fn(usize) -> Arc<dyn Distortion>,
-        betas: Vec<f64>,
+        weights: Weights,
     ) -> Result<Self> {
         pool.require_means()?;
         let total = pool.total()?;
@@ -112,7 +165,7 @@ impl Balance {
         let measures =
             laws.map(|(k, (law, tails))| Measure { law, family: family(k), tails }).collect();
         let facts = Facts { has_objectives: true, ..Facts::sweeping(pool, &*total) };
-        Self { measures, betas, pool: pool.clone(), facts }.surveyed()
+        Self { measures, weights, pool: pool.clone(), facts }.surveyed()
     }
 
     fn surveyed(mut self) -> Result<Self> {
@@ -123,7 +176,7 @@ impl Balance {
         if !measures().all(Measure::is_known) {
             // Any family's measures lie between the ends of their laws.
             self.facts.reach =
-                [0, 1].map(|side| self.capital(|k| self.measures[k].law.support()[side]));
+                [0, 1].map(|side| self.weights.capital(|k| self.measures[k].law.support()[side]));
             self.facts = reach::measure(&self)?;
             return Ok(self);
         }
@@ -137,7 +190,7 @@ impl Balance {
             }
             let ends = self.averages(logit)?;
             let size: f64 = ends.iter().map(|end| end.mean.abs()).sum();
-            self.facts.reach[side] = self.capital(|k| ends[k].mean);
+            self.facts.reach[side] = self.weights.capital(|k| ends[k].mean);
             self.facts.slack[side] = if size.is_finite() { 4.0 * f64::EPSILON * size } else { 0.0 };
         }
         Ok(self)
@@ -148,7 +201,8 @@ impl Balance {
     }
 
     fn closed(self: Arc<Self>) -> Arc<dyn Family> {
-        if self.has_one_family() { closed::holistic(&self.betas.clone(), self) } else { self }
+        let Weights { gammas, betas } = self.weights.clone();
+        if self.has_one_family() { closed::holistic(gammas, &betas, self) } else { self }
     }
 
     fn conditions(&self) -> Conditions {
@@ -203,20 +257,6 @@ impl Balance {
             .map(|measure| measure.average(logit, Wanted::total()))
             .collect()
     }
-
-    /// (1 − β) ρ(S) + β Σ ρ(Xᵢ).
-    #[inline]
-    fn capital(&self, measure: impl Fn(usize) -> f64) -> f64 {
-        let (members, beta) = (self.facts.members, self.betas[self.facts.members]);
-        (1.0 - beta) * measure(members) + beta * sum((0..members).map(measure))
-    }
-
-    #[inline]
-    fn split_measures(&self, measure: impl Fn(usize) -> f64, capitals: &mut [f64]) {
-        capitals.iter_mut().enumerate().for_each(|(i, capital)| *capital = measure(i));
-        let benefit = sum(capitals.iter().copied()) - measure(capitals.len());
-        capitals.iter_mut().zip(&self.betas).for_each(|(capital, beta)| *capital -= beta * benefit);
-    }
 }
 
 impl Family for Balance {
@@ -225,27 +265,31 @@ impl Family for Balance {
     }
 
     fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
-        let averages = self.averages(logit)?;
-        if !averages.iter().all(|average| average.mean.is_finite()) {
-            return Err(infinite_capital());
-        }
-        self.split_measures(|k| averages[k].mean, capitals);
-        Ok(averages.iter().map(|average| average.error).sum())
+        self.weights.estimate(&self.averages(logit)?, capitals)
+    }
+
+    fn rates(&self, logit: f64, rates: &mut [f64]) -> Result<()> {
+        let each = self.measures.par_iter().with_min_len(16).map(|own| own.rate(logit, &mut []));
+        each.collect::<Result<Vec<_>>>().map(|each| self.weights.rates(&each, rates))
+    }
+
+    /// Sums of tail means are monotone between knots if all have their tails on the same levels.
+    fn knots(&self) -> Option<Vec<f64>> {
+        let sided = self.measures[0].starts_at_mean();
+        let knots = |own: &Measure| own.knots().filter(|_| own.starts_at_mean() == sided);
+        Some(self.measures.iter().map(knots).collect::<Option<Vec<_>>>()?.concat())
+    }
+
+    fn formula(&self) -> Option<Formula> {
+        let texts: Option<Vec<_>> = self.measures.iter().map(|own| own.family.written()).collect();
+        closed::holistic_by_member(&self.weights.gammas, &texts?, Arc::new(self.clone()))
     }
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
-        Ok(Arc::new(Self::new(pool, |k| self.measures[k].family.clone(), self.betas.clone())?))
+        Ok(Arc::new(Self::new(pool, |k| self.measures[k].family.clone(), self.weights.clone())?))
     }
 
-    /// Each member's objective is its squared distance from its own measure.
     fn preferred(&self, logit: f64) -> Option<Result<Preferred>> {
-        let preferred = |averages: Vec<Average>| {
-            let own = &averages[..self.facts.members];
-            Preferred::exactly(
-                own.iter().map(|own| own.mean),
-                own.iter().map(|own| own.error).sum(),
-            )
-        };
         Some(self.averages(logit).map(preferred))
     }
 
@@ -265,7 +309,7 @@ impl Family for Balance {
                 return Ok(alone);
             }
         }
-        self.averages(logit).map(|averages| self.capital(|k| averages[k].mean))
+        self.averages(logit).map(|averages| self.weights.capital(|k| averages[k].mean))
     }
 
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
@@ -293,7 +337,7 @@ impl Curve for Tails<'_> {
     }
 
     fn total(&self, knot: usize) -> f64 {
-        self.holistic.capital(|k| self.means[k].total_sum(knot)) / self.means[0].mass(knot)
+        self.holistic.weights.capital(|k| self.means[k].total_sum(knot)) / self.means[0].mass(knot)
     }
 
     fn between(&self, knot: usize, fraction: f64, shares: &mut [f64]) {
@@ -302,6 +346,6 @@ impl Curve for Tails<'_> {
         let measure = |k: usize| {
             low * self.means[k].total_sum(knot - 1) + high * self.means[k].total_sum(knot)
         };
-        self.holistic.split_measures(measure, shares);
+        self.holistic.weights.split(measure, shares);
     }
 }
