@@ -257,7 +257,7 @@ fn a_formula_answers_only_within_reach() {
     );
 }
 
-/// An exponential law with the mean 1, whose cumulant function is that of one with another mean.
+/// An exponential law whose cumulant function is that of one with another mean.
 #[derive(Debug)]
 struct Mistilted(Exponential, f64);
 
@@ -267,11 +267,11 @@ impl Law for Mistilted {
     }
 
     fn mean(&self) -> f64 {
-        1.0
+        self.0.mean()
     }
 
     fn variance(&self) -> f64 {
-        1.0
+        self.0.variance()
     }
 
     fn ln_density(&self, x: f64) -> f64 {
@@ -294,7 +294,7 @@ impl Law for Mistilted {
 #[test]
 fn weighted_shares_that_miss_their_objective_are_not_pareto_optimal() {
     // The rule reads the cumulant function, and the members' objectives read the density.
-    let model =
-        independent([Mistilted(Exponential::new(1.0).unwrap(), 2.0).into(), gamma(2.0, 0.5)]);
+    let mistilted = |mean, by| Mistilted(Exponential::new(mean).unwrap(), by).into();
+    let model = independent([mistilted(1.0, 2.0), mistilted(1.25, 0.5)]);
     assert_eq!(rule(&model, "weighted:esscher").check().unwrap().pareto_optimal.holds, Some(false));
 }

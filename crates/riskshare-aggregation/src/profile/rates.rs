@@ -105,7 +105,8 @@ impl dyn Profile + '_ {
             let signed = |total, cdf| {
                 step_rate(&steps, distortion, total)
                     .or_else(|| beyond(cdf))
-                    .filter(|signed| !signed[0].is_nan())
+                    // The slope can be infinite at the last atom that a sum reaches, which has no mass.
+                    .filter(|signed| signed[0] < f64::INFINITY)
             };
             return self.by_signs(
                 &base,
