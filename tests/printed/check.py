@@ -19,6 +19,7 @@ import sympy as sp
 from pools import POOLS, Pool
 
 TOLERANCE = 1e-10
+MOST_OPERATIONS = 600
 # What a formula may say that a notation does not have.
 REFUSALS = ("spreadsheets lack", "Bessel")
 
@@ -100,7 +101,12 @@ def adds_up(case: Case) -> bool:
         short = sp.expand(sp.numer(sp.together(short.xreplace({name: part} if name else {}))))
         if short == 0:
             return True
-    return False
+        if sp.count_ops(short) > MOST_OPERATIONS:
+            break
+    # Too long to multiply out, so the identity is tried at a point with no pattern.
+    symbols = sorted(excess.free_symbols, key=str)
+    point = {symbol: sp.sqrt(sp.Float(sp.prime(k + 9), 80)) for k, symbol in enumerate(symbols)}
+    return bool(abs(excess.xreplace(point).evalf(80)) < 1e-60)
 
 
 def by_spreadsheet(cases: list[Case], folder: Path) -> Iterator[str]:

@@ -137,6 +137,11 @@ impl Evaluator {
         discrete.unwrap_or(self.model.scenarios().is_some())
     }
 
+    /// Whether its members are independent, and a total mostly tells which of them had a loss.
+    pub fn gives_away(&self) -> bool {
+        matches!(self.joint(), Joint::Factors(pool) if lattice::gives_away(pool))
+    }
+
     /// Fails if a member has no mean. A table always has them, and is spared the pass.
     pub fn require_means(&self) -> Result<()> {
         if self.model.scenarios().is_some() { Ok(()) } else { finite_means(&self.model).map(drop) }

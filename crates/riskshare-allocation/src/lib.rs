@@ -40,6 +40,7 @@ mod preference;
 mod quantiles;
 mod reach;
 mod scaled;
+mod smoothing;
 mod sweep;
 mod tilts;
 mod value_at_risk;

@@ -8,7 +8,7 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::Probability;
 
 use crate::sweep::{self, Ascending};
-use crate::{Batch, Facts, Family, Nature, Shape, closed};
+use crate::{Batch, Facts, Family, Nature, Shape, closed, smoothing};
 
 /// Kᵢ(θ) = E[Xᵢ | S = VaR_θ(S)] (Examples 2.1 and 4.4). It induces Hᵢ(s) = E[Xᵢ | S = s] at the
 /// level P(S ≤ s), and is linear between the atoms of a discrete total.
@@ -45,8 +45,9 @@ impl MarginalVar {
         }))
     }
 
-    /// On a table, takes the conditional means from a local linear regression on the total, with an
-    /// automatic bandwidth. A simulation of continuous losses does so by itself.
+    /// Takes the conditional means from a local linear regression on the total, with an automatic
+    /// bandwidth: on a table, and where a total tells much of who had the loss. A simulation of
+    /// continuous losses does so by itself.
     #[must_use]
     pub fn smoothed(self) -> Self {
         Self(Arc::new(Arc::unwrap_or_clone(self.0).smoothed()))
@@ -67,8 +68,10 @@ impl Conditional {
         let facts = Facts {
             shape: Shape::Unknown,
             nature: Nature::ConditionalMeans,
-            noisy: total.engine() == Engine::Scenarios
-                && rows.is_some_and(|rows| is_noisy(rows.sorted().totals())),
+            noisy: match total.engine() {
+                Engine::Scenarios => rows.is_some_and(|rows| is_noisy(rows.sorted().totals())),
+                _ => pool.gives_away(),
+            },
             ..Facts::sweeping(pool, &*total).deferring(deferred)
         };
         let bandwidth = rows.filter(|_| pool.is_drawn()).map(|rows| rows.bandwidth());
@@ -76,8 +79,10 @@ impl Conditional {
     }
 
     fn smoothed(mut self) -> Self {
-        if let Some(rows) = self.total.rows() {
-            self.bandwidth = Some(rows.bandwidth());
+        let is_jagged = self.facts.noisy || (self.total.is_mixed() && self.facts.pool.as_ref().is_some_and(Evaluator::is_discrete));
+        let bandwidth = (is_jagged || self.total.rows().is_some()).then(|| smoothing::bandwidth(&*self.total));
+        if let Some(Ok(bandwidth)) = bandwidth {
+            self.bandwidth = Some(bandwidth);
             (self.facts.nature, self.facts.noisy) = (Nature::Smoothed, false);
         }
         self
@@ -117,13 +122,10 @@ impl Conditional {
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
-        match (self.bandwidth, self.total.rows()) {
-            (Some(bandwidth), Some(table)) if total > self.facts.reach[0] => {
-                table.smoothed(total, bandwidth, means)
-            }
-            _ => return self.total.conditional_means(total, means),
+        match self.bandwidth.filter(|_| total > self.facts.reach[0]) {
+            Some(bandwidth) => smoothing::means(&*self.total, total, bandwidth, means),
+            None => self.total.conditional_means(total, means),
         }
-        Ok(0.0)
     }
 }
 
@@ -134,6 +136,9 @@ impl Family for Conditional {
 
     fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
         match self.quantile(logit)? {
+            total if self.facts.noisy && self.total.quantile_error(total) > 0.0 => Err(Error::Inaccurate(
+                "too many totals lie near this quantile, each with other conditional means; smooth them (--smooth)".into(),
+            )),
             total if total.is_finite() => {
                 Ok(self.conditional_means(total, capitals)? + self.total.quantile_error(total))
             }
@@ -155,11 +160,10 @@ impl Family for Conditional {
     }
 
     fn slopes(&self, total: f64, slopes: &mut [f64]) -> Option<Result<()>> {
-        match (self.bandwidth, self.total.rows()) {
-            (Some(bandwidth), Some(table)) => table.smoothed_slopes(total, bandwidth, slopes),
-            _ => return Some(self.total.conditional_slopes(total, slopes)),
-        }
-        Some(Ok(()))
+        Some(match self.bandwidth {
+            Some(bandwidth) => smoothing::slopes(&*self.total, total, bandwidth, slopes),
+            None => self.total.conditional_slopes(total, slopes),
+        })
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

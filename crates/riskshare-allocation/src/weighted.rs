@@ -134,7 +134,7 @@ impl Weighing {
         let (law, mut means) = (pool.total()?, vec![0.0; self.facts.members]);
         let tail =
             (self.weight.form() == WeightForm::Tail).then(|| Probability::from_logit(parameter));
-        let error = match (law.steps().is_some(), tail) {
+        let error = match (law.steps().is_some() || law.is_mixed(), tail) {
             (true, Some(level)) => {
                 law.distorted(&Distorted::pointwise(&Tvar, level), Wanted::means(&mut means))?.error
             }

@@ -155,7 +155,7 @@ impl Session {
 pub(crate) fn warn(caveats: &[Caveat]) {
     for caveat in caveats {
         match caveat {
-            Caveat::Noisy => {
+            Caveat::Noisy | Caveat::Revealing => {
                 say("warning", format_args!("{caveat}; `--smooth` fits a curve through them"))
             }
             _ => say("note", caveat),

@@ -1,5 +1,6 @@
 //! Laws by name, with their keys. Readers of files build every law from here.
 
+pub use crate::terms::KEYS as TERMS;
 use crate::{Loss, Result};
 
 /// A law's name, and the sets of keys that can describe it.
@@ -25,19 +26,23 @@ pub struct Signature {
 pub enum Key {
     /// One number.
     Number(&'static str),
+    /// One number, with its value if the key is left out.
+    Optional(&'static str, f64),
     /// One whole number that is not negative.
     Count(&'static str),
     /// A list of numbers.
     Numbers(&'static str),
     /// Another law.
     Law(&'static str),
+    /// A list of laws.
+    Laws(&'static str),
 }
 
 impl Key {
     /// The key as it is written.
     pub fn name(self) -> &'static str {
         match self {
-            Self::Number(name) | Self::Count(name) | Self::Numbers(name) | Self::Law(name) => name,
+            Self::Number(name) | Self::Count(name) | Self::Numbers(name) | Self::Law(name) | Self::Laws(name) | Self::Optional(name, _) => name,
         }
     }
 }
@@ -45,17 +50,17 @@ impl Key {
 /// The values of a signature's keys, each kind in the order of the keys.
 #[derive(Default)]
 pub struct Arguments {
-    /// Those of [`Key::Number`] and [`Key::Count`].
+    /// Those of [`Key::Number`], [`Key::Optional`] and [`Key::Count`].
     pub numbers: Vec<f64>,
     /// Those of [`Key::Numbers`].
     pub lists: Vec<Vec<f64>>,
-    /// Those of [`Key::Law`].
+    /// Those of [`Key::Law`] and [`Key::Laws`].
     pub laws: Vec<Loss>,
 }
 
 /// Every law that has a name.
 pub fn all() -> impl Iterator<Item = &'static Named> + Clone {
-    crate::laws::NAMED.iter().chain([&crate::loss::COMPOUND])
+    crate::laws::NAMED.iter().chain(&crate::loss::NAMED)
 }
 
 impl Named {

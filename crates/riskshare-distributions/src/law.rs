@@ -29,6 +29,12 @@ pub enum Values<'a> {
     Whole,
     /// These, ascending.
     Listed(&'a [f64]),
+    /// Atoms beside a density, as policy terms and mixtures make them.
+    #[non_exhaustive]
+    Mixed {
+        /// The atoms, ascending.
+        atoms: &'a [f64],
+    },
 }
 
 /// The law of one loss X. Five methods define it; the rest have numerical defaults that a closed
@@ -49,7 +55,7 @@ pub trait Law: Any + Debug + Send + Sync {
     /// Var X, perhaps infinite.
     fn variance(&self) -> f64;
 
-    /// The logarithm of the density at `x`, or of the mass if the law is discrete.
+    /// The logarithm of the density at `x`, or of the mass if the law is discrete or `x` is an atom.
     fn ln_density(&self, x: f64) -> f64;
 
     /// P(X ≤ x).
@@ -131,7 +137,7 @@ pub(crate) fn invert_cdf(law: &(impl Law + ?Sized), level: Probability) -> f64 {
     }
     let spread = law.variance().sqrt();
     match law.values() {
-        Values::Continuous => {
+        Values::Continuous | Values::Mixed { .. } => {
             let inverse = Inverse::rising().within(2.0 * f64::EPSILON * target.abs());
             let solve = |inverse: Inverse, to_x: &dyn Fn(f64) -> f64| {
                 let crossing = inverse.cross(|y| law.cdf(to_x(y)).logit(), target);

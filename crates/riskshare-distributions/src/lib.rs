@@ -5,6 +5,7 @@
 mod audit;
 pub mod catalogue;
 mod closed;
+mod composed;
 mod copula;
 mod cumulant;
 mod elliptical;
@@ -18,9 +19,11 @@ pub mod limits;
 mod loss;
 mod matrix;
 mod model;
+pub mod placement;
 pub mod require;
 mod scenarios;
 mod solved;
+mod terms;
 mod written;
 
 pub use audit::{Flaw, Harm};
@@ -34,5 +37,6 @@ pub use law::{Law, SAME_PROBABILITY, Values, reaches};
 pub use loss::{Anatomy, Loss};
 pub use scenarios::{Scenarios, may_be_negative};
 pub use solved::{ConditionalMeans, Solved};
+pub use terms::Terms;
 pub use written::Written;
 pub use {joint::Joint, model::Model};

@@ -8,16 +8,34 @@ use riskshare_inversion::Inverse;
 
 use crate::audit::audit;
 use crate::catalogue::{Key, Named, Signature};
-use crate::laws::Gamma;
-use crate::{Error, Flaw, Law, Result, Values, closed_forms, limits};
+use crate::composed::Composed;
+use crate::laws::{Gamma, Poisson};
+use crate::{Error, Flaw, Law, Result, Terms, Values, closed_forms, limits, require};
 
-pub(crate) const COMPOUND: Named = Named {
-    name: "compound",
-    signatures: &[Signature {
-        keys: &[Key::Law("frequency"), Key::Law("severity")],
-        make: |given| Loss::compound(given.laws[0].clone(), given.laws[1].clone()),
-    }],
-};
+/// The losses that are made of others.
+pub(crate) static NAMED: [Named; 3] = [
+    Named {
+        name: "compound",
+        signatures: &[Signature {
+            keys: &[Key::Law("frequency"), Key::Law("severity")],
+            make: |given| Loss::compound(given.laws[0].clone(), given.laws[1].clone()),
+        }],
+    },
+    Named {
+        name: "tweedie",
+        signatures: &[Signature {
+            keys: &[Key::Number("mean"), Key::Number("power"), Key::Number("dispersion")],
+            make: |given| Loss::tweedie(given.numbers[0], given.numbers[1], given.numbers[2]),
+        }],
+    },
+    Named {
+        name: "mixture",
+        signatures: &[Signature {
+            keys: &[Key::Numbers("weights"), Key::Laws("components")],
+            make: |given| Loss::mixture(&given.lists[0], given.laws.clone()),
+        }],
+    },
+];
 
 /// The loss of one member or factor. Any [`Law`] converts into one.
 #[derive(Clone, Debug)]
@@ -63,6 +81,12 @@ pub trait Anatomy {
 
     /// How many random numbers one draw takes, roughly.
     fn sampling_cost(&self) -> f64;
+
+    /// The law of the loss itself or, if it is compound, of the innermost claims.
+    fn innermost(&self) -> &dyn Law {
+        let (law, severity) = self.parts();
+        severity.map_or(law, Anatomy::innermost)
+    }
 
     /// What is off in its laws.
     fn flaws(&self) -> &[Flaw];
@@ -146,6 +170,51 @@ impl Loss {
         let flaws = [frequency.flaws(), severity.flaws()].concat();
         let flaws = (!flaws.is_empty()).then(|| flaws.into());
         Ok(Self { law: frequency.law, severity: Some(Arc::new(severity)), flaws })
+    }
+
+    /// Tweedie's law, with variance `dispersion` × `mean`^`power`: a Poisson number of gamma claims.
+    ///
+    /// # Errors
+    ///
+    /// Unless `power` is between 1 and 2, and the others are positive.
+    pub fn tweedie(mean: f64, power: f64, dispersion: f64) -> Result<Self> {
+        require::positive("mean", mean)?;
+        require::that("power", power, 1.0 < power && power < 2.0, "above 1 and below 2")?;
+        require::positive("dispersion", dispersion)?;
+        let claims = mean.powf(2.0 - power) / (dispersion * (2.0 - power));
+        let shape = (2.0 - power) / (power - 1.0);
+        Self::compound(Poisson::new(claims)?, Gamma::new(shape, mean / (claims * shape))?)
+    }
+
+    /// One of `components`, each with the probability that is its weight.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one weight for each component, and they add up to 1 within 10⁻⁶.
+    pub fn mixture(weights: &[f64], components: impl IntoIterator<Item = impl Into<Self>>) -> Result<Self> {
+        let components: Vec<Self> = components.into_iter().map(Into::into).collect();
+        require::length("weights", weights.len(), components.len())?;
+        let (scaled, whole) = (require::proportions("weights", weights)?, weights.iter().sum::<f64>());
+        require::that("the sum of weights", whole, (whole - 1.0).abs() <= 1e-6, "1")?;
+        let flaws: Vec<Flaw> = components.iter().flat_map(Self::flaws).cloned().collect();
+        let flaws = (!flaws.is_empty()).then(|| flaws.into());
+        Ok(Self { flaws, ..Composed::mixture(scaled.into_iter().zip(components).collect())?.into() })
+    }
+
+    /// What is paid of this loss under policy terms.
+    ///
+    /// # Errors
+    ///
+    /// If a term is outside its range, or `above` and `below` leave no probability.
+    pub fn with_terms(self, terms: Terms) -> Result<Self> {
+        match (&self.severity, terms.checked()?.proportion()) {
+            (_, Some(1.0)) => Ok(self),
+            // A share of the year is that share of each claim.
+            (Some(claim), Some(_)) => {
+                Ok(Self { severity: Some(Arc::new((**claim).clone().with_terms(terms)?)), ..self })
+            }
+            _ => Ok(Self { flaws: self.flaws.clone(), ..Composed::under(self, terms)?.into() }),
+        }
     }
 
     /// The law, unless the loss is compound.

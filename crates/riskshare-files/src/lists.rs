@@ -57,6 +57,17 @@ pub fn read_amount(text: &str) -> Result<Decimal, Error> {
     amount.map_err(|_| Error::invalid(quoted(text), "is not an amount of at most 28 digits"))
 }
 
+/// The amount that a spreadsheet means by one such as 250.34999999999854. That has nine decimals or
+/// more, and at least five noughts or nines between the digits that count and the noise of floats.
+fn without_noise(amount: Decimal) -> Decimal {
+    let is_near = |rounded: &Decimal| {
+        let noise = Decimal::new(1, rounded.scale().max(2) + 5);
+        (amount - rounded).abs() < noise.min(amount.abs() * Decimal::new(1, 10))
+    };
+    let rounded = (0..=6).map(|decimals| amount.round_dp(decimals));
+    rounded.into_iter().find(|rounded| amount.scale() >= 9 && is_near(rounded)).unwrap_or(amount)
+}
+
 /// Each member's realised loss, exactly, from a table with the columns `member` and `loss`.
 ///
 /// Names match without regard to case or outer spaces. A member that is not listed has no loss,
@@ -85,7 +96,7 @@ pub fn read_losses(
         members.iter().cloned().zip(0..).collect();
     let loose: std::collections::HashMap<String, usize> =
         members.iter().map(|name| folded(name)).zip(0..).collect();
-    let (mut losses, mut digits) = (vec![None; members.len()], String::new());
+    let (mut losses, mut digits, mut rounded) = (vec![None; members.len()], String::new(), Vec::new());
     for row in 0..cells.lines.len() {
         let fail = |column: usize, problem: &dyn std::fmt::Display| {
             table.error(problem).on_line(cells.line(row)).at(table.label(column))
@@ -107,11 +118,12 @@ pub fn read_losses(
         let text = if text.is_empty() && options.blank == Some(Blank::Zero) { "0" } else { text };
         rewrite(text, cells.mark.unwrap_or(DecimalMark::Point), &mut digits);
         // A workbook's floats carry noise beyond the 15 digits that a spreadsheet shows.
-        let shown = text
-            .starts_with(char::from(crate::table::NATIVE))
-            .then(|| format!("{:.14e}", cells.numbers[row]));
-        let amount =
-            read_amount(shown.as_ref().unwrap_or(&digits)).map_err(|error| fail(loss, &error))?;
+        let shown = text.starts_with(char::from(crate::table::NATIVE)).then(|| format!("{:.14e}", cells.numbers[row]));
+        let written = read_amount(shown.as_ref().unwrap_or(&digits)).map_err(|error| fail(loss, &error))?;
+        let amount = without_noise(written);
+        if amount != written {
+            rounded.push(format!("{written} on line {} as {}", cells.line(row), amount.normalize()));
+        }
         if let Some((_, line)) = losses[i].replace((amount.normalize(), cells.line(row))) {
             return Err(fail(
                 member,
@@ -122,6 +134,7 @@ pub fn read_losses(
             ));
         }
     }
+    notes.extend((!rounded.is_empty()).then(|| format!("{}: read {}", table.name, listed(rounded.into_iter()))));
     let missing: Vec<String> = members
         .iter()
         .zip(&losses)

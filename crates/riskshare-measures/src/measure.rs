@@ -1,5 +1,6 @@
 //! The distortion risk measure of a law.
 
+use riskshare_distributions::placement::breaks;
 use riskshare_distributions::{Error, Law, Result, Side, Values};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::quadrature::integrate;
@@ -65,9 +66,15 @@ pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
         }
         let ln_beyond = |x| ln_beyond(x, sign);
         match law.values() {
-            Values::Continuous => {
+            Values::Continuous | Values::Mixed { .. } => {
+                // The integrand jumps at an atom, and has a kink where the density jumps.
+                let mut marks = breaks(law);
+                marks.retain(|&mark| (mark - median) * sign > 0.0 && mark != end);
+                marks.sort_by(|a, b| (sign * a).total_cmp(&(sign * b)));
                 let width = (quantile(0.5 + 0.4 * sign) - median).abs();
-                integrate_side(ln_beyond, median, sign * width, end)
+                let starts = [median].into_iter().chain(marks.clone());
+                let parts = starts.zip(marks.into_iter().chain([end]));
+                parts.map(|(from, to)| integrate_side(ln_beyond, from, sign * width, to)).sum()
             }
             Values::Listed(values) => {
                 let on_side = |gap: &&[f64]| (gap[0] >= median) == (sign > 0.0);

@@ -28,23 +28,39 @@ thread_local! {
 /// `wanted` lies within the `a.len() + b.len() − 1` entries.
 pub fn convolve(a: &[f64], b: &[f64], wanted: Range<usize>) -> Option<Vec<f64>> {
     let (a, b) = (&a[..a.len().min(wanted.end)], &b[..b.len().min(wanted.end)]);
-    let work = |a: &[f64], b: &[f64]| {
-        a.iter().filter(|&&x| x != 0.0).count() * (b.len().min(wanted.len()) + 32)
+    let (runs_a, runs_b) = (runs(a), runs(b));
+    let work = |a: &[f64], runs: &[Range<usize>]| {
+        let pass: usize = runs.iter().map(|run| run.len().min(wanted.len()) + 32).sum();
+        a.iter().filter(|&&x| x != 0.0).count() * pass
     };
-    let (work_a, work_b) = (work(a, b), work(b, a));
+    let (work_a, work_b) = (work(a, &runs_b), work(b, &runs_a));
     let size = (a.len() + b.len()).next_power_of_two();
     if work_a.min(work_b) > USUAL_TILTS * TRANSFORM_COST * size {
         return by_transforms(a, b, wanted);
     }
-    let (sparse, dense) = if work_a < work_b { (a, b) } else { (b, a) };
+    let (sparse, dense, runs) = if work_a < work_b { (a, b, runs_b) } else { (b, a, runs_a) };
     let mut sums = vec![0.0; wanted.len()];
     for (j, &factor) in sparse.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
-        let (from, to) = (wanted.start.max(j), wanted.end.min(j + dense.len()));
-        if from < to {
-            add_multiple(&mut sums[from - wanted.start..], factor, &dense[from - j..to - j]);
+        for run in &runs {
+            let (from, to) = (wanted.start.max(j + run.start), wanted.end.min(j + run.end));
+            if from < to {
+                add_multiple(&mut sums[from - wanted.start..], factor, &dense[from - j..to - j]);
+            }
         }
     }
     Some(sums)
+}
+
+/// The stretches between long runs of zeros.
+fn runs(values: &[f64]) -> Vec<Range<usize>> {
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for k in (0..values.len()).filter(|&k| values[k] != 0.0) {
+        match runs.last_mut() {
+            Some(run) if k < run.end + 128 => run.end = k + 1,
+            _ => runs.push(k..k + 1),
+        }
+    }
+    runs
 }
 
 /// The whole convolution by one transform, and a bound on its noise.

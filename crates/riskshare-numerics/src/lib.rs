@@ -7,15 +7,18 @@
 pub mod chebyshev;
 pub mod convolution;
 pub mod kernels;
+pub mod piecewise;
 mod probability;
 pub mod quadrature;
 mod slope;
 pub mod sort;
 pub mod special;
+mod step;
 mod sum;
 mod text;
 
 pub use probability::{Probability, blend};
 pub use slope::{forward_slope, forward_slopes};
+pub use step::common_step;
 pub use sum::{Sum, ln_add, magnitude, reconcile, running_sums, sum};
 pub use text::{brief, decimals, fixed, printable, show};

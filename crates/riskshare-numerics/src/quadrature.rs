@@ -26,7 +26,7 @@ fn legendre(n: usize, x: f64) -> (f64, f64) {
 }
 
 impl<const N: usize> Gauss<N> {
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let slope = |x: f64| {
             let (current, previous) = legendre(N, x);
             N as f64 * (previous - x * current) / (1.0 - x * x)

@@ -34,6 +34,8 @@ pub enum Outside {
 pub enum Caveat {
     /// Most totals of the table occur once, so exact conditional means repeat single rows.
     Noisy,
+    /// A total mostly tells which members had a loss, so exact conditional means share little.
+    Revealing,
     /// The model is simulated, because no deterministic engine could evaluate it for this reason.
     Simulated(Error),
     /// A law of the user's own is off in this way.
@@ -59,6 +61,9 @@ impl fmt::Display for Caveat {
         match self {
             Self::Noisy => f.write_str(
                 "many totals occur only once in this table, so exact conditional means are noise",
+            ),
+            Self::Revealing => f.write_str(
+                "a total of this pool mostly gives away who had the loss, so exact conditional means share little or nothing",
             ),
             Self::Simulated(cause) => write!(f, "the shares are estimated by simulation: {cause}"),
             Self::Flawed(flaw) => f.write_str(flaw),
@@ -189,7 +194,7 @@ impl Rule {
 
     fn assemble(family: Arc<dyn Family>, facts: Facts, builder: Option<Box<Builder>>) -> Self {
         let mut caveats = Caveat::of(facts.pool.as_ref(), facts.sample.as_ref());
-        caveats.extend(facts.noisy.then_some(Caveat::Noisy));
+        caveats.extend(facts.noisy.then_some(if facts.engine == Engine::Scenarios { Caveat::Noisy } else { Caveat::Revealing }));
         let (choice, outside) = Default::default();
         Self {
             core: Arc::new(Core { family, facts, caveats, builder }),

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use riskshare_distributions::laws::{Discrete, Normal};
+use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{
     Convolution, Divisible, Elliptical, Factors, Joint, Law, Loss, Result, Values, closed_forms,
 };
@@ -93,6 +94,9 @@ impl Affine {
         let each =
             |f: &dyn Fn(&Loss, f64) -> f64| pool.load(factors().map(|(l, c)| f(l, c)).collect());
         let idle_means = each(&|loss, multiple| if multiple == 0.0 { loss.mean() } else { 0.0 });
+        if active.iter().any(|(law, _)| matches!(law.values(), Values::Mixed { .. }) || is_tabulated(&***law)) {
+            return None;
+        }
         if let [(law, multiple @ 0.0..)] = active[..] {
             let total = Self::of(law.clone(), 0.0, multiple).ok()?;
             return Some(total.with_lines(

@@ -178,6 +178,16 @@ pub trait Profile: Send + Sync {
         None
     }
 
+    /// Whether it may have atoms anywhere beside a density, so that ranks do not fix totals.
+    fn is_mixed(&self) -> bool {
+        false
+    }
+
+    /// [`expect`](#method.expect) with its error, if the engine has points of its own for that.
+    fn expectation(&self, _jump: f64, _f: &dyn Fn(f64, Probability) -> (f64, f64)) -> Option<Result<(f64, f64)>> {
+        None
+    }
+
     /// The atoms with their conditional means, if all are at hand.
     fn rows(&self) -> Option<&dyn Rows> {
         None
@@ -267,13 +277,16 @@ impl dyn Profile + '_ {
     pub fn expect(&self, jump: f64, f: impl Fn(f64, Probability) -> (f64, f64)) -> Result<f64> {
         match self.steps() {
             Some(steps) => steps.expect(f),
-            None => ranks::expect(self, jump, f),
+            None => self.expectation(jump, &f).map_or_else(|| ranks::expect(self, jump, &f), |own| Ok(own?.0)),
         }
     }
 
     /// E[(S − `mean`)²] and its error.
     pub fn variance(&self, mean: f64) -> Result<(f64, f64)> {
         let square = |total: f64, _| (0.0, (total - mean).powi(2));
+        if let Some(own) = self.expectation(f64::NAN, &square) {
+            return own;
+        }
         let (variance, error) = match self.steps() {
             Some(steps) => (steps.expect(square)?, 0.0),
             None => ranks::integral(self, f64::NAN, square)

@@ -8,7 +8,7 @@ use riskshare_measures::{Distorted, Point, Spectrum, Weight};
 use riskshare_numerics::{Probability, forward_slope};
 
 use super::Relative;
-use crate::{Average, Change, Profile, Steps, Wanted};
+use crate::{Average, Change, Profile, Wanted};
 
 /// The derivative of a mean. It and those of the members leave out the factor exp(`ln_scale`).
 #[derive(Clone, Copy, Debug)]
@@ -58,10 +58,7 @@ fn wanted(means: &mut [f64]) -> Wanted<'_> {
 }
 
 /// The derivative of a step's distorted mass over its own mass, as ln of its size and its sign.
-fn step_rate(steps: &Steps, distortion: &Distorted, total: f64) -> Option<[f64; 2]> {
-    let (first, end) =
-        (steps.totals().partition_point(|&step| step < total), steps.count_to(total));
-    let [from, beyond] = [first, end].map(|count| steps.first(count).complement());
+fn step_rate(distortion: &Distorted, [from, beyond]: [Probability; 2], ln_mass: f64) -> [f64; 2] {
     let rate = |survival: Probability| {
         if survival.nearer_tail() == Probability::ZERO {
             [f64::NEG_INFINITY, 1.0]
@@ -72,12 +69,7 @@ fn step_rate(steps: &Steps, distortion: &Distorted, total: f64) -> Option<[f64; 
     let ([a, a_sign], [b, b_sign]) = (rate(from), rate(beyond));
     let top = a.max(b).max(f64::MIN);
     let difference = a_sign * (a - top).exp() - b_sign * (b - top).exp();
-    (first < end).then(|| {
-        [
-            top + difference.abs().ln() - from.ln_minus(beyond).max(steps.ln_mass(first)),
-            difference.signum(),
-        ]
-    })
+    [top + difference.abs().ln() - from.ln_minus(beyond).max(ln_mass), difference.signum()]
 }
 
 impl dyn Profile + '_ {
@@ -98,15 +90,15 @@ impl dyn Profile + '_ {
         if let Some(steps) = self.steps() {
             let mut means = vec![0.0; members.len()];
             let base = (self.distorted(distortion, wanted(&mut means))?, means);
-            let beyond = |cdf| {
-                Some(smooth(cdf))
-                    .map(|[ln_weight, score]| [ln_weight + score.abs().ln(), score.signum()])
-            };
-            let signed = |total, cdf| {
-                step_rate(&steps, distortion, total)
-                    .or_else(|| beyond(cdf))
-                    // The slope can be infinite at the last atom that a sum reaches, which has no mass.
-                    .filter(|signed| signed[0] < f64::INFINITY)
+            let signed = |total: f64, cdf: Probability| {
+                let (first, end) = (steps.totals().partition_point(|&step| step < total), steps.count_to(total));
+                // Far out, the listed steps leave out too much of a law that goes on.
+                let is_listed = first < end && (self.rows().is_some() || cdf.nearer_tail().value() > 1e-6);
+                let (cdfs, ln_mass) = match is_listed {
+                    true => ([first, end].map(|count| steps.first(count)), steps.ln_mass(first)),
+                    false => ([self.cdf(total - 16.0 * self.slack(total).max(1e-300)).ok()?, self.cdf(total).ok()?], f64::NEG_INFINITY),
+                };
+                Some(step_rate(distortion, cdfs.map(Probability::complement), ln_mass)).filter(|signed| signed[0] < f64::INFINITY)
             };
             return self.by_signs(
                 &base,

@@ -1,5 +1,6 @@
 //! Which measures of a model are infinite. No finite table, sample or lattice can tell.
 
+use riskshare_distributions::placement::{breaks, is_composed};
 use riskshare_distributions::{Anatomy, Cumulant, Joint, Law, Loss, Side, Values};
 use riskshare_measures::Distorted;
 use riskshare_numerics::Probability;
@@ -101,11 +102,13 @@ impl NearZero {
             let claims = if claim.has_atom { 1.0 } else { least_positive(law) };
             return Self { index: claims * claim.index, has_atom: has_atom || claim.has_atom };
         }
-        if law.values() != Values::Continuous {
+        if let Values::Listed(_) | Values::Whole = law.values() {
             return Self { index: f64::INFINITY, has_atom };
         }
         let unit = if law.mean().is_finite() { law.mean() } else { 1.0 };
-        let [a, b, c] = [1e-50, 1e-100, 1e-150].map(|x| law.cdf(x * unit).ln() / 1e50f64.ln());
+        // Beside an atom, only the density shows so small a probability.
+        let ln_mass = |x: f64| if has_atom || is_composed(law) { law.ln_density(x) + x.ln() } else { law.cdf(x).ln() };
+        let [a, b, c] = [1e-50, 1e-100, 1e-150].map(|x| ln_mass(x * unit) / 1e50f64.ln());
         let is_power = ((a - b) / (b - c) - 1.0).abs() < 1e-6;
         Self { index: if is_power { b - c } else { f64::INFINITY }, has_atom }
     }
@@ -135,6 +138,10 @@ pub(crate) fn least_positive(law: &dyn Law) -> f64 {
             values.iter().copied().find(|&x| x > 0.0).unwrap_or(f64::INFINITY)
         }
         Values::Whole => law.support()[0].max(1.0),
+        Values::Mixed { .. } if law.support()[0] == 0.0 => {
+            let next = breaks(law).into_iter().filter(|&x| x > 0.0).fold(f64::INFINITY, f64::min);
+            if next.is_finite() && law.cdf(next.next_down()) <= law.cdf(0.0) { next } else { 0.0 }
+        }
         _ => law.support()[0].max(0.0),
     }
 }

@@ -13,6 +13,14 @@ pub(super) const NAMED: Named = Named {
     }],
 };
 
+pub(super) const FIXED: Named = Named {
+    name: "fixed",
+    signatures: &[Signature {
+        keys: &[Key::Number("amount"), Key::Optional("probability", 1.0)],
+        make: |given| Ok(Discrete::fixed(given.numbers[0], given.numbers[1])?.into()),
+    }],
+};
+
 /// A law on finitely many values.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Discrete {
@@ -45,6 +53,13 @@ impl Discrete {
         let cumulative =
             below.iter().zip(above).map(|(&p, q)| Probability::from_pair(p, q)).collect();
         Ok(Self { values, masses, cumulative })
+    }
+
+    /// An `amount` that is lost with a `probability`, as on a life or a loan.
+    pub fn fixed(amount: f64, probability: f64) -> Result<Self> {
+        require::finite("amount", amount)?;
+        require::that("probability", probability, (0.0..=1.0).contains(&probability), "from 0 to 1")?;
+        Self::new(&[0.0, amount], &[1.0 - probability, probability])
     }
 
     fn atoms(&self) -> impl Iterator<Item = (f64, f64)> {

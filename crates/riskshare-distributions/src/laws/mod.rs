@@ -1,12 +1,13 @@
 //! The univariate laws. Constructors fail on a parameter outside its range, and the matching
 //! statrs distributions convert with `TryFrom`.
 
-/// Declares each law's module, exports its type, and enters its `NAMED` in the catalogue.
+/// Declares each law's module, exports its type, and enters its `NAMED` in the catalogue, with any
+/// special case that has a name of its own.
 macro_rules! laws {
-    ($($module:ident::$law:ident,)*) => {
+    ($($module:ident::$law:ident $(+ $also:ident)?,)*) => {
         $(mod $module;)*
         $(pub use $module::$law;)*
-        pub(crate) const NAMED: &[crate::catalogue::Named] = &[$($module::NAMED),*];
+        pub(crate) const NAMED: &[crate::catalogue::Named] = &[$($module::NAMED, $($module::$also,)?)*];
     };
 }
 
@@ -37,10 +38,14 @@ macro_rules! closed_forms {
 }
 
 laws! {
+    beta::Beta,
     binomial::Binomial,
-    discrete::Discrete,
+    burr::Burr + LOG_LOGISTIC,
+    discrete::Discrete + FIXED,
     exponential::Exponential,
     gamma::Gamma,
+    generalized_pareto::GeneralizedPareto,
+    inverse_gamma::InverseGamma,
     inverse_gaussian::InverseGaussian,
     laplace::Laplace,
     lognormal::LogNormal,
@@ -48,6 +53,7 @@ laws! {
     normal::Normal,
     pareto::Pareto,
     poisson::Poisson,
+    single_pareto::SinglePareto,
     student_t::StudentT,
     uniform::Uniform,
     weibull::Weibull,

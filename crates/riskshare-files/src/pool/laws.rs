@@ -1,7 +1,7 @@
 //! Laws and copulas by name.
 
-use riskshare::{Copula, Loss};
-use riskshare_distributions::catalogue::{self, Arguments, Key};
+use riskshare::{Copula, Loss, Terms};
+use riskshare_distributions::catalogue::{self, Arguments, Key, TERMS};
 
 use super::value::Value;
 use crate::error::Result;
@@ -9,7 +9,7 @@ use crate::error::Result;
 /// The keys of this name, in any law.
 pub(super) fn keys_named(name: &str) -> impl Iterator<Item = Key> {
     let keys = catalogue::all().flat_map(|law| law.signatures).flat_map(|signature| signature.keys);
-    keys.copied().filter(move |key| key.name() == name)
+    keys.copied().chain(TERMS.map(|term| Key::Number(term.0))).filter(move |key| key.name() == name)
 }
 
 /// The law that a table of keys describes. It may also have the keys in `others`.
@@ -17,18 +17,24 @@ pub(super) fn loss(value: &Value, others: &[&str]) -> Result<Loss> {
     let law = value.choice_of("law", catalogue::all(), |law| law.name)?;
     let signature = law.signature(|key| value.get(key).is_some());
     let keys: Vec<&str> = signature.keys.iter().map(|key| key.name()).collect();
-    value.allow(&[&["law"], &keys, others])?;
+    value.allow(&[&["law"], &keys, others, &TERMS.map(|term| term.0)])?;
     let mut given = Arguments::default();
-    for key in signature.keys {
-        let entry = value.need(key.name())?;
+    for &key in signature.keys {
+        let entry = || value.need(key.name());
         match key {
-            Key::Number(_) => given.numbers.push(entry.number()?),
-            Key::Count(_) => given.numbers.push(entry.count()? as f64),
-            Key::Numbers(_) => given.lists.push(entry.numbers()?),
-            Key::Law(_) => given.laws.push(loss(entry, &[])?),
+            Key::Number(_) => given.numbers.push(entry()?.number()?),
+            Key::Optional(name, usual) => given.numbers.push(value.optional(name, Value::number)?.unwrap_or(usual)),
+            Key::Count(_) => given.numbers.push(entry()?.count()? as f64),
+            Key::Numbers(_) => given.lists.push(entry()?.numbers()?),
+            Key::Law(_) => given.laws.push(loss(entry()?, &[])?),
+            Key::Laws(_) => given.laws.extend(entry()?.numbered(|part| loss(part, &[]))?),
         }
     }
-    value.locate((signature.make)(&given))
+    let mut terms = Terms::new();
+    for (name, set) in TERMS {
+        terms = value.optional(name, Value::number)?.map_or(terms, |number| set(terms, number));
+    }
+    value.locate((signature.make)(&given).and_then(|loss| loss.with_terms(terms)))
 }
 
 pub(super) fn copula(value: &Value, members: usize) -> Result<Copula> {

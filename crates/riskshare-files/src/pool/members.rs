@@ -31,7 +31,7 @@ pub(super) fn read<T>(
     let lists: Vec<bool> = (0..keys.len()).map(is_list).collect();
     let (texts, numbers): (Vec<usize>, Vec<usize>) =
         named.partition(|&column| matches!(last(column), "name" | "law") || lists[column]);
-    let is_number = |key| matches!(key, Key::Number(_) | Key::Count(_));
+    let is_number = |key| matches!(key, Key::Number(_) | Key::Optional(..) | Key::Count(_));
     let (remarks, numbers): (Vec<usize>, Vec<usize>) = numbers.into_iter().partition(|&column| {
         table.kind(column) == Kind::Text && !keys_named(last(column)).any(is_number)
     });

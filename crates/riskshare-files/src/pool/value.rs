@@ -171,6 +171,16 @@ impl Value {
         }
     }
 
+    /// A list, or a table with the keys 1, 2, …, which is how the columns of a member table give one.
+    pub(super) fn numbered<T>(&self, item: impl Fn(&Self) -> Result<T>) -> Result<Vec<T>> {
+        let Content::Table(entries) = &self.content else { return self.list(item) };
+        let entry = |k: usize| {
+            let missing = || self.error(format_args!("must be a list, or have entries numbered from 1, but has no entry {k}"));
+            item(self.get(&k.to_string()).ok_or_else(missing)?)
+        };
+        (1..=entries.len()).map(entry).collect()
+    }
+
     pub(super) fn numbers(&self) -> Result<Vec<f64>> {
         self.list(Self::number)
     }
@@ -213,10 +223,9 @@ impl Value {
 
     /// Fails on any key but these.
     pub(super) fn allow(&self, keys: &[&[&str]]) -> Result<()> {
-        let keys = keys.concat();
-        let unknown = self.entries()?.find(|entry| !keys.contains(&entry.0));
+        let unknown = self.entries()?.find(|entry| !keys.iter().any(|keys| keys.contains(&entry.0)));
         unknown.map_or(Ok(()), |(name, value)| {
-            Err(value.error(riskshare_distributions::require::unknown("key", name, keys)))
+            Err(value.error(riskshare_distributions::require::unknown("key", name, keys.concat())))
         })
     }
 
@@ -233,6 +242,9 @@ impl Value {
     }
 
     pub(super) fn need(&self, key: &str) -> Result<&Self> {
+        if let Some(value) = self.get(key) {
+            return Ok(value);
+        }
         let near = self.entries()?.find(|entry| {
             matches!(
                 riskshare_distributions::require::unknown("key", entry.0, [key]),
@@ -241,7 +253,7 @@ impl Value {
         });
         let hint =
             near.map_or(String::new(), |(name, _)| format!("; is {} a slip for it?", quoted(name)));
-        self.get(key).ok_or_else(|| self.error(format_args!("the key `{key}` is missing{hint}")))
+        Err(self.error(format_args!("the key `{key}` is missing{hint}")))
     }
 
     /// Which of `choices` the text under `key` is.

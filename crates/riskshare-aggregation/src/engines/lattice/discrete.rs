@@ -56,10 +56,15 @@ fn ln_mass(window: &Window, point: i64) -> f64 {
 }
 
 impl Discrete {
+    /// Whether the body of the law has few enough points for so many members.
+    pub(super) fn is_quick(parts: &Parts, step: f64) -> bool {
+        let variance: f64 = parts.all().map(|part| part.multiple.powi(2) * parts.loss(part).variance()).sum();
+        let points = 30.0 * variance.sqrt() / step;
+        points < 1e5 || points * (parts.single.len() as f64 + 4.0) < 1e7
+    }
+
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
-        let variance: f64 =
-            parts.all().map(|part| part.multiple.powi(2) * parts.loss(part).variance()).sum();
-        LATTICE_POINTS.check((30.0 * variance.sqrt() / step) as usize)?;
+        
         let profile =
             Self { support: parts.pool.support(), parts, step, tiers: Default::default() };
         profile.tier(0)?;
@@ -70,10 +75,7 @@ impl Discrete {
         self.parts.origin + self.step * point as f64
     }
 
-    /// The lattice point nearest to a total.
-    pub(super) fn nearest(&self, total: f64) -> f64 {
-        self.total(((total - self.parts.origin) / self.step).round() as i64)
-    }
+    
 
     fn tier(&self, tier: usize) -> Result<&Tier> {
         self.tiers[tier].get(|| self.build(DEPTHS[tier]))

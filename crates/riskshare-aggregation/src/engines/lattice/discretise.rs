@@ -69,13 +69,8 @@ impl Placed<'_> {
             if self.mesh.smooth {
                 let (first, shares) = stencil(position);
                 add(first, &shares);
-            } else if (position - position.round()).abs() < 1e-6 {
-                add(position.round() as i64, &[1.0]);
             } else {
-                add(
-                    position.floor() as i64,
-                    &[position.ceil() - position, position - position.floor()],
-                );
+                add(position.round() as i64, &[1.0]);
             }
         }
         Ok(Series::new(start, values, ln_scale, f64::NEG_INFINITY, self.mesh.floor))

@@ -4,8 +4,9 @@ mod compound;
 mod discrete;
 mod discretise;
 mod enumerate;
+mod graded;
 mod mixture;
-mod rounded;
+mod revealing;
 mod series;
 mod smooth;
 mod window;
@@ -13,6 +14,7 @@ mod window;
 use std::sync::Arc;
 
 use riskshare_distributions::laws::Poisson;
+use riskshare_distributions::placement::{is_composed, marks, narrowest};
 use riskshare_distributions::{
     Anatomy, Cumulant, Error, Factors, Harm, Joint, Loss, Result, Values,
 };
@@ -21,11 +23,12 @@ use riskshare_numerics::sum;
 
 use self::discrete::Discrete;
 use self::discretise::Placed;
+use self::graded::Graded;
 use self::mixture::GammaMixture;
-use self::rounded::Rounded;
+pub(crate) use self::revealing::gives_away;
 use self::series::{Mesh, Series};
 use self::smooth::Smooth;
-use super::Attempt;
+use super::{Attempt, shared};
 use crate::fitted::Continuous;
 use crate::{Evaluator, Profile};
 
@@ -44,31 +47,38 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
     )
 }
 
-/// Exact if all laws are discrete with a common step, of high order if the total has a smooth
-/// density, and otherwise of second order.
+/// Exact if all laws are discrete with a fair common step. Otherwise on tilted lattices where those
+/// are quick, since they reach furthest into the tails, or else on graded cells.
 fn convolved(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
     let parts = Arc::new(Parts::new(pool));
     let step = parts.common_step();
     if let Some(table) = enumerate::table(pool, step) {
         return table;
     }
-    let best = match step {
-        Some(step) if parts.all().all(|part| is_discrete(parts.loss(part))) => {
-            Discrete::new(parts.clone(), step).map(|profile| Arc::new(profile) as Arc<dyn Profile>)
-        }
-        _ => Smooth::new(&parts).and_then(Continuous::profile),
+    let graded = || shared(Graded::new(&parts, step));
+    if parts.all().all(|part| is_discrete(parts.loss(part))) {
+        let fair = step.filter(|&step| Discrete::is_quick(&parts, step));
+        let exact = fair.and_then(|step| shared(Discrete::new(parts.clone(), step)).ok());
+        return exact.map_or_else(graded, Ok);
+    }
+    let is_plain = |part: &Part| {
+        let law = parts.loss(part).innermost();
+        let is_fixed = law.support()[0] == law.support()[1];
+        is_fixed || (law.values() == Values::Continuous && !is_composed(law))
     };
-    best.or_else(|error| Rounded::profile(&parts, step).map_err(|_| error))
-}
-
-/// The law of a loss that is not compound, or of the innermost claims.
-fn innermost(loss: &Loss) -> &dyn riskshare_distributions::Law {
-    let (law, severity) = loss.parts();
-    severity.map_or(law, innermost)
+    if !parts.all().all(is_plain) {
+        return graded();
+    }
+    let smooth = || Smooth::new(&parts).and_then(Continuous::profile);
+    if parts.suit_a_lattice() {
+        smooth().or_else(|_| graded())
+    } else {
+        graded().or_else(|error| smooth().map_err(|_| error))
+    }
 }
 
 pub(crate) fn is_discrete(loss: &Loss) -> bool {
-    innermost(loss).values() != Values::Continuous
+    matches!(loss.innermost().values(), Values::Listed(_) | Values::Whole)
 }
 
 /// A factor Y that enters the total as `multiple` × (Y − `origin`), beside a constant.
@@ -168,38 +178,23 @@ impl Parts {
         self.members(self.all().map(end), 1.0)
     }
 
-    /// The largest step of which every discrete value is a multiple, if there is a fair one.
+    /// The largest step of which every atom and kink is a multiple, if there is a fair one.
     fn common_step(&self) -> Option<f64> {
-        let mut gaps = Vec::new();
-        for part in self.all() {
-            match innermost(self.loss(part)).values() {
-                Values::Listed(values) => {
-                    let gap = |x: &f64| {
-                        (
-                            (x - part.origin) * part.multiple,
-                            (x.abs() + part.origin.abs()) * part.multiple,
-                        )
-                    };
-                    gaps.extend(values.iter().map(gap));
-                }
-                Values::Whole => gaps.push((part.multiple, part.multiple)),
-                _ => {}
-            }
-        }
-        let largest = gaps.iter().fold(0f64, |largest, gap| largest.max(gap.0.abs()));
-        // Euclid's algorithm, with the step kept an exact fraction of the largest gap.
-        let step = gaps.iter().try_fold(largest, |step, gap| {
-            let (mut a, mut b) = (step, gap.0.abs());
-            while b > 1e-8 * largest {
-                (a, b) = (b, (a - b * (a / b).round()).abs());
-            }
-            Some(largest / (largest / a).round()).filter(|step| *step > 0.0)
-        });
-        let fits = |step: &f64| {
-            gaps.iter()
-                .all(|(gap, size)| (gap - step * (gap / step).round()).abs() <= 1e-14 * size.abs())
-        };
-        if largest == 0.0 { Some(1.0) } else { step.filter(fits) }
+        let marks = self.all().flat_map(|part| marks(self.loss(part), part.origin, part.multiple));
+        riskshare_numerics::common_step(&marks.collect::<Vec<_>>())
+    }
+
+    /// Whether one step can serve all the densities: they have no kink at an upper end, are of
+    /// like size, and are either few or light in the tail.
+    fn suit_a_lattice(&self) -> bool {
+        let varying = || self.all().filter(|part| !is_discrete(self.loss(part)));
+        let widths = varying().map(|part| narrowest(self.loss(part)) * part.multiple.abs());
+        let [least, most] = widths.fold([f64::INFINITY, 0.0], |[least, most], width| [width.min(least), width.max(most)]);
+        let is_light = self.pool.domain().iter().all(|end| *end != 0.0);
+        let count = varying().count();
+        varying().all(|part| self.loss(part).innermost().support()[1].is_infinite())
+            && (most < 300.0 * least || count > 2000)
+            && (is_light || count <= 4)
     }
 
     /// The cumulant function of the sum of some parts, and its derivative.

@@ -18,7 +18,7 @@ pub(super) struct Mesh {
     pub(super) floor: f64,
     /// Points from this one on are not needed.
     pub(super) cap: i64,
-    /// Whether a mass between points is spread to match seven moments, or only one.
+    /// Whether a mass between points is spread to match seven moments. Otherwise all lie on points.
     pub(super) smooth: bool,
 }
 
@@ -48,6 +48,10 @@ impl Series {
         // Subnormal numbers are a hundred times slower, and have lost their digits anyway.
         values.iter_mut().filter(|value| !value.is_normal()).for_each(|value| *value = 0.0);
         let least = floor.exp();
+        // Between the multiples of a rare large claim, a long series is then mostly zeros.
+        if values.len() > 20_000 {
+            values.iter_mut().filter(|value| value.abs() <= least).for_each(|value| *value = 0.0);
+        }
         let first = values.iter().position(|value| value.abs() > least).unwrap_or(0);
         values.truncate(
             values.iter().rposition(|value| value.abs() > least).map_or(0, |last| last + 1),

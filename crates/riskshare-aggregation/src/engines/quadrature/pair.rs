@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{Dependence, Error, Factors, Law, Result, Values};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::quadrature::{Integral, integrate};
@@ -32,7 +33,7 @@ impl Pair {
     pub(crate) fn laws(pool: &Factors) -> Option<[Arc<dyn Law>; 2]> {
         let ([first, second], None) = (pool.losses(), pool.loadings()) else { return None };
         let laws = [first.law()?.clone(), second.law()?.clone()];
-        laws.iter().all(|law| law.values() == Values::Continuous).then_some(laws)
+        laws.iter().all(|law| law.values() == Values::Continuous && !is_tabulated(&**law)).then_some(laws)
     }
 
     pub(crate) fn profile(

@@ -1,0 +1,367 @@
+//! Any independent members, on cells that are graded to the detail of their laws.
+//!
+//! Every answer is found at two grades, and the gap between them is its error. Finer and deeper
+//! grades are made only when a question needs them.
+
+mod crowd;
+mod point;
+mod reading;
+mod rung;
+mod spans;
+mod weights;
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use riskshare_distributions::placement::is_tabulated;
+use riskshare_distributions::{Cumulant, Law, Result};
+use riskshare_numerics::piecewise::{Grade, atoms::SAME_PLACE};
+use riskshare_numerics::{Probability, magnitude, sum};
+
+use self::point::Order;
+use self::reading::Reading;
+pub(super) use self::rung::placement;
+use self::rung::{Plan, Rung};
+use self::weights::{Kernel, Weights};
+use super::{Parts, is_discrete};
+use crate::profile::tails::least_claim;
+use crate::profile::{Relative, truncated};
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
+
+/// Grades rise until two agree within this. The finer is then many times better.
+const AIM: f64 = 3e-8;
+/// Past this relative gap, the answer depends on what lies beyond every grade.
+const WORST: f64 = 1e-3;
+/// The cost, in microseconds, of the last grade that is followed by another: for an answer that is
+/// already within the engine's aim, and for one that is not.
+const PATIENCE: [usize; 2] = [300_000, 4_000_000];
+
+pub(super) struct Graded {
+    parts: Arc<Parts>,
+    plan: Plan,
+    step: Option<f64>,
+    support: [f64; 2],
+    is_discrete: bool,
+    is_heavy: bool,
+    /// The total as a multiple of one law whose own functions are exact, if it is that.
+    alone: Option<(Arc<dyn Law>, f64)>,
+    rungs: [Cache<Rung>; Grade::COUNT],
+}
+
+fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
+}
+
+/// The largest gap in a member's mean over that mean, unless it is far below the usual.
+fn own_gap(fine: &[f64], coarse: &[f64]) -> f64 {
+    let least = 1e-2 * magnitude(fine) / fine.len() as f64;
+    fine.iter().zip(coarse).fold(0.0, |most, (a, b)| ((a - b).abs() / (a.abs() + least)).max(most))
+}
+
+/// The aim for a quantile or a level, which eases in a tail that has little effect on any mean.
+fn aim_at(level: Probability) -> f64 {
+    (AIM * (1e-8 / level.nearer_tail().value()).powf(0.25)).clamp(AIM, 1e-4)
+}
+
+/// A mean at one grade, in money.
+struct Mean {
+    average: Average,
+    size: f64,
+    members: Vec<f64>,
+    covariances: Vec<f64>,
+}
+
+impl Graded {
+    pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+        let alone = match (&parts.single[..], parts.poisson.is_empty()) {
+            ([part], true) if part.multiple > 0.0 => parts.loss(part).law().map(|law| (law.clone(), part.multiple)),
+            _ => None,
+        };
+        let profile = Self {
+            parts: parts.clone(),
+            plan: Plan::new(parts, step.unwrap_or(1.0))?,
+            step,
+            support: parts.pool.support(),
+            is_discrete: parts.all().all(|part| is_discrete(parts.loss(part))),
+            is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
+            alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
+            rungs: Default::default(),
+        };
+        if profile.alone.is_none() {
+            let (coarse, fine) = rayon::join(|| profile.rung(0), || profile.rung(1));
+            coarse.and(fine)?;
+        }
+        Ok(profile)
+    }
+
+    fn rung(&self, index: usize) -> Result<&Rung> {
+        self.rungs[index].get(|| Rung::new(&self.parts, &self.plan, index))
+    }
+
+    fn place(&self, total: f64) -> f64 {
+        (total - self.parts.origin) / self.plan.unit
+    }
+
+    fn total(&self, place: f64) -> f64 {
+        (self.parts.origin + self.plan.unit * place).clamp(self.support[0], self.support[1])
+    }
+
+    /// How far rounding may have moved the place of a total.
+    fn blur(&self, total: f64) -> f64 {
+        self.slack(total) / self.plan.unit
+    }
+
+    /// What `ask` finds at the first grade whose `gap` to the one before is at most 1, and at that
+    /// one; or else at the last two that could be had, if both found something.
+    fn climb<T>(&self, ask: impl Fn(&Rung) -> Result<Option<T>>, gap: impl Fn(&T, &T) -> f64) -> Result<Option<[T; 2]>> {
+        let (mut coarse, mut fine) = (ask(self.rung(0)?)?, ask(self.rung(1)?)?);
+        for index in 2..Grade::COUNT {
+            let gap = fine.as_ref().zip(coarse.as_ref()).map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
+            let is_urgent = !(gap * AIM < 1e-6);
+            if gap <= 1.0 || self.rung(index - 1)?.cost > PATIENCE[usize::from(is_urgent)] {
+                break;
+            }
+            let Ok(rung) = self.rung(index) else { break };
+            (coarse, fine) = (fine, ask(rung)?);
+        }
+        Ok(fine.zip(coarse).map(Into::into))
+    }
+
+    /// The quantile's place, and its error.
+    fn find(&self, level: Probability) -> Result<(f64, f64)> {
+        let tail = level.nearer_tail().value();
+        let ask = |rung: &Rung| {
+            let (span, at) = rung.law.quantile(level);
+            let is_end = span.is_atom() && self.support.iter().any(|&end| (self.place(end) - at).abs() <= self.blur(end));
+            // A polynomial misplaces its detail within its cell.
+            let doubt = span.piece.width() * (0.01 * span.piece.detail() / span.piece.mass().abs()).min(1.0);
+            let doubt = if at.abs() < 4.0 * rung.grade.finest && !span.is_atom() { rung.grade.finest } else { doubt };
+            Ok((is_end || tail > 0.01 * rung.trusted).then_some((at, doubt)))
+        };
+        let error = |fine: &(f64, f64), coarse: &(f64, f64)| (fine.0 - coarse.0).abs() + fine.1;
+        let size = |at: f64| at.abs().max(if self.place(self.support[0]) < 0.0 { self.plan.narrowest } else { f64::MIN_POSITIVE });
+        let found = self.climb(ask, |fine, coarse| error(fine, coarse) / size(fine.0) / aim_at(level))?;
+        if let Some([fine, coarse]) = found {
+            return Ok((fine.0, error(&fine, &coarse)));
+        }
+        // Beyond every grade, an end will do if nothing is left before it.
+        let side = usize::from(level.is_above_half());
+        let (law, end) = (&self.rung(1)?.law, self.place(self.support[side]));
+        let gap = (law.spans[side * (law.spans.len() - 1)].piece.ends[side] - end).abs();
+        if gap <= 1e-6 * self.plan.narrowest { Ok((end, gap)) } else { Err(truncated(side)) }
+    }
+
+    fn weights(&self, rung: &Rung, change: Change) -> Result<(Weights, f64)> {
+        let edges = rung.edges(self.is_heavy && self.support[1].is_infinite());
+        match change {
+            Change::Distortion(distortion) => {
+                let cut = change.tail().map_or(f64::NAN, |(_, level)| rung.law.quantile(level).1);
+                Ok((Weights::new(&rung.law, Kernel::Distortion(distortion), cut, change.tail().is_some(), edges)?, 0.0))
+            }
+            Change::Weight(family, level) => {
+                let weight = Relative::new(family, level, self.total(rung.law.quantile(Probability::HALF).1));
+                let ln_weight = |at: f64, cdf| weight.ln_weight(self.total(at), || cdf);
+                Ok((Weights::new(&rung.law, Kernel::Weight(&ln_weight), f64::NAN, false, edges)?, weight.offset()))
+            }
+        }
+    }
+
+    /// The total's mean under `weights` whose sum is `whole`, and the `members`' if there are any.
+    fn mean(&self, rung: &Rung, weights: &Weights, whole: f64, members: usize) -> Result<Mean> {
+        let (unit, origin) = (self.plan.unit, whole * self.parts.origin);
+        let average = Average { mean: origin + unit * weights.mean, ln_weight: weights.ln_weight, error: unit * weights.error };
+        let mut mean = Mean { average, size: origin.abs() + unit * weights.size, members: vec![average.mean; members.min(1)], covariances: Vec::new() };
+        if members > 1 {
+            let error;
+            (mean.members, error) = rung.means(&self.parts, &self.plan, &Reading::of_weights(&rung.law, weights, whole))?;
+            mean.average.error += error + (sum(mean.members.iter().copied()) - average.mean).abs();
+        }
+        Ok(mean)
+    }
+
+    /// The finer of two means that agree, with their gap in its error. One that is clearly on one
+    /// side of `near` needs no more.
+    fn settle(&self, near: f64, ask: impl Fn(&Rung) -> Result<Option<Mean>>) -> Result<Option<Mean>> {
+        // A solver stops at the first grade that suits the total, and the members may need more.
+        let solved = Cell::new(None);
+        let is_clear = |fine: &Mean, coarse: &Mean| {
+            let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
+            (mean - near).abs() > 100.0 * (change.abs() + fine.average.error) || (change.abs() > WORST * fine.size && change * (coarse.average.mean - near) > 0.0)
+        };
+        let gap = |fine: &Mean, coarse: &Mean| {
+            let of_total = (fine.average.mean - coarse.average.mean).abs() / fine.size.max(f64::MIN_POSITIVE) / AIM;
+            solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
+            if is_clear(fine, coarse) { 0.0 } else { of_total.max(own_gap(&fine.members, &coarse.members) / AIM) }
+        };
+        let Some([mut fine, coarse]) = self.climb(ask, gap)? else { return Ok(None) };
+        let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
+        if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
+            return Err(truncated(usize::from(!(change < 0.0))));
+        }
+        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs());
+        fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
+        Ok(Some(fine))
+    }
+
+    /// The end that a tail mean is at, if nothing else of that tail can be told from it.
+    fn end_of(&self, change: Change) -> Result<Option<usize>> {
+        let Some((side, level)) = change.tail() else { return Ok(None) };
+        let tail = [level, level.complement()][side];
+        Ok((tail.value() < 1e-9 && self.quantile(level)? == self.support[side]).then_some(side))
+    }
+}
+
+impl Profile for Graded {
+    fn engine(&self) -> Engine {
+        Engine::Lattice
+    }
+
+    fn support(&self) -> [f64; 2] {
+        self.support
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        let (at, blur, slack) = (self.place(total), self.blur(total), self.slack(total));
+        if total + slack < self.support[0] || total + slack >= self.support[1] {
+            return Ok(Probability::new(f64::from(total + slack >= self.support[0])));
+        }
+        if let Some((law, multiple)) = &self.alone {
+            return Ok(law.cdf((total + slack) / multiple));
+        }
+        let level = |rung: &Rung| rung.law.cdf(rung.law.atom_at(at, blur).map_or(at, |k| rung.law.atoms[k].at));
+        let ask = |rung: &Rung| {
+            let is_resolved = at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
+            Ok(Some(level(rung)).filter(|level| is_resolved && level.nearer_tail().value() > 0.01 * rung.trusted))
+        };
+        let gap = |fine: &Probability, coarse: &Probability| (fine.logit() - coarse.logit()).abs() / aim_at(*fine);
+        if at <= blur && self.place(self.support[0]) == 0.0 && self.rung(1)?.law.atom_at(0.0, 0.0).is_none() {
+            return Ok(Probability::ZERO);
+        }
+        if let Some([fine, _]) = self.climb(ask, gap)? {
+            return Ok(fine);
+        }
+        // Towards an end, the probability is within rounding of its value at the last cell.
+        let last = level(self.rung(1)?);
+        let side = usize::from(last.is_above_half());
+        if self.support[side].is_finite() { Ok(last) } else { Err(truncated(side)) }
+    }
+
+    fn quantile(&self, level: Probability) -> Result<f64> {
+        match &self.alone {
+            _ if level.nearer_tail() == Probability::ZERO => Ok(self.support[usize::from(level.is_above_half())]),
+            Some((law, multiple)) => Ok(multiple * law.quantile(level)),
+            None => Ok(self.total(self.find(level)?.0)),
+        }
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        if let [only] = means {
+            *only = total;
+            return Ok(0.0);
+        }
+        if let Some(side) = (0..2).find(|&side| (total - self.support[side]).abs() <= self.slack(total)) {
+            means.copy_from_slice(&self.parts.at_end(side));
+            return Ok(0.0);
+        }
+        self.at(total, Order::Value, means)
+    }
+
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        if let [only] = slopes {
+            *only = 1.0;
+            return Ok(());
+        }
+        // At the least total, the slope is taken where the cells resolve the density.
+        let least = self.support[0] + 1e-7 * self.plan.narrowest * self.plan.unit;
+        self.at(total.max(least), Order::Slope, slopes).map(drop)
+    }
+
+    fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        if let Some(side) = self.end_of(change)? {
+            wanted.means.into_iter().for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
+            return Ok(Average::exactly(self.support[side]));
+        }
+        let members = wanted.means.as_ref().map_or(0, |means| means.len());
+        let tail = change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
+        let ask = |rung: &Rung| {
+            if tail.is_some_and(|tail| tail.1 < rung.trusted) {
+                return Ok(None);
+            }
+            let (mut weights, offset) = self.weights(rung, change)?;
+            weights.ln_weight += offset;
+            let mut mean = self.mean(rung, &weights, 1.0, members)?;
+            if wanted.covariances.is_some() {
+                mean.covariances = self.mean(rung, &weights.times_deviation(self.plan.unit), 0.0, members)?.members;
+            }
+            Ok(Some(mean))
+        };
+        let mean = self.settle(wanted.near, ask)?.ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
+        wanted.means.into_iter().for_each(|means| means.copy_from_slice(&mean.members));
+        wanted.covariances.into_iter().for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
+        Ok(mean.average)
+    }
+
+    fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
+        let (Change::Distortion(distortion), count) = (change, members.len()) else { return None };
+        let ask = |rung: &Rung| {
+            let edges = rung.edges(self.is_heavy && self.support[1].is_infinite());
+            let weights = Weights::new(&rung.law, Kernel::Rate(distortion), f64::NAN, false, edges)?;
+            self.mean(rung, &weights, 0.0, count).map(Some)
+        };
+        Some(self.settle(f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
+            members.copy_from_slice(&mean.members);
+            Rate { ln_scale: 0.0, total: mean.average.mean }
+        }))
+    }
+
+    fn is_mixed(&self) -> bool {
+        true
+    }
+
+    fn expectation(&self, jump: f64, f: &dyn Fn(f64, Probability) -> (f64, f64)) -> Option<Result<(f64, f64)>> {
+        let ask = |rung: &Rung| {
+            let ln_weight = |at: f64, cdf| f(self.total(at), cdf).0;
+            let weights = Weights::new(&rung.law, Kernel::Weight(&ln_weight), self.place(jump), false, [None; 2])?;
+            let terms = weights.points().map(|point| point.mass * f(self.total(point.at), rung.law.cdf(point.at)).1);
+            Ok(Some(terms.fold([0.0; 2], |[mean, size], term| [mean + term, size + term.abs()])))
+        };
+        let gap = |fine: &[f64; 2], coarse: &[f64; 2]| (fine[0] - coarse[0]).abs() / fine[1].max(f64::MIN_POSITIVE) / AIM;
+        Some(self.climb(ask, gap).and_then(|found| match found {
+            Some([fine, coarse]) if gap(&fine, &coarse) * AIM <= WORST => Ok((fine[0], (fine[0] - coarse[0]).abs())),
+            _ => Err(truncated(1)),
+        }))
+    }
+
+    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
+        let (at, blur) = (self.place(total), self.blur(total));
+        if self.is_discrete || self.rung(1)?.law.atom_at(at, blur).is_some() {
+            return Ok(None);
+        }
+        let ask = |rung: &Rung| {
+            let density = rung.law.cell_at(at).map(|k| &rung.law.cells[k]).map(|cell| cell.height(at) / cell.width());
+            Ok(density.filter(|&density| density > 0.0).map(|density| (density / self.plan.unit).ln()))
+        };
+        Ok(self.climb(ask, |fine, coarse| 0.01 * (fine - coarse).abs() / AIM)?.map(|found| found[0]))
+    }
+
+    fn slack(&self, total: f64) -> f64 {
+        if total.is_finite() { 0.5 * SAME_PLACE * (total.abs() + self.parts.origin.abs()) } else { 0.0 }
+    }
+
+    fn least_positive(&self) -> f64 {
+        let own = |part: &super::Part| match self.parts.loss(part) {
+            loss if part.origin == 0.0 && part.multiple > 0.0 => part.multiple * least_claim(loss),
+            _ => 0.0,
+        };
+        let least = self.parts.all().map(own).fold(f64::INFINITY, f64::min);
+        if self.support[0] > 0.0 { self.support[0] } else { least.min(self.support[1]) }
+    }
+
+    fn quantile_error(&self, quantile: f64) -> f64 {
+        if self.alone.is_some() || self.support.contains(&quantile) || self.rung(1).is_ok_and(|rung| rung.law.atom_at(self.place(quantile), self.blur(quantile)).is_some()) {
+            return 0.0;
+        }
+        let found = self.cdf(quantile).and_then(|level| self.find(level));
+        found.map_or(quantile.abs(), |(_, error)| error * self.plan.unit)
+    }
+}

@@ -1,0 +1,155 @@
+//! The law of a total as ascending atoms and pieces, with the probability on each side of them.
+
+use riskshare_distributions::reaches;
+use riskshare_inversion::Inverse;
+use riskshare_measures::Point;
+use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, atoms};
+use riskshare_numerics::sort::first_not;
+use riskshare_numerics::{Probability, running_sums};
+
+/// An atom, or the part of a cell between two.
+pub(super) struct Span {
+    /// For an atom, both ends are its place.
+    pub(super) piece: Piece,
+    /// The index of the atom, or of the cell.
+    pub(super) home: usize,
+    /// The mass before it, and after it.
+    pub(super) tails: [f64; 2],
+    /// The survival probability at each Gauss point, if that changes much across it.
+    pub(super) grid: Option<Box<[Point; ORDER]>>,
+}
+
+fn level([below, above]: [f64; 2]) -> Probability {
+    Probability::from_pair(below.max(0.0), above.max(0.0))
+}
+
+impl Span {
+    pub(super) fn new(piece: Piece, home: usize, tails: [f64; 2]) -> Self {
+        let mut span = Self { piece, home, tails, grid: None };
+        let size = piece.moments.iter().fold(0f64, |size, moment| size.max(moment.abs()));
+        if !span.is_atom() && size > 1e-5 * tails[0].min(tails[1]) {
+            span.grid = Some(Box::new(piece.points().map(|point| Point::new(span.cdf(point.at).complement()))));
+        }
+        span
+    }
+
+    pub(super) fn is_atom(&self) -> bool {
+        self.piece.width() == 0.0
+    }
+
+    /// The cumulative probability before it, and through it.
+    pub(super) fn levels(&self) -> [Probability; 2] {
+        let ([before, after], mass) = (self.tails, self.piece.mass());
+        [level([before, after + mass]), level([before + mass, after])]
+    }
+
+    fn cdf(&self, at: f64) -> Probability {
+        let parts = self.piece.split(at);
+        level([0, 1].map(|side| self.tails[side] + parts[side]))
+    }
+
+    /// Its parts below and above a place inside it.
+    pub(super) fn cut(&self, at: f64) -> [Self; 2] {
+        let ([low, high], [before, after]) = (self.piece.ends, self.tails);
+        let [lower, upper] = [[low, at], [at, high]].map(|ends| self.piece.on(ends));
+        [Self::new(lower, self.home, [before, after + upper.mass()]), Self::new(upper, self.home, [before + lower.mass(), after])]
+    }
+}
+
+pub(super) struct Spans {
+    pub(super) atoms: Vec<Atom>,
+    pub(super) cells: Vec<Piece>,
+    /// Which cells have had their shape taken away.
+    pub(super) flat: Vec<bool>,
+    pub(super) spans: Vec<Span>,
+}
+
+impl Spans {
+    /// From a measure of mass 1.
+    pub(super) fn new(law: &Piecewise) -> Self {
+        let (atoms, negative): (Vec<Atom>, Vec<Atom>) = law.atoms().iter().partition(|atom| atom.mass > 0.0);
+        let mut spans = Self { atoms, cells: law.pieces(), flat: Vec::new(), spans: Vec::new() };
+        for atom in negative {
+            spans.cell_at(atom.at).into_iter().for_each(|k| spans.cells[k].add_atoms(&[atom]));
+        }
+        spans.flatten();
+
+        let mut parts = Vec::with_capacity(spans.cells.len() + 2 * spans.atoms.len());
+        let as_piece = |(k, atom): (usize, &Atom)| {
+            let mut piece = Piece::empty([atom.at; 2]);
+            piece.moments[0] = atom.mass;
+            (piece, k)
+        };
+        let mut atoms = spans.atoms.iter().enumerate().peekable();
+        for (k, cell) in spans.cells.iter().enumerate() {
+            let mut from = cell.ends[0];
+            while let Some(atom) = atoms.next_if(|atom| atom.1.at < cell.ends[1]) {
+                parts.extend((atom.1.at > from).then(|| (cell.on([from, atom.1.at]), k)));
+                parts.push(as_piece(atom));
+                from = from.max(atom.1.at);
+            }
+            parts.push((cell.on([from, cell.ends[1]]), k));
+        }
+        parts.extend(atoms.map(as_piece));
+        let (through, after) = running_sums(&parts.iter().map(|part| part.0.mass()).collect::<Vec<_>>());
+        let before = [0.0].into_iter().chain(through);
+        let span = |((piece, home), (before, after))| Span::new(piece, home, [before, after]);
+        spans.spans = parts.into_iter().zip(before.zip(after)).map(span).collect();
+        spans
+    }
+
+    /// A rough cell's polynomial dips below 0. Beside enough other mass that is harmless, and its
+    /// moments are worth keeping; next to an end it would take a probability out of range.
+    fn flatten(&mut self) {
+        let masses = |masses: Vec<f64>| running_sums(&[vec![0.0], masses].concat());
+        let on_cells = masses(self.cells.iter().map(|cell| cell.mass().max(0.0)).collect());
+        let on_atoms = masses(self.atoms.iter().map(|atom| atom.mass).collect());
+        for (k, cell) in self.cells.iter_mut().enumerate() {
+            let below = self.atoms.partition_point(|atom| atom.at <= cell.ends[0]);
+            let within = self.atoms.partition_point(|atom| atom.at < cell.ends[1]);
+            let tail = (on_cells.0[k] + on_atoms.0[below]).min(on_cells.1[k + 1] + on_atoms.1[within]);
+            let dip: f64 = cell.points().iter().map(|point| (-point.mass).max(0.0)).sum();
+            self.flat.push(dip > 0.1 * tail);
+            if dip > 0.1 * tail {
+                cell.moments = std::array::from_fn(|p| if p == 0 { cell.mass().max(0.0) } else { 0.0 });
+            }
+        }
+    }
+
+    pub(super) fn cell_at(&self, at: f64) -> Option<usize> {
+        let k = self.cells.partition_point(|cell| cell.ends[1] <= at);
+        self.cells.get(k).filter(|cell| cell.ends[0] <= at).map(|_| k)
+    }
+
+    /// The atom within `slack` of a place.
+    pub(super) fn atom_at(&self, at: f64, slack: f64) -> Option<usize> {
+        let next = self.atoms.partition_point(|atom| atom.at < at - slack);
+        self.atoms.get(next).filter(|atom| atom.at <= at + slack).map(|_| next).or_else(|| atoms::find(&self.atoms, at))
+    }
+
+    /// How many spans end at or before a place.
+    pub(super) fn count_to(&self, at: f64) -> usize {
+        self.spans.partition_point(|span| span.piece.ends[1] <= at)
+    }
+
+    pub(super) fn cdf(&self, at: f64) -> Probability {
+        match self.spans.get(self.count_to(at)) {
+            Some(span) if span.piece.ends[0] < at => span.cdf(at),
+            Some(span) => span.levels()[0],
+            None => Probability::ONE,
+        }
+    }
+
+    /// The span that holds a level, and the quantile.
+    pub(super) fn quantile(&self, level: Probability) -> (&Span, f64) {
+        let short = |span: &Span| if span.is_atom() { !reaches(span.levels()[1], level) } else { span.levels()[1] < level };
+        let span = &self.spans[first_not(0..self.spans.len() - 1, |k| short(&self.spans[k]))];
+        let ([low, high], target) = (span.piece.ends, level.logit());
+        if span.is_atom() || level <= span.levels()[0] {
+            return (span, low);
+        }
+        let inverse = Inverse::rising().on(low, high).near(low.midpoint(high), 0.25 * (high - low)).within(4e-16 * (1.0 + target.abs()));
+        let crossing = inverse.cross(|at| span.cdf(at).logit(), target);
+        (span, crossing.map_or(high, |crossing| crossing.nearest(target).x))
+    }
+}

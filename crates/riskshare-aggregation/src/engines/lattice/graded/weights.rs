@@ -1,0 +1,233 @@
+//! A change of measure as a function of the total, and the mean under it.
+
+use riskshare_distributions::{Error, Result};
+use riskshare_measures::{Distorted, Point};
+use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece};
+use riskshare_numerics::{Probability, sum};
+
+use super::spans::{Span, Spans};
+
+/// What weighs the totals.
+#[derive(Clone, Copy)]
+pub(super) enum Kernel<'a> {
+    Distortion(&'a Distorted<'a>),
+    /// The derivative of a distortion in the logit of its level.
+    Rate(&'a Distorted<'a>),
+    /// ln of a weight, from a place and the probability up to it.
+    Weight(&'a dyn Fn(f64, Probability) -> f64),
+}
+
+/// A span or part of one, with the weight on it: exp(`ln_scale`) × the polynomial `shape`.
+pub(super) struct Weighed {
+    pub(super) piece: Piece,
+    pub(super) home: usize,
+    pub(super) shape: Moments,
+    ln_scale: f64,
+    /// The weighted mass that may be misplaced within it, without the scale.
+    doubt: f64,
+}
+
+impl Weighed {
+    pub(super) fn weight(&self) -> Piece {
+        Piece { ends: self.piece.ends, moments: self.shape }
+    }
+
+    fn mass(&self) -> f64 {
+        self.weight().against(&self.piece)
+    }
+
+    fn scale(&mut self, factor: f64) {
+        self.shape.iter_mut().chain([&mut self.doubt]).for_each(|value| *value *= factor);
+    }
+
+    fn moment(&self) -> f64 {
+        self.weight().against(&self.piece.times_x())
+    }
+}
+
+fn constant(value: f64) -> Moments {
+    std::array::from_fn(|p| if p == 0 { value } else { 0.0 })
+}
+
+impl Kernel<'_> {
+    /// The weighted mass between two levels.
+    fn between(self, [from, to]: [Probability; 2]) -> f64 {
+        match self {
+            Self::Distortion(distortion) => {
+                let [a, b] = [from, to].map(|level| distortion.apply(level.complement()));
+                a.ln_minus(b).exp() - b.ln_minus(a).exp()
+            }
+            Self::Rate(distortion) => {
+                let rate = |level: Probability| {
+                    let inside = level.nearer_tail() > Probability::ZERO;
+                    let [ln_size, sign] = if inside { distortion.rate(&Point::new(level.complement())) } else { [0.0; 2] };
+                    sign * ln_size.exp()
+                };
+                rate(from) - rate(to)
+            }
+            Self::Weight(_) => f64::NAN,
+        }
+    }
+
+    fn height(self, point: &Point) -> f64 {
+        match self {
+            Self::Distortion(distortion) => distortion.ln_slope(point).exp(),
+            Self::Rate(distortion) => distortion.ln_slope(point).exp() * distortion.score(point),
+            Self::Weight(_) => f64::NAN,
+        }
+    }
+
+    /// `is_linear` if the distortion is so across the span.
+    fn on(self, span: &Span, is_linear: bool) -> Weighed {
+        let (piece, levels) = (span.piece, span.levels());
+        let weighed = |shape, ln_scale, doubt| Weighed { piece, home: span.home, shape, ln_scale, doubt };
+        if let Self::Weight(ln_weight) = self {
+            if span.is_atom() {
+                return weighed(constant(1.0), ln_weight(piece.ends[0], levels[1]), 0.0);
+            }
+            let (points, cdf) = (piece.points(), |k: usize| span.grid.as_ref().map_or(levels[1], |grid| grid[k].survival.complement()));
+            let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].at, cdf(k)));
+            let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            let shape = Piece::through(piece.ends, &logs.map(|log| if top > f64::NEG_INFINITY { (log - top).exp() } else { 0.0 }));
+            return weighed(shape.moments, top, shape.detail() * shape.detail().sqrt().min(1.0) * piece.mass().abs());
+        }
+        let (whole, tail) = (self.between(levels), span.tails[0].min(span.tails[1]));
+        if let Some(grid) = span.grid.as_ref().filter(|_| !is_linear) {
+            let shape = Piece::through(piece.ends, &grid.each_ref().map(|point| self.height(point)));
+            // The true mass is known, and shows how well the points follow the weight.
+            let miss = whole - shape.against(&piece);
+            if miss.abs() < 0.1 * whole.abs().max(shape.moments[1].abs() * piece.mass()) {
+                let mut moments = shape.moments;
+                moments[0] += if piece.mass() > 1e-3 * piece.detail() { miss / piece.mass() } else { 0.0 };
+                return weighed(moments, 0.0, (miss.abs() - 1e-13 * shape.mass().abs() * tail).max(0.0));
+            }
+        }
+        // The difference cancels if the mass is a tiny part of the tail.
+        let is_slight = piece.mass().abs() <= 1e-7 * tail;
+        let height = if is_slight { self.height(&Point::new(levels[1].complement())) } else { whole / piece.mass() };
+        let doubt = if span.grid.is_some() && !is_linear { whole.abs() } else { 0.0 };
+        weighed(constant(if height.is_finite() { height } else { 0.0 }), 0.0, doubt)
+    }
+}
+
+/// Where the law may be continued by a power law: the places beyond which it is not trusted.
+pub(super) type Edges = [Option<f64>; 2];
+
+pub(super) struct Weights {
+    /// Ascending, and all on one scale.
+    pub(super) parts: Vec<Weighed>,
+    /// The weighted means of the place and of its size.
+    pub(super) mean: f64,
+    pub(super) size: f64,
+    pub(super) ln_weight: f64,
+    pub(super) error: f64,
+}
+
+impl Weights {
+    /// Points with their weighted masses.
+    pub(super) fn points(&self) -> impl Iterator<Item = Atom> {
+        let points = |part: &Weighed| -> Vec<Atom> {
+            let weighed = |point: Atom| Atom { mass: point.mass * part.weight().height(point.at), ..point };
+            match part.piece.width() {
+                0.0 => vec![Atom { at: part.piece.ends[0], mass: part.mass() }],
+                _ => part.piece.points().map(weighed).into(),
+            }
+        };
+        self.parts.iter().flat_map(points).filter(|point| point.mass != 0.0)
+    }
+
+    /// The weights times the distance from their mean, in units of money.
+    pub(super) fn times_deviation(mut self, unit: f64) -> Self {
+        for part in &mut self.parts {
+            let moved = Piece { ends: part.piece.ends.map(|end| unit * (end - self.mean)), moments: part.shape };
+            part.shape = moved.times_x().moments;
+        }
+        Self { mean: sum(self.parts.iter().map(Weighed::moment)), ..self }
+    }
+
+    /// The weight may jump at the place `cut`. It is constant on each side for a tail mean.
+    pub(super) fn new(law: &Spans, kernel: Kernel, cut: f64, is_tail: bool, edges: Edges) -> Result<Self> {
+        let mut rough = Vec::with_capacity(law.spans.len());
+        let split = law.spans.get(law.count_to(cut)).filter(|span| span.piece.ends[0] < cut);
+        let halves = split.map(|span| span.cut(cut));
+        for span in &law.spans {
+            match (&halves, split) {
+                (Some(halves), Some(split)) if std::ptr::eq(span, split) => rough.extend(halves),
+                _ => rough.push(span),
+            }
+        }
+        let first: Vec<Weighed> = rough.iter().map(|span| kernel.on(span, is_tail)).collect();
+        let ln_size = |part: &Weighed| part.ln_scale + part.mass().abs().ln();
+        let top = first.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
+        let reach: f64 = first.iter().map(|part| (ln_size(part) - top).exp() * part.piece.ends[1].abs()).sum();
+
+        let (mut parts, mut budget) = (Vec::with_capacity(first.len()), 600);
+        let is_weight = matches!(kernel, Kernel::Weight(_));
+        // A weight's doubt is one of mass. A distortion's is only one of where that lies in the span.
+        let cost = |part: &Weighed| if is_weight { reach + part.piece.ends[1].abs() } else { part.piece.width() };
+        let is_rough = |part: &Weighed| part.doubt * cost(part) * (part.ln_scale - top).exp() > 1e-11 * reach;
+        for (span, part) in rough.into_iter().zip(first) {
+            refine(span, part, kernel, &is_rough, &mut budget, &mut parts);
+        }
+        let top = parts.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
+        let top = if is_weight { top } else { 0.0 };
+        parts.iter_mut().for_each(|part| part.scale((part.ln_scale - top).min(700.0).exp()));
+
+        let mut whole = sum(parts.iter().map(Weighed::mass));
+        for (side, edge) in edges.into_iter().enumerate().filter(|&(side, _)| is_weight || side == 1) {
+            whole += edge.and_then(|edge| continued(&mut parts, edge, side)).unwrap_or(0.0);
+        }
+        if is_weight {
+            if !(top.is_finite() && whole > 0.0 && whole.is_finite()) {
+                return Err(Error::invalid("the weights", "are 0 on every total, or infinite or undefined on one"));
+            }
+            parts.iter_mut().for_each(|part| part.scale(whole.recip()));
+        }
+        let mean = sum(parts.iter().map(Weighed::moment));
+        let size = parts.iter().map(|part| part.moment().abs()).sum::<f64>();
+        let cost = |part: &Weighed| if is_weight { size + part.piece.ends[1].abs() } else { 0.25 * part.piece.width() };
+        let error = parts.iter().map(|part| part.doubt * cost(part)).sum();
+        Ok(Self { parts, mean, size, ln_weight: if is_weight { top + whole.ln() } else { 0.0 }, error })
+    }
+}
+
+fn refine(span: &Span, part: Weighed, kernel: Kernel, is_rough: &dyn Fn(&Weighed) -> bool, budget: &mut u32, parts: &mut Vec<Weighed>) {
+    let [low, high] = span.piece.ends;
+    if *budget == 0 || !is_rough(&part) || high - low < 1e-13 * high.abs() || low == 0.0 {
+        return parts.push(part);
+    }
+    *budget -= 1;
+    for half in span.cut(low.midpoint(high)) {
+        refine(&half, kernel.on(&half, false), kernel, is_rough, budget, parts);
+    }
+}
+
+/// If the last octaves before `edge` fall geometrically, lets the very last stand for all beyond it
+/// too, and returns what that adds to the mass.
+fn continued(parts: &mut [Weighed], edge: f64, side: usize) -> Option<f64> {
+    let octave = |part: &Weighed| match part.piece.ends[0].midpoint(part.piece.ends[1]) / edge {
+        ratio if ratio > 0.0 => Some((ratio.log2() * [1.0, -1.0][side]).floor()),
+        _ => None,
+    };
+    let (mut masses, mut moments, mut beyond) = ([0.0; 3], [0.0; 3], 0.0);
+    for (k, part) in parts.iter().filter_map(|part| Some((octave(part)?, part))) {
+        if k < 0.0 {
+            beyond += part.mass();
+        } else if k < 3.0 {
+            masses[k as usize] += part.mass();
+            moments[k as usize] += part.moment();
+        }
+    }
+    let ratio = |[last, before, earlier]: [f64; 3]| {
+        Some(last / before).filter(|ratio| (0.0..1.0).contains(ratio) && (ratio * earlier / before - 1.0).abs() < 0.01)
+    };
+    let (of_mass, of_moment) = (ratio(masses)?, ratio(moments)?);
+    for part in parts {
+        match octave(part) {
+            Some(..0.0) => part.scale(0.0),
+            Some(0.0) => part.scale((1.0 - of_moment).recip()),
+            _ => {}
+        }
+    }
+    Some(masses[0] * of_mass / (1.0 - of_mass) - beyond)
+}

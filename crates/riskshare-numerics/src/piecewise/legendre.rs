@@ -1,0 +1,179 @@
+//! The algebra of Legendre moments on cells.
+//!
+//! The moments of a measure μ on a cell are mₚ = ∫ Pₚ(t) dμ, where t runs from −1 to 1 across it.
+//! They stand for the density Σ (p + ½) mₚ Pₚ(t), which has the same integral against every
+//! polynomial of lower degree, however rough μ is.
+
+use std::array;
+use std::sync::LazyLock;
+
+use fearless_simd::{Level, dispatch};
+
+use crate::quadrature::Gauss;
+
+/// How many moments a cell keeps.
+pub const ORDER: usize = 12;
+/// The moments of one cell. The first is its mass.
+pub type Moments = [f64; ORDER];
+/// Enough moments to hold the convolution of two cells exactly.
+pub(super) type Long = [f64; 2 * ORDER];
+/// Σ a ⊗ b over pairs of cells.
+pub(super) type Outer = [Moments; ORDER];
+
+/// The rule that is exact for the product of two densities.
+pub static RULE: LazyLock<Gauss<ORDER>> = LazyLock::new(Gauss::new);
+
+/// P₀(t), …, in lanes, each passed to `each` with its degree.
+#[inline(always)]
+fn in_lanes<const N: usize>(t: &[f64; N], count: usize, mut each: impl FnMut(usize, &[f64; N])) {
+    let (mut previous, mut current) = ([0.0; N], [1.0; N]);
+    for p in 0..count {
+        each(p, &current);
+        let (up, down) = ((2 * p + 1) as f64 / (p + 1) as f64, p as f64 / (p + 1) as f64);
+        let next = array::from_fn(|k| up * t[k] * current[k] - down * previous[k]);
+        (previous, current) = (current, next);
+    }
+}
+
+/// P₀(t), …, P_{N−1}(t).
+#[inline]
+pub(super) fn polynomials<const N: usize>(t: f64) -> [f64; N] {
+    let mut values = [0.0; N];
+    in_lanes(&[t], N, |p, value| values[p] = value[0]);
+    values
+}
+
+/// The density in t at each of `t`.
+#[inline(always)]
+pub(super) fn densities<const N: usize>(moments: &Moments, t: &[f64; N]) -> [f64; N] {
+    let mut values = [0.0; N];
+    in_lanes(t, ORDER, |p, polynomial| {
+        let factor = (p as f64 + 0.5) * moments[p];
+        (0..N).for_each(|k| values[k] += factor * polynomial[k]);
+    });
+    values
+}
+
+/// Adds the moments of `masses` at the points `t`, whose number is a multiple of 4.
+#[inline(always)]
+pub(super) fn add_points<const N: usize>(moments: &mut Moments, t: &[f64; N], masses: &[f64; N]) {
+    in_lanes(t, ORDER, |p, polynomial| {
+        let mut lanes = [0.0; 4];
+        (0..N).for_each(|k| lanes[k % 4] += masses[k] * polynomial[k]);
+        moments[p] += (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+    });
+}
+
+/// Adds `weight` × the part of a cell on `from` that lies in the cell `to`, to the latter's moments.
+pub(super) fn transfer(source: &Moments, from: [f64; 2], weight: f64, to: [f64; 2], out: &mut Moments) {
+    let (low, high) = (from[0].max(to[0]), from[1].min(to[1]));
+    if !(low < high) {
+        return;
+    }
+    let rule = &*RULE;
+    dispatch!(Level::new(), _ => {
+        let local = |ends: [f64; 2]| {
+            let (start, part) = ((low - ends[0]) / (ends[1] - ends[0]), (high - low) / (ends[1] - ends[0]));
+            (array::from_fn::<_, ORDER, _>(|k| 2.0 * start - 1.0 + part * (1.0 + rule.nodes[k])), part)
+        };
+        let (t, part) = local(from);
+        let heights = densities(source, &t);
+        add_points(out, &local(to).0, &array::from_fn(|k| weight * part * rule.weights[k] * heights[k]));
+    });
+}
+
+struct Tables {
+    /// `up[side][r][p]`: what moment r of a half adds to moment p of the whole.
+    up: [[Moments; ORDER]; 2],
+    /// `down[side][p][r]`: what moment p of a polynomial gives to moment r of its half.
+    down: [[Long; 2 * ORDER]; 2],
+    /// For p ≤ q, the moments of the first half of the convolution of unit moments p and q.
+    rising: Vec<Long>,
+}
+
+static TABLES: LazyLock<Tables> = LazyLock::new(|| {
+    let rule = Gauss::<{ 2 * ORDER }>::new();
+    let long = polynomials::<{ 2 * ORDER }>;
+    let points = rule.on(-1.0, 1.0).map(|(t, weight)| (weight, long(0.5 * (t + 1.0)), long(t)));
+    let overlap = |side: usize, p: usize, r: usize| match (p, r) {
+        _ if r > p => 0.0,
+        (0, 0) => 2.0,
+        _ => {
+            let sign = if side == 0 && (p + r) % 2 == 1 { -1.0 } else { 1.0 };
+            sign * points.iter().map(|(weight, whole, half)| weight * whole[p] * half[r]).sum::<f64>()
+        }
+    };
+    let up = [0, 1].map(|side| array::from_fn(|r| array::from_fn(|p| (r as f64 + 0.5) * overlap(side, p, r))));
+    let down = [0, 1]
+        .map(|side| array::from_fn(|p| array::from_fn(|r| 0.5 * (p as f64 + 0.5) * overlap(side, p, r))));
+
+    let mut rising = vec![[0.0; 2 * ORDER]; ORDER * (ORDER + 1) / 2];
+    for (s, outer) in rule.on(-1.0, 1.0) {
+        for (t, inner) in rule.on(-1.0, -s) {
+            let (first, second, sum) = (long(s), long(t), long(s + t + 1.0));
+            for (row, (p, q)) in rising.iter_mut().zip(pairs()) {
+                let factor = outer * inner * (p as f64 + 0.5) * (q as f64 + 0.5) * first[p] * second[q];
+                row.iter_mut().zip(sum).for_each(|(entry, value)| *entry += factor * value);
+            }
+        }
+    }
+    Tables { up, down, rising }
+});
+
+fn pairs() -> impl Iterator<Item = (usize, usize)> {
+    (0..ORDER).flat_map(|p| (p..ORDER).map(move |q| (p, q)))
+}
+
+/// The moments of a cell from those of its halves.
+pub(super) fn joined(halves: [&Moments; 2]) -> Moments {
+    let mut whole = [0.0; ORDER];
+    for (half, table) in halves.into_iter().zip(&TABLES.up) {
+        for (moment, row) in half.iter().zip(table) {
+            (0..ORDER).for_each(|p| whole[p] += moment * row[p]);
+        }
+    }
+    whole
+}
+
+/// The moments of one half of a polynomial density.
+pub(super) fn half<const N: usize>(moments: &[f64; N], side: usize) -> [f64; N] {
+    let table = &TABLES.down[side];
+    dispatch!(Level::new(), _ => {
+        let mut half = [0.0; N];
+        for (moment, row) in moments.iter().zip(table) {
+            (0..N).for_each(|r| half[r] += moment * row[r]);
+        }
+        half
+    })
+}
+
+/// Adds to `out` what `pairs` of cells of one width give to a third: for each, the half of their
+/// convolution that rises, or else the half that falls.
+pub(super) fn convolve<'a, const N: usize>(
+    cells: impl Iterator<Item = (&'a Moments, &'a Moments, bool)>,
+    out: &mut [f64; N],
+) {
+    let table = &TABLES.rising;
+    dispatch!(Level::new(), _ => {
+        let mut outer: [Outer; 2] = [[[0.0; ORDER]; ORDER]; 2];
+        for (a, b, falls) in cells {
+            let (a, b) = (*a, *b);
+            for (row, a) in outer[usize::from(falls)].iter_mut().zip(a) {
+                (0..ORDER).for_each(|q| row[q] += a * b[q]);
+            }
+        }
+        // The falling half is the rising half in a mirror, which changes signs by parity.
+        let (mut sums, mut k) = (*out, 0);
+        for p in 0..ORDER {
+            for q in p..ORDER {
+                let both = |outer: &Outer| if p == q { outer[p][p] } else { outer[p][q] + outer[q][p] };
+                let (rising, falling) = (both(&outer[0]), both(&outer[1]));
+                let falling = if (p + q) % 2 == 0 { falling } else { -falling };
+                let (factors, row) = ([rising + falling, rising - falling], &table[k]);
+                (0..N).for_each(|r| sums[r] += factors[r % 2] * row[r]);
+                k += 1;
+            }
+        }
+        *out = sums;
+    });
+}

@@ -1,0 +1,306 @@
+//! Measures with atoms beside a density, and their convolution.
+//!
+//! Heavy atoms are kept exactly. The rest is a polynomial on each of some cells, which are halved
+//! wherever that is not yet accurate, so that a spike, a kink and a tail of any length each cost a
+//! number of cells that grows only as a logarithm. No transform is taken, and so small
+//! probabilities keep their digits.
+
+pub mod atoms;
+mod grow;
+mod legendre;
+mod piece;
+mod sums;
+mod tree;
+
+use std::borrow::Cow;
+
+pub use self::atoms::Atom;
+use self::grow::{Source, grow, standing};
+pub use self::legendre::{Moments, ORDER, RULE};
+pub use self::piece::{Piece, project};
+use self::sums::Sum;
+use self::tree::{Tree, power_above};
+
+/// How finely, and how far out, a measure of mass about 1 is followed.
+#[derive(Clone, Copy, Debug)]
+pub struct Grade {
+    /// Cells and atoms with less mass are dropped.
+    pub floor: f64,
+    /// Cells shrink towards 0 until they are this narrow.
+    pub finest: f64,
+    /// The relative error that a density may have in its body.
+    pub tolerance: f64,
+    /// The most atoms to keep.
+    pub atoms: usize,
+    /// Cells shrink towards an upper end until they are this fraction of their distance from 0.
+    narrowest: f64,
+    cells: usize,
+}
+
+impl Grade {
+    /// How many grades there are. Each is finer than the last in every way.
+    pub const COUNT: usize = 5;
+
+    /// Grade `k`, for a sum of about `terms` laws of which the narrowest has this `scale`.
+    pub fn new(k: usize, scale: f64, terms: f64) -> Self {
+        let depth: f64 = [36.0, 56.0, 120.0, 280.0, 600.0][k];
+        Self {
+            floor: (-depth).exp() / terms.max(1.0),
+            finest: power_above(scale * 0.5f64.powi([14, 24, 48, 120, 400][k])).max(1e-280),
+            tolerance: [3e-6, 3e-8, 1e-9, 1e-10, 2e-11][k],
+            atoms: [600, 2500, 10_000, 30_000, 60_000][k],
+            narrowest: 0.5f64.powi([10, 16, 26, 36, 44][k]),
+            cells: [240, 600, 1400, 3000, 6000][k],
+        }
+    }
+
+    /// The tolerance for a cell of this mass, which eases to 1% at the floor.
+    fn tolerance_at(&self, mass: f64) -> f64 {
+        let depth = ((1e3 * mass).ln() / (1e3 * self.floor).ln()).clamp(0.0, 1.0);
+        self.tolerance * (1e-2 / self.tolerance).powf(depth)
+    }
+
+    /// The mass that may be misplaced at a kink, as a fraction of the tail's standing.
+    fn grain(&self) -> f64 {
+        0.03 * self.tolerance
+    }
+}
+
+/// Atoms and a density.
+#[derive(Clone, Debug)]
+pub struct Piecewise {
+    atoms: Vec<Atom>,
+    tree: Tree,
+    /// Detail below this fraction of a tail's standing is not followed: it is that of atoms which
+    /// were too many to keep.
+    grain: f64,
+}
+
+/// A density that is given from outside.
+pub trait Density {
+    /// A bound on the mass between two places.
+    fn size(&self, ends: [f64; 2]) -> f64;
+
+    /// Its moments there, and how much of the mass they may have misplaced.
+    fn moments(&self, ends: [f64; 2]) -> (Moments, f64);
+}
+
+struct Given<'a, D>(&'a D);
+
+impl<D: Density> Source for Given<'_, D> {
+    type State = f64;
+
+    fn root(&mut self, _: usize, ends: [f64; 2]) -> f64 {
+        self.0.size(ends)
+    }
+
+    fn half(&mut self, _: &f64, _: usize, ends: [f64; 2]) -> f64 {
+        self.0.size(ends)
+    }
+
+    fn size(&self, mass: &f64) -> f64 {
+        *mass
+    }
+
+    fn moments(&self, _: &f64, ends: [f64; 2]) -> (Moments, f64) {
+        self.0.moments(ends)
+    }
+}
+
+fn furthest(atoms: &[Atom]) -> f64 {
+    atoms.first().into_iter().chain(atoms.last()).fold(0.0, |most, atom| atom.at.abs().max(most))
+}
+
+impl Piecewise {
+    /// These atoms alone.
+    pub fn of_atoms(atoms: Vec<Atom>) -> Self {
+        Self::of_pieces(atoms, &[])
+    }
+
+    /// All mass at 0.
+    pub fn unit() -> Self {
+        Self::of_atoms(vec![Atom { at: 0.0, mass: 1.0 }])
+    }
+
+    /// Atoms, and ascending pieces whose ends are consecutive multiples of a power of two.
+    pub fn of_pieces(atoms: Vec<Atom>, pieces: &[Piece]) -> Self {
+        Self { atoms: atoms::merged(atoms), tree: Tree::of(pieces), grain: 0.0 }
+    }
+
+    /// A law with these atoms, and a density that is negligible beyond `reach` from 0.
+    pub fn of_law(mut atoms: Vec<Atom>, density: &impl Density, reach: f64, grade: &Grade) -> Self {
+        atoms.retain(|atom| atom.mass >= grade.floor);
+        let (atoms, mut grain) = (atoms::merged(atoms), 0.0);
+        let tree = grow(&mut Given(density), power_above(reach), &atoms, 1.0, grade, &mut grain);
+        Self { atoms, tree, grain }
+    }
+
+    /// The atoms, ascending.
+    pub fn atoms(&self) -> &[Atom] {
+        &self.atoms
+    }
+
+    /// The density, ascending. It is 0 between pieces.
+    pub fn pieces(&self) -> Vec<Piece> {
+        self.tree.pieces()
+    }
+
+    /// About how many pieces there are.
+    pub fn cells(&self) -> usize {
+        self.tree.nodes.len() / 2 - 1 + usize::from(!self.tree.is_empty())
+    }
+
+    /// Whether it was too rough to follow in full.
+    pub fn is_crowded(&self) -> bool {
+        self.grain > 0.0
+    }
+
+    /// The whole mass.
+    pub fn mass(&self) -> f64 {
+        let roots = self.tree.roots.iter().map(|root| root.moments[0]);
+        crate::sum(self.atoms.iter().map(|atom| atom.mass).chain(roots))
+    }
+
+    /// The whole mass, were it all positive.
+    pub fn size(&self) -> f64 {
+        self.atoms.iter().map(|atom| atom.mass.abs()).chain(self.tree.roots.map(|root| root.size)).sum()
+    }
+
+    /// Every mass times a positive `factor`.
+    #[must_use]
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.atoms.iter_mut().for_each(|atom| atom.mass *= factor);
+        for node in self.tree.nodes.iter_mut().chain(&mut self.tree.roots) {
+            node.moments.iter_mut().chain([&mut node.size]).for_each(|moment| *moment *= factor);
+        }
+        self
+    }
+
+    /// The measure x dμ.
+    #[must_use]
+    pub fn times_x(&self) -> Self {
+        let atoms = self.atoms.iter().filter(|atom| atom.at != 0.0);
+        let pieces: Vec<Piece> = self.pieces().iter().map(Piece::times_x).collect();
+        let atoms = atoms.map(|atom| Atom { mass: atom.at * atom.mass, ..*atom }).collect();
+        Self { atoms, tree: Tree::of(&pieces), grain: self.grain }
+    }
+
+    /// Σ weight × measure.
+    pub fn sum<'a>(terms: impl Iterator<Item = (f64, &'a Self)> + Clone, grade: &Grade) -> Self {
+        let scaled = |(weight, term): (f64, &'a Self)| term.atoms.iter().map(move |atom| Atom { mass: weight * atom.mass, ..*atom });
+        let mut atoms = atoms::merged(terms.clone().flat_map(scaled).collect());
+        atoms.retain(|atom| atom.mass.abs() >= grade.floor);
+        let reach = terms.clone().map(|(_, term)| term.tree.reach).fold(0.0, f64::max);
+        let (mut sum, mut grain, mut whole) = (Sum::new(power_above(reach), grade), 0f64, 0.0);
+        for (weight, term) in terms {
+            sum.add(&term.tree, &[Atom { at: 0.0, mass: weight }]);
+            (grain, whole) = (grain.max(weight.min(1.0) * term.grain), whole + weight * term.size());
+        }
+        let tree = grow(&mut sum, power_above(reach), &atoms, whole, grade, &mut grain);
+        Self { atoms, tree, grain }.into_thinned(grade.atoms, grade)
+    }
+
+    /// The convolution.
+    #[must_use]
+    pub fn times(&self, other: &Self, grade: &Grade) -> Self {
+        // Each atom costs a pass over the other's atoms and cells.
+        let most = |other: &Self| {
+            let by_atoms = 16 * grade.atoms / other.atoms.len().clamp(1, (16 * grade.atoms).isqrt());
+            by_atoms.min((4 * grade.atoms / other.cells().max(1)).max(8))
+        };
+        let (a, b) = (self.thinned(most(other), grade), other.thinned(most(self), grade));
+        let atoms = atoms::convolved(&a.atoms, &b.atoms, |atom| atom.mass.abs() >= grade.floor);
+        let extent = |term: &Self| term.tree.reach.max(furthest(&term.atoms));
+        let (reach, mut grain) = (power_above(extent(&a) + extent(&b)), a.grain.max(b.grain));
+        let mut sum = Sum::new(reach, grade);
+        let factors = [sum.add(&a.tree, &b.atoms), sum.add(&b.tree, &a.atoms)];
+        sum.multiply(factors);
+        let tree = grow(&mut sum, reach, &atoms, a.size() * b.size(), grade, &mut grain);
+        // A density smooths out the other's roughness.
+        let with_atoms = |rough: &Self, other: &Self| rough.grain * other.atoms.iter().map(|atom| atom.mass.abs()).sum::<f64>();
+        if tree.nodes.len() < grade.cells / 2 {
+            grain = with_atoms(&a, &b).max(with_atoms(&b, &a)).max(0.03 * grain).min(grain);
+        }
+        Self { atoms, tree, grain }.into_thinned(grade.atoms, grade)
+    }
+
+    /// The law of the sum of `count` copies of a law.
+    #[must_use]
+    pub fn power(&self, count: u64, grade: &Grade) -> Self {
+        let Some(top) = count.checked_ilog2() else { return Self::unit() };
+        (0..top).rev().fold(self.clone(), |result, bit| {
+            let square = result.times(&result, grade);
+            // Or the rounding of the mass would double each time.
+            let mass = square.mass();
+            let square = square.scaled(mass.recip());
+            if count >> bit & 1 == 1 { square.times(self, grade) } else { square }
+        })
+    }
+
+    /// Σ `coefficients[n]` × the n-th convolution power, by Paterson and Stockmeyer's method.
+    #[must_use]
+    pub fn polynomial(&self, coefficients: &[f64], grade: &Grade) -> Self {
+        let width = coefficients.len().isqrt().max(1);
+        let mut powers = vec![Self::unit(), self.clone()];
+        for k in 2..=width {
+            powers.push(powers[k / 2].times(&powers[k - k / 2], grade));
+        }
+        coefficients.chunks(width).rev().fold(Self::of_atoms(Vec::new()), |result, block| {
+            let higher = result.times(&powers[width], grade);
+            Self::sum(block.iter().copied().zip(&powers).chain([(1.0, &higher)]), grade)
+        })
+    }
+
+    /// The compound Poisson law of `rate` such claims, by scaling and squaring.
+    #[must_use]
+    pub fn exponential(&self, rate: f64, grade: &Grade) -> Self {
+        let halvings = (2.0 * rate).log2().ceil().clamp(0.0, 62.0);
+        let next = |&(n, term): &(f64, f64)| Some((n + 1.0, term * rate / halvings.exp2() / (n + 1.0)));
+        let terms = std::iter::successors(Some((0.0, 1.0)), next).map(|(_, term)| term);
+        let base = self.polynomial(&terms.take_while(|&term| term > grade.floor).collect::<Vec<_>>(), grade);
+        let mass = base.mass();
+        base.scaled(mass.recip()).power(1 << halvings as u32, grade)
+    }
+
+    fn into_thinned(self, most: usize, grade: &Grade) -> Self {
+        if let Cow::Owned(thinned) = self.thinned(most, grade) { thinned } else { self }
+    }
+
+    /// With at most `most` atoms. The others, the lightest beside their tails, join the density.
+    pub fn thinned(&self, most: usize, grade: &Grade) -> Cow<'_, Self> {
+        if self.atoms.len() <= most {
+            return Cow::Borrowed(self);
+        }
+        let mut ranks = self.ranks();
+        let own = ranks.clone();
+        let cut = *ranks.select_nth_unstable_by(most, |a, b| b.total_cmp(a)).1;
+        let part = |kept: bool| -> Vec<Atom> {
+            self.atoms.iter().zip(&own).filter(|(_, rank)| (**rank > cut) == kept).map(|(atom, _)| *atom).collect()
+        };
+        let (atoms, loose, mut grain) = (part(true), part(false), self.grain.max(8.0 * cut));
+        let reach = power_above(self.tree.reach.max(furthest(&loose)));
+        let mut sum = Sum::new(reach, grade);
+        sum.add(&self.tree, &[Atom { at: 0.0, mass: 1.0 }]);
+        sum.loose = &loose;
+        let tree = grow(&mut sum, reach, &atoms, self.size(), grade, &mut grain);
+        Cow::Owned(Self { atoms, tree, grain })
+    }
+
+    /// Each atom's mass over the standing of its nearer tail.
+    fn ranks(&self) -> Vec<f64> {
+        let (pieces, whole) = (self.pieces(), self.size());
+        let (mut pieces, mut after) = (pieces.iter().rev().peekable(), 0.0);
+        let rank = |atom: &Atom| {
+            while let Some(piece) = pieces.next_if(|piece| piece.ends[0].midpoint(piece.ends[1]) > atom.at) {
+                after += piece.mass().abs();
+            }
+            let mass = atom.mass.abs();
+            let tail = mass + after.min(whole * (1.0 - 1e-12) - after - mass).max(0.0);
+            after += mass;
+            mass / standing(tail).max(f64::MIN_POSITIVE)
+        };
+        let mut ranks: Vec<f64> = self.atoms.iter().rev().map(rank).collect();
+        ranks.reverse();
+        ranks
+    }
+}

@@ -1,0 +1,154 @@
+//! A polynomial density on one interval.
+
+use std::array;
+
+use fearless_simd::{Level, dispatch};
+
+use super::Atom;
+use super::legendre::{Moments, ORDER, RULE, add_points, densities, polynomials, transfer};
+
+/// A measure on an interval, known by its Legendre moments.
+#[derive(Clone, Copy, Debug)]
+pub struct Piece {
+    /// The interval.
+    pub ends: [f64; 2],
+    /// The moments.
+    pub moments: Moments,
+}
+
+/// The size of the last moments, which bounds the mass that a polynomial misplaces.
+pub(super) fn detail(moments: &Moments) -> f64 {
+    4.0 * (moments[ORDER - 2].abs() + moments[ORDER - 1].abs())
+}
+
+impl Piece {
+    /// No mass.
+    pub fn empty(ends: [f64; 2]) -> Self {
+        Self { ends, moments: [0.0; ORDER] }
+    }
+
+    /// Its mass.
+    pub fn mass(&self) -> f64 {
+        self.moments[0]
+    }
+
+    /// The length of the interval.
+    pub fn width(&self) -> f64 {
+        self.ends[1] - self.ends[0]
+    }
+
+    /// ∫ x dμ.
+    pub fn first_moment(&self) -> f64 {
+        self.ends[0] * self.mass() + 0.5 * self.width() * (self.mass() + self.moments[1])
+    }
+
+    /// An estimate of the error of the density, times the width.
+    pub fn detail(&self) -> f64 {
+        detail(&self.moments)
+    }
+
+    fn local(&self, x: f64) -> f64 {
+        2.0 * (x - self.ends[0]) / self.width() - 1.0
+    }
+
+    /// The density at `x`, times the width.
+    pub fn height(&self, x: f64) -> f64 {
+        2.0 * densities(&self.moments, &[self.local(x)])[0]
+    }
+
+    /// The derivative of [`height`](Self::height).
+    pub fn slope(&self, x: f64) -> f64 {
+        let (values, mut slopes) = (polynomials::<ORDER>(self.local(x)), [0.0; ORDER + 1]);
+        (1..ORDER).for_each(|p| slopes[p + 1] = slopes[p - 1] + (2 * p - 1) as f64 * values[p - 1]);
+        let terms = (1..ORDER).map(|p| (p as f64 + 0.5) * self.moments[p] * slopes[p + 1]);
+        4.0 * terms.sum::<f64>() / self.width()
+    }
+
+    /// The masses below and above `x`.
+    pub fn split(&self, x: f64) -> [f64; 2] {
+        let values = polynomials::<{ ORDER + 1 }>(self.local(x));
+        let wave: f64 = (1..ORDER).map(|p| 0.5 * self.moments[p] * (values[p + 1] - values[p - 1])).sum();
+        let [below, above] = [x - self.ends[0], self.ends[1] - x].map(|gap| gap / self.width() * self.mass());
+        [below + wave, above - wave]
+    }
+
+    /// Gauss points, with masses that have the same moments.
+    pub fn points(&self) -> [Atom; ORDER] {
+        let (places, heights) = (RULE.on(self.ends[0], self.ends[1]), densities(&self.moments, &RULE.nodes));
+        array::from_fn(|k| Atom { at: places[k].0, mass: RULE.weights[k] * heights[k] })
+    }
+
+    /// Adds `weight` × the part of `other` that lies here.
+    pub fn add(&mut self, weight: f64, other: &Self) {
+        if self.ends == other.ends {
+            (0..ORDER).for_each(|p| self.moments[p] += weight * other.moments[p]);
+        } else {
+            transfer(&other.moments, other.ends, weight, self.ends, &mut self.moments);
+        }
+    }
+
+    /// The part between `ends`.
+    #[must_use]
+    pub fn on(&self, ends: [f64; 2]) -> Self {
+        let mut part = Self::empty(ends);
+        part.add(1.0, self);
+        part
+    }
+
+    /// Adds `atoms`, which lie here.
+    pub fn add_atoms(&mut self, atoms: &[Atom]) {
+        const LANES: usize = 8;
+        let (start, scale, mut moments) = (self.ends[0], 2.0 / self.width(), self.moments);
+        self.moments = dispatch!(Level::new(), _ => {
+            for atoms in atoms.chunks(LANES) {
+                let (mut t, mut masses) = ([0.0; LANES], [0.0; LANES]);
+                for (k, atom) in atoms.iter().enumerate() {
+                    (t[k], masses[k]) = ((atom.at - start) * scale - 1.0, atom.mass);
+                }
+                add_points(&mut moments, &t, &masses);
+            }
+            moments
+        });
+    }
+
+    /// ∫ g dμ, where `other` has the same ends and g is its [`height`](Self::height).
+    pub fn against(&self, other: &Self) -> f64 {
+        (0..ORDER).map(|p| (2 * p + 1) as f64 * self.moments[p] * other.moments[p]).sum()
+    }
+
+    /// The piece whose [`height`](Self::height) has `values` at the Gauss points.
+    pub fn through(ends: [f64; 2], values: &[f64; ORDER]) -> Self {
+        let mut piece = Self::empty(ends);
+        add_points(&mut piece.moments, &RULE.nodes, &array::from_fn(|k| 0.5 * RULE.weights[k] * values[k]));
+        piece
+    }
+
+    /// The measure x dμ.
+    #[must_use]
+    pub fn times_x(&self) -> Self {
+        let (half, m) = (0.5 * self.width(), |p: usize| self.moments.get(p).copied().unwrap_or(0.0));
+        let moments = array::from_fn(|p| {
+            let neighbours = (p + 1) as f64 * m(p + 1) + p as f64 * m(p.wrapping_sub(1));
+            (self.ends[0] + half) * m(p) + half * neighbours / (2 * p + 1) as f64
+        });
+        Self { moments, ..*self }
+    }
+}
+
+/// Adds `weight` × `sources`, moved by `shift`, to `targets`. Both ascend without overlap.
+pub fn project(sources: &[Piece], weight: f64, shift: f64, targets: &mut [Piece]) {
+    let mut first = 0;
+    for source in sources {
+        let moved = Piece { ends: source.ends.map(|end| end + shift), ..*source };
+        first += targets[first..].iter().take_while(|target| target.ends[1] <= moved.ends[0]).count();
+        let overlapping = targets[first..].iter_mut().take_while(|target| target.ends[0] < moved.ends[1].max(moved.ends[0].next_up()));
+        for target in overlapping {
+            // A piece that rounding has closed up is an atom.
+            if moved.width() > 0.0 {
+                target.add(weight, &moved);
+            } else {
+                target.add_atoms(&[Atom { at: moved.ends[0], mass: weight * moved.mass() }]);
+            }
+        }
+    }
+}

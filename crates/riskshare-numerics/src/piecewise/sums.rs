@@ -1,0 +1,213 @@
+//! The density of a convolution, of shifted densities and of loose atoms, cell by cell.
+//!
+//! Two cells of one width convolve into two: a half that rises and one that falls. Where both are
+//! polynomials the result is one too, and is handed down exactly. The rest is taken up again on
+//! each half, so the work follows the detail and not the range.
+
+use std::ops::Range;
+
+use super::grow::Source;
+use super::legendre::{Long, Moments, ORDER, convolve, half, transfer};
+use super::tree::{Node, Tree, halves};
+use super::{Atom, Grade, Piece};
+
+#[derive(Clone, Copy)]
+struct Pair {
+    cells: [u32; 2],
+    falls: bool,
+}
+
+/// A density moved by a fraction of a cell. `main` then covers most of the cell at hand from one
+/// end, and `side` the rest.
+#[derive(Clone, Copy)]
+struct Shift {
+    weight: f64,
+    fraction: f64,
+    main: u32,
+    side: u32,
+}
+
+pub(super) struct Sum<'a> {
+    /// Copies of all the operands.
+    forest: Tree,
+    factors: [[u32; 2]; 2],
+    shifted: Vec<(Atom, [u32; 2])>,
+    pub(super) loose: &'a [Atom],
+    grade: &'a Grade,
+}
+
+pub(super) struct State {
+    settled: Long,
+    pairs: Vec<Pair>,
+    shifts: Vec<Shift>,
+    loose: Range<usize>,
+}
+
+impl<'a> Sum<'a> {
+    /// Nothing yet. Operands must lie within half the `reach`, and results within it.
+    pub(super) fn new(reach: f64, grade: &'a Grade) -> Self {
+        Self { forest: Tree::empty(reach), factors: [[0; 2]; 2], shifted: Vec::new(), loose: &[], grade }
+    }
+
+    /// Adds the convolution of `tree` with `atoms`, and returns where its roots are.
+    pub(super) fn add(&mut self, tree: &Tree, atoms: &[Atom]) -> [u32; 2] {
+        let roots = self.forest.adopt(tree);
+        self.shifted.extend(atoms.iter().filter(|_| !tree.is_empty()).map(|&atom| (atom, roots)));
+        roots
+    }
+
+    /// Adds the convolution of two trees that were added.
+    pub(super) fn multiply(&mut self, factors: [[u32; 2]; 2]) {
+        self.factors = factors;
+    }
+
+    fn node(&self, index: u32) -> &Node {
+        &self.forest.nodes[index as usize]
+    }
+
+    fn pair_size(&self, pair: &Pair) -> f64 {
+        self.node(pair.cells[0]).size * self.node(pair.cells[1]).size
+    }
+
+    fn shift_size(&self, shift: &Shift) -> f64 {
+        let side = if shift.fraction == 0.0 { 0.0 } else { self.node(shift.side).size };
+        shift.weight.abs() * (self.node(shift.main).size + side)
+    }
+
+    fn factors_of(&self, pair: &Pair) -> (&Moments, &Moments, bool) {
+        (&self.node(pair.cells[0]).moments, &self.node(pair.cells[1]).moments, pair.falls)
+    }
+
+    /// Adds the part of a node on `ends` that lies in [0, 1].
+    fn clip(&self, node: &Node, ends: [f64; 2], weight: f64, out: &mut Moments) {
+        if node.size == 0.0 || ends[1] <= 0.0 || ends[0] >= 1.0 {
+            return;
+        }
+        if ends == [0.0, 1.0] {
+            (0..ORDER).for_each(|p| out[p] += weight * node.moments[p]);
+        } else if node.is_polynomial() || (ends[0] >= 0.0 && ends[1] <= 1.0) {
+            transfer(&node.moments, ends, weight, [0.0, 1.0], out);
+        } else if ends[1] - ends[0] > 1e-15 * ends[0].abs() {
+            for (k, ends) in (node.halves..).zip(halves(ends)) {
+                self.clip(self.node(k), ends, weight, out);
+            }
+        } else {
+            let at = Atom { at: ends[0].max(0.0), mass: weight * node.moments[0] };
+            let mut piece = Piece { ends: [0.0, 1.0], moments: *out };
+            piece.add_atoms(&[at]);
+            *out = piece.moments;
+        }
+    }
+
+    fn add_shift(&self, shift: &Shift, out: &mut Moments) {
+        let (start, weight) = (shift.fraction, shift.weight);
+        self.clip(self.node(shift.main), [start, start + 1.0], weight, out);
+        if start != 0.0 {
+            let ends = if start > 0.0 { [start - 1.0, start] } else { [start + 1.0, start + 2.0] };
+            self.clip(self.node(shift.side), ends, weight, out);
+        }
+    }
+
+    /// Moves what is now one polynomial into `settled`, and drops what is negligible.
+    fn settle(&self, mut state: State) -> State {
+        let least = 1e-3 * self.grade.floor;
+        let is_smooth = |pair: &Pair| pair.cells.iter().all(|&cell| self.node(cell).is_polynomial());
+        state.pairs.retain(|pair| self.pair_size(pair) > least);
+        if state.pairs.iter().any(is_smooth) {
+            let smooth = state.pairs.iter().filter(|pair| is_smooth(pair));
+            convolve(smooth.map(|pair| self.factors_of(pair)), &mut state.settled);
+            state.pairs.retain(|pair| !is_smooth(pair));
+        }
+        let mut settled = [0.0; ORDER];
+        state.shifts.retain(|shift| {
+            let (leaf, matters) = (self.node(shift.main).leaf, self.shift_size(shift) > least);
+            let is_smooth = leaf != 0 && (shift.fraction == 0.0 || leaf == self.node(shift.side).leaf);
+            if is_smooth && matters {
+                self.add_shift(shift, &mut settled);
+            }
+            matters && !is_smooth
+        });
+        (0..ORDER).for_each(|p| state.settled[p] += settled[p]);
+        state
+    }
+
+    fn loose_in(&self, range: Range<usize>, ends: [f64; 2]) -> Range<usize> {
+        let [from, to] = ends.map(|end| range.start + self.loose[range.clone()].partition_point(|atom| atom.at < end));
+        from..to
+    }
+}
+
+impl Source for Sum<'_> {
+    type State = State;
+
+    fn root(&mut self, side: usize, ends: [f64; 2]) -> State {
+        // Root i is cell i − 1, and cells i and j rise into cell i + j.
+        let all = (0..8).map(|bits: usize| (bits & 1, bits >> 1 & 1, bits >> 2));
+        let pairs = all.filter(|(i, j, falls)| i + j + falls == side + 1);
+        let pair = |(i, j, falls): (usize, usize, usize)| Pair { cells: [self.factors[0][i], self.factors[1][j]], falls: falls == 1 };
+        let shift = |(atom, roots): &(Atom, [u32; 2])| Shift {
+            weight: atom.mass,
+            fraction: atom.at / self.forest.reach,
+            main: roots[side],
+            side: if (atom.at > 0.0) == (side == 1) { roots[1 - side] } else { 0 },
+        };
+        self.settle(State {
+            settled: [0.0; 2 * ORDER],
+            pairs: pairs.map(pair).collect(),
+            shifts: self.shifted.iter().map(shift).collect(),
+            loose: self.loose_in(0..self.loose.len(), ends),
+        })
+    }
+
+    fn half(&mut self, whole: &State, side: usize, ends: [f64; 2]) -> State {
+        let mut pairs = Vec::with_capacity(3 * whole.pairs.len());
+        for pair in &whole.pairs {
+            let [a, b] = pair.cells.map(|cell| self.forest.halves_of(cell));
+            let place = side + 2 * usize::from(pair.falls);
+            for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                if place == i + j || place == i + j + 1 {
+                    pairs.push(Pair { cells: [a[i], b[j]], falls: place > i + j });
+                }
+            }
+        }
+        let shift = |shift: &Shift| {
+            let main = self.forest.halves_of(shift.main);
+            if shift.fraction == 0.0 {
+                return Shift { main: main[side], ..*shift };
+            }
+            let (other, carry) = (self.forest.halves_of(shift.side), (2.0 * shift.fraction).trunc());
+            let (row, place, next) = match shift.fraction > 0.0 {
+                true => ([other[0], other[1], main[0], main[1]], side + 2 - carry as usize, -1),
+                false => ([main[0], main[1], other[0], other[1]], side + (-carry) as usize, 1),
+            };
+            let fraction = 2.0 * shift.fraction - carry;
+            Shift { fraction, main: row[place], side: row[place.wrapping_add_signed(next)], ..*shift }
+        };
+        let shifts = whole.shifts.iter().map(shift).collect();
+        let settled = if whole.settled == [0.0; 2 * ORDER] { whole.settled } else { half(&whole.settled, side) };
+        self.settle(State { settled, pairs, shifts, loose: self.loose_in(whole.loose.clone(), ends) })
+    }
+
+    fn size(&self, state: &State) -> f64 {
+        let pairs: f64 = state.pairs.iter().map(|pair| self.pair_size(pair)).sum();
+        let shifts: f64 = state.shifts.iter().map(|shift| self.shift_size(shift)).sum();
+        let loose: f64 = self.loose[state.loose.clone()].iter().map(|atom| atom.mass.abs()).sum();
+        state.settled[0].abs() + state.settled[1].abs() + pairs + shifts + loose
+    }
+
+    fn moments(&self, state: &State, ends: [f64; 2]) -> (Moments, f64) {
+        let mut piece = Piece { ends, moments: std::array::from_fn(|p| state.settled[p]) };
+        if !state.pairs.is_empty() {
+            convolve(state.pairs.iter().map(|pair| self.factors_of(pair)), &mut piece.moments);
+        }
+        if !state.loose.is_empty() {
+            piece.add_atoms(&self.loose[state.loose.clone()]);
+        }
+        for shift in &state.shifts {
+            if self.shift_size(shift) > 1e-6 * self.grade.tolerance * piece.mass().abs() {
+                self.add_shift(shift, &mut piece.moments);
+            }
+        }
+        (piece.moments, 0.0)
+    }
+}
