@@ -199,6 +199,9 @@ impl Family for Weighing {
     }
 }
 
+/// Within this of the lowest level of size-biased weights, capitals are carried on from further in.
+const NEAR_POLE: f64 = 1e-7;
+
 /// Size-biased weights, or the user's own, summed over the profile.
 struct Summed {
     total: Arc<dyn Profile>,
@@ -251,6 +254,25 @@ impl Summed {
         Ok(family)
     }
 
+    /// Next to the lowest level, the totals near 0 take all the weight more suddenly than floats can
+    /// follow. They only dilute the capitals, by a + b/ε at the distance ε. This gives a level that
+    /// is clear of that, and the factor from there.
+    fn diluted(&self, level: f64) -> Result<(f64, f64)> {
+        let pole = self.facts.levels.map_or(f64::NAN, |levels| levels.ends()[0]);
+        let applies = self.weight.form() == WeightForm::Power && self.facts.engine.tolerance().is_some();
+        if !(applies && level - pole < NEAR_POLE) {
+            return Ok((level, 1.0));
+        }
+        let inverse = |steps: f64| {
+            let change = Change::Weight(&*self.weight, pole + steps * NEAR_POLE);
+            self.total.average(change, Wanted::total()).map(|average| average.mean.recip())
+        };
+        let (near, middle, far) = (inverse(1.0)?, inverse(2.0)?, inverse(4.0)?);
+        // This difference also takes out the part that is linear in the level.
+        let of_pole = ((2.0 * near - 3.0 * middle + far) / 0.75).clamp(0.0, near);
+        Ok((pole + NEAR_POLE, near / (near - of_pole + of_pole * NEAR_POLE / (level - pole))))
+    }
+
     /// The limit of the size-biased capital, at an end of the levels.
     fn limit(&self, level: f64) -> Option<f64> {
         let ends = self.facts.levels.filter(|_| self.weight.form() == WeightForm::Power)?.ends();
@@ -275,17 +297,26 @@ impl Family for Summed {
                 self.total.conditional_means(end.max(self.facts.reach[0]), capitals)
             }
             Some(_) => Err(infinite_capital()),
-            None => Ok(self
-                .total
-                .average(Change::Weight(&*self.weight, level), Wanted::means(capitals))?
-                .error),
+            None => {
+                let (clear, factor) = self.diluted(level)?;
+                let average = self.total.average(Change::Weight(&*self.weight, clear), Wanted::means(capitals))?;
+                let mut at_zero = vec![0.0; capitals.len()];
+                if clear != level {
+                    self.total.conditional_means(0.0, &mut at_zero)?;
+                    capitals.iter_mut().zip(at_zero).for_each(|(capital, end)| *capital = end + factor * (*capital - end));
+                }
+                Ok(factor * (average.error + (clear - level) * average.mean))
+            }
         }
     }
 
     fn aggregate(&self, level: f64, target: f64) -> Result<f64> {
-        let average =
-            || self.total.average(Change::Weight(&*self.weight, level), Wanted::total_near(target));
-        self.limit(level).map_or_else(|| Ok(average()?.mean), Ok)
+        if let Some(end) = self.limit(level) {
+            return Ok(end);
+        }
+        let (clear, factor) = self.diluted(level)?;
+        let wanted = Wanted::total_near(target / factor);
+        Ok(factor * self.total.average(Change::Weight(&*self.weight, clear), wanted)?.mean)
     }
 
     fn rates(&self, level: f64, rates: &mut [f64]) -> Result<()> {

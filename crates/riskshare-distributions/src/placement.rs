@@ -74,18 +74,37 @@ fn claims(loss: &Loss) -> f64 {
     claim.map_or(1.0, |claim| frequency.mean().max(1.0) * claims(claim))
 }
 
-/// Grade `index` for the sum of some losses, each with its scale.
-pub fn grade_for<'a>(losses: impl Iterator<Item = (&'a Loss, f64)>, index: usize) -> Grade {
-    let (scale, terms) = extent(losses);
-    Grade::new(index, scale, terms)
+/// What the grades for a sum of losses depend on.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    /// The width of the narrowest feature.
+    pub narrowest: f64,
+    /// How many claims there are on average.
+    pub terms: f64,
+    /// How many times deeper than a light tail the heaviest must be followed.
+    depth: f64,
 }
 
-/// The narrowest feature of some scaled losses, and how many terms their sum has.
-pub fn extent<'a>(losses: impl Iterator<Item = (&'a Loss, f64)>) -> (f64, f64) {
-    let (scale, terms) = losses.fold((f64::INFINITY, 0.0), |(least, terms), (loss, scale)| {
-        ((narrowest(loss) * scale.abs()).min(least), terms + claims(loss))
-    });
-    (if scale.is_finite() { scale } else { 1.0 }, terms)
+impl Extent {
+    /// For losses that each have a scale.
+    pub fn of<'a>(losses: impl Iterator<Item = (&'a Loss, f64)>) -> Self {
+        let none = Self { narrowest: f64::INFINITY, terms: 0.0, depth: 1.0 };
+        let extent = losses.fold(none, |extent, (loss, scale)| {
+            let law = loss.innermost();
+            let depth = match law.cumulant_domain().contains(&0.0) {
+                true => 1.3 / (1.0 - law.tail_index().recip()).max(0.1),
+                false => 1.0,
+            };
+            let narrowest = (narrowest(loss) * scale.abs()).min(extent.narrowest);
+            Self { narrowest, terms: extent.terms + claims(loss), depth: extent.depth.max(depth) }
+        });
+        Self { narrowest: if extent.narrowest.is_finite() { extent.narrowest } else { 1.0 }, ..extent }
+    }
+
+    /// Grade `index`.
+    pub fn grade(&self, index: usize) -> Grade {
+        Grade::new(index, self.narrowest, self.terms).deepened(self.depth)
+    }
 }
 
 impl Placement<'_> {

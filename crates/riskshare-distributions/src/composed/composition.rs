@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use riskshare_numerics::piecewise::atoms::coincide;
-use riskshare_numerics::piecewise::{Grade, Piece};
+use riskshare_numerics::piecewise::Piece;
 use riskshare_numerics::{Probability, ln_add, sum};
 
 use super::Composed;
 use super::stretch::Stretch;
 use super::table::Table;
 use crate::limits::Limit;
-use crate::placement::{Placement, grade_for, marks};
+use crate::placement::{Extent, Placement, marks};
 use crate::{Error, Law, Loss, Result, Terms, Values};
 
 const COUNTS: Limit = Limit::new("likely values of a count", 4_000_000);
@@ -68,7 +68,7 @@ impl Composition {
             return Self::of_law(law, grade, COUNT_DEPTH);
         }
         let unit = riskshare_numerics::common_step(&marks(loss, 0.0, 1.0)).unwrap_or(1.0);
-        let fineness: Grade = grade_for([(loss, unit.recip())].into_iter(), grade);
+        let fineness = Extent::of([(loss, unit.recip())].into_iter()).grade(grade);
         let placement = Placement { origin: 0.0, scale: unit.recip(), index: grade, grade: &fineness };
         let measure = placement.piecewise(loss)?;
         let measure = measure.clone().scaled(measure.mass().recip());

@@ -16,6 +16,16 @@ pub(super) trait Source {
     /// A quick bound on the mass.
     fn size(&self, state: &Self::State) -> f64;
 
+    /// Whether the moments are better had from those of the halves.
+    fn is_costly(&self, _state: &Self::State) -> bool {
+        false
+    }
+
+    /// The mass that the moments may have put on the wrong side of an end, unless they are exact.
+    fn leak(&self, _state: &Self::State) -> Option<f64> {
+        None
+    }
+
     /// The moments, and any doubt of them that their own detail may not show.
     fn moments(&self, state: &Self::State, ends: [f64; 2]) -> (Moments, f64);
 }
@@ -44,9 +54,9 @@ struct Growth<'a, S> {
 }
 
 impl<S: Source> Growth<'_, S> {
-    fn suffices(&self, node: &Node, doubt: f64, ends: [f64; 2], after: f64, above: Above) -> bool {
+    fn suffices(&self, node: &Node, doubt: f64, leak: Option<f64>, ends: [f64; 2], after: f64, above: Above) -> bool {
         let (grade, width, far) = (self.grade, ends[1] - ends[0], ends[0].abs().max(ends[1].abs()));
-        if width < 4.0 * f64::EPSILON * far || far <= grade.finest {
+        if width < 4.0 * f64::EPSILON * far || far <= grade.finest || width <= grade.blur {
             return true;
         }
         let after = after + self.atoms_from[self.atoms.partition_point(|atom| atom.at < ends[1])];
@@ -54,18 +64,21 @@ impl<S: Source> Growth<'_, S> {
         if after < 0.02 * node.size && node.size > 1e3 * grade.floor && width > grade.narrowest * far {
             return false;
         }
+        // An error in the mass builds up over many sums, while one in the shape is smoothed away.
+        let margin = if leak.is_some() { 0.03 } else { 1.0 };
         let (detail, density) = (detail(&node.moments) + doubt, node.size / width);
         // Halving gains little at a kink, so there the error is set against the tail.
         let is_kink = 0.2 * above[2] < density && density < 5.0 * above[2];
-        let grain = if is_kink { self.grain.max(grade.grain()) } else { self.grain };
+        let grain = if is_kink { self.grain.max(margin * grade.grain()) } else { self.grain };
         let tail = node.size + after.min(self.whole * (1.0 - 1e-12) - after - node.size).max(0.0);
-        !(detail > grain * standing(tail) && detail > grade.tolerance_at(node.size) * node.size)
+        let exceeds = |error: f64, grain: f64| error > grain * standing(tail) && error > margin * grade.tolerance_at(node.size) * node.size;
+        !exceeds(detail, grain) && !leak.is_some_and(|leak| exceeds(leak, margin * grade.grain()))
     }
 
     fn node(&mut self, state: &S::State, ends: [f64; 2], above: Above) -> Option<Node> {
         let (size, after, width) = (self.source.size(state), self.after, ends[1] - ends[0]);
-        let at_origin = ends.contains(&0.0) && width > self.grade.finest;
-        let estimate = (size >= self.grade.floor && !at_origin).then(|| {
+        let at_origin = ends.contains(&0.0) && width > self.grade.finest.max(self.grade.blur);
+        let estimate = (size >= self.grade.floor && !at_origin && (width <= self.grade.blur || !self.source.is_costly(state))).then(|| {
             let (moments, doubt) = self.source.moments(state, ends);
             (Node::leaf(moments), doubt)
         });
@@ -74,7 +87,8 @@ impl<S: Source> Growth<'_, S> {
             self.after += size;
             return Some(Node::EMPTY);
         }
-        if let Some((node, _)) = estimate.filter(|(node, doubt)| self.suffices(node, *doubt, ends, after, above)) {
+        
+        if let Some((node, _)) = estimate.filter(|(node, doubt)| self.suffices(node, *doubt, self.source.leak(state), ends, after, above)) {
             self.after += node.moments[0].abs();
             self.room = self.room.checked_sub(1)?;
             return Some(node);
@@ -89,7 +103,7 @@ impl<S: Source> Growth<'_, S> {
         if !at_origin && pair.iter().all(|half| half.is_polynomial() && half.size > 0.0) {
             let whole = Node::leaf(joined([&pair[0].moments, &pair[1].moments]));
             let doubt = detail(&pair[0].moments) + detail(&pair[1].moments);
-            if self.suffices(&whole, doubt, ends, after, above) {
+            if self.suffices(&whole, doubt, None, ends, after, above) {
                 self.room += 1;
                 return Some(whole);
             }

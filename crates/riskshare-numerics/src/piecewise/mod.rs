@@ -6,6 +6,7 @@
 //! probabilities keep their digits.
 
 pub mod atoms;
+mod compound;
 mod grow;
 mod legendre;
 mod piece;
@@ -35,6 +36,9 @@ pub struct Grade {
     /// Cells shrink towards an upper end until they are this fraction of their distance from 0.
     narrowest: f64,
     cells: usize,
+    /// No cell is narrower than this, where only a smooth sum of many terms is wanted.
+    blur: f64,
+    index: usize,
 }
 
 impl Grade {
@@ -51,7 +55,17 @@ impl Grade {
             atoms: [600, 2500, 10_000, 30_000, 60_000][k],
             narrowest: 0.5f64.powi([10, 16, 26, 36, 44][k]),
             cells: [240, 600, 1400, 3000, 6000][k],
+            blur: 0.0,
+            index: k,
         }
+    }
+
+    /// Deeper by a `factor`, for a tail whose small probabilities hold much of the mean.
+    #[must_use]
+    pub fn deepened(self, factor: f64) -> Self {
+        let depth = -self.floor.ln();
+        let deeper = (depth * factor).min([260.0, 360.0, 460.0, 540.0, 620.0][self.index]).max(depth);
+        Self { floor: (-deeper).exp(), cells: self.cells + (3.0 * (deeper - depth)) as usize, ..self }
     }
 
     /// The tolerance for a cell of this mass, which eases to 1% at the floor.
@@ -203,63 +217,32 @@ impl Piecewise {
     /// The convolution.
     #[must_use]
     pub fn times(&self, other: &Self, grade: &Grade) -> Self {
-        // Each atom costs a pass over the other's atoms and cells.
-        let most = |other: &Self| {
-            let by_atoms = 16 * grade.atoms / other.atoms.len().clamp(1, (16 * grade.atoms).isqrt());
-            by_atoms.min((4 * grade.atoms / other.cells().max(1)).max(8))
-        };
-        let (a, b) = (self.thinned(most(other), grade), other.thinned(most(self), grade));
-        let atoms = atoms::convolved(&a.atoms, &b.atoms, |atom| atom.mass.abs() >= grade.floor);
-        let extent = |term: &Self| term.tree.reach.max(furthest(&term.atoms));
-        let (reach, mut grain) = (power_above(extent(&a) + extent(&b)), a.grain.max(b.grain));
-        let mut sum = Sum::new(reach, grade);
-        let factors = [sum.add(&a.tree, &b.atoms), sum.add(&b.tree, &a.atoms)];
+        // Each atom that is moved exactly costs a pass over the other's atoms and cells.
+        let most = |other: &Self| (16 * grade.atoms / other.atoms.len().max(1)).min(2 * grade.atoms / other.cells().max(1)).max(4);
+        let a = self.thinned(most(other), grade);
+        let b = if std::ptr::eq(self, other) { a.clone() } else { other.thinned(most(self), grade) };
+        // Light atoms join the densities only in their sums with each other, and with densities.
+        let keep = |atom: &Atom| atom.mass.abs() >= grade.floor;
+        let mut atoms = atoms::convolved(&a.atoms, &other.atoms, keep);
+        if a.atoms.len() < self.atoms.len() {
+            let light: Vec<Atom> = self.atoms.iter().filter(|atom| atoms::find(&a.atoms, atom.at).is_none()).copied().collect();
+            atoms = atoms::merged([atoms, atoms::convolved(&light, &b.atoms, keep)].concat());
+        }
+        let extent = |whole: &Self, thinned: &Self| whole.tree.reach.max(thinned.tree.reach).max(furthest(&whole.atoms));
+        let reach = power_above(extent(self, &a) + extent(other, &b));
+        let (mut sum, mut grain) = (Sum::new(reach, grade), self.grain.max(other.grain).max(0.01 * a.grain.min(b.grain)));
+        let factors = [(self, &a, &b), (other, &b, &a)].map(|(whole, thinned, heavy)| {
+            let roots = sum.add(&whole.tree, &heavy.atoms);
+            if thinned.atoms.len() < whole.atoms.len() { sum.add(&thinned.tree, &[]) } else { roots }
+        });
         sum.multiply(factors);
         let tree = grow(&mut sum, reach, &atoms, a.size() * b.size(), grade, &mut grain);
         // A density smooths out the other's roughness.
         let with_atoms = |rough: &Self, other: &Self| rough.grain * other.atoms.iter().map(|atom| atom.mass.abs()).sum::<f64>();
         if tree.nodes.len() < grade.cells / 2 {
-            grain = with_atoms(&a, &b).max(with_atoms(&b, &a)).max(0.03 * grain).min(grain);
+            grain = with_atoms(self, other).max(with_atoms(other, self)).max(0.03 * grain).min(grain);
         }
         Self { atoms, tree, grain }.into_thinned(grade.atoms, grade)
-    }
-
-    /// The law of the sum of `count` copies of a law.
-    #[must_use]
-    pub fn power(&self, count: u64, grade: &Grade) -> Self {
-        let Some(top) = count.checked_ilog2() else { return Self::unit() };
-        (0..top).rev().fold(self.clone(), |result, bit| {
-            let square = result.times(&result, grade);
-            // Or the rounding of the mass would double each time.
-            let mass = square.mass();
-            let square = square.scaled(mass.recip());
-            if count >> bit & 1 == 1 { square.times(self, grade) } else { square }
-        })
-    }
-
-    /// Σ `coefficients[n]` × the n-th convolution power, by Paterson and Stockmeyer's method.
-    #[must_use]
-    pub fn polynomial(&self, coefficients: &[f64], grade: &Grade) -> Self {
-        let width = coefficients.len().isqrt().max(1);
-        let mut powers = vec![Self::unit(), self.clone()];
-        for k in 2..=width {
-            powers.push(powers[k / 2].times(&powers[k - k / 2], grade));
-        }
-        coefficients.chunks(width).rev().fold(Self::of_atoms(Vec::new()), |result, block| {
-            let higher = result.times(&powers[width], grade);
-            Self::sum(block.iter().copied().zip(&powers).chain([(1.0, &higher)]), grade)
-        })
-    }
-
-    /// The compound Poisson law of `rate` such claims, by scaling and squaring.
-    #[must_use]
-    pub fn exponential(&self, rate: f64, grade: &Grade) -> Self {
-        let halvings = (2.0 * rate).log2().ceil().clamp(0.0, 62.0);
-        let next = |&(n, term): &(f64, f64)| Some((n + 1.0, term * rate / halvings.exp2() / (n + 1.0)));
-        let terms = std::iter::successors(Some((0.0, 1.0)), next).map(|(_, term)| term);
-        let base = self.polynomial(&terms.take_while(|&term| term > grade.floor).collect::<Vec<_>>(), grade);
-        let mass = base.mass();
-        base.scaled(mass.recip()).power(1 << halvings as u32, grade)
     }
 
     fn into_thinned(self, most: usize, grade: &Grade) -> Self {
@@ -274,16 +257,27 @@ impl Piecewise {
         let mut ranks = self.ranks();
         let own = ranks.clone();
         let cut = *ranks.select_nth_unstable_by(most, |a, b| b.total_cmp(a)).1;
-        let part = |kept: bool| -> Vec<Atom> {
-            self.atoms.iter().zip(&own).filter(|(_, rank)| (**rank > cut) == kept).map(|(atom, _)| *atom).collect()
-        };
-        let (atoms, loose, mut grain) = (part(true), part(false), self.grain.max(8.0 * cut));
-        let reach = power_above(self.tree.reach.max(furthest(&loose)));
+        let (mut atoms, mut loose) = (Vec::with_capacity(most), Vec::with_capacity(own.len() - most));
+        for (&atom, rank) in self.atoms.iter().zip(own) {
+            if rank > cut { atoms.push(atom) } else { loose.push(atom) }
+        }
+        Cow::Owned(self.with_loose(atoms, &loose, self.grain.max(4.0 * cut), grade))
+    }
+
+    /// With every atom in the density but one at 0.
+    fn dissolved(&self, grade: &Grade) -> Self {
+        let (atoms, loose): (Vec<Atom>, Vec<Atom>) = self.atoms.iter().partition(|atom| atom.at == 0.0);
+        self.with_loose(atoms, &loose, 0.0, grade)
+    }
+
+    /// Its density with the `loose` atoms in it, beside `atoms`.
+    fn with_loose(&self, atoms: Vec<Atom>, loose: &[Atom], mut grain: f64, grade: &Grade) -> Self {
+        let reach = power_above(self.tree.reach.max(furthest(loose)));
         let mut sum = Sum::new(reach, grade);
         sum.add(&self.tree, &[Atom { at: 0.0, mass: 1.0 }]);
-        sum.loose = &loose;
+        sum.add_loose(loose);
         let tree = grow(&mut sum, reach, &atoms, self.size(), grade, &mut grain);
-        Cow::Owned(Self { atoms, tree, grain })
+        Self { atoms, tree, grain }
     }
 
     /// Each atom's mass over the standing of its nearer tail.

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::grow::Source;
 use super::legendre::{Long, Moments, ORDER, convolve, half, transfer};
+use super::piece::detail;
 use super::tree::{Node, Tree, halves};
 use super::{Atom, Grade, Piece};
 
@@ -32,7 +33,8 @@ pub(super) struct Sum<'a> {
     forest: Tree,
     factors: [[u32; 2]; 2],
     shifted: Vec<(Atom, [u32; 2])>,
-    pub(super) loose: &'a [Atom],
+    loose: &'a [Atom],
+    heaviest_loose: f64,
     grade: &'a Grade,
 }
 
@@ -46,7 +48,7 @@ pub(super) struct State {
 impl<'a> Sum<'a> {
     /// Nothing yet. Operands must lie within half the `reach`, and results within it.
     pub(super) fn new(reach: f64, grade: &'a Grade) -> Self {
-        Self { forest: Tree::empty(reach), factors: [[0; 2]; 2], shifted: Vec::new(), loose: &[], grade }
+        Self { forest: Tree::empty(reach), factors: [[0; 2]; 2], shifted: Vec::new(), loose: &[], heaviest_loose: 0.0, grade }
     }
 
     /// Adds the convolution of `tree` with `atoms`, and returns where its roots are.
@@ -54,6 +56,11 @@ impl<'a> Sum<'a> {
         let roots = self.forest.adopt(tree);
         self.shifted.extend(atoms.iter().filter(|_| !tree.is_empty()).map(|&atom| (atom, roots)));
         roots
+    }
+
+    /// Adds ascending atoms to the density.
+    pub(super) fn add_loose(&mut self, atoms: &'a [Atom]) {
+        (self.loose, self.heaviest_loose) = (atoms, atoms.iter().fold(0.0, |most, atom| atom.mass.abs().max(most)));
     }
 
     /// Adds the convolution of two trees that were added.
@@ -191,8 +198,17 @@ impl Source for Sum<'_> {
     fn size(&self, state: &State) -> f64 {
         let pairs: f64 = state.pairs.iter().map(|pair| self.pair_size(pair)).sum();
         let shifts: f64 = state.shifts.iter().map(|shift| self.shift_size(shift)).sum();
-        let loose: f64 = self.loose[state.loose.clone()].iter().map(|atom| atom.mass.abs()).sum();
+        let loose = self.heaviest_loose * state.loose.len() as f64;
         state.settled[0].abs() + state.settled[1].abs() + pairs + shifts + loose
+    }
+
+    fn leak(&self, state: &State) -> Option<f64> {
+        let leak = |(a, b, _): (&Moments, &Moments, bool)| 0.01 * detail(a) * detail(b);
+        state.pairs.iter().map(|pair| leak(self.factors_of(pair))).reduce(|a, b| a + b)
+    }
+
+    fn is_costly(&self, state: &State) -> bool {
+        state.loose.len() > 200
     }
 
     fn moments(&self, state: &State, ends: [f64; 2]) -> (Moments, f64) {

@@ -58,9 +58,8 @@ fn ln_mass(window: &Window, point: i64) -> f64 {
 impl Discrete {
     /// Whether the body of the law has few enough points for so many members.
     pub(super) fn is_quick(parts: &Parts, step: f64) -> bool {
-        let variance: f64 = parts.all().map(|part| part.multiple.powi(2) * parts.loss(part).variance()).sum();
-        let points = 30.0 * variance.sqrt() / step;
-        points < 1e5 || points * (parts.single.len() as f64 + 4.0) < 1e7
+        let points = 30.0 * parts.spread() / step;
+        points * (parts.single.len() as f64 + 4.0) < if points < 1e5 { 2e8 } else { 1e7 }
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {

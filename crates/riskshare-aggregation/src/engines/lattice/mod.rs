@@ -11,7 +11,7 @@ mod series;
 mod smooth;
 mod window;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::laws::Poisson;
 use riskshare_distributions::placement::{is_composed, marks, narrowest};
@@ -96,6 +96,7 @@ struct Parts {
     rate: f64,
     /// The total at lattice point 0.
     origin: f64,
+    spread: OnceLock<f64>,
 }
 
 impl Parts {
@@ -117,7 +118,7 @@ impl Parts {
         let rate =
             sum(poisson.iter().map(|part: &Part| pool.losses()[part.factor].parts().0.mean()));
         let origin = sum(single.iter().map(|part: &Part| part.multiple * part.origin));
-        Self { pool: pool.clone(), single, poisson, rate, origin }
+        Self { pool: pool.clone(), single, poisson, rate, origin, spread: OnceLock::new() }
     }
 
     fn all(&self) -> impl Iterator<Item = &Part> + Clone {
@@ -182,6 +183,11 @@ impl Parts {
     fn common_step(&self) -> Option<f64> {
         let marks = self.all().flat_map(|part| marks(self.loss(part), part.origin, part.multiple));
         riskshare_numerics::common_step(&marks.collect::<Vec<_>>())
+    }
+
+    /// The standard deviation of the total.
+    fn spread(&self) -> f64 {
+        *self.spread.get_or_init(|| self.all().map(|part| part.multiple.powi(2) * self.loss(part).variance()).sum::<f64>().sqrt())
     }
 
     /// Whether one step can serve all the densities: they have no kink at an upper end, are of

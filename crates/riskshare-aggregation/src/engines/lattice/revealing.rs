@@ -24,8 +24,8 @@ pub(crate) fn gives_away(pool: &std::sync::Arc<Factors>) -> bool {
     let parts = Parts::new(pool);
     let entropy = |part| Some(listed(&parts, part)?.map(|(_, ln_mass)| -ln_mass * ln_mass.exp()).sum::<f64>());
     let Some(entropy) = parts.all().map(entropy).sum::<Option<f64>>().filter(|entropy| *entropy < 40.0) else { return false };
-    let variance: f64 = parts.all().map(|part| part.multiple.powi(2) * parts.loss(part).variance()).sum();
-    let totals = parts.common_step().map_or(f64::INFINITY, |step| 4.0 * variance.sqrt() / step);
+    let spread = parts.spread();
+    let totals = parts.common_step().map_or(f64::INFINITY, |step| 4.0 * spread / step);
     parts.single.len() >= 8 && totals > entropy.exp().max(1000.0)
 }
 
@@ -35,8 +35,8 @@ pub(crate) fn gives_away(pool: &std::sync::Arc<Factors>) -> bool {
 /// probabilities. The other is that most amounts are multiples of a rounder step.
 pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
     let (target, pool) = (total - parts.origin, &parts.pool);
-    let variance: f64 = parts.all().map(|part| part.multiple.powi(2) * parts.loss(part).variance()).sum();
-    let step = step.unwrap_or(1e-9 * variance.sqrt());
+    let spread = parts.spread();
+    let step = step.unwrap_or(1e-9 * spread);
     let atoms: Vec<Vec<(f64, f64)>> = parts.all().filter_map(|part| Some(listed(parts, part)?.collect())).collect();
     let compound: Vec<&Part> = parts.all().filter(|part| listed(parts, part).is_none()).collect();
     // Σ p^power exp(tx) over the outcomes. Of a compound part, the largest probability bounds the rest.
@@ -45,12 +45,12 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
         sum(atoms.iter().map(own)) + parts.cumulant(compound.iter().copied(), t)[0]
     };
     let slope = |power: f64, t: f64| {
-        let h = 1e-4 / variance.sqrt();
+        let h = 1e-4 / spread;
         (ln_sum(power, t + h) - ln_sum(power, t - h)) / (2.0 * h)
     };
     let saddle = |power: f64| {
         let domain = riskshare_distributions::Cumulant::domain(&**pool);
-        let inverse = Inverse::rising().on(domain[0], domain[1]).near(0.0, variance.sqrt().recip()).within(0.1 * variance.sqrt());
+        let inverse = Inverse::rising().on(domain[0], domain[1]).near(0.0, spread.recip()).within(0.1 * spread);
         let t = inverse.cross(|t| slope(power, t), target).map_or(0.0, |crossing| crossing.nearest(target).x);
         (t, ln_sum(power, t) - t * target)
     };
@@ -65,7 +65,7 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
     let claims: Vec<(f64, f64)> = compound.iter().flat_map(claims).collect();
     // The likeliest count of each kind of claim has about this probability.
     let ln_likeliest: f64 = claims.iter().map(|(_, rate)| (-rate).max(-0.5 * (std::f64::consts::TAU * rate).max(7.0).ln())).sum();
-    let ln_points = (2.5 * variance.sqrt() / step).ln();
+    let ln_points = (2.5 * spread / step).ln();
     let collisions = (0.5 * (ln_square + ln_likeliest + ln_points) - ln_level).exp();
 
     let echo = |period: f64| {
@@ -89,7 +89,7 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
     let periods = periods.chain([2.0, 3.0, 4.0, 5.0].map(|multiple| multiple * step));
     // Any period has an echo of the chance of no loss at all, which the cells hold as an atom.
     let odd = echo(step * 1234.567).max(echo(step * 7654.321));
-    let echoes = periods.filter(|&period| period > 1.5 * step && period < 0.5 * variance.sqrt()).map(echo);
+    let echoes = periods.filter(|&period| period > 1.5 * step && period < 0.5 * spread).map(echo);
     collisions + 2.0 * echoes.filter(|&echo| echo > 30.0 * odd).fold(0.0, f64::max)
 }
 

@@ -90,6 +90,9 @@ impl Pair {
             }
             (if x.is_finite() { ln_weight } else { f64::NEG_INFINITY }, [1.0, x, total - x])
         };
+        // The other member's loss is a difference, which cancels only if it can come near its body.
+        let room = self.spreads[1 - own].max(total - top - self.landmarks[1 - own][1]);
+        let room = room.min(other.support()[1] - self.landmarks[1 - own][1]).max(self.spreads[1 - own]);
         let logit = |x: f64| law.cdf(x).logit();
         let (bottom, top) = (logit(total - other.support()[1]), logit(top).min(1e300));
         if !(bottom < top) {
@@ -111,7 +114,7 @@ impl Pair {
         let first = heights.iter().position(|&height| height >= floor)?.saturating_sub(1);
         let last = (heights.iter().rposition(|&height| height >= floor)? + 1).min(breaks.len() - 1);
         // No refining gets below the rounding of the logarithms, or of the other member's loss.
-        let rounding = floor.abs() + (total.abs() / self.spreads[1 - own]).min(1e13);
+        let rounding = floor.abs() + (total.abs() / room).min(1e13);
         let tolerance = (4.0 * f64::EPSILON * rounding).clamp(1e-11, 1e-3);
         Some(integrate(integrand, &breaks[first..=last], tolerance))
             .filter(|half| half.values[0] != 0.0)

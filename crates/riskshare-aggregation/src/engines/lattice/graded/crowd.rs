@@ -28,8 +28,8 @@ pub(super) struct Member {
 }
 
 impl Member {
-    /// `None` unless its series converges soon enough.
-    pub(super) fn new(loss: &Loss, placement: &Placement) -> Option<Self> {
+    /// `None` unless its series converges soon enough, also in the tails of a total of this `spread`.
+    pub(super) fn new(loss: &Loss, placement: &Placement, spread: f64) -> Option<Self> {
         let (law, claim) = loss.parts();
         let listed = |law: &dyn riskshare_distributions::Law, factor: f64| match law.values() {
             Values::Listed(values) if values.len() <= 6 => {
@@ -47,7 +47,8 @@ impl Member {
         let base = values.swap_remove((0..values.len()).max_by(|&a, &b| values[a].mass.total_cmp(&values[b].mass))?);
         let odds = values.iter().map(|value| Atom { at: value.at - base.at, mass: value.mass / base.mass });
         let member = Self { base: base.at, odds: atoms::merged(odds.collect()).into(), is_poisson: false };
-        (member.first() <= if member.odds.len() == 1 { 0.7 } else { 0.3 }).then_some(member)
+        let tilted: f64 = member.odds.iter().map(|atom| atom.mass * (3.0 * atom.at.abs() / spread).exp()).sum();
+        (tilted <= if member.odds.len() == 1 { 0.75 } else { 0.35 }).then_some(member)
     }
 
     /// The size of the first term.
@@ -123,7 +124,9 @@ impl Crowd {
 
     /// Σ ν over its size, and that size.
     pub(super) fn claims(&self, index: usize, grade: &Grade) -> (Piecewise, f64) {
-        let measure = if self.members.len() <= CHUNK / 2 {
+        // With many claims, no single outcome is likely enough to keep as an atom.
+        let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
+        let measure = if self.members.len() <= CHUNK && rate < 16.0 + 4.0 * index as f64 {
             let mut atoms = Vec::new();
             self.members.iter().for_each(|member| member.series(CUTS[index], |atom| atoms.push(atom)));
             Piecewise::of_atoms(atoms)

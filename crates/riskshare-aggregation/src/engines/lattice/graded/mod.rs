@@ -34,7 +34,7 @@ const AIM: f64 = 3e-8;
 const WORST: f64 = 1e-3;
 /// The cost, in microseconds, of the last grade that is followed by another: for an answer that is
 /// already within the engine's aim, and for one that is not.
-const PATIENCE: [usize; 2] = [300_000, 4_000_000];
+const PATIENCE: [usize; 2] = [600_000, 4_000_000];
 
 pub(super) struct Graded {
     parts: Arc<Parts>,
@@ -52,10 +52,13 @@ fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
 }
 
-/// The largest gap in a member's mean over that mean, unless it is far below the usual.
+/// The largest gap in a member's mean, over that mean unless it is far below the usual. That counts
+/// for no more than a few times the aim, while the gap over all the means counts in full.
 fn own_gap(fine: &[f64], coarse: &[f64]) -> f64 {
-    let least = 1e-2 * magnitude(fine) / fine.len() as f64;
-    fine.iter().zip(coarse).fold(0.0, |most, (a, b)| ((a - b).abs() / (a.abs() + least)).max(most))
+    let size = magnitude(fine).max(f64::MIN_POSITIVE);
+    let own = |(a, b): (&f64, &f64)| (a - b).abs() / (a.abs() + 1e-2 * size / fine.len() as f64);
+    let own = fine.iter().zip(coarse).map(own).fold(0.0, f64::max);
+    own.min(4.0 * AIM).max(largest_gap(fine, coarse) / size)
 }
 
 /// The aim for a quantile or a level, which eases in a tail that has little effect on any mean.
@@ -106,6 +109,11 @@ impl Graded {
         (self.parts.origin + self.plan.unit * place).clamp(self.support[0], self.support[1])
     }
 
+    /// Whether every total has a whole number as its place.
+    fn is_lattice(&self) -> bool {
+        self.is_discrete && self.step.is_some()
+    }
+
     /// How far rounding may have moved the place of a total.
     fn blur(&self, total: f64) -> f64 {
         self.slack(total) / self.plan.unit
@@ -117,7 +125,7 @@ impl Graded {
         let (mut coarse, mut fine) = (ask(self.rung(0)?)?, ask(self.rung(1)?)?);
         for index in 2..Grade::COUNT {
             let gap = fine.as_ref().zip(coarse.as_ref()).map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
-            let is_urgent = !(gap * AIM < 1e-6);
+            let is_urgent = !(gap * AIM < 4e-7);
             if gap <= 1.0 || self.rung(index - 1)?.cost > PATIENCE[usize::from(is_urgent)] {
                 break;
             }
@@ -139,16 +147,19 @@ impl Graded {
             Ok((is_end || tail > 0.01 * rung.trusted).then_some((at, doubt)))
         };
         let error = |fine: &(f64, f64), coarse: &(f64, f64)| (fine.0 - coarse.0).abs() + fine.1;
-        let size = |at: f64| at.abs().max(if self.place(self.support[0]) < 0.0 { self.plan.narrowest } else { f64::MIN_POSITIVE });
+        let size = |at: f64| at.abs().max(if self.place(self.support[0]) < 0.0 { self.plan.extent.narrowest } else { f64::MIN_POSITIVE });
         let found = self.climb(ask, |fine, coarse| error(fine, coarse) / size(fine.0) / aim_at(level))?;
         if let Some([fine, coarse]) = found {
-            return Ok((fine.0, error(&fine, &coarse)));
+            let (at, error) = (fine.0, error(&fine, &coarse));
+            // On a lattice, each point stands for the density within half a step of it.
+            let point = |at: f64| (at - 0.5).ceil();
+            return Ok(if self.is_lattice() { (point(at), point(at + error) - point(at - error)) } else { (at, error) });
         }
         // Beyond every grade, an end will do if nothing is left before it.
         let side = usize::from(level.is_above_half());
         let (law, end) = (&self.rung(1)?.law, self.place(self.support[side]));
         let gap = (law.spans[side * (law.spans.len() - 1)].piece.ends[side] - end).abs();
-        if gap <= 1e-6 * self.plan.narrowest { Ok((end, gap)) } else { Err(truncated(side)) }
+        if gap <= 1e-6 * self.plan.extent.narrowest { Ok((end, gap)) } else { Err(truncated(side)) }
     }
 
     fn weights(&self, rung: &Rung, change: Change) -> Result<(Weights, f64)> {
@@ -171,9 +182,14 @@ impl Graded {
         let (unit, origin) = (self.plan.unit, whole * self.parts.origin);
         let average = Average { mean: origin + unit * weights.mean, ln_weight: weights.ln_weight, error: unit * weights.error };
         let mut mean = Mean { average, size: origin.abs() + unit * weights.size, members: vec![average.mean; members.min(1)], covariances: Vec::new() };
+        if self.is_lattice() && rung.is_crowded() {
+            // Sheppard's correction, for taking a lattice as a density.
+            mean.average.error += unit * unit / self.parts.spread();
+        }
         if members > 1 {
             let error;
             (mean.members, error) = rung.means(&self.parts, &self.plan, &Reading::of_weights(&rung.law, weights, whole))?;
+            if std::env::var("DBG").is_ok() { eprintln!("  r{} werr {:.1e} fit {:.1e} sum {:.1e} mean {} m0 {}", rung.index, mean.average.error/mean.size, error/mean.size, (sum(mean.members.iter().copied()) - average.mean)/mean.size, average.mean, mean.members[0]); }
             mean.average.error += error + (sum(mean.members.iter().copied()) - average.mean).abs();
         }
         Ok(mean)
@@ -228,7 +244,10 @@ impl Profile for Graded {
         if let Some((law, multiple)) = &self.alone {
             return Ok(law.cdf((total + slack) / multiple));
         }
-        let level = |rung: &Rung| rung.law.cdf(rung.law.atom_at(at, blur).map_or(at, |k| rung.law.atoms[k].at));
+        let level = |rung: &Rung| match rung.law.atom_at(at, blur) {
+            _ if self.is_lattice() => rung.law.cdf((at + blur).floor() + 0.5),
+            atom => rung.law.cdf(atom.map_or(at, |k| rung.law.atoms[k].at)),
+        };
         let ask = |rung: &Rung| {
             let is_resolved = at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
             Ok(Some(level(rung)).filter(|level| is_resolved && level.nearer_tail().value() > 0.01 * rung.trusted))
@@ -272,7 +291,7 @@ impl Profile for Graded {
             return Ok(());
         }
         // At the least total, the slope is taken where the cells resolve the density.
-        let least = self.support[0] + 1e-7 * self.plan.narrowest * self.plan.unit;
+        let least = self.support[0] + 1e-7 * self.plan.extent.narrowest * self.plan.unit;
         self.at(total.max(least), Order::Slope, slopes).map(drop)
     }
 

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
-use riskshare_distributions::placement::{Placement, extent};
+use riskshare_distributions::placement::{Extent, Placement};
 use riskshare_distributions::{Anatomy, Error, Result, limits};
 use riskshare_numerics::piecewise::{Atom, Grade, Piecewise};
 
@@ -26,9 +26,7 @@ pub(super) struct Plan {
     poisson: Vec<usize>,
     crowded: Vec<usize>,
     crowd: Crowd,
-    /// The width of the narrowest feature of any part.
-    pub(super) narrowest: f64,
-    terms: f64,
+    pub(super) extent: Extent,
 }
 
 impl Parts {
@@ -38,12 +36,22 @@ impl Parts {
 }
 
 impl Plan {
+    /// About how many microseconds the work on a `total` takes, with the members' means.
+    fn cost(&self, total: &Piecewise, is_balanced: bool, index: usize) -> usize {
+        let (cells, atoms, crowd) = (total.cells(), total.atoms().len(), self.crowded.len());
+        let passes = if is_balanced { 4 } else { 4 + self.single.len().ilog2() as usize };
+        let sums = (passes * self.single.len() + 2 * self.poisson.len() + 20) * (4 * cells + atoms / 8);
+        let readings = if crowd > 0 { (crowd.min(3000) / 2 + (100 << index)) * (cells + atoms / 10) } else { 0 };
+        sums + readings + crowd / 2 + if crowd + self.poisson.len() > 0 { 30 * atoms } else { 0 }
+    }
+
     pub(super) fn is_crowd(&self) -> bool {
         !self.crowded.is_empty()
     }
     pub(super) fn new(parts: &Parts, unit: f64) -> Result<Self> {
         let (count, any) = (parts.all().count(), Grade::new(0, 1.0, 1.0));
-        let member = |k: usize| Member::new(parts.loss(parts.part(k)), &placement(parts.part(k), unit, 0, &any));
+        let spread = parts.spread() / unit;
+        let member = |k: usize| Member::new(parts.loss(parts.part(k)), &placement(parts.part(k), unit, 0, &any), spread);
         let mut members: Vec<Option<Member>> = (0..count).into_par_iter().with_min_len(1024).map(member).collect();
         if members.iter().flatten().count() < CROWD {
             members.fill_with(|| None);
@@ -51,9 +59,9 @@ impl Plan {
         let (crowded, others): (Vec<usize>, Vec<usize>) = (0..count).partition(|&k| members[k].is_some());
         CONVOLVED.check(others.len())?;
         let (single, poisson) = others.into_iter().partition(|&k| k < parts.single.len());
-        let (narrowest, terms) = extent(parts.all().map(|part| (parts.loss(part), part.multiple / unit)));
+        let extent = Extent::of(parts.all().map(|part| (parts.loss(part), part.multiple / unit)));
         let crowd = Crowd { members: members.into_iter().flatten().collect() };
-        Ok(Self { unit, single, poisson, crowded, crowd, narrowest, terms })
+        Ok(Self { unit, single, poisson, crowded, crowd, extent })
     }
 }
 
@@ -119,7 +127,8 @@ pub(super) struct Rung {
 
 impl Rung {
     pub(super) fn new(parts: &Parts, plan: &Plan, index: usize) -> Result<Self> {
-        let grade = Grade::new(index, plan.narrowest, plan.terms);
+        let t0 = std::time::Instant::now();
+        let grade = plan.extent.grade(index);
         limits::ensure_memory((plan.single.len() + plan.poisson.len()) * (6000 << index))?;
         let place = |&k: &usize| {
             let (part, loss) = (parts.part(k), parts.loss(parts.part(k)));
@@ -142,10 +151,9 @@ impl Rung {
             return Err(Error::Inaccurate("the law of the total is too rough to convolve".into()));
         }
         let total = total.scaled(mass.recip());
-        let passes = if singles.law.is_some() { 4 } else { 4 + plan.single.len().ilog2() as usize };
-        let sums = passes * plan.single.len() + 2 * plan.poisson.len() + 20;
-        let cost = sums * (4 * total.cells() + total.atoms().len() / 8) + plan.crowded.len() / 8;
-        let (law, trusted) = (Spans::new(&total), 1e5 * grade.floor * plan.terms);
+        let cost = plan.cost(&total, singles.law.is_some(), index);
+        if std::env::var("DBG").is_ok() { eprintln!("rung {index} cells {} atoms {} cost {cost} mass {:e} t {:?}", total.cells(), total.atoms().len(), mass - 1.0, t0.elapsed()); }
+        let (law, trusted) = (Spans::new(&total), 1e5 * grade.floor * plan.extent.terms);
         Ok(Self { index, grade, law, total, mass, singles, rest, claims, numerators: Cache::default(), trusted, cost })
     }
 
