@@ -134,7 +134,8 @@ def by_spreadsheet(cases: list[Case], folder: Path) -> Iterator[str]:
     for k, (case, members, answer) in enumerate(sheets):
         lines = (folder / f"out/{k}.csv").read_text().splitlines()
         rows = list(csv.reader(lines[-len(members) :], "excel-tab", quoting=csv.QUOTE_NONE))
-        if [row[0] for row in rows] != members:
+        # A name that could run as a formula is guarded by an apostrophe.
+        if [row[0] for row in rows] != [f"'{name}" if name[0] == "=" else name for name in members]:
             yield case.failure(f"labels its members {[row[0] for row in rows]}")
         numbers = [float("inf" if row[1].startswith(("#", "Err")) else row[1]) for row in rows]
         yield from case.compare("cells", answer, numbers)

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use riskshare_distributions::{
-    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Model, Result, Scenarios, limits, require,
+    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Scenarios, limits, require,
 };
 use riskshare_formula::Mathematics;
 use riskshare_numerics::{magnitude, sum};
@@ -278,6 +278,18 @@ impl Evaluator {
     /// This pool if its total has a profile, and otherwise with [`Engine::Auto`] its simulation.
     pub fn with_total(&self) -> Result<Self> {
         self.or_simulated(|pool| pool.total().map(|_| pool.clone()))
+    }
+
+    /// How far each member's loss is from its least, when it is away from that; 0 if it never is.
+    /// `None` unless the members have laws of their own.
+    pub fn typical_losses(&self) -> Option<Vec<f64>> {
+        let pool = self.joint().factors()?;
+        let typical = |loss: &Loss| match (loss.variance(), loss.mean() - loss.support()[0]) {
+            (0.0, _) => 0.0,
+            (variance, excess) if excess.is_finite() => variance / excess + excess,
+            (variance, _) => variance.sqrt(),
+        };
+        Some(pool.load(pool.losses().iter().map(typical).collect()).into_iter().map(f64::abs).collect())
     }
 
     /// Why it is simulated, if that was not asked for.

@@ -1,7 +1,7 @@
 //! A pool's model: who the members are and how their losses are jointly distributed.
 
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use nalgebra::{DMatrix, DVector};
 
@@ -25,12 +25,14 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) joint: Joint,
-    names: Arc<[String]>,
+    members: usize,
+    /// Made when first asked for, since a million names that are then replaced take a while.
+    names: Arc<OnceLock<Vec<String>>>,
 }
 
 impl Model {
     fn new(joint: Joint, members: usize) -> Self {
-        Self { joint, names: (1..=members).map(|i| format!("m{i}")).collect() }
+        Self { joint, members, names: Arc::default() }
     }
 
     /// A multivariate normal pool. Fails unless `covariance` is a covariance matrix of the right size.
@@ -131,26 +133,26 @@ impl Model {
 
     /// Names the members. Fails unless there is one name a member, none empty and no two alike.
     pub fn with_names(self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
-        let names: Arc<[String]> = names.into_iter().map(Into::into).collect();
+        let names: Vec<String> = names.into_iter().map(Into::into).collect();
         require::length("names", names.len(), self.members())?;
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::with_capacity(names.len());
         match names.iter().position(|name| name.trim().is_empty() || !seen.insert(name)) {
             Some(i) if names[i].trim().is_empty() => {
                 Err(Error::invalid("names", format!("has an empty entry, number {}", i + 1)))
             }
             Some(i) => Err(Error::invalid("names", format!("has `{}` twice", names[i]))),
-            None => Ok(Self { names, ..self }),
+            None => Ok(Self { names: Arc::new(names.into()), ..self }),
         }
     }
 
     /// The members' names.
     pub fn names(&self) -> &[String] {
-        &self.names
+        self.names.get_or_init(|| (1..=self.members).map(|i| format!("m{i}")).collect())
     }
 
     /// The number of members.
     pub fn members(&self) -> usize {
-        self.names.len()
+        self.members
     }
 
     /// Each member's expected loss, perhaps infinite.

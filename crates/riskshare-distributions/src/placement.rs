@@ -194,8 +194,9 @@ impl<'a> Part<'a> {
         if !(doubt > 1e-12 * tail + rounding.min(0.01 * tail)) {
             return (piece, 0.0);
         }
-        piece.moments[0] = mass;
-        (piece, doubt)
+        let factor = if piece.mass() > mass { mass / piece.mass() } else { 1.0 };
+        piece.moments = std::array::from_fn(|p| if p == 0 { mass } else { factor * piece.moments[p] });
+        (piece, doubt.min(mass))
     }
 }
 

@@ -1,5 +1,7 @@
 //! Standard errors: the whole rule, level included, is solved again without each group of draws.
 
+use riskshare_aggregation::Evaluator;
+use riskshare_allocation::Nature;
 use riskshare_numerics::{magnitude, sum};
 
 use crate::{Error, Result, Rule, Sharing};
@@ -16,9 +18,32 @@ pub(crate) fn add_standard_errors(
         solve(&rule.replicate(part)?, sharings, shares)
     })?;
     for (sharing, errors) in sharings.iter_mut().zip(errors.chunks_exact(rule.members())) {
-        sharing.standard_errors = Some(errors.to_vec());
+        let mut errors = errors.to_vec();
+        if matches!(rule.facts().nature, Nature::ConditionalMeans | Nature::Averages) {
+            allow_for_unseen(sample, sharing, &mut errors);
+        }
+        sharing.standard_errors = Some(errors);
     }
     Ok(())
+}
+
+/// A member whose loss is in none of the draws that count has the same share in every replicate.
+/// Its error is then what one more draw with that loss would change.
+fn allow_for_unseen(sample: &Evaluator, sharing: &Sharing, errors: &mut [f64]) {
+    let (size, [low, high]) = (magnitude(&sharing.shares), sample.tails().support);
+    let is_still = |error: f64| error <= 1e-13 * size;
+    let is_inside = low < sharing.total && sharing.total < high;
+    if errors.len() == 1 || !is_inside || !errors.iter().copied().any(is_still) {
+        return;
+    }
+    let Some(claims) = sample.typical_losses() else { return };
+    // As for a count of claims, variance over mean tells the weight of one draw.
+    let moving = errors.iter().zip(&sharing.shares).zip(&claims).filter(|((error, _), _)| !is_still(**error));
+    let weights = moving.map(|((error, share), claim)| error * error / (share * claim).abs());
+    let weight = weights.filter(|weight| weight.is_finite()).reduce(f64::max).unwrap_or(1.0).min(1.0);
+    for (error, claim) in errors.iter_mut().zip(claims).filter(|(error, _)| is_still(**error)) {
+        *error = error.max((weight * claim).min(size));
+    }
 }
 
 /// A replicate's shares of the totals that the whole sample has shared. It refuses none of them.

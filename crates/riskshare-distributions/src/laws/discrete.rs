@@ -24,9 +24,9 @@ pub(super) const FIXED: Named = Named {
 /// A law on finitely many values.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Discrete {
-    values: Vec<f64>,
-    masses: Vec<f64>,
-    cumulative: Vec<Probability>,
+    /// The values, their masses, and the masses through and after each. A pool may have a million
+    /// of these laws, so they share one allocation.
+    columns: Box<[f64]>,
 }
 
 impl Discrete {
@@ -47,23 +47,36 @@ impl Discrete {
         atoms.retain(|atom| atom.1 > 0.0);
         atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
         let merge = |tied: &[(f64, f64)]| (tied[0].0, tied.iter().map(|atom| atom.1).sum::<f64>());
-        let (values, masses): (Vec<f64>, Vec<f64>) =
-            atoms.chunk_by(|a, b| a.0 == b.0).map(merge).unzip();
-        let (below, above) = riskshare_numerics::running_sums(&masses);
-        let cumulative =
-            below.iter().zip(above).map(|(&p, q)| Probability::from_pair(p, q)).collect();
-        Ok(Self { values, masses, cumulative })
+        let (values, masses): (Vec<f64>, Vec<f64>) = atoms.chunk_by(|a, b| a.0 == b.0).map(merge).unzip();
+        let (through, after) = riskshare_numerics::running_sums(&masses);
+        Ok(Self { columns: [values, masses, through, after].concat().into() })
     }
 
     /// An `amount` that is lost with a `probability`, as on a life or a loan.
     pub fn fixed(amount: f64, probability: f64) -> Result<Self> {
         require::finite("amount", amount)?;
         require::that("probability", probability, (0.0..=1.0).contains(&probability), "from 0 to 1")?;
-        Self::new(&[0.0, amount], &[1.0 - probability, probability])
+        let (p, q) = (probability, 1.0 - probability);
+        match amount > 0.0 && p > 0.0 && q > 0.0 {
+            true => Ok(Self { columns: [0.0, amount, q, p, q, 1.0, p, 0.0].into() }),
+            false => Self::new(&[0.0, amount], &[q, p]),
+        }
+    }
+
+    fn column(&self, k: usize) -> &[f64] {
+        &self.columns[k * self.columns.len() / 4..][..self.columns.len() / 4]
+    }
+
+    fn listed(&self) -> &[f64] {
+        self.column(0)
+    }
+
+    fn masses(&self) -> &[f64] {
+        self.column(1)
     }
 
     fn atoms(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.values.iter().copied().zip(self.masses.iter().copied())
+        self.listed().iter().copied().zip(self.masses().iter().copied())
     }
 
     fn cumulants<T: Scalar>(&self, t: T) -> [T; 3] {
@@ -76,7 +89,7 @@ impl Discrete {
             .collect();
         let whole = T::sum(weights.iter().copied()).named("W");
         let average = |f: &dyn Fn(T) -> T| {
-            T::sum(weights.iter().zip(&self.values).map(|(&w, &x)| w * f(x.into()))) / whole
+            T::sum(weights.iter().zip(self.listed()).map(|(&w, &x)| w * f(x.into()))) / whole
         };
         let mean = (end + average(&|x| x - end)).named("x");
         [t * end + whole.ln(), mean, average(&|x| (x - mean).squared())]
@@ -85,7 +98,7 @@ impl Discrete {
 
 impl Law for Discrete {
     fn support(&self) -> [f64; 2] {
-        [self.values[0], self.values[self.values.len() - 1]]
+        [self.listed()[0], self.listed()[self.listed().len() - 1]]
     }
 
     fn mean(&self) -> f64 {
@@ -98,20 +111,24 @@ impl Law for Discrete {
     }
 
     fn ln_density(&self, x: f64) -> f64 {
-        self.values
+        self.listed()
             .binary_search_by(|value| value.total_cmp(&(x + 0.0)))
-            .map_or(f64::NEG_INFINITY, |k| self.masses[k].ln())
+            .map_or(f64::NEG_INFINITY, |k| self.masses()[k].ln())
     }
 
     fn cdf(&self, x: f64) -> Probability {
-        self.values
+        self.listed()
             .partition_point(|&value| value <= x)
             .checked_sub(1)
-            .map_or(Probability::ZERO, |k| self.cumulative[k])
+            .map_or(Probability::ZERO, |k| Probability::from_pair(self.column(2)[k], self.column(3)[k]))
     }
 
     fn values(&self) -> Values<'_> {
-        Values::Listed(&self.values)
+        Values::Listed(self.listed())
+    }
+
+    fn tail_index(&self) -> f64 {
+        f64::INFINITY
     }
 
     fn cumulant(&self, t: f64) -> [f64; 3] {
@@ -124,8 +141,8 @@ impl Law for Discrete {
 impl ClosedForms for Closed<'_, Discrete> {
     fn written(&self) -> Option<Written> {
         let lists = vec![
-            ("x_l", "a value", self.values.clone()),
-            ("p_l", "its probability", self.masses.clone()),
+            ("x_l", "a value", self.listed().to_vec()),
+            ("p_l", "its probability", self.masses().to_vec()),
         ];
         Some(Written {
             lists,

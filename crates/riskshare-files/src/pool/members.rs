@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use rayon::prelude::*;
 use riskshare_distributions::catalogue::Key;
 
 use super::laws::keys_named;
@@ -12,11 +13,11 @@ use crate::input::Opened;
 use crate::table::{Kind, Request, Role, Table, folded};
 
 /// Calls `each` with every row as a table of keys. An empty cell is an absent key.
-pub(super) fn read<T>(
+pub(super) fn read<T: Send>(
     file: Opened,
     options: &Options,
     notes: &mut Vec<String>,
-    each: impl Fn(&Value) -> Result<T>,
+    each: impl Fn(&Value) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let mut table = Table::open(file, options, Role::Pool, notes)?;
     table.require_distinct_names()?;
@@ -45,21 +46,16 @@ pub(super) fn read<T>(
         options,
         notes,
     )?;
-    let file: Rc<str> = table.name.as_str().into();
-    let member = |row: usize| {
-        let at = |key: &str, content| Value {
-            file: file.clone(),
-            line: cells.line(row),
-            key: key.into(),
-            content,
-        };
-        let mut member = at("", Content::Table(Vec::new()));
+    let name = table.name.as_str();
+    let member = |row: usize, shared: &[Rc<str>]| {
+        let at = |column: usize, content| Value { file: shared[keys.len() + 1].clone(), line: cells.line(row), key: shared[column].clone(), content };
+        let mut member = at(keys.len(), Content::Table(Vec::with_capacity(keys.len())));
         for (&column, &number) in numbers
             .iter()
             .zip(&cells.numbers[row * numbers.len()..])
             .filter(|cell| !cell.1.is_nan())
         {
-            insert(&mut member, at(&keys[column], Content::Number(number)))?;
+            insert(&mut member, at(column, Content::Number(number)))?;
         }
         for (column, text) in texts
             .iter()
@@ -67,8 +63,8 @@ pub(super) fn read<T>(
             .filter(|cell| !cell.1.is_empty())
         {
             let item = |item: &str| match item.parse() {
-                Ok(number) => Ok(at(&keys[column], Content::Number(number))),
-                Err(_) => Err(at(&keys[column], Content::Flag(false))
+                Ok(number) => Ok(at(column, Content::Number(number))),
+                Err(_) => Err(at(column, Content::Flag(false))
                     .error(format_args!("{} is not a list such as [1, 2.5, 4]", quoted(text)))),
             };
             let content = if lists[column] {
@@ -76,11 +72,23 @@ pub(super) fn read<T>(
             } else {
                 Content::Text(text.into())
             };
-            insert(&mut member, at(&keys[column], content))?;
+            insert(&mut member, at(column, content))?;
         }
         each(&member)
     };
-    (0..cells.lines.len()).map(member).collect()
+    // Terms on a compound law take work, so even short tables are split.
+    let (count, mut members) = (cells.lines.len(), Vec::with_capacity(cells.lines.len()));
+    let size = (count / 16).clamp(1, 4096);
+    for batch in (0..count).step_by(16 * size) {
+        let part = |k: usize| {
+            let shared: Vec<Rc<str>> = keys.iter().map(String::as_str).chain(["", name]).map(Rc::from).collect();
+            (batch + k * size..count.min(batch + (k + 1) * size)).map(|row| member(row, &shared)).collect()
+        };
+        for part in (0..16).into_par_iter().map(part).collect::<Vec<Result<Vec<T>>>>() {
+            members.extend(part?);
+        }
+    }
+    Ok(members)
 }
 
 /// The items of a list. Only inside brackets does a bare comma part them, since it may be decimal.

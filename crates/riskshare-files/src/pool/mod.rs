@@ -206,29 +206,25 @@ impl Reader<'_> {
             if has_copula { &["copula"] } else { &[] },
         ])?;
         let list = table.need("members")?;
-        let member = |member: &Value| {
-            Ok((laws::loss(member, &["name"])?, (member.need("name")?.text()?, member.error(""))))
-        };
-        let members = match list.content {
+        let member = |member: &Value| Ok((laws::loss(member, &["name"])?, (member.need("name")?.text()?, member.line)));
+        let (members, place) = match list.content {
             Content::Text(_) => {
-                members::read(self.open(list)?, &self.options(table)?, &mut self.notes, member)?
+                let file = self.open(list)?;
+                let place = FileError::new(&file.name, "");
+                (members::read(file, &self.options(table)?, &mut self.notes, member)?, place)
             }
-            _ => list.list(member)?,
+            _ => (list.list(member)?, list.error("")),
         };
-        let (losses, named): (Vec<Loss>, Vec<(String, FileError)>) = members.into_iter().unzip();
-        let mut seen = std::collections::HashSet::new();
-        if let Some((name, place)) = named.iter().find(|member| !seen.insert(&member.0)) {
-            return Err(place.saying(format_args!(
-                "the name {} is repeated; give each member its own",
-                crate::error::quoted(name)
-            )));
-        }
+        let (losses, (names, lines)): (Vec<Loss>, (Vec<String>, Vec<usize>)) = members.into_iter().unzip();
         let model = match has_copula {
             true => Model::copula(laws::copula(table.need("copula")?, losses.len())?, losses),
             false => Model::independent(losses),
         };
-        table.locate(
-            model.and_then(|model| model.with_names(named.into_iter().map(|member| member.0))),
-        )
+        table.locate(model)?.with_names(&names).or_else(|error| {
+            let mut seen = std::collections::HashSet::new();
+            let Some(k) = names.iter().position(|name| !seen.insert(name)) else { return table.locate(Err(error)) };
+            let name = crate::error::quoted(&names[k]);
+            Err(place.saying(format_args!("the name {name} is repeated; give each member its own")).on_line(lines[k]))
+        })
     }
 }

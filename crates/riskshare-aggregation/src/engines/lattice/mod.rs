@@ -182,7 +182,7 @@ impl Parts {
     /// The largest step of which every atom and kink is a multiple, if there is a fair one.
     fn common_step(&self) -> Option<f64> {
         let marks = self.all().flat_map(|part| marks(self.loss(part), part.origin, part.multiple));
-        riskshare_numerics::common_step(&marks.collect::<Vec<_>>())
+        riskshare_numerics::common_step(&marks.filter(|mark| mark.0 != 0.0).collect::<Vec<_>>())
     }
 
     /// The standard deviation of the total.

@@ -32,9 +32,9 @@ use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
 const AIM: f64 = 3e-8;
 /// Past this relative gap, the answer depends on what lies beyond every grade.
 const WORST: f64 = 1e-3;
-/// The cost, in microseconds, of the last grade that is followed by another: for an answer that is
-/// already within the engine's aim, and for one that is not.
-const PATIENCE: [usize; 2] = [600_000, 4_000_000];
+/// For an answer within each relative gap, the cost in microseconds of the last grade that is
+/// followed by another.
+const PATIENCE: [(f64, usize); 3] = [(4e-7, 600_000), (1e-5, 1_800_000), (f64::INFINITY, 5_000_000)];
 
 pub(super) struct Graded {
     parts: Arc<Parts>,
@@ -125,8 +125,8 @@ impl Graded {
         let (mut coarse, mut fine) = (ask(self.rung(0)?)?, ask(self.rung(1)?)?);
         for index in 2..Grade::COUNT {
             let gap = fine.as_ref().zip(coarse.as_ref()).map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
-            let is_urgent = !(gap * AIM < 4e-7);
-            if gap <= 1.0 || self.rung(index - 1)?.cost > PATIENCE[usize::from(is_urgent)] {
+            let patience = PATIENCE.iter().find(|step| !(gap * AIM > step.0)).map_or(0, |step| step.1);
+            if gap <= 1.0 || self.rung(index - 1)?.cost > patience {
                 break;
             }
             let Ok(rung) = self.rung(index) else { break };
@@ -189,8 +189,8 @@ impl Graded {
         if members > 1 {
             let error;
             (mean.members, error) = rung.means(&self.parts, &self.plan, &Reading::of_weights(&rung.law, weights, whole))?;
-            if std::env::var("DBG").is_ok() { eprintln!("  r{} werr {:.1e} fit {:.1e} sum {:.1e} mean {} m0 {}", rung.index, mean.average.error/mean.size, error/mean.size, (sum(mean.members.iter().copied()) - average.mean)/mean.size, average.mean, mean.members[0]); }
-            mean.average.error += error + (sum(mean.members.iter().copied()) - average.mean).abs();
+            
+            mean.average.error += error;
         }
         Ok(mean)
     }
@@ -214,7 +214,8 @@ impl Graded {
         if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
             return Err(truncated(usize::from(!(change < 0.0))));
         }
-        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs());
+        let excess = if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
+        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs()).max(excess.abs());
         fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
         Ok(Some(fine))
     }

@@ -127,7 +127,7 @@ pub(super) struct Rung {
 
 impl Rung {
     pub(super) fn new(parts: &Parts, plan: &Plan, index: usize) -> Result<Self> {
-        let t0 = std::time::Instant::now();
+        
         let grade = plan.extent.grade(index);
         limits::ensure_memory((plan.single.len() + plan.poisson.len()) * (6000 << index))?;
         let place = |&k: &usize| {
@@ -152,7 +152,7 @@ impl Rung {
         }
         let total = total.scaled(mass.recip());
         let cost = plan.cost(&total, singles.law.is_some(), index);
-        if std::env::var("DBG").is_ok() { eprintln!("rung {index} cells {} atoms {} cost {cost} mass {:e} t {:?}", total.cells(), total.atoms().len(), mass - 1.0, t0.elapsed()); }
+        
         let (law, trusted) = (Spans::new(&total), 1e5 * grade.floor * plan.extent.terms);
         Ok(Self { index, grade, law, total, mass, singles, rest, claims, numerators: Cache::default(), trusted, cost })
     }
