@@ -1,6 +1,6 @@
 """Times the riskshare command beside its peers, and checks that the answers agree.
 
-Usage: compare.py RISKSHARE [table] [lattice] [reader]
+Usage: compare.py RISKSHARE [table] [lattice] [real] [reader]
 """
 
 import json
@@ -101,16 +101,74 @@ def compound_pool(folder: Path, members: int) -> Command:
     return share(pool, "--total", total, "--format", "json")
 
 
-def lattice(folder: Path) -> None:
+def transforms() -> None:
     signal = np.random.default_rng(1).random(2**14)
+    for _ in range(1000):
+        np.fft.rfft(signal)
 
-    def transforms() -> None:
-        for _ in range(1000):
-            np.fft.rfft(signal)
 
+def lattice(folder: Path) -> None:
     thousand = compound_pool(folder, 1000)
     ratio("1,000 compound members, against 1,000 numpy FFTs", thousand, transforms, 10)
     ratio("10,000 such members, against 1,000", compound_pool(folder, 10_000), thousand, 15)
+
+
+def member_pool(path: Path, columns: dict[str, object], total: float, *options: object) -> Command:
+    frame = pl.DataFrame(columns)
+    frame.with_columns(name=pl.format("m{}", pl.int_range(pl.len()))).write_csv(path)
+    pool = path.with_suffix(".toml")
+    pool.write_text(f'[model]\ntype = "independent"\nmembers = "{path.name}"\n')
+    return share(pool, "--total", total, "--format", "json", *options)
+
+
+def lives(folder: Path, members: int) -> tuple[Command, Callable[[], rivals.Array]]:
+    """Amounts in cents, and a total two deviations above their mean."""
+    random, path = np.random.default_rng(members), folder / f"lives-{members}.csv"
+    amount = random.lognormal(10, 0.8, members).round(2)
+    chance = random.uniform(0.001, 0.04, members).round(5)
+    total = amount @ chance + 2 * np.sqrt(amount**2 @ (chance * (1 - chance)))
+    ours = member_pool(path, {"law": "fixed", "amount": amount, "probability": chance}, total)
+    return ours, partial(rivals.by_transform, str(path), total)
+
+
+def real(folder: Path) -> None:
+    ours, peer = lives(folder, 100_000)
+    ratio("100,000 lives, against numpy's characteristic function", ours, peer, 0.5)
+    difference = np.abs(
+        peer() / json.loads(ours.output.read_text())["results"][0]["shares"] - 1
+    ).max()
+    if not difference <= 1e-6:
+        sys.exit(f"the characteristic function differs from riskshare by {difference:.1e}")
+    ratio("1,000,000 lives, against 100,000", lives(folder, 1_000_000)[0], ours, 12)
+
+    random = np.random.default_rng(1)
+    heavy: dict[str, dict[str, object]] = {
+        "lognormals": {"law": "lognormal", "meanlog": random.uniform(8, 11, 300), "sdlog": 2},
+        "Paretos": {"law": "pareto", "shape": 1.5, "scale": random.uniform(1e4, 1e5, 300)},
+    }
+    for name, columns in heavy.items():
+        path = folder / f"{name}.csv"
+        pool = member_pool(path, columns, 0).arguments[1]
+        quantile = Command(
+            ["allocate", pool, "--rule=euler:var", "--level=0.995", "--format=json"],
+            folder / "quantile",
+        )
+        quantile()
+        total = json.loads(quantile.output.read_text())["results"][0]["total"]
+        drawn = member_pool(path, columns, total, "--engine=simulation", "--draws=200000")
+        ratio(f"300 {name}, against 200,000 draws", member_pool(path, columns, total), drawn, 1)
+
+    limited: dict[str, object] = {
+        "law": "compound",
+        "frequency.law": "poisson",
+        "frequency.mean": random.uniform(0.1, 3, 1000),
+        "severity.law": "lognormal",
+        "severity.meanlog": random.uniform(8, 10, 1000),
+        "severity.sdlog": random.uniform(0.8, 1.8, 1000),
+        "severity.limit": random.choice([5e4, 1e5, 2.5e5, 1e6], 1000),
+    }
+    ours = member_pool(folder / "limited.csv", limited, 3.5e7)
+    ratio("1,000 compound members with limits, against 1,000 numpy FFTs", ours, transforms, 10)
 
 
 def reader(folder: Path) -> None:
@@ -122,7 +180,7 @@ def reader(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"table": table, "lattice": lattice, "reader": reader}
+    parts = {"table": table, "lattice": lattice, "real": real, "reader": reader}
     with tempfile.TemporaryDirectory() as scratch:
         for part in sys.argv[2:] or parts:
             parts[part](Path(scratch))

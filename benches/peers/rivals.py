@@ -15,6 +15,30 @@ from scipy import optimize, special
 Array: TypeAlias = NDArray[np.float64]
 
 
+def by_transform(members: str, total: float) -> Array:
+    """Lives from a member table, by the characteristic function. It too solves for the level."""
+    amount, chance = pd.read_csv(members, usecols=["amount", "probability"]).to_numpy().T
+    mean, spread = amount @ chance, np.sqrt(amount**2 @ (chance * (1 - chance)))
+    frequencies = np.arange(1, 97) * 2 * np.pi / (24 * spread)
+    lost = chance[:, None] * np.exp(1j * np.outer(amount, frequencies))
+    own = 1 - chance[:, None] + lost
+    whole = np.exp(np.log(own).sum(axis=0) - 1j * frequencies * mean)
+    places = (np.arange(4096) + 0.5) * 24 * spread / 4096 - 12 * spread
+    waves = np.exp(-1j * np.outer(places, frequencies))
+    density = (1 + 2 * (waves @ whole).real) / 4096
+    survival = 0.5 - places / (24 * spread) + (waves @ (whole / frequencies)).imag / (12 * spread)
+    probits, is_clear = special.ndtri(survival.clip(1e-14, 1 - 1e-14)), density > 1e-16
+
+    def weights(shift: float) -> Array:
+        return is_clear * np.exp(-shift * probits - shift**2 / 2)
+
+    def excess(shift: float) -> float:
+        return float(mean + (weights(shift) * density) @ places - total)
+
+    weight = weights(optimize.brentq(excess, -4, 4, xtol=1e-13)) / 4096
+    return amount * (chance * weight.sum() + 2 * ((lost / own) @ (whole * (weight @ waves))).real)
+
+
 def by_numpy(losses: Array, total: float) -> Array:
     """Unlike the others, this solves for the level."""
     ordered = losses[np.argsort(losses.sum(axis=1))]

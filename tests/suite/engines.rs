@@ -61,7 +61,7 @@ fn error_estimates_cover_the_true_error() {
             ),
             1e-6,
         ),
-        // Kinks at every whole number, where the engine is of second order only.
+        // Kinks at every whole number. The last total needs a tail below the range of floats.
         (
             Engine::Lattice,
             independent([Poisson::new(3.0).unwrap().into(), Exponential::new(1.0).unwrap().into()]),

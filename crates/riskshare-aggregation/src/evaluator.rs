@@ -4,7 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use riskshare_distributions::{
-    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Scenarios, limits, require,
+    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Scenarios, limits,
+    require,
 };
 use riskshare_formula::Mathematics;
 use riskshare_numerics::{magnitude, sum};
@@ -289,7 +290,12 @@ impl Evaluator {
             (variance, excess) if excess.is_finite() => variance / excess + excess,
             (variance, _) => variance.sqrt(),
         };
-        Some(pool.load(pool.losses().iter().map(typical).collect()).into_iter().map(f64::abs).collect())
+        Some(
+            pool.load(pool.losses().iter().map(typical).collect())
+                .into_iter()
+                .map(f64::abs)
+                .collect(),
+        )
     }
 
     /// Why it is simulated, if that was not asked for.

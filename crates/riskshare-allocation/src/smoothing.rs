@@ -16,16 +16,24 @@ impl Weight for Kernel {
 
 /// A bandwidth that suits a law.
 pub(crate) fn bandwidth(law: &dyn Profile) -> Result<f64> {
-    if let Some(rows) = law.rows().filter(|rows| rows.sorted().is_even() || law.engine().tolerance().is_none()) {
+    if let Some(rows) =
+        law.rows().filter(|rows| rows.sorted().is_even() || law.engine().tolerance().is_none())
+    {
         return Ok(rows.bandwidth());
     }
-    let [low, high] = [0.0, 1.0].map(|side| law.tail_mean(Probability::new(0.9 * side), Wanted::total()));
+    let [low, high] =
+        [0.0, 1.0].map(|side| law.tail_mean(Probability::new(0.9 * side), Wanted::total()));
     Ok(0.15 * (high?.mean - low?.mean))
 }
 
 /// Writes the line through the means under two kernels, one on each side of `total`, and returns
 /// its error. That is a local linear regression on the law itself.
-pub(crate) fn means(law: &dyn Profile, total: f64, bandwidth: f64, means: &mut [f64]) -> Result<f64> {
+pub(crate) fn means(
+    law: &dyn Profile,
+    total: f64,
+    bandwidth: f64,
+    means: &mut [f64],
+) -> Result<f64> {
     if let Some(rows) = law.rows() {
         rows.smoothed(total, bandwidth, means);
         return Ok(0.0);
@@ -33,7 +41,12 @@ pub(crate) fn means(law: &dyn Profile, total: f64, bandwidth: f64, means: &mut [
     let mut above = vec![0.0; means.len()];
     // Among few totals, both kernels must be wide enough to take in more than one.
     for width in (0..8).map(|k| bandwidth * f64::from(k).exp2()) {
-        let side = |sign: f64, means: &mut [f64]| law.average(Change::Weight(&Kernel(width), total + 0.5 * sign * width), Wanted::means(means));
+        let side = |sign: f64, means: &mut [f64]| {
+            law.average(
+                Change::Weight(&Kernel(width), total + 0.5 * sign * width),
+                Wanted::means(means),
+            )
+        };
         let (low, high) = (side(-1.0, means)?, side(1.0, &mut above)?);
         if high.mean - low.mean > 0.05 * width {
             let part = (total - low.mean) / (high.mean - low.mean);
@@ -45,10 +58,20 @@ pub(crate) fn means(law: &dyn Profile, total: f64, bandwidth: f64, means: &mut [
 }
 
 /// Writes the derivatives of those means.
-pub(crate) fn slopes(law: &dyn Profile, total: f64, bandwidth: f64, slopes: &mut [f64]) -> Result<()> {
+pub(crate) fn slopes(
+    law: &dyn Profile,
+    total: f64,
+    bandwidth: f64,
+    slopes: &mut [f64],
+) -> Result<()> {
     if let Some(rows) = law.rows() {
         rows.smoothed_slopes(total, bandwidth, slopes);
         return Ok(());
     }
-    forward_slopes(|total, out| means(law, total, bandwidth, out).map(drop), total, 0.02 * bandwidth, slopes)
+    forward_slopes(
+        |total, out| means(law, total, bandwidth, out).map(drop),
+        total,
+        0.02 * bandwidth,
+        slopes,
+    )
 }

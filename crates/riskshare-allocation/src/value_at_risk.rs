@@ -79,8 +79,11 @@ impl Conditional {
     }
 
     fn smoothed(mut self) -> Self {
-        let is_jagged = self.facts.noisy || (self.total.is_mixed() && self.facts.pool.as_ref().is_some_and(Evaluator::is_discrete));
-        let bandwidth = (is_jagged || self.total.rows().is_some()).then(|| smoothing::bandwidth(&*self.total));
+        let is_jagged = self.facts.noisy
+            || (self.total.is_mixed()
+                && self.facts.pool.as_ref().is_some_and(Evaluator::is_discrete));
+        let bandwidth =
+            (is_jagged || self.total.rows().is_some()).then(|| smoothing::bandwidth(&*self.total));
         if let Some(Ok(bandwidth)) = bandwidth {
             self.bandwidth = Some(bandwidth);
             (self.facts.nature, self.facts.noisy) = (Nature::Smoothed, false);

@@ -259,7 +259,8 @@ impl Summed {
     /// is clear of that, and the factor from there.
     fn diluted(&self, level: f64) -> Result<(f64, f64)> {
         let pole = self.facts.levels.map_or(f64::NAN, |levels| levels.ends()[0]);
-        let applies = self.weight.form() == WeightForm::Power && self.facts.engine.tolerance().is_some();
+        let applies =
+            self.weight.form() == WeightForm::Power && self.facts.engine.tolerance().is_some();
         if !(applies && level - pole < NEAR_POLE) {
             return Ok((level, 1.0));
         }
@@ -299,11 +300,16 @@ impl Family for Summed {
             Some(_) => Err(infinite_capital()),
             None => {
                 let (clear, factor) = self.diluted(level)?;
-                let average = self.total.average(Change::Weight(&*self.weight, clear), Wanted::means(capitals))?;
+                let average = self
+                    .total
+                    .average(Change::Weight(&*self.weight, clear), Wanted::means(capitals))?;
                 let mut at_zero = vec![0.0; capitals.len()];
                 if clear != level {
                     self.total.conditional_means(0.0, &mut at_zero)?;
-                    capitals.iter_mut().zip(at_zero).for_each(|(capital, end)| *capital = end + factor * (*capital - end));
+                    capitals
+                        .iter_mut()
+                        .zip(at_zero)
+                        .for_each(|(capital, end)| *capital = end + factor * (*capital - end));
                 }
                 Ok(factor * (average.error + (clear - level) * average.mean))
             }

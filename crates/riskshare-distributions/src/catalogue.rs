@@ -42,7 +42,12 @@ impl Key {
     /// The key as it is written.
     pub fn name(self) -> &'static str {
         match self {
-            Self::Number(name) | Self::Count(name) | Self::Numbers(name) | Self::Law(name) | Self::Laws(name) | Self::Optional(name, _) => name,
+            Self::Number(name)
+            | Self::Count(name)
+            | Self::Numbers(name)
+            | Self::Law(name)
+            | Self::Laws(name)
+            | Self::Optional(name, _) => name,
         }
     }
 }

@@ -191,14 +191,21 @@ impl Loss {
     /// # Errors
     ///
     /// Unless there is one weight for each component, and they add up to 1 within 10⁻⁶.
-    pub fn mixture(weights: &[f64], components: impl IntoIterator<Item = impl Into<Self>>) -> Result<Self> {
+    pub fn mixture(
+        weights: &[f64],
+        components: impl IntoIterator<Item = impl Into<Self>>,
+    ) -> Result<Self> {
         let components: Vec<Self> = components.into_iter().map(Into::into).collect();
         require::length("weights", weights.len(), components.len())?;
-        let (scaled, whole) = (require::proportions("weights", weights)?, weights.iter().sum::<f64>());
+        let (scaled, whole) =
+            (require::proportions("weights", weights)?, weights.iter().sum::<f64>());
         require::that("the sum of weights", whole, (whole - 1.0).abs() <= 1e-6, "1")?;
         let flaws: Vec<Flaw> = components.iter().flat_map(Self::flaws).cloned().collect();
         let flaws = (!flaws.is_empty()).then(|| flaws.into());
-        Ok(Self { flaws, ..Composed::mixture(scaled.into_iter().zip(components).collect())?.into() })
+        Ok(Self {
+            flaws,
+            ..Composed::mixture(scaled.into_iter().zip(components).collect())?.into()
+        })
     }
 
     /// What is paid of this loss under policy terms.

@@ -60,10 +60,15 @@ pub fn narrowest(loss: &Loss) -> f64 {
     match (law.downcast::<Composed>(), law.values()) {
         (_, Values::Whole) => 1.0,
         (_, Values::Listed(values)) => {
-            let gaps = values.windows(2).map(|pair| pair[1] - pair[0]).chain(values.iter().map(|value| value.abs()));
+            let gaps = values
+                .windows(2)
+                .map(|pair| pair[1] - pair[0])
+                .chain(values.iter().map(|value| value.abs()));
             gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
         }
-        (Some(composed), _) => composed.own().stretches.iter().map(Stretch::spread).fold(f64::INFINITY, f64::min),
+        (Some(composed), _) => {
+            composed.own().stretches.iter().map(Stretch::spread).fold(f64::INFINITY, f64::min)
+        }
         _ => (quantile(0.7) - quantile(0.1)).max(1e-6 * (quantile(0.9999) - quantile(0.1))),
     }
 }
@@ -98,7 +103,10 @@ impl Extent {
             let narrowest = (narrowest(loss) * scale.abs()).min(extent.narrowest);
             Self { narrowest, terms: extent.terms + claims(loss), depth: extent.depth.max(depth) }
         });
-        Self { narrowest: if extent.narrowest.is_finite() { extent.narrowest } else { 1.0 }, ..extent }
+        Self {
+            narrowest: if extent.narrowest.is_finite() { extent.narrowest } else { 1.0 },
+            ..extent
+        }
     }
 
     /// Grade `index`.
@@ -124,17 +132,28 @@ impl Placement<'_> {
             if law.downcast::<Poisson>().is_some() {
                 return Ok(claim.exponential(law.mean(), grade));
             }
-            let [fewest, most] = [floor.ln(), -floor.ln()].map(|logit| law.quantile(Probability::from_logit(logit)));
+            let [fewest, most] =
+                [floor.ln(), -floor.ln()].map(|logit| law.quantile(Probability::from_logit(logit)));
             let counts = 0..=CLAIM_COUNTS.check((most - fewest) as usize)?;
-            let masses: Vec<f64> = counts.map(|n| law.ln_density(fewest + n as f64).exp()).collect();
+            let masses: Vec<f64> =
+                counts.map(|n| law.ln_density(fewest + n as f64).exp()).collect();
             let sum = claim.polynomial(&masses, grade);
-            return Ok(if fewest > 0.0 { sum.times(&claim.power(fewest as u64, grade), grade) } else { sum });
+            return Ok(if fewest > 0.0 {
+                sum.times(&claim.power(fewest as u64, grade), grade)
+            } else {
+                sum
+            });
         };
         let composition = Composition::of_law(own, self.index, -floor.ln())?;
-        let atoms = composition.atoms.iter().map(|&(x, ln_mass)| Atom { at: self.place(x), mass: ln_mass.exp() }).collect();
+        let atoms = composition
+            .atoms
+            .iter()
+            .map(|&(x, ln_mass)| Atom { at: self.place(x), mass: ln_mass.exp() })
+            .collect();
         let ends = composition.stretches.iter().flat_map(|stretch| stretch.reach(floor.ln() - 3.0));
         let reach = ends.fold(0f64, |most, end| most.max(self.place(end).abs())).min(1e280);
-        let density = Placed(composition.stretches.iter().map(|stretch| Part::new(stretch, self)).collect());
+        let density =
+            Placed(composition.stretches.iter().map(|stretch| Part::new(stretch, self)).collect());
         let placed = Piecewise::of_law(atoms, &density, reach, grade);
         if !((placed.mass() - 1.0).abs() < 1e-4) {
             return Err(Error::Inaccurate("a law is too narrow or too wide to convolve".into()));
@@ -154,16 +173,24 @@ struct Part<'a> {
 impl<'a> Part<'a> {
     fn new(stretch: &'a Stretch, placement: &Placement) -> Self {
         let [a, b] = stretch.ends.map(|end| placement.place(end));
-        let (offset, slope) = ((placement.origin - stretch.shift) / stretch.scale, (placement.scale * stretch.scale).recip());
+        let (offset, slope) = (
+            (placement.origin - stretch.shift) / stretch.scale,
+            (placement.scale * stretch.scale).recip(),
+        );
         Self { stretch, ends: [a.min(b), a.max(b)], offset, slope }
     }
 
     /// The part of a cell that it covers, and the same in its own variable, ascending.
     fn overlap(&self, ends: [f64; 2]) -> Option<[[f64; 2]; 2]> {
-        let (overlap, range) = ([ends[0].max(self.ends[0]), ends[1].min(self.ends[1])], self.stretch.range);
+        let (overlap, range) =
+            ([ends[0].max(self.ends[0]), ends[1].min(self.ends[1])], self.stretch.range);
         let own = |side: usize| {
             let k = side ^ usize::from(self.slope < 0.0);
-            if overlap[k] == self.ends[k] { range[side] } else { (self.offset + self.slope * overlap[k]).clamp(range[0], range[1]) }
+            if overlap[k] == self.ends[k] {
+                range[side]
+            } else {
+                (self.offset + self.slope * overlap[k]).clamp(range[0], range[1])
+            }
         };
         (overlap[0] < overlap[1]).then(|| [overlap, [own(0), own(1)]])
     }
@@ -171,7 +198,8 @@ impl<'a> Part<'a> {
     /// The mass over a range of its own variable, and the tail that this is a difference of.
     fn mass(&self, range: [f64; 2]) -> [f64; 2] {
         let [from, to] = range.map(|y| self.stretch.law.cdf(y));
-        [to.ln_minus(from), to.ln().min(from.complement().ln())].map(|ln| (ln + self.stretch.ln_weight).exp())
+        [to.ln_minus(from), to.ln().min(from.complement().ln())]
+            .map(|ln| (ln + self.stretch.ln_weight).exp())
     }
 
     fn piece(&self, [ends, range]: [[f64; 2]; 2]) -> (Piece, f64) {
@@ -182,20 +210,25 @@ impl<'a> Part<'a> {
             return (Piece { ends, moments }, 0.0);
         }
         let ln_unit = ln_weight + ((ends[1] - ends[0]) * self.slope.abs()).ln();
-        let height = |(z, _): (f64, f64)| (ln_unit + law.ln_density((self.offset + self.slope * z).clamp(range[0], range[1]))).exp();
+        let height = |(z, _): (f64, f64)| {
+            (ln_unit + law.ln_density((self.offset + self.slope * z).clamp(range[0], range[1])))
+                .exp()
+        };
         let mut piece = Piece::through(ends, &RULE.on(ends[0], ends[1]).map(height));
         if !piece.mass().is_finite() {
             piece = Piece::empty(ends);
         }
         // The distribution function sees a spike that the points miss.
         let [mass, tail] = self.mass(range);
-        let rounding = 4.0 * f64::EPSILON * piece.mass() * range[0].abs().max(range[1].abs()) / (range[1] - range[0]);
+        let rounding = 4.0 * f64::EPSILON * piece.mass() * range[0].abs().max(range[1].abs())
+            / (range[1] - range[0]);
         let doubt = (piece.mass() - mass).abs();
         if !(doubt > 1e-12 * tail + rounding.min(0.01 * tail)) {
             return (piece, 0.0);
         }
         let factor = if piece.mass() > mass { mass / piece.mass() } else { 1.0 };
-        piece.moments = std::array::from_fn(|p| if p == 0 { mass } else { factor * piece.moments[p] });
+        piece.moments =
+            std::array::from_fn(|p| if p == 0 { mass } else { factor * piece.moments[p] });
         (piece, doubt.min(mass))
     }
 }
@@ -210,7 +243,8 @@ impl Density for Placed<'_> {
 
     fn moments(&self, ends: [f64; 2]) -> (Moments, f64) {
         let (mut cell, mut doubts) = (Piece::empty(ends), 0.0);
-        for (piece, doubt) in self.0.iter().filter_map(|part| Some(part.piece(part.overlap(ends)?))) {
+        for (piece, doubt) in self.0.iter().filter_map(|part| Some(part.piece(part.overlap(ends)?)))
+        {
             cell.add(1.0, &piece);
             doubts += doubt;
         }

@@ -61,7 +61,10 @@ impl Terms {
 
     pub(crate) fn checked(self) -> Result<Self> {
         let bound = |name: &str, value: Option<f64>, open: f64| {
-            value.filter(|&value| value != open).map(|value| require::finite(name, value)).transpose()
+            value
+                .filter(|&value| value != open)
+                .map(|value| require::finite(name, value))
+                .transpose()
         };
         require::finite("shift", self.shift.unwrap_or(0.0))?;
         let above = bound("above", self.above, f64::NEG_INFINITY)?;

@@ -7,7 +7,8 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use riskshare_distributions::catalogue::{self, Arguments, Key};
 use riskshare_distributions::laws::*;
-use riskshare_distributions::{Anatomy, Divisible, Law, Loss, Values, closed_forms};
+use riskshare_distributions::placement::breaks;
+use riskshare_distributions::{Anatomy, Divisible, Law, Loss, Terms, Values, closed_forms};
 use riskshare_formula::Recorder;
 use riskshare_numerics::Probability;
 
@@ -15,10 +16,15 @@ use riskshare_numerics::Probability;
 fn catalogued() -> impl Iterator<Item = Loss> {
     let signatures = catalogue::all().flat_map(|law| law.signatures);
     let by_numbers = signatures.filter(|signature| {
-        signature.keys.iter().all(|key| matches!(key, Key::Number(_) | Key::Count(_)))
+        signature
+            .keys
+            .iter()
+            .all(|key| matches!(key, Key::Number(_) | Key::Optional(..) | Key::Count(_)))
     });
     by_numbers.map(|signature| {
         let value = |key: &Key| match key.name() {
+            "shape" if signature.keys.iter().any(|key| key.name() == "location") => 0.15,
+            "power" => 1.4,
             "probability" | "cv" | "sdlog" | "min" => 0.4,
             name if name.starts_with("shape") || name == "dof" => 6.5,
             _ => 3.0,
@@ -32,7 +38,31 @@ fn catalogued() -> impl Iterator<Item = Loss> {
 }
 
 fn laws() -> Vec<Loss> {
-    catalogued().chain(awkward()).collect()
+    catalogued().chain(awkward()).chain(composed()).collect()
+}
+
+/// Terms of each kind on laws of each kind, and mixtures.
+fn composed() -> Vec<Loss> {
+    let under = |law: Loss, terms: Terms| law.with_terms(terms).unwrap();
+    let (lognormal, terms) = (|| LogNormal::new(1.0, 0.8).unwrap().into(), Terms::new());
+    let layer = under(lognormal(), terms.deductible(1.5).limit(6.0).share(0.4));
+    let parts: [Loss; 3] = [
+        layer.clone(),
+        Gamma::new(2.0, 3.0).unwrap().into(),
+        Discrete::fixed(1.0, 0.5).unwrap().into(),
+    ];
+    let mixture = Loss::mixture(&[0.5, 0.3, 0.2], parts).unwrap();
+    vec![
+        layer,
+        under(lognormal(), terms.deductible(4.0)),
+        under(Pareto::new(6.5, 9.0).unwrap().into(), terms.share(0.25).shift(2.0)),
+        under(Normal::new(1.0, 2.0).unwrap().into(), terms.above(-1.0).below(4.5)),
+        under(Normal::new(1.0, 2.0).unwrap().into(), terms.limit(3.0)),
+        under(Poisson::new(3.5).unwrap().into(), terms.above(0.0).limit(7.0).share(0.5)),
+        under(mixture.clone(), terms.shift(0.5).deductible(1.0).limit(9.0)),
+        mixture,
+        Loss::mixture(&[0.7, 0.3], [1.0, 5.0].map(|mean| Exponential::new(mean).unwrap())).unwrap(),
+    ]
 }
 
 fn awkward() -> Vec<Loss> {
@@ -47,6 +77,10 @@ fn awkward() -> Vec<Loss> {
         Exponential::new(3.0).unwrap().into(),
         InverseGaussian::new(4.0, 8.0).unwrap().into(),
         Uniform::new(0.0, 3.0).unwrap().into(),
+        Beta::new(0.5, 3.5, 10.0).unwrap().into(),
+        Burr::new(9.0, 0.7, 3.0).unwrap().into(),
+        GeneralizedPareto::new(0.0, 2.0, 1.0).unwrap().into(),
+        GeneralizedPareto::new(-0.25, 2.0, 0.0).unwrap().into(),
         StudentT::new(1.0, 2.0, 6.5).unwrap().into(),
         Laplace::new(1.0, 2.0).unwrap().into(),
         Poisson::new(3.5).unwrap().into(),
@@ -73,9 +107,22 @@ fn expect(law: &dyn Law, from: f64, to: f64, g: &dyn Fn(f64) -> f64) -> f64 {
         Values::Whole => return (0..2000).map(f64::from).filter(inside).map(term).sum(),
         _ => {}
     }
+    let inner = breaks(law)
+        .into_iter()
+        .filter(|&x| from < x && x < to && law.support()[0] < x && x < law.support()[1]);
+    if let Some(x) = inner.reduce(f64::min) {
+        return expect(law, from, x, g) + expect(law, x, to, g);
+    }
+    let atoms = if let Values::Mixed { atoms, .. } = law.values() { atoms } else { &[] };
+    let on_atoms: f64 = atoms.iter().copied().filter(inside).map(term).sum();
+    on_atoms + over_density(law, from, to, &|x| if atoms.contains(&x) { 0.0 } else { term(x) })
+}
+
+/// ∫ `term` over a range in which the density has no jump.
+fn over_density(law: &dyn Law, from: f64, to: f64, term: &dyn Fn(f64) -> f64) -> f64 {
     let (from, to, mean) = (from.max(law.support()[0]), to.min(law.support()[1]), law.mean());
     if from < mean && mean < to {
-        return expect(law, from, mean, g) + expect(law, mean, to, g);
+        return over_density(law, from, mean, term) + over_density(law, mean, to, term);
     }
     let point = |k: i32| {
         let t = f64::from(k) / 128.0;
@@ -140,7 +187,13 @@ fn quantiles_invert_both_tails_beyond_underflow() {
         for logit in [-2000.0, -600.0, -30.0, -1.0, 0.3, 30.0, 600.0, 2000.0] {
             let level = Probability::from_logit(logit);
             let x = law.quantile(level);
-            if law.values() != Values::Continuous {
+            if let Values::Mixed { atoms, .. } = law.values() {
+                let near = 1e-12 * x.abs().max(1.0);
+                assert!(
+                    law.cdf(x - near) <= level && level <= law.cdf(x + near),
+                    "{logit} {atoms:?}"
+                );
+            } else if law.values() != Values::Continuous {
                 assert!(law.cdf(x - 0.25) < level && level <= law.cdf(x), "{logit}");
             } else if (x - law.support()[0]).abs() > 1e-300 + 1e-3 * law.support()[0].abs().min(1.0)
                 && x.abs() > 1e-300
@@ -249,7 +302,7 @@ impl Law for Bare {
 
 #[test]
 fn the_check_of_users_laws_finds_no_flaw_and_the_tail_index() {
-    for loss in laws() {
+    for loss in laws().into_iter().filter(|loss| loss.law().is_some()) {
         let bare = Loss::from(Bare(loss.clone()));
         assert_eq!(bare.flaws(), [], "{loss:?}");
         assert_relative_eq!(bare.tail_index(), loss.tail_index(), max_relative = 1e-6);
@@ -304,4 +357,60 @@ fn statrs_laws_convert_with_the_same_distribution() {
     same!(Poisson, theirs::Poisson::new(3.0), 2u64);
     same!(Binomial, theirs::Binomial::new(0.3, 9), 2u64);
     same!(NegativeBinomial, theirs::NegativeBinomial::new(2.5, 0.3), 2u64);
+}
+
+#[test]
+fn terms_apply_in_their_order() {
+    // Uniform on (3, 13), kept to (5, 11), less 6, at most 4, and half of that.
+    let terms =
+        Terms::new().shift(3.0).above(5.0).below(11.0).deductible(6.0).limit(4.0).share(0.5);
+    let paid = Loss::from(Uniform::new(0.0, 10.0).unwrap()).with_terms(terms).unwrap();
+    let law = paid.law().unwrap();
+    assert_eq!(law.support(), [0.0, 2.0]);
+    assert_relative_eq!(
+        [0.0, 1.0, 1.999].map(|x| law.cdf(x).value())[..],
+        [1.0 / 6.0, 0.5, 4.998 / 6.0],
+        max_relative = 1e-14
+    );
+    assert_relative_eq!(law.mean(), 1.0, max_relative = 1e-14);
+}
+
+#[test]
+fn terms_on_a_year_of_claims_match_the_known_law() {
+    // With probability 1/4 the year is 0, and otherwise it is exponential with mean 8.
+    let year =
+        Loss::compound(NegativeBinomial::new(1.0, 3.0).unwrap(), Exponential::new(2.0).unwrap())
+            .unwrap();
+    let excess = |x: f64| 0.75 * (-x / 8.0).exp();
+    for limit in [7.3, f64::INFINITY] {
+        let paid = year.clone().with_terms(Terms::new().deductible(5.1).limit(limit)).unwrap();
+        assert_relative_eq!(
+            paid.mean(),
+            8.0 * (excess(5.1) - excess(5.1 + limit)),
+            max_relative = 1e-10
+        );
+        assert_relative_eq!(
+            paid.law().unwrap().cdf(3.0).complement().value(),
+            excess(8.1),
+            max_relative = 1e-9
+        );
+    }
+}
+
+#[test]
+fn tweedie_has_its_variance_function() {
+    let loss = Loss::tweedie(4.0, 1.3, 2.5).unwrap();
+    assert_relative_eq!(
+        [loss.mean(), loss.variance()][..],
+        [4.0, 2.5 * 4f64.powf(1.3)],
+        max_relative = 1e-14
+    );
+}
+
+#[test]
+fn a_very_skewed_inverse_gaussian_law_is_sampled_rightly() {
+    let (law, mut rng) = (InverseGaussian::new(1e9, 1.0).unwrap(), ChaCha8Rng::seed_from_u64(1));
+    // It is then nearly the law of 1/Z², whose median is 2.198.
+    let below = (0..40_000).filter(|_| (0.0..2.198).contains(&law.sample(&mut rng))).count();
+    assert!((below as f64 / 4e4 - 0.5).abs() < 0.01, "{below}");
 }

@@ -96,7 +96,8 @@ pub fn read_losses(
         members.iter().cloned().zip(0..).collect();
     let loose: std::collections::HashMap<String, usize> =
         members.iter().map(|name| folded(name)).zip(0..).collect();
-    let (mut losses, mut digits, mut rounded) = (vec![None; members.len()], String::new(), Vec::new());
+    let (mut losses, mut digits, mut rounded) =
+        (vec![None; members.len()], String::new(), Vec::new());
     for row in 0..cells.lines.len() {
         let fail = |column: usize, problem: &dyn std::fmt::Display| {
             table.error(problem).on_line(cells.line(row)).at(table.label(column))
@@ -118,11 +119,18 @@ pub fn read_losses(
         let text = if text.is_empty() && options.blank == Some(Blank::Zero) { "0" } else { text };
         rewrite(text, cells.mark.unwrap_or(DecimalMark::Point), &mut digits);
         // A workbook's floats carry noise beyond the 15 digits that a spreadsheet shows.
-        let shown = text.starts_with(char::from(crate::table::NATIVE)).then(|| format!("{:.14e}", cells.numbers[row]));
-        let written = read_amount(shown.as_ref().unwrap_or(&digits)).map_err(|error| fail(loss, &error))?;
+        let shown = text
+            .starts_with(char::from(crate::table::NATIVE))
+            .then(|| format!("{:.14e}", cells.numbers[row]));
+        let written =
+            read_amount(shown.as_ref().unwrap_or(&digits)).map_err(|error| fail(loss, &error))?;
         let amount = without_noise(written);
         if amount != written {
-            rounded.push(format!("{written} on line {} as {}", cells.line(row), amount.normalize()));
+            rounded.push(format!(
+                "{written} on line {} as {}",
+                cells.line(row),
+                amount.normalize()
+            ));
         }
         if let Some((_, line)) = losses[i].replace((amount.normalize(), cells.line(row))) {
             return Err(fail(
@@ -134,7 +142,10 @@ pub fn read_losses(
             ));
         }
     }
-    notes.extend((!rounded.is_empty()).then(|| format!("{}: read {}", table.name, listed(rounded.into_iter()))));
+    notes.extend(
+        (!rounded.is_empty())
+            .then(|| format!("{}: read {}", table.name, listed(rounded.into_iter()))),
+    );
     let missing: Vec<String> = members
         .iter()
         .zip(&losses)

@@ -86,3 +86,58 @@ fn nesting_has_a_limit() {
     assert!(nested(8).is_ok() && nested(2000).is_err());
     assert!(nested(9).unwrap_err().to_string().contains("the limit is 8"));
 }
+
+#[test]
+fn terms_and_mixtures_read_alike_from_a_pool_file_and_a_member_table() {
+    let written = "[model]\ntype = 'independent'\nmembers = [
+        { name = 'life', law = 'fixed', amount = 200, probability = 0.05, share = 0.5 },
+        { name = 'layer', law = 'uniform', min = 0, max = 10, deductible = 2, limit = 4 },
+        { name = 'mixed', law = 'mixture', weights = [0.75, 0.25], components = [
+            { law = 'fixed', amount = 4 }, { law = 'uniform', min = 0, max = 2, shift = 7 }] }]";
+    let table =
+        "name,law,amount,probability,share,min,max,deductible,limit,weights,components.1.law,\
+        components.1.amount,components.2.law,components.2.min,components.2.max,components.2.shift
+        life,fixed,200,0.05,0.5,,,,,,,,,,,
+        layer,uniform,,,,0,10,2,4,,,,,,,
+        mixed,mixture,,,,,,,,0.75 0.25,fixed,4,uniform,0,2,7\n";
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("members.csv"), table).unwrap();
+    std::fs::write(
+        folder.path().join("pool.toml"),
+        "[model]\ntype = 'independent'\nmembers = 'members.csv'",
+    )
+    .unwrap();
+    let tabled = read_pool(Input::path(folder.path().join("pool.toml")), &Options::default());
+    for file in [read(written), tabled] {
+        let means = file.unwrap().model.means();
+        assert!(means.iter().zip([5.0, 2.4, 5.0]).all(|(a, b)| (a - b).abs() < 1e-13), "{means:?}");
+    }
+
+    let mistakes = [
+        ("limit = 4", "limit = 0", ["line 5", "limit must be positive"]),
+        ("share = 0.5", "share = 50", ["line 4", "fraction"]),
+        ("deductible = 2", "deductable = 2", ["line 5", "did you mean `deductible`"]),
+        ("deductible = 2", "above = 12", ["line 5", "no probability"]),
+        ("0.75, 0.25", "0.75, 0.5", ["line 6", "sum of weights"]),
+    ];
+    for (from, to, words) in mistakes {
+        let error = read(written.replace(from, to)).unwrap_err().to_string();
+        assert!(words.iter().all(|word| error.contains(word)), "{error}");
+    }
+}
+
+#[test]
+fn a_loss_is_read_without_the_noise_of_a_spreadsheet() {
+    let table =
+        "member,loss\na,250.34999999999854\nb,0.30000000000000004\nc,1.123456789012\nd,7.000001\n";
+    let (names, mut notes) = (["a", "b", "c", "d"].map(String::from), Vec::new());
+    let losses = riskshare_files::read_losses(
+        Input::bytes("losses.csv", table),
+        &names,
+        &Options::default(),
+        &mut notes,
+    );
+    let losses: Vec<String> = losses.unwrap().iter().map(ToString::to_string).collect();
+    assert_eq!(losses, ["250.35", "0.3", "1.123456789012", "7.000001"]);
+    assert!(notes[0].contains("250.34999999999854 on line 2 as 250.35"), "{notes:?}");
+}

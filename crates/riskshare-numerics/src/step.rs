@@ -4,7 +4,9 @@
 /// amount comes with the size of the numbers that it was rounded from. It is 1 if all are 0.
 pub fn common_step(amounts: &[(f64, f64)]) -> Option<f64> {
     let largest = amounts.iter().fold(0f64, |largest, amount| largest.max(amount.0.abs()));
-    let fits = |step: f64, &(amount, size): &(f64, f64)| (amount - step * (amount / step).round()).abs() <= 1e-14 * size.abs();
+    let fits = |step: f64, &(amount, size): &(f64, f64)| {
+        (amount - step * (amount / step).round()).abs() <= 1e-14 * size.abs()
+    };
     // Euclid's algorithm, with the step kept an exact fraction of the largest amount.
     let euclid = |step: f64, amount: &(f64, f64)| {
         let (mut a, mut b) = (step, if fits(step, amount) { 0.0 } else { amount.0.abs() });

@@ -38,9 +38,14 @@ fn allow_for_unseen(sample: &Evaluator, sharing: &Sharing, errors: &mut [f64]) {
     }
     let Some(claims) = sample.typical_losses() else { return };
     // As for a count of claims, variance over mean tells the weight of one draw.
-    let moving = errors.iter().zip(&sharing.shares).zip(&claims).filter(|((error, _), _)| !is_still(**error));
+    let moving = errors
+        .iter()
+        .zip(&sharing.shares)
+        .zip(&claims)
+        .filter(|((error, _), _)| !is_still(**error));
     let weights = moving.map(|((error, share), claim)| error * error / (share * claim).abs());
-    let weight = weights.filter(|weight| weight.is_finite()).reduce(f64::max).unwrap_or(1.0).min(1.0);
+    let weight =
+        weights.filter(|weight| weight.is_finite()).reduce(f64::max).unwrap_or(1.0).min(1.0);
     for (error, claim) in errors.iter_mut().zip(claims).filter(|(error, _)| is_still(**error)) {
         *error = error.max((weight * claim).min(size));
     }

@@ -56,7 +56,9 @@ pub use distribution::{Distribution, Figure};
 pub use nalgebra;
 pub use report::report;
 pub use riskshare_aggregation::{Engine, Pool};
-pub use riskshare_distributions::{Copula, Error, Generator, Loss, Model, Result, Scenarios, Side, Terms};
+pub use riskshare_distributions::{
+    Copula, Error, Generator, Loss, Model, Result, Scenarios, Side, Terms,
+};
 pub use riskshare_formula::{Formula, MissingFunction, Notation};
 pub use riskshare_inversion::Choice;
 pub use riskshare_numerics::Probability;

@@ -194,7 +194,11 @@ impl Rule {
 
     fn assemble(family: Arc<dyn Family>, facts: Facts, builder: Option<Box<Builder>>) -> Self {
         let mut caveats = Caveat::of(facts.pool.as_ref(), facts.sample.as_ref());
-        caveats.extend(facts.noisy.then_some(if facts.engine == Engine::Scenarios { Caveat::Noisy } else { Caveat::Revealing }));
+        caveats.extend(facts.noisy.then_some(if facts.engine == Engine::Scenarios {
+            Caveat::Noisy
+        } else {
+            Caveat::Revealing
+        }));
         let (choice, outside) = Default::default();
         Self {
             core: Arc::new(Core { family, facts, caveats, builder }),

@@ -94,7 +94,10 @@ impl Affine {
         let each =
             |f: &dyn Fn(&Loss, f64) -> f64| pool.load(factors().map(|(l, c)| f(l, c)).collect());
         let idle_means = each(&|loss, multiple| if multiple == 0.0 { loss.mean() } else { 0.0 });
-        if active.iter().any(|(law, _)| matches!(law.values(), Values::Mixed { .. }) || is_tabulated(&***law)) {
+        if active
+            .iter()
+            .any(|(law, _)| matches!(law.values(), Values::Mixed { .. }) || is_tabulated(&***law))
+        {
             return None;
         }
         if let [(law, multiple @ 0.0..)] = active[..] {

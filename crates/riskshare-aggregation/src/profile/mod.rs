@@ -184,7 +184,11 @@ pub trait Profile: Send + Sync {
     }
 
     /// [`expect`](#method.expect) with its error, if the engine has points of its own for that.
-    fn expectation(&self, _jump: f64, _f: &dyn Fn(f64, Probability) -> (f64, f64)) -> Option<Result<(f64, f64)>> {
+    fn expectation(
+        &self,
+        _jump: f64,
+        _f: &dyn Fn(f64, Probability) -> (f64, f64),
+    ) -> Option<Result<(f64, f64)>> {
         None
     }
 
@@ -277,7 +281,9 @@ impl dyn Profile + '_ {
     pub fn expect(&self, jump: f64, f: impl Fn(f64, Probability) -> (f64, f64)) -> Result<f64> {
         match self.steps() {
             Some(steps) => steps.expect(f),
-            None => self.expectation(jump, &f).map_or_else(|| ranks::expect(self, jump, &f), |own| Ok(own?.0)),
+            None => self
+                .expectation(jump, &f)
+                .map_or_else(|| ranks::expect(self, jump, &f), |own| Ok(own?.0)),
         }
     }
 

@@ -91,14 +91,23 @@ impl dyn Profile + '_ {
             let mut means = vec![0.0; members.len()];
             let base = (self.distorted(distortion, wanted(&mut means))?, means);
             let signed = |total: f64, cdf: Probability| {
-                let (first, end) = (steps.totals().partition_point(|&step| step < total), steps.count_to(total));
+                let (first, end) =
+                    (steps.totals().partition_point(|&step| step < total), steps.count_to(total));
                 // Far out, the listed steps leave out too much of a law that goes on.
-                let is_listed = first < end && (self.rows().is_some() || cdf.nearer_tail().value() > 1e-6);
+                let is_listed =
+                    first < end && (self.rows().is_some() || cdf.nearer_tail().value() > 1e-6);
                 let (cdfs, ln_mass) = match is_listed {
                     true => ([first, end].map(|count| steps.first(count)), steps.ln_mass(first)),
-                    false => ([self.cdf(total - 16.0 * self.slack(total).max(1e-300)).ok()?, self.cdf(total).ok()?], f64::NEG_INFINITY),
+                    false => (
+                        [
+                            self.cdf(total - 16.0 * self.slack(total).max(1e-300)).ok()?,
+                            self.cdf(total).ok()?,
+                        ],
+                        f64::NEG_INFINITY,
+                    ),
                 };
-                Some(step_rate(distortion, cdfs.map(Probability::complement), ln_mass)).filter(|signed| signed[0] < f64::INFINITY)
+                Some(step_rate(distortion, cdfs.map(Probability::complement), ln_mass))
+                    .filter(|signed| signed[0] < f64::INFINITY)
             };
             return self.by_signs(
                 &base,

@@ -107,7 +107,9 @@ impl NearZero {
         }
         let unit = if law.mean().is_finite() { law.mean() } else { 1.0 };
         // Beside an atom, only the density shows so small a probability.
-        let ln_mass = |x: f64| if has_atom || is_composed(law) { law.ln_density(x) + x.ln() } else { law.cdf(x).ln() };
+        let ln_mass = |x: f64| {
+            if has_atom || is_composed(law) { law.ln_density(x) + x.ln() } else { law.cdf(x).ln() }
+        };
         let [a, b, c] = [1e-50, 1e-100, 1e-150].map(|x| ln_mass(x * unit) / 1e50f64.ln());
         let is_power = ((a - b) / (b - c) - 1.0).abs() < 1e-6;
         Self { index: if is_power { b - c } else { f64::INFINITY }, has_atom }

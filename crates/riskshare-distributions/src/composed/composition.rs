@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use riskshare_numerics::piecewise::atoms::coincide;
 use riskshare_numerics::piecewise::Piece;
+use riskshare_numerics::piecewise::atoms::coincide;
 use riskshare_numerics::{Probability, ln_add, sum};
 
 use super::Composed;
@@ -42,21 +42,39 @@ impl Composition {
             Values::Continuous => (Vec::new(), vec![[low, high]]),
             Values::Listed(values) => (values.to_vec(), Vec::new()),
             Values::Whole => {
-                let [first, last] = [-depth, depth].map(|logit| law.quantile(Probability::from_logit(logit)));
-                ((0..=COUNTS.check((last - first) as usize)?).map(|k| first + k as f64).collect(), Vec::new())
+                let [first, last] =
+                    [-depth, depth].map(|logit| law.quantile(Probability::from_logit(logit)));
+                (
+                    (0..=COUNTS.check((last - first) as usize)?)
+                        .map(|k| first + k as f64)
+                        .collect(),
+                    Vec::new(),
+                )
             }
             Values::Mixed { atoms } => {
                 let ends = atoms.iter().map(|atom| atom.next_down()).chain([high]);
-                let ranges = [low].into_iter().chain(atoms.iter().copied()).zip(ends).map(|(from, to)| [from, to]);
+                let ranges = [low]
+                    .into_iter()
+                    .chain(atoms.iter().copied())
+                    .zip(ends)
+                    .map(|(from, to)| [from, to]);
                 (atoms.to_vec(), ranges.filter(|range| range[0] < range[1]).collect())
             }
         };
         Ok(Self {
-            atoms: values.into_iter().map(|x| (x, law.ln_density(x))).filter(|atom| atom.1 > NOTHING).collect(),
+            atoms: values
+                .into_iter()
+                .map(|x| (x, law.ln_density(x)))
+                .filter(|atom| atom.1 > NOTHING)
+                .collect(),
             stretches: ranges.into_iter().map(|range| Stretch::new(law.clone(), range)).collect(),
             support: [low, high],
             domain: law.cumulant_domain(),
-            indices: [if low.is_finite() && high.is_finite() { f64::INFINITY } else { law.tail_index() }; 2],
+            indices: [if low.is_finite() && high.is_finite() {
+                f64::INFINITY
+            } else {
+                law.tail_index()
+            }; 2],
             is_cut: law.values() == Values::Whole,
         }
         .bounded())
@@ -69,12 +87,18 @@ impl Composition {
         }
         let unit = riskshare_numerics::common_step(&marks(loss, 0.0, 1.0)).unwrap_or(1.0);
         let fineness = Extent::of([(loss, unit.recip())].into_iter()).grade(grade);
-        let placement = Placement { origin: 0.0, scale: unit.recip(), index: grade, grade: &fineness };
+        let placement =
+            Placement { origin: 0.0, scale: unit.recip(), index: grade, grade: &fineness };
         let measure = placement.piecewise(loss)?;
         let measure = measure.clone().scaled(measure.mass().recip());
-        let atoms: Vec<(f64, f64)> = measure.atoms().iter().map(|atom| (atom.at * unit, atom.mass.ln())).collect();
+        let atoms: Vec<(f64, f64)> =
+            measure.atoms().iter().map(|atom| (atom.at * unit, atom.mass.ln())).collect();
         let (support, index) = (loss.support(), loss.tail_index());
-        let pieces: Vec<Piece> = measure.pieces().iter().map(|piece| Piece { ends: piece.ends.map(|end| end * unit), ..*piece }).collect();
+        let pieces: Vec<Piece> = measure
+            .pieces()
+            .iter()
+            .map(|piece| Piece { ends: piece.ends.map(|end| end * unit), ..*piece })
+            .collect();
         let on_atoms = |order: i32| sum(atoms.iter().map(|atom| atom.0.powi(order) * atom.1.exp()));
         let whole = [
             (index < 1.5).then(|| loss.mean() - on_atoms(1)),
@@ -112,7 +136,14 @@ impl Composition {
 
     fn atom(at: f64, ln_mass: f64) -> Self {
         let (domain, indices) = ([f64::NEG_INFINITY, f64::INFINITY], [f64::INFINITY; 2]);
-        Self { atoms: vec![(at, ln_mass)], stretches: Vec::new(), support: [at; 2], domain, indices, is_cut: false }
+        Self {
+            atoms: vec![(at, ln_mass)],
+            stretches: Vec::new(),
+            support: [at; 2],
+            domain,
+            indices,
+            is_cut: false,
+        }
     }
 
     /// That of (X + `shift`) × `scale`, for a positive scale.
@@ -121,7 +152,11 @@ impl Composition {
         let place = |x: f64| if coincide(-shift, x) { 0.0 } else { (x + shift) * scale };
         Self {
             atoms: self.atoms.into_iter().map(|(x, ln_mass)| (place(x), ln_mass)).collect(),
-            stretches: self.stretches.into_iter().map(|stretch| stretch.moved(shift, scale)).collect(),
+            stretches: self
+                .stretches
+                .into_iter()
+                .map(|stretch| stretch.moved(shift, scale))
+                .collect(),
             support: self.support.map(place),
             domain: self.domain.map(|end| end / scale),
             ..self
@@ -133,10 +168,17 @@ impl Composition {
         let passes = |x: f64, bound: f64| x > bound && !coincide(x, bound);
         let inside = |atom: &(f64, f64)| passes(atom.0, low) && !passes(atom.0, high);
         let atoms: Vec<(f64, f64)> = self.atoms.iter().copied().filter(inside).collect();
-        let stretches: Vec<Stretch> = self.stretches.iter().filter_map(|stretch| stretch.within([low, high])).collect();
-        let ends = || atoms.iter().map(|atom| atom.0).chain(stretches.iter().flat_map(|stretch| stretch.ends));
+        let stretches: Vec<Stretch> =
+            self.stretches.iter().filter_map(|stretch| stretch.within([low, high])).collect();
+        let ends = || {
+            atoms.iter().map(|atom| atom.0).chain(stretches.iter().flat_map(|stretch| stretch.ends))
+        };
         let support = [
-            if low < self.support[0] || low == NOTHING { self.support[0] } else { ends().fold(f64::INFINITY, f64::min) },
+            if low < self.support[0] || low == NOTHING {
+                self.support[0]
+            } else {
+                ends().fold(f64::INFINITY, f64::min)
+            },
             if high >= self.support[1] { self.support[1] } else { ends().fold(NOTHING, f64::max) },
         ];
         Self { atoms, stretches, support, ..*self }.bounded()
@@ -144,10 +186,17 @@ impl Composition {
 
     /// The sum of several measures.
     pub(super) fn joined(parts: impl IntoIterator<Item = (f64, Self)>) -> Self {
-        let mut whole = Self { support: [f64::INFINITY, NOTHING], atoms: Vec::new(), ..Self::atom(0.0, 0.0) };
-        for part in parts.into_iter().map(|(ln_weight, part)| part.weighted(ln_weight)).filter(|part| part.ln_mass() > NOTHING) {
-            whole.support = [whole.support[0].min(part.support[0]), whole.support[1].max(part.support[1])];
-            whole.domain = [whole.domain[0].max(part.domain[0]), whole.domain[1].min(part.domain[1])];
+        let mut whole =
+            Self { support: [f64::INFINITY, NOTHING], atoms: Vec::new(), ..Self::atom(0.0, 0.0) };
+        for part in parts
+            .into_iter()
+            .map(|(ln_weight, part)| part.weighted(ln_weight))
+            .filter(|part| part.ln_mass() > NOTHING)
+        {
+            whole.support =
+                [whole.support[0].min(part.support[0]), whole.support[1].max(part.support[1])];
+            whole.domain =
+                [whole.domain[0].max(part.domain[0]), whole.domain[1].min(part.domain[1])];
             whole.indices = [0, 1].map(|side| whole.indices[side].min(part.indices[side]));
             whole.is_cut |= part.is_cut;
             whole.atoms.extend(part.atoms);
@@ -168,16 +217,23 @@ impl Composition {
     pub(super) fn under(self, terms: &Terms) -> Result<Self> {
         let mut law = self.moved(terms.shift.unwrap_or(0.0), 1.0);
         if terms.above.or(terms.below).is_some() {
-            law = law.within([terms.above.unwrap_or(NOTHING), terms.below.unwrap_or(f64::INFINITY)]);
+            law =
+                law.within([terms.above.unwrap_or(NOTHING), terms.below.unwrap_or(f64::INFINITY)]);
             let ln_mass = law.ln_mass();
             if !(ln_mass > NOTHING) {
                 let name = if terms.above.is_some() { "above" } else { "below" };
-                return Err(Error::invalid(name, "leaves a range in which the law has no probability"));
+                return Err(Error::invalid(
+                    name,
+                    "leaves a range in which the law has no probability",
+                ));
             }
             law = law.weighted(-ln_mass);
         }
         if terms.deductible.or(terms.limit).is_some() {
-            let (excess, limit) = (law.moved(-terms.deductible.unwrap_or(0.0), 1.0), terms.limit.unwrap_or(f64::INFINITY));
+            let (excess, limit) = (
+                law.moved(-terms.deductible.unwrap_or(0.0), 1.0),
+                terms.limit.unwrap_or(f64::INFINITY),
+            );
             let [none, full] = [(0.0, [NOTHING, 0.0]), (limit, [limit, f64::INFINITY])]
                 .map(|(at, range)| Self::atom(at, excess.within(range).ln_mass()));
             law = Self::joined([none, excess.within([0.0, limit]), full].map(|part| (0.0, part)));

@@ -40,7 +40,8 @@ impl Recipe {
         match self {
             Self::Terms(loss, terms) => Composition::of(loss, grade)?.under(terms),
             Self::Mixture(parts) => {
-                let part = |(weight, loss): &(f64, Loss)| Ok((weight.ln(), Composition::of(loss, grade)?));
+                let part =
+                    |(weight, loss): &(f64, Loss)| Ok((weight.ln(), Composition::of(loss, grade)?));
                 Ok(Composition::joined(parts.iter().map(part).collect::<Result<Vec<_>>>()?))
             }
         }
@@ -77,20 +78,24 @@ impl Composed {
         let losses = recipe.losses();
         let inner = || losses.iter().filter_map(|loss| loss.innermost().downcast::<Self>());
         let depth = NESTING.check(1 + inner().map(|law| law.depth).max().unwrap_or(0))?;
-        let is_tabulated = losses.iter().any(|loss| loss.law().is_none()) || inner().any(Self::is_tabulated);
+        let is_tabulated =
+            losses.iter().any(|loss| loss.law().is_none()) || inner().any(Self::is_tabulated);
         let own = recipe.compose(OWN_GRADE)?;
         let mut ladders = [0, 1].map(|_| vec![f64::NEG_INFINITY; own.atoms.len() + 1]);
         for (k, back) in (0..own.atoms.len()).zip((0..own.atoms.len()).rev()) {
             ladders[0][k + 1] = ln_add(ladders[0][k], own.atoms[k].1);
             ladders[1][back] = ln_add(ladders[1][back + 1], own.atoms[back].1);
         }
-        let (values, graded) = (own.atoms.iter().map(|atom| atom.0).collect(), is_tabulated.then(Box::default));
+        let (values, graded) =
+            (own.atoms.iter().map(|atom| atom.0).collect(), is_tabulated.then(Box::default));
         let (marks, mean, variance) = Default::default();
         let law = Self { recipe, depth, own, graded, values, ladders, marks, mean, variance };
         if is_tabulated {
             let (mean, rougher) = (law.mean(), mean_of(law.at_grade(OWN_GRADE - 1)?, 0.0));
             if (mean - rougher).abs() > 1e-6 * mean.abs() {
-                return Err(Error::Inaccurate("the terms lie too far out in the tail of the compound law".into()));
+                return Err(Error::Inaccurate(
+                    "the terms lie too far out in the tail of the compound law".into(),
+                ));
             }
         }
         Ok(law)
@@ -107,7 +112,10 @@ impl Composed {
 
     pub(crate) fn at_grade(&self, grade: usize) -> Result<&Composition> {
         match &self.graded {
-            Some(graded) if grade != OWN_GRADE => graded[grade].get_or_init(|| self.recipe.compose(grade)).as_ref().map_err(Error::clone),
+            Some(graded) if grade != OWN_GRADE => graded[grade]
+                .get_or_init(|| self.recipe.compose(grade))
+                .as_ref()
+                .map_err(Error::clone),
             _ => Ok(&self.own),
         }
     }
@@ -115,16 +123,27 @@ impl Composed {
     /// The probability of the density below `x` and of the first `atoms`.
     fn level(&self, x: f64, atoms: usize) -> Probability {
         let splits = self.own.stretches.iter().map(|stretch| stretch.ln_split(x));
-        let [below, above] = splits.fold([0, 1].map(|side| self.ladders[side][atoms]), |sums, parts| [0, 1].map(|side| ln_add(sums[side], parts[side])));
+        let [below, above] = splits
+            .fold([0, 1].map(|side| self.ladders[side][atoms]), |sums, parts| {
+                [0, 1].map(|side| ln_add(sums[side], parts[side]))
+            });
         Probability::from_ln_parts(below, above)
     }
 
     fn marks(&self) -> &[(f64, [Probability; 2])] {
         self.marks.get_or_init(|| {
-            let mut marks: Vec<f64> = self.own.stretches.iter().flat_map(|stretch| stretch.ends).chain(self.values.clone()).collect();
+            let mut marks: Vec<f64> = self
+                .own
+                .stretches
+                .iter()
+                .flat_map(|stretch| stretch.ends)
+                .chain(self.values.clone())
+                .collect();
             marks.sort_by(f64::total_cmp);
             marks.dedup();
-            let levels = |x: f64| [self.level(x, self.values.partition_point(|&value| value < x)), self.cdf(x)];
+            let levels = |x: f64| {
+                [self.level(x, self.values.partition_point(|&value| value < x)), self.cdf(x)]
+            };
             marks.into_iter().map(|x| (x, levels(x))).collect()
         })
     }
@@ -139,18 +158,30 @@ impl Composed {
         if edge.is_infinite() || part.ln_mass() == f64::NEG_INFINITY {
             return edge;
         }
-        edge + crate::loss::times(mean_of(&part, edge), (part.ln_mass() - tail.ln()).exp().max(f64::MIN_POSITIVE))
+        edge + crate::loss::times(
+            mean_of(&part, edge),
+            (part.ln_mass() - tail.ln()).exp().max(f64::MIN_POSITIVE),
+        )
     }
 }
 
 /// The means of atoms and stretches, as one.
-fn over<const N: usize>(law: &Composition, atom: impl Fn(f64, f64) -> Weighed<N>, stretch: impl Fn(&Stretch) -> Weighed<N>) -> Weighed<N> {
+fn over<const N: usize>(
+    law: &Composition,
+    atom: impl Fn(f64, f64) -> Weighed<N>,
+    stretch: impl Fn(&Stretch) -> Weighed<N>,
+) -> Weighed<N> {
     let atoms = law.atoms.iter().map(|&(x, ln_mass)| atom(x, ln_mass));
     pooled(&atoms.chain(law.stretches.iter().map(stretch)).collect::<Vec<_>>())
 }
 
 fn mean_of(law: &Composition, centre: f64) -> f64 {
-    over(law, |x, ln_mass| (ln_mass, [x - centre]), |stretch| (stretch.ln_mass(), [stretch.mean(centre)])).1[0]
+    over(
+        law,
+        |x, ln_mass| (ln_mass, [x - centre]),
+        |stretch| (stretch.ln_mass(), [stretch.mean(centre)]),
+    )
+    .1[0]
 }
 
 impl Law for Composed {
@@ -168,14 +199,24 @@ impl Law for Composed {
             if self.tail_index() <= 2.0 {
                 return f64::INFINITY;
             }
-            over(&self.own, |x, ln_mass| (ln_mass, [(x - mean).powi(2)]), |stretch| (stretch.ln_mass(), [stretch.square(mean)])).1[0]
+            over(
+                &self.own,
+                |x, ln_mass| (ln_mass, [(x - mean).powi(2)]),
+                |stretch| (stretch.ln_mass(), [stretch.square(mean)]),
+            )
+            .1[0]
         })
     }
 
     fn ln_density(&self, x: f64) -> f64 {
         match self.values.binary_search_by(|value| (value + 0.0).total_cmp(&(x + 0.0))) {
             Ok(k) => self.own.atoms[k].1,
-            Err(_) => self.own.stretches.iter().map(|stretch| stretch.ln_density(x)).fold(f64::NEG_INFINITY, ln_add),
+            Err(_) => self
+                .own
+                .stretches
+                .iter()
+                .map(|stretch| stretch.ln_density(x))
+                .fold(f64::NEG_INFINITY, ln_add),
         }
     }
 
@@ -196,20 +237,37 @@ impl Law for Composed {
             return self.support()[usize::from(level.is_above_half())];
         }
         let marks = self.marks();
-        let short = |mark: &(f64, [Probability; 2])| if mark.1[0] == mark.1[1] { mark.1[1] < level } else { !reaches(mark.1[1], level) };
+        let short = |mark: &(f64, [Probability; 2])| {
+            if mark.1[0] == mark.1[1] { mark.1[1] < level } else { !reaches(mark.1[1], level) }
+        };
         let k = marks.partition_point(short).min(marks.len() - 1);
         let ((low, [_, from]), (high, [to, _])) = (marks[k.saturating_sub(1)], marks[k]);
-        let mut inside = self.own.stretches.iter().filter(|stretch| stretch.ends[0] <= low && high <= stretch.ends[1]);
+        let mut inside = self
+            .own
+            .stretches
+            .iter()
+            .filter(|stretch| stretch.ends[0] <= low && high <= stretch.ends[1]);
         match (inside.next().filter(|_| k > 0 && level < to), inside.next()) {
             (None, _) => high,
-            (Some(only), None) => only.between([low, high], [level.ln_minus(from), to.ln_minus(level)]),
+            (Some(only), None) => {
+                only.between([low, high], [level.ln_minus(from), to.ln_minus(level)])
+            }
             (Some(first), Some(_)) => {
                 // From an end, in the logarithm of the distance, so that a small value keeps its digits.
                 let (target, spread) = (level.logit(), first.spread());
-                let place = |y: f64| if low.is_finite() { (low + spread * y.exp()).min(high) } else { (spread * y.sinh()).min(high) };
-                let inverse = Inverse::rising().near(0.0, 1.0).within(2.0 * f64::EPSILON * target.abs());
+                let place = |y: f64| {
+                    if low.is_finite() {
+                        (low + spread * y.exp()).min(high)
+                    } else {
+                        (spread * y.sinh()).min(high)
+                    }
+                };
+                let inverse =
+                    Inverse::rising().near(0.0, 1.0).within(2.0 * f64::EPSILON * target.abs());
                 let crossing = inverse.cross(|y| self.cdf(place(y)).logit(), target);
-                crossing.map_or(if target < 0.0 { low } else { high }, |crossing| place(crossing.nearest(target).x))
+                crossing.map_or(if target < 0.0 { low } else { high }, |crossing| {
+                    place(crossing.nearest(target).x)
+                })
             }
         }
     }
@@ -237,10 +295,17 @@ impl Law for Composed {
         let (side, spread) = (usize::from(t > 0.0), self.variance().sqrt());
         let end = self.support()[side];
         // Near where the tilted mass lies, so that its variance does not cancel.
-        let centre = if end.is_finite() && !((t * spread).abs() < 1.0) { end } else { self.quantile(Probability::HALF) };
-        let atom = |x: f64, ln_mass: f64| (ln_mass + t * (x - centre), [1.0, x - centre, (x - centre).powi(2)]);
+        let centre = if end.is_finite() && !((t * spread).abs() < 1.0) {
+            end
+        } else {
+            self.quantile(Probability::HALF)
+        };
+        let atom = |x: f64, ln_mass: f64| {
+            (ln_mass + t * (x - centre), [1.0, x - centre, (x - centre).powi(2)])
+        };
         let (log, [_, mean, square]) = over(&self.own, atom, |stretch| stretch.tilted(t, centre));
-        let last = [self.own.atoms.first(), self.own.atoms.last()][side].filter(|_| self.own.is_cut && end.is_infinite() && self.own.stretches.is_empty());
+        let last = [self.own.atoms.first(), self.own.atoms.last()][side]
+            .filter(|_| self.own.is_cut && end.is_infinite() && self.own.stretches.is_empty());
         if !log.is_finite() || last.is_some_and(|&(x, ln_mass)| atom(x, ln_mass).0 > log - 32.0) {
             return [f64::INFINITY, f64::INFINITY.copysign(t), f64::INFINITY];
         }

@@ -27,10 +27,17 @@ pub(super) type Weighed<const N: usize> = (f64, [f64; N]);
 /// Several parts as one.
 pub(super) fn pooled<const N: usize>(parts: &[Weighed<N>]) -> Weighed<N> {
     let top = parts.iter().map(|part| part.0).fold(f64::NEG_INFINITY, f64::max);
-    let held = || parts.iter().filter(|part| part.0 != f64::NEG_INFINITY).map(|part| ((part.0 - top).exp(), part.1));
+    let held = || {
+        parts
+            .iter()
+            .filter(|part| part.0 != f64::NEG_INFINITY)
+            .map(|part| ((part.0 - top).exp(), part.1))
+    };
     let whole = riskshare_numerics::sum(held().map(|part| part.0));
-    let term = |weight: f64, value: f64| if value.is_finite() { weight / whole * value } else { value };
-    let mean = |k: usize| riskshare_numerics::sum(held().map(|(weight, values)| term(weight, values[k])));
+    let term =
+        |weight: f64, value: f64| if value.is_finite() { weight / whole * value } else { value };
+    let mean =
+        |k: usize| riskshare_numerics::sum(held().map(|(weight, values)| term(weight, values[k])));
     (top + whole.ln(), std::array::from_fn(mean))
 }
 
@@ -64,30 +71,42 @@ impl Stretch {
     /// ln of the mass below `x`, and above it.
     pub(super) fn ln_split(&self, x: f64) -> [f64; 2] {
         let level = self.level(x);
-        [level.ln_minus(self.levels[0]), self.levels[1].ln_minus(level)].map(|ln| ln + self.ln_weight)
+        [level.ln_minus(self.levels[0]), self.levels[1].ln_minus(level)]
+            .map(|ln| ln + self.ln_weight)
     }
 
     pub(super) fn ln_density(&self, x: f64) -> f64 {
         let inside = self.ends[0] <= x && x <= self.ends[1];
-        if inside { self.ln_weight + self.law.ln_density(self.base(x)) - self.scale.ln() } else { f64::NEG_INFINITY }
+        if inside {
+            self.ln_weight + self.law.ln_density(self.base(x)) - self.scale.ln()
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 
     /// The value with these masses between it and the two `marks` around it.
     pub(super) fn between(&self, marks: [f64; 2], ln_masses: [f64; 2]) -> f64 {
         let beyond = [self.level(marks[0]), self.level(marks[1]).complement()];
-        let [below, above] = [0, 1].map(|side| ln_add(beyond[side].ln(), ln_masses[side] - self.ln_weight));
+        let [below, above] =
+            [0, 1].map(|side| ln_add(beyond[side].ln(), ln_masses[side] - self.ln_weight));
         self.outer(self.law.quantile(Probability::from_ln_parts(below, above)))
     }
 
     pub(super) fn moved(self, shift: f64, scale: f64) -> Self {
         let place = |x: f64| (x + shift) * scale;
-        Self { ends: self.ends.map(place), shift: place(self.shift), scale: self.scale * scale, ..self }
+        Self {
+            ends: self.ends.map(place),
+            shift: place(self.shift),
+            scale: self.scale * scale,
+            ..self
+        }
     }
 
     /// The part between two values, if it has any mass.
     pub(super) fn within(&self, [low, high]: [f64; 2]) -> Option<Self> {
         let ends = [self.ends[0].max(low), self.ends[1].min(high)];
-        let range = [0, 1].map(|k| if ends[k] == self.ends[k] { self.range[k] } else { self.base(ends[k]) });
+        let range = [0, 1]
+            .map(|k| if ends[k] == self.ends[k] { self.range[k] } else { self.base(ends[k]) });
         let part = Self { ends, range, levels: ends.map(|end| self.level(end)), ..self.clone() };
         (ends[0] < ends[1] && part.ln_mass() > f64::NEG_INFINITY).then_some(part)
     }
@@ -106,7 +125,14 @@ impl Stretch {
                     let level = Probability::from_logit(logit);
                     let (ln_weight, values) = f(self.outer(self.law.quantile(level)));
                     let is_finite = values.iter().all(|value| value.is_finite());
-                    (if is_finite { level.ln() + level.complement().ln() + ln_weight } else { f64::NEG_INFINITY }, values)
+                    (
+                        if is_finite {
+                            level.ln() + level.complement().ln() + ln_weight
+                        } else {
+                            f64::NEG_INFINITY
+                        },
+                        values,
+                    )
                 };
                 let integral = integrate(integrand, &[low, 0f64.clamp(low, high), high], 1e-13);
                 let ln_mass = if integral.error < 1e-8 { integral.ln() } else { f64::NAN };
@@ -129,15 +155,20 @@ impl Stretch {
 
     /// The mean square of its distance from `centre`, which must be finite.
     pub(super) fn square(&self, centre: f64) -> f64 {
-        let whole = || self.scale.powi(2) * self.law.variance() + (self.shift + self.scale * self.law.mean() - centre).powi(2);
+        let whole = || {
+            self.scale.powi(2) * self.law.variance()
+                + (self.shift + self.scale * self.law.mean() - centre).powi(2)
+        };
         let direct = |part: &Self| part.weigh(|x| (0.0, [1.0, (x - centre).powi(2)])).1[1];
         let low = self.law.support()[0];
         match self.is_whole() {
             [true, true] => whole(),
             // Too much of so heavy a tail lies beyond the floats, so the rest is taken from the whole.
             [false, true] if self.law.tail_index() < 3.0 && low.is_finite() => {
-                let rest = Self::new(self.law.clone(), [low, self.range[0]]).moved(self.shift / self.scale, self.scale);
-                (whole() - self.levels[0].value() * direct(&rest)) / self.levels[0].complement().value()
+                let rest = Self::new(self.law.clone(), [low, self.range[0]])
+                    .moved(self.shift / self.scale, self.scale);
+                (whole() - self.levels[0].value() * direct(&rest))
+                    / self.levels[0].complement().value()
             }
             _ => direct(self),
         }
@@ -156,7 +187,8 @@ impl Stretch {
 
     /// The width of its body.
     pub(crate) fn spread(&self) -> f64 {
-        let at = |p: f64| self.between(self.ends, [p, 1.0 - p].map(|part| self.ln_mass() + part.ln()));
+        let at =
+            |p: f64| self.between(self.ends, [p, 1.0 - p].map(|part| self.ln_mass() + part.ln()));
         let low = at(0.1);
         (at(0.7) - low).max(1e-6 * (at(0.9999) - low))
     }

@@ -23,7 +23,9 @@ pub(super) fn loss(value: &Value, others: &[&str]) -> Result<Loss> {
         let entry = || value.need(key.name());
         match key {
             Key::Number(_) => given.numbers.push(entry()?.number()?),
-            Key::Optional(name, usual) => given.numbers.push(value.optional(name, Value::number)?.unwrap_or(usual)),
+            Key::Optional(name, usual) => {
+                given.numbers.push(value.optional(name, Value::number)?.unwrap_or(usual))
+            }
             Key::Count(_) => given.numbers.push(entry()?.count()? as f64),
             Key::Numbers(_) => given.lists.push(entry()?.numbers()?),
             Key::Law(_) => given.laws.push(loss(entry()?, &[])?),

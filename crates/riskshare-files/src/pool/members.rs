@@ -48,7 +48,12 @@ pub(super) fn read<T: Send>(
     )?;
     let name = table.name.as_str();
     let member = |row: usize, shared: &[Rc<str>]| {
-        let at = |column: usize, content| Value { file: shared[keys.len() + 1].clone(), line: cells.line(row), key: shared[column].clone(), content };
+        let at = |column: usize, content| Value {
+            file: shared[keys.len() + 1].clone(),
+            line: cells.line(row),
+            key: shared[column].clone(),
+            content,
+        };
         let mut member = at(keys.len(), Content::Table(Vec::with_capacity(keys.len())));
         for (&column, &number) in numbers
             .iter()
@@ -81,8 +86,11 @@ pub(super) fn read<T: Send>(
     let size = (count / 16).clamp(1, 4096);
     for batch in (0..count).step_by(16 * size) {
         let part = |k: usize| {
-            let shared: Vec<Rc<str>> = keys.iter().map(String::as_str).chain(["", name]).map(Rc::from).collect();
-            (batch + k * size..count.min(batch + (k + 1) * size)).map(|row| member(row, &shared)).collect()
+            let shared: Vec<Rc<str>> =
+                keys.iter().map(String::as_str).chain(["", name]).map(Rc::from).collect();
+            (batch + k * size..count.min(batch + (k + 1) * size))
+                .map(|row| member(row, &shared))
+                .collect()
         };
         for part in (0..16).into_par_iter().map(part).collect::<Vec<Result<Vec<T>>>>() {
             members.extend(part?);

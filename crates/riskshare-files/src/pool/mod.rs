@@ -206,7 +206,9 @@ impl Reader<'_> {
             if has_copula { &["copula"] } else { &[] },
         ])?;
         let list = table.need("members")?;
-        let member = |member: &Value| Ok((laws::loss(member, &["name"])?, (member.need("name")?.text()?, member.line)));
+        let member = |member: &Value| {
+            Ok((laws::loss(member, &["name"])?, (member.need("name")?.text()?, member.line)))
+        };
         let (members, place) = match list.content {
             Content::Text(_) => {
                 let file = self.open(list)?;
@@ -215,16 +217,21 @@ impl Reader<'_> {
             }
             _ => (list.list(member)?, list.error("")),
         };
-        let (losses, (names, lines)): (Vec<Loss>, (Vec<String>, Vec<usize>)) = members.into_iter().unzip();
+        let (losses, (names, lines)): (Vec<Loss>, (Vec<String>, Vec<usize>)) =
+            members.into_iter().unzip();
         let model = match has_copula {
             true => Model::copula(laws::copula(table.need("copula")?, losses.len())?, losses),
             false => Model::independent(losses),
         };
         table.locate(model)?.with_names(&names).or_else(|error| {
             let mut seen = std::collections::HashSet::new();
-            let Some(k) = names.iter().position(|name| !seen.insert(name)) else { return table.locate(Err(error)) };
+            let Some(k) = names.iter().position(|name| !seen.insert(name)) else {
+                return table.locate(Err(error));
+            };
             let name = crate::error::quoted(&names[k]);
-            Err(place.saying(format_args!("the name {name} is repeated; give each member its own")).on_line(lines[k]))
+            Err(place
+                .saying(format_args!("the name {name} is repeated; give each member its own"))
+                .on_line(lines[k]))
         })
     }
 }

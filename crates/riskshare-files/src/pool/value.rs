@@ -175,7 +175,11 @@ impl Value {
     pub(super) fn numbered<T>(&self, item: impl Fn(&Self) -> Result<T>) -> Result<Vec<T>> {
         let Content::Table(entries) = &self.content else { return self.list(item) };
         let entry = |k: usize| {
-            let missing = || self.error(format_args!("must be a list, or have entries numbered from 1, but has no entry {k}"));
+            let missing = || {
+                self.error(format_args!(
+                    "must be a list, or have entries numbered from 1, but has no entry {k}"
+                ))
+            };
             item(self.get(&k.to_string()).ok_or_else(missing)?)
         };
         (1..=entries.len()).map(entry).collect()
@@ -223,7 +227,8 @@ impl Value {
 
     /// Fails on any key but these.
     pub(super) fn allow(&self, keys: &[&[&str]]) -> Result<()> {
-        let unknown = self.entries()?.find(|entry| !keys.iter().any(|keys| keys.contains(&entry.0)));
+        let unknown =
+            self.entries()?.find(|entry| !keys.iter().any(|keys| keys.contains(&entry.0)));
         unknown.map_or(Ok(()), |(name, value)| {
             Err(value.error(riskshare_distributions::require::unknown("key", name, keys.concat())))
         })

@@ -34,7 +34,9 @@ pub fn convolved(a: &[Atom], b: &[Atom], keep: impl Fn(&Atom) -> bool) -> Vec<At
     let (few, many) = if a.len() < b.len() { (a, b) } else { (b, a) };
     let mut sums = Vec::with_capacity(a.len() * b.len());
     for first in few {
-        let moved = many.iter().map(|second| Atom { at: first.at + second.at, mass: first.mass * second.mass });
+        let moved = many
+            .iter()
+            .map(|second| Atom { at: first.at + second.at, mass: first.mass * second.mass });
         sums.extend(moved.filter(&keep));
     }
     merged(sums)

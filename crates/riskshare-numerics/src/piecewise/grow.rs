@@ -54,14 +54,25 @@ struct Growth<'a, S> {
 }
 
 impl<S: Source> Growth<'_, S> {
-    fn suffices(&self, node: &Node, doubt: f64, leak: Option<f64>, ends: [f64; 2], after: f64, above: Above) -> bool {
+    fn suffices(
+        &self,
+        node: &Node,
+        doubt: f64,
+        leak: Option<f64>,
+        ends: [f64; 2],
+        after: f64,
+        above: Above,
+    ) -> bool {
         let (grade, width, far) = (self.grade, ends[1] - ends[0], ends[0].abs().max(ends[1].abs()));
         if width < 4.0 * f64::EPSILON * far || far <= grade.finest || width <= grade.blur {
             return true;
         }
         let after = after + self.atoms_from[self.atoms.partition_point(|atom| atom.at < ends[1])];
         // Distortions are steepest at the ends, so cells shrink towards the top as they do to 0.
-        if after < 0.02 * node.size && node.size > 1e3 * grade.floor && width > grade.narrowest * far {
+        if after < 0.02 * node.size
+            && node.size > 1e3 * grade.floor
+            && width > grade.narrowest * far
+        {
             return false;
         }
         // An error in the mass builds up over many sums, while one in the shape is smoothed away.
@@ -71,14 +82,20 @@ impl<S: Source> Growth<'_, S> {
         let is_kink = 0.2 * above[2] < density && density < 5.0 * above[2];
         let grain = if is_kink { self.grain.max(margin * grade.grain()) } else { self.grain };
         let tail = node.size + after.min(self.whole * (1.0 - 1e-12) - after - node.size).max(0.0);
-        let exceeds = |error: f64, grain: f64| error > grain * standing(tail) && error > margin * grade.tolerance_at(node.size) * node.size;
+        let exceeds = |error: f64, grain: f64| {
+            error > grain * standing(tail)
+                && error > margin * grade.tolerance_at(node.size) * node.size
+        };
         !exceeds(detail, grain) && !leak.is_some_and(|leak| exceeds(leak, margin * grade.grain()))
     }
 
     fn node(&mut self, state: &S::State, ends: [f64; 2], above: Above) -> Option<Node> {
         let (size, after, width) = (self.source.size(state), self.after, ends[1] - ends[0]);
         let at_origin = ends.contains(&0.0) && width > self.grade.finest.max(self.grade.blur);
-        let estimate = (size >= self.grade.floor && !at_origin && (width <= self.grade.blur || !self.source.is_costly(state))).then(|| {
+        let estimate = (size >= self.grade.floor
+            && !at_origin
+            && (width <= self.grade.blur || !self.source.is_costly(state)))
+        .then(|| {
             let (moments, doubt) = self.source.moments(state, ends);
             (Node::leaf(moments), doubt)
         });
@@ -87,8 +104,10 @@ impl<S: Source> Growth<'_, S> {
             self.after += size;
             return Some(Node::EMPTY);
         }
-        
-        if let Some((node, _)) = estimate.filter(|(node, doubt)| self.suffices(node, *doubt, self.source.leak(state), ends, after, above)) {
+
+        if let Some((node, _)) = estimate.filter(|(node, doubt)| {
+            self.suffices(node, *doubt, self.source.leak(state), ends, after, above)
+        }) {
             self.after += node.moments[0].abs();
             self.room = self.room.checked_sub(1)?;
             return Some(node);
@@ -126,8 +145,17 @@ pub(super) fn grow(
     (0..atoms.len()).rev().for_each(|k| atoms_from[k] = atoms_from[k + 1] + atoms[k].mass.abs());
     loop {
         let (tree, room) = (Tree::empty(reach), if *grain < 1.0 { grade.cells } else { 1 << 30 });
-        let mut growth =
-            Growth { source, grade, grain: *grain, atoms, atoms_from: &atoms_from, whole, tree, after: 0.0, room };
+        let mut growth = Growth {
+            source,
+            grade,
+            grain: *grain,
+            atoms,
+            atoms_from: &atoms_from,
+            whole,
+            tree,
+            after: 0.0,
+            room,
+        };
         let fits = [1, 0].into_iter().try_for_each(|side| {
             let ends = growth.tree.root_ends()[side];
             let state = growth.source.root(side, ends);

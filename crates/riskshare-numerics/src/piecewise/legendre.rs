@@ -23,13 +23,34 @@ pub(super) type Outer = [Moments; ORDER];
 /// The rule that is exact for the product of two densities.
 pub static RULE: LazyLock<Gauss<ORDER>> = LazyLock::new(Gauss::new);
 
+/// P_{p+1} = up × t × P_p − down × P_{p−1}.
+const RECURRENCE: [[f64; 2]; 2 * ORDER] = {
+    let (mut factors, mut p) = ([[0.0; 2]; 2 * ORDER], 0);
+    while p < 2 * ORDER {
+        factors[p] = [(2 * p + 1) as f64 / (p + 1) as f64, p as f64 / (p + 1) as f64];
+        p += 1;
+    }
+    factors
+};
+
+/// The moments of the function that has `values` at the points of [`RULE`].
+pub(super) fn through(values: &[f64; ORDER]) -> Moments {
+    static ROWS: LazyLock<[Moments; ORDER]> = LazyLock::new(|| {
+        array::from_fn(|k| polynomials(RULE.nodes[k]).map(|value| 0.5 * RULE.weights[k] * value))
+    });
+    let mut moments = [0.0; ORDER];
+    for (value, row) in values.iter().zip(&*ROWS) {
+        (0..ORDER).for_each(|p| moments[p] += value * row[p]);
+    }
+    moments
+}
+
 /// P₀(t), …, in lanes, each passed to `each` with its degree.
 #[inline(always)]
 fn in_lanes<const N: usize>(t: &[f64; N], count: usize, mut each: impl FnMut(usize, &[f64; N])) {
     let (mut previous, mut current) = ([0.0; N], [1.0; N]);
-    for p in 0..count {
+    for (p, &[up, down]) in RECURRENCE[..count].iter().enumerate() {
         each(p, &current);
-        let (up, down) = ((2 * p + 1) as f64 / (p + 1) as f64, p as f64 / (p + 1) as f64);
         let next = array::from_fn(|k| up * t[k] * current[k] - down * previous[k]);
         (previous, current) = (current, next);
     }
@@ -65,7 +86,13 @@ pub(super) fn add_points<const N: usize>(moments: &mut Moments, t: &[f64; N], ma
 }
 
 /// Adds `weight` × the part of a cell on `from` that lies in the cell `to`, to the latter's moments.
-pub(super) fn transfer(source: &Moments, from: [f64; 2], weight: f64, to: [f64; 2], out: &mut Moments) {
+pub(super) fn transfer(
+    source: &Moments,
+    from: [f64; 2],
+    weight: f64,
+    to: [f64; 2],
+    out: &mut Moments,
+) {
     let (low, high) = (from[0].max(to[0]), from[1].min(to[1]));
     if !(low < high) {
         return;
@@ -100,19 +127,25 @@ static TABLES: LazyLock<Tables> = LazyLock::new(|| {
         (0, 0) => 2.0,
         _ => {
             let sign = if side == 0 && (p + r) % 2 == 1 { -1.0 } else { 1.0 };
-            sign * points.iter().map(|(weight, whole, half)| weight * whole[p] * half[r]).sum::<f64>()
+            sign * points
+                .iter()
+                .map(|(weight, whole, half)| weight * whole[p] * half[r])
+                .sum::<f64>()
         }
     };
-    let up = [0, 1].map(|side| array::from_fn(|r| array::from_fn(|p| (r as f64 + 0.5) * overlap(side, p, r))));
-    let down = [0, 1]
-        .map(|side| array::from_fn(|p| array::from_fn(|r| 0.5 * (p as f64 + 0.5) * overlap(side, p, r))));
+    let up = [0, 1]
+        .map(|side| array::from_fn(|r| array::from_fn(|p| (r as f64 + 0.5) * overlap(side, p, r))));
+    let down = [0, 1].map(|side| {
+        array::from_fn(|p| array::from_fn(|r| 0.5 * (p as f64 + 0.5) * overlap(side, p, r)))
+    });
 
     let mut rising = vec![[0.0; 2 * ORDER]; ORDER * (ORDER + 1) / 2];
     for (s, outer) in rule.on(-1.0, 1.0) {
         for (t, inner) in rule.on(-1.0, -s) {
             let (first, second, sum) = (long(s), long(t), long(s + t + 1.0));
             for (row, (p, q)) in rising.iter_mut().zip(pairs()) {
-                let factor = outer * inner * (p as f64 + 0.5) * (q as f64 + 0.5) * first[p] * second[q];
+                let factor =
+                    outer * inner * (p as f64 + 0.5) * (q as f64 + 0.5) * first[p] * second[q];
                 row.iter_mut().zip(sum).for_each(|(entry, value)| *entry += factor * value);
             }
         }

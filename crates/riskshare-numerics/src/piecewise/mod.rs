@@ -34,7 +34,7 @@ pub struct Grade {
     /// The most atoms to keep.
     pub atoms: usize,
     /// Cells shrink towards an upper end until they are this fraction of their distance from 0.
-    narrowest: f64,
+    pub narrowest: f64,
     cells: usize,
     /// No cell is narrower than this, where only a smooth sum of many terms is wanted.
     blur: f64,
@@ -47,7 +47,7 @@ impl Grade {
 
     /// Grade `k`, for a sum of about `terms` laws of which the narrowest has this `scale`.
     pub fn new(k: usize, scale: f64, terms: f64) -> Self {
-        let depth: f64 = [36.0, 56.0, 120.0, 280.0, 600.0][k];
+        let depth: f64 = [36.0, 56.0, 130.0, 380.0, 640.0][k];
         Self {
             floor: (-depth).exp() / terms.max(1.0),
             finest: power_above(scale * 0.5f64.powi([14, 24, 48, 120, 400][k])).max(1e-280),
@@ -64,8 +64,13 @@ impl Grade {
     #[must_use]
     pub fn deepened(self, factor: f64) -> Self {
         let depth = -self.floor.ln();
-        let deeper = (depth * factor).min([260.0, 360.0, 460.0, 540.0, 620.0][self.index]).max(depth);
-        Self { floor: (-deeper).exp(), cells: self.cells + (3.0 * (deeper - depth)) as usize, ..self }
+        let deeper =
+            (depth * factor).min([260.0, 360.0, 460.0, 550.0, 640.0][self.index]).max(depth);
+        Self {
+            floor: (-deeper).exp(),
+            cells: self.cells + (3.0 * (deeper - depth)) as usize,
+            ..self
+        }
     }
 
     /// The tolerance for a cell of this mass, which eases to 1% at the floor.
@@ -177,7 +182,11 @@ impl Piecewise {
 
     /// The whole mass, were it all positive.
     pub fn size(&self) -> f64 {
-        self.atoms.iter().map(|atom| atom.mass.abs()).chain(self.tree.roots.map(|root| root.size)).sum()
+        self.atoms
+            .iter()
+            .map(|atom| atom.mass.abs())
+            .chain(self.tree.roots.map(|root| root.size))
+            .sum()
     }
 
     /// Every mass times a positive `factor`.
@@ -201,14 +210,17 @@ impl Piecewise {
 
     /// Σ weight × measure.
     pub fn sum<'a>(terms: impl Iterator<Item = (f64, &'a Self)> + Clone, grade: &Grade) -> Self {
-        let scaled = |(weight, term): (f64, &'a Self)| term.atoms.iter().map(move |atom| Atom { mass: weight * atom.mass, ..*atom });
+        let scaled = |(weight, term): (f64, &'a Self)| {
+            term.atoms.iter().map(move |atom| Atom { mass: weight * atom.mass, ..*atom })
+        };
         let mut atoms = atoms::merged(terms.clone().flat_map(scaled).collect());
         atoms.retain(|atom| atom.mass.abs() >= grade.floor);
         let reach = terms.clone().map(|(_, term)| term.tree.reach).fold(0.0, f64::max);
         let (mut sum, mut grain, mut whole) = (Sum::new(power_above(reach), grade), 0f64, 0.0);
         for (weight, term) in terms {
             sum.add(&term.tree, &[Atom { at: 0.0, mass: weight }]);
-            (grain, whole) = (grain.max(weight.min(1.0) * term.grain), whole + weight * term.size());
+            (grain, whole) =
+                (grain.max(weight.min(1.0) * term.grain), whole + weight * term.size());
         }
         let tree = grow(&mut sum, power_above(reach), &atoms, whole, grade, &mut grain);
         Self { atoms, tree, grain }.into_thinned(grade.atoms, grade)
@@ -218,29 +230,49 @@ impl Piecewise {
     #[must_use]
     pub fn times(&self, other: &Self, grade: &Grade) -> Self {
         // Each atom that is moved exactly costs a pass over the other's atoms and cells.
-        let most = |other: &Self| (16 * grade.atoms / other.atoms.len().max(1)).min(2 * grade.atoms / other.cells().max(1)).max(4);
+        let most = |other: &Self| {
+            (16 * grade.atoms / other.atoms.len().max(1))
+                .min(2 * grade.atoms / other.cells().max(1))
+                .max(4)
+        };
         let a = self.thinned(most(other), grade);
-        let b = if std::ptr::eq(self, other) { a.clone() } else { other.thinned(most(self), grade) };
+        let b =
+            if std::ptr::eq(self, other) { a.clone() } else { other.thinned(most(self), grade) };
         // Light atoms join the densities only in their sums with each other, and with densities.
         let keep = |atom: &Atom| atom.mass.abs() >= grade.floor;
         let mut atoms = atoms::convolved(&a.atoms, &other.atoms, keep);
         if a.atoms.len() < self.atoms.len() {
-            let light: Vec<Atom> = self.atoms.iter().filter(|atom| atoms::find(&a.atoms, atom.at).is_none()).copied().collect();
+            let light: Vec<Atom> = self
+                .atoms
+                .iter()
+                .filter(|atom| atoms::find(&a.atoms, atom.at).is_none())
+                .copied()
+                .collect();
             atoms = atoms::merged([atoms, atoms::convolved(&light, &b.atoms, keep)].concat());
         }
-        let extent = |whole: &Self, thinned: &Self| whole.tree.reach.max(thinned.tree.reach).max(furthest(&whole.atoms));
+        let extent = |whole: &Self, thinned: &Self| {
+            whole.tree.reach.max(thinned.tree.reach).max(furthest(&whole.atoms))
+        };
         let reach = power_above(extent(self, &a) + extent(other, &b));
-        let (mut sum, mut grain) = (Sum::new(reach, grade), self.grain.max(other.grain).max(0.01 * a.grain.min(b.grain)));
+        let (mut sum, mut grain) =
+            (Sum::new(reach, grade), self.grain.max(other.grain).max(0.01 * a.grain.min(b.grain)));
         let factors = [(self, &a, &b), (other, &b, &a)].map(|(whole, thinned, heavy)| {
             let roots = sum.add(&whole.tree, &heavy.atoms);
-            if thinned.atoms.len() < whole.atoms.len() { sum.add(&thinned.tree, &[]) } else { roots }
+            if thinned.atoms.len() < whole.atoms.len() {
+                sum.add(&thinned.tree, &[])
+            } else {
+                roots
+            }
         });
         sum.multiply(factors);
         let tree = grow(&mut sum, reach, &atoms, a.size() * b.size(), grade, &mut grain);
         // A density smooths out the other's roughness.
-        let with_atoms = |rough: &Self, other: &Self| rough.grain * other.atoms.iter().map(|atom| atom.mass.abs()).sum::<f64>();
+        let with_atoms = |rough: &Self, other: &Self| {
+            rough.grain * other.atoms.iter().map(|atom| atom.mass.abs()).sum::<f64>()
+        };
         if tree.nodes.len() < grade.cells / 2 {
-            grain = with_atoms(self, other).max(with_atoms(other, self)).max(0.03 * grain).min(grain);
+            grain =
+                with_atoms(self, other).max(with_atoms(other, self)).max(0.03 * grain).min(grain);
         }
         Self { atoms, tree, grain }.into_thinned(grade.atoms, grade)
     }
@@ -257,7 +289,8 @@ impl Piecewise {
         let mut ranks = self.ranks();
         let own = ranks.clone();
         let cut = *ranks.select_nth_unstable_by(most, |a, b| b.total_cmp(a)).1;
-        let (mut atoms, mut loose) = (Vec::with_capacity(most), Vec::with_capacity(own.len() - most));
+        let (mut atoms, mut loose) =
+            (Vec::with_capacity(most), Vec::with_capacity(own.len() - most));
         for (&atom, rank) in self.atoms.iter().zip(own) {
             if rank > cut { atoms.push(atom) } else { loose.push(atom) }
         }
@@ -266,7 +299,8 @@ impl Piecewise {
 
     /// With every atom in the density but one at 0.
     fn dissolved(&self, grade: &Grade) -> Self {
-        let (atoms, loose): (Vec<Atom>, Vec<Atom>) = self.atoms.iter().partition(|atom| atom.at == 0.0);
+        let (atoms, loose): (Vec<Atom>, Vec<Atom>) =
+            self.atoms.iter().partition(|atom| atom.at == 0.0);
         self.with_loose(atoms, &loose, 0.0, grade)
     }
 
@@ -285,7 +319,9 @@ impl Piecewise {
         let (pieces, whole) = (self.pieces(), self.size());
         let (mut pieces, mut after) = (pieces.iter().rev().peekable(), 0.0);
         let rank = |atom: &Atom| {
-            while let Some(piece) = pieces.next_if(|piece| piece.ends[0].midpoint(piece.ends[1]) > atom.at) {
+            while let Some(piece) =
+                pieces.next_if(|piece| piece.ends[0].midpoint(piece.ends[1]) > atom.at)
+            {
                 after += piece.mass().abs();
             }
             let mass = atom.mass.abs();

@@ -5,7 +5,9 @@ use std::array;
 use fearless_simd::{Level, dispatch};
 
 use super::Atom;
-use super::legendre::{Moments, ORDER, RULE, add_points, densities, polynomials, transfer};
+use super::legendre::{
+    Moments, ORDER, RULE, add_points, densities, polynomials, through, transfer,
+};
 
 /// A measure on an interval, known by its Legendre moments.
 #[derive(Clone, Copy, Debug)]
@@ -67,14 +69,17 @@ impl Piece {
     /// The masses below and above `x`.
     pub fn split(&self, x: f64) -> [f64; 2] {
         let values = polynomials::<{ ORDER + 1 }>(self.local(x));
-        let wave: f64 = (1..ORDER).map(|p| 0.5 * self.moments[p] * (values[p + 1] - values[p - 1])).sum();
-        let [below, above] = [x - self.ends[0], self.ends[1] - x].map(|gap| gap / self.width() * self.mass());
+        let wave: f64 =
+            (1..ORDER).map(|p| 0.5 * self.moments[p] * (values[p + 1] - values[p - 1])).sum();
+        let [below, above] =
+            [x - self.ends[0], self.ends[1] - x].map(|gap| gap / self.width() * self.mass());
         [below + wave, above - wave]
     }
 
     /// Gauss points, with masses that have the same moments.
     pub fn points(&self) -> [Atom; ORDER] {
-        let (places, heights) = (RULE.on(self.ends[0], self.ends[1]), densities(&self.moments, &RULE.nodes));
+        let (places, heights) =
+            (RULE.on(self.ends[0], self.ends[1]), densities(&self.moments, &RULE.nodes));
         array::from_fn(|k| Atom { at: places[k].0, mass: RULE.weights[k] * heights[k] })
     }
 
@@ -118,15 +123,32 @@ impl Piece {
 
     /// The piece whose [`height`](Self::height) has `values` at the Gauss points.
     pub fn through(ends: [f64; 2], values: &[f64; ORDER]) -> Self {
-        let mut piece = Self::empty(ends);
-        add_points(&mut piece.moments, &RULE.nodes, &array::from_fn(|k| 0.5 * RULE.weights[k] * values[k]));
-        piece
+        Self { ends, moments: through(values) }
+    }
+
+    /// The place with this `mass` on one `side` of it, by Newton's method inside a bracket.
+    pub fn place_of(&self, mass: f64, side: usize) -> f64 {
+        let ([mut low, mut high], sign) = (self.ends, [1.0, -1.0][side]);
+        let mut at = self.ends[side] + sign * self.width() * (mass / self.mass()).clamp(0.0, 1.0);
+        for _ in 0..80 {
+            let excess = sign * (self.split(at)[side] - mass);
+            *(if excess > 0.0 { &mut high } else { &mut low }) = at;
+            let step = excess * self.width() / self.height(at);
+            if !(step.abs() > 2.0 * f64::EPSILON * at.abs().max(self.width())) {
+                break;
+            }
+            at = Some(at - step)
+                .filter(|next| low < *next && *next < high)
+                .unwrap_or(low.midpoint(high));
+        }
+        at
     }
 
     /// The measure x dμ.
     #[must_use]
     pub fn times_x(&self) -> Self {
-        let (half, m) = (0.5 * self.width(), |p: usize| self.moments.get(p).copied().unwrap_or(0.0));
+        let (half, m) =
+            (0.5 * self.width(), |p: usize| self.moments.get(p).copied().unwrap_or(0.0));
         let moments = array::from_fn(|p| {
             let neighbours = (p + 1) as f64 * m(p + 1) + p as f64 * m(p.wrapping_sub(1));
             (self.ends[0] + half) * m(p) + half * neighbours / (2 * p + 1) as f64
@@ -140,8 +162,11 @@ pub fn project(sources: &[Piece], weight: f64, shift: f64, targets: &mut [Piece]
     let mut first = 0;
     for source in sources {
         let moved = Piece { ends: source.ends.map(|end| end + shift), ..*source };
-        first += targets[first..].iter().take_while(|target| target.ends[1] <= moved.ends[0]).count();
-        let overlapping = targets[first..].iter_mut().take_while(|target| target.ends[0] < moved.ends[1].max(moved.ends[0].next_up()));
+        first +=
+            targets[first..].iter().take_while(|target| target.ends[1] <= moved.ends[0]).count();
+        let overlapping = targets[first..]
+            .iter_mut()
+            .take_while(|target| target.ends[0] < moved.ends[1].max(moved.ends[0].next_up()));
         for target in overlapping {
             // A piece that rounding has closed up is an atom.
             if moved.width() > 0.0 {

@@ -48,7 +48,14 @@ pub(super) struct State {
 impl<'a> Sum<'a> {
     /// Nothing yet. Operands must lie within half the `reach`, and results within it.
     pub(super) fn new(reach: f64, grade: &'a Grade) -> Self {
-        Self { forest: Tree::empty(reach), factors: [[0; 2]; 2], shifted: Vec::new(), loose: &[], heaviest_loose: 0.0, grade }
+        Self {
+            forest: Tree::empty(reach),
+            factors: [[0; 2]; 2],
+            shifted: Vec::new(),
+            loose: &[],
+            heaviest_loose: 0.0,
+            grade,
+        }
     }
 
     /// Adds the convolution of `tree` with `atoms`, and returns where its roots are.
@@ -60,7 +67,8 @@ impl<'a> Sum<'a> {
 
     /// Adds ascending atoms to the density.
     pub(super) fn add_loose(&mut self, atoms: &'a [Atom]) {
-        (self.loose, self.heaviest_loose) = (atoms, atoms.iter().fold(0.0, |most, atom| atom.mass.abs().max(most)));
+        (self.loose, self.heaviest_loose) =
+            (atoms, atoms.iter().fold(0.0, |most, atom| atom.mass.abs().max(most)));
     }
 
     /// Adds the convolution of two trees that were added.
@@ -118,7 +126,8 @@ impl<'a> Sum<'a> {
     /// Moves what is now one polynomial into `settled`, and drops what is negligible.
     fn settle(&self, mut state: State) -> State {
         let least = 1e-3 * self.grade.floor;
-        let is_smooth = |pair: &Pair| pair.cells.iter().all(|&cell| self.node(cell).is_polynomial());
+        let is_smooth =
+            |pair: &Pair| pair.cells.iter().all(|&cell| self.node(cell).is_polynomial());
         state.pairs.retain(|pair| self.pair_size(pair) > least);
         if state.pairs.iter().any(is_smooth) {
             let smooth = state.pairs.iter().filter(|pair| is_smooth(pair));
@@ -128,7 +137,8 @@ impl<'a> Sum<'a> {
         let mut settled = [0.0; ORDER];
         state.shifts.retain(|shift| {
             let (leaf, matters) = (self.node(shift.main).leaf, self.shift_size(shift) > least);
-            let is_smooth = leaf != 0 && (shift.fraction == 0.0 || leaf == self.node(shift.side).leaf);
+            let is_smooth =
+                leaf != 0 && (shift.fraction == 0.0 || leaf == self.node(shift.side).leaf);
             if is_smooth && matters {
                 self.add_shift(shift, &mut settled);
             }
@@ -139,7 +149,9 @@ impl<'a> Sum<'a> {
     }
 
     fn loose_in(&self, range: Range<usize>, ends: [f64; 2]) -> Range<usize> {
-        let [from, to] = ends.map(|end| range.start + self.loose[range.clone()].partition_point(|atom| atom.at < end));
+        let [from, to] = ends.map(|end| {
+            range.start + self.loose[range.clone()].partition_point(|atom| atom.at < end)
+        });
         from..to
     }
 }
@@ -151,7 +163,10 @@ impl Source for Sum<'_> {
         // Root i is cell i − 1, and cells i and j rise into cell i + j.
         let all = (0..8).map(|bits: usize| (bits & 1, bits >> 1 & 1, bits >> 2));
         let pairs = all.filter(|(i, j, falls)| i + j + falls == side + 1);
-        let pair = |(i, j, falls): (usize, usize, usize)| Pair { cells: [self.factors[0][i], self.factors[1][j]], falls: falls == 1 };
+        let pair = |(i, j, falls): (usize, usize, usize)| Pair {
+            cells: [self.factors[0][i], self.factors[1][j]],
+            falls: falls == 1,
+        };
         let shift = |(atom, roots): &(Atom, [u32; 2])| Shift {
             weight: atom.mass,
             fraction: atom.at / self.forest.reach,
@@ -182,17 +197,32 @@ impl Source for Sum<'_> {
             if shift.fraction == 0.0 {
                 return Shift { main: main[side], ..*shift };
             }
-            let (other, carry) = (self.forest.halves_of(shift.side), (2.0 * shift.fraction).trunc());
+            let (other, carry) =
+                (self.forest.halves_of(shift.side), (2.0 * shift.fraction).trunc());
             let (row, place, next) = match shift.fraction > 0.0 {
                 true => ([other[0], other[1], main[0], main[1]], side + 2 - carry as usize, -1),
                 false => ([main[0], main[1], other[0], other[1]], side + (-carry) as usize, 1),
             };
             let fraction = 2.0 * shift.fraction - carry;
-            Shift { fraction, main: row[place], side: row[place.wrapping_add_signed(next)], ..*shift }
+            Shift {
+                fraction,
+                main: row[place],
+                side: row[place.wrapping_add_signed(next)],
+                ..*shift
+            }
         };
         let shifts = whole.shifts.iter().map(shift).collect();
-        let settled = if whole.settled == [0.0; 2 * ORDER] { whole.settled } else { half(&whole.settled, side) };
-        self.settle(State { settled, pairs, shifts, loose: self.loose_in(whole.loose.clone(), ends) })
+        let settled = if whole.settled == [0.0; 2 * ORDER] {
+            whole.settled
+        } else {
+            half(&whole.settled, side)
+        };
+        self.settle(State {
+            settled,
+            pairs,
+            shifts,
+            loose: self.loose_in(whole.loose.clone(), ends),
+        })
     }
 
     fn size(&self, state: &State) -> f64 {

@@ -77,13 +77,15 @@ impl Tree {
                 [only] if only.width() >= ends[1] - ends[0] => Node::leaf(only.moments),
                 _ => {
                     let [lower, upper] = halves(ends);
-                    let (below, above) = pieces.split_at(pieces.partition_point(|piece| piece.ends[0] < upper[0]));
+                    let (below, above) =
+                        pieces.split_at(pieces.partition_point(|piece| piece.ends[0] < upper[0]));
                     let pair = [node(tree, lower, below), node(tree, upper, above)];
                     tree.parent(pair)
                 }
             }
         }
-        let furthest = pieces.iter().flat_map(|piece| piece.ends).fold(0f64, |most, end| most.max(end.abs()));
+        let furthest =
+            pieces.iter().flat_map(|piece| piece.ends).fold(0f64, |most, end| most.max(end.abs()));
         let mut tree = Self::empty(power_above(furthest));
         let (below, above) = pieces.split_at(pieces.partition_point(|piece| piece.ends[0] < 0.0));
         let [lower, upper] = tree.root_ends();
@@ -96,9 +98,12 @@ impl Tree {
         let inner = |tree: &Self, side: usize| match tree.roots[side] {
             root if root.size == 0.0 => Some(Node::EMPTY),
             root if root.is_polynomial() => None,
-            root => (tree.nodes[root.halves as usize + side].size == 0.0).then(|| tree.nodes[root.halves as usize + 1 - side]),
+            root => (tree.nodes[root.halves as usize + side].size == 0.0)
+                .then(|| tree.nodes[root.halves as usize + 1 - side]),
         };
-        while let (false, Some(lower), Some(upper)) = (self.is_empty(), inner(&self, 0), inner(&self, 1)) {
+        while let (false, Some(lower), Some(upper)) =
+            (self.is_empty(), inner(&self, 0), inner(&self, 1))
+        {
             (self.roots, self.reach) = ([lower, upper], 0.5 * self.reach);
         }
         if self.is_empty() { Self::empty(0.0) } else { self }
@@ -106,7 +111,8 @@ impl Tree {
 
     /// The leaves that have mass, ascending.
     pub(super) fn pieces(&self) -> Vec<Piece> {
-        let mut open: Vec<(&Node, [f64; 2])> = self.roots.iter().zip(self.root_ends()).rev().collect();
+        let mut open: Vec<(&Node, [f64; 2])> =
+            self.roots.iter().zip(self.root_ends()).rev().collect();
         let mut pieces = Vec::with_capacity(self.nodes.len() / 2);
         while let Some((node, ends)) = open.pop() {
             if !node.is_polynomial() {
@@ -145,7 +151,8 @@ impl Tree {
     pub(super) fn halves_of(&mut self, index: u32) -> [u32; 2] {
         let node = &self.nodes[index as usize];
         if node.halves == 0 && node.size > 0.0 {
-            let pair = [0, 1].map(|side| Node { leaf: node.leaf, ..Node::leaf(half(&node.moments, side)) });
+            let pair = [0, 1]
+                .map(|side| Node { leaf: node.leaf, ..Node::leaf(half(&node.moments, side)) });
             self.nodes[index as usize].halves = self.nodes.len() as u32;
             self.nodes.extend(pair);
         }

@@ -63,7 +63,6 @@ impl Discrete {
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
-        
         let profile =
             Self { support: parts.pool.support(), parts, step, tiers: Default::default() };
         profile.tier(0)?;
@@ -73,8 +72,6 @@ impl Discrete {
     fn total(&self, point: i64) -> f64 {
         self.parts.origin + self.step * point as f64
     }
-
-    
 
     fn tier(&self, tier: usize) -> Result<&Tier> {
         self.tiers[tier].get(|| self.build(DEPTHS[tier]))

@@ -4,6 +4,7 @@ mod compound;
 mod discrete;
 mod discretise;
 mod enumerate;
+mod further;
 mod graded;
 mod mixture;
 mod revealing;
@@ -23,6 +24,7 @@ use riskshare_numerics::sum;
 
 use self::discrete::Discrete;
 use self::discretise::Placed;
+use self::further::Further;
 use self::graded::Graded;
 use self::mixture::GammaMixture;
 pub(crate) use self::revealing::gives_away;
@@ -69,11 +71,15 @@ fn convolved(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
     if !parts.all().all(is_plain) {
         return graded();
     }
-    let smooth = || Smooth::new(&parts).and_then(Continuous::profile);
+    let own = parts.clone();
+    let smooth = move || Smooth::new(&own).and_then(Continuous::profile);
     if parts.suit_a_lattice() {
         smooth().or_else(|_| graded())
     } else {
-        graded().or_else(|error| smooth().map_err(|_| error))
+        match graded() {
+            Ok(near) => Ok(Arc::new(Further::new(near, smooth))),
+            Err(error) => smooth().map_err(|_| error),
+        }
     }
 }
 
@@ -187,7 +193,12 @@ impl Parts {
 
     /// The standard deviation of the total.
     fn spread(&self) -> f64 {
-        *self.spread.get_or_init(|| self.all().map(|part| part.multiple.powi(2) * self.loss(part).variance()).sum::<f64>().sqrt())
+        *self.spread.get_or_init(|| {
+            self.all()
+                .map(|part| part.multiple.powi(2) * self.loss(part).variance())
+                .sum::<f64>()
+                .sqrt()
+        })
     }
 
     /// Whether one step can serve all the densities: they have no kink at an upper end, are of
@@ -195,7 +206,8 @@ impl Parts {
     fn suit_a_lattice(&self) -> bool {
         let varying = || self.all().filter(|part| !is_discrete(self.loss(part)));
         let widths = varying().map(|part| narrowest(self.loss(part)) * part.multiple.abs());
-        let [least, most] = widths.fold([f64::INFINITY, 0.0], |[least, most], width| [width.min(least), width.max(most)]);
+        let [least, most] = widths
+            .fold([f64::INFINITY, 0.0], |[least, most], width| [width.min(least), width.max(most)]);
         let is_light = self.pool.domain().iter().all(|end| *end != 0.0);
         let count = varying().count();
         varying().all(|part| self.loss(part).innermost().support()[1].is_infinite())

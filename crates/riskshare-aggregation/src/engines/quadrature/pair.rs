@@ -33,7 +33,9 @@ impl Pair {
     pub(crate) fn laws(pool: &Factors) -> Option<[Arc<dyn Law>; 2]> {
         let ([first, second], None) = (pool.losses(), pool.loadings()) else { return None };
         let laws = [first.law()?.clone(), second.law()?.clone()];
-        laws.iter().all(|law| law.values() == Values::Continuous && !is_tabulated(&**law)).then_some(laws)
+        laws.iter()
+            .all(|law| law.values() == Values::Continuous && !is_tabulated(&**law))
+            .then_some(laws)
     }
 
     pub(crate) fn profile(
@@ -92,7 +94,8 @@ impl Pair {
         };
         // The other member's loss is a difference, which cancels only if it can come near its body.
         let room = self.spreads[1 - own].max(total - top - self.landmarks[1 - own][1]);
-        let room = room.min(other.support()[1] - self.landmarks[1 - own][1]).max(self.spreads[1 - own]);
+        let room =
+            room.min(other.support()[1] - self.landmarks[1 - own][1]).max(self.spreads[1 - own]);
         let logit = |x: f64| law.cdf(x).logit();
         let (bottom, top) = (logit(total - other.support()[1]), logit(top).min(1e300));
         if !(bottom < top) {

@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{Cumulant, Law, Result};
+use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::piecewise::{Grade, atoms::SAME_PLACE};
 use riskshare_numerics::{Probability, magnitude, sum};
 
@@ -34,7 +35,8 @@ const AIM: f64 = 3e-8;
 const WORST: f64 = 1e-3;
 /// For an answer within each relative gap, the cost in microseconds of the last grade that is
 /// followed by another.
-const PATIENCE: [(f64, usize); 3] = [(4e-7, 600_000), (1e-5, 1_800_000), (f64::INFINITY, 5_000_000)];
+const PATIENCE: [(f64, usize); 3] =
+    [(4e-7, 600_000), (1e-5, 1_800_000), (f64::INFINITY, 5_000_000)];
 
 pub(super) struct Graded {
     parts: Arc<Parts>,
@@ -70,6 +72,8 @@ fn aim_at(level: Probability) -> f64 {
 struct Mean {
     average: Average,
     size: f64,
+    /// The part of its error that a finer grade would mend.
+    rough: f64,
     members: Vec<f64>,
     covariances: Vec<f64>,
 }
@@ -77,7 +81,9 @@ struct Mean {
 impl Graded {
     pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
         let alone = match (&parts.single[..], parts.poisson.is_empty()) {
-            ([part], true) if part.multiple > 0.0 => parts.loss(part).law().map(|law| (law.clone(), part.multiple)),
+            ([part], true) if part.multiple > 0.0 => {
+                parts.loss(part).law().map(|law| (law.clone(), part.multiple))
+            }
             _ => None,
         };
         let profile = Self {
@@ -121,11 +127,19 @@ impl Graded {
 
     /// What `ask` finds at the first grade whose `gap` to the one before is at most 1, and at that
     /// one; or else at the last two that could be had, if both found something.
-    fn climb<T>(&self, ask: impl Fn(&Rung) -> Result<Option<T>>, gap: impl Fn(&T, &T) -> f64) -> Result<Option<[T; 2]>> {
+    fn climb<T>(
+        &self,
+        ask: impl Fn(&Rung) -> Result<Option<T>>,
+        gap: impl Fn(&T, &T) -> f64,
+    ) -> Result<Option<[T; 2]>> {
         let (mut coarse, mut fine) = (ask(self.rung(0)?)?, ask(self.rung(1)?)?);
         for index in 2..Grade::COUNT {
-            let gap = fine.as_ref().zip(coarse.as_ref()).map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
-            let patience = PATIENCE.iter().find(|step| !(gap * AIM > step.0)).map_or(0, |step| step.1);
+            let gap = fine
+                .as_ref()
+                .zip(coarse.as_ref())
+                .map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
+            let patience =
+                PATIENCE.iter().find(|step| !(gap * AIM > step.0)).map_or(0, |step| step.1);
             if gap <= 1.0 || self.rung(index - 1)?.cost > patience {
                 break;
             }
@@ -140,20 +154,37 @@ impl Graded {
         let tail = level.nearer_tail().value();
         let ask = |rung: &Rung| {
             let (span, at) = rung.law.quantile(level);
-            let is_end = span.is_atom() && self.support.iter().any(|&end| (self.place(end) - at).abs() <= self.blur(end));
+            let is_end = span.is_atom()
+                && self.support.iter().any(|&end| (self.place(end) - at).abs() <= self.blur(end));
             // A polynomial misplaces its detail within its cell.
-            let doubt = span.piece.width() * (0.01 * span.piece.detail() / span.piece.mass().abs()).min(1.0);
-            let doubt = if at.abs() < 4.0 * rung.grade.finest && !span.is_atom() { rung.grade.finest } else { doubt };
+            let doubt = span.piece.width()
+                * (0.01 * span.piece.detail() / span.piece.mass().abs()).min(1.0);
+            let doubt = if at.abs() < 4.0 * rung.grade.finest && !span.is_atom() {
+                rung.grade.finest
+            } else {
+                doubt
+            };
             Ok((is_end || tail > 0.01 * rung.trusted).then_some((at, doubt)))
         };
         let error = |fine: &(f64, f64), coarse: &(f64, f64)| (fine.0 - coarse.0).abs() + fine.1;
-        let size = |at: f64| at.abs().max(if self.place(self.support[0]) < 0.0 { self.plan.extent.narrowest } else { f64::MIN_POSITIVE });
-        let found = self.climb(ask, |fine, coarse| error(fine, coarse) / size(fine.0) / aim_at(level))?;
+        let size = |at: f64| {
+            at.abs().max(if self.place(self.support[0]) < 0.0 {
+                self.plan.extent.narrowest
+            } else {
+                f64::MIN_POSITIVE
+            })
+        };
+        let found =
+            self.climb(ask, |fine, coarse| error(fine, coarse) / size(fine.0) / aim_at(level))?;
         if let Some([fine, coarse]) = found {
             let (at, error) = (fine.0, error(&fine, &coarse));
             // On a lattice, each point stands for the density within half a step of it.
             let point = |at: f64| (at - 0.5).ceil();
-            return Ok(if self.is_lattice() { (point(at), point(at + error) - point(at - error)) } else { (at, error) });
+            return Ok(if self.is_lattice() {
+                (point(at), point(at + error) - point(at - error))
+            } else {
+                (at, error)
+            });
         }
         // Beyond every grade, an end will do if nothing is left before it.
         let side = usize::from(level.is_above_half());
@@ -162,17 +193,36 @@ impl Graded {
         if gap <= 1e-6 * self.plan.extent.narrowest { Ok((end, gap)) } else { Err(truncated(side)) }
     }
 
+    /// The weights of a kernel, which for a tail mean steps at the place `cut`.
+    fn weigh(&self, rung: &Rung, kernel: Kernel, cut: f64) -> Result<Weights> {
+        let top = self.place(self.support[1]);
+        let mut weights = Weights::new(
+            &rung.law,
+            kernel,
+            cut,
+            !cut.is_nan(),
+            rung.edges(self.is_heavy && top.is_infinite()),
+        )?;
+        if top.is_finite() && !matches!(kernel, Kernel::Weight(_)) {
+            weights.gather(top, 8.0 * rung.grade.narrowest.max(1e-10) * top.abs());
+        }
+        Ok(weights)
+    }
+
     fn weights(&self, rung: &Rung, change: Change) -> Result<(Weights, f64)> {
-        let edges = rung.edges(self.is_heavy && self.support[1].is_infinite());
         match change {
             Change::Distortion(distortion) => {
                 let cut = change.tail().map_or(f64::NAN, |(_, level)| rung.law.quantile(level).1);
-                Ok((Weights::new(&rung.law, Kernel::Distortion(distortion), cut, change.tail().is_some(), edges)?, 0.0))
+                Ok((self.weigh(rung, Kernel::Distortion(distortion), cut)?, 0.0))
             }
             Change::Weight(family, level) => {
-                let weight = Relative::new(family, level, self.total(rung.law.quantile(Probability::HALF).1));
+                let weight = Relative::new(
+                    family,
+                    level,
+                    self.total(rung.law.quantile(Probability::HALF).1),
+                );
                 let ln_weight = |at: f64, cdf| weight.ln_weight(self.total(at), || cdf);
-                Ok((Weights::new(&rung.law, Kernel::Weight(&ln_weight), f64::NAN, false, edges)?, weight.offset()))
+                Ok((self.weigh(rung, Kernel::Weight(&ln_weight), f64::NAN)?, weight.offset()))
             }
         }
     }
@@ -180,16 +230,33 @@ impl Graded {
     /// The total's mean under `weights` whose sum is `whole`, and the `members`' if there are any.
     fn mean(&self, rung: &Rung, weights: &Weights, whole: f64, members: usize) -> Result<Mean> {
         let (unit, origin) = (self.plan.unit, whole * self.parts.origin);
-        let average = Average { mean: origin + unit * weights.mean, ln_weight: weights.ln_weight, error: unit * weights.error };
-        let mut mean = Mean { average, size: origin.abs() + unit * weights.size, members: vec![average.mean; members.min(1)], covariances: Vec::new() };
+        let average = Average {
+            mean: origin + unit * weights.mean,
+            ln_weight: weights.ln_weight,
+            error: unit * weights.error,
+        };
+        let mut mean = Mean {
+            average,
+            rough: average.error,
+            size: origin.abs() + unit * weights.size,
+            members: vec![average.mean; members.min(1)],
+            covariances: Vec::new(),
+        };
         if self.is_lattice() && rung.is_crowded() {
             // Sheppard's correction, for taking a lattice as a density.
             mean.average.error += unit * unit / self.parts.spread();
         }
         if members > 1 {
             let error;
-            (mean.members, error) = rung.means(&self.parts, &self.plan, &Reading::of_weights(&rung.law, weights, whole))?;
-            
+            (mean.members, error) = rung.means(
+                &self.parts,
+                &self.plan,
+                &Reading::of_weights(&rung.law, weights, whole - weights.on_top),
+            )?;
+            if weights.on_top != 0.0 {
+                add_multiple(&mut mean.members, weights.on_top, &self.parts.at_end(1));
+            }
+
             mean.average.error += error;
         }
         Ok(mean)
@@ -197,24 +264,36 @@ impl Graded {
 
     /// The finer of two means that agree, with their gap in its error. One that is clearly on one
     /// side of `near` needs no more.
-    fn settle(&self, near: f64, ask: impl Fn(&Rung) -> Result<Option<Mean>>) -> Result<Option<Mean>> {
+    fn settle(
+        &self,
+        near: f64,
+        ask: impl Fn(&Rung) -> Result<Option<Mean>>,
+    ) -> Result<Option<Mean>> {
         // A solver stops at the first grade that suits the total, and the members may need more.
         let solved = Cell::new(None);
         let is_clear = |fine: &Mean, coarse: &Mean| {
             let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
-            (mean - near).abs() > 100.0 * (change.abs() + fine.average.error) || (change.abs() > WORST * fine.size && change * (coarse.average.mean - near) > 0.0)
+            (mean - near).abs() > 100.0 * (change.abs() + fine.average.error)
+                || (change.abs() > WORST * fine.size && change * (coarse.average.mean - near) > 0.0)
         };
         let gap = |fine: &Mean, coarse: &Mean| {
-            let of_total = (fine.average.mean - coarse.average.mean).abs() / fine.size.max(f64::MIN_POSITIVE) / AIM;
+            let of_total = (fine.average.mean - coarse.average.mean).abs().max(fine.rough)
+                / fine.size.max(f64::MIN_POSITIVE)
+                / AIM;
             solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
-            if is_clear(fine, coarse) { 0.0 } else { of_total.max(own_gap(&fine.members, &coarse.members) / AIM) }
+            if is_clear(fine, coarse) {
+                0.0
+            } else {
+                of_total.max(own_gap(&fine.members, &coarse.members) / AIM)
+            }
         };
         let Some([mut fine, coarse]) = self.climb(ask, gap)? else { return Ok(None) };
         let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
         if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
             return Err(truncated(usize::from(!(change < 0.0))));
         }
-        let excess = if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
+        let excess =
+            if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
         let gap = largest_gap(&fine.members, &coarse.members).max(change.abs()).max(excess.abs());
         fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
         Ok(Some(fine))
@@ -250,11 +329,18 @@ impl Profile for Graded {
             atom => rung.law.cdf(atom.map_or(at, |k| rung.law.atoms[k].at)),
         };
         let ask = |rung: &Rung| {
-            let is_resolved = at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
-            Ok(Some(level(rung)).filter(|level| is_resolved && level.nearer_tail().value() > 0.01 * rung.trusted))
+            let is_resolved =
+                at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
+            Ok(Some(level(rung))
+                .filter(|level| is_resolved && level.nearer_tail().value() > 0.01 * rung.trusted))
         };
-        let gap = |fine: &Probability, coarse: &Probability| (fine.logit() - coarse.logit()).abs() / aim_at(*fine);
-        if at <= blur && self.place(self.support[0]) == 0.0 && self.rung(1)?.law.atom_at(0.0, 0.0).is_none() {
+        let gap = |fine: &Probability, coarse: &Probability| {
+            (fine.logit() - coarse.logit()).abs() / aim_at(*fine)
+        };
+        if at <= blur
+            && self.place(self.support[0]) == 0.0
+            && self.rung(1)?.law.atom_at(0.0, 0.0).is_none()
+        {
             return Ok(Probability::ZERO);
         }
         if let Some([fine, _]) = self.climb(ask, gap)? {
@@ -268,7 +354,9 @@ impl Profile for Graded {
 
     fn quantile(&self, level: Probability) -> Result<f64> {
         match &self.alone {
-            _ if level.nearer_tail() == Probability::ZERO => Ok(self.support[usize::from(level.is_above_half())]),
+            _ if level.nearer_tail() == Probability::ZERO => {
+                Ok(self.support[usize::from(level.is_above_half())])
+            }
             Some((law, multiple)) => Ok(multiple * law.quantile(level)),
             None => Ok(self.total(self.find(level)?.0)),
         }
@@ -279,7 +367,9 @@ impl Profile for Graded {
             *only = total;
             return Ok(0.0);
         }
-        if let Some(side) = (0..2).find(|&side| (total - self.support[side]).abs() <= self.slack(total)) {
+        if let Some(side) =
+            (0..2).find(|&side| (total - self.support[side]).abs() <= self.slack(total))
+        {
             means.copy_from_slice(&self.parts.at_end(side));
             return Ok(0.0);
         }
@@ -298,11 +388,15 @@ impl Profile for Graded {
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
         if let Some(side) = self.end_of(change)? {
-            wanted.means.into_iter().for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
+            wanted
+                .means
+                .into_iter()
+                .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
             return Ok(Average::exactly(self.support[side]));
         }
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
-        let tail = change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
+        let tail =
+            change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
         let ask = |rung: &Rung| {
             if tail.is_some_and(|tail| tail.1 < rung.trusted) {
                 return Ok(None);
@@ -311,22 +405,27 @@ impl Profile for Graded {
             weights.ln_weight += offset;
             let mut mean = self.mean(rung, &weights, 1.0, members)?;
             if wanted.covariances.is_some() {
-                mean.covariances = self.mean(rung, &weights.times_deviation(self.plan.unit), 0.0, members)?.members;
+                mean.covariances = self
+                    .mean(rung, &weights.times_deviation(self.plan.unit), 0.0, members)?
+                    .members;
             }
             Ok(Some(mean))
         };
-        let mean = self.settle(wanted.near, ask)?.ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
+        let mean =
+            self.settle(wanted.near, ask)?.ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
         wanted.means.into_iter().for_each(|means| means.copy_from_slice(&mean.members));
-        wanted.covariances.into_iter().for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
+        wanted
+            .covariances
+            .into_iter()
+            .for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
         Ok(mean.average)
     }
 
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         let (Change::Distortion(distortion), count) = (change, members.len()) else { return None };
         let ask = |rung: &Rung| {
-            let edges = rung.edges(self.is_heavy && self.support[1].is_infinite());
-            let weights = Weights::new(&rung.law, Kernel::Rate(distortion), f64::NAN, false, edges)?;
-            self.mean(rung, &weights, 0.0, count).map(Some)
+            self.mean(rung, &self.weigh(rung, Kernel::Rate(distortion), f64::NAN)?, 0.0, count)
+                .map(Some)
         };
         Some(self.settle(f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
             members.copy_from_slice(&mean.members);
@@ -338,16 +437,32 @@ impl Profile for Graded {
         true
     }
 
-    fn expectation(&self, jump: f64, f: &dyn Fn(f64, Probability) -> (f64, f64)) -> Option<Result<(f64, f64)>> {
+    fn expectation(
+        &self,
+        jump: f64,
+        f: &dyn Fn(f64, Probability) -> (f64, f64),
+    ) -> Option<Result<(f64, f64)>> {
         let ask = |rung: &Rung| {
             let ln_weight = |at: f64, cdf| f(self.total(at), cdf).0;
-            let weights = Weights::new(&rung.law, Kernel::Weight(&ln_weight), self.place(jump), false, [None; 2])?;
-            let terms = weights.points().map(|point| point.mass * f(self.total(point.at), rung.law.cdf(point.at)).1);
+            let weights = Weights::new(
+                &rung.law,
+                Kernel::Weight(&ln_weight),
+                self.place(jump),
+                false,
+                [None; 2],
+            )?;
+            let terms = weights
+                .points()
+                .map(|point| point.mass * f(self.total(point.at), rung.law.cdf(point.at)).1);
             Ok(Some(terms.fold([0.0; 2], |[mean, size], term| [mean + term, size + term.abs()])))
         };
-        let gap = |fine: &[f64; 2], coarse: &[f64; 2]| (fine[0] - coarse[0]).abs() / fine[1].max(f64::MIN_POSITIVE) / AIM;
+        let gap = |fine: &[f64; 2], coarse: &[f64; 2]| {
+            (fine[0] - coarse[0]).abs() / fine[1].max(f64::MIN_POSITIVE) / AIM
+        };
         Some(self.climb(ask, gap).and_then(|found| match found {
-            Some([fine, coarse]) if gap(&fine, &coarse) * AIM <= WORST => Ok((fine[0], (fine[0] - coarse[0]).abs())),
+            Some([fine, coarse]) if gap(&fine, &coarse) * AIM <= WORST => {
+                Ok((fine[0], (fine[0] - coarse[0]).abs()))
+            }
             _ => Err(truncated(1)),
         }))
     }
@@ -358,14 +473,26 @@ impl Profile for Graded {
             return Ok(None);
         }
         let ask = |rung: &Rung| {
-            let density = rung.law.cell_at(at).map(|k| &rung.law.cells[k]).map(|cell| cell.height(at) / cell.width());
-            Ok(density.filter(|&density| density > 0.0).map(|density| (density / self.plan.unit).ln()))
+            let density = rung
+                .law
+                .cell_at(at)
+                .map(|k| &rung.law.cells[k])
+                .map(|cell| cell.height(at) / cell.width());
+            Ok(density
+                .filter(|&density| density > 0.0)
+                .map(|density| (density / self.plan.unit).ln()))
         };
-        Ok(self.climb(ask, |fine, coarse| 0.01 * (fine - coarse).abs() / AIM)?.map(|found| found[0]))
+        Ok(self
+            .climb(ask, |fine, coarse| 0.01 * (fine - coarse).abs() / AIM)?
+            .map(|found| found[0]))
     }
 
     fn slack(&self, total: f64) -> f64 {
-        if total.is_finite() { 0.5 * SAME_PLACE * (total.abs() + self.parts.origin.abs()) } else { 0.0 }
+        if total.is_finite() {
+            0.5 * SAME_PLACE * (total.abs() + self.parts.origin.abs())
+        } else {
+            0.0
+        }
     }
 
     fn least_positive(&self) -> f64 {
@@ -378,7 +505,12 @@ impl Profile for Graded {
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
-        if self.alone.is_some() || self.support.contains(&quantile) || self.rung(1).is_ok_and(|rung| rung.law.atom_at(self.place(quantile), self.blur(quantile)).is_some()) {
+        if self.alone.is_some()
+            || self.support.contains(&quantile)
+            || self.rung(1).is_ok_and(|rung| {
+                rung.law.atom_at(self.place(quantile), self.blur(quantile)).is_some()
+            })
+        {
             return 0.0;
         }
         let found = self.cdf(quantile).and_then(|level| self.find(level));

@@ -30,11 +30,17 @@ impl Graded {
         match (atom.filter(|_| order == Order::Value), cell) {
             (Some(k), _) => {
                 // On a lattice, atoms that were let into the density lie here too.
-                let step = self.step.filter(|_| self.is_discrete).map_or(0.0, |step| step / self.plan.unit);
-                let share = |cell: &riskshare_numerics::piecewise::Piece| cell.height(at) * step / cell.width();
+                let step = self
+                    .step
+                    .filter(|_| self.is_discrete)
+                    .map_or(0.0, |step| step / self.plan.unit);
+                let share = |cell: &riskshare_numerics::piecewise::Piece| {
+                    cell.height(at) * step / cell.width()
+                };
                 let mass = law.atoms[k].mass + cell.map_or(0.0, |cell| share(&law.cells[cell]));
                 reading.add_atom(k, mass.recip());
-                cell.into_iter().for_each(|cell| reading.add_cell(law, cell, |cell| share(cell) / mass));
+                cell.into_iter()
+                    .for_each(|cell| reading.add_cell(law, cell, |cell| share(cell) / mass));
                 is_clear(mass).then_some((reading, 0.0))
             }
             (None, Some(k)) => {
@@ -42,7 +48,9 @@ impl Graded {
                 let (height, slope) = (cell.height(at), cell.slope(at));
                 reading.add_cell(law, k, |own| match order {
                     Order::Value => own.height(at) / height,
-                    Order::Slope => (own.slope(at) - own.height(at) * slope / height) / height / self.plan.unit,
+                    Order::Slope => {
+                        (own.slope(at) - own.height(at) * slope / height) / height / self.plan.unit
+                    }
                 });
                 let is_resolved = !law.flat[k] && at.abs() > 4.0 * rung.grade.finest;
                 (is_resolved && is_clear(height)).then(|| (reading, 0.1 * cell.detail() / height))
@@ -50,7 +58,8 @@ impl Graded {
             (None, None) => {
                 // In a true gap κ is linear. Where the law fades below the floor, it is not known.
                 let next = law.count_to(if is_top { at.next_down() } else { at });
-                let sides: [&Span; 2] = [law.spans.get(next.checked_sub(1)?)?, law.spans.get(next)?];
+                let sides: [&Span; 2] =
+                    [law.spans.get(next.checked_sub(1)?)?, law.spans.get(next)?];
                 let ends = [sides[0].piece.ends[1], sides[1].piece.ends[0]];
                 let mut error = 0f64;
                 for (side, span) in sides.into_iter().enumerate() {
@@ -68,15 +77,30 @@ impl Graded {
                         // The density may vanish at its end, so κ there is carried on from two means.
                         let cell = &law.cells[span.home];
                         let (mass, centre) = (cell.mass(), cell.first_moment() / cell.mass());
-                        let about = |own: &riskshare_numerics::piecewise::Piece| own.first_moment() - centre * own.mass();
-                        let spread = cell.points().iter().map(|point| point.mass * (point.at - centre).powi(2)).sum::<f64>();
+                        let about = |own: &riskshare_numerics::piecewise::Piece| {
+                            own.first_moment() - centre * own.mass()
+                        };
+                        let spread = cell
+                            .points()
+                            .iter()
+                            .map(|point| point.mass * (point.at - centre).powi(2))
+                            .sum::<f64>();
                         let is_narrow = cell.width() < 1e-7 * end.abs();
                         let reach = if is_narrow { 0.0 } else { (end - centre) / spread };
                         let height = cell.height(end);
                         reading.add_cell(law, span.home, |own| {
-                            weight * if !is_narrow && height > 1e-3 * mass { own.height(end) / height } else { own.mass() / mass + reach * about(own) }
+                            weight
+                                * if !is_narrow && height > 1e-3 * mass {
+                                    own.height(end) / height
+                                } else {
+                                    own.mass() / mass + reach * about(own)
+                                }
                         });
-                        error = error.max(if height > 1e-3 * mass || is_narrow { 0.0 } else { 0.01 * cell.width() / end.abs().max(width) });
+                        error = error.max(if height > 1e-3 * mass || is_narrow {
+                            0.0
+                        } else {
+                            0.01 * cell.width() / end.abs().max(width)
+                        });
                     }
                 }
                 Some((reading, error))
@@ -90,7 +114,13 @@ impl Graded {
         if self.is_discrete && self.rung(1)?.is_crowded() {
             roughness = revealing::roughness(&self.parts, self.step, total);
             if !(roughness < AIM) {
-                let exact = revealing::exactly(&self.parts, self.plan.unit, total, order == Order::Slope, out);
+                let exact = revealing::exactly(
+                    &self.parts,
+                    self.plan.unit,
+                    total,
+                    order == Order::Slope,
+                    out,
+                );
                 if exact.is_some() {
                     return Ok(1e-12 * magnitude(out));
                 }
@@ -105,7 +135,11 @@ impl Graded {
         let ask = |rung: &Rung| {
             let Some((reading, doubt)) = self.reading(rung, total, order) else { return Ok(None) };
             let (means, error) = rung.means(&self.parts, &self.plan, &reading)?;
-            let share = if self.plan.is_crowd() { means.iter().fold(0f64, |most, mean| most.max(mean.abs())) } else { magnitude(&means) };
+            let share = if self.plan.is_crowd() {
+                means.iter().fold(0f64, |most, mean| most.max(mean.abs()))
+            } else {
+                magnitude(&means)
+            };
             Ok(Some((means, error + doubt * share)))
         };
         let gap = |fine: &(Vec<f64>, f64), coarse: &(Vec<f64>, f64)| {
@@ -115,7 +149,10 @@ impl Graded {
             let cdf = self.rung(1)?.law.cdf(self.place(total));
             return Err(match cdf.nearer_tail().value() {
                 ..1e-15 => truncated(usize::from(cdf.is_above_half())),
-                _ => Error::Inaccurate(format!("the probability of the totals near {} underflows", show(total))),
+                _ => Error::Inaccurate(format!(
+                    "the probability of the totals near {} underflows",
+                    show(total)
+                )),
             });
         };
         out.copy_from_slice(&fine.0);

@@ -22,7 +22,10 @@ impl Numerator {
                 None => law.cell_at(atom.at).into_iter().for_each(|k| cells[k].add_atoms(&[*atom])),
             }
         }
-        Self { cells: cells.iter().map(|cell| cell.moments.map(|moment| factor * moment)).collect(), atoms: kept }
+        Self {
+            cells: cells.iter().map(|cell| cell.moments.map(|moment| factor * moment)).collect(),
+            atoms: kept,
+        }
     }
 }
 
@@ -38,7 +41,8 @@ pub(super) struct Reading {
 
 impl Reading {
     pub(super) fn of_weights(law: &Spans, weights: &Weights, whole: f64) -> Self {
-        let mut cells: Vec<(usize, Piece)> = law.cells.iter().map(|cell| Piece::empty(cell.ends)).enumerate().collect();
+        let mut cells: Vec<(usize, Piece)> =
+            law.cells.iter().map(|cell| Piece::empty(cell.ends)).enumerate().collect();
         let (mut atoms, mut fine) = (vec![0.0; law.atoms.len()], Vec::new());
         for part in &weights.parts {
             if part.piece.width() == 0.0 {
@@ -50,7 +54,10 @@ impl Reading {
             }
         }
         cells.retain(|cell| cell.1.moments != [0.0; ORDER]);
-        cells.iter_mut().filter(|cell| law.flat[cell.0]).for_each(|cell| cell.1.moments[1..].fill(0.0));
+        cells
+            .iter_mut()
+            .filter(|cell| law.flat[cell.0])
+            .for_each(|cell| cell.1.moments[1..].fill(0.0));
         Self { cells, fine, atoms, whole }
     }
 
@@ -67,19 +74,24 @@ impl Reading {
     pub(super) fn add_cell(&mut self, law: &Spans, k: usize, read: impl Fn(&Piece) -> f64) {
         let ends = law.cells[k].ends;
         let unit = |p: usize| Piece { ends, moments: std::array::from_fn(|q| f64::from(p == q)) };
-        let kernel = Piece { ends, moments: std::array::from_fn(|p| read(&unit(p)) / (2 * p + 1) as f64) };
+        let kernel =
+            Piece { ends, moments: std::array::from_fn(|p| read(&unit(p)) / (2 * p + 1) as f64) };
         self.cells.push((k, kernel));
         self.fine.push(kernel);
     }
 
     pub(super) fn of(&self, numerator: &Numerator) -> f64 {
-        let on_cells = self.cells.iter().map(|(k, weight)| weight.against(&Piece { moments: numerator.cells[*k], ..*weight }));
+        let on_cells = self
+            .cells
+            .iter()
+            .map(|(k, weight)| weight.against(&Piece { moments: numerator.cells[*k], ..*weight }));
         on_cells.chain(numerator.atoms.iter().map(|&(k, mass)| mass * self.atoms[k as usize])).sum()
     }
 
     /// What it reads of the law moved by `shift`.
     pub(super) fn of_moved(&self, law: &Spans, shift: f64) -> f64 {
-        let mut cells: Vec<Piece> = self.cells.iter().map(|cell| Piece::empty(cell.1.ends)).collect();
+        let mut cells: Vec<Piece> =
+            self.cells.iter().map(|cell| Piece::empty(cell.1.ends)).collect();
         project(&law.cells, 1.0, shift, &mut cells);
         let weight = |at: f64| match atoms::find(&law.atoms, at) {
             Some(k) => self.atoms[k],

@@ -1,7 +1,7 @@
 //! The law of a total as ascending atoms and pieces, with the probability on each side of them.
 
 use riskshare_distributions::reaches;
-use riskshare_inversion::Inverse;
+
 use riskshare_measures::Point;
 use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, atoms};
 use riskshare_numerics::sort::first_not;
@@ -28,7 +28,9 @@ impl Span {
         let mut span = Self { piece, home, tails, grid: None };
         let size = piece.moments.iter().fold(0f64, |size, moment| size.max(moment.abs()));
         if !span.is_atom() && size > 1e-5 * tails[0].min(tails[1]) {
-            span.grid = Some(Box::new(piece.points().map(|point| Point::new(span.cdf(point.at).complement()))));
+            span.grid = Some(Box::new(
+                piece.points().map(|point| Point::new(span.cdf(point.at).complement())),
+            ));
         }
         span
     }
@@ -52,7 +54,10 @@ impl Span {
     pub(super) fn cut(&self, at: f64) -> [Self; 2] {
         let ([low, high], [before, after]) = (self.piece.ends, self.tails);
         let [lower, upper] = [[low, at], [at, high]].map(|ends| self.piece.on(ends));
-        [Self::new(lower, self.home, [before, after + upper.mass()]), Self::new(upper, self.home, [before + lower.mass(), after])]
+        [
+            Self::new(lower, self.home, [before, after + upper.mass()]),
+            Self::new(upper, self.home, [before + lower.mass(), after]),
+        ]
     }
 }
 
@@ -67,7 +72,8 @@ pub(super) struct Spans {
 impl Spans {
     /// From a measure of mass 1.
     pub(super) fn new(law: &Piecewise) -> Self {
-        let (atoms, negative): (Vec<Atom>, Vec<Atom>) = law.atoms().iter().partition(|atom| atom.mass > 0.0);
+        let (atoms, negative): (Vec<Atom>, Vec<Atom>) =
+            law.atoms().iter().partition(|atom| atom.mass > 0.0);
         let mut spans = Self { atoms, cells: law.pieces(), flat: Vec::new(), spans: Vec::new() };
         for atom in negative {
             spans.cell_at(atom.at).into_iter().for_each(|k| spans.cells[k].add_atoms(&[atom]));
@@ -91,7 +97,8 @@ impl Spans {
             parts.push((cell.on([from, cell.ends[1]]), k));
         }
         parts.extend(atoms.map(as_piece));
-        let (through, after) = running_sums(&parts.iter().map(|part| part.0.mass()).collect::<Vec<_>>());
+        let (through, after) =
+            running_sums(&parts.iter().map(|part| part.0.mass()).collect::<Vec<_>>());
         let before = [0.0].into_iter().chain(through);
         let span = |((piece, home), (before, after))| Span::new(piece, home, [before, after]);
         spans.spans = parts.into_iter().zip(before.zip(after)).map(span).collect();
@@ -107,11 +114,13 @@ impl Spans {
         for (k, cell) in self.cells.iter_mut().enumerate() {
             let below = self.atoms.partition_point(|atom| atom.at <= cell.ends[0]);
             let within = self.atoms.partition_point(|atom| atom.at < cell.ends[1]);
-            let tail = (on_cells.0[k] + on_atoms.0[below]).min(on_cells.1[k + 1] + on_atoms.1[within]);
+            let tail =
+                (on_cells.0[k] + on_atoms.0[below]).min(on_cells.1[k + 1] + on_atoms.1[within]);
             let dip: f64 = cell.points().iter().map(|point| (-point.mass).max(0.0)).sum();
             self.flat.push(dip > 0.1 * tail);
             if dip > 0.1 * tail {
-                cell.moments = std::array::from_fn(|p| if p == 0 { cell.mass().max(0.0) } else { 0.0 });
+                cell.moments =
+                    std::array::from_fn(|p| if p == 0 { cell.mass().max(0.0) } else { 0.0 });
             }
         }
     }
@@ -124,7 +133,11 @@ impl Spans {
     /// The atom within `slack` of a place.
     pub(super) fn atom_at(&self, at: f64, slack: f64) -> Option<usize> {
         let next = self.atoms.partition_point(|atom| atom.at < at - slack);
-        self.atoms.get(next).filter(|atom| atom.at <= at + slack).map(|_| next).or_else(|| atoms::find(&self.atoms, at))
+        self.atoms
+            .get(next)
+            .filter(|atom| atom.at <= at + slack)
+            .map(|_| next)
+            .or_else(|| atoms::find(&self.atoms, at))
     }
 
     /// How many spans end at or before a place.
@@ -142,14 +155,18 @@ impl Spans {
 
     /// The span that holds a level, and the quantile.
     pub(super) fn quantile(&self, level: Probability) -> (&Span, f64) {
-        let short = |span: &Span| if span.is_atom() { !reaches(span.levels()[1], level) } else { span.levels()[1] < level };
+        let short = |span: &Span| {
+            if span.is_atom() {
+                !reaches(span.levels()[1], level)
+            } else {
+                span.levels()[1] < level
+            }
+        };
         let span = &self.spans[first_not(0..self.spans.len() - 1, |k| short(&self.spans[k]))];
-        let ([low, high], target) = (span.piece.ends, level.logit());
         if span.is_atom() || level <= span.levels()[0] {
-            return (span, low);
+            return (span, span.piece.ends[0]);
         }
-        let inverse = Inverse::rising().on(low, high).near(low.midpoint(high), 0.25 * (high - low)).within(4e-16 * (1.0 + target.abs()));
-        let crossing = inverse.cross(|at| span.cdf(at).logit(), target);
-        (span, crossing.map_or(high, |crossing| crossing.nearest(target).x))
+        let side = usize::from(level.is_above_half());
+        (span, span.piece.place_of(level.nearer_tail().value() - span.tails[side], side))
     }
 }

@@ -2,7 +2,7 @@
 
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Distorted, Point};
-use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece};
+use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, RULE};
 use riskshare_numerics::{Probability, sum};
 
 use super::spans::{Span, Spans};
@@ -60,7 +60,11 @@ impl Kernel<'_> {
             Self::Rate(distortion) => {
                 let rate = |level: Probability| {
                     let inside = level.nearer_tail() > Probability::ZERO;
-                    let [ln_size, sign] = if inside { distortion.rate(&Point::new(level.complement())) } else { [0.0; 2] };
+                    let [ln_size, sign] = if inside {
+                        distortion.rate(&Point::new(level.complement()))
+                    } else {
+                        [0.0; 2]
+                    };
                     sign * ln_size.exp()
                 };
                 rate(from) - rate(to)
@@ -80,31 +84,51 @@ impl Kernel<'_> {
     /// `is_linear` if the distortion is so across the span.
     fn on(self, span: &Span, is_linear: bool) -> Weighed {
         let (piece, levels) = (span.piece, span.levels());
-        let weighed = |shape, ln_scale, doubt| Weighed { piece, home: span.home, shape, ln_scale, doubt };
+        let weighed =
+            |shape, ln_scale, doubt| Weighed { piece, home: span.home, shape, ln_scale, doubt };
         if let Self::Weight(ln_weight) = self {
             if span.is_atom() {
                 return weighed(constant(1.0), ln_weight(piece.ends[0], levels[1]), 0.0);
             }
-            let (points, cdf) = (piece.points(), |k: usize| span.grid.as_ref().map_or(levels[1], |grid| grid[k].survival.complement()));
-            let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].at, cdf(k)));
+            let (points, cdf) = (RULE.on(piece.ends[0], piece.ends[1]), |k: usize| {
+                span.grid.as_ref().map_or(levels[1], |grid| grid[k].survival.complement())
+            });
+            let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].0, cdf(k)));
             let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-            let shape = Piece::through(piece.ends, &logs.map(|log| if top > f64::NEG_INFINITY { (log - top).exp() } else { 0.0 }));
-            return weighed(shape.moments, top, shape.detail() * shape.detail().sqrt().min(1.0) * piece.mass().abs());
+            let shape = Piece::through(
+                piece.ends,
+                &logs.map(|log| if top > f64::NEG_INFINITY { (log - top).exp() } else { 0.0 }),
+            );
+            return weighed(
+                shape.moments,
+                top,
+                shape.detail() * shape.detail().sqrt().min(1.0) * piece.mass().abs(),
+            );
         }
         let (whole, tail) = (self.between(levels), span.tails[0].min(span.tails[1]));
         if let Some(grid) = span.grid.as_ref().filter(|_| !is_linear) {
-            let shape = Piece::through(piece.ends, &grid.each_ref().map(|point| self.height(point)));
+            let shape =
+                Piece::through(piece.ends, &grid.each_ref().map(|point| self.height(point)));
             // The true mass is known, and shows how well the points follow the weight.
             let miss = whole - shape.against(&piece);
             if miss.abs() < 0.1 * whole.abs().max(shape.moments[1].abs() * piece.mass()) {
                 let mut moments = shape.moments;
-                moments[0] += if piece.mass() > 1e-3 * piece.detail() { miss / piece.mass() } else { 0.0 };
-                return weighed(moments, 0.0, (miss.abs() - 1e-13 * shape.mass().abs() * tail).max(0.0));
+                moments[0] +=
+                    if piece.mass() > 1e-3 * piece.detail() { miss / piece.mass() } else { 0.0 };
+                return weighed(
+                    moments,
+                    0.0,
+                    (miss.abs() - 1e-13 * shape.mass().abs() * tail).max(0.0),
+                );
             }
         }
         // The difference cancels if the mass is a tiny part of the tail.
         let is_slight = piece.mass().abs() <= 1e-7 * tail;
-        let height = if is_slight { self.height(&Point::new(levels[1].complement())) } else { whole / piece.mass() };
+        let height = if is_slight {
+            self.height(&Point::new(levels[1].complement()))
+        } else {
+            whole / piece.mass()
+        };
         let doubt = if span.grid.is_some() && !is_linear { whole.abs() } else { 0.0 };
         weighed(constant(if height.is_finite() { height } else { 0.0 }), 0.0, doubt)
     }
@@ -121,13 +145,32 @@ pub(super) struct Weights {
     pub(super) size: f64,
     pub(super) ln_weight: f64,
     pub(super) error: f64,
+    /// The weight that lies on the greatest total itself, beside that of the parts.
+    pub(super) on_top: f64,
 }
 
 impl Weights {
+    /// A distortion can put much weight nearer to the `top` than any cell resolves. If it has, what
+    /// lies within `gap` of the top is taken to lie on it.
+    pub(super) fn gather(&mut self, top: f64, gap: f64) {
+        let first = self.parts.partition_point(|part| part.piece.ends[0] < top - gap);
+        let near = &self.parts[first..];
+        if near.iter().all(|part| part.piece.width() > 0.0)
+            && near.iter().any(|part| part.doubt > 1e-9)
+        {
+            for part in self.parts.drain(first..) {
+                self.mean += top * part.mass() - part.moment();
+                self.on_top += part.mass();
+                self.error += (top - part.piece.ends[0]) * part.mass().abs();
+            }
+        }
+    }
+
     /// Points with their weighted masses.
     pub(super) fn points(&self) -> impl Iterator<Item = Atom> {
         let points = |part: &Weighed| -> Vec<Atom> {
-            let weighed = |point: Atom| Atom { mass: point.mass * part.weight().height(point.at), ..point };
+            let weighed =
+                |point: Atom| Atom { mass: point.mass * part.weight().height(point.at), ..point };
             match part.piece.width() {
                 0.0 => vec![Atom { at: part.piece.ends[0], mass: part.mass() }],
                 _ => part.piece.points().map(weighed).into(),
@@ -139,14 +182,23 @@ impl Weights {
     /// The weights times the distance from their mean, in units of money.
     pub(super) fn times_deviation(mut self, unit: f64) -> Self {
         for part in &mut self.parts {
-            let moved = Piece { ends: part.piece.ends.map(|end| unit * (end - self.mean)), moments: part.shape };
+            let moved = Piece {
+                ends: part.piece.ends.map(|end| unit * (end - self.mean)),
+                moments: part.shape,
+            };
             part.shape = moved.times_x().moments;
         }
         Self { mean: sum(self.parts.iter().map(Weighed::moment)), ..self }
     }
 
     /// The weight may jump at the place `cut`. It is constant on each side for a tail mean.
-    pub(super) fn new(law: &Spans, kernel: Kernel, cut: f64, is_tail: bool, edges: Edges) -> Result<Self> {
+    pub(super) fn new(
+        law: &Spans,
+        kernel: Kernel,
+        cut: f64,
+        is_tail: bool,
+        edges: Edges,
+    ) -> Result<Self> {
         let mut rough = Vec::with_capacity(law.spans.len());
         let split = law.spans.get(law.count_to(cut)).filter(|span| span.piece.ends[0] < cut);
         let halves = split.map(|span| span.cut(cut));
@@ -159,13 +211,17 @@ impl Weights {
         let first: Vec<Weighed> = rough.iter().map(|span| kernel.on(span, is_tail)).collect();
         let ln_size = |part: &Weighed| part.ln_scale + part.mass().abs().ln();
         let top = first.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
-        let reach: f64 = first.iter().map(|part| (ln_size(part) - top).exp() * part.piece.ends[1].abs()).sum();
+        let reach: f64 =
+            first.iter().map(|part| (ln_size(part) - top).exp() * part.piece.ends[1].abs()).sum();
 
         let (mut parts, mut budget) = (Vec::with_capacity(first.len()), 600);
         let is_weight = matches!(kernel, Kernel::Weight(_));
         // A weight's doubt is one of mass. A distortion's is only one of where that lies in the span.
-        let cost = |part: &Weighed| if is_weight { reach + part.piece.ends[1].abs() } else { part.piece.width() };
-        let is_rough = |part: &Weighed| part.doubt * cost(part) * (part.ln_scale - top).exp() > 1e-11 * reach;
+        let cost = |part: &Weighed| {
+            if is_weight { reach + part.piece.ends[1].abs() } else { part.piece.width() }
+        };
+        let is_rough =
+            |part: &Weighed| part.doubt * cost(part) * (part.ln_scale - top).exp() > 1e-11 * reach;
         for (span, part) in rough.into_iter().zip(first) {
             refine(span, part, kernel, &is_rough, &mut budget, &mut parts);
         }
@@ -174,24 +230,51 @@ impl Weights {
         parts.iter_mut().for_each(|part| part.scale((part.ln_scale - top).min(700.0).exp()));
 
         let mut whole = sum(parts.iter().map(Weighed::mass));
-        for (side, edge) in edges.into_iter().enumerate().filter(|&(side, _)| is_weight || side == 1) {
+        for (side, edge) in
+            edges.into_iter().enumerate().filter(|&(side, _)| is_weight || side == 1)
+        {
             whole += edge.and_then(|edge| continued(&mut parts, edge, side)).unwrap_or(0.0);
         }
         if is_weight {
             if !(top.is_finite() && whole > 0.0 && whole.is_finite()) {
-                return Err(Error::invalid("the weights", "are 0 on every total, or infinite or undefined on one"));
+                return Err(Error::invalid(
+                    "the weights",
+                    "are 0 on every total, or infinite or undefined on one",
+                ));
             }
             parts.iter_mut().for_each(|part| part.scale(whole.recip()));
         }
         let mean = sum(parts.iter().map(Weighed::moment));
         let size = parts.iter().map(|part| part.moment().abs()).sum::<f64>();
-        let cost = |part: &Weighed| if is_weight { size + part.piece.ends[1].abs() } else { 0.25 * part.piece.width() };
-        let error = parts.iter().map(|part| part.doubt * cost(part)).sum();
-        Ok(Self { parts, mean, size, ln_weight: if is_weight { top + whole.ln() } else { 0.0 }, error })
+        let cost = |part: &Weighed| {
+            if is_weight { size + part.piece.ends[1].abs() } else { 0.25 * part.piece.width() }
+        };
+        let mut error = parts.iter().map(|part| part.doubt * cost(part)).sum();
+        // Whole cells have exact masses, but the parts of one are only as good as its polynomial.
+        if let Some(split) = split {
+            let beside = parts.iter().filter(|part| part.piece.ends.contains(&cut));
+            let weight = beside.fold(0f64, |most, part| most.max(part.shape[0].abs()));
+            error += 0.3 * weight * law.cells[split.home].detail() * cut.abs();
+        }
+        Ok(Self {
+            parts,
+            mean,
+            size,
+            ln_weight: if is_weight { top + whole.ln() } else { 0.0 },
+            error,
+            on_top: 0.0,
+        })
     }
 }
 
-fn refine(span: &Span, part: Weighed, kernel: Kernel, is_rough: &dyn Fn(&Weighed) -> bool, budget: &mut u32, parts: &mut Vec<Weighed>) {
+fn refine(
+    span: &Span,
+    part: Weighed,
+    kernel: Kernel,
+    is_rough: &dyn Fn(&Weighed) -> bool,
+    budget: &mut u32,
+    parts: &mut Vec<Weighed>,
+) {
     let [low, high] = span.piece.ends;
     if *budget == 0 || !is_rough(&part) || high - low < 1e-13 * high.abs() || low == 0.0 {
         return parts.push(part);
@@ -219,7 +302,9 @@ fn continued(parts: &mut [Weighed], edge: f64, side: usize) -> Option<f64> {
         }
     }
     let ratio = |[last, before, earlier]: [f64; 3]| {
-        Some(last / before).filter(|ratio| (0.0..1.0).contains(ratio) && (ratio * earlier / before - 1.0).abs() < 0.01)
+        Some(last / before).filter(|ratio| {
+            (0.0..1.0).contains(ratio) && (ratio * earlier / before - 1.0).abs() < 0.01
+        })
     };
     let (of_mass, of_moment) = (ratio(masses)?, ratio(moments)?);
     for part in parts {

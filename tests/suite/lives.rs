@@ -1,0 +1,161 @@
+//! Lives with amounts in cents: a few by enumeration, and many by their characteristic function.
+
+use std::f64::consts::PI;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use riskshare::laws::Discrete;
+use riskshare::nalgebra::Complex;
+use riskshare::{Caveat, Model, Probability, RuleSpec, induce};
+
+use crate::support::{assert_close, independent, rule, shares, simulated};
+
+/// Amounts in cents, and probabilities between two bounds.
+fn lives(seed: u64, count: usize, [low, high]: [f64; 2], spread: f64) -> Vec<(u64, f64)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    (0..count)
+        .map(|_| ((2e6 * spread.powf(-rng.random::<f64>())) as u64, rng.random_range(low..high)))
+        .collect()
+}
+
+fn model(lives: &[(u64, f64)]) -> Model {
+    independent(
+        lives.iter().map(|&(cents, p)| Discrete::fixed(cents as f64 / 100.0, p).unwrap().into()),
+    )
+}
+
+/// Every outcome by its total: the cents, the probability, and a bit for each life lost.
+fn outcomes(lives: &[(u64, f64)]) -> Vec<(u64, f64, u32)> {
+    let mut all = vec![(0, 1.0, 0)];
+    for (i, &(cents, p)) in lives.iter().enumerate() {
+        all = all
+            .iter()
+            .flat_map(|&(total, q, bits)| {
+                [(total, q * (1.0 - p), bits), (total + cents, q * p, bits | 1 << i)]
+            })
+            .collect();
+    }
+    all.sort_by_key(|outcome| outcome.0);
+    all
+}
+
+/// Adds the mean losses over outcomes of one total, times `weight`.
+fn add_means(means: &mut [f64], lives: &[(u64, f64)], tied: &[(u64, f64, u32)], weight: f64) {
+    let whole: f64 = tied.iter().map(|outcome| outcome.1).sum();
+    for (_, p, bits) in tied {
+        let lost = (0..lives.len()).filter(|i| bits >> i & 1 == 1);
+        lost.for_each(|i| means[i] += weight * p / whole * lives[i].0 as f64 / 100.0);
+    }
+}
+
+#[test]
+fn a_tontine_agrees_with_all_its_outcomes() {
+    for (seed, chances) in [(1, [0.01, 0.06]), (2, [0.1, 0.5])] {
+        let lives = lives(seed, 21, chances, 4.0);
+        let (all, model) = (outcomes(&lives), model(&lives));
+        let wang = |p: f64| Probability::from_probit(Probability::new(p).probit() + 1.0).value();
+        let (mut expected, mut tail) = (vec![0.0; lives.len()], 0.0);
+        for tied in all.chunk_by(|a, b| a.0 == b.0).rev() {
+            let above = std::mem::replace(&mut tail, 0.0);
+            tail = above + tied.iter().map(|outcome| outcome.1).sum::<f64>();
+            add_means(&mut expected, &lives, tied, wang(tail) - wang(above));
+        }
+        let sharing = rule(&model, "euler:wang").share(expected.iter().sum()).unwrap();
+        let error =
+            sharing.shares().iter().zip(&expected).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+        assert!(
+            error <= 3.0 * sharing.error_estimate().unwrap() && error < 1e-6 * sharing.total(),
+            "{error}"
+        );
+
+        // Exact conditional means, at totals of two deaths and of several.
+        let means = rule(&model, "euler:var");
+        for total in [lives[0].0 + lives[7].0, all[all.len() / 50].0, all[all.len() / 2].0] {
+            let (tied, mut expected): (Vec<_>, _) =
+                (all.iter().copied().filter(|outcome| outcome.0 == total).collect(), vec![0.0; 21]);
+            add_means(&mut expected, &lives, &tied, 1.0);
+            assert_close(&shares(&means, total as f64 / 100.0), &expected, 1e-11);
+        }
+    }
+}
+
+#[test]
+fn a_total_that_gives_the_losses_away_is_named_and_can_be_smoothed() {
+    let lives = lives(3, 40, [0.01, 0.06], 4.0);
+    let (model, total) = (model(&lives), (lives[3].0 + lives[4].0) as f64 / 100.0);
+    let exact = rule(&model, "euler:var");
+    assert_eq!(exact.caveats(), [Caveat::Revealing]);
+    assert!(shares(&exact, total)[3] > 0.99 * lives[3].0 as f64 / 100.0);
+
+    let smooth =
+        induce(&model, &"euler:var".parse::<RuleSpec>().unwrap().with_smoothing(true)).unwrap();
+    assert_eq!(smooth.caveats(), []);
+    // Everyone pays, and nobody far from the share of the expected loss.
+    let means = model.means();
+    for (share, mean) in shares(&smooth, total).iter().zip(&means) {
+        assert!(
+            (0.3..3.0).contains(&(share / total * means.iter().sum::<f64>() / mean)),
+            "{share}"
+        );
+    }
+
+    let drawn = rule(simulated(&model, 20_000, 1), "euler:var").share(total + 3000.0).unwrap();
+    assert!(drawn.standard_errors().unwrap().iter().all(|&error| error > 1.0), "{drawn:?}");
+}
+
+/// Each life's mean given the total, and given that it is above that, by Fourier's integral along
+/// the line where the tilt is `tilt`.
+fn by_transform(lives: &[(u64, f64)], total: f64, tilt: f64, spread: f64) -> [Vec<f64>; 2] {
+    let mut sums = [0, 1].map(|_| (0.0, vec![0.0; lives.len()]));
+    for k in 0..130 {
+        let z = Complex::new(tilt, f64::from(k) * 2.0 * PI / (30.0 * spread));
+        let lost = |&(cents, p): &(u64, f64)| p * (z * cents as f64 / 100.0).exp();
+        let whole =
+            (lives.iter().map(|life| (lost(life) + 1.0 - life.1).ln()).sum::<Complex<f64>>()
+                - z * total)
+                .exp();
+        for ((mass, moments), kernel) in sums.iter_mut().zip([whole, whole / z]) {
+            let kernel = if k == 0 { 0.5 * kernel } else { kernel };
+            *mass += kernel.re;
+            for (moment, life) in moments.iter_mut().zip(lives) {
+                *moment +=
+                    (kernel * lost(life) / (lost(life) + 1.0 - life.1)).re * life.0 as f64 / 100.0;
+            }
+        }
+    }
+    sums.map(|(mass, moments)| moments.iter().map(|moment| moment / mass).collect())
+}
+
+#[test]
+fn each_of_many_lives_pays_its_own_share_to_seven_digits() {
+    let pools = [
+        (20_000, [0.001, 0.04], 1e4),
+        (2_000, [0.02, 0.08], 3.0),
+        (3_000, [0.9, 0.999], 10.0),
+        (600, [0.05, 0.7], 10.0),
+    ];
+    for (seed, (count, chances, sizes)) in (0..).zip(pools) {
+        let lives = lives(seed, count, chances, sizes);
+        let model = model(&lives);
+        let spread = lives
+            .iter()
+            .map(|&(cents, p)| (cents as f64 / 100.0).powi(2) * p * (1.0 - p))
+            .sum::<f64>()
+            .sqrt();
+        let total = (model.means().iter().sum::<f64>() + 2.5 * spread).round();
+        // Half a cent on, the integral is the sum over the totals above.
+        let expected = [0, 1].map(|k| {
+            by_transform(&lives, total + [0.0, 0.005][k], 2.2 / spread, spread)[k].clone()
+        });
+        for (name, expected) in ["euler:var", "weighted:cte"].into_iter().zip(expected) {
+            let sharing = rule(&model, name).share(expected.iter().sum()).unwrap();
+            for (share, expected) in sharing.shares().iter().zip(expected) {
+                let error = (share - expected).abs();
+                assert!(
+                    error <= 1e-7 * expected && error <= 3.0 * sharing.error_estimate().unwrap(),
+                    "{count} {name}: {share}, {expected}"
+                );
+            }
+        }
+    }
+}
