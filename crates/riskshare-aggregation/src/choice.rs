@@ -13,9 +13,10 @@ use crate::{Engine, Evaluator, Profile};
 type Candidate = (Engine, fn(&Evaluator) -> Attempt);
 
 /// From the most exact to the least. A simulation is a table, and is drawn only on request.
-const CANDIDATES: [Candidate; 7] = [
+const CANDIDATES: [Candidate; 8] = [
     (Engine::Scenarios, table::profile),
     (Engine::Simulation, table::profile),
+    (Engine::Quasi, table::profile),
     (Engine::ClosedForm, affine::profile),
     (Engine::Quadrature, comonotonic::profile),
     (Engine::Quadrature, quadrature::profile),
@@ -70,13 +71,13 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
 fn refusal(engine: Engine) -> Error {
     let needs = match engine {
         Engine::Auto => {
-            return Error::Unsupported("only the simulation engine can evaluate this model".into());
+            return Error::Unsupported("no deterministic engine can evaluate this model".into());
         }
         Engine::Scenarios => "a scenario table",
         Engine::Quadrature => {
             "two continuous members, a comonotonic pool, or a total with a closed density"
         }
-        Engine::Lattice => "independent members or factors",
+        Engine::Lattice => "independent members or factors, or a copula with one factor",
         _ => "a formula, and this rule has none on this model",
     };
     Error::Unsupported(format!("the {engine} engine needs {needs}; try the engine `auto`"))

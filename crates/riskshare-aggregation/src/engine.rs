@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use riskshare_distributions::Error;
 
-/// How a model is evaluated, from the most exact to the least.
+/// How a model is evaluated. The deterministic engines come first, from the most exact to the least.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(
     feature = "serde",
@@ -23,22 +23,29 @@ pub enum Engine {
     Scenarios,
     /// Numerical integration, for two continuous members or a comonotonic pool.
     Quadrature,
-    /// Convolution, for any number of independent members or factors.
+    /// Convolution, for any number of members that are independent, or are so given one state.
     Lattice,
     /// A seeded sample, for every model.
     Simulation,
+    /// Scrambled Sobol' points, for any copula. Like a simulation it has standard errors, but smaller.
+    Quasi,
 }
 
-const NAMES: [(Engine, &str); 6] = [
+const NAMES: [(Engine, &str); 7] = [
     (Engine::Auto, "auto"),
     (Engine::ClosedForm, "closed-form"),
     (Engine::Scenarios, "scenarios"),
     (Engine::Quadrature, "quadrature"),
     (Engine::Lattice, "lattice"),
     (Engine::Simulation, "simulation"),
+    (Engine::Quasi, "quasi"),
 ];
 
 impl Engine {
+    /// Whether its answers come from a sample, and so have standard errors.
+    pub fn is_sampled(self) -> bool {
+        self >= Self::Simulation
+    }
     /// The error that a deterministic engine aims to stay within, relative to the sum of the
     /// absolute shares.
     pub fn tolerance(self) -> Option<f64> {

@@ -10,7 +10,7 @@ use riskshare_distributions::{
 use riskshare_formula::Mathematics;
 use riskshare_numerics::{magnitude, sum};
 
-use crate::engines::{affine, closed, lattice, simulation};
+use crate::engines::{affine, closed, lattice, quasi, simulation};
 use crate::{Cache, Engine, GROUPS, Lines, Pool, Profile, Spherical, Tails, choice};
 
 type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
@@ -97,7 +97,7 @@ impl Evaluator {
     /// The engine of what needs no profile, such as a mean.
     pub fn plain_engine(&self) -> Engine {
         match (self.engine, self.joint()) {
-            (Engine::Simulation, _) => Engine::Simulation,
+            (engine, _) if engine.is_sampled() => engine,
             (_, Joint::Scenarios(_)) => Engine::Scenarios,
             _ => Engine::ClosedForm,
         }
@@ -138,9 +138,9 @@ impl Evaluator {
         discrete.unwrap_or(self.model.scenarios().is_some())
     }
 
-    /// Whether its members are independent, and a total mostly tells which of them had a loss.
+    /// Whether a total mostly tells which members had a loss.
     pub fn gives_away(&self) -> bool {
-        matches!(self.joint(), Joint::Factors(pool) if lattice::gives_away(pool))
+        self.joint().factors().is_some_and(lattice::gives_away)
     }
 
     /// Fails if a member has no mean. A table always has them, and is spared the pass.
@@ -151,7 +151,7 @@ impl Evaluator {
     /// The members' means and their sum, as the engine sees them.
     pub fn means(&self) -> Result<(Vec<f64>, f64)> {
         let exact = finite_means(&self.model)?;
-        if self.engine == Engine::Simulation {
+        if self.engine.is_sampled() {
             finite_means(&self.sample()?.clone().into())
         } else {
             Ok(exact)
@@ -210,7 +210,7 @@ impl Evaluator {
     /// The model's mathematics, with the symbol `tilt` for the t of its cumulant function.
     pub fn mathematics(&self, tilt: &str) -> Mathematics {
         let mut mathematics = Mathematics::new(self.model.members());
-        match self.means().ok().filter(|_| self.engine == Engine::Simulation) {
+        match self.means().ok().filter(|_| self.engine.is_sampled()) {
             Some((means, _)) => {
                 mathematics.vector("mu_i", "the mean loss in the sample", means);
                 mathematics.define(&["mu_S = sum(j, mu_j)"]);
@@ -222,7 +222,7 @@ impl Evaluator {
 
     /// Whether it is a sample of losses that are not discrete.
     pub fn is_drawn(&self) -> bool {
-        self.engine == Engine::Simulation && !self.is_discrete()
+        self.engine.is_sampled() && !self.is_discrete()
     }
 
     /// The members and the total as multiples of one law, if they are and formulas are allowed.
@@ -233,7 +233,7 @@ impl Evaluator {
     /// The scenarios that stand for the model, if any do: its own, or a sample.
     pub fn table(&self) -> Result<Option<&Scenarios>> {
         match self.engine {
-            Engine::Simulation => self.sample().map(Some),
+            engine if engine.is_sampled() => self.sample().map(Some),
             _ => Ok(self.model.scenarios().filter(|_| self.allows(Engine::Scenarios))),
         }
     }
@@ -251,16 +251,25 @@ impl Evaluator {
 impl Evaluator {
     /// How many draws a simulation takes.
     pub fn draws(&self) -> usize {
-        self.draws.unwrap_or_else(|| simulation::usual_draws(&self.model))
+        let usual = || simulation::usual_draws(&self.model);
+        match self.engine {
+            // Sobol' points are most even in powers of two, and every group has as many.
+            Engine::Quasi => {
+                self.draws.map_or_else(|| 1 << usual().ilog2(), |draws| draws / GROUPS * GROUPS)
+            }
+            _ => self.draws.unwrap_or_else(usual),
+        }
     }
 
-    /// The same model under simulation.
+    /// The same model under the sampling engine that suits it best.
     pub fn simulated(&self) -> Result<Self> {
-        if self.engine == Engine::Simulation {
+        if self.engine.is_sampled() {
             return Ok(self.clone());
         }
         let work = self.work.simulated.get(|| Ok(Arc::default()))?.clone();
-        Ok(Self { engine: Engine::Simulation, work, ..self.clone() })
+        let engine =
+            if let Joint::Copula(..) = self.joint() { Engine::Quasi } else { Engine::Simulation };
+        Ok(Self { engine, work, ..self.clone() })
     }
 
     /// What `make` makes of this pool or, if [`Engine::Auto`] finds no deterministic engine for that,
@@ -305,8 +314,7 @@ impl Evaluator {
 
     /// A simulated pool without one of the [`GROUPS`] of its draws.
     pub fn replicate(&self, group: usize) -> Result<Self> {
-        let replicate =
-            Self { engine: Engine::Simulation, group: Some(group), ..self.clone().afresh() };
+        let replicate = Self { group: Some(group), ..self.clone().afresh() };
         replicate.work.sample.get(|| simulation::without(self.sample()?, group))?;
         Ok(replicate)
     }
@@ -348,8 +356,11 @@ impl Evaluator {
             let draws = limits::DRAWS.check(self.draws())?;
             require::that("draws", draws as f64, draws >= 2 * GROUPS, "at least 64")?;
             let exact = Self::new(&self.model);
-            let laws = if let Joint::Copula(..) = self.joint() { exact.marginals()? } else { &[] };
             let progress = |done, whole| self.report("drawing", done, whole);
+            if self.engine == Engine::Quasi {
+                return quasi::draw(&exact, draws, self.seed, &progress);
+            }
+            let laws = if let Joint::Copula(..) = self.joint() { exact.marginals()? } else { &[] };
             simulation::draw(&self.model, laws, draws, self.seed, &progress)
         })
     }

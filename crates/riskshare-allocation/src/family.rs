@@ -136,13 +136,13 @@ impl Facts {
     /// The same facts of a family that was made for `pool`.
     #[must_use]
     pub fn bound_to(self, pool: &Evaluator) -> Self {
-        let sample = (pool.engine() == Engine::Simulation).then(|| pool.clone());
+        let sample = (pool.engine().is_sampled()).then(|| pool.clone());
         Self { pool: Some(pool.clone()), sample: sample.or(self.sample), ..self }
     }
 
     /// A family whose levels from 0 to 1 sweep the support of `total`.
     pub(crate) fn sweeping(pool: &Evaluator, total: &dyn Profile) -> Self {
-        let simulated = total.engine() == Engine::Simulation;
+        let simulated = total.engine().is_sampled();
         Self {
             levels: Some(Levels::probabilities()),
             reach: total.support(),

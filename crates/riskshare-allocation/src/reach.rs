@@ -1,7 +1,7 @@
 //! Measuring which totals a family really reaches. The paper's conditions do not always make that
 //! the support of the total.
 
-use riskshare_aggregation::{Engine, Trap};
+use riskshare_aggregation::Trap;
 use riskshare_distributions::{Error, Result};
 use riskshare_inversion::{Inverse, Trend};
 use riskshare_numerics::show;
@@ -104,7 +104,7 @@ pub(crate) fn measure(family: &dyn Family) -> Result<Facts> {
 /// level, and the totals beyond have no level at all.
 pub fn within_sample(family: &dyn Family) -> Facts {
     let mut facts = family.facts().clone();
-    let sampled = facts.engine == Engine::Simulation;
+    let sampled = facts.engine.is_sampled();
     let Some(levels) = facts.levels.filter(|levels| sampled && levels.trend() != Trend::Continuous)
     else {
         return facts;

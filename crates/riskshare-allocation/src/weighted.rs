@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Change, Engine, Evaluator, Pool, Profile, Wanted};
+use riskshare_aggregation::{Change, Evaluator, Pool, Profile, Wanted};
 use riskshare_distributions::{Cumulant, Error, Result};
 use riskshare_formula::Formula;
 use riskshare_measures::distortions::Tvar;
@@ -246,7 +246,7 @@ impl Summed {
             (family.facts.reach[0], family.facts.slack[0]) = (least, family.total.slack(least));
             family.facts.at_zero = Some(at_zero);
         }
-        if is_power && low.is_finite() && family.facts.engine == Engine::Simulation {
+        if is_power && low.is_finite() && family.facts.engine.is_sampled() {
             // The true capital falls to 0 at the lowest level, on totals too rare to be drawn.
             family.facts.reach[0] =
                 family.total.average(Change::Weight(&*family.weight, low), Wanted::total())?.mean;

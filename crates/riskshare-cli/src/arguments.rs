@@ -241,8 +241,8 @@ pub(crate) enum Beyond {
 const RULE: &str = "The rule";
 const ENGINE: &str = "The engine";
 const TABLE: &str = "Reading a table";
-const ENGINES: [&str; 6] =
-    ["auto", "closed-form", "scenarios", "quadrature", "lattice", "simulation"];
+const ENGINES: [&str; 7] =
+    ["auto", "closed-form", "scenarios", "quadrature", "lattice", "quasi", "simulation"];
 
 /// The pool, the rule and the engine.
 #[derive(Args)]

@@ -158,6 +158,7 @@ pub(crate) fn warn(caveats: &[Caveat]) {
             Caveat::Noisy | Caveat::Revealing => {
                 say("warning", format_args!("{caveat}; `--smooth` fits a curve through them"))
             }
+            Caveat::HeavyTailed => say("warning", caveat),
             _ => say("note", caveat),
         }
     }

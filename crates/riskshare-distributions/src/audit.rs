@@ -119,6 +119,10 @@ fn moments(law: &dyn Law, [from, to]: [f64; 2], [centre, width]: [f64; 2]) -> [f
 
 /// Where the functions of `law` contradict one another.
 pub(crate) fn audit(law: &dyn Law) -> Vec<Flaw> {
+    // Only the library makes such a law, though a user's may wrap one.
+    if let Values::Mixed { .. } = law.values() {
+        return Vec::new();
+    }
     let [low, high] = law.support();
     let fatal = |problem: String| vec![Flaw { harm: Harm::Law, problem }];
     if !(low <= high) || law.mean().is_nan() || !(law.variance() >= 0.0) {

@@ -28,13 +28,14 @@ mod written;
 
 pub use audit::{Flaw, Harm};
 pub use closed::{ClosedForms, Convolution, Divisible, closed_forms};
-pub use copula::{Copula, Coupling, Dependence};
+pub use copula::{Copula, Coupling, Cube, Dependence, Latent, Link, Spacing, State};
 pub use cumulant::{Cumulant, Tilted};
 pub use elliptical::{Elliptical, Generator};
 pub use error::{Error, Result, Side};
 pub use factors::Factors;
 pub use law::{Law, SAME_PROBABILITY, Values, reaches};
 pub use loss::{Anatomy, Loss};
+pub use matrix::nearest_correlation;
 pub use scenarios::{Scenarios, may_be_negative};
 pub use solved::{ConditionalMeans, Solved};
 pub use terms::Terms;

@@ -19,6 +19,8 @@ pub const DRAWS: Limit = Limit::new("draws", 100_000_000);
 pub const LATTICE_POINTS: Limit = Limit::new("lattice points", 1 << 24);
 /// Entries of a covariance, correlation or loading matrix.
 pub const MATRIX_ENTRIES: Limit = Limit::new("entries in a dense matrix", 25_000_000);
+/// Members of a correlation matrix that is repaired.
+pub const REPAIRED: Limit = Limit::new("members in a matrix to repair", 500);
 /// Compound laws inside one another.
 pub const NESTING: Limit = Limit::new("nested compound laws", 8);
 

@@ -56,7 +56,7 @@ pub(crate) fn root(name: &str, matrix: &DMatrix<f64>, size: usize) -> Result<DMa
             let least = eigen.eigenvalues.min();
             if least < -ROUNDING * size as f64 {
                 return Err(indefinite(format!(
-                    "its correlations have the eigenvalue {least:.3e}"
+                    "its correlations have the eigenvalue {least:.3e}. `repair = true` in a pool file takes the nearest matrix that is"
                 )));
             }
             eigen.eigenvectors.map_with_location(|_, j, x| x * eigen.eigenvalues[j].max(0.0).sqrt())
@@ -72,6 +72,62 @@ pub(crate) fn correlation_root(matrix: &DMatrix<f64>, size: usize) -> Result<DMa
         require::that(name, matrix[(i, i)], (matrix[(i, i)] - 1.0).abs() <= ROUNDING, "1")?;
     }
     root("correlation", matrix, size)
+}
+
+/// Loadings b with bᵢ bⱼ as every correlation, if there are any.
+pub(crate) fn one_factor(correlation: &DMatrix<f64>) -> Option<Vec<f64>> {
+    let size = correlation.nrows();
+    let pairs = || (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
+    let (i, j) = pairs().max_by(|&a, &b| correlation[a].abs().total_cmp(&correlation[b].abs()))?;
+    let third = (0..size)
+        .filter(|&k| k != i && k != j)
+        .max_by(|&a, &b| correlation[(j, a)].abs().total_cmp(&correlation[(j, b)].abs()));
+    let first = match third.filter(|&k| correlation[(j, k)] != 0.0) {
+        Some(k) => (correlation[(i, j)] * correlation[(i, k)] / correlation[(j, k)]).sqrt(),
+        None => correlation[(i, j)].abs().sqrt(),
+    };
+    let loadings: Vec<f64> = (0..size)
+        .map(|k| if k == i || first == 0.0 { first } else { correlation[(i, k)] / first })
+        .collect();
+    let fits =
+        pairs().all(|(i, j)| (loadings[i] * loadings[j] - correlation[(i, j)]).abs() <= ROUNDING);
+    (fits && loadings.iter().all(|loading| loading.abs() <= 1.0)).then_some(loadings)
+}
+
+/// The correlation matrix nearest to `matrix`, in the sum of the squares of the differences, by
+/// Higham's alternating projections. One that needs no repair comes back as it is.
+///
+/// # Errors
+///
+/// Unless `matrix` is square and symmetric, with ones on its diagonal and no entry beyond 1 in size.
+pub fn nearest_correlation(matrix: &DMatrix<f64>) -> Result<DMatrix<f64>> {
+    match correlation_root(matrix, matrix.nrows()) {
+        Err(Error::Invalid { problem, .. }) if problem.contains("eigenvalue") => {}
+        checked => return checked.map(|_| matrix.clone()),
+    }
+    limits::REPAIRED.check(matrix.nrows())?;
+    let definite = |matrix: DMatrix<f64>| {
+        let mut eigen = matrix.symmetric_eigen();
+        eigen.eigenvalues.apply(|value| *value = value.max(0.0));
+        eigen.recompose()
+    };
+    // Dykstra's correction changes only the diagonal.
+    let mut shifted = matrix.clone();
+    for _ in 0..5000 {
+        let nearest = definite(shifted.clone());
+        let (diagonal, misses) = (nearest.diagonal(), nearest.diagonal().map(|entry| 1.0 - entry));
+        if misses.amax() < 1e-11 {
+            let entry = |i: usize, j: usize| {
+                (nearest[(i.max(j), i.min(j))] / (diagonal[i] * diagonal[j]).sqrt())
+                    .clamp(-1.0, 1.0)
+            };
+            return Ok(DMatrix::from_fn(diagonal.len(), diagonal.len(), |i, j| {
+                if i == j { 1.0 } else { entry(i, j) }
+            }));
+        }
+        shifted.set_diagonal(&(shifted.diagonal() + misses));
+    }
+    Err(Error::Inaccurate("the search for the nearest correlation matrix does not converge".into()))
 }
 
 /// Sets `out` to `root` times a vector of independent standard normal draws.

@@ -109,6 +109,12 @@ impl Extent {
         }
     }
 
+    /// For a dependent sum, where depth costs more and is aimed at fewer digits.
+    #[must_use]
+    pub fn shallower(self) -> Self {
+        Self { depth: 0.68 * self.depth, ..self }
+    }
+
     /// Grade `index`.
     pub fn grade(&self, index: usize) -> Grade {
         Grade::new(index, self.narrowest, self.terms).deepened(self.depth)
@@ -226,10 +232,7 @@ impl<'a> Part<'a> {
         if !(doubt > 1e-12 * tail + rounding.min(0.01 * tail)) {
             return (piece, 0.0);
         }
-        let factor = if piece.mass() > mass { mass / piece.mass() } else { 1.0 };
-        piece.moments =
-            std::array::from_fn(|p| if p == 0 { mass } else { factor * piece.moments[p] });
-        (piece, doubt.min(mass))
+        (piece.with_mass(mass), doubt.min(mass))
     }
 }
 

@@ -89,7 +89,7 @@ fn atoms_that_are_too_many_keep_their_moments() {
     };
     let sum =
         amounts.iter().map(life).fold(Piecewise::unit(), |sum, life| sum.times(&life, &grade));
-    assert!(sum.is_crowded() && sum.atoms().len() <= grade.atoms);
+    assert!(sum.grain() > 0.0 && sum.atoms().len() <= grade.atoms);
     let mean = 0.25 * amounts.iter().sum::<f64>();
     assert_relative_eq!(sum.times_x().mass(), mean, max_relative = 1e-11);
     assert_relative_eq!(

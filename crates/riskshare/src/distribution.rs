@@ -97,7 +97,7 @@ impl Distribution {
     /// As for [`of_total`](Self::of_total).
     pub fn of_members(pool: impl Into<Pool>) -> Result<Vec<Self>> {
         let pool = Evaluator::of(pool);
-        let simulated = pool.engine() == Engine::Simulation;
+        let simulated = pool.engine().is_sampled();
         let exact = if simulated {
             Evaluator::of(pool.to_pool().with_engine(Engine::Auto))
         } else {
@@ -181,7 +181,7 @@ impl Distribution {
         let end = self.tails.support[usize::from(level.is_above_half())];
         if level.nearer_tail() == Probability::ZERO
             && end.is_infinite()
-            && self.engine() == Engine::Simulation
+            && self.engine().is_sampled()
         {
             return Ok(Figure::exactly(end));
         }
@@ -233,7 +233,7 @@ impl Distribution {
             compute(&*law).map(|found| value[0] = found.0)
         };
         // A replicate's figures serve only the standard errors of something else.
-        let simulated = self.engine() == Engine::Simulation && self.pool.group().is_none();
+        let simulated = self.engine().is_sampled() && self.pool.group().is_none();
         let errors = simulated.then(|| self.pool.standard_errors(1, again)).transpose()?;
         Ok(Figure {
             error_estimate: stated_error(self.engine(), error, value.abs()),

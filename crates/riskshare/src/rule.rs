@@ -38,6 +38,8 @@ pub enum Caveat {
     Revealing,
     /// The model is simulated, because no deterministic engine could evaluate it for this reason.
     Simulated(Error),
+    /// The model is sampled, and a member's variance is infinite.
+    HeavyTailed,
     /// A law of the user's own is off in this way.
     Flawed(String),
 }
@@ -51,6 +53,7 @@ impl Caveat {
             .cloned()
             .map(Self::Simulated)
             .into_iter()
+            .chain(sample.filter(|sample| sample.tails().index <= 2.0).map(|_| Self::HeavyTailed))
             .chain(flaws)
             .collect()
     }
@@ -66,6 +69,9 @@ impl fmt::Display for Caveat {
                 "a total of this pool mostly gives away who had the loss, so exact conditional means share little or nothing",
             ),
             Self::Simulated(cause) => write!(f, "the shares are estimated by simulation: {cause}"),
+            Self::HeavyTailed => f.write_str(
+                "a member's variance is infinite, so an answer that weighs its tail can be many standard errors out",
+            ),
             Self::Flawed(flaw) => f.write_str(flaw),
         }
     }
@@ -174,7 +180,7 @@ impl Rule {
         let (family, facts) = Evaluator::of(pool).or_simulated(|pool| {
             let (family, engine) = build(pool)?;
             let engine = engine.max(family.facts().engine).max(pool.plain_engine());
-            if engine == Engine::Simulation && pool.engine() == Engine::Auto {
+            if engine.is_sampled() && pool.engine() == Engine::Auto {
                 // A part of it fell back on its own. All of it must rest on the one sample.
                 let cause = family.facts().sample.as_ref().and_then(Evaluator::cause).cloned();
                 return Err(cause.or_else(|| pool.total().err()).unwrap_or_else(|| {

@@ -175,8 +175,7 @@ impl<'a> Solver<'a> {
         let mut capital = |parameter| trap.value(self.family.aggregate(parameter, total));
         let crossing = inverse.cross(&mut capital, total).and_then(|crossing| {
             let finite = (crossing.left.value - crossing.right.value).is_finite();
-            let trusted =
-                facts.shape != Shape::Unknown && facts.engine != crate::Engine::Simulation;
+            let trusted = facts.shape != Shape::Unknown && !facts.engine.is_sampled();
             if finite && !trusted {
                 inverse.reject_jump(&mut capital, crossing, total)
             } else {
@@ -239,7 +238,23 @@ impl<'a> Solver<'a> {
             )));
         }
         // An error in the total at a fixed level moves the level, and so each share once more.
-        Ok(Found { parameter: Some(Some(near.x)), error: 2.0 * error })
+        let leverage = if error > 0.0 { self.leverage(near.x, shares).unwrap_or(1.0) } else { 1.0 };
+        Ok(Found { parameter: Some(Some(near.x)), error: (1.0 + leverage) * error })
+    }
+
+    /// How many times faster than the total a share moves with the level, or 1 if that is more. It
+    /// is large where one share rises as another falls, which takes members as large as the pool.
+    fn leverage(&self, parameter: f64, shares: &[f64]) -> Option<f64> {
+        let levels = self.facts().levels.filter(|_| shares.len() <= 1000)?;
+        let ([low, high], mut moved) = (levels.ends(), vec![0.0; shares.len()]);
+        let step = 1e-4 * levels.step().min(parameter - low).min(high - parameter);
+        self.family.estimate(parameter - step, &mut moved).ok()?;
+        moved.iter_mut().zip(shares).for_each(|(moved, share)| *moved -= share);
+        let (total, largest) = (
+            sum(moved.iter().copied()).abs(),
+            moved.iter().fold(0f64, |most, moved| most.max(moved.abs())),
+        );
+        (total > 1e-11 * magnitude(shares)).then(|| (largest / total).max(1.0))
     }
 
     /// A numerical engine cannot tell apart the totals next to an end that is not 0. Their shares lie

@@ -84,9 +84,14 @@ fn usual_totals(sample: &Pool, rules: [&Rule; 2]) -> Result<Vec<f64>> {
 
 fn z_scores(exact: &Sharing, simulated: &Sharing) -> Vec<f64> {
     let size = magnitude(exact.shares());
+    let own = |i: usize| exact.standard_errors().map_or(0.0, |errors| errors[i]);
     let floor = exact.error_estimate().unwrap_or(0.0).max(1e-12 * size).max(f64::MIN_POSITIVE);
     let differences =
         simulated.shares().iter().zip(exact.shares()).map(|(simulated, exact)| simulated - exact);
     let errors = simulated.standard_errors().unwrap_or_default();
-    differences.zip(errors).map(|(difference, error)| difference / error.hypot(floor)).collect()
+    differences
+        .zip(errors)
+        .enumerate()
+        .map(|(i, (difference, error))| difference / error.hypot(floor).hypot(own(i)))
+        .collect()
 }

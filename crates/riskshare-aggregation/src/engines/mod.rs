@@ -11,6 +11,7 @@ pub(crate) mod closed;
 pub(crate) mod comonotonic;
 pub(crate) mod lattice;
 pub(crate) mod quadrature;
+pub(crate) mod quasi;
 pub(crate) mod simulation;
 pub(crate) mod solved;
 pub(crate) mod spherical;

@@ -59,8 +59,12 @@ pub(crate) fn draw(
 pub(crate) fn without(sample: &Scenarios, group: usize) -> Result<Scenarios> {
     limits::ensure_memory(sample.losses().len())?;
     let [from, to] = [group, group + 1].map(|g| g * sample.rows() / GROUPS * sample.members());
-    Scenarios::from_rows(
+    let rest = Scenarios::from_rows(
         sample.members(),
         [&sample.losses()[..from], &sample.losses()[to..]].concat(),
-    )
+    )?;
+    let [from, to] = [from, to].map(|cell| cell / sample.members());
+    sample.weights().into_iter().try_fold(rest, |rest, weights| {
+        rest.with_weights(&[&weights[..from], &weights[to..]].concat())
+    })
 }

@@ -11,7 +11,7 @@ mod validate;
 use std::path::Path;
 
 use clap::CommandFactory;
-use riskshare::{Engine, Notation, RuleSpec, induce};
+use riskshare::{Notation, RuleSpec, induce};
 
 use crate::arguments::{Arguments, Command, Language, Page, Source};
 use crate::failure::{Failure, Result};
@@ -64,7 +64,7 @@ fn formula(source: &Source, language: Language, symbols: bool, digits: Option<u8
     }
     let session = source.open()?;
     let rule = induce(&session.pool, session.spec()?)?;
-    let formula = rule.formula().filter(|_| rule.engine() != Engine::Simulation).ok_or_else(|| {
+    let formula = rule.formula().filter(|_| !rule.engine().is_sampled()).ok_or_else(|| {
         let (name, engine) = (session.options.name(), rule.engine());
         Failure::Refused(format!("{name} has no formula on this pool; `riskshare share` computes it with the {engine} engine"))
     })?;

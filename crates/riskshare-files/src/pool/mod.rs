@@ -131,9 +131,9 @@ impl Reader<'_> {
                     table.need("factors")?.list(|factor| laws::loss(factor, &["name"]))?;
                 table.locate(Model::factors(factors, table.need("loadings")?.matrix()?))?
             }
-            "normal-mixture" => joint::normal_mixture(table)?,
-            "hyperbolic" => joint::hyperbolic(table)?,
-            _ => joint::elliptical(table, kind)?,
+            "normal-mixture" => joint::normal_mixture(table, &mut self.notes)?,
+            "hyperbolic" => joint::hyperbolic(table, &mut self.notes)?,
+            _ => joint::elliptical(table, kind, &mut self.notes)?,
         };
         match table.optional("names", Value::texts)? {
             Some(names) => table.locate(model.with_names(names)),
@@ -206,8 +206,21 @@ impl Reader<'_> {
             if has_copula { &["copula"] } else { &[] },
         ])?;
         let list = table.need("members")?;
+        let others: &[&str] = if has_copula { &["name", "loading"] } else { &["name"] };
         let member = |member: &Value| {
-            Ok((laws::loss(member, &["name"])?, (member.need("name")?.text()?, member.line)))
+            let loading = member.optional("loading", |value| {
+                let loading = value.number()?;
+                value.locate(require::that(
+                    "loading",
+                    loading,
+                    loading.abs() <= 1.0,
+                    "from -1 to 1",
+                ))
+            });
+            Ok((
+                (laws::loss(member, others)?, loading?),
+                (member.need("name")?.text()?, member.line),
+            ))
         };
         let (members, place) = match list.content {
             Content::Text(_) => {
@@ -217,10 +230,14 @@ impl Reader<'_> {
             }
             _ => (list.list(member)?, list.error("")),
         };
-        let (losses, (names, lines)): (Vec<Loss>, (Vec<String>, Vec<usize>)) =
+        let (laws, (names, lines)): (Vec<_>, (Vec<String>, Vec<usize>)) =
             members.into_iter().unzip();
+        let (losses, loadings): (Vec<Loss>, Vec<Option<f64>>) = laws.into_iter().unzip();
         let model = match has_copula {
-            true => Model::copula(laws::copula(table.need("copula")?, losses.len())?, losses),
+            true => Model::copula(
+                laws::copula(table.need("copula")?, &loadings, &mut self.notes)?,
+                losses,
+            ),
             false => Model::independent(losses),
         };
         table.locate(model)?.with_names(&names).or_else(|error| {

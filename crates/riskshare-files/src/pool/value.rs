@@ -163,7 +163,7 @@ impl Value {
         self.locate(self.text()?.parse())
     }
 
-    pub(super) fn list<T>(&self, item: impl Fn(&Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(super) fn list<T>(&self, item: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
         if let Content::List(items) = &self.content {
             items.iter().map(item).collect()
         } else {

@@ -42,6 +42,27 @@ pub fn convolved(a: &[Atom], b: &[Atom], keep: impl Fn(&Atom) -> bool) -> Vec<At
     merged(sums)
 }
 
+/// How many whole numbers an ascending list spans, if it lies on them.
+pub(super) fn span(atoms: &[Atom]) -> Option<usize> {
+    let span = atoms.last()?.at - atoms[0].at + 1.0;
+    (span < 1e9 && atoms.iter().all(|atom| atom.at == (atom.at as i64) as f64))
+        .then_some(span as usize)
+}
+
+/// The convolution of two lists that have a [`span`], of which only the masses of at least `floor`.
+pub(super) fn convolved_densely(a: &[Atom], b: &[Atom], floor: f64) -> Vec<Atom> {
+    let (few, many) = if a.len() < b.len() { (a, b) } else { (b, a) };
+    let offset = |list: &[Atom], atom: &Atom| (atom.at - list[0].at) as usize;
+    let mut masses = vec![0.0; offset(many, &many[many.len() - 1]) + 1];
+    many.iter().for_each(|atom| masses[offset(many, atom)] = atom.mass);
+    let mut sums = vec![0.0; masses.len() + offset(few, &few[few.len() - 1])];
+    few.iter().for_each(|atom| {
+        crate::kernels::add_multiple(&mut sums[offset(few, atom)..], atom.mass, &masses)
+    });
+    let atom = |(k, mass): (usize, f64)| Atom { at: a[0].at + b[0].at + k as f64, mass };
+    sums.into_iter().enumerate().filter(|sum| sum.1.abs() >= floor).map(atom).collect()
+}
+
 /// The index of the atom at `place` in an ascending list.
 pub fn find(atoms: &[Atom], place: f64) -> Option<usize> {
     let next = atoms.partition_point(|atom| atom.at < place - SAME_PLACE * place.abs());

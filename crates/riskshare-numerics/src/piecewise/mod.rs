@@ -22,6 +22,9 @@ pub use self::piece::{Piece, project};
 use self::sums::Sum;
 use self::tree::{Tree, power_above};
 
+/// Atoms on at most this many whole numbers are convolved as plain vectors.
+pub const DENSE: usize = 16_384;
+
 /// How finely, and how far out, a measure of mass about 1 is followed.
 #[derive(Clone, Copy, Debug)]
 pub struct Grade {
@@ -60,12 +63,22 @@ impl Grade {
         }
     }
 
-    /// Deeper by a `factor`, for a tail whose small probabilities hold much of the mean.
+    /// For a measure that counts with only this `weight`.
+    #[must_use]
+    pub fn weighted(self, weight: f64) -> Self {
+        Self {
+            floor: (self.floor / weight).min(1e-7),
+            tolerance: self.tolerance_at(1e-2 * weight).min(3e-4),
+            ..self
+        }
+    }
+
+    /// Deeper by a `factor`, as for a tail whose small probabilities hold much of the mean.
     #[must_use]
     pub fn deepened(self, factor: f64) -> Self {
         let depth = -self.floor.ln();
         let deeper =
-            (depth * factor).min([260.0, 360.0, 460.0, 550.0, 640.0][self.index]).max(depth);
+            (depth * factor).min([260f64, 360.0, 460.0, 550.0, 640.0][self.index].max(depth));
         Self {
             floor: (-deeper).exp(),
             cells: self.cells + (3.0 * (deeper - depth)) as usize,
@@ -100,6 +113,16 @@ pub trait Density {
     /// A bound on the mass between two places.
     fn size(&self, ends: [f64; 2]) -> f64;
 
+    /// Whether its moments there are better had from those of the halves.
+    fn is_costly(&self, _ends: [f64; 2]) -> bool {
+        false
+    }
+
+    /// The [`grain`](Piecewise::grain) of what it was made from.
+    fn grain(&self) -> f64 {
+        0.0
+    }
+
     /// Its moments there, and how much of the mass they may have misplaced.
     fn moments(&self, ends: [f64; 2]) -> (Moments, f64);
 }
@@ -107,21 +130,25 @@ pub trait Density {
 struct Given<'a, D>(&'a D);
 
 impl<D: Density> Source for Given<'_, D> {
-    type State = f64;
+    type State = (f64, [f64; 2]);
 
-    fn root(&mut self, _: usize, ends: [f64; 2]) -> f64 {
-        self.0.size(ends)
+    fn root(&mut self, _: usize, ends: [f64; 2]) -> Self::State {
+        (self.0.size(ends), ends)
     }
 
-    fn half(&mut self, _: &f64, _: usize, ends: [f64; 2]) -> f64 {
-        self.0.size(ends)
+    fn half(&mut self, _: &Self::State, side: usize, ends: [f64; 2]) -> Self::State {
+        self.root(side, ends)
     }
 
-    fn size(&self, mass: &f64) -> f64 {
-        *mass
+    fn size(&self, state: &Self::State) -> f64 {
+        state.0
     }
 
-    fn moments(&self, _: &f64, ends: [f64; 2]) -> (Moments, f64) {
+    fn is_costly(&self, state: &Self::State) -> bool {
+        self.0.is_costly(state.1)
+    }
+
+    fn moments(&self, _: &Self::State, ends: [f64; 2]) -> (Moments, f64) {
         self.0.moments(ends)
     }
 }
@@ -149,7 +176,7 @@ impl Piecewise {
     /// A law with these atoms, and a density that is negligible beyond `reach` from 0.
     pub fn of_law(mut atoms: Vec<Atom>, density: &impl Density, reach: f64, grade: &Grade) -> Self {
         atoms.retain(|atom| atom.mass >= grade.floor);
-        let (atoms, mut grain) = (atoms::merged(atoms), 0.0);
+        let (atoms, mut grain) = (atoms::merged(atoms), density.grain());
         let tree = grow(&mut Given(density), power_above(reach), &atoms, 1.0, grade, &mut grain);
         Self { atoms, tree, grain }
     }
@@ -169,9 +196,16 @@ impl Piecewise {
         self.tree.nodes.len() / 2 - 1 + usize::from(!self.tree.is_empty())
     }
 
-    /// Whether it was too rough to follow in full.
-    pub fn is_crowded(&self) -> bool {
-        self.grain > 0.0
+    /// The detail that is not followed, as a fraction of a tail's standing. It is 0 unless the measure
+    /// was too rough to follow in full.
+    pub fn grain(&self) -> f64 {
+        self.grain
+    }
+
+    /// Whether both lie on so few whole numbers that their convolution is a plain vector's.
+    pub fn is_dense_with(&self, other: &Self, grade: &Grade) -> bool {
+        let span = |term: &Self| atoms::span(&term.atoms).filter(|_| term.tree.is_empty());
+        grade.atoms >= DENSE && span(self).zip(span(other)).is_some_and(|(a, b)| a + b <= 2 * DENSE)
     }
 
     /// The whole mass.
@@ -220,7 +254,7 @@ impl Piecewise {
         for (weight, term) in terms {
             sum.add(&term.tree, &[Atom { at: 0.0, mass: weight }]);
             (grain, whole) =
-                (grain.max(weight.min(1.0) * term.grain), whole + weight * term.size());
+                (grain.max(weight.min(1.0) * term.grain), whole + weight.abs() * term.size());
         }
         let tree = grow(&mut sum, power_above(reach), &atoms, whole, grade, &mut grain);
         Self { atoms, tree, grain }.into_thinned(grade.atoms, grade)
@@ -229,6 +263,13 @@ impl Piecewise {
     /// The convolution.
     #[must_use]
     pub fn times(&self, other: &Self, grade: &Grade) -> Self {
+        if self.is_dense_with(other, grade) {
+            return Self {
+                atoms: atoms::convolved_densely(&self.atoms, &other.atoms, grade.floor),
+                tree: Tree::empty(0.0),
+                grain: 0.0,
+            };
+        }
         // Each atom that is moved exactly costs a pass over the other's atoms and cells.
         let most = |other: &Self| {
             (16 * grade.atoms / other.atoms.len().max(1))

@@ -76,6 +76,21 @@ impl Piece {
         [below + wave, above - wave]
     }
 
+    /// The [`height`](Self::height) at each Gauss point.
+    pub fn heights(&self) -> [f64; ORDER] {
+        densities(&self.moments, &RULE.nodes).map(|density| 2.0 * density)
+    }
+
+    /// With its true mass: scaled down if it has too much, and otherwise filled evenly.
+    #[must_use]
+    pub fn with_mass(self, mass: f64) -> Self {
+        let factor = if self.mass() > mass.abs() { mass.abs() / self.mass() } else { 1.0 };
+        Self {
+            moments: array::from_fn(|p| if p == 0 { mass } else { factor * self.moments[p] }),
+            ..self
+        }
+    }
+
     /// Gauss points, with masses that have the same moments.
     pub fn points(&self) -> [Atom; ORDER] {
         let (places, heights) =

@@ -12,7 +12,7 @@ pub use self::verdict::{Basis, Verdict};
 use riskshare_aggregation::Evaluator;
 use riskshare_distributions::{Joint, require};
 
-use crate::{Engine, Error, Pool, Result, Rule};
+use crate::{Error, Pool, Result, Rule};
 
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -104,14 +104,13 @@ pub fn check(pool: impl Into<Pool>, rule: &Rule) -> Result<Properties> {
             ))
         }
         // Another sample would show its own noise as faults of the rule.
-        Some(own) if rule.engine() == Engine::Simulation => properties(own, rule),
+        Some(own) if rule.engine().is_sampled() => properties(own, rule),
         _ => properties(&pool, rule),
     }
 }
 
 fn properties(pool: &Evaluator, rule: &Rule) -> Result<Properties> {
-    let pool =
-        &if rule.engine() == Engine::Simulation { pool.simulated()? } else { pool.with_total()? };
+    let pool = &if rule.engine().is_sampled() { pool.simulated()? } else { pool.with_total()? };
     let survey = Survey::new(pool, rule)?;
     let (effects, actuarially_fair, improves_convex_order) = risk::assess(&survey)?;
     Ok(Properties {

@@ -9,7 +9,7 @@ use riskshare_numerics::{Sum, brief, sum};
 use super::survey::SIGNIFICANT;
 use super::{Basis, Survey, Verdict};
 
-use crate::{Engine, Probability, Result};
+use crate::{Probability, Result};
 
 /// The probability of the tail whose mean is reported.
 const TAIL: f64 = 0.01;
@@ -117,7 +117,7 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
         - mean)
         .abs();
     let row_noise = |k: usize| survey.masses[k] * survey.noise(k)(0);
-    let simulated = survey.law.engine() == Engine::Simulation;
+    let simulated = survey.law.engine().is_sampled();
     let noise =
         4.0 * missed + if simulated { 0.0 } else { (0..survey.totals.len()).map(row_noise).sum() };
     let by_definition = survey.nature() == Nature::ConditionalMeans;

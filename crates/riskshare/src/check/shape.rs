@@ -6,7 +6,6 @@ use riskshare_inversion::extremum;
 use riskshare_numerics::brief;
 
 use super::{Basis, Survey, Verdict};
-use crate::Engine;
 
 pub(super) fn reach(survey: &Survey) -> Verdict {
     let [low, high] = survey.rule.reach();
@@ -20,8 +19,7 @@ pub(super) fn reach(survey: &Survey) -> Verdict {
         0.0 => "it shares every total that the pool can have".into(),
         probability => format!("the others have probability {}", brief(probability)),
     };
-    let known =
-        survey.rule.facts().measured == [false; 2] && survey.rule.engine() != Engine::Simulation;
+    let known = survey.rule.facts().measured == [false; 2] && !survey.rule.engine().is_sampled();
     let basis = if known { Basis::Proved } else { survey.basis() };
     Verdict::new(survey.unreached == 0.0, basis, format!("The rule reaches {reach}; {rest}."))
 }

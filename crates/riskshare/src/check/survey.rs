@@ -153,7 +153,7 @@ impl<'a> Survey<'a> {
             .solver()
             .family
             .lines()
-            .filter(|_| self.is_pure() && self.rule.engine() != Engine::Simulation)
+            .filter(|_| self.is_pure() && !self.rule.engine().is_sampled())
     }
 }
 

@@ -12,8 +12,8 @@ use riskshare_numerics::{brief, decimals, fixed, sum};
 use self::groups::Groups;
 use self::html::{paragraph, section, table};
 use crate::{
-    Comparison, Effect, Engine, Notation, Pool, Probability, Properties, Result, Rule, RuleSpec,
-    check, compare, induce,
+    Comparison, Effect, Notation, Pool, Probability, Properties, Result, Rule, RuleSpec, check,
+    compare, induce,
 };
 
 /// Longer formulas are cut, since a board does not read one line for each of a thousand members.
@@ -110,7 +110,7 @@ fn the_rule(pool: &Pool, spec: &RuleSpec, rule: &Rule) -> String {
     let mut html = paragraph(&words::rule(spec, pool.model().members()))
         + &paragraph(&words::engine(pool, rule.engine()));
     html.extend(rule.caveats().iter().map(|caveat| paragraph(&format!("Take care: {caveat}."))));
-    let formula = rule.formula().filter(|_| rule.engine() != Engine::Simulation);
+    let formula = rule.formula().filter(|_| !rule.engine().is_sampled());
     let Some(Ok(text)) = formula.map(|formula| formula.print(Notation::Text)) else { return html };
     let mut lines: Vec<String> = text.lines().map(|line| escape(&html::cut(line, 300))).collect();
     if lines.len() > FORMULA_LINES {

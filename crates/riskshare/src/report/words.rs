@@ -74,9 +74,9 @@ pub(super) fn engine(pool: &Pool, engine: Engine) -> String {
     match engine {
         Engine::ClosedForm => "The shares are exact, from a closed form.".into(),
         Engine::Scenarios => "The shares are exact for the table.".into(),
-        Engine::Simulation => format!(
+        Engine::Simulation | Engine::Quasi => format!(
             "The shares are estimated from {} simulated scenarios.",
-            brief(pool.draws() as f64)
+            brief(pool.clone().with_engine(engine).draws() as f64)
         ),
         _ => {
             format!("The shares are computed numerically by the {engine} engine, with no sampling.")

@@ -1,4 +1,4 @@
-//! Any number of independent members or factors, by convolution on a lattice.
+//! Convolution, for any number of members that are independent, or are so given a copula's state.
 
 mod compound;
 mod discrete;
@@ -40,7 +40,15 @@ const LOWEST_FLOOR: f64 = -690.0;
 const CLEAR: f64 = 28.0;
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
-    let Joint::Factors(factors) = pool.joint() else { return None };
+    let factors = match pool.joint() {
+        Joint::Factors(factors) => factors,
+        Joint::Copula(copula, members) => {
+            let (latent, parts) = (copula.latent()?, Arc::new(Parts::grouped(members, false)));
+            let graded = |()| shared(Graded::new(&parts, parts.common_step(), Some(latent)));
+            return Some(members.refuse(Harm::Density).and_then(graded));
+        }
+        _ => return None,
+    };
     let series = || GammaMixture::of(factors).and_then(|mixture| Continuous::profile(mixture).ok());
     Some(
         factors
@@ -57,7 +65,7 @@ fn convolved(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
     if let Some(table) = enumerate::table(pool, step) {
         return table;
     }
-    let graded = || shared(Graded::new(&parts, step));
+    let graded = || shared(Graded::new(&parts, step, None));
     if parts.all().all(|part| is_discrete(parts.loss(part))) {
         let fair = step.filter(|&step| Discrete::is_quick(&parts, step));
         let exact = fair.and_then(|step| shared(Discrete::new(parts.clone(), step)).ok());
@@ -107,6 +115,11 @@ struct Parts {
 
 impl Parts {
     fn new(pool: &Arc<Factors>) -> Self {
+        Self::grouped(pool, true)
+    }
+
+    /// Only `independent` compound Poisson factors merge.
+    fn grouped(pool: &Arc<Factors>, independent: bool) -> Self {
         let (mut single, mut poisson) = (Vec::new(), Vec::new());
         for (factor, (loss, &multiple)) in pool.losses().iter().zip(pool.multiples()).enumerate() {
             let (law, severity) = loss.parts();
@@ -117,7 +130,7 @@ impl Parts {
                 (None, Values::Continuous) if law.mean().is_finite() => law.mean(),
                 _ => 0.0,
             };
-            let merges = severity.is_some() && law.downcast::<Poisson>().is_some();
+            let merges = independent && severity.is_some() && law.downcast::<Poisson>().is_some();
             let group = if merges { &mut poisson } else { &mut single };
             group.extend((multiple != 0.0).then_some(Part { factor, multiple, origin }));
         }

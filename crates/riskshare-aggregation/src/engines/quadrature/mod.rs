@@ -16,7 +16,8 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
         Joint::Copula(copula, members) => (copula, members),
         _ => return None,
     };
-    let laws = Pair::laws(members).filter(|_| copula.coupling() != Coupling::Comonotonic)?;
+    let laws = Pair::laws(members)
+        .filter(|_| matches!(copula.coupling(), Coupling::Density | Coupling::CounterMonotonic))?;
     Some(members.refuse(Harm::Density).and_then(|()| match copula.coupling() {
         Coupling::CounterMonotonic => Opposed::profile(laws),
         _ => Pair::profile(copula, laws),

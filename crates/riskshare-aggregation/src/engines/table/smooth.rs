@@ -125,7 +125,7 @@ impl Table {
         let before = count.checked_sub(2).is_some_and(tied);
         let on_atoms =
             before && (totals[count - 1] == total || tied(count) || count == totals.len());
-        let mass = (last - first) as f64 / totals.len() as f64;
+        let mass = self.steps.first(last + 1).ln_minus(self.steps.first(first + 1)).exp();
         (!on_atoms && totals[last] > totals[first])
             .then(|| (mass / (totals[last] - totals[first])).ln())
     }

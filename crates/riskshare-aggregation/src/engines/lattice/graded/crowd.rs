@@ -4,11 +4,14 @@
 //! (1 + R) / (1 + |R|), whose logarithm is the series ν = R − R²/2 + … less a constant (De Pril).
 //! The members' series add up, and E[Y; S ∈ ds] = Σᵤ u ν(u) P(S + u ∈ ds). So one function of the
 //! shift u gives every member's mean, and none of them is ever convolved on its own.
+//!
+//! Where the total is smooth, only slow waves matter. A life's logarithm is then expanded in powers
+//! of p (z − 1) instead, which takes few terms even at even odds.
 
 use rayon::prelude::*;
 use riskshare_distributions::laws::Poisson;
 use riskshare_distributions::placement::Placement;
-use riskshare_distributions::{Anatomy, Loss, Values};
+use riskshare_distributions::{Anatomy, Law, Loss, Values};
 use riskshare_numerics::chebyshev::{Fit, nodes_on};
 use riskshare_numerics::piecewise::{Atom, Grade, Piece, Piecewise, atoms};
 use riskshare_numerics::sum;
@@ -17,22 +20,32 @@ use riskshare_numerics::sum;
 const CUTS: [f64; Grade::COUNT] = [1e-10, 1e-13, 1e-17, 1e-26, 1e-40];
 /// Members in one task.
 const CHUNK: usize = 16_384;
+/// Fewer members are convolved one by one, which keeps more of their atoms.
+const FEWEST: usize = 128;
+/// The most values that a member may have.
+pub(super) const FEW_VALUES: usize = 6;
+/// The most terms of the series for slow waves.
+const TERMS: usize = 48;
 
 pub(super) struct Member {
+    /// Its place among all parts.
+    place: u32,
+    is_poisson: bool,
+    /// By how much each term of the series for slow waves falls, if it takes that one.
+    slow: Option<f32>,
     /// Its likeliest value.
     base: f64,
     /// Its other values, from that one, with their odds. For a compound Poisson member, its claims
     /// with their rates.
     odds: Box<[Atom]>,
-    is_poisson: bool,
 }
 
 impl Member {
-    /// `None` unless its series converges soon enough, also in the tails of a total of this `spread`.
-    pub(super) fn new(loss: &Loss, placement: &Placement, spread: f64) -> Option<Self> {
+    /// `None` unless it has a few values, or Poisson claims of a few sizes.
+    pub(super) fn of_loss(place: usize, loss: &Loss, placement: &Placement) -> Option<Self> {
         let (law, claim) = loss.parts();
-        let listed = |law: &dyn riskshare_distributions::Law, factor: f64| match law.values() {
-            Values::Listed(values) if values.len() <= 6 => Some(
+        let listed = |law: &dyn Law, factor: f64| match law.values() {
+            Values::Listed(values) if values.len() <= FEW_VALUES => Some(
                 values
                     .iter()
                     .map(|&x| Atom {
@@ -43,33 +56,58 @@ impl Member {
             ),
             _ => None,
         };
-        if law.downcast::<Poisson>().is_some() {
-            let one = || Some(vec![Atom { at: placement.place(1.0), mass: law.mean() }]);
-            let mut claims = claim.map_or_else(one, |claim| listed(&**claim.law()?, law.mean()))?;
-            claims.retain(|claim| claim.at != 0.0);
-            return (placement.origin == 0.0).then(|| Self {
-                base: 0.0,
-                odds: claims.into(),
-                is_poisson: true,
-            });
+        if law.downcast::<Poisson>().is_none() {
+            return Self::of_atoms(place, listed(law, 1.0).filter(|_| claim.is_none())?);
         }
-        let mut values = listed(law, 1.0).filter(|_| claim.is_none())?;
+        let one = || Some(vec![Atom { at: placement.place(1.0), mass: law.mean() }]);
+        let mut claims = claim.map_or_else(one, |claim| listed(&**claim.law()?, law.mean()))?;
+        claims.retain(|claim| claim.at != 0.0);
+        Some(Self {
+            place: place as u32,
+            is_poisson: true,
+            slow: None,
+            base: 0.0,
+            odds: claims.into(),
+        })
+    }
+
+    pub(super) fn of_atoms(place: usize, mut values: Vec<Atom>) -> Option<Self> {
         let base = values.swap_remove(
             (0..values.len()).max_by(|&a, &b| values[a].mass.total_cmp(&values[b].mass))?,
         );
-        let odds = values
-            .iter()
-            .map(|value| Atom { at: value.at - base.at, mass: value.mass / base.mass });
-        let member =
-            Self { base: base.at, odds: atoms::merged(odds.collect()).into(), is_poisson: false };
-        let tilted: f64 =
-            member.odds.iter().map(|atom| atom.mass * (3.0 * atom.at.abs() / spread).exp()).sum();
-        (tilted <= if member.odds.len() == 1 { 0.75 } else { 0.35 }).then_some(member)
+        values.iter_mut().for_each(|value| {
+            *value = Atom { at: value.at - base.at, mass: value.mass / base.mass }
+        });
+        Some(Self {
+            place: place as u32,
+            is_poisson: false,
+            slow: None,
+            base: base.at,
+            odds: atoms::merged(values).into(),
+        })
     }
 
     /// The size of the first term.
     fn first(&self) -> f64 {
         self.odds.iter().map(|atom| atom.mass).sum()
+    }
+
+    /// About its variance, and how many claims' worth of that it has.
+    fn spread(&self) -> [f64; 2] {
+        let unit = if self.is_poisson { 1.0 } else { (1.0 + self.first()).powi(-2) };
+        [
+            unit * self.odds.iter().map(|atom| atom.mass * atom.at * atom.at).sum::<f64>(),
+            unit * self.first(),
+        ]
+    }
+
+    /// The last multiple of its values that the series has.
+    fn terms(&self, cut: f64) -> f64 {
+        match self.slow {
+            _ if self.is_poisson => 1.0,
+            Some(fall) => (cut.ln() / f64::from(fall).ln()).ceil().clamp(2.0, TERMS as f64),
+            None => 1.0 + (cut.ln() / self.first().ln()).floor(),
+        }
     }
 
     /// Calls `each` with the atoms of ν.
@@ -78,6 +116,17 @@ impl Member {
         let least = cut * self.first();
         match *self.odds {
             _ if self.is_poisson => self.odds.iter().copied().for_each(each),
+            [Atom { at, mass }] if self.slow.is_some() => {
+                // Atom j is ± Σ C(k − 1, j − 1) pᵏ / j over the terms k.
+                let (p, terms, mut power) = (mass / (1.0 + mass), self.terms(cut) as u32, -1.0);
+                for j in 1..=terms {
+                    power *= -p;
+                    let sum = (j..terms)
+                        .rev()
+                        .fold(1.0, |sum, k| 1.0 + sum * p * f64::from(k) / f64::from(k + 1 - j));
+                    each(Atom { at: f64::from(j) * at, mass: power * sum / f64::from(j) });
+                }
+            }
             [Atom { at, mass }] => {
                 let powers = std::iter::successors(Some((1.0, mass)), |(k, power)| {
                     Some((k + 1.0, -power * mass))
@@ -137,17 +186,67 @@ impl Bins {
 
 #[derive(Default)]
 pub(super) struct Crowd {
-    pub(super) members: Vec<Member>,
+    members: Vec<Member>,
 }
 
 impl Crowd {
+    /// Of those `members`, in ascending places, whose series converge soon enough, also in the tails.
+    pub(super) fn new(mut members: Vec<Member>) -> Self {
+        let spread_below = |most: f64| {
+            let small = members
+                .iter()
+                .filter(|member| member.odds.iter().all(|atom| atom.at.abs() <= most));
+            let [variance, claims] = small
+                .map(Member::spread)
+                .fold([0.0; 2], |sums, own| [sums[0] + own[0], sums[1] + own[1]]);
+            [variance.sqrt(), claims]
+        };
+        let [whole, _] = spread_below(f64::INFINITY);
+        let [smooth, claims] = spread_below(0.3 * spread_below(0.3 * whole)[0]);
+        members.retain_mut(|member| {
+            if let ([Atom { at, mass }], false, true) =
+                (&*member.odds, member.is_poisson, claims > 60.0)
+            {
+                let fall = mass / (1.0 + mass) * (6.0 * at.abs() / smooth).exp_m1();
+                member.slow = (fall < mass.min(0.45)).then_some(fall.max(1e-30) as f32);
+            }
+            let tilted = || {
+                member
+                    .odds
+                    .iter()
+                    .map(|atom| atom.mass * (3.0 * atom.at.abs() / whole).min(2.5).exp())
+                    .sum::<f64>()
+            };
+            member.is_poisson
+                || member.slow.is_some()
+                || tilted() <= if member.odds.len() == 1 { 0.75 } else { 0.35 }
+        });
+        if members.len() < FEWEST { Self::default() } else { Self { members } }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.members.is_empty()
+    }
+
+    /// The places below `count` that are not in it.
+    pub(super) fn others(&self, count: usize) -> Vec<usize> {
+        let mut own = self.members.iter().map(|member| member.place as usize).peekable();
+        (0..count).filter(|place| own.next_if_eq(place).is_none()).collect()
+    }
+
+    /// About how many microseconds its means take in this `total`.
+    pub(super) fn cost(&self, total: &Piecewise, index: usize) -> usize {
+        let (count, atoms) = (self.members.len(), total.atoms().len());
+        let readings = if atoms > 1 { count.min(3000) / 2 + (100 << index) } else { count.min(64) };
+        count / 2 + readings * (total.cells() + atoms / 10)
+    }
     /// The sum of the members' likeliest values.
     pub(super) fn base(&self) -> f64 {
         sum(self.members.iter().map(|member| member.base))
     }
 
-    /// Σ ν over its size, and that size.
-    pub(super) fn claims(&self, index: usize, grade: &Grade) -> (Piecewise, f64) {
+    /// The size of Σ ν, and that measure over its size.
+    pub(super) fn claims(&self, index: usize, grade: &Grade) -> (f64, Piecewise) {
         // With many claims, no single outcome is likely enough to keep as an atom.
         let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
         let measure = if self.members.len() <= CHUNK && rate < 16.0 + 4.0 * index as f64 {
@@ -180,18 +279,22 @@ impl Crowd {
             Piecewise::of_pieces(Vec::new(), &cells)
         };
         let size = measure.size().max(f64::MIN_POSITIVE);
-        (measure.scaled(size.recip()).thinned(grade.atoms, grade).into_owned(), size)
+        (size, measure.scaled(size.recip()).thinned(grade.atoms, grade).into_owned())
     }
 
-    /// Each member's mean under a reading, and the largest error. `moved` is what that reads of the
-    /// total moved by a shift, and `whole` of the total itself.
-    pub(super) fn means(
+    /// Adds `weight` × each member's mean under a reading to its place in `means`, and returns the
+    /// largest error. `moved` is what the reading makes of the total moved by a shift.
+    pub(super) fn add_means(
         &self,
         index: usize,
-        whole: f64,
-        moved: impl Fn(f64) -> f64 + Sync,
-    ) -> (Vec<f64>, f64) {
-        let curve = Curve::new(self, index, &moved);
+        weight: f64,
+        moved: &(impl Fn(f64) -> f64 + Sync),
+        means: &mut [f64],
+    ) -> f64 {
+        if self.is_empty() {
+            return 0.0;
+        }
+        let (curve, whole) = (Curve::new(self, index, moved), moved(0.0));
         let is_small = self.members.len() <= 3000;
         let mean = |member: &Member| {
             let (mut mean, mut error, enough) =
@@ -206,9 +309,12 @@ impl Crowd {
             });
             (mean, error)
         };
-        let (means, errors): (Vec<f64>, Vec<f64>) =
-            self.members.par_iter().with_min_len(64).map(mean).unzip();
-        (means, errors.into_iter().fold(0.0, f64::max))
+        let own: Vec<(f64, f64)> = self.members.par_iter().with_min_len(64).map(mean).collect();
+        self.members
+            .iter()
+            .zip(&own)
+            .for_each(|(member, own)| means[member.place as usize] += weight * own.0);
+        weight.abs() * own.iter().map(|own| own.1).fold(0.0, f64::max)
     }
 }
 
@@ -220,21 +326,23 @@ struct Curve {
 
 impl Curve {
     fn new(crowd: &Crowd, index: usize, f: &(impl Fn(f64) -> f64 + Sync)) -> Self {
-        let (mut first, mut odds) = ([0f64; 2], 0f64);
+        let (mut first, mut last, mut odds) = ([0f64; 2], [0f64; 2], 0f64);
         for member in &crowd.members {
-            member
-                .odds
-                .iter()
-                .for_each(|atom| first = [first[0].min(atom.at), first[1].max(atom.at)]);
+            let terms = member.terms(CUTS[index]);
+            for &Atom { at, .. } in &member.odds {
+                (first, last) = (
+                    [first[0].min(at), first[1].max(at)],
+                    [last[0].min(terms * at), last[1].max(terms * at)],
+                );
+            }
             odds = odds.max(if member.is_poisson { 0.0 } else { member.first() });
         }
-        let terms = 1.0 + (CUTS[index].ln() / odds.ln()).floor();
         let fit = |ends: [f64; 2]| {
             let values: Vec<f64> =
                 nodes_on(ends[0], ends[1]).par_iter().map(|&shift| f(shift)).collect();
             (ends, Fit::through(&std::array::from_fn(|k| values[k])))
         };
-        let breaks = [terms * first[0], first[0], 0.0, first[1], terms * first[1]];
+        let breaks = [last[0], first[0], 0.0, first[1], last[1]];
         let mut panels: Vec<_> = breaks
             .windows(2)
             .filter(|ends| ends[0] < ends[1])

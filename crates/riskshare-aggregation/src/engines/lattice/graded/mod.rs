@@ -1,38 +1,40 @@
-//! Any independent members, on cells that are graded to the detail of their laws.
+//! Any members that are independent, or are so given a copula's state, on cells that are graded to
+//! the detail of their laws.
 //!
 //! Every answer is found at two grades, and the gap between them is its error. Finer and deeper
 //! grades are made only when a question needs them.
 
+mod conditional;
 mod crowd;
+mod dependent;
+mod means;
+mod plan;
 mod point;
 mod reading;
 mod rung;
 mod spans;
+mod sum;
 mod weights;
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use riskshare_distributions::placement::is_tabulated;
-use riskshare_distributions::{Cumulant, Law, Result};
-use riskshare_numerics::kernels::add_multiple;
+use riskshare_distributions::{Cumulant, Latent, Law, Result};
 use riskshare_numerics::piecewise::{Grade, atoms::SAME_PLACE};
-use riskshare_numerics::{Probability, magnitude, sum};
+use riskshare_numerics::{Probability, magnitude};
 
+use self::plan::Plan;
+pub(super) use self::plan::placement;
 use self::point::Order;
-use self::reading::Reading;
-pub(super) use self::rung::placement;
-use self::rung::{Plan, Rung};
-use self::weights::{Kernel, Weights};
+use self::rung::Rung;
 use super::{Parts, is_discrete};
 use crate::profile::tails::least_claim;
-use crate::profile::{Relative, truncated};
+use crate::profile::truncated;
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
 
-/// Grades rise until two agree within this. The finer is then many times better.
-const AIM: f64 = 3e-8;
-/// Past this relative gap, the answer depends on what lies beyond every grade.
-const WORST: f64 = 1e-3;
+/// Grades rise until two agree within this: for independent members, under a copula, and under one
+/// whose state is two numbers. The finer is then many times better.
+const AIMS: [f64; 3] = [3e-8, 2e-7, 2e-6];
 /// For an answer within each relative gap, the cost in microseconds of the last grade that is
 /// followed by another.
 const PATIENCE: [(f64, usize); 3] =
@@ -41,6 +43,7 @@ const PATIENCE: [(f64, usize); 3] =
 pub(super) struct Graded {
     parts: Arc<Parts>,
     plan: Plan,
+    aim: f64,
     step: Option<f64>,
     support: [f64; 2],
     is_discrete: bool,
@@ -54,32 +57,26 @@ fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
 }
 
-/// The largest gap in a member's mean, over that mean unless it is far below the usual. That counts
-/// for no more than a few times the aim, while the gap over all the means counts in full.
-fn own_gap(fine: &[f64], coarse: &[f64]) -> f64 {
-    let size = magnitude(fine).max(f64::MIN_POSITIVE);
-    let own = |(a, b): (&f64, &f64)| (a - b).abs() / (a.abs() + 1e-2 * size / fine.len() as f64);
-    let own = fine.iter().zip(coarse).map(own).fold(0.0, f64::max);
-    own.min(4.0 * AIM).max(largest_gap(fine, coarse) / size)
-}
-
-/// The aim for a quantile or a level, which eases in a tail that has little effect on any mean.
-fn aim_at(level: Probability) -> f64 {
-    (AIM * (1e-8 / level.nearer_tail().value()).powf(0.25)).clamp(AIM, 1e-4)
-}
-
-/// A mean at one grade, in money.
-struct Mean {
-    average: Average,
-    size: f64,
-    /// The part of its error that a finer grade would mend.
-    rough: f64,
-    members: Vec<f64>,
-    covariances: Vec<f64>,
-}
-
 impl Graded {
-    pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+    /// The largest gap in a member's mean, over that mean unless it is far below the usual. That
+    /// counts for no more than a few times the aim, while the gap over all the means counts in full.
+    fn own_gap(&self, fine: &[f64], coarse: &[f64]) -> f64 {
+        let size = magnitude(fine).max(f64::MIN_POSITIVE);
+        let own =
+            |(a, b): (&f64, &f64)| (a - b).abs() / (a.abs() + 1e-2 * size / fine.len() as f64);
+        let own = fine.iter().zip(coarse).map(own).fold(0.0, f64::max);
+        own.min(1.9 * self.aim).max(largest_gap(fine, coarse) / size)
+    }
+
+    /// The aim for a quantile or a level, which eases in a tail that has little effect on any mean.
+    fn aim_at(&self, level: Probability) -> f64 {
+        (self.aim * (1e-8 / level.nearer_tail().value()).powf(0.25)).clamp(self.aim, 1e-4)
+    }
+    pub(super) fn new(
+        parts: &Arc<Parts>,
+        step: Option<f64>,
+        latent: Option<Latent>,
+    ) -> Result<Self> {
         let alone = match (&parts.single[..], parts.poisson.is_empty()) {
             ([part], true) if part.multiple > 0.0 => {
                 parts.loss(part).law().map(|law| (law.clone(), part.multiple))
@@ -88,7 +85,8 @@ impl Graded {
         };
         let profile = Self {
             parts: parts.clone(),
-            plan: Plan::new(parts, step.unwrap_or(1.0))?,
+            aim: AIMS[latent.as_ref().map_or(0, |latent| 1 + usize::from(latent.is_twofold()))],
+            plan: Plan::new(parts, step, latent)?,
             step,
             support: parts.pool.support(),
             is_discrete: parts.all().all(|part| is_discrete(parts.loss(part))),
@@ -97,6 +95,7 @@ impl Graded {
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
+            profile.plan.afford(1)?;
             let (coarse, fine) = rayon::join(|| profile.rung(0), || profile.rung(1));
             coarse.and(fine)?;
         }
@@ -104,7 +103,7 @@ impl Graded {
     }
 
     fn rung(&self, index: usize) -> Result<&Rung> {
-        self.rungs[index].get(|| Rung::new(&self.parts, &self.plan, index))
+        self.rungs[index].get(|| Rung::new(&self.plan, index))
     }
 
     fn place(&self, total: f64) -> f64 {
@@ -138,8 +137,10 @@ impl Graded {
                 .as_ref()
                 .zip(coarse.as_ref())
                 .map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
-            let patience =
-                PATIENCE.iter().find(|step| !(gap * AIM > step.0)).map_or(0, |step| step.1);
+            let patience = PATIENCE
+                .iter()
+                .find(|step| !(gap * self.aim > step.0.max(2.0 * self.aim)))
+                .map_or(0, |step| step.1);
             if gap <= 1.0 || self.rung(index - 1)?.cost > patience {
                 break;
             }
@@ -174,8 +175,8 @@ impl Graded {
                 f64::MIN_POSITIVE
             })
         };
-        let found =
-            self.climb(ask, |fine, coarse| error(fine, coarse) / size(fine.0) / aim_at(level))?;
+        let found = self
+            .climb(ask, |fine, coarse| error(fine, coarse) / size(fine.0) / self.aim_at(level))?;
         if let Some([fine, coarse]) = found {
             let (at, error) = (fine.0, error(&fine, &coarse));
             // On a lattice, each point stands for the density within half a step of it.
@@ -191,119 +192,6 @@ impl Graded {
         let (law, end) = (&self.rung(1)?.law, self.place(self.support[side]));
         let gap = (law.spans[side * (law.spans.len() - 1)].piece.ends[side] - end).abs();
         if gap <= 1e-6 * self.plan.extent.narrowest { Ok((end, gap)) } else { Err(truncated(side)) }
-    }
-
-    /// The weights of a kernel, which for a tail mean steps at the place `cut`.
-    fn weigh(&self, rung: &Rung, kernel: Kernel, cut: f64) -> Result<Weights> {
-        let top = self.place(self.support[1]);
-        let mut weights = Weights::new(
-            &rung.law,
-            kernel,
-            cut,
-            !cut.is_nan(),
-            rung.edges(self.is_heavy && top.is_infinite()),
-        )?;
-        if top.is_finite() && !matches!(kernel, Kernel::Weight(_)) {
-            weights.gather(top, 8.0 * rung.grade.narrowest.max(1e-10) * top.abs());
-        }
-        Ok(weights)
-    }
-
-    fn weights(&self, rung: &Rung, change: Change) -> Result<(Weights, f64)> {
-        match change {
-            Change::Distortion(distortion) => {
-                let cut = change.tail().map_or(f64::NAN, |(_, level)| rung.law.quantile(level).1);
-                Ok((self.weigh(rung, Kernel::Distortion(distortion), cut)?, 0.0))
-            }
-            Change::Weight(family, level) => {
-                let weight = Relative::new(
-                    family,
-                    level,
-                    self.total(rung.law.quantile(Probability::HALF).1),
-                );
-                let ln_weight = |at: f64, cdf| weight.ln_weight(self.total(at), || cdf);
-                Ok((self.weigh(rung, Kernel::Weight(&ln_weight), f64::NAN)?, weight.offset()))
-            }
-        }
-    }
-
-    /// The total's mean under `weights` whose sum is `whole`, and the `members`' if there are any.
-    fn mean(&self, rung: &Rung, weights: &Weights, whole: f64, members: usize) -> Result<Mean> {
-        let (unit, origin) = (self.plan.unit, whole * self.parts.origin);
-        let average = Average {
-            mean: origin + unit * weights.mean,
-            ln_weight: weights.ln_weight,
-            error: unit * weights.error,
-        };
-        let mut mean = Mean {
-            average,
-            rough: average.error,
-            size: origin.abs() + unit * weights.size,
-            members: vec![average.mean; members.min(1)],
-            covariances: Vec::new(),
-        };
-        if self.is_lattice() && rung.is_crowded() {
-            // Sheppard's correction, for taking a lattice as a density.
-            mean.average.error += unit * unit / self.parts.spread();
-        }
-        if members > 1 {
-            let error;
-            (mean.members, error) = rung.means(
-                &self.parts,
-                &self.plan,
-                &Reading::of_weights(&rung.law, weights, whole - weights.on_top),
-            )?;
-            if weights.on_top != 0.0 {
-                add_multiple(&mut mean.members, weights.on_top, &self.parts.at_end(1));
-            }
-
-            mean.average.error += error;
-        }
-        Ok(mean)
-    }
-
-    /// The finer of two means that agree, with their gap in its error. One that is clearly on one
-    /// side of `near` needs no more.
-    fn settle(
-        &self,
-        near: f64,
-        ask: impl Fn(&Rung) -> Result<Option<Mean>>,
-    ) -> Result<Option<Mean>> {
-        // A solver stops at the first grade that suits the total, and the members may need more.
-        let solved = Cell::new(None);
-        let is_clear = |fine: &Mean, coarse: &Mean| {
-            let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
-            (mean - near).abs() > 100.0 * (change.abs() + fine.average.error)
-                || (change.abs() > WORST * fine.size && change * (coarse.average.mean - near) > 0.0)
-        };
-        let gap = |fine: &Mean, coarse: &Mean| {
-            let of_total = (fine.average.mean - coarse.average.mean).abs().max(fine.rough)
-                / fine.size.max(f64::MIN_POSITIVE)
-                / AIM;
-            solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
-            if is_clear(fine, coarse) {
-                0.0
-            } else {
-                of_total.max(own_gap(&fine.members, &coarse.members) / AIM)
-            }
-        };
-        let Some([mut fine, coarse]) = self.climb(ask, gap)? else { return Ok(None) };
-        let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
-        if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
-            return Err(truncated(usize::from(!(change < 0.0))));
-        }
-        let excess =
-            if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
-        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs()).max(excess.abs());
-        fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
-        Ok(Some(fine))
-    }
-
-    /// The end that a tail mean is at, if nothing else of that tail can be told from it.
-    fn end_of(&self, change: Change) -> Result<Option<usize>> {
-        let Some((side, level)) = change.tail() else { return Ok(None) };
-        let tail = [level, level.complement()][side];
-        Ok((tail.value() < 1e-9 && self.quantile(level)? == self.support[side]).then_some(side))
     }
 }
 
@@ -335,7 +223,7 @@ impl Profile for Graded {
                 .filter(|level| is_resolved && level.nearer_tail().value() > 0.01 * rung.trusted))
         };
         let gap = |fine: &Probability, coarse: &Probability| {
-            (fine.logit() - coarse.logit()).abs() / aim_at(*fine)
+            (fine.logit() - coarse.logit()).abs() / self.aim_at(*fine)
         };
         if at <= blur
             && self.place(self.support[0]) == 0.0
@@ -387,54 +275,11 @@ impl Profile for Graded {
     }
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
-        if let Some(side) = self.end_of(change)? {
-            wanted
-                .means
-                .into_iter()
-                .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
-            return Ok(Average::exactly(self.support[side]));
-        }
-        let members = wanted.means.as_ref().map_or(0, |means| means.len());
-        let tail =
-            change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
-        let ask = |rung: &Rung| {
-            if tail.is_some_and(|tail| tail.1 < rung.trusted) {
-                return Ok(None);
-            }
-            let (mut weights, offset) = self.weights(rung, change)?;
-            weights.ln_weight += offset;
-            let mut mean = self.mean(rung, &weights, 1.0, members)?;
-            if wanted.covariances.is_some() {
-                mean.covariances = self
-                    .mean(rung, &weights.times_deviation(self.plan.unit), 0.0, members)?
-                    .members;
-            }
-            Ok(Some(mean))
-        };
-        let mean =
-            self.settle(wanted.near, ask)?.ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
-        wanted.means.into_iter().for_each(|means| means.copy_from_slice(&mean.members));
-        wanted
-            .covariances
-            .into_iter()
-            .for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
-        Ok(mean.average)
+        self.averaged(change, wanted)
     }
 
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
-        let (Change::Distortion(distortion), count) = (change, members.len()) else { return None };
-        let ask = |rung: &Rung| {
-            self.mean(rung, &self.weigh(rung, Kernel::Rate(distortion), f64::NAN)?, 0.0, count)
-                .map(Some)
-        };
-        Some(self.settle(f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
-            members.copy_from_slice(&mean.members);
-            Rate { ln_scale: 0.0, total: mean.average.mean }
-        }))
-    }
-
-    fn is_mixed(&self) -> bool {
-        true
+        self.rated(change, members)
     }
 
     fn expectation(
@@ -442,29 +287,11 @@ impl Profile for Graded {
         jump: f64,
         f: &dyn Fn(f64, Probability) -> (f64, f64),
     ) -> Option<Result<(f64, f64)>> {
-        let ask = |rung: &Rung| {
-            let ln_weight = |at: f64, cdf| f(self.total(at), cdf).0;
-            let weights = Weights::new(
-                &rung.law,
-                Kernel::Weight(&ln_weight),
-                self.place(jump),
-                false,
-                [None; 2],
-            )?;
-            let terms = weights
-                .points()
-                .map(|point| point.mass * f(self.total(point.at), rung.law.cdf(point.at)).1);
-            Ok(Some(terms.fold([0.0; 2], |[mean, size], term| [mean + term, size + term.abs()])))
-        };
-        let gap = |fine: &[f64; 2], coarse: &[f64; 2]| {
-            (fine[0] - coarse[0]).abs() / fine[1].max(f64::MIN_POSITIVE) / AIM
-        };
-        Some(self.climb(ask, gap).and_then(|found| match found {
-            Some([fine, coarse]) if gap(&fine, &coarse) * AIM <= WORST => {
-                Ok((fine[0], (fine[0] - coarse[0]).abs()))
-            }
-            _ => Err(truncated(1)),
-        }))
+        self.expected(jump, f)
+    }
+
+    fn is_mixed(&self) -> bool {
+        true
     }
 
     fn ln_density(&self, total: f64) -> Result<Option<f64>> {
@@ -483,7 +310,7 @@ impl Profile for Graded {
                 .map(|density| (density / self.plan.unit).ln()))
         };
         Ok(self
-            .climb(ask, |fine, coarse| 0.01 * (fine - coarse).abs() / AIM)?
+            .climb(ask, |fine, coarse| 0.01 * (fine - coarse).abs() / self.aim)?
             .map(|found| found[0]))
     }
 

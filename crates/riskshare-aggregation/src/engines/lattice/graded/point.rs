@@ -7,7 +7,7 @@ use super::super::revealing;
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::Span;
-use super::{AIM, Graded, largest_gap};
+use super::{Graded, largest_gap};
 use crate::profile::truncated;
 
 /// What is asked at a total.
@@ -113,7 +113,7 @@ impl Graded {
         let mut roughness = 0.0;
         if self.is_discrete && self.rung(1)?.is_crowded() {
             roughness = revealing::roughness(&self.parts, self.step, total);
-            if !(roughness < AIM) {
+            if !(roughness < self.aim) && self.plan.latent.is_none() {
                 let exact = revealing::exactly(
                     &self.parts,
                     self.plan.unit,
@@ -134,8 +134,8 @@ impl Graded {
         }
         let ask = |rung: &Rung| {
             let Some((reading, doubt)) = self.reading(rung, total, order) else { return Ok(None) };
-            let (means, error) = rung.means(&self.parts, &self.plan, &reading)?;
-            let share = if self.plan.is_crowd() {
+            let (means, error) = rung.means(&self.plan, &reading)?;
+            let share = if means.len() > 100 {
                 means.iter().fold(0f64, |most, mean| most.max(mean.abs()))
             } else {
                 magnitude(&means)
@@ -143,7 +143,7 @@ impl Graded {
             Ok(Some((means, error + doubt * share)))
         };
         let gap = |fine: &(Vec<f64>, f64), coarse: &(Vec<f64>, f64)| {
-            super::own_gap(&fine.0, &coarse.0).max(fine.1 / magnitude(&fine.0)) / AIM
+            self.own_gap(&fine.0, &coarse.0).max(fine.1 / magnitude(&fine.0)) / self.aim
         };
         let Some([fine, coarse]) = self.climb(ask, gap)? else {
             let cdf = self.rung(1)?.law.cdf(self.place(total));

@@ -1,6 +1,7 @@
 //! A linear reading of any measure on the total's cells and atoms.
 
-use riskshare_numerics::piecewise::{Moments, ORDER, Piece, Piecewise, atoms, project};
+use riskshare_numerics::kernels::{add_multiple, dot};
+use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, Piecewise, atoms, project};
 
 use super::spans::Spans;
 use super::weights::Weights;
@@ -8,17 +9,21 @@ use super::weights::Weights;
 /// E[Y; S ∈ ds] for one factor Y, on the cells and atoms of the total.
 pub(super) struct Numerator {
     cells: Vec<Moments>,
-    atoms: Vec<(u32, f64)>,
+    atoms: Vec<f64>,
 }
 
 impl Numerator {
     pub(super) fn new(law: &Spans, measure: &Piecewise, factor: f64) -> Self {
         let mut cells: Vec<Piece> = law.cells.iter().map(|cell| Piece::empty(cell.ends)).collect();
         project(&measure.pieces(), 1.0, 0.0, &mut cells);
-        let mut kept = Vec::new();
+        let (mut kept, mut next) = (vec![0.0; law.atoms.len()], 0);
         for atom in measure.atoms() {
-            match atoms::find(&law.atoms, atom.at) {
-                Some(k) => kept.push((k as u32, factor * atom.mass)),
+            next += law.atoms[next..]
+                .iter()
+                .take_while(|own| own.at < atom.at && !atoms::coincide(atom.at, own.at))
+                .count();
+            match law.atoms.get(next).filter(|own| atoms::coincide(atom.at, own.at)) {
+                Some(_) => kept[next] += factor * atom.mass,
                 None => law.cell_at(atom.at).into_iter().for_each(|k| cells[k].add_atoms(&[*atom])),
             }
         }
@@ -26,6 +31,10 @@ impl Numerator {
             cells: cells.iter().map(|cell| cell.moments.map(|moment| factor * moment)).collect(),
             atoms: kept,
         }
+    }
+    pub(super) fn add(&mut self, other: &Self) {
+        add_multiple(self.cells.as_flattened_mut(), 1.0, other.cells.as_flattened());
+        add_multiple(&mut self.atoms, 1.0, &other.atoms);
     }
 }
 
@@ -85,14 +94,23 @@ impl Reading {
             .cells
             .iter()
             .map(|(k, weight)| weight.against(&Piece { moments: numerator.cells[*k], ..*weight }));
-        on_cells.chain(numerator.atoms.iter().map(|&(k, mass)| mass * self.atoms[k as usize])).sum()
+        on_cells.sum::<f64>() + dot(&numerator.atoms, &self.atoms)
     }
 
-    /// What it reads of the law moved by `shift`.
-    pub(super) fn of_moved(&self, law: &Spans, shift: f64) -> f64 {
+    /// What it reads of some cells and atoms, as a function of how far they are moved.
+    pub(super) fn moved<'a>(
+        &'a self,
+        law: &'a Spans,
+        cells: &'a [Piece],
+        atoms: &'a [Atom],
+    ) -> impl Fn(f64) -> f64 + Sync + 'a {
+        move |shift| self.of_moved(law, cells, atoms, shift)
+    }
+
+    fn of_moved(&self, law: &Spans, sources: &[Piece], points: &[Atom], shift: f64) -> f64 {
         let mut cells: Vec<Piece> =
             self.cells.iter().map(|cell| Piece::empty(cell.1.ends)).collect();
-        project(&law.cells, 1.0, shift, &mut cells);
+        project(sources, 1.0, shift, &mut cells);
         let weight = |at: f64| match atoms::find(&law.atoms, at) {
             Some(k) => self.atoms[k],
             None => {
@@ -101,6 +119,6 @@ impl Reading {
             }
         };
         let on_cells = self.cells.iter().zip(&cells).map(|(weight, cell)| weight.1.against(cell));
-        on_cells.chain(law.atoms.iter().map(|atom| atom.mass * weight(atom.at + shift))).sum()
+        on_cells.chain(points.iter().map(|atom| atom.mass * weight(atom.at + shift))).sum()
     }
 }

@@ -45,7 +45,7 @@ impl Span {
         [level([before, after + mass]), level([before + mass, after])]
     }
 
-    fn cdf(&self, at: f64) -> Probability {
+    pub(super) fn cdf(&self, at: f64) -> Probability {
         let parts = self.piece.split(at);
         level([0, 1].map(|side| self.tails[side] + parts[side]))
     }

@@ -1,0 +1,180 @@
+//! A member's law in one state of a copula, which is its own law under a distortion.
+
+use std::sync::OnceLock;
+
+use riskshare_distributions::{Latent, Link};
+use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, ORDER, Piece, Piecewise};
+
+use super::spans::{Span, Spans};
+
+/// A span with the scores that every state reads.
+struct Scored {
+    span: Span,
+    ends: [f64; 2],
+    points: [[f64; 2]; ORDER],
+}
+
+impl Scored {
+    fn new(span: Span, latent: &Latent) -> Self {
+        let points = span.piece.points().map(|point| latent.score(span.cdf(point.at)));
+        Self { ends: span.levels().map(|level| latent.score(level)[0]), points, span }
+    }
+
+    /// Its part of the law in a state, and the mass that its points missed.
+    fn given(&self, link: &Link) -> (Piece, f64) {
+        let (own, [from, to]) = (&self.span.piece, self.ends.map(|score| link.cdf(score)));
+        let (mass, tail) = (
+            to.ln_minus(from).exp() - from.ln_minus(to).exp(),
+            to.value().min(from.complement().value()),
+        );
+        let heights = own.heights();
+        let mut piece = Piece::through(
+            own.ends,
+            &std::array::from_fn(|k| heights[k] * link.density(self.points[k])),
+        );
+        if !piece.mass().is_finite() {
+            piece = Piece::empty(own.ends);
+        }
+        let doubt = (piece.mass() - mass).abs();
+        if doubt <= 1e-11 * tail {
+            return (piece, 0.0);
+        }
+        (piece.with_mass(mass), doubt.min(mass.abs()))
+    }
+}
+
+/// A cell of the member's own law, or a half of one that some state has needed.
+struct Patch {
+    ends: [f64; 2],
+    parts: Vec<Scored>,
+    halves: OnceLock<Box<[Patch; 2]>>,
+}
+
+impl Patch {
+    /// Its part between `ends`, which are those of a half of a half of it, or so.
+    fn within(&self, ends: [f64; 2], latent: &Latent) -> &Self {
+        if ends[1] - ends[0] >= self.ends[1] - self.ends[0] {
+            return self;
+        }
+        let middle = self.ends[0].midpoint(self.ends[1]);
+        let halves = self.halves.get_or_init(|| {
+            let mut parts = [Vec::new(), Vec::new()];
+            for span in self.parts.iter().map(|part| &part.span) {
+                let [low, high] = span.piece.ends;
+                let spans = if low < middle && middle < high {
+                    span.cut(middle).into()
+                } else {
+                    vec![Span::new(span.piece, span.home, span.tails)]
+                };
+                spans.into_iter().for_each(|span| {
+                    parts[usize::from(span.piece.ends[0] >= middle)].push(Scored::new(span, latent))
+                });
+            }
+            let [lower, upper] = parts;
+            Box::new(
+                [([self.ends[0], middle], lower), ([middle, self.ends[1]], upper)]
+                    .map(|(ends, parts)| Self { ends, parts, halves: OnceLock::new() }),
+            )
+        });
+        halves[usize::from(ends[0] >= middle)].within(ends, latent)
+    }
+}
+
+/// A member's own law, ready for any state.
+pub(super) struct Base {
+    /// The places of its atoms, with the scores on each side.
+    atoms: Vec<(f64, [f64; 2])>,
+    patches: Vec<Patch>,
+    grain: f64,
+}
+
+impl Base {
+    pub(super) fn new(law: &Piecewise, latent: &Latent) -> Self {
+        let Spans { cells, spans, .. } = Spans::new(&law.clone().scaled(law.mass().recip()));
+        let mut patches: Vec<Patch> = cells
+            .iter()
+            .map(|cell| Patch { ends: cell.ends, parts: Vec::new(), halves: OnceLock::new() })
+            .collect();
+        let mut atoms = Vec::new();
+        for span in spans {
+            match span.is_atom() {
+                true => atoms
+                    .push((span.piece.ends[0], span.levels().map(|level| latent.score(level)[0]))),
+                false => patches[span.home].parts.push(Scored::new(span, latent)),
+            }
+        }
+        Self { atoms, patches, grain: law.grain() }
+    }
+
+    pub(super) fn atoms(&self, link: &Link) -> Vec<Atom> {
+        let atom = |&(at, [from, to]): &(f64, [f64; 2])| Atom {
+            at,
+            mass: link.cdf(to).ln_minus(link.cdf(from)).exp(),
+        };
+        self.atoms.iter().map(atom).collect()
+    }
+
+    pub(super) fn given(&self, link: Link, latent: &Latent, grade: &Grade) -> Piecewise {
+        let reach = self
+            .patches
+            .first()
+            .into_iter()
+            .chain(self.patches.last())
+            .flat_map(|patch| patch.ends)
+            .fold(0f64, |most, end| most.max(end.abs()));
+        Piecewise::of_law(self.atoms(&link), &Given { base: self, link, latent }, reach, grade)
+    }
+}
+
+struct Given<'a> {
+    base: &'a Base,
+    link: Link,
+    latent: &'a Latent,
+}
+
+impl Given<'_> {
+    fn overlapping(&self, [low, high]: [f64; 2]) -> &[Patch] {
+        let patches = &self.base.patches;
+        &patches[patches.partition_point(|patch| patch.ends[1] <= low)
+            ..patches.partition_point(|patch| patch.ends[0] < high)]
+    }
+}
+
+impl Density for Given<'_> {
+    fn size(&self, ends: [f64; 2]) -> f64 {
+        let patches = self.overlapping(ends);
+        let (Some(first), Some(last)) = (patches.first(), patches.last()) else { return 0.0 };
+        let (first, last) = (
+            first.within(ends, self.latent).parts.first(),
+            last.within(ends, self.latent).parts.last(),
+        );
+        let Some([from, to]) = first
+            .zip(last)
+            .map(|(first, last)| [first.ends[0], last.ends[1]].map(|score| self.link.cdf(score)))
+        else {
+            return 0.0;
+        };
+        to.ln_minus(from).max(from.ln_minus(to)).exp()
+            + 1e-15 * to.value().min(from.complement().value())
+    }
+
+    fn is_costly(&self, ends: [f64; 2]) -> bool {
+        self.overlapping(ends).len() > 1
+    }
+
+    fn grain(&self) -> f64 {
+        self.base.grain
+    }
+
+    fn moments(&self, ends: [f64; 2]) -> (Moments, f64) {
+        let (mut cell, mut doubts) = (Piece::empty(ends), 0.0);
+        for part in
+            self.overlapping(ends).iter().flat_map(|patch| &patch.within(ends, self.latent).parts)
+        {
+            let (piece, doubt) = part.given(&self.link);
+            cell.add(1.0, &piece);
+            doubts += doubt;
+        }
+        (cell.moments, doubts)
+    }
+}

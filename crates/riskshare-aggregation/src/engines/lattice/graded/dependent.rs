@@ -1,0 +1,161 @@
+//! A dependent pool as an average of independent ones, over the states of its copula.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+use riskshare_distributions::{Latent, Result, State, limits};
+use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::piecewise::{Grade, Piecewise};
+
+use super::conditional::Base;
+use super::crowd::{Crowd, Member};
+use super::plan::Plan;
+use super::reading::{Numerator, Reading};
+use super::spans::Spans;
+use super::sum::{Sum, mixed};
+
+/// The states are dealt into this many hands, whatever the number of threads.
+const HANDS: usize = 8;
+/// With more laws than this over all states, their sums are made again when they are next needed.
+const KEPT_LAWS: usize = 3000;
+
+struct Given {
+    state: State,
+    total: Piecewise,
+    has_crowd: bool,
+    kept: Option<(Vec<usize>, Sum)>,
+}
+
+pub(super) struct Mixture {
+    latent: Latent,
+    bases: Vec<Base>,
+    /// The members that have a few values, and so may be in a crowd.
+    few: Vec<usize>,
+    index: usize,
+    grade: Grade,
+    states: Vec<Given>,
+}
+
+impl Mixture {
+    /// With the law of the total, and about how many microseconds all its work takes.
+    pub(super) fn new(
+        plan: &Plan,
+        latent: &Latent,
+        index: usize,
+        grade: &Grade,
+    ) -> Result<(Self, Piecewise, usize)> {
+        let (states, members) = (plan.afford(index)?, plan.cuts.len());
+        limits::ensure_memory(states.len() * (4000 << index))?;
+        // A state can bring what lies at a member's floor into its body.
+        let mut deeper = *grade;
+        deeper.floor *= 1e-3;
+        let base = |k: usize| {
+            Ok(Base::new(
+                &plan.placement(k, index, &deeper).piecewise(plan.parts.loss(plan.part(k)))?,
+                latent,
+            ))
+        };
+        let bases = (0..members).into_par_iter().map(base).collect::<Result<_>>()?;
+        let few = (0..members).filter(|&k| plan.cuts[k].is_some() && !plan.is_dense).collect();
+        let mut mixture =
+            Self { latent: latent.clone(), bases, few, index, grade: *grade, states: Vec::new() };
+
+        let given = |state: &State| {
+            let (crowd, single, sum) = mixture.sum(state)?;
+            let (total, cost) = (sum.total.clone(), sum.cost() + crowd.cost(&sum.total, index));
+            let kept = (single.len() * states.len() <= KEPT_LAWS).then_some((single, sum));
+            Ok((Given { state: *state, total, has_crowd: !crowd.is_empty(), kept }, cost))
+        };
+        let (states, costs): (Vec<Given>, Vec<usize>) = states
+            .par_iter()
+            .with_max_len(1)
+            .map(given)
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .unzip();
+        let total = mixed(
+            &states.iter().map(|given| (given.state.weight, &given.total)).collect::<Vec<_>>(),
+            1.0,
+            grade,
+        );
+        mixture.states = states;
+        Ok((mixture, total, costs.into_iter().sum()))
+    }
+
+    fn crowd(&self, state: &State) -> Crowd {
+        let member =
+            |&k: &usize| Member::of_atoms(k, self.bases[k].atoms(&self.latent.link(state, k)));
+        Crowd::new(self.few.iter().filter_map(member).collect())
+    }
+
+    /// In one state: its crowd, the other members, and the sum of all.
+    fn sum(&self, state: &State) -> Result<(Crowd, Vec<usize>, Sum)> {
+        let (crowd, grade) = (self.crowd(state), self.grade.weighted(state.weight.abs()));
+        let single = crowd.others(self.bases.len());
+        let leaves = single
+            .iter()
+            .map(|&k| self.bases[k].given(self.latent.link(state, k), &self.latent, &grade))
+            .collect();
+        let sum = Sum::new(leaves, Vec::new(), &crowd, self.index, grade)?;
+        Ok((crowd, single, sum))
+    }
+
+    fn hand(&self, hand: usize) -> impl Iterator<Item = &Given> {
+        self.states.iter().skip(hand).step_by(HANDS)
+    }
+
+    /// Each member's numerator, over the states in which it is not in the crowd.
+    pub(super) fn numerators(&self, law: &Spans) -> Result<Vec<(usize, Numerator)>> {
+        let add =
+            |all: &mut BTreeMap<usize, Numerator>, (k, numerator): (usize, Numerator)| match all
+                .get_mut(&k)
+            {
+                Some(sum) => sum.add(&numerator),
+                None => drop(all.insert(k, numerator)),
+            };
+        let hand = |hand: usize| {
+            let mut all = BTreeMap::new();
+            for given in self.hand(hand) {
+                let fresh = given
+                    .kept
+                    .is_none()
+                    .then(|| self.sum(&given.state).map(|(_, single, sum)| (single, sum)))
+                    .transpose()?;
+                for (single, sum) in given.kept.iter().chain(&fresh) {
+                    single
+                        .iter()
+                        .copied()
+                        .zip(sum.numerators(law, given.state.weight))
+                        .for_each(|own| add(&mut all, own));
+                }
+            }
+            Ok(all)
+        };
+        let mut all = BTreeMap::new();
+        for hand in (0..HANDS).into_par_iter().map(hand).collect::<Result<Vec<_>>>()? {
+            hand.into_iter().for_each(|own| add(&mut all, own));
+        }
+        Ok(all.into_iter().collect())
+    }
+
+    /// Adds the means of the members over the states in which they are in the crowd, and returns
+    /// their error.
+    pub(super) fn add_crowds(&self, law: &Spans, reading: &Reading, moments: &mut [f64]) -> f64 {
+        let hand = |hand: usize| {
+            let (mut own, mut error) = (vec![0.0; self.bases.len()], 0.0);
+            for Given { state, total, .. } in self.hand(hand).filter(|given| given.has_crowd) {
+                let cells = total.pieces();
+                let moved = reading.moved(law, &cells, total.atoms());
+                // A reading at one total sees nothing of most states. Numerators lie where totals do.
+                if moved(0.0) != 0.0 {
+                    error +=
+                        self.crowd(state).add_means(self.index, state.weight, &moved, &mut own);
+                }
+            }
+            (own, error)
+        };
+        let hands: Vec<(Vec<f64>, f64)> = (0..HANDS).into_par_iter().map(hand).collect();
+        hands.iter().for_each(|hand| add_multiple(moments, 1.0, &hand.0));
+        hands.iter().map(|hand| hand.1).sum()
+    }
+}

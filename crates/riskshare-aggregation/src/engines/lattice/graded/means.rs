@@ -1,0 +1,218 @@
+//! Means under a change of measure.
+
+use std::cell::Cell;
+
+use riskshare_distributions::Result;
+use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::{Probability, sum};
+
+use super::reading::Reading;
+use super::rung::Rung;
+use super::weights::{Kernel, Weights};
+use super::{Graded, largest_gap};
+use crate::profile::{Relative, truncated};
+use crate::{Average, Change, Profile, Rate, Wanted};
+
+/// Past this relative gap, the answer depends on what lies beyond every grade.
+const WORST: f64 = 1e-3;
+
+/// A mean at one grade, in money.
+struct Mean {
+    average: Average,
+    size: f64,
+    /// The part of its error that a finer grade would mend.
+    rough: f64,
+    members: Vec<f64>,
+    covariances: Vec<f64>,
+}
+
+impl Graded {
+    /// The weights of a kernel, which for a tail mean steps at the place `cut`.
+    fn weigh(&self, rung: &Rung, kernel: Kernel, cut: f64) -> Result<Weights> {
+        let top = self.place(self.support[1]);
+        let mut weights = Weights::new(
+            &rung.law,
+            kernel,
+            cut,
+            !cut.is_nan(),
+            rung.edges(self.is_heavy && top.is_infinite()),
+        )?;
+        if top.is_finite() && !matches!(kernel, Kernel::Weight(_)) {
+            weights.gather(top, 8.0 * rung.grade.narrowest.max(1e-10) * top.abs());
+        }
+        Ok(weights)
+    }
+
+    fn weights(&self, rung: &Rung, change: Change) -> Result<(Weights, f64)> {
+        match change {
+            Change::Distortion(distortion) => {
+                let cut = change.tail().map_or(f64::NAN, |(_, level)| rung.law.quantile(level).1);
+                Ok((self.weigh(rung, Kernel::Distortion(distortion), cut)?, 0.0))
+            }
+            Change::Weight(family, level) => {
+                let weight = Relative::new(
+                    family,
+                    level,
+                    self.total(rung.law.quantile(Probability::HALF).1),
+                );
+                let ln_weight = |at: f64, cdf| weight.ln_weight(self.total(at), || cdf);
+                Ok((self.weigh(rung, Kernel::Weight(&ln_weight), f64::NAN)?, weight.offset()))
+            }
+        }
+    }
+
+    /// The total's mean under `weights` whose sum is `whole`, and the `members`' if there are any.
+    fn mean(&self, rung: &Rung, weights: &Weights, whole: f64, members: usize) -> Result<Mean> {
+        let (unit, origin) = (self.plan.unit, whole * self.parts.origin);
+        let average = Average {
+            mean: origin + unit * weights.mean,
+            ln_weight: weights.ln_weight,
+            error: unit * weights.error,
+        };
+        let mut mean = Mean {
+            average,
+            rough: average.error,
+            size: origin.abs() + unit * weights.size,
+            members: vec![average.mean; members.min(1)],
+            covariances: Vec::new(),
+        };
+        if self.is_lattice() && rung.is_crowded() {
+            // Sheppard's correction, for taking a lattice as a density.
+            mean.average.error += unit * unit / self.parts.spread();
+        }
+        if members > 1 {
+            let error;
+            (mean.members, error) = rung.means(
+                &self.plan,
+                &Reading::of_weights(&rung.law, weights, whole - weights.on_top),
+            )?;
+            if weights.on_top != 0.0 {
+                add_multiple(&mut mean.members, weights.on_top, &self.parts.at_end(1));
+            }
+
+            mean.average.error += error;
+        }
+        Ok(mean)
+    }
+
+    /// The finer of two means that agree, with their gap in its error. One that is clearly on one
+    /// side of `near` needs no more.
+    fn settle(
+        &self,
+        near: f64,
+        ask: impl Fn(&Rung) -> Result<Option<Mean>>,
+    ) -> Result<Option<Mean>> {
+        // A solver stops at the first grade that suits the total, and the members may need more.
+        let solved = Cell::new(None);
+        let is_clear = |fine: &Mean, coarse: &Mean| {
+            let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
+            (mean - near).abs() > 100.0 * (change.abs() + fine.average.error)
+                || (change.abs() > WORST * fine.size && change * (coarse.average.mean - near) > 0.0)
+        };
+        let gap = |fine: &Mean, coarse: &Mean| {
+            let of_total = (fine.average.mean - coarse.average.mean).abs().max(fine.rough)
+                / fine.size.max(f64::MIN_POSITIVE)
+                / self.aim;
+            solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
+            if is_clear(fine, coarse) {
+                0.0
+            } else {
+                of_total.max(self.own_gap(&fine.members, &coarse.members) / self.aim)
+            }
+        };
+        let Some([mut fine, coarse]) = self.climb(ask, gap)? else { return Ok(None) };
+        let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
+        if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
+            return Err(truncated(usize::from(!(change < 0.0))));
+        }
+        let excess =
+            if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
+        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs()).max(excess.abs());
+        fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
+        Ok(Some(fine))
+    }
+
+    /// The end that a tail mean is at, if nothing else of that tail can be told from it.
+    fn end_of(&self, change: Change) -> Result<Option<usize>> {
+        let Some((side, level)) = change.tail() else { return Ok(None) };
+        let tail = [level, level.complement()][side];
+        Ok((tail.value() < 1e-9 && self.quantile(level)? == self.support[side]).then_some(side))
+    }
+
+    pub(super) fn averaged(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        if let Some(side) = self.end_of(change)? {
+            wanted
+                .means
+                .into_iter()
+                .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
+            return Ok(Average::exactly(self.support[side]));
+        }
+        let members = wanted.means.as_ref().map_or(0, |means| means.len());
+        let tail =
+            change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
+        let ask = |rung: &Rung| {
+            if tail.is_some_and(|tail| tail.1 < rung.trusted) {
+                return Ok(None);
+            }
+            let (mut weights, offset) = self.weights(rung, change)?;
+            weights.ln_weight += offset;
+            let mut mean = self.mean(rung, &weights, 1.0, members)?;
+            if wanted.covariances.is_some() {
+                mean.covariances = self
+                    .mean(rung, &weights.times_deviation(self.plan.unit), 0.0, members)?
+                    .members;
+            }
+            Ok(Some(mean))
+        };
+        let mean =
+            self.settle(wanted.near, ask)?.ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
+        wanted.means.into_iter().for_each(|means| means.copy_from_slice(&mean.members));
+        wanted
+            .covariances
+            .into_iter()
+            .for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
+        Ok(mean.average)
+    }
+
+    pub(super) fn rated(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
+        let (Change::Distortion(distortion), count) = (change, members.len()) else { return None };
+        let ask = |rung: &Rung| {
+            self.mean(rung, &self.weigh(rung, Kernel::Rate(distortion), f64::NAN)?, 0.0, count)
+                .map(Some)
+        };
+        Some(self.settle(f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
+            members.copy_from_slice(&mean.members);
+            Rate { ln_scale: 0.0, total: mean.average.mean }
+        }))
+    }
+
+    pub(super) fn expected(
+        &self,
+        jump: f64,
+        f: &dyn Fn(f64, Probability) -> (f64, f64),
+    ) -> Option<Result<(f64, f64)>> {
+        let ask = |rung: &Rung| {
+            let ln_weight = |at: f64, cdf| f(self.total(at), cdf).0;
+            let weights = Weights::new(
+                &rung.law,
+                Kernel::Weight(&ln_weight),
+                self.place(jump),
+                false,
+                [None; 2],
+            )?;
+            let terms = weights
+                .points()
+                .map(|point| point.mass * f(self.total(point.at), rung.law.cdf(point.at)).1);
+            Ok(Some(terms.fold([0.0; 2], |[mean, size], term| [mean + term, size + term.abs()])))
+        };
+        let gap = |fine: &[f64; 2], coarse: &[f64; 2]| {
+            (fine[0] - coarse[0]).abs() / fine[1].max(f64::MIN_POSITIVE) / self.aim
+        };
+        Some(self.climb(ask, gap).and_then(|found| match found {
+            Some([fine, coarse]) if gap(&fine, &coarse) * self.aim <= WORST => {
+                Ok((fine[0], (fine[0] - coarse[0]).abs()))
+            }
+            _ => Err(truncated(1)),
+        }))
+    }
+}
