@@ -23,6 +23,8 @@ fn main() {
     tables::against_the_floor(&mut bench);
     tables::scaling(&mut bench);
     engines::quadrature(&mut bench);
+    engines::dependence(&mut bench);
+    engines::quasi(&mut bench);
     closed_forms::against_simulation(&mut bench);
     bench.finish();
 }

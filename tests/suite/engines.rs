@@ -31,8 +31,12 @@ fn auto_picks_the_most_exact_engine() {
     assert_eq!(engine(&independent(three()), "weighted:esscher"), Engine::ClosedForm);
     assert_eq!(engine(&clayton_pool(), "euler:wang"), Engine::Quadrature);
     assert_eq!(engine(&independent(three()), "euler:wang"), Engine::Lattice);
-    let pool =
-        Pool::new(&Model::copula(Copula::clayton(1.0).unwrap(), three()).unwrap()).with_draws(1000);
+    assert_eq!(
+        engine(&Model::copula(Copula::clayton(1.0).unwrap(), three()).unwrap(), "euler:wang"),
+        Engine::Lattice
+    );
+    let pool = Pool::new(&Model::copula(tangled(), three()).unwrap()).with_draws(1000);
+    assert_eq!(rule(&pool, "euler:wang").engine(), Engine::Quasi);
     assert!(matches!(rule(&pool, "euler:wang").caveats(), [Caveat::Simulated(_)]));
     assert!(matches!(
         induce(pool.with_engine(Engine::Lattice), &RuleSpec::default()),

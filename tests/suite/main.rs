@@ -7,6 +7,7 @@ mod accuracy;
 mod between;
 mod conditions;
 mod corrections;
+mod dependence;
 mod distribution;
 mod engines;
 mod euler;

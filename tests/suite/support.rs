@@ -185,3 +185,8 @@ pub(crate) fn closed_pools() -> Vec<Model> {
         ]),
     ]
 }
+
+/// A Gaussian copula of three that no one factor gives.
+pub(crate) fn tangled() -> Copula {
+    Copula::gaussian(&dmatrix![1.0, 0.5, -0.2; 0.5, 1.0, 0.3; -0.2, 0.3, 1.0]).unwrap()
+}

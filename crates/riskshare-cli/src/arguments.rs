@@ -272,7 +272,7 @@ pub(crate) struct Source {
     /// `auto` is the most exact that applies
     #[arg(long, default_value = "auto", value_parser = ENGINES, help_heading = ENGINE)]
     pub(crate) engine: String,
-    /// The size of a simulation [default: 200000, or fewer for a large pool]
+    /// The size of a sample [default: 200000, for quasi 131072, or fewer for a large pool]
     #[arg(long, value_name = "COUNT", help_heading = ENGINE)]
     pub(crate) draws: Option<usize>,
     /// The seed of a simulation

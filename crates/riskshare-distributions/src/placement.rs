@@ -112,7 +112,7 @@ impl Extent {
     /// For a dependent sum, where depth costs more and is aimed at fewer digits.
     #[must_use]
     pub fn shallower(self) -> Self {
-        Self { depth: 0.68 * self.depth, ..self }
+        Self { depth: 0.82 * self.depth, ..self }
     }
 
     /// Grade `index`.

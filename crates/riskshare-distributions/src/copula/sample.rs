@@ -181,7 +181,7 @@ impl Cube<'_> {
         self.shared() + self.members
     }
 
-    /// Sets each of `row` to `loss(member, rank)`, and returns the weight of the point. The shared
+    /// Sets each of `row` to `loss(member, rank)`, and returns the weight of the point. The
     /// coordinates are stretched, so that more points fall in the tails.
     pub fn place(
         &self,
@@ -189,12 +189,20 @@ impl Cube<'_> {
         row: &mut [f64],
         loss: impl Fn(usize, Probability) -> f64,
     ) -> f64 {
-        let (own, mut weight) = (&point[self.shared()..], 1.0);
+        let (own, mut weight) = (self.shared()..point.len(), 1.0);
         let mut stretched = |k: usize, centre: f64, width: f64| {
             let (plain, score) = (point[k].probit(), centre + width * point[k].probit());
             weight *= width * (0.5 * (plain - score) * (plain + score)).exp();
             score
         };
+        // Each coordinate's stretch spreads the weights, so with many members each is slight.
+        let stretch = match self.copula.family {
+            Family::Comonotonic | Family::CounterMonotonic => 0.0,
+            Family::Elliptical(Scores { dof: Some(_), .. }) => 0.2,
+            _ => 0.6,
+        };
+        let width = 1.0 + (stretch / (self.members as f64).sqrt()).min(0.3);
+        let own: Vec<f64> = own.map(|k| stretched(k, 0.0, width)).collect();
         let mut rank = |k: usize| Probability::from_probit(stretched(k, 0.0, 1.3));
         let shared = match self.copula.family {
             Family::Independent => (Probability::HALF, 0.0),
@@ -214,11 +222,10 @@ impl Cube<'_> {
                 let loadings = scores.loadings.as_deref().unwrap_or_default();
                 let upward =
                     if self.axes.is_some() { 1.0 } else { loadings.iter().sum::<f64>().signum() };
-                let leading = stretched(0, 0.5 * upward, 1.5);
+                let leading = stretched(0, upward, 1.7);
                 match &self.axes {
                     Some(axes) => {
-                        let draws =
-                            [leading].into_iter().chain(own.iter().map(|rank| rank.probit()));
+                        let draws = [leading].into_iter().chain(own.iter().copied());
                         row.fill(0.0);
                         for (axis, draw) in axes.as_slice().chunks_exact(row.len()).zip(draws) {
                             row.iter_mut()
@@ -227,7 +234,7 @@ impl Cube<'_> {
                         }
                     }
                     None => {
-                        row.iter_mut().zip(own).for_each(|(score, rank)| *score = rank.probit());
+                        row.copy_from_slice(&own);
                         Scores::by_loadings(loadings, || leading, row);
                     }
                 }
@@ -236,7 +243,8 @@ impl Cube<'_> {
             _ => (rank(0), 0.0),
         };
         for (i, cell) in row.iter_mut().enumerate() {
-            *cell = loss(i, self.copula.rank(i, shared, *cell, || own[i]));
+            *cell =
+                loss(i, self.copula.rank(i, shared, *cell, || Probability::from_probit(own[i])));
         }
         weight
     }

@@ -36,7 +36,7 @@ type Above = [f64; 3];
 /// What a cell's error is set against: it matters less beside more probability.
 pub(super) fn standing(tail: f64) -> f64 {
     let root = tail.sqrt();
-    root * root.sqrt()
+    (root * root.sqrt()).min(1e6 * tail)
 }
 
 struct Growth<'a, S> {

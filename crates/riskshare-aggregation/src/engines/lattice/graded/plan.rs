@@ -113,7 +113,7 @@ impl Plan {
         let (twofold, members) = (latent.is_twofold(), self.cuts.len());
         let states = latent.states(&Spacing {
             step: [1.08, 0.92, 0.8, 0.7, 0.62][index] * if twofold { 1.15 } else { 1.0 },
-            floor: self.grade(index).floor * self.extent.terms * if twofold { 30.0 } else { 1.0 },
+            floor: self.grade(index).floor * self.extent.terms * if twofold { 10.0 } else { 1.0 },
             eased: if self.parts.pool.support()[0].is_finite() {
                 [9.0, 14.0, 30.0, 70.0, 160.0][index]
             } else {

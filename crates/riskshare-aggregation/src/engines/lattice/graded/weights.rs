@@ -94,6 +94,10 @@ impl Kernel<'_> {
                 span.grid.as_ref().map_or(levels[1], |grid| grid[k].survival.complement())
             });
             let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].0, cdf(k)));
+            // Where a cell has lost its shape, its mass may all lie where the weight is least.
+            if piece.moments[1..] == [0.0; ORDER - 1] && span.tails.contains(&0.0) {
+                return weighed(constant(1.0), logs.into_iter().fold(f64::INFINITY, f64::min), 0.0);
+            }
             let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
             let shape = Piece::through(
                 piece.ends,
