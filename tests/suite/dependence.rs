@@ -1,7 +1,7 @@
 //! Dependent pools, against closed forms, quadrature and the definitions of their copulas.
 
 use riskshare::laws::{Discrete, LogNormal, Normal, Pareto, StudentT, Uniform};
-use riskshare::nalgebra::{DMatrix, DVector, dmatrix};
+use riskshare::nalgebra::{self, DMatrix, DVector, dmatrix};
 use riskshare::{
     Caveat, Copula, Engine, Generator, Loss, Model, Pool, Probability, nearest_correlation,
     validate,
