@@ -13,8 +13,9 @@ use crate::{Engine, Evaluator, Profile};
 type Candidate = (Engine, fn(&Evaluator) -> Attempt);
 
 /// From the most exact to the least. A simulation is a table, and is drawn only on request.
-const CANDIDATES: [Candidate; 8] = [
+const CANDIDATES: [Candidate; 9] = [
     (Engine::Scenarios, table::profile),
+    (Engine::Scenarios, table::sparse::profile),
     (Engine::Simulation, table::profile),
     (Engine::Quasi, table::profile),
     (Engine::ClosedForm, affine::profile),
@@ -44,14 +45,18 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
     if let Some(table) = pool.table()? {
         return Table::columns(table, pool.plain_engine(), pool.is_drawn());
     }
+    if let (Joint::Sparse(table), true) = (pool.joint(), pool.allows(Engine::Scenarios)) {
+        return table::sparse::columns(table);
+    }
     let members = pool.model().members();
     if let Some(factors) = pool.joint().factors() {
         // A fitted law is made of many small pieces, none of which is checked.
-        let compound = factors.losses().iter().filter(|loss| loss.law().is_none()).count();
+        let compound =
+            factors.losses().iter().filter(|loss| loss.law().is_none()).count().min(members);
         limits::ensure_memory(FITTED_LAW * compound + 128 * members)?;
     }
     let member = |i: usize| match pool.joint() {
-        Joint::Scenarios(_) => Err(refusal(pool.engine())),
+        Joint::Scenarios(_) | Joint::Sparse(_) => Err(refusal(pool.engine())),
         Joint::Elliptical(joint) => {
             shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
         }

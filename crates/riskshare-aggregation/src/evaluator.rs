@@ -98,7 +98,7 @@ impl Evaluator {
     pub fn plain_engine(&self) -> Engine {
         match (self.engine, self.joint()) {
             (engine, _) if engine.is_sampled() => engine,
-            (_, Joint::Scenarios(_)) => Engine::Scenarios,
+            (_, joint) if joint.is_table() => Engine::Scenarios,
             _ => Engine::ClosedForm,
         }
     }
@@ -135,7 +135,7 @@ impl Evaluator {
     pub fn is_discrete(&self) -> bool {
         let discrete =
             self.joint().factors().map(|pool| pool.losses().iter().all(lattice::is_discrete));
-        discrete.unwrap_or(self.model.scenarios().is_some())
+        discrete.unwrap_or(self.joint().is_table())
     }
 
     /// Whether a total mostly tells which members had a loss.
@@ -145,7 +145,7 @@ impl Evaluator {
 
     /// Fails if a member has no mean. A table always has them, and is spared the pass.
     pub fn require_means(&self) -> Result<()> {
-        if self.model.scenarios().is_some() { Ok(()) } else { finite_means(&self.model).map(drop) }
+        if self.joint().is_table() { Ok(()) } else { finite_means(&self.model).map(drop) }
     }
 
     /// The members' means and their sum, as the engine sees them.

@@ -107,7 +107,8 @@ impl Family for Exponential {
         if t.is_infinite() && self.facts.reach[usize::from(t > 0.0)] == 0.0 {
             // In the limit only E[Xᵢ; S = 0] is left.
             capitals.fill(0.0);
-            if let Ok((far, _)) = self.tilts.tilt((1e150 / self.tilts.spread).copysign(t), false) {
+            let far = self.tilts.tilt((1e150 / self.tilts.spread).copysign(t), false);
+            if let Some((far, _)) = far.ok().filter(|far| far.0.ln_mgf.exp() > 0.0) {
                 capitals
                     .iter_mut()
                     .zip(far.means)

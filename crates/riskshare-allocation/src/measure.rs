@@ -45,7 +45,17 @@ impl Measure {
     }
 
     pub(crate) fn shape(&self) -> Shape {
-        if self.is_tail() && self.law.steps().is_some() { Shape::Kinked } else { Shape::Smooth }
+        let top = self.law.support()[1];
+        let ends_in_atom = || {
+            self.law.is_mixed()
+                && top.is_finite()
+                && self.law.quantile(Probability::from_logit(20.0)) == Ok(top)
+        };
+        if self.is_tail() && (self.law.steps().is_some() || ends_in_atom()) {
+            Shape::Kinked
+        } else {
+            Shape::Smooth
+        }
     }
 
     /// The derivatives of the mean, and of the `members`' means if that is not empty, in the logit.

@@ -69,7 +69,7 @@ impl Conditional {
             shape: Shape::Unknown,
             nature: Nature::ConditionalMeans,
             noisy: match total.engine() {
-                Engine::Scenarios => rows.is_some_and(|rows| is_noisy(rows.sorted().totals())),
+                Engine::Scenarios => total.steps().is_some_and(|steps| is_noisy(steps.totals())),
                 _ => pool.gives_away(),
             },
             ..Facts::sweeping(pool, &*total).deferring(deferred)
@@ -80,6 +80,7 @@ impl Conditional {
 
     fn smoothed(mut self) -> Self {
         let is_jagged = self.facts.noisy
+            || self.facts.engine == Engine::Scenarios
             || (self.total.is_mixed()
                 && self.facts.pool.as_ref().is_some_and(Evaluator::is_discrete));
         let bandwidth =

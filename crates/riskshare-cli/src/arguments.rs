@@ -30,7 +30,7 @@ pub(crate) enum Command {
         #[arg(long)]
         slopes: bool,
         #[command(flatten)]
-        style: Style,
+        target: Target,
         #[command(flatten)]
         source: Source,
     },
@@ -51,7 +51,7 @@ pub(crate) enum Command {
         #[arg(allow_hyphen_values = true, conflicts_with = "level")]
         between: Option<Vec<f64>>,
         #[command(flatten)]
-        style: Style,
+        target: Target,
         #[command(flatten)]
         source: Source,
     },
@@ -216,7 +216,17 @@ pub(crate) struct Style {
     pub(crate) format: Format,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Args)]
+pub(crate) struct Target {
+    /// CSV and JSON hold every digit [default: table]
+    #[arg(long, value_enum)]
+    pub(crate) format: Option<Format>,
+    /// Write a .csv, .json or .parquet file, whole or not at all
+    #[arg(long, short, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(crate) enum Format {
     Table,
     Csv,
@@ -247,7 +257,7 @@ const ENGINES: [&str; 7] =
 /// The pool, the rule and the engine.
 #[derive(Args)]
 pub(crate) struct Source {
-    /// A pool file, a scenario table (text or workbook), or - for standard input
+    /// A pool file, a scenario table (text, workbook or Parquet), or - for standard input
     pub(crate) pool: PathBuf,
 
     /// A name from `riskshare rules` [default: the pool file's]
@@ -285,6 +295,36 @@ pub(crate) struct Source {
     /// The column of the scenarios' weights or probabilities
     #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
     pub(crate) weight: Option<String>,
+    /// The column of the events' rates, in an event loss table
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) rate: Option<String>,
+    /// The columns that identify a scenario or an event; rows that agree in them are summed
+    #[arg(long, value_name = "A,B", help_heading = TABLE)]
+    pub(crate) scenario: Vec<String>,
+    /// The column of the members, in a table with one row a scenario and member
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) member: Option<String>,
+    /// The column of the losses, in such a table
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) loss: Option<String>,
+    /// The number of scenarios, if those with no loss are left out
+    #[arg(long, value_name = "COUNT", help_heading = TABLE)]
+    pub(crate) count: Option<u64>,
+    /// The cells are gains or returns, so losses are their negatives
+    #[arg(long, help_heading = TABLE)]
+    pub(crate) gains: bool,
+    /// What each member's cells are multiplied by
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true, help_heading = TABLE)]
+    pub(crate) holdings: Option<Vec<f64>>,
+    /// The members are in rows
+    #[arg(long, help_heading = TABLE)]
+    pub(crate) transpose: bool,
+    /// The part of a sheet that is the table
+    #[arg(long, value_name = "A1:C13", help_heading = TABLE)]
+    pub(crate) range: Option<String>,
+    /// The encoding of a text, such as windows-1250 [default: as the file shows]
+    #[arg(long, value_name = "NAME", help_heading = TABLE)]
+    pub(crate) encoding: Option<String>,
     /// The sheet of a workbook
     #[arg(long, value_name = "NAME", help_heading = TABLE)]
     pub(crate) sheet: Option<String>,

@@ -6,6 +6,7 @@ mod failure;
 mod grid;
 mod output;
 mod session;
+mod sink;
 
 use std::panic;
 use std::process::ExitCode;

@@ -47,7 +47,7 @@ pub(crate) fn guard(path: &Path, inputs: &[PathBuf]) -> Result {
 }
 
 /// Replaces the file at `path` whole, or not at all.
-pub(crate) fn replace(path: &Path, text: &str) -> Result {
+pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result {
     let write = || -> io::Result<()> {
         // A link stays a link, and a device or a pipe stays what it is.
         let (target, old) = (path.canonicalize().unwrap_or(path.into()), path.metadata().ok());
@@ -56,7 +56,7 @@ pub(crate) fn replace(path: &Path, text: &str) -> Result {
                 if path.is_file() {
                     Err(io::ErrorKind::PermissionDenied.into())
                 } else {
-                    file.write_all(text.as_bytes())
+                    file.write_all(bytes)
                 }
             });
         }
@@ -65,7 +65,7 @@ pub(crate) fn replace(path: &Path, text: &str) -> Result {
         folder.metadata()?;
         let mut draft =
             tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
-        draft.as_file_mut().write_all(text.as_bytes())?;
+        draft.as_file_mut().write_all(bytes)?;
         old.map_or(Ok(()), |old| draft.as_file().set_permissions(old.permissions()))?;
         draft.as_file().sync_all()?;
         draft.persist(target).map(drop).map_err(|failure| failure.error)

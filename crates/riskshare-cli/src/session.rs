@@ -60,16 +60,36 @@ fn progress() -> impl Fn(&str, usize, usize) + Send + Sync {
 
 impl Source {
     pub(crate) fn open(&self) -> Result<Session> {
+        self.open_beside(false)
+    }
+
+    /// `has_list` says that another table is read, which gives `--decimal` and `--blank` a use.
+    pub(crate) fn open_beside(&self, has_list: bool) -> Result<Session> {
         // A misspelt rule is refused before a large table is read.
         self.rule.as_deref().map(str::parse::<RuleSpec>).transpose()?;
         let mut options = self.number_options(self.sheet.clone());
-        options.columns = (!self.columns.is_empty())
-            .then(|| self.columns.iter().flat_map(|list| names(list)).collect());
+        let all = |lists: &[String]| {
+            (!lists.is_empty()).then(|| lists.iter().flat_map(|list| names(list)).collect())
+        };
+        (options.columns, options.scenario) = (all(&self.columns), all(&self.scenario));
+        (options.member, options.loss) = (self.member.clone(), self.loss.clone());
+        (options.count, options.rate) = (self.count, self.rate.clone());
+        (options.gains, options.holdings) = (self.gains, self.holdings.clone());
+        (options.transpose, options.range) = (self.transpose, self.range.clone());
+        options.encoding = self.encoding.clone();
         (options.weight, options.skip_rows) = (self.weight.clone(), self.skip_row.clone());
         (options.header, options.all_rows) = (self.header, self.all_rows);
         (options.samples, options.periods) = (self.samples, self.periods);
         let file = read_pool(Input::path(&self.pool), &options)?;
         file.notes.iter().for_each(|note| say("note", note));
+        let is_for_list = |text: &&String| {
+            has_list
+                && ["--decimal has no", "--blank has no"].iter().any(|flag| text.contains(flag))
+        };
+        file.warnings
+            .iter()
+            .filter(|text| !is_for_list(text))
+            .for_each(|text| say("warning", text));
 
         let mut pool =
             Pool::new(&file.model).with_engine(self.engine.parse()?).with_seed(self.seed);
@@ -120,7 +140,10 @@ impl Source {
         }
         let mut notes = Vec::new();
         let content = read(Input::path(path), &self.number_options(sheet.cloned()), &mut notes)?;
-        notes.iter().for_each(|note| say("note", note));
+        for note in &notes {
+            note.strip_prefix("warning: ")
+                .map_or_else(|| say("note", note), |text| say("warning", text));
+        }
         Ok(content)
     }
 

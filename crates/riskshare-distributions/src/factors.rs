@@ -1,18 +1,22 @@
 //! Independent members, and members that are sums of independent factors.
 
+use std::sync::Arc;
+
 use nalgebra::DMatrix;
 use rand::Rng;
 use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::sum;
 
 use crate::loss::times;
-use crate::{Anatomy, Cumulant, Error, Flaw, Harm, Loss, Result, Tilted, limits, matrix, require};
+use crate::{
+    Anatomy, Compressed, Cumulant, Error, Flaw, Harm, Loss, Result, Tilted, limits, matrix, require,
+};
 
 /// X = loadings × independent factors. Without loadings each factor is a member.
 #[derive(Clone, Debug)]
 pub struct Factors {
     losses: Vec<Loss>,
-    loadings: Option<DMatrix<f64>>,
+    loadings: Option<Arc<Compressed>>,
     /// Each factor's coefficient in the total.
     multiples: Vec<f64>,
     domain: [f64; 2],
@@ -27,14 +31,31 @@ fn scaled(ends: [f64; 2], multiple: f64) -> [f64; 2] {
 impl Factors {
     pub(crate) fn new(losses: Vec<Loss>, loadings: Option<DMatrix<f64>>) -> Result<Self> {
         limits::MEMBERS.check(losses.len())?;
-        let multiples: Vec<f64> = match &loadings {
-            Some(loadings) => {
-                require::length("each row of loadings", loadings.ncols(), losses.len())?;
-                matrix::check_entries("loadings", loadings)?;
-                loadings.column_iter().map(|column| sum(column.iter().copied())).collect()
-            }
-            None => vec![1.0; losses.len()],
+        let compressed = |loadings: DMatrix<f64>| {
+            require::length("each row of loadings", loadings.ncols(), losses.len())?;
+            matrix::check_entries("loadings", &loadings)?;
+            let (rows, columns) = loadings.shape();
+            Compressed::new(
+                rows,
+                columns,
+                loadings
+                    .as_slice()
+                    .iter()
+                    .enumerate()
+                    .map(|(k, &loading)| (k % rows, k / rows, loading)),
+            )
         };
+        let loadings = loadings.map(compressed).transpose()?;
+        Self::loaded(losses, loadings)
+    }
+
+    /// `loadings` has one column for each of `losses`.
+    pub(crate) fn loaded(losses: Vec<Loss>, loadings: Option<Compressed>) -> Result<Self> {
+        let mut multiples = vec![1.0; losses.len()];
+        loadings.iter().for_each(|loadings| {
+            loadings.combine((0..loadings.nrows()).map(|member| (member, 1.0)), &mut multiples)
+        });
+        let loadings = loadings.map(Arc::new);
         let mut domain = [f64::NEG_INFINITY, f64::INFINITY];
         for (loss, multiple) in losses.iter().zip(&multiples).filter(|(_, c)| **c != 0.0) {
             let [low, high] = scaled(loss.cumulant_domain(), multiple.recip());
@@ -73,7 +94,7 @@ impl Factors {
     }
 
     /// The loadings, one row a member, or `None` if each factor is a member.
-    pub fn loadings(&self) -> Option<&DMatrix<f64>> {
+    pub fn loadings(&self) -> Option<&Arc<Compressed>> {
         self.loadings.as_ref()
     }
 
@@ -85,7 +106,7 @@ impl Factors {
     /// The factors in a member's loss, as their indices and loadings.
     pub fn terms(&self, member: usize) -> Vec<(usize, f64)> {
         let Some(loadings) = &self.loadings else { return vec![(member, 1.0)] };
-        loadings.row(member).iter().copied().enumerate().filter(|term| term.1 != 0.0).collect()
+        loadings.row(member).filter(|term| term.1 != 0.0).collect()
     }
 
     /// One member as a pool of its own.
@@ -156,7 +177,7 @@ impl Factors {
 
 impl Cumulant for Factors {
     fn members(&self) -> usize {
-        self.loadings.as_ref().map_or(self.losses.len(), DMatrix::nrows)
+        self.loadings.as_ref().map_or(self.losses.len(), |loadings| loadings.nrows())
     }
 
     fn support(&self) -> [f64; 2] {

@@ -6,7 +6,7 @@ use rand::Rng;
 use riskshare_numerics::{Probability, sum};
 
 use crate::loss::times;
-use crate::{Cumulant, Dependence, Elliptical, Factors, Loss, Model, Scenarios, Solved};
+use crate::{Cumulant, Dependence, Elliptical, Factors, Loss, Model, Scenarios, Solved, Sparse};
 
 /// The joint law of the members' losses.
 #[derive(Clone, Debug)]
@@ -21,12 +21,19 @@ pub enum Joint {
     Solved(Arc<dyn Solved>),
     /// A table.
     Scenarios(Scenarios),
+    /// A table that is mostly 0.
+    Sparse(Arc<Sparse>),
 }
 
 impl Joint {
     /// That of `model`.
     pub fn of(model: &Model) -> &Self {
         &model.joint
+    }
+
+    /// Whether it is a table, dense or sparse.
+    pub fn is_table(&self) -> bool {
+        matches!(self, Self::Scenarios(_) | Self::Sparse(_))
     }
 
     /// The single losses that it is made of, if it is.
@@ -49,6 +56,7 @@ impl Joint {
                 .map(|(shift, law)| shift + law.mean())
                 .collect(),
             Self::Scenarios(table) => table.means(),
+            Self::Sparse(table) => table.means(),
         }
     }
 
@@ -68,6 +76,7 @@ impl Joint {
             Self::Solved(pool) => {
                 (0..pool.members()).map(|i| pool.law(Some(i)).1.variance()).collect()
             }
+            Self::Sparse(table) => table.variances(),
             Self::Scenarios(table) => {
                 let means = table.means();
                 table.expect(|i, loss| (loss - means[i]).powi(2))
@@ -86,7 +95,7 @@ impl Joint {
                 Some(sum(terms.map(|(loss, multiple)| times(multiple * multiple, loss.variance()))))
             }
             Self::Solved(pool) => Some(pool.law(None).1.variance()),
-            Self::Copula(..) | Self::Scenarios(_) => None,
+            Self::Copula(..) | Self::Scenarios(_) | Self::Sparse(_) => None,
         }
     }
 
@@ -104,6 +113,7 @@ impl Joint {
             }
             Self::Solved(pool) => vec![pool.support(); pool.members()],
             Self::Scenarios(table) => table.supports(),
+            Self::Sparse(table) => table.supports(),
         }
     }
 
@@ -120,6 +130,7 @@ impl Joint {
             Self::Copula(copula, _) => copula.sample(rng, row, quantile),
             Self::Solved(pool) => pool.sample(rng, row),
             Self::Scenarios(table) => table.sample(rng, row),
+            Self::Sparse(table) => table.sample(rng, row),
         }
     }
 
@@ -133,6 +144,10 @@ impl Joint {
                 own.name() == other.name() && own.numbers() == other.numbers()
             }
             (Self::Scenarios(own), Self::Scenarios(other)) => own.is_same(other),
+            (Self::Sparse(own), Self::Sparse(other)) => {
+                Arc::ptr_eq(own, other)
+                    || (own.losses == other.losses && own.weights == other.weights)
+            }
             _ => false,
         }
     }

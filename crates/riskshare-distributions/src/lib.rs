@@ -23,6 +23,7 @@ pub mod placement;
 pub mod require;
 mod scenarios;
 mod solved;
+mod sparse;
 mod terms;
 mod written;
 
@@ -38,6 +39,7 @@ pub use loss::{Anatomy, Loss};
 pub use matrix::nearest_correlation;
 pub use scenarios::{Scenarios, may_be_negative};
 pub use solved::{ConditionalMeans, Solved};
+pub use sparse::{Compressed, Sparse, SparseLosses};
 pub use terms::Terms;
 pub use written::Written;
 pub use {joint::Joint, model::Model};

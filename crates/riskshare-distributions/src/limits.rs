@@ -11,6 +11,8 @@ pub struct Limit {
 
 /// Members of a pool.
 pub const MEMBERS: Limit = Limit::new("members", 1_000_000);
+/// Rows of an event loss table.
+pub const EVENTS: Limit = Limit::new("events", 10_000_000);
 /// Cells of a scenario table, simulated or read.
 pub const CELLS: Limit = Limit::new("cells", 1_000_000_000);
 /// Draws of a simulation.

@@ -5,10 +5,11 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::laws::{Discrete, Poisson};
 use crate::solved::{Hyperbolic, Regimes};
 use crate::{
     Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result, Scenarios,
-    limits, require,
+    Sparse, SparseLosses, limits, require,
 };
 
 /// The members of a pool and the joint law of their losses. Clones are cheap.
@@ -119,6 +120,40 @@ impl Model {
         Self::from_factors(Factors::new(members, None)?, dependent.then_some(copula))
     }
 
+    /// Scenarios that are held sparse, with `weights` that are scaled to add up to 1, or equal ones.
+    /// Memory and time follow the losses that are not 0.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one weight a row, none negative and not all zero.
+    pub fn sparse(losses: SparseLosses, weights: Option<&[f64]>) -> Result<Self> {
+        let members = losses.0.ncols();
+        Ok(Self::new(Joint::Sparse(Arc::new(Sparse::new(losses, weights)?)), members))
+    }
+
+    /// An event loss table: each row happens a Poisson number of times at its rate, and the members
+    /// lose the sum.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one rate a row, and none is negative.
+    pub fn events(losses: SparseLosses, rates: &[f64]) -> Result<Self> {
+        require::length("rates", rates.len(), limits::EVENTS.check(losses.0.nrows())?)?;
+        limits::ensure_memory(80 * rates.len())?;
+        let once = Loss::from(Discrete::fixed(1.0, 1.0)?);
+        let never = Loss::from(Discrete::fixed(0.0, 1.0)?);
+        // As compound Poisson laws they merge into one, which plain counts would not.
+        let count = |(k, &rate): (usize, &f64)| match require::non_negative(
+            format_args!("entry {} of rates", k + 1),
+            rate,
+        )? {
+            0.0 => Ok(never.clone()),
+            rate => Loss::compound(Poisson::new(rate)?, once.clone()),
+        };
+        let counts = rates.iter().enumerate().map(count).collect::<Result<_>>()?;
+        Self::from_factors(Factors::loaded(counts, Some(losses.0.transposed()?))?, None)
+    }
+
     fn from_factors(factors: Factors, copula: Option<crate::Dependence>) -> Result<Self> {
         let members = limits::MEMBERS.check(factors.members())?;
         if members == 0 || factors.losses().is_empty() {
@@ -160,7 +195,7 @@ impl Model {
         self.joint.means()
     }
 
-    /// The table, if the model is one.
+    /// The table, if the model is a dense one.
     pub fn scenarios(&self) -> Option<&Scenarios> {
         if let Joint::Scenarios(table) = &self.joint { Some(table) } else { None }
     }

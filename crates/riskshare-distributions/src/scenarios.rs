@@ -10,7 +10,7 @@ use riskshare_numerics::{Sum, running_sums, sum};
 use crate::{Error, Result, limits, require};
 
 /// Larger losses could overflow when they are squared and added.
-const LARGEST_LOSS: f64 = 1e150;
+pub(crate) const LARGEST_LOSS: f64 = 1e150;
 
 /// A table of losses with one row a scenario and one column a member. It is a discrete law, and
 /// rules are exact on it. Clones share the table.

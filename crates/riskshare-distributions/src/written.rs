@@ -158,8 +158,9 @@ fn write_factors(mathematics: &mut Mathematics, pool: &Factors, tilt: &str) {
         return mathematics.define(if is_spherical { &["sigma_iS = sigma_i^2"] } else { &[] });
     };
     mathematics.count('k', loadings.ncols(), "factor");
-    mathematics
-        .indexed("A_ik", "the loading of member i on factor k", move |at| loadings[(at[0], at[1])]);
+    mathematics.indexed("A_ik", "the loading of member i on factor k", move |at| {
+        loadings.get(at[0], at[1])
+    });
     define_tilted(
         mathematics,
         tilt,
@@ -188,8 +189,8 @@ impl Joint {
             Self::Elliptical(pool) => pool.write(mathematics, tilt),
             Self::Factors(pool) | Self::Copula(_, pool) => write_factors(mathematics, pool, tilt),
             Self::Solved(pool) => pool.write_model(mathematics, tilt),
-            Self::Scenarios(table) => {
-                mathematics.vector("mu_i", "the mean loss in the table", table.means())
+            Self::Scenarios(_) | Self::Sparse(_) => {
+                mathematics.vector("mu_i", "the mean loss in the table", self.means())
             }
         }
         mathematics.define(&[

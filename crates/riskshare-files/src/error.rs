@@ -62,3 +62,22 @@ pub(crate) fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
     let list = items.take(MOST).collect::<Vec<_>>().join(", ");
     if more > 0 { format!("{list} and {more} more") } else { list }
 }
+
+/// What starts a note that is a warning.
+pub(crate) const WARNING: &str = "warning: ";
+
+pub(crate) fn warn(notes: &mut Vec<String>, file: &str, message: impl Display) {
+    notes.push(format!("{WARNING}{file}: {message}"));
+}
+
+/// Warns that `flags` do nothing, and says why.
+pub(crate) fn unused<'a>(
+    notes: &mut Vec<String>,
+    file: &str,
+    flags: impl IntoIterator<Item = &'a str>,
+    why: &str,
+) {
+    flags
+        .into_iter()
+        .for_each(|flag| warn(notes, file, format_args!("{flag} has no effect, since {why}")));
+}

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
 use riskshare_distributions::limits::{self, Limit};
 
-use crate::error::{FileError, Result};
+use crate::error::{FileError, Result, quoted};
 
 /// How much is looked at to tell what a file is.
 const HEAD: usize = 1 << 18;
@@ -27,6 +28,30 @@ pub(crate) struct Opened {
     pub(crate) name: String,
     pub(crate) head: Vec<u8>,
     rest: Box<dyn Read + Send>,
+    /// The encoding, if the user gave it.
+    pub(crate) declared: Option<&'static Encoding>,
+}
+
+/// Gzipped bytes, unpacked as they are read.
+struct Unpacked {
+    decoder: MultiGzDecoder<io::Take<Box<dyn Read + Send>>>,
+    size: u64,
+}
+
+impl Read for Unpacked {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.decoder.read(buffer).map_err(|error| {
+            io::Error::other(format!("its gzip data are damaged or cut short ({error})"))
+        })?;
+        self.size += count as u64;
+        let packed = u64::MAX - self.decoder.get_ref().limit();
+        if self.size > (500 * packed).max(200_000_000) {
+            return Err(io::Error::other(
+                "it unpacks to over 200 MB and over 500 times its size; unpack it first if it is a table",
+            ));
+        }
+        Ok(count)
+    }
 }
 
 impl Input {
@@ -51,7 +76,14 @@ impl Input {
         };
         let mut head = Vec::new();
         rest.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(unreadable)?;
-        Ok(Opened { name: self.name, head, rest })
+        if head.starts_with(b"\x1F\x8B") {
+            let packed: Box<dyn Read + Send> =
+                Box::new(Cursor::new(std::mem::take(&mut head)).chain(rest));
+            rest =
+                Box::new(Unpacked { decoder: MultiGzDecoder::new(packed.take(u64::MAX)), size: 0 });
+            rest.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(unreadable)?;
+        }
+        Ok(Opened { name: self.name, head, rest, declared: None })
     }
 }
 
@@ -75,14 +107,35 @@ impl Opened {
         self.head.starts_with(b"PK\x03\x04") || self.head.starts_with(b"\xD0\xCF\x11\xE0")
     }
 
+    pub(crate) fn is_parquet(&self) -> bool {
+        // A text could start with these letters, but has no zero byte.
+        self.head.starts_with(b"PAR1")
+            && (self.head.contains(&0)
+                || self.head.get(4).is_none_or(|&byte| byte < b' ' && !byte.is_ascii_whitespace()))
+    }
+
+    /// With the encoding of this WHATWG label.
+    pub(crate) fn declaring(self, label: Option<&str>) -> Result<Self> {
+        let Some(label) = label else { return Ok(self) };
+        let problem = || {
+            format!(
+                "{} is not an encoding, such as utf-8, windows-1252 or shift_jis",
+                quoted(label)
+            )
+        };
+        let encoding = Encoding::for_label_no_replacement(label.as_bytes())
+            .ok_or_else(|| FileError::new(&self.name, problem()))?;
+        Ok(Self { declared: Some(encoding), ..self })
+    }
+
     pub(crate) fn raw(self) -> impl Read + Send {
         Cursor::new(self.head).chain(self.rest)
     }
 
     fn encoding(&self) -> Result<&'static Encoding> {
         const FORMATS: [(&[u8], &str); 7] = [
-            (b"\x1F\x8B", "is compressed; unpack it first, or pipe it in and give `-` as the file"),
-            (b"PAR1", "is a Parquet file; save it as CSV"),
+            (b"\x1F\x8B", "is compressed twice; unpack it first"),
+            (b"PAR1\x15", "is a Parquet file, and this build lacks the feature `parquet`"),
             (b"%PDF", "is a PDF document; save the table as CSV or as a workbook"),
             (b"\xFF\xFE\0\0", "is UTF-32; save it as UTF-8"),
             (b"\0\0\xFE\xFF", "is UTF-32; save it as UTF-8"),
@@ -93,6 +146,9 @@ impl Opened {
             return Err(FileError::new(&self.name, problem));
         }
         if let Some((encoding, _)) = Encoding::for_bom(&self.head) {
+            return Ok(encoding);
+        }
+        if let Some(encoding) = self.declared {
             return Ok(encoding);
         }
         // Digits and separators in UTF-16 have every other byte zero.
@@ -122,6 +178,17 @@ impl Opened {
         if good >= 2 * bad.saturating_sub(usize::from(cut)) {
             return Ok(UTF_8);
         }
+        // The detector takes £ and ¥ for letters of other code pages, which do not stand by digits.
+        let is_price = |bytes: &[u8]| {
+            let after = bytes[2..].iter().find(|byte| !b" -".contains(byte));
+            matches!(bytes[1], 0xA3 | 0xA5)
+                && bytes[0].is_ascii()
+                && !bytes[0].is_ascii_alphabetic()
+                && (bytes[0].is_ascii_digit() || after.is_some_and(u8::is_ascii_digit))
+        };
+        if self.head.windows(4).filter(|bytes| is_price(bytes)).count() >= bad.min(3) {
+            return Ok(encoding_rs::WINDOWS_1252);
+        }
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&self.head, self.head.len() < HEAD);
         Ok(detector.guess(None, Utf8Detection::Deny))
@@ -141,8 +208,12 @@ impl Opened {
             }
             return Ok(Box::new(self.raw()));
         }
-        if encoding != UTF_16LE && encoding != UTF_16BE {
-            notes.push(format!("{} is not UTF-8, and was read as {}", self.name, encoding.name()));
+        if encoding != UTF_16LE && encoding != UTF_16BE && self.declared.is_none() {
+            notes.push(format!(
+                "{} is not UTF-8, and was read as {}; --encoding names another",
+                self.name,
+                encoding.name()
+            ));
         }
         Ok(Box::new(
             DecodeReaderBytesBuilder::new()

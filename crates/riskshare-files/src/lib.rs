@@ -14,6 +14,8 @@
 //! # Ok::<(), riskshare_files::FileError>(())
 //! ```
 
+#[cfg(feature = "parquet")]
+mod columnar;
 mod error;
 mod input;
 mod lists;
@@ -23,6 +25,8 @@ mod scenarios;
 mod table;
 mod workbook;
 
+#[cfg(feature = "parquet")]
+pub use columnar::write_parquet;
 pub use error::FileError;
 pub use input::Input;
 pub use lists::{read_amount, read_losses, read_totals};

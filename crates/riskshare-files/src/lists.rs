@@ -9,7 +9,8 @@ use crate::table::{Kind, Request, Role, Table, folded, rewrite};
 use crate::{Blank, DecimalMark, Input, Options};
 
 /// The totals in a table with one column of numbers. Its header is optional, and an index or
-/// labels may stand beside it. What was assumed is added to `notes`.
+/// labels may stand beside it. What was assumed is added to `notes`, where a warning
+/// starts with `warning: `.
 ///
 /// # Errors
 ///

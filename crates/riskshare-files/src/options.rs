@@ -79,4 +79,63 @@ pub struct Options {
     pub samples: Option<u64>,
     /// The number of periods of an Oasis table.
     pub periods: Option<u64>,
+    /// The columns that identify a scenario, or an event. Rows that agree in them are summed.
+    pub scenario: Option<Vec<String>>,
+    /// For a table with one row a scenario and member, the column of the members.
+    pub member: Option<String>,
+    /// For such a table, the column of the losses.
+    pub loss: Option<String>,
+    /// The number of scenarios, if those with no loss are left out.
+    pub count: Option<u64>,
+    /// The column of the rates of an event loss table.
+    pub rate: Option<String>,
+    /// Whether the members are in rows.
+    pub transpose: bool,
+    /// The part of a sheet, such as `A1:C13`.
+    pub range: Option<String>,
+    /// The encoding of a text, by a label of the WHATWG standard.
+    pub encoding: Option<String>,
+    /// Whether the cells are gains or returns, so that losses are their negatives.
+    pub gains: bool,
+    /// What each member's cells are multiplied by.
+    pub holdings: Option<Vec<f64>>,
+}
+
+impl Options {
+    /// The flags of the options that are set and say what a table's columns mean.
+    pub(crate) fn of_scenarios(&self) -> impl Iterator<Item = &'static str> {
+        let flags = [
+            ("--columns", self.columns.is_some()),
+            ("--weight", self.weight.is_some()),
+            ("--scenario", self.scenario.is_some()),
+            ("--member", self.member.is_some()),
+            ("--loss", self.loss.is_some()),
+            ("--count", self.count.is_some()),
+            ("--rate", self.rate.is_some()),
+            ("--gains", self.gains),
+            ("--holdings", self.holdings.is_some()),
+        ];
+        set(flags)
+    }
+
+    /// The same for those that only an Oasis table has.
+    pub(crate) fn of_oasis(&self) -> impl Iterator<Item = &'static str> {
+        set([("--samples", self.samples.is_some()), ("--periods", self.periods.is_some())])
+    }
+
+    /// The same for those that say where a table is in its file.
+    pub(crate) fn of_layout(&self) -> impl Iterator<Item = &'static str> {
+        set([
+            ("--sheet", self.sheet.is_some()),
+            ("--header", self.header.is_some()),
+            ("--skip-row", !self.skip_rows.is_empty()),
+            ("--transpose", self.transpose),
+            ("--range", self.range.is_some()),
+            ("--encoding", self.encoding.is_some()),
+        ])
+    }
+}
+
+fn set<const N: usize>(flags: [(&'static str, bool); N]) -> impl Iterator<Item = &'static str> {
+    flags.into_iter().filter(|flag| flag.1).map(|flag| flag.0)
 }

@@ -9,7 +9,7 @@ use riskshare_distributions::limits::Limit;
 
 use crate::error::{FileError, Result, listed, quoted};
 use crate::input::{Opened, read_all};
-use crate::table::NATIVE;
+use crate::table::{Area, NATIVE};
 
 const UNPACKED: Limit = Limit::new("bytes in an unpacked workbook", 4_000_000_000);
 
@@ -21,17 +21,26 @@ struct Sheet {
     text: Vec<u8>,
     place: (u32, u32),
     filled: bool,
+    /// The cells that are there but have no value, as a formula has until it is calculated.
+    hollow: Vec<(u32, u32)>,
 }
 
 impl Sheet {
     fn add(&mut self, (row, column): (u32, u32), value: &Data) -> Result<(), String> {
         let cell = match value {
-            Data::Empty => return Ok(()),
+            Data::Empty => {
+                self.hollow.push((row, column));
+                return Ok(());
+            }
             Data::Float(number) => format!("{}{number}", char::from(NATIVE)),
             Data::Int(number) => format!("{}{number}", char::from(NATIVE)),
             Data::DateTime(time) if (0.0..3e6).contains(&time.as_f64()) => {
-                let (year, month, day, ..) = time.to_ymd_hms_milli();
-                format!("{year}-{month:02}-{day:02}")
+                let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
+                let clock = format!("T{hour:02}:{minute:02}:{second:02}.{milli:03}");
+                format!(
+                    "{year}-{month:02}-{day:02}{}",
+                    clock.trim_end_matches(".000").trim_end_matches("T00:00:00")
+                )
             }
             other => format!(
                 "\"{}\"",
@@ -59,7 +68,7 @@ impl Sheet {
 }
 
 /// A sheet's text, or only its first cell if `peek`.
-fn sheet_text(book: &mut Book, name: &str, peek: bool) -> Result<Vec<u8>, String> {
+fn sheet_text(book: &mut Book, name: &str, peek: bool, area: Area) -> Result<Vec<u8>, String> {
     let mut sheet = Sheet::default();
     // Streaming keeps one stray cell far away from costing a whole rectangle of memory.
     macro_rules! stream {
@@ -71,7 +80,22 @@ fn sheet_text(book: &mut Book, name: &str, peek: bool) -> Result<Vec<u8>, String
                 .map_err(|error| error.to_string())?
                 .filter(|_| !(peek && sheet.filled))
             {
-                sheet.add(cell.get_position(), &cell.get_value().clone().into())?;
+                if area.holds(cell.get_position()) {
+                    sheet.add(area.moved(cell.get_position()), &cell.get_value().clone().into())?;
+                }
+            }
+            drop(cells);
+            if !(peek || sheet.hollow.is_empty()) {
+                let mut cells = $book.worksheet_cells_reader(name).map_err(|error| error.to_string())?;
+                while let Some(cell) = cells.next_formula().map_err(|error| error.to_string())? {
+                    let place = cell.get_position();
+                    if !cell.get_value().is_empty() && area.holds(place) && sheet.hollow.binary_search(&area.moved(place)).is_ok() {
+                        return Err(format!(
+                            "the cell {} has a formula with no stored value; open the workbook in a spreadsheet and save it",
+                            Area::name(place)
+                        ));
+                    }
+                }
             }
         }};
     }
@@ -82,7 +106,10 @@ fn sheet_text(book: &mut Book, name: &str, peek: bool) -> Result<Vec<u8>, String
             let range = book.worksheet_range(name).map_err(|error| error.to_string())?;
             let (top, left) = range.start().unwrap_or_default();
             for (row, column, value) in range.used_cells() {
-                sheet.add((top + row as u32, left + column as u32), value)?;
+                let place = (top + row as u32, left + column as u32);
+                if area.holds(place) {
+                    sheet.add(area.moved(place), value)?;
+                }
             }
         }
     }
@@ -107,7 +134,12 @@ fn check_size(bytes: &[u8]) -> Result<(), Box<dyn std::error::Error>> {
 }
 
 /// The sheet's name and text. Without a name it is the only visible sheet that is not empty.
-pub(crate) fn read(file: Opened, wanted: Option<&str>, flag: &str) -> Result<(String, Vec<u8>)> {
+pub(crate) fn read(
+    file: Opened,
+    wanted: Option<&str>,
+    flag: &str,
+    area: Area,
+) -> Result<(String, Vec<u8>)> {
     let name = file.name.clone();
     let bytes = read_all(&name, file.raw(), UNPACKED)?;
     let broken = |problem: &dyn Display| {
@@ -124,8 +156,9 @@ pub(crate) fn read(file: Opened, wanted: Option<&str>, flag: &str) -> Result<(St
         let mut sheets = book.sheets_metadata().to_vec();
         sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
         let names = || sheets.iter().map(|sheet| sheet.name.clone());
-        let mut filled =
-            |name: &String| sheet_text(&mut book, name, true).map_or(true, |text| !text.is_empty());
+        let mut filled = |name: &String| {
+            sheet_text(&mut book, name, true, Area::ALL).map_or(true, |text| !text.is_empty())
+        };
         let mut found: Vec<String> = match wanted {
             Some(wanted) => {
                 names().filter(|name| crate::table::same_name(name, wanted)).take(1).collect()
@@ -142,7 +175,7 @@ pub(crate) fn read(file: Opened, wanted: Option<&str>, flag: &str) -> Result<(St
         match (&found[..], wanted) {
             ([sheet], _) => Ok((
                 sheet.clone(),
-                sheet_text(&mut book, sheet, false).map_err(|error| broken(&error))?,
+                sheet_text(&mut book, sheet, false, area).map_err(|error| broken(&error))?,
             )),
             (_, Some(wanted)) => Err(FileError::new(
                 &name,

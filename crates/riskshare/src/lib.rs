@@ -57,7 +57,8 @@ pub use nalgebra;
 pub use report::report;
 pub use riskshare_aggregation::{Engine, Pool};
 pub use riskshare_distributions::{
-    Copula, Error, Generator, Loss, Model, Result, Scenarios, Side, Terms, nearest_correlation,
+    Copula, Error, Generator, Loss, Model, Result, Scenarios, Side, SparseLosses, Terms,
+    nearest_correlation,
 };
 pub use riskshare_formula::{Formula, MissingFunction, Notation};
 pub use riskshare_inversion::Choice;

@@ -78,7 +78,19 @@ impl RuleSpec {
         let full = ALIASES.iter().find(|alias| alias.0 == typed).map_or(&*typed, |alias| alias.1);
         let known = || RULES.iter().map(|rule| &*rule.name).chain(ALIASES.map(|alias| alias.0));
         let entry = RULES.iter().find(|rule| rule.name == full);
-        Ok(Self { entry: entry.ok_or_else(|| require::unknown("rule", name, known()))?, ..self })
+        let unknown = || {
+            let mut error = require::unknown("rule", name, known());
+            // The likest name is `euler:tvar`, whose level is not a confidence level.
+            if let (
+                Error::UnknownName { suggestion, .. },
+                "tvar" | "cvar" | "es" | "expected-shortfall",
+            ) = (&mut error, &*typed)
+            {
+                *suggestion = Some("weighted:cte".into());
+            }
+            error
+        };
+        Ok(Self { entry: entry.ok_or_else(unknown)?, ..self })
     }
 
     /// The name, as `principle:family`.

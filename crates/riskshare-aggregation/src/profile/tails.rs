@@ -23,7 +23,9 @@ pub struct Tails {
 impl Tails {
     pub(crate) fn of(joint: &Joint) -> Self {
         let (support, exponential, index, zero) = match joint {
-            Joint::Scenarios(_) => ([0.0; 2], REALS, f64::INFINITY, f64::INFINITY),
+            Joint::Scenarios(_) | Joint::Sparse(_) => {
+                ([0.0; 2], REALS, f64::INFINITY, f64::INFINITY)
+            }
             Joint::Elliptical(pool) => {
                 (pool.support(), pool.domain(), pool.standard().tail_index(), f64::INFINITY)
             }

@@ -4,12 +4,20 @@ use riskshare_numerics::{decimals, show};
 use serde_json::json;
 
 use crate::arguments::Format;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::grid::{Grid, number, text};
-use crate::output::{print, print_json};
+use crate::output;
 use crate::session::Session;
+use crate::sink::Sink;
 
-pub(super) fn run(session: &Session, [from, to]: [f64; 2], format: Format) -> Result {
+pub(super) fn run(session: &Session, [from, to]: [f64; 2], sink: Sink) -> Result {
+    if sink.is_parquet {
+        return Err(Failure::Usage(
+            "`--between` has a row for each member, and writes .csv or .json".into(),
+        ));
+    }
+    let format = sink.format;
+    let print = |text: String| sink.only(text);
     let extremes = session.rule()?.between(from, to)?;
     let (engine, errors) = (extremes.engine, extremes.standard_errors.as_ref());
     if let Format::Json = format {
@@ -29,7 +37,7 @@ pub(super) fn run(session: &Session, [from, to]: [f64; 2], format: Format) -> Re
             .error_estimate
             .into_iter()
             .for_each(|error| answer["error_estimate"] = json!(error));
-        return print_json(&answer);
+        return print(output::json(&answer) + "\n");
     }
     let places = decimals(extremes.capitals.iter().flatten().copied());
     let estimate = extremes.error_estimate.filter(|_| matches!(format, Format::Csv));

@@ -17,32 +17,40 @@ use crate::arguments::{Arguments, Command, Language, Page, Source};
 use crate::failure::{Failure, Result};
 use crate::grid::{Grid, text};
 use crate::output::{self, print, say};
+use crate::sink::Sink;
 
 pub(crate) fn run(command: Command) -> Result {
     match command {
-        Command::Share { totals, slopes, style, source } => {
-            let (totals, session) = (source.totals(&totals)?, source.open()?);
+        Command::Share { totals, slopes, target, source } => {
+            let (sink, list) = (Sink::new(target)?, totals.totals.clone());
+            let (totals, session) = (source.totals(&totals)?, source.open_beside(list.is_some())?);
+            sink.guard(&[&session.inputs, list.as_slice()].concat())?;
             let rule = session.rule()?;
             let sharings = rule.share_each(&totals)?;
             let slopes = rule.slopes_each(if slopes { &totals } else { &[] })?;
-            share::write(&session, &sharings, &slopes, "share", style.format)
+            share::write(&session, &sharings, &slopes, "share", sink)
         }
-        Command::Allocate { between: Some(ends), style, source, .. } => {
-            between::run(&source.open()?, [ends[0], ends[1]], style.format)
+        Command::Allocate { between: Some(ends), target, source, .. } => {
+            let (sink, session) = (Sink::new(target)?, source.open()?);
+            sink.guard(&session.inputs)?;
+            between::run(&session, [ends[0], ends[1]], sink)
         }
-        Command::Allocate { level, style, source, .. } => {
-            let session = source.open()?;
+        Command::Allocate { level, target, source, .. } => {
+            let (sink, session) = (Sink::new(target)?, source.open()?);
+            sink.guard(&session.inputs)?;
             let rule = session.rule()?;
             let capitals: Vec<_> =
                 level.iter().map(|&level| rule.allocate(level)).collect::<Result<_, _>>()?;
-            share::write(&session, &capitals, &[], "capital", style.format)
+            share::write(&session, &capitals, &[], "capital", sink)
         }
         Command::Formula { notation, symbols, digits, source } => {
             formula(&source, notation, symbols, digits)
         }
-        Command::Validate { totals, style, source } => {
-            validate::run(&source.totals(&totals)?, &source.open()?, style.format)
-        }
+        Command::Validate { totals, style, source } => validate::run(
+            &source.totals(&totals)?,
+            &source.open_beside(totals.totals.is_some())?,
+            style.format,
+        ),
         Command::Check { style, source } => check::run(&source.open()?, style.format),
         Command::Describe { asked, style, source } => {
             describe::run(&source.open()?, &asked, style.format)
@@ -100,7 +108,7 @@ fn report(source: &Source, page: &Page) -> Result {
         title.as_deref().unwrap_or("Sharing the pool's losses"),
         page.total,
     )?;
-    if to_file { output::replace(&page.output, &html) } else { print(html) }
+    if to_file { output::replace(&page.output, html.as_bytes()) } else { print(html) }
 }
 
 fn rules() -> Result {

@@ -23,7 +23,7 @@ fn amounts(account: &Account) -> Vec<Decimal> {
 pub(super) fn run(source: &Source, bill: &Bill, format: Format) -> Result {
     let unit =
         read_amount(&bill.round).map_err(|error| Failure::Usage(format!("--round: {error}")))?;
-    let session = source.open()?;
+    let session = source.open_beside(true)?;
     let losses =
         source.read_beside(&bill.losses, bill.input_sheet.as_ref(), |input, options, notes| {
             read_losses(input, session.names(), options, notes)

@@ -8,8 +8,9 @@ use serde_json::json;
 use crate::arguments::Format;
 use crate::failure::Result;
 use crate::grid::{Grid, csv_text, number, text};
-use crate::output::{self, print, say};
+use crate::output::{self, say};
 use crate::session::Session;
+use crate::sink::Sink;
 
 /// More totals than this get a row each, not a table each.
 const MOST_TABLES: usize = 10;
@@ -78,10 +79,24 @@ pub(super) fn write(
     sharings: &[Sharing],
     slopes: &[Slopes],
     what: &str,
-    format: Format,
+    mut sink: Sink,
 ) -> Result {
     warn(sharings.iter());
     let Some(first) = sharings.first() else { return Ok(()) };
+    #[cfg(feature = "parquet")]
+    if sink.is_parquet {
+        let row = |(k, sharing): (usize, _)| {
+            let start = [Sharing::total(sharing), level(sharing).unwrap_or(f64::NAN)];
+            start.into_iter().chain(numbers(sharing)).chain(slope_numbers(slopes.get(k)))
+        };
+        let cells: Vec<f64> = sharings.iter().enumerate().flat_map(row).collect();
+        let bytes = riskshare_files::write_parquet(&header(session, first, slopes.first()), &cells);
+        return sink.only(bytes.map_err(|error| {
+            crate::failure::Failure::Refused(format!("cannot write the output: {error}"))
+        })?);
+    }
+    let format = sink.format;
+    let mut print = |text: String| sink.put(text);
     match format {
         Format::Table if sharings.len() <= MOST_TABLES => {
             let means = session.pool.model().means();
@@ -119,7 +134,7 @@ pub(super) fn write(
                     .join(",")
                     + "\n",
             )?;
-            rows(sharings, |k, sharing, out| {
+            rows(sharings, &mut print, |k, sharing, out| {
                 push(out, "", [sharing.total()]);
                 out.push(',');
                 push(out, "", level(sharing));
@@ -131,10 +146,11 @@ pub(super) fn write(
             let head = json!({"rule": session.options.name(), "engine": first.engine().to_string(), "members": session.names()});
             let head = output::json(&head);
             print(format!("{},\"results\":[", &head[..head.len() - 1]))?;
-            rows(sharings, |k, sharing, out| json_row(k, sharing, slopes.get(k), out))?;
-            print("\n]}\n")
+            rows(sharings, &mut print, |k, sharing, out| json_row(k, sharing, slopes.get(k), out))?;
+            print("\n]}\n".into())
         }
-    }
+    }?;
+    sink.finish()
 }
 
 fn header(session: &Session, sharing: &Sharing, slopes: Option<&Slopes>) -> Vec<String> {
@@ -235,7 +251,11 @@ fn json_row(index: usize, sharing: &Sharing, slopes: Option<&Slopes>, out: &mut 
 }
 
 /// Formats the rows in parallel and prints them in order, a few megabytes at a time.
-fn rows(sharings: &[Sharing], row: impl Fn(usize, &Sharing, &mut String) + Sync) -> Result {
+fn rows(
+    sharings: &[Sharing],
+    mut print: impl FnMut(String) -> Result,
+    row: impl Fn(usize, &Sharing, &mut String) + Sync,
+) -> Result {
     const PARTS: usize = 16;
     let part = (1 << 13) / sharings[0].shares().len() + 1;
     for (batch, sharings) in sharings.chunks(PARTS * part).enumerate() {
@@ -250,7 +270,7 @@ fn rows(sharings: &[Sharing], row: impl Fn(usize, &Sharing, &mut String) + Sync)
             .map(text)
             .collect::<Vec<_>>()
             .into_iter()
-            .try_for_each(print)?;
+            .try_for_each(&mut print)?;
     }
     Ok(())
 }

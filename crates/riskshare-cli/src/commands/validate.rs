@@ -15,7 +15,10 @@ pub(super) fn run(totals: &[f64], session: &Session, format: Format) -> Result {
     let found = validate(&session.pool, session.spec()?, totals)?;
     warn(found.exact.iter());
     let results = || found.exact.iter().zip(&found.simulated).zip(&found.z_scores);
-    let (engine, draws) = (found.exact[0].engine(), session.pool.clone().with_engine(riskshare::Engine::Simulation).draws());
+    let (engine, draws) = (
+        found.exact[0].engine(),
+        session.pool.clone().with_engine(riskshare::Engine::Simulation).draws(),
+    );
     let mut grid =
         Grid::new(["total", "member", "exact", "simulated", "standard_error", "z_score"]);
     let places = decimals(found.exact.iter().map(|exact| exact.total()));

@@ -266,9 +266,12 @@ impl Latent {
     pub fn states(&self, spacing: &Spacing) -> Result<Vec<State>> {
         let ends = |hidden: Hidden, floor: f64| [-1.0, 1.0].map(|side| hidden.reach(side, floor));
         let along = |hidden: Hidden, weight: f64, scale: f64| -> Result<Vec<State>> {
+            // The stable law converges slowly, and steps that are alike would share their error.
+            let step = spacing.step
+                * if let Hidden::Stable(_) = hidden { 0.75 * spacing.step } else { 1.0 };
             let points = self
                 .common(spacing, hidden, ends(hidden, spacing.floor / weight), scale)
-                .trapezoid(spacing.step)?;
+                .trapezoid(step)?;
             Ok(points
                 .into_iter()
                 .map(|(common, own)| State { weight: weight * own, common, scale })

@@ -11,11 +11,13 @@ use crate::error::Result;
 
 /// The keys of this name, in any law.
 pub(super) fn keys_named(name: &str) -> impl Iterator<Item = Key> {
+    keys().filter(move |key| key.name() == name)
+}
+
+/// The keys of all laws, and those that any member may have.
+pub(super) fn keys() -> impl Iterator<Item = Key> {
     let keys = catalogue::all().flat_map(|law| law.signatures).flat_map(|signature| signature.keys);
-    keys.copied()
-        .chain(TERMS.map(|term| Key::Number(term.0)))
-        .chain([Key::Number("loading")])
-        .filter(move |key| key.name() == name)
+    keys.copied().chain(TERMS.map(|term| Key::Number(term.0))).chain([Key::Number("loading")])
 }
 
 /// The law that a table of keys describes. It may also have the keys in `others`.

@@ -3,14 +3,32 @@
 use std::rc::Rc;
 
 use rayon::prelude::*;
+use riskshare::Error;
 use riskshare_distributions::catalogue::Key;
+use riskshare_distributions::require;
 
-use super::laws::keys_named;
+use super::laws::{self, keys_named};
 use super::value::{Content, Value};
 use crate::Options;
-use crate::error::{Result, quoted};
+use crate::error::{Result, quoted, unused};
 use crate::input::Opened;
 use crate::table::{Kind, Request, Role, Table, folded};
+
+/// Whether a column's name is a key, or may be meant as one. Leaving it out would change a law.
+fn is_like_key(name: &str) -> bool {
+    const OTHER_NAMES: &str = "p q qx pd lgd excess xs retention attachment franchise cap cover max maximum coinsurance quota \
+        std stdev variance var cv mu sigma alpha beta lambda frequency freq average avg expected insured benefit";
+    let is_like = |word: &str| {
+        let is_start = word.len() > 2 && laws::keys().any(|key| key.name().starts_with(word));
+        let is_slip = matches!(
+            require::unknown("key", word, laws::keys().map(|key| key.name())),
+            Error::UnknownName { suggestion: Some(_), .. }
+        );
+        is_start || is_slip || OTHER_NAMES.split(' ').any(|other| other == word)
+    };
+    is_like(name)
+        || name.split(|c: char| !c.is_alphabetic()).any(|word| word.len() > 1 && is_like(word))
+}
 
 /// Calls `each` with every row as a table of keys. An empty cell is an absent key.
 pub(super) fn read<T: Send>(
@@ -20,6 +38,8 @@ pub(super) fn read<T: Send>(
     each: impl Fn(&Value) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let mut table = Table::open(file, options, Role::Pool, notes)?;
+    let flags = options.of_oasis().chain(options.all_rows.then_some("--all-rows"));
+    unused(notes, &table.name, flags, "this is a table of members");
     table.require_distinct_names()?;
     let keys: Vec<String> = table.header.iter().map(|name| folded(name)).collect();
     let last = |column: usize| keys[column].rsplit('.').next().unwrap_or("");
@@ -41,6 +61,11 @@ pub(super) fn read<T: Send>(
             .iter()
             .map(|&column| format!("{}: left out {} (text)", table.name, table.label(column))),
     );
+    let (numbers, own): (Vec<usize>, Vec<usize>) =
+        numbers.into_iter().partition(|&column| is_like_key(&keys[column]));
+    notes.extend(own.iter().map(|&column| {
+        format!("{}: left out {} (not a key of any law)", table.name, table.label(column))
+    }));
     let cells = table.read(
         &Request { numbers: &numbers, texts: &texts, sparse: true, guessed: false },
         options,

@@ -12,14 +12,14 @@ use riskshare_distributions::limits::{self, Limit};
 use riskshare_distributions::require;
 
 use self::value::{Content, Value};
-use crate::error::{FileError, Result};
+use crate::error::{FileError, Result, WARNING, unused};
 use crate::input::{Opened, read_all};
-use crate::scenarios::{self, Long};
-use crate::{Input, Options};
+use crate::{Input, Options, scenarios};
 
 const POOL_FILE: Limit = Limit::new("bytes in a pool file", 600_000_000);
 /// The keys that say how to read a table.
-const READING: [&str; 5] = ["sheet", "decimal", "header", "skip_rows", "blank"];
+const READING: [&str; 7] =
+    ["sheet", "decimal", "header", "skip_rows", "transpose", "range", "encoding"];
 
 /// What a pool file, or a scenario table given in its place, holds.
 #[derive(Clone, Debug)]
@@ -33,6 +33,8 @@ pub struct PoolFile {
     pub names_rule: bool,
     /// Which columns and rows were used, which were left out, and why.
     pub notes: Vec<String>,
+    /// What may not be as the user meant, and the options that had no effect.
+    pub warnings: Vec<String>,
     /// The files that were read.
     pub paths: Vec<PathBuf>,
 }
@@ -44,12 +46,18 @@ pub struct PoolFile {
 /// If a file cannot be read, is ambiguous, or does not describe a valid pool.
 pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError> {
     let folder = input.path.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
-    let mut reader =
-        Reader { folder, options, notes: Vec::new(), paths: input.path.iter().cloned().collect() };
+    let mut reader = Reader {
+        folder,
+        options,
+        notes: Vec::new(),
+        paths: input.path.iter().cloned().collect(),
+        tables: 0,
+    };
     let file = input.open()?;
+    let is_text = !file.is_workbook() && !(cfg!(feature = "parquet") && file.is_parquet());
     let (name, mut rule, mut names_rule) = (file.name.clone(), RuleSpec::default(), false);
     let starts_model = |line: &str| line.trim_start().starts_with("[model]");
-    let model = if !file.is_workbook()
+    let model = if is_text
         && (name.to_lowercase().ends_with(".toml")
             || file.preview()?.split(['\n', '\r']).any(starts_model))
     {
@@ -67,11 +75,27 @@ pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError>
         if let Some(table) = top.get("rule") {
             (rule, names_rule) = (rule_spec(table, model.members())?, table.get("name").is_some());
         }
+        if reader.tables == 0 {
+            let cells = options
+                .decimal
+                .map(|_| "--decimal")
+                .into_iter()
+                .chain(options.blank.map(|_| "--blank"));
+            let flags = options
+                .of_layout()
+                .chain(options.of_oasis())
+                .chain(cells)
+                .chain(options.all_rows.then_some("--all-rows"));
+            unused(&mut reader.notes, &name, flags, "the pool file names no table");
+        }
         model
     } else {
-        scenarios::read(file, None, options, &mut reader.notes)?
+        scenarios::read(file, options, &mut reader.notes)?
     };
-    Ok(PoolFile { model, rule, names_rule, notes: reader.notes, paths: reader.paths })
+    let warnings =
+        reader.notes.iter().filter_map(|note| note.strip_prefix(WARNING)).map(Into::into).collect();
+    reader.notes.retain(|note| !note.starts_with(WARNING));
+    Ok(PoolFile { model, rule, names_rule, notes: reader.notes, warnings, paths: reader.paths })
 }
 
 fn rule_spec(table: &Value, members: usize) -> Result<RuleSpec> {
@@ -100,6 +124,7 @@ struct Reader<'a> {
     options: &'a Options,
     notes: Vec<String>,
     paths: Vec<PathBuf>,
+    tables: usize,
 }
 
 impl Reader<'_> {
@@ -116,11 +141,9 @@ impl Reader<'_> {
             "scenarios",
         ];
         let kind = table.choice("type", &TYPES)?;
-        if kind != "scenarios" && (self.options.columns.is_some() || self.options.weight.is_some())
-        {
-            return Err(table.error(format_args!(
-                "--columns and --weight are for scenario tables, and this model is `{kind}`"
-            )));
+        if let Some(flag) = self.options.of_scenarios().next().filter(|_| kind != "scenarios") {
+            return Err(table
+                .error(format_args!("{flag} is for scenario tables, and this model is `{kind}`")));
         }
         let model = match kind {
             "scenarios" => return self.scenarios(table),
@@ -148,6 +171,7 @@ impl Reader<'_> {
             full = self.folder.join(text.replace('\\', "/"));
         }
         self.paths.push(full.clone());
+        self.tables += 1;
         Input::path(full).open().map_err(|error| path.error(error))
     }
 
@@ -171,38 +195,51 @@ impl Reader<'_> {
             all_rows: given.all_rows || table.optional("all_rows", Value::flag)?.unwrap_or(false),
             samples: given.samples.or(table.optional("samples", Value::count)?),
             periods: given.periods.or(table.optional("periods", Value::count)?),
+            scenario: given.scenario.or(table.optional("scenario", Value::texts)?),
+            member: given.member.or(table.optional("member", Value::text)?),
+            loss: given.loss.or(table.optional("loss", Value::text)?),
+            count: given.count.or(table.optional("count", Value::count)?),
+            rate: given.rate.or(table.optional("rate", Value::text)?),
+            transpose: given.transpose
+                || table.optional("transpose", Value::flag)?.unwrap_or(false),
+            range: given.range.or(table.optional("range", Value::text)?),
+            encoding: given.encoding.or(table.optional("encoding", Value::text)?),
+            gains: given.gains || table.optional("gains", Value::flag)?.unwrap_or(false),
+            holdings: given.holdings.or(table.optional("holdings", Value::numbers)?),
         })
     }
 
     fn scenarios(&mut self, table: &Value) -> Result<Model> {
         let is_long = table.optional("layout", |_| table.choice("layout", &["wide", "long"]))?
             == Some("long");
-        let own: &[&str] = if is_long {
-            &["scenario", "member", "loss", "count"]
-        } else {
-            &["samples", "periods"]
-        };
-        table.allow(&[
-            &["type", "file", "layout", "columns", "weight", "all_rows"],
-            &READING,
-            own,
-        ])?;
-        let long = || {
-            let scenario = table.need("scenario")?.texts()?;
-            if scenario.is_empty() {
-                return Err(table.need("scenario")?.error("must name at least one column"));
-            }
-            let (member, loss) = (table.need("member")?.text()?, table.need("loss")?.text()?);
-            Ok(Long { scenario, member, loss, count: table.optional("count", Value::count)? })
-        };
-        let (long, options) = (is_long.then(long).transpose()?, self.options(table)?);
-        scenarios::read(self.open(table.need("file")?)?, long.as_ref(), &options, &mut self.notes)
+        let own: &[&str] = if is_long { &["member", "loss"] } else { &["samples", "periods"] };
+        let meanings = [
+            "columns", "weight", "rate", "scenario", "count", "gains", "holdings", "all_rows",
+            "blank",
+        ];
+        table.allow(&[&["type", "file", "layout"], &meanings, &READING, own])?;
+        let options = self.options(table)?;
+        let absent = [
+            ("scenario", options.scenario.is_none()),
+            ("member", options.member.is_none()),
+            ("loss", options.loss.is_none()),
+        ];
+        absent
+            .iter()
+            .filter(|key| is_long && key.1)
+            .try_for_each(|key| table.need(key.0).map(drop))?;
+        if let Some(key) =
+            table.get("scenario").filter(|_| options.scenario.as_ref().is_some_and(Vec::is_empty))
+        {
+            return Err(key.error("must name at least one column"));
+        }
+        scenarios::read(self.open(table.need("file")?)?, &options, &mut self.notes)
     }
 
     fn members(&mut self, table: &Value, has_copula: bool) -> Result<Model> {
         table.allow(&[
             &["type", "members"],
-            &READING[..4],
+            &READING,
             if has_copula { &["copula"] } else { &[] },
         ])?;
         let list = table.need("members")?;
@@ -228,7 +265,11 @@ impl Reader<'_> {
                 let place = FileError::new(&file.name, "");
                 (members::read(file, &self.options(table)?, &mut self.notes, member)?, place)
             }
-            _ => (list.list(member)?, list.error("")),
+            _ => {
+                let keys = READING.into_iter().filter(|key| table.get(key).is_some());
+                unused(&mut self.notes, &table.file, keys, "the members are not in a table");
+                (list.list(member)?, list.error(""))
+            }
         };
         let (laws, (names, lines)): (Vec<_>, (Vec<String>, Vec<usize>)) =
             members.into_iter().unzip();

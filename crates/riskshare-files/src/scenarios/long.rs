@@ -1,187 +1,124 @@
 //! Tables with one row a scenario and member.
 
-use std::collections::HashMap;
-use std::hash::Hash;
-
+use foldhash::HashMap;
 use riskshare::Model;
-use riskshare_distributions::limits;
+use riskshare_distributions::require;
 
+use super::gather::{Frame, Groups, Rows, noun};
+use super::sums::MATCH;
+use super::words::{Heading, summary};
 use crate::Options;
 use crate::error::{Result, listed, quoted};
-use crate::table::{Cells, Request, Table, folded};
+use crate::table::{Keys, Request, Table, folded};
 
-/// The columns of a long table, as a pool file names them.
-pub(crate) struct Long {
-    pub(crate) scenario: Vec<String>,
-    pub(crate) member: String,
-    pub(crate) loss: String,
-    /// The number of scenarios, if those with no loss are left out.
-    pub(crate) count: Option<u64>,
+/// The members of a long table.
+pub(super) struct Members {
+    pub(super) names: Vec<String>,
+    /// The member that each label stands for, unless it is left out.
+    pub(super) places: Vec<Option<u32>>,
 }
 
-/// Losses gathered by scenario and member, in the order first seen. Repeated pairs are summed.
-pub(super) struct Pivot<K> {
-    scenarios: HashMap<K, usize>,
-    /// Each scenario's weight.
-    pub(super) weights: Vec<f64>,
-    members: HashMap<String, usize>,
-    names: Vec<String>,
-    entries: Vec<(u32, u32, f64)>,
-}
-
-impl<K: Hash + Eq> Pivot<K> {
-    pub(super) fn new(table: &Table, rows: usize) -> Result<Self> {
-        limits::ensure_memory(16 * rows).map_err(|error| table.error(error))?;
+impl Members {
+    /// Those chosen, or else those of the labels in `order`. Spellings that differ only in case or
+    /// spacing are one member.
+    pub(super) fn new(
+        table: &Table,
+        labels: &[String],
+        order: impl Iterator<Item = usize>,
+        options: &Options,
+    ) -> Result<Self> {
+        let (mut firsts, mut spelt) = (HashMap::<String, usize>::default(), Vec::new());
+        for code in order {
+            firsts.entry(folded(&labels[code])).or_insert_with(|| {
+                spelt.push(code);
+                code
+            });
+        }
+        let unknown = |name: &String| {
+            table.error(require::unknown("member", name, spelt.iter().map(|&code| &labels[code])))
+        };
+        let chosen: Vec<usize> = match &options.columns {
+            Some(names) => names
+                .iter()
+                .map(|name| firsts.get(&folded(name)).copied().ok_or_else(|| unknown(name)))
+                .collect::<Result<_>>()?,
+            None => spelt.clone(),
+        };
+        let place_of: HashMap<usize, u32> = chosen.iter().copied().zip(0..).collect();
+        let place = |label: &String| place_of.get(firsts.get(&folded(label))?).copied();
         Ok(Self {
-            scenarios: HashMap::new(),
-            weights: vec![],
-            members: HashMap::new(),
-            names: vec![],
-            entries: Vec::with_capacity(rows),
+            names: chosen.iter().map(|&code| labels[code].clone()).collect(),
+            places: labels.iter().map(place).collect(),
         })
     }
 
-    /// The index of a member. Spellings that differ only in case or spacing are one member.
-    pub(super) fn member(&mut self, name: &str) -> usize {
-        if let Some(&member) = self.members.get(name) {
-            return member;
-        }
-        let member = *self.members.entry(folded(name)).or_insert(self.names.len());
-        self.names.extend((member == self.names.len()).then(|| name.into()));
-        self.members.insert(name.into(), member);
-        member
-    }
-
-    /// Adds a loss, and returns the weight that its scenario had from the first.
-    pub(super) fn add(&mut self, scenario: K, weight: f64, member: &str, loss: f64) -> f64 {
-        let scenario = *self.scenarios.entry(scenario).or_insert(self.weights.len());
-        self.weights.extend((scenario == self.weights.len()).then_some(weight));
-        let member = self.member(member);
-        self.entries.push((scenario as u32, member as u32, loss));
-        self.weights[scenario]
-    }
-
-    /// The model, with one more scenario of no loss that has the weight `missing`.
-    pub(super) fn model(
-        mut self,
-        table: &Table,
-        missing: f64,
-        options: &Options,
-        notes: &mut Vec<String>,
-    ) -> Result<Model> {
-        let find = |name: &String| {
-            let unknown = || {
-                table.error(riskshare_distributions::require::unknown("member", name, &self.names))
-            };
-            self.members.get(&folded(name)).copied().ok_or_else(unknown)
-        };
-        let chosen: Vec<usize> = match &options.columns {
-            Some(names) => names.iter().map(find).collect::<Result<_>>()?,
-            None => (0..self.names.len()).collect(),
-        };
-        let mut places = vec![None; self.names.len()];
-        chosen.iter().enumerate().for_each(|(place, &member)| places[member] = Some(place));
-        let names: Vec<String> = chosen.iter().map(|&member| self.names[member].clone()).collect();
-        notes.push(format!(
-            "{}: {} scenarios in the file, of {}",
+    pub(super) fn note(&self, table: &Table, groups: &Groups, options: &Options) -> String {
+        format!(
+            "{}: {} {} in the file, of {}",
             table.name,
-            self.weights.len(),
-            listed(names.iter().cloned())
-        ));
-        self.weights.extend((missing > 0.0).then_some(missing));
-        let size = limits::CELLS.check(self.weights.len().saturating_mul(names.len()));
-        let mut losses = size.and_then(limits::zeros).map_err(|error| table.error(error))?;
-        for (scenario, member, loss) in self.entries {
-            places[member as usize]
-                .into_iter()
-                .for_each(|place| losses[scenario as usize * names.len() + place] += loss);
-        }
-        super::model(table, names, losses, Some(&self.weights))
+            groups.count,
+            noun(options),
+            listed(self.names.iter().cloned())
+        )
     }
 }
 
-/// The text of a cell that identifies a scenario or a member.
-pub(super) fn key<'a>(
-    table: &Table,
-    cells: &'a Cells,
-    row: usize,
-    column: usize,
-) -> Result<&'a str> {
-    let empty = || {
-        table
-            .error("the cell is empty, so the row belongs nowhere; fill it in")
-            .on_line(cells.line(row))
-            .at(table.label(column))
+/// The label of a member that is called a total, and is the sum of the others in each scenario.
+fn total(members: &Keys, groups: &Groups, losses: impl Iterator<Item = f64>) -> Option<usize> {
+    let total = members.labels.iter().position(|label| summary(label) == Some(Heading::Total))?;
+    let (mut misses, mut size) = (vec![0.0; groups.count], 0.0);
+    for ((group, &code), loss) in groups.iter().zip(&members.codes).zip(losses) {
+        let is_total = code as usize == total;
+        misses[group] += if is_total { -loss } else { loss };
+        size += if is_total { loss.abs() } else { 0.0 };
+    }
+    (misses.iter().map(|miss| miss.abs()).sum::<f64>() <= MATCH * size).then_some(total)
+}
+
+pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>) -> Result<Model> {
+    let (Some(scenario), Some(member), Some(loss)) =
+        (&options.scenario, &options.member, &options.loss)
+    else {
+        return Err(table.error("a table with one row a scenario and member needs all of --scenario, --member and --loss"));
     };
-    Some(cells.text(row, column)).filter(|text| !text.is_empty()).ok_or_else(empty)
-}
-
-impl Long {
-    pub(super) fn read(
-        &self,
-        table: &mut Table,
-        options: &Options,
-        notes: &mut Vec<String>,
-    ) -> Result<Model> {
-        let texts = table.columns(self.scenario.iter().chain([&self.member]))?;
-        let numbers = table.columns([&self.loss].into_iter().chain(&options.weight))?;
-        let all = [&texts[..], &numbers[..]].concat();
-        if let Some(k) = (0..all.len()).find(|&k| all[..k].contains(&all[k])) {
-            return Err(table.error("is given two parts to play").at(table.label(all[k])));
-        }
-        let cells = table.read(
-            &Request { numbers: &numbers, texts: &texts, sparse: false, guessed: false },
-            options,
-            notes,
-        )?;
-        let mut pivot = Pivot::new(table, cells.lines.len())?;
-        for (row, values) in cells.numbers.chunks_exact(numbers.len()).enumerate() {
-            let mut keys: Vec<&str> = texts
-                .iter()
-                .map(|&column| key(table, &cells, row, column))
-                .collect::<Result<_>>()?;
-            if let Some(label) = keys
-                .iter()
-                .find(|label| !options.all_rows && super::words::summary(label).is_some())
-            {
-                let problem = format!(
-                    "{} looks like a summary; leave it out with --skip-row and that label, or pass --all-rows",
-                    quoted(label)
-                );
-                return Err(table.error(problem).on_line(cells.line(row)));
-            }
-            let weight = values
-                .get(1)
-                .map_or(Ok(1.0), |&value| super::weight(table, &cells, row, numbers[1], value))?;
-            let member = keys.pop().unwrap_or_default();
-            let first = pivot.add(keys, weight, member, values[0]);
-            if first != weight {
-                let problem = format!(
-                    "the weight {weight} differs from {first}, which this scenario has on an earlier line"
-                );
-                return Err(table
-                    .error(problem)
-                    .on_line(cells.line(row))
-                    .at(table.label(numbers[1])));
-            }
-        }
-        let found = pivot.weights.len() as u64;
-        let missing = match self.count {
-            Some(_) if options.weight.is_some() => {
-                return Err(table
-                    .error("cannot have both weights and a `count` of equally likely scenarios"));
-            }
-            Some(count) if count < found => {
-                return Err(table.error(format_args!(
-                    "has {found} scenarios, more than the `count` of {count}"
-                )));
-            }
-            count => count.map_or(0, |count| count - found),
-        };
-        notes.extend(
-            (missing > 0)
-                .then(|| format!("{}: added {missing} scenarios with no loss", table.name)),
-        );
-        pivot.model(table, missing as f64, options, notes)
+    let texts = table.columns(scenario.iter().chain([member]))?;
+    let numbers = table.columns([loss].into_iter().chain(&options.weight).chain(&options.rate))?;
+    let all = [&texts[..], &numbers[..]].concat();
+    if let Some(k) = (0..all.len()).find(|&k| all[..k].contains(&all[k])) {
+        return Err(table.error("is given two parts to play").at(table.label(all[k])));
     }
+    let (cells, mut keys) = table.read_keys(
+        &Request { numbers: &numbers, texts: &texts, sparse: false, guessed: false },
+        options,
+        notes,
+    )?;
+    let (rows, labels) =
+        (Rows { table, lines: &cells.lines, options }, keys.pop().unwrap_or_default());
+    let column = |k: usize| cells.numbers.iter().copied().skip(k).step_by(numbers.len());
+    let groups = rows.group(&texts[..scenario.len()], keys)?;
+    let total = if options.all_rows { None } else { total(&labels, &groups, column(0)) };
+    rows.check_labels(texts[scenario.len()], &labels, total)?;
+    notes.extend(total.map(|code| {
+        format!(
+            "{}: left out the member {}, the total of the others",
+            table.name,
+            quoted(&labels.labels[code])
+        )
+    }));
+    let members = Members::new(
+        table,
+        &labels.labels,
+        (0..labels.labels.len()).filter(|&code| Some(code) != total),
+        options,
+    )?;
+    notes.push(members.note(table, &groups, options));
+    let weights =
+        numbers.get(1).map(|&own| rows.weights(own, groups.iter(), column(1))).transpose()?;
+    let frame = Frame { names: members.names, rows: groups.count, weights }
+        .counted(table, options, notes)?;
+    let entry = |((group, &code), loss): ((usize, &u32), f64)| {
+        Some((group, members.places[code as usize]? as usize, loss))
+    };
+    let entries = groups.iter().zip(&labels.codes).zip(column(0)).filter_map(entry);
+    frame.gathered(cells.lines.len(), entries, options).map_err(|error| table.error(error))
 }

@@ -2,9 +2,10 @@
 
 use riskshare::Model;
 
-use super::long::{Pivot, key};
+use super::gather::{Frame, Groups, Rows};
+use super::long::Members;
 use crate::Options;
-use crate::error::Result;
+use crate::error::{Result, unused, warn};
 use crate::table::{Request, Table};
 
 const NUMBERS: [&str; 4] = ["Period", "PeriodWeight", "SampleId", "Loss"];
@@ -22,8 +23,27 @@ const OTHERS: [(&[&str], &str); 9] = [
     (&["MeanLoss"], "a period average loss table (PALT)"),
 ];
 
-/// Whether this is a sample period loss table. Any other ORD table is an error.
+/// The tables of the older ktools.
+const KTOOLS: [(&[&str], &str); 8] = [
+    (&["summary_id", "period_no", "event_id"], "pltcalc"),
+    (&["summary_id", "event_id", "sidx"], "summarycalc"),
+    (&["summary_id", "event_id", "standard_deviation"], "eltcalc"),
+    (&["summary_id", "return_period"], "leccalc"),
+    (&["summary_id", "type", "mean"], "aalcalc"),
+    (&["item_id", "event_id", "sidx"], "gulcalc"),
+    (&["coverage_id", "event_id", "sidx"], "gulcalc"),
+    (&["output_id", "event_id", "sidx"], "fmcalc"),
+];
+
+/// Whether this is a sample period loss table. Any other table from Oasis is an error.
 pub(super) fn recognise(table: &Table) -> Result<bool> {
+    if let Some((_, tool)) =
+        KTOOLS.iter().find(|older| older.0.iter().all(|column| table.has(column)))
+    {
+        return Err(table.error(format_args!(
+            "is a {tool} table from Oasis ktools, which has no scenarios of the whole pool; pass the sample period loss table (SPLT) instead"
+        )));
+    }
     let has =
         |columns: &[&str]| table.has("SummaryId") && columns.iter().all(|column| table.has(column));
     match OTHERS.iter().find(|other| has(other.0)) {
@@ -35,60 +55,66 @@ pub(super) fn recognise(table: &Table) -> Result<bool> {
     }
 }
 
-/// The number of equally likely periods whose weight is printed as `weight`, to six decimals.
+/// The number of equally likely periods whose weight is printed as `weight`, to six decimals or more.
 fn periods(weight: f64) -> Option<f64> {
-    let nearest = weight.recip().round();
-    let prints_alike = |periods: f64| (periods.recip() - weight).abs() <= 5e-7;
+    let (nearest, rounding) = (weight.recip().round(), rounding([weight].into_iter()));
+    let prints_alike = |periods: f64| (periods.recip() - weight).abs() <= rounding;
     let alone =
         prints_alike(nearest) && !prints_alike(nearest - 1.0) && !prints_alike(nearest + 1.0);
-    ((nearest * weight - 1.0).abs() < 1e-9 || alone).then_some(nearest)
+    // A round number of periods is the usual one, and is believed while the others that fit are near.
+    let is_round = (nearest * weight - 1.0).abs() < 1e-9 && rounding <= 0.051 * weight;
+    (weight > 0.0 && (is_round || alone)).then_some(nearest)
+}
+
+/// Half of the last decimal place that weights were printed to.
+fn rounding(weights: impl Iterator<Item = f64> + Clone) -> f64 {
+    let has_places =
+        |scale: &f64| weights.clone().all(|weight| (weight * scale).round() / scale == weight);
+    0.5 / (6..16).map(|places| 10f64.powi(places)).find(has_places).unwrap_or(1e16)
+}
+
+/// The whole weight of all scenarios, where each of the same weight counts as 1.
+fn whole(table: &Table, weight: f64, [last, samples]: [f64; 2], options: &Options) -> Result<f64> {
+    match options.periods.map(|periods| periods as f64).or(periods(weight)) {
+        Some(periods) if periods < last => Err(table.error(format_args!(
+            "has periods up to {last}, but there are only {periods}; pass --periods"
+        ))),
+        Some(periods) => Ok(periods * samples),
+        None => Err(table.error(format_args!(
+            "PeriodWeight {weight} is too rounded to tell the number of periods; pass --periods"
+        ))),
+    }
 }
 
 pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>) -> Result<Model> {
-    if options.weight.is_some() {
-        return Err(table.error(
-            "is an Oasis table, whose weights come from PeriodWeight; do not pass --weight",
-        ));
+    if let Some(flag) =
+        options.of_scenarios().find(|flag| !["--columns", "--gains", "--holdings"].contains(flag))
+    {
+        return Err(table.error(format_args!("is an Oasis table, whose scenarios come from Period, SampleId and PeriodWeight; do not pass {flag}")));
     }
     let (numbers, member) = (table.columns(NUMBERS)?, table.column("SummaryId")?);
-    let cells = table.read(
+    let (cells, mut keys) = table.read_keys(
         &Request { numbers: &numbers, texts: &[member], sparse: false, guessed: false },
         options,
         notes,
     )?;
-    let rows = cells.numbers.as_chunks::<4>().0;
-    let mut pivot = Pivot::new(table, rows.len())?;
-    let mut members: Vec<&str> = (0..rows.len())
-        .map(|row| key(table, &cells, row, member))
-        .collect::<Result<std::collections::HashSet<_>>>()?
-        .into_iter()
-        .collect();
-    members.sort_by_key(|name| (name.len(), *name));
-    members.into_iter().for_each(|name| _ = pivot.member(name));
-
-    let even = rows.iter().all(|row| row[1] == rows[0][1]);
-    let (mut last_period, mut last_sample) = (0f64, 0f64);
-    for (row, &[period, weight, sample, loss]) in rows.iter().enumerate() {
-        let stop = |column: usize, problem: &str| {
-            Err(table.error(problem).on_line(cells.line(row)).at(table.label(numbers[column])))
-        };
-        if period.fract() != 0.0 || sample.fract() != 0.0 || sample == 0.0 {
-            return stop(
-                if period.fract() != 0.0 { 0 } else { 2 },
-                "must be a whole number, and a sample's is never 0",
-            );
-        }
-        let weight =
-            if even { 1.0 } else { super::weight(table, &cells, row, numbers[1], weight)? };
-        // Negative sample numbers hold statistics, such as the analytical mean.
-        if sample > 0.0
-            && pivot.add((period as i64, sample as u64), weight, cells.text(row, member), loss)
-                != weight
-        {
-            return stop(1, "differs from the weight of the same period on an earlier line");
-        }
-        (last_period, last_sample) = (last_period.max(period), last_sample.max(sample));
+    let (all, keys) = (cells.numbers.as_chunks::<4>().0, keys.pop().unwrap_or_default());
+    let rows = Rows { table, lines: &cells.lines, options };
+    rows.check_labels(member, &keys, None)?;
+    let mut order: Vec<usize> = (0..keys.labels.len()).collect();
+    order.sort_by_key(|&code| (keys.labels[code].len(), &keys.labels[code]));
+    let members = Members::new(table, &keys.labels, order.into_iter(), options)?;
+    if let Some(row) =
+        all.iter().position(|row| row[0].fract() != 0.0 || row[2].fract() != 0.0 || row[2] == 0.0)
+    {
+        return Err(rows.error(
+            row,
+            numbers[if all[row][0].fract() != 0.0 { 0 } else { 2 }],
+            "must be a whole number, and a sample's is never 0",
+        ));
     }
+    let [last_period, last_sample] =
+        [0, 2].map(|k| all.iter().map(|row| row[k]).fold(0.0, f64::max));
     let samples = options.samples.map_or(last_sample, |samples| samples as f64);
     if last_sample < 1.0 {
         return Err(table.error(
@@ -99,22 +125,21 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
             "has samples up to {last_sample}, more than --samples {samples}"
         )));
     }
-    let whole = match options.periods.map(|periods| periods as f64).or(periods(rows[0][1])) {
-        _ if !even => samples,
-        Some(periods) if periods >= last_period => periods * samples,
-        Some(periods) => {
-            return Err(table.error(format_args!(
-                "has periods up to {last_period}, but there are only {periods}; pass --periods"
-            )));
-        }
-        None => {
-            return Err(table.error(format_args!(
-                "PeriodWeight {} is too rounded to tell the number of periods; pass --periods",
-                rows[0][1]
-            )));
-        }
+
+    // Negative sample numbers hold statistics, such as the analytical mean.
+    let sampled = (0..all.len()).filter(|&row| all[row][2] > 0.0);
+    let groups = Groups::by(sampled.clone().map(|row| (all[row][0] as i64, all[row][2] as u64)));
+    let (weights, whole) = if all.iter().all(|row| row[1] == all[0][1]) {
+        (vec![1.0; groups.count], whole(table, all[0][1], [last_period, samples], options)?)
+    } else {
+        let lines: Vec<u32> = sampled.clone().map(|row| cells.lines[row]).collect();
+        let (rows, given) =
+            (Rows { lines: &lines, ..rows }, sampled.clone().map(|row| all[row][1]));
+        let weights = rows.weights(numbers[1], groups.iter(), given.clone())?;
+        check_uneven(rows, numbers[1], given, notes)?;
+        (weights, samples)
     };
-    let missing = whole - pivot.weights.iter().sum::<f64>();
+    let missing = whole - weights.iter().sum::<f64>();
     if missing < -1e-3 * whole {
         return Err(table.error("the period weights add up to more than 1"));
     }
@@ -123,5 +148,48 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         table.name,
         100.0 * missing.max(0.0) / whole
     ));
-    pivot.model(table, missing, options, notes)
+    notes.push(members.note(table, &groups, options));
+    let mut frame = Frame { names: members.names, rows: groups.count, weights: Some(weights) };
+    frame.restore(missing);
+    let entry = |(group, row): (usize, usize)| {
+        Some((group, members.places[keys.codes[row] as usize]? as usize, all[row][3]))
+    };
+    frame
+        .gathered(all.len(), groups.iter().zip(sampled).filter_map(entry), options)
+        .map_err(|error| table.error(error))
+}
+
+/// Fails if uneven weights have lost most of their digits, and warns if they have lost some.
+fn check_uneven(
+    rows: Rows,
+    column: usize,
+    weights: impl Iterator<Item = f64> + Clone,
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    unused(
+        notes,
+        &rows.table.name,
+        rows.options.periods.map(|_| "--periods"),
+        "the periods have weights of their own",
+    );
+    let rounding = rounding(weights.clone());
+    let Some((row, least)) = weights.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)) else {
+        return Ok(());
+    };
+    if rounding > 0.051 * least {
+        let problem = format!(
+            "the weight {least} of a period with a loss is too rounded to use; write the weights with more decimals, or leave such periods out"
+        );
+        return Err(rows.error(row, column, problem));
+    } else if rounding > 1e-3 * least {
+        warn(
+            notes,
+            &rows.table.name,
+            format_args!(
+                "PeriodWeight is rounded, and a weight may be off by {:.1}%",
+                100.0 * rounding / least
+            ),
+        );
+    }
+    Ok(())
 }

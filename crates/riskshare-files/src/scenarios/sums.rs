@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 /// A sum matches within this fraction, since totals are often rounded on their own.
-const MATCH: f64 = 1e-3;
+pub(super) const MATCH: f64 = 1e-3;
 
 /// The first `members` numbers of each row of `width`.
 #[derive(Clone, Copy)]

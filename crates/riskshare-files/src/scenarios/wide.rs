@@ -1,152 +1,18 @@
 //! Tables with one row a scenario and one column a member.
 
-use std::collections::HashSet;
-
 use rayon::prelude::*;
 use riskshare::Model;
 
+use super::gather::{Frame, Rows};
+use super::roles::{CHOOSE, Roles};
 use super::sums::Grid;
-use super::words::{Heading, heading, summary};
+use super::words::{Heading, summary};
 use crate::Options;
-use crate::error::{FileError, Result, listed, quoted};
-use crate::table::{Cells, Kind, Request, Table, kind};
-
-const CHOOSE: &str = "name the members with --columns";
-
-/// What each column is for.
-#[derive(Default)]
-struct Roles {
-    members: Vec<usize>,
-    totals: Vec<usize>,
-    weight: Option<usize>,
-    /// Columns read as text, for what they say of the rows.
-    labels: Vec<usize>,
-    left_out: Vec<(usize, &'static str)>,
-}
-
-impl Roles {
-    fn of(table: &Table, options: &Options) -> Result<Self> {
-        let weight = options.weight.as_deref().map(|name| table.column(name)).transpose()?;
-        let mut roles = Self {
-            weight,
-            members: table.columns(options.columns.iter().flatten())?,
-            ..Self::default()
-        };
-        let mut taken: HashSet<usize> = weight.into_iter().collect();
-        if let Some(&twice) = roles.members.iter().find(|&&column| !taken.insert(column)) {
-            return Err(table.error("is chosen twice").at(table.label(twice)));
-        }
-        if options.columns.is_none() {
-            table.require_distinct_names()?;
-        }
-        for column in (0..table.header.len()).filter(|column| !taken.contains(column)) {
-            let stop = |problem: String| {
-                Err(table.error(problem).on_line(table.header_line).at(table.label(column)))
-            };
-            let reason = match (table.kind(column), heading(&table.header[column])) {
-                (Kind::Blank, _) => "empty",
-                (Kind::Text, _) => "text or dates",
-                (_, Heading::Index) => "an index",
-                _ if options.columns.is_some() => {
-                    roles.left_out.push((column, "not chosen"));
-                    continue;
-                }
-                (_, Heading::Weight) => {
-                    return stop(format!(
-                        "looks like weights and not like a member; pass --weight if it is, or {CHOOSE}"
-                    ));
-                }
-                (_, Heading::Other) => {
-                    return stop(format!("does not look like a member's losses; {CHOOSE}"));
-                }
-                (_, Heading::Total) => {
-                    roles.totals.push(column);
-                    continue;
-                }
-                (_, Heading::Member) => {
-                    roles.members.push(column);
-                    continue;
-                }
-            };
-            roles.labels.push(column);
-            roles.left_out.push((column, reason));
-        }
-        Ok(roles)
-    }
-
-    /// Fails if a column that was left out on its first cells or its name has amounts after all.
-    fn check_labels(&self, table: &Table, cells: &Cells) -> Result<()> {
-        let rows = cells.lines.len();
-        for &(column, reason) in
-            self.left_out.iter().filter(|column| self.labels.binary_search(&column.0).is_ok())
-        {
-            let is_amount = |row: &usize| {
-                let text = cells.text(*row, column);
-                let whole = text
-                    .trim_end_matches('0')
-                    .trim_end_matches(['.', ','])
-                    .bytes()
-                    .all(|byte| byte.is_ascii_digit());
-                !(text.is_empty() || (reason == "an index" && whole)) && kind(text) == Kind::Number
-            };
-            let sample: Vec<usize> = (0..rows)
-                .step_by(if reason == "empty" { 1 } else { rows.div_ceil(2000) })
-                .collect();
-            let amounts: Vec<usize> = sample.iter().copied().filter(is_amount).collect();
-            if let Some(&row) =
-                amounts.first().filter(|_| reason == "empty" || 4 * amounts.len() > sample.len())
-            {
-                let problem = format!(
-                    "seems to be {reason}, but has amounts such as {}; {CHOOSE}",
-                    quoted(cells.text(row, column))
-                );
-                return Err(table.error(problem).on_line(cells.line(row)).at(table.label(column)));
-            }
-            let mut seen = HashSet::new();
-            let repeats =
-                (0..rows.min(400)).filter(|&row| !seen.insert(cells.text(row, column))).count();
-            if self.members.len() == 1
-                && reason != "empty"
-                && seen.len() > 1
-                && 2 * repeats >= rows.min(400)
-            {
-                let problem = format!(
-                    "repeats beside a single column of losses, as in a table with one row a scenario and member; \
-                     read it from a pool file with layout = \"long\", or {CHOOSE}"
-                );
-                return Err(table.error(problem).at(table.label(column)));
-            }
-        }
-        Ok(())
-    }
-
-    fn note(&self, table: &Table, rows: usize) -> String {
-        let name =
-            |column: usize| table.label(column).trim_start_matches("column ").replace('`', "");
-        let left_out = self
-            .left_out
-            .iter()
-            .copied()
-            .chain(self.totals.iter().map(|&column| (column, "the sum of the others")));
-        let reason = |(column, reason): (usize, &str)| match &*table.header[column] {
-            "" => format!("{} ({reason})", table.label(column)),
-            _ => format!("{} ({reason})", name(column)),
-        };
-        let left_out: Vec<String> = left_out.map(reason).collect();
-        let weights =
-            self.weight.map_or(String::new(), |column| format!(", weighted by {}", name(column)));
-        let left_out = if left_out.is_empty() {
-            String::new()
-        } else {
-            format!("; left out {}", listed(left_out.into_iter()))
-        };
-        let members = listed(self.members.iter().map(|&column| table.header[column].clone()));
-        format!("{}: {rows} scenarios of {members}{weights}{left_out}", table.name)
-    }
-}
+use crate::error::{FileError, Result, quoted};
+use crate::table::{Cells, Keys, Request, Table};
 
 pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>) -> Result<Model> {
-    let roles = Roles::of(table, options)?;
+    let roles = Roles::of(table, options, notes)?;
     let numbers: Vec<usize> =
         roles.members.iter().chain(&roles.totals).copied().chain(roles.weight).collect();
     let request = Request {
@@ -166,6 +32,10 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
     if options.columns.is_none() {
         roles.check_labels(table, &cells)?;
     }
+    if options.scenario.is_none() && options.rate.is_none() {
+        roles.warn_of_repeats(table, &cells, notes);
+    }
+    let mut keys: Vec<Keys> = roles.scenario.iter().map(|&column| cells.keys(column)).collect();
     if let Some(row) = total_row {
         notes.push(format!(
             "{}: left out line {}, the sum of the other rows",
@@ -174,32 +44,48 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         ));
         cells.numbers.drain(row * width..(row + 1) * width);
         cells.lines.remove(row);
+        keys.iter_mut().for_each(|keys| _ = keys.codes.remove(row));
     }
-    let grid = Grid { numbers: &cells.numbers, width, members };
-    check_sums(table, &roles, &cells, grid, options)?;
-    let weight = |column| {
-        cells
-            .numbers
-            .chunks_exact(width)
-            .enumerate()
-            .map(|(row, numbers)| super::weight(table, &cells, row, column, numbers[width - 1]))
-            .collect()
+    check_sums(table, &roles, &cells, Grid { numbers: &cells.numbers, width, members }, options)?;
+
+    let (mut losses, lines) = (std::mem::take(&mut cells.numbers), cells.lines.len());
+    let rows = Rows { table, lines: &cells.lines, options };
+    let groups =
+        options.scenario.as_ref().map(|_| rows.group(&roles.scenario, keys)).transpose()?;
+    let group = |row: usize| groups.as_ref().map_or(row, |groups| groups.of_row[row] as usize);
+    let weights = |column| {
+        rows.weights(
+            column,
+            (0..lines).map(group),
+            losses.chunks_exact(width).map(|row| row[width - 1]),
+        )
     };
-    let weights: Option<Vec<f64>> = roles.weight.map(weight).transpose()?;
-    notes.push(roles.note(table, cells.lines.len()));
-    let mut losses = std::mem::take(&mut cells.numbers);
-    if width > members {
-        (0..cells.lines.len())
-            .for_each(|row| losses.copy_within(row * width..row * width + members, row * members));
-        losses.truncate(cells.lines.len() * members);
-    }
-    losses.shrink_to_fit();
-    super::model(
-        table,
-        roles.members.iter().map(|&column| table.header[column].clone()).collect(),
-        losses,
-        weights.as_deref(),
-    )
+    let names = roles.members.iter().map(|&column| table.header[column].clone()).collect();
+    let frame = Frame {
+        names,
+        rows: groups.as_ref().map_or(lines, |groups| groups.count),
+        weights: roles.weight.map(weights).transpose()?,
+    };
+    notes.push(roles.note(table, frame.rows, options));
+    let frame = frame.counted(table, options, notes)?;
+    let model = if groups.is_some() {
+        let entries = (0..lines).flat_map(|row| (0..members).map(move |i| (row, i)));
+        frame.gathered(
+            lines * members,
+            entries.map(|(row, i)| (group(row), i, losses[row * width + i])),
+            options,
+        )
+    } else {
+        if width > members {
+            (0..lines).for_each(|row| {
+                losses.copy_within(row * width..row * width + members, row * members)
+            });
+            losses.truncate(lines * members);
+        }
+        losses.shrink_to_fit();
+        frame.whole(losses, options)
+    };
+    model.map_err(|error| table.error(error))
 }
 
 fn row_error(table: &Table, cells: &Cells, row: usize, problem: &str) -> FileError {

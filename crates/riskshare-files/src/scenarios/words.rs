@@ -13,7 +13,9 @@ pub(super) enum Heading {
 
 const INDEX: &str = "year years yr trial trials id ids index idx row rownum rowid no nr num number scenario sim simulation \
     iteration iter run sample period event path draw obs observation replicate realisation realization seed month day \
-    quarter week date time timestamp jahr année annee año anno ano år aar jaar rok szenario";
+    quarter week date time timestamp jahr année annee año anno ano år aar jaar rok szenario rownames ay uwy";
+/// These are also names of members: Norway, a stock index, cancelled events.
+const AMBIGUOUS: &str = "no nr num number index event run path draw day ay";
 /// Words that make an index of whatever comes before them.
 const INDEX_ENDINGS: &str = "id no nr num number index year month date code key";
 const TOTAL: &str = "total totals totale totaal totalt sum summe summa somme suma gesamt insgesamt razem итого 合计 合計";
@@ -23,7 +25,9 @@ const WEIGHT: &str = "probability probabilities prob probs weight weights wt wgt
     wahrscheinlichkeit gewicht probabilité poids";
 const OTHER: &str = "count counts cnt anzahl limit limits deductible retention lower upper bound ci lcl ucl min max minimum \
     maximum percentile quantile cumulative percent pct rank censored flag premium exposure subtotal mean average avg \
-    median sd std stdev";
+    median sd std stdev magnitude longitude latitude depth";
+/// These describe an event only on their own.
+const PLACE: &str = "n lat lon lng long mag";
 const STATISTIC: &str = "mean average avg median min max minimum maximum sd std stdev stddev variance count subtotal \
     mittelwert durchschnitt moyenne";
 
@@ -69,7 +73,9 @@ pub(super) fn heading(name: &str) -> Heading {
     match &words[..] {
         _ if nameless => Heading::Index,
         [only] if only == "p" => Heading::Weight,
-        [only] if only == "n" => Heading::Other,
+        [only] if among(PLACE, only) && name != "Long" => Heading::Other,
+        _ if follows("row", "labels") || follows("row", "names") => Heading::Index,
+        _ if is_rate(name) => Heading::Weight,
         _ if any(WEIGHT) => Heading::Weight,
         _ if any(OTHER)
             || name.contains('%')
@@ -83,6 +89,34 @@ pub(super) fn heading(name: &str) -> Heading {
         [_, ..] if words.iter().all(|word| among(INDEX, word)) => Heading::Index,
         [.., last] if among(INDEX_ENDINGS, last) => Heading::Index,
         _ => Heading::Member,
+    }
+}
+
+/// Whether a name has one of the words in a list.
+pub(super) fn has_word(name: &str, list: &str) -> bool {
+    words(name).iter().any(|word| among(list, word))
+}
+
+/// Whether a header is that of events' rates, and not of interest rates or the like.
+pub(super) fn is_rate(name: &str) -> bool {
+    const RATE: &str = "rate rates eventrate lambda λ";
+    let is_usual = |word: &String| {
+        among(RATE, word)
+            || among("annual yearly event occurrence occ arrival poisson mean of per year", word)
+    };
+    has_word(name, RATE) && words(name).iter().all(is_usual)
+}
+
+/// Whether a header that reads as an index could also be a member's name.
+pub(super) fn may_be_member(name: &str) -> bool {
+    match &words(name)[..] {
+        [only] => among(AMBIGUOUS, only),
+        words @ [.., last] => {
+            among(INDEX_ENDINGS, last)
+                && !among("id code key", last)
+                && !words.iter().all(|word| among(INDEX, word))
+        }
+        [] => false,
     }
 }
 

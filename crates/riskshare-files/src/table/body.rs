@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::number::{both, parse};
+use super::number::{both, parse, without_percent};
 use super::split::{Cell, Records, whole_lines};
 use crate::DecimalMark;
 
@@ -21,6 +21,8 @@ pub(super) struct Plan<'a> {
     /// One for each column. No row may be shorter than `needed`.
     pub(super) uses: &'a [Use],
     pub(super) needed: usize,
+    /// Which columns hold percentages, which are read as their numbers.
+    pub(super) percent: &'a [bool],
     pub(super) width: usize,
     pub(super) mark: Option<DecimalMark>,
     /// The value of an empty cell, if it is allowed.
@@ -35,6 +37,7 @@ pub(super) enum Fault {
     NotANumber(String),
     /// It is a number only under the other decimal mark.
     OtherMark(String),
+    NoPercent(String),
     Short(usize),
     Long(String),
 }
@@ -88,6 +91,7 @@ impl Plan<'_> {
         let (mut cells, mut scratch) = (Vec::new(), String::new());
         rows.numbers.reserve(text.len() / 8);
         let quick = self.skipped_labels.is_empty()
+            && !self.percent.contains(&true)
             && self.mark != Some(DecimalMark::Comma)
             && self.width > 0;
         while !records.is_done() && rows.fault.is_none() {
@@ -199,6 +203,12 @@ impl Plan<'_> {
         if text.is_empty() {
             return self.blank.ok_or(Fault::Blank);
         }
+        let text = match without_percent(text).filter(|_| self.percent[place.1]) {
+            None if self.percent[place.1] && both(text, scratch) != [Some(0.0); 2] => {
+                return Err(Fault::NoPercent(text.into()));
+            }
+            number => number.unwrap_or(text),
+        };
         if let Some(value) = self.mark.and_then(|mark| parse(text, mark, scratch)) {
             return Ok(value);
         }

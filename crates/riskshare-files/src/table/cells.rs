@@ -88,6 +88,15 @@ struct Marks {
     ambiguous: [Option<(Place, String)>; 2],
 }
 
+/// The value of an empty cell, if it is allowed.
+pub(super) fn blank(request: &Request, options: &Options) -> Option<f64> {
+    if request.sparse {
+        Some(f64::NAN)
+    } else {
+        (options.blank == Some(Blank::Zero)).then_some(0.0)
+    }
+}
+
 const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
 
 impl Table {
@@ -98,6 +107,23 @@ impl Table {
         options: &Options,
         notes: &mut Vec<String>,
     ) -> Result<Cells> {
+        #[cfg(feature = "parquet")]
+        if let Some(file) = self.columnar.take().filter(|file| {
+            options.skip_rows.is_empty()
+                && request.texts.is_empty()
+                && file.are_numbers(request.numbers)
+        }) {
+            let numbers = file
+                .numbers(request.numbers, blank(request, options))
+                .map_err(|fault| self.columnar_fault(fault, request))?;
+            return Ok(Cells {
+                numbers,
+                lines: (2..file.rows() as u32 + 2).collect(),
+                ..Cells::default()
+            });
+        }
+        let percent: Vec<bool> =
+            (0..self.header.len()).map(|column| self.is_percent(column)).collect();
         let mut uses = vec![Use::Ignore; self.header.len()];
         request.texts.iter().for_each(|&column| uses[column] = Use::Text);
         let text_columns = (0..uses.len()).filter(|&column| uses[column] == Use::Text).collect();
@@ -129,11 +155,8 @@ impl Table {
                 },
                 width: request.numbers.len(),
                 mark: marks.settled,
-                blank: if request.sparse {
-                    Some(f64::NAN)
-                } else {
-                    (options.blank == Some(Blank::Zero)).then_some(0.0)
-                },
+                percent: &percent,
+                blank: blank(request, options),
                 skipped_labels: &labels,
                 skipped_lines: lines
                     .iter()
@@ -207,6 +230,15 @@ impl Table {
             return Err(self.error("is empty: it has no rows below the header"));
         }
         cells.mark = self.finish_marks(marks, &mut cells.numbers)?;
+        for (place, _) in request.numbers.iter().enumerate().filter(|(_, column)| percent[**column])
+        {
+            cells
+                .numbers
+                .iter_mut()
+                .skip(place)
+                .step_by(request.numbers.len())
+                .for_each(|number| *number /= 100.0);
+        }
         Ok(cells)
     }
 
@@ -291,6 +323,26 @@ impl Table {
         Ok(marks.settled)
     }
 
+    /// The error for what was wrong in a Parquet file. Its rows count as lines below a header.
+    #[cfg(feature = "parquet")]
+    pub(super) fn columnar_fault(
+        &self,
+        fault: crate::columnar::Fault,
+        request: &Request,
+    ) -> FileError {
+        use crate::columnar::Fault as Columnar;
+        let at = |row: usize, column: usize, fault: Fault| {
+            self.fault((row + 2, column), &fault, &Marks::default(), request)
+        };
+        match fault {
+            Columnar::Null(row, column) => at(row, column, Fault::Blank),
+            Columnar::NotFinite(row, column, value) => {
+                at(row, column, Fault::NotANumber(value.to_string()))
+            }
+            Columnar::Other(problem) => self.error(problem),
+        }
+    }
+
     fn fault(
         &self,
         (line, column): Place,
@@ -324,6 +376,10 @@ impl Table {
                     quoted(text)
                 )
             }
+            Fault::NoPercent(text) => format!(
+                "{} is not a percentage, as the rest of its column is; correct it{skip}",
+                quoted(text)
+            ),
             Fault::Short(cells) => format!(
                 "the row ends after {cells} of {} cells; complete it{skip}",
                 self.header.len()
@@ -334,6 +390,11 @@ impl Table {
                 quoted(text.trim_start_matches(char::from(super::NATIVE)))
             ),
         };
-        self.error(problem).on_line(line).at(self.label(column))
+        let range = if self.is_workbook && self.role == Role::Pool {
+            ". If the table ends before it, pass --range"
+        } else {
+            ""
+        };
+        self.error(problem + range).on_line(line).at(self.label(column))
     }
 }

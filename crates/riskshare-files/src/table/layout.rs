@@ -107,6 +107,40 @@ pub(super) fn delimiter(text: &[u8]) -> (u8, usize) {
     (scored.iter().max_by_key(handicap).map_or(NO_DELIMITER, |best| best.1), 1)
 }
 
+/// Whether spaces part the cells, where `delimiter` is the best of the others.
+pub(super) fn is_spaced(text: &[u8], delimiter: u8) -> bool {
+    let mut tabbed = Vec::new();
+    let start = &text[..if text.len() > 1 << 20 {
+        super::split::whole_lines(&text[..1 << 20])
+    } else {
+        text.len()
+    }];
+    let _ = std::io::Read::read_to_end(&mut super::reshape::Tabbed::new(start), &mut tabbed);
+    let (spaced, other) = (sample(&tabbed, b'\t', 1), sample(text, delimiter, 1));
+    let (spaced, other) = (body(&spaced), body(&other));
+    let is_whole = |row: &Row| {
+        row.cells
+            .iter()
+            .zip(&row.kinds)
+            .all(|(cell, kind)| *kind == Kind::Number || !cell.contains([' ', '\t']))
+    };
+    let is_clean = |row: &Row| {
+        row.numbers() > 1
+            && row.width() == spaced[0].width()
+            && !row.cells.iter().any(|cell| cell.contains([';', '|']) || cell.ends_with(','))
+    };
+    let numbers = |rows: &[Row]| rows.last().map_or(0, Row::numbers);
+    let most = |rows: &[Row], test: &dyn Fn(&Row) -> bool| {
+        4 * rows.iter().filter(|row| test(row)).count() > 3 * rows.len()
+    };
+    most(spaced, &is_clean)
+        && !most(other, &is_whole)
+        && (numbers(spaced) > numbers(other)
+            || (delimiter == b','
+                && numbers(spaced) == numbers(other)
+                && !other.iter().any(|row| row.kind(0) == Kind::Text)))
+}
+
 /// The index of the header among `rows`: the last row of names before the numbers start.
 pub(super) fn header(rows: &[Row]) -> Option<usize> {
     let body = body(rows);

@@ -1,25 +1,30 @@
-//! The one reader of tables: delimited text or a workbook, with a header and rows.
+//! The one reader of tables: delimited text, a workbook or Parquet, with a header and rows.
 
 mod body;
 mod cells;
+mod keys;
 mod layout;
 mod number;
+mod open;
+mod reshape;
 mod split;
 
-use std::io::{Cursor, Read};
+use std::io::Read;
 
 use riskshare::Error;
 use riskshare_distributions::limits::{self, Limit};
 use unicode_normalization::UnicodeNormalization;
 
 pub(crate) use self::cells::{Cells, Request};
+pub(crate) use self::keys::{Coder, Keys};
 use self::layout::Row;
-pub(crate) use self::number::{Kind, kind, rewrite};
+pub(crate) use self::number::{Kind, both, kind, rewrite};
+pub(crate) use self::reshape::Area;
 pub(crate) use self::split::NATIVE;
 use self::split::whole_lines;
+use crate::Options;
 use crate::error::{FileError, Result, quoted};
-use crate::input::{Opened, unreadable};
-use crate::{Options, workbook};
+use crate::input::unreadable;
 
 /// How much text is read, and shared among the threads, at a time.
 const BLOCK: usize = 4 << 20;
@@ -67,48 +72,12 @@ pub(crate) struct Table {
     /// Text not yet parsed, and how many lines came before it.
     pending: Vec<u8>,
     lines: usize,
+    /// A Parquet file, whose columns of numbers can be read without the text that stands for it.
+    #[cfg(feature = "parquet")]
+    columnar: Option<crate::columnar::Columnar>,
 }
 
 impl Table {
-    pub(crate) fn open(
-        file: Opened,
-        options: &Options,
-        role: Role,
-        notes: &mut Vec<String>,
-    ) -> Result<Self> {
-        let (mut name, is_workbook) = (file.name.clone(), file.is_workbook());
-        let reader: Box<dyn Read + Send> = if is_workbook {
-            let flag = if role == Role::Pool { "--sheet" } else { "--input-sheet" };
-            let (sheet, text) = workbook::read(file, options.sheet.as_deref(), flag)?;
-            name = format!("{name}, sheet {}", quoted(&sheet));
-            Box::new(Cursor::new(text))
-        } else {
-            file.text(notes)?
-        };
-        let (header, sample, pending) = Default::default();
-        let mut table = Self {
-            name,
-            header,
-            header_line: 0,
-            role,
-            is_workbook,
-            sample,
-            delimiter: b'\t',
-            reader: Some(reader),
-            pending,
-            lines: 0,
-        };
-        table.read_block()?;
-        while table.reader.is_some()
-            && table.pending.len() < ROW_BYTES.most()
-            && memchr::memchr2_iter(b'\n', b'\r', &table.pending).nth(8).is_none()
-        {
-            table.read_block()?;
-        }
-        table.find_header(options, notes)?;
-        Ok(table)
-    }
-
     fn read_block(&mut self) -> Result<()> {
         read_more(&self.name, &mut self.reader, BLOCK.max(self.pending.len()), &mut self.pending)
     }
@@ -119,18 +88,16 @@ impl Table {
             [..if self.reader.is_some() { whole_lines(&self.pending) } else { self.pending.len() }]
     }
 
-    fn find_header(&mut self, options: &Options, notes: &mut Vec<String>) -> Result<()> {
-        let first_row = memchr::memchr2(b'\n', b'\r', &self.pending).unwrap_or(self.pending.len());
-        ROW_BYTES.check(first_row + 1).map_err(|error| self.error(error))?;
-        let widest = self
-            .pending
-            .split(|&byte| byte == b'\n' || byte == b'\r')
-            .take(64)
-            .map(<[u8]>::len)
-            .max();
-        limits::ensure_memory(32 * widest.unwrap_or(0)).map_err(|error| self.error(error))?;
-        let (delimiter, first) =
-            if self.is_workbook { (b'\t', 1) } else { layout::delimiter(self.ready()) };
+    fn find_header(
+        &mut self,
+        first: usize,
+        options: &Options,
+        notes: &mut Vec<String>,
+    ) -> Result<()> {
+        let (delimiter, first_row) = (
+            self.delimiter,
+            memchr::memchr2(b'\n', b'\r', &self.pending).unwrap_or(self.pending.len()),
+        );
         let mut rows =
             layout::sample(self.ready(), delimiter, options.header.unwrap_or(0).max(first));
         let unclosed = "has a quotation mark that is never closed";
@@ -155,7 +122,7 @@ impl Table {
         let titles = found.or(first_number.filter(|_| options.header.is_none())).unwrap_or(0);
         if found.is_none() && options.header.is_none() && self.role == Role::Pool {
             let problem = "has numbers where the members' names should be; add a header row, or pass --header with \
-                           the line of the names (0 if there are none)";
+                           the line of the names (0 if there are none). If the members are in rows, pass --transpose";
             return Err(self.error(problem).on_line(rows[titles].line));
         }
         if titles > 0 {
@@ -178,17 +145,98 @@ impl Table {
         let sep_line = (first > 1)
             .then(|| layout::sample(&self.pending[..(first_row + 2).min(self.pending.len())], 0, 1))
             .and_then(|mut rows| rows.pop());
-        let (bytes, lines) = above.last().or(sep_line.as_ref()).map_or((0, 0), |row| row.end);
+        let (mut bytes, mut lines) =
+            above.last().or(sep_line.as_ref()).map_or((0, 0), |row| row.end);
         if let Some(row) = above.last().filter(|_| found.is_some()) {
             self.header_line = row.line;
+            if self.starts_with_rule(&rows, options)? {
+                (bytes, lines) = rows.remove(0).end;
+            }
             self.header = names(row, &rows);
         }
         self.pending.drain(..bytes);
-        (self.delimiter, self.lines, self.sample) = (delimiter, lines, rows);
+        (self.lines, self.sample) = (lines, rows);
         limits::MEMBERS
             .check(self.header.len().saturating_sub(64))
             .map(drop)
             .map_err(|error| self.error(error))
+    }
+
+    /// Whether the first row only underlines the header. A lone dash is also an accountant's 0.
+    fn starts_with_rule(&self, rows: &[Row], options: &Options) -> Result<bool> {
+        let is_dash =
+            |cell: &String| !cell.is_empty() && cell.chars().all(|c| "-−–—=_:+".contains(c));
+        let Some(first) = rows
+            .first()
+            .filter(|row| row.cells.iter().all(|cell| cell.is_empty() || is_dash(cell)))
+        else {
+            return Ok(false);
+        };
+        if options.skip_rows.iter().any(|row| row.trim() == first.line.to_string()) {
+            return Ok(false);
+        }
+        if first
+            .cells
+            .iter()
+            .zip(&first.kinds)
+            .any(|(cell, kind)| is_dash(cell) && *kind != Kind::Number)
+        {
+            return Ok(true);
+        }
+        if options.all_rows
+            || self.role == Role::List
+            || rows[1..].iter().any(|row| row.cells.iter().any(is_dash))
+        {
+            return Ok(false);
+        }
+        let problem = format!(
+            "the row has only dashes, which may underline the header or mean 0; leave it out with --skip-row {}, or pass --all-rows if it is a scenario",
+            first.line
+        );
+        Err(self.error(problem).on_line(first.line))
+    }
+
+    /// Whether there are rows below those that the columns were judged by.
+    pub(crate) fn is_longer_than_seen(&self) -> bool {
+        let rest = self.sample.last().map_or(0, |row| row.line.saturating_sub(self.lines));
+        self.reader.is_some()
+            || self.pending.trim_ascii_end().split(|&byte| byte == b'\n').nth(rest).is_some()
+    }
+
+    /// The whole numbers among a column's first cells, if all its numbers are whole.
+    pub(crate) fn whole_numbers(&self, column: usize) -> Option<Vec<f64>> {
+        let cells = self
+            .sample
+            .iter()
+            .filter(|row| row.kind(column) == Kind::Number)
+            .map(|row| &row.cells[column]);
+        cells
+            .map(|cell| {
+                both(cell, &mut String::new())
+                    .into_iter()
+                    .flatten()
+                    .find(|number| number.fract() == 0.0)
+            })
+            .collect()
+    }
+
+    /// Whether a column's first cells are percentages, but for zeros.
+    pub(crate) fn is_percent(&self, column: usize) -> bool {
+        let cells = || {
+            self.sample
+                .iter()
+                .filter(|row| row.kind(column) == Kind::Number)
+                .map(|row| &row.cells[column])
+        };
+        let percents = cells().filter(|cell| cell.ends_with('%')).count();
+        self.role == Role::Pool
+            && percents > 0
+            && percents
+                > cells()
+                    .filter(|cell| {
+                        !cell.ends_with('%') && both(cell, &mut String::new()) != [Some(0.0); 2]
+                    })
+                    .count()
     }
 
     pub(crate) fn error(&self, problem: impl std::fmt::Display) -> FileError {

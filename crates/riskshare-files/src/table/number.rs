@@ -20,7 +20,7 @@ const DASHES: [char; 4] = ['-', '−', '–', '—'];
 pub(crate) enum Kind {
     Blank,
     Number,
-    /// Meant as a number, but not one: `12O.5`, `#N/A`, `15%`.
+    /// Meant as a number, but not one: `12O.5`, `#N/A`.
     Broken,
     Text,
 }
@@ -54,6 +54,9 @@ fn unwrap(mut text: &str) -> (bool, &str) {
             && text.ends_with(|c: char| c.is_ascii_digit())
         {
             return (negative, text);
+        }
+        if text.eq_ignore_ascii_case("nil") {
+            return (false, "0");
         }
         let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
         let trailing =
@@ -138,8 +141,13 @@ pub(crate) fn parse(text: &str, mark: DecimalMark, scratch: &mut String) -> Opti
 }
 
 /// The number under a decimal point, and under a decimal comma.
-pub(super) fn both(text: &str, scratch: &mut String) -> [Option<f64>; 2] {
+pub(crate) fn both(text: &str, scratch: &mut String) -> [Option<f64>; 2] {
     [DecimalMark::Point, DecimalMark::Comma].map(|mark| parse(text, mark, scratch))
+}
+
+/// The number of a percentage.
+pub(super) fn without_percent(text: &str) -> Option<&str> {
+    text.strip_suffix('%').map(|number| number.trim_end_matches(is_space))
 }
 
 /// Dates and times of day, such as 2024-01-31, 31.01.2024, 1/31/24 9:30 and 2024Q1.
@@ -178,7 +186,7 @@ pub(crate) fn kind(text: &str) -> Kind {
     if text.is_empty() {
         return Kind::Blank;
     }
-    if both(text, &mut String::new()) != [None; 2] {
+    if both(without_percent(text).unwrap_or(text), &mut String::new()) != [None; 2] {
         return Kind::Number;
     }
     let count = |test: fn(char) -> bool| text.chars().filter(|&c| test(c)).count();

@@ -13,6 +13,9 @@ pub(super) fn pool(pool: &Pool) -> String {
             let odds = if table.weights().is_some() { "weighted" } else { "equally likely" };
             format!("are given by a table of {} {odds} scenarios", brief(table.rows() as f64))
         }
+        Joint::Sparse(table) => {
+            format!("are given by a table of {} scenarios", brief(table.weights.len() as f64))
+        }
         Joint::Elliptical(joint) => format!("follow a joint {:?} law", joint.generator()),
         Joint::Factors(joint) if joint.loadings().is_none() => {
             "are independent of one another".into()

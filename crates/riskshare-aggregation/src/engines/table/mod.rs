@@ -5,6 +5,7 @@ mod by_total;
 mod panels;
 mod smooth;
 mod sorted;
+pub(crate) mod sparse;
 mod tail_means;
 
 use std::borrow::Cow;

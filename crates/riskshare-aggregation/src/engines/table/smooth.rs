@@ -16,6 +16,8 @@ struct Kernel<'a> {
     reach: f64,
     widening: f64,
     window: Range<usize>,
+    /// An atom beside a density has conditional means of its own, which say nothing of the curve.
+    skips_atoms: bool,
 }
 
 impl<'a> Kernel<'a> {
@@ -34,14 +36,17 @@ impl<'a> Kernel<'a> {
             .into_iter()
             .fold(least, |most, needed| if needed.0 > most.0 { needed } else { most });
         let window = totals.partition_point(|&s| s < total - reach)..steps.count_to(total + reach);
-        Self { table, total, reach, widening, window }
+        let skips_atoms =
+            table.drawn && window.clone().filter(|&k| !table.is_atom(k)).nth(30).is_some();
+        Self { table, total, reach, widening, window, skips_atoms }
     }
 
     /// A step's place x in the kernel, its weight, and the derivative of that in the total.
     #[inline]
     fn point(&self, k: usize) -> [f64; 3] {
-        let (x, mass) =
-            ((self.table.steps.totals()[k] - self.total) / self.reach, self.table.steps.mass(k));
+        let x = (self.table.steps.totals()[k] - self.total) / self.reach;
+        let mass =
+            if self.skips_atoms && self.table.is_atom(k) { 0.0 } else { self.table.steps.mass(k) };
         [x, mass * (1.0 - x * x).max(0.0), mass * 2.0 * x * (1.0 + x * self.widening) / self.reach]
     }
 
@@ -79,8 +84,24 @@ impl Table {
         2.5 * deviation.min((high - low) / 1.35) / (totals.len() as f64).cbrt()
     }
 
+    /// Whether another row has the total of row `k`.
+    #[inline]
+    fn is_atom(&self, k: usize) -> bool {
+        let totals = self.steps.totals();
+        totals.get(k + 1) == Some(&totals[k]) || (k > 0 && totals[k - 1] == totals[k])
+    }
+
     /// The fit is exact for straight lines, so the means add up to the total.
     pub(super) fn regress(&self, total: f64, bandwidth: f64, means: &mut [f64]) {
+        let slack = 8.0 * f64::EPSILON * total.abs();
+        let on =
+            self.steps.count_to((total - slack).next_down())..self.steps.count_to(total + slack);
+        if self.drawn && on.len() > 1 {
+            means.fill(0.0);
+            return on
+                .clone()
+                .for_each(|k| add_multiple(means, (on.len() as f64).recip(), self.row(k)));
+        }
         let kernel = Kernel::new(self, total, bandwidth);
         let [whole, centre, sharpness] = kernel.shape();
         kernel.combine(

@@ -10,7 +10,7 @@ use riskshare_numerics::{Sum, sum};
 use crate::Steps;
 
 /// Totals are tied if they differ by this fraction of Σ|xᵢ|, so that 0.1 + 0.2 ties with 0.3.
-const TIE: f64 = 4.0 * f64::EPSILON;
+pub(super) const TIE: f64 = 4.0 * f64::EPSILON;
 
 /// The conditional means at each step. The table itself is not copied.
 pub(super) struct Sorted {

@@ -249,7 +249,8 @@ impl Crowd {
     pub(super) fn claims(&self, index: usize, grade: &Grade) -> (f64, Piecewise) {
         // With many claims, no single outcome is likely enough to keep as an atom.
         let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
-        let measure = if self.members.len() <= CHUNK && rate < 16.0 + 4.0 * index as f64 {
+        let has_atoms = rate < 16.0 + 4.0 * index as f64;
+        let measure = if self.members.len() <= CHUNK && has_atoms {
             let mut atoms = Vec::new();
             self.members
                 .iter()
@@ -257,26 +258,28 @@ impl Crowd {
             Piecewise::of_atoms(atoms)
         } else {
             let gather = |members: &[Member]| {
-                let mut bins = Bins::new(2 + index as u32);
-                members.iter().for_each(|member| {
-                    member.series(CUTS[index], |atom| {
-                        if atom.at != 0.0 {
-                            bins.add(atom)
-                        }
-                    })
-                });
+                let (mut bins, mut heavy) = (Bins::new(2 + index as u32), Vec::new());
+                let least = if has_atoms { rate / grade.atoms as f64 } else { f64::INFINITY };
+                let mut add = |atom: Atom| {
+                    if atom.at == 0.0 || atom.mass.abs() > least {
+                        heavy.push(atom)
+                    } else {
+                        bins.add(atom)
+                    }
+                };
+                members.iter().for_each(|member| member.series(CUTS[index], &mut add));
                 (0..bins.batches.len()).for_each(|slot| bins.flush(slot));
-                bins.cells
+                (bins.cells, heavy)
             };
+            let (binned, heavy): (Vec<_>, Vec<_>) =
+                self.members.par_chunks(CHUNK).map(gather).unzip();
             let mut cells = std::collections::BTreeMap::<u64, Piece>::new();
-            for (key, cell) in
-                self.members.par_chunks(CHUNK).map(gather).collect::<Vec<_>>().into_iter().flatten()
-            {
+            for (key, cell) in binned.into_iter().flatten() {
                 cells.entry(key).and_modify(|own| own.add(1.0, &cell)).or_insert(cell);
             }
             let mut cells: Vec<Piece> = cells.into_values().collect();
             cells.sort_by(|a, b| a.ends[0].total_cmp(&b.ends[0]));
-            Piecewise::of_pieces(Vec::new(), &cells)
+            Piecewise::of_pieces(heavy.concat(), &cells)
         };
         let size = measure.size().max(f64::MIN_POSITIVE);
         (size, measure.scaled(size.recip()).thinned(grade.atoms, grade).into_owned())

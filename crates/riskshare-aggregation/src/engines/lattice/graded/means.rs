@@ -16,6 +16,9 @@ use crate::{Average, Change, Profile, Rate, Wanted};
 /// Past this relative gap, the answer depends on what lies beyond every grade.
 const WORST: f64 = 1e-3;
 
+/// The relative error that two grades of cells can have in common, and that their gap cannot show.
+const SHARED_ERROR: f64 = 3e-10;
+
 /// A mean at one grade, in money.
 struct Mean {
     average: Average,
@@ -76,6 +79,9 @@ impl Graded {
             members: vec![average.mean; members.min(1)],
             covariances: Vec::new(),
         };
+        if rung.is_crowded() {
+            mean.average.error += SHARED_ERROR * unit * weights.size;
+        }
         if self.is_lattice() && rung.is_crowded() {
             // Sheppard's correction, for taking a lattice as a density.
             mean.average.error += unit * unit / self.parts.spread();

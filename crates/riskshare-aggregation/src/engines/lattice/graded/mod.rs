@@ -332,15 +332,18 @@ impl Profile for Graded {
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
-        if self.alone.is_some()
-            || self.support.contains(&quantile)
-            || self.rung(1).is_ok_and(|rung| {
-                rung.law.atom_at(self.place(quantile), self.blur(quantile)).is_some()
-            })
-        {
+        if self.alone.is_some() {
             return 0.0;
         }
+        let (at, Ok(rung)) = (self.place(quantile), self.rung(1)) else { return 0.0 };
+        if self.support.contains(&quantile) {
+            return 0.0;
+        }
+        let uneven = self.unevenness(rung, quantile);
+        if rung.law.atom_at(at, self.blur(quantile)).is_some() {
+            return uneven;
+        }
         let found = self.cdf(quantile).and_then(|level| self.find(level));
-        found.map_or(quantile.abs(), |(_, error)| error * self.plan.unit)
+        found.map_or(quantile.abs(), |(_, error)| error * self.plan.unit) + uneven
     }
 }

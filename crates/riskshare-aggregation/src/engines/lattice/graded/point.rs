@@ -108,6 +108,18 @@ impl Graded {
         }
     }
 
+    /// How far a quantile on a lattice may be moved by the uneven atoms that a cell has smoothed.
+    /// Their departures from the density add up as a random walk.
+    pub(super) fn unevenness(&self, rung: &Rung, total: f64) -> f64 {
+        let Some(cell) = rung.law.cell_at(self.place(total)).filter(|_| self.is_lattice()) else {
+            return 0.0;
+        };
+        let width = rung.law.cells[cell].width();
+        let steps =
+            (0.2 * revealing::roughness(&self.parts, self.step, total) * width.sqrt()).min(width);
+        if steps > 1e-3 { steps.ceil() * self.plan.unit } else { 0.0 }
+    }
+
     /// Writes κ or κ′ at a total, and returns the error.
     pub(super) fn at(&self, total: f64, order: Order, out: &mut [f64]) -> Result<f64> {
         let mut roughness = 0.0;
