@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod accuracy;
+mod atoms;
 mod between;
 mod conditions;
 mod corrections;
@@ -19,6 +20,7 @@ mod lives;
 mod optimisation;
 mod own;
 mod plain;
+mod portfolios;
 mod properties;
 mod serial;
 mod settlement;

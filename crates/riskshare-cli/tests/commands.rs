@@ -298,3 +298,20 @@ fn every_command_has_an_example_and_completes() {
         script.contains("holistic:wang") && folder.run(0, "rules")[0].contains("squared (quota)")
     );
 }
+
+#[test]
+fn results_go_to_a_file_whole_or_not_at_all() {
+    let (folder, line) = (Folder::new(), "share t.csv --rule quota --total 8");
+    folder.run(0, &format!("{line} --output out.csv"));
+    assert_eq!(folder.read("out.csv"), "total,level,A,B\n8.0,,5.0,3.0\n");
+    folder.run(1, "share t.csv --rule euler:wang --total 8 --total 99 --output out.csv");
+    assert_eq!(folder.read("out.csv"), "total,level,A,B\n8.0,,5.0,3.0\n");
+    folder.run(1, &format!("{line} --output t.csv"));
+    assert_eq!(folder.read("t.csv"), TABLE);
+    folder.run(2, &format!("{line} --output out.txt"));
+    if cfg!(feature = "parquet") {
+        folder.run(0, &format!("{line} --output out.parquet"));
+        let again = folder.json("share out.parquet --columns A,B --rule proportional --total 16");
+        assert_eq!(again["results"][0]["shares"], json!([10.0, 6.0]));
+    }
+}

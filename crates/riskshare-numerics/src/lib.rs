@@ -5,6 +5,7 @@
 //! above check their inputs first.
 
 pub mod chebyshev;
+pub mod circular;
 pub mod convolution;
 pub mod kernels;
 pub mod piecewise;

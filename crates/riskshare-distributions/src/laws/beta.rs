@@ -61,11 +61,14 @@ impl Law for Beta {
     }
 
     fn ln_density(&self, x: f64) -> f64 {
-        let ([a, b], [below, above]) = (self.shapes, self.parts(x).map(|part| part.max(f64::MIN_POSITIVE)));
+        let ([a, b], [below, above]) =
+            (self.shapes, self.parts(x).map(|part| part.max(f64::MIN_POSITIVE)));
         if !(0.0..=self.max).contains(&x) {
             return f64::NEG_INFINITY;
         }
-        ln_binomial_mass(a, b, below, above) + (a * b / (a + b) / self.max).ln() - below.ln() - above.ln()
+        ln_binomial_mass(a, b, below, above) + (a * b / (a + b) / self.max).ln()
+            - below.ln()
+            - above.ln()
     }
 
     fn cdf(&self, x: f64) -> Probability {
@@ -81,7 +84,8 @@ impl Law for Beta {
     }
 
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
-        rand_distr::Beta::new(self.shapes[0], self.shapes[1]).map_or(f64::NAN, |law| self.max * rng.sample::<f64, _>(law))
+        rand_distr::Beta::new(self.shapes[0], self.shapes[1])
+            .map_or(f64::NAN, |law| self.max * rng.sample::<f64, _>(law))
     }
 
     closed_forms!();
@@ -91,7 +95,11 @@ impl ClosedForms for Closed<'_, Beta> {
     fn written(&self) -> Option<Written> {
         Some(Written::new(
             NAMED.name,
-            [("alpha", "the first shape", self.shapes[0]), ("eta", "the second shape", self.shapes[1]), ("tau", "the greatest value", self.max)],
+            [
+                ("alpha", "the first shape", self.shapes[0]),
+                ("eta", "the second shape", self.shapes[1]),
+                ("tau", "the greatest value", self.max),
+            ],
             &["mu = tau*alpha/(alpha + eta)"],
         ))
     }

@@ -48,7 +48,11 @@ impl Burr {
     /// ln E[(X / scale)^`order`], with another first shape.
     fn ln_moment(&self, shape1: f64, order: f64) -> f64 {
         let power = order / self.shape2;
-        if power < shape1 { ln_gamma(1.0 + power) + ln_gamma(shape1 - power) - ln_gamma(shape1) } else { f64::INFINITY }
+        if power < shape1 {
+            ln_gamma(1.0 + power) + ln_gamma(shape1 - power) - ln_gamma(shape1)
+        } else {
+            f64::INFINITY
+        }
     }
 }
 
@@ -63,7 +67,11 @@ impl Law for Burr {
 
     fn variance(&self) -> f64 {
         let [first, second] = [1.0, 2.0].map(|order| self.ln_moment(self.shape1, order));
-        if second.is_finite() { self.mean().powi(2) * (second - 2.0 * first).exp_m1() } else { second }
+        if second.is_finite() {
+            self.mean().powi(2) * (second - 2.0 * first).exp_m1()
+        } else {
+            second
+        }
     }
 
     fn ln_density(&self, x: f64) -> f64 {
@@ -86,8 +94,14 @@ impl Law for Burr {
     fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
         let (power, fraction) = (self.shape2.recip(), self.fraction(x));
         // Further out, the argument of the beta function underflows.
-        (power < self.shape1 && fraction.nearer_tail().ln() > -600.0)
-            .then(|| beta_cdf(1.0 + power, self.shape1 - power, fraction.value(), fraction.complement().value()))
+        (power < self.shape1 && fraction.nearer_tail().ln() > -600.0).then(|| {
+            beta_cdf(
+                1.0 + power,
+                self.shape1 - power,
+                fraction.value(),
+                fraction.complement().value(),
+            )
+        })
     }
 
     fn tail_index(&self) -> f64 {

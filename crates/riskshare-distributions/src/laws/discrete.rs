@@ -47,7 +47,8 @@ impl Discrete {
         atoms.retain(|atom| atom.1 > 0.0);
         atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
         let merge = |tied: &[(f64, f64)]| (tied[0].0, tied.iter().map(|atom| atom.1).sum::<f64>());
-        let (values, masses): (Vec<f64>, Vec<f64>) = atoms.chunk_by(|a, b| a.0 == b.0).map(merge).unzip();
+        let (values, masses): (Vec<f64>, Vec<f64>) =
+            atoms.chunk_by(|a, b| a.0 == b.0).map(merge).unzip();
         let (through, after) = riskshare_numerics::running_sums(&masses);
         Ok(Self { columns: [values, masses, through, after].concat().into() })
     }
@@ -55,7 +56,12 @@ impl Discrete {
     /// An `amount` that is lost with a `probability`, as on a life or a loan.
     pub fn fixed(amount: f64, probability: f64) -> Result<Self> {
         require::finite("amount", amount)?;
-        require::that("probability", probability, (0.0..=1.0).contains(&probability), "from 0 to 1")?;
+        require::that(
+            "probability",
+            probability,
+            (0.0..=1.0).contains(&probability),
+            "from 0 to 1",
+        )?;
         let (p, q) = (probability, 1.0 - probability);
         match amount > 0.0 && p > 0.0 && q > 0.0 {
             true => Ok(Self { columns: [0.0, amount, q, p, q, 1.0, p, 0.0].into() }),
@@ -120,7 +126,9 @@ impl Law for Discrete {
         self.listed()
             .partition_point(|&value| value <= x)
             .checked_sub(1)
-            .map_or(Probability::ZERO, |k| Probability::from_pair(self.column(2)[k], self.column(3)[k]))
+            .map_or(Probability::ZERO, |k| {
+                Probability::from_pair(self.column(2)[k], self.column(3)[k])
+            })
     }
 
     fn values(&self) -> Values<'_> {

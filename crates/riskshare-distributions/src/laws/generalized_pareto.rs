@@ -8,7 +8,9 @@ pub(super) const NAMED: Named = Named {
     name: "generalized-pareto",
     signatures: &[Signature {
         keys: &[Key::Number("shape"), Key::Number("scale"), Key::Optional("location", 0.0)],
-        make: |given| Ok(GeneralizedPareto::new(given.numbers[0], given.numbers[1], given.numbers[2])?.into()),
+        make: |given| {
+            Ok(GeneralizedPareto::new(given.numbers[0], given.numbers[1], given.numbers[2])?.into())
+        },
     }],
 };
 
@@ -42,7 +44,13 @@ impl GeneralizedPareto {
     }
 
     fn at_hazard(&self, hazard: f64) -> f64 {
-        self.location + self.scale * if self.shape == 0.0 { hazard } else { (self.shape * hazard).exp_m1() / self.shape }
+        self.location
+            + self.scale
+                * if self.shape == 0.0 {
+                    hazard
+                } else {
+                    (self.shape * hazard).exp_m1() / self.shape
+                }
     }
 }
 
@@ -85,7 +93,13 @@ impl Law for GeneralizedPareto {
     }
 
     fn cumulant_domain(&self) -> [f64; 2] {
-        let upper = if self.shape == 0.0 { self.scale.recip() } else if self.shape < 0.0 { f64::INFINITY } else { 0.0 };
+        let upper = if self.shape == 0.0 {
+            self.scale.recip()
+        } else if self.shape < 0.0 {
+            f64::INFINITY
+        } else {
+            0.0
+        };
         [f64::NEG_INFINITY, upper]
     }
 
@@ -96,7 +110,11 @@ impl ClosedForms for Closed<'_, GeneralizedPareto> {
     fn written(&self) -> Option<Written> {
         Some(Written::new(
             NAMED.name,
-            [("xi", "the shape", self.shape), ("tau", "the scale", self.scale), ("u", "the location", self.location)],
+            [
+                ("xi", "the shape", self.shape),
+                ("tau", "the scale", self.scale),
+                ("u", "the location", self.location),
+            ],
             &["mu = u + tau/(1 - xi)"],
         ))
     }

@@ -18,7 +18,10 @@ pub struct InverseGamma {
 impl InverseGamma {
     /// The law with this positive shape and scale.
     pub fn new(shape: f64, scale: f64) -> Result<Self> {
-        Ok(Self { shape: require::positive("shape", shape)?, scale: require::positive("scale", scale)? })
+        Ok(Self {
+            shape: require::positive("shape", shape)?,
+            scale: require::positive("scale", scale)?,
+        })
     }
 
     fn cdf_at(&self, shape: f64, x: f64) -> Probability {
@@ -41,7 +44,9 @@ impl Law for InverseGamma {
 
     fn ln_density(&self, x: f64) -> f64 {
         match self.scale / x {
-            y if y > 0.0 && y.is_finite() => ln_poisson_mass(self.shape, y) + self.shape.ln() - x.ln(),
+            y if y > 0.0 && y.is_finite() => {
+                ln_poisson_mass(self.shape, y) + self.shape.ln() - x.ln()
+            }
             _ => f64::NEG_INFINITY,
         }
     }

@@ -95,9 +95,14 @@ impl Law for InverseGaussian {
     fn sample(&self, rng: &mut dyn Rng) -> f64 {
         // Michael, Schucany and Haas's two roots. The smaller comes from their product, since the
         // usual difference cancels on a skewed law.
-        let half = 0.5 * self.mean / self.shape * rng.sample::<f64, _>(rand_distr::StandardNormal).powi(2);
+        let half =
+            0.5 * self.mean / self.shape * rng.sample::<f64, _>(rand_distr::StandardNormal).powi(2);
         let ratio = 1.0 + half + half.sqrt() * (half + 2.0).sqrt();
-        if rng.random::<f64>() * (1.0 + ratio) <= ratio { self.mean / ratio } else { self.mean * ratio }
+        if rng.random::<f64>() * (1.0 + ratio) <= ratio {
+            self.mean / ratio
+        } else {
+            self.mean * ratio
+        }
     }
 
     closed_forms!();

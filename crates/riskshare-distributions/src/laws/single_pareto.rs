@@ -63,7 +63,8 @@ impl Law for SinglePareto {
     }
 
     fn size_biased_cdf(&self, x: f64) -> Option<Probability> {
-        (self.shape > 1.0).then(|| Probability::from_ln((1.0 - self.shape) * self.log(x)).complement())
+        (self.shape > 1.0)
+            .then(|| Probability::from_ln((1.0 - self.shape) * self.log(x)).complement())
     }
 
     fn tail_index(&self) -> f64 {

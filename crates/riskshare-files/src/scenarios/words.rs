@@ -73,7 +73,7 @@ pub(super) fn heading(name: &str) -> Heading {
     match &words[..] {
         _ if nameless => Heading::Index,
         [only] if only == "p" => Heading::Weight,
-        [only] if among(PLACE, only) && name != "Long" => Heading::Other,
+        [only] if among(PLACE, only) && (only != "long" || name == "long") => Heading::Other,
         _ if follows("row", "labels") || follows("row", "names") => Heading::Index,
         _ if is_rate(name) => Heading::Weight,
         _ if any(WEIGHT) => Heading::Weight,

@@ -4,6 +4,7 @@ mod compound;
 mod discrete;
 mod discretise;
 mod enumerate;
+mod events;
 mod further;
 mod graded;
 mod mixture;
@@ -24,6 +25,7 @@ use riskshare_numerics::sum;
 
 use self::discrete::Discrete;
 use self::discretise::Placed;
+use self::events::Events;
 use self::further::Further;
 use self::graded::Graded;
 use self::mixture::GammaMixture;
@@ -69,7 +71,8 @@ fn convolved(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
     if parts.all().all(|part| is_discrete(parts.loss(part))) {
         let fair = step.filter(|&step| Discrete::is_quick(&parts, step));
         let exact = fair.and_then(|step| shared(Discrete::new(parts.clone(), step)).ok());
-        return exact.map_or_else(graded, Ok);
+        let events = || shared(Ok(Events::of(&parts, step)?)).ok();
+        return exact.or_else(events).map_or_else(graded, Ok);
     }
     let is_plain = |part: &Part| {
         let law = parts.loss(part).innermost();

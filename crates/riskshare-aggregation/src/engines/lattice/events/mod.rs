@@ -1,0 +1,239 @@
+//! Many Poisson events with odd amounts, as in an event loss table.
+//!
+//! Their total has too many atoms to list, and is too jagged for a polynomial. Means are taken on
+//! ever finer lattices until two agree. Questions about one total go to graded cells, which keep the
+//! heavy atoms where they are, and so do means that lie beyond the lattice.
+
+mod grid;
+
+use std::sync::Arc;
+
+use riskshare_distributions::{Anatomy, Result, Values};
+use riskshare_numerics::piecewise::atoms::SAME_PLACE;
+use riskshare_numerics::{Probability, sum};
+
+use self::grid::{Event, Grid, Reach};
+use super::Parts;
+use super::graded::Graded;
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
+
+/// With fewer events, graded cells keep the atoms that matter.
+const FEWEST: usize = 48;
+/// With more events a year, the total is smooth and splitting would blur it.
+const MOST_RATE: f64 = 5000.0;
+/// The lattices have 2 to these powers of points. Each is tried if the two before differ by more
+/// than this fraction.
+const GRIDS: [(u32, f64); 6] =
+    [(12, 0.0), (14, 0.0), (16, 1e-7), (18, 1e-7), (20, 2e-7), (22, 5e-7)];
+/// Past this relative gap, the losses are too unlike for one lattice.
+const WORST: f64 = 1e-4;
+
+pub(super) struct Events {
+    parts: Arc<Parts>,
+    step: Option<f64>,
+    events: Vec<Event>,
+    reach: Reach,
+    grids: [Cache<Grid>; GRIDS.len()],
+    graded: Cache<Graded>,
+}
+
+/// A mean on one lattice.
+struct Mean {
+    average: Average,
+    members: Vec<f64>,
+    covariances: Vec<f64>,
+}
+
+impl Mean {
+    fn gap(&self, other: &Self) -> f64 {
+        let members = self.members.iter().zip(&other.members).map(|(a, b)| (a - b).abs());
+        members.fold((self.average.mean - other.average.mean).abs(), f64::max)
+    }
+}
+
+impl Events {
+    /// `None` unless all that varies is Poisson numbers of many listed losses.
+    pub(super) fn of(parts: &Arc<Parts>, step: Option<f64>) -> Option<Self> {
+        let is_fixed = |[low, high]: [f64; 2]| low == high;
+        if parts.rate > MOST_RATE
+            || !parts.single.iter().all(|part| is_fixed(parts.loss(part).support()))
+        {
+            return None;
+        }
+        let mut events = Vec::with_capacity(parts.poisson.len());
+        for (k, part) in parts.poisson.iter().enumerate() {
+            let (count, claim) = parts.loss(part).parts();
+            let claim = claim?.law()?;
+            let Values::Listed(values) = claim.values() else { return None };
+            let event = |&x: &f64| Event {
+                part: parts.single.len() + k,
+                rate: count.mean() * claim.ln_density(x).exp(),
+                loss: x * part.multiple,
+            };
+            events.extend(values.iter().map(event).filter(|event| event.loss != 0.0));
+        }
+        let reach = (events.len() >= FEWEST && events.iter().all(|event| event.loss > 0.0))
+            .then(|| Reach::new(&events))??;
+        Some(Self {
+            parts: parts.clone(),
+            step,
+            events,
+            reach,
+            grids: Default::default(),
+            graded: Cache::default(),
+        })
+    }
+
+    fn graded(&self) -> Result<&Graded> {
+        self.graded.get(|| Graded::new(&self.parts, self.step, None))
+    }
+
+    /// `None` if it rests on what the lattice leaves out.
+    fn mean(&self, index: usize, change: Change, wanted: &Wanted) -> Result<Option<Mean>> {
+        let (parts, count) = (
+            &self.parts,
+            self.parts
+                .pool
+                .loadings()
+                .map_or(self.parts.pool.losses().len(), |loadings| loadings.nrows()),
+        );
+        let grid = self.grids[index].get(|| {
+            Grid::new(&self.events, &self.reach, parts.origin, 1 << GRIDS[index].0, count > 1)
+        })?;
+        let (masses, mut average) = grid.steps.reweigh(change)?;
+        let (fringes, size) = (grid.fringes(&masses), average.mean.abs());
+        let doubts = [fringes[0] * size, fringes[1] * grid.steps.ends()[1].abs()];
+        if (0..2).any(|side| doubts[side] > 1e-8 * size && !wanted.is_passed(average.mean, side)) {
+            return Ok(None);
+        }
+        average.error =
+            doubts.iter().map(|doubt| doubt.min(1e-8 * size)).sum::<f64>() + 1e-9 * size;
+        let totals = grid.steps.totals();
+        let combine = |weights: &[f64]| {
+            if count == 1 {
+                return vec![sum(weights.iter().zip(totals).map(|(weight, total)| weight * total))];
+            }
+            let mut moments = vec![0.0; parts.single.len() + parts.poisson.len()];
+            grid.add_moments(&self.events, weights, &mut moments);
+            parts.members(
+                parts.all().zip(moments).map(|(part, moment)| moment / part.multiple),
+                sum(weights.iter().copied()),
+            )
+        };
+        let signed = || {
+            masses
+                .iter()
+                .zip(totals)
+                .map(|(mass, total)| mass * (total - average.mean))
+                .collect::<Vec<_>>()
+        };
+        let members = wanted.means.as_ref().map_or(Vec::new(), |_| combine(&masses));
+        Ok(Some(Mean {
+            average,
+            members,
+            covariances: wanted.covariances.as_ref().map_or(Vec::new(), |_| combine(&signed())),
+        }))
+    }
+
+    /// The finer of two means that agree, with their gap in its error.
+    fn settle(&self, change: Change, wanted: &Wanted) -> Result<Option<Mean>> {
+        let (Some(mut coarse), Some(mut fine)) =
+            (self.mean(0, change, wanted)?, self.mean(1, change, wanted)?)
+        else {
+            return Ok(None);
+        };
+        // A solver stops at the first lattice that suits the total, and the members may need more.
+        let mut solved = None;
+        for (index, (_, aim)) in GRIDS.into_iter().enumerate().skip(2) {
+            let (mean, gap) = (fine.average.mean, fine.gap(&coarse));
+            if (mean - wanted.near).abs() > 100.0 * gap {
+                return Ok(Some(fine));
+            }
+            solved =
+                solved.or(((mean - coarse.average.mean).abs() <= aim * mean.abs()).then_some(mean));
+            if gap <= aim * mean.abs() {
+                break;
+            }
+            let Some(next) = self.mean(index, change, wanted)? else { return Ok(None) };
+            coarse = std::mem::replace(&mut fine, next);
+        }
+        let (mean, gap) = (fine.average.mean, fine.gap(&coarse));
+        fine.average.error += gap.max(solved.map_or(0.0, |solved| (solved - mean).abs()));
+        Ok((gap <= WORST * mean.abs()).then_some(fine))
+    }
+}
+
+impl Profile for Events {
+    fn engine(&self) -> Engine {
+        Engine::Lattice
+    }
+
+    fn support(&self) -> [f64; 2] {
+        [self.parts.origin, f64::INFINITY]
+    }
+
+    fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        // Splitting moves the least losses by much of their size, and this weight rests on them.
+        let needs_least = change
+            .statistic()
+            .is_some_and(|(statistic, level)| statistic.floor().is_finite() && level < 0.0);
+        let Some(mean) = (if needs_least { None } else { self.settle(change, &wanted)? }) else {
+            return self.graded()?.average(change, wanted);
+        };
+        wanted.means.into_iter().for_each(|means| means.copy_from_slice(&mean.members));
+        wanted
+            .covariances
+            .into_iter()
+            .for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
+        Ok(mean.average)
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        self.graded()?.cdf(total)
+    }
+
+    fn quantile(&self, level: Probability) -> Result<f64> {
+        self.graded()?.quantile(level)
+    }
+
+    fn quantile_error(&self, quantile: f64) -> f64 {
+        self.graded().map_or(quantile.abs(), |graded| graded.quantile_error(quantile))
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        self.graded()?.conditional_means(total, means)
+    }
+
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        self.graded()?.conditional_slopes(total, slopes)
+    }
+
+    fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
+        self.graded().ok()?.rate(change, members)
+    }
+
+    fn expectation(
+        &self,
+        jump: f64,
+        f: &dyn Fn(f64, Probability) -> (f64, f64),
+    ) -> Option<Result<(f64, f64)>> {
+        self.graded().map_or_else(|error| Some(Err(error)), |graded| graded.expectation(jump, f))
+    }
+
+    fn is_mixed(&self) -> bool {
+        true
+    }
+
+    fn slack(&self, total: f64) -> f64 {
+        if total.is_finite() {
+            0.5 * SAME_PLACE * (total.abs() + self.parts.origin.abs())
+        } else {
+            0.0
+        }
+    }
+
+    fn least_positive(&self) -> f64 {
+        let least = self.events.iter().map(|event| event.loss).fold(f64::INFINITY, f64::min);
+        if self.parts.origin > 0.0 { self.parts.origin } else { least }
+    }
+}

@@ -1,0 +1,73 @@
+//! Sparse tables and event loss tables.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use riskshare::{Engine, Model, RuleSpec, SparseLosses, induce};
+
+use crate::support::{assert_close, random_rows, rule, table};
+
+fn entries(rows: &[[f64; 3]]) -> SparseLosses {
+    let all = rows.iter().enumerate().flat_map(|(k, row)| (0..3).map(move |i| (k, i, row[i])));
+    SparseLosses::new(rows.len(), 3, all).unwrap()
+}
+
+#[test]
+fn a_sparse_table_has_the_shares_of_the_dense_one() {
+    for seed in 0..8 {
+        let rows = random_rows(seed, 60);
+        let (weights, losses): (Vec<f64>, Vec<[f64; 3]>) = rows.iter().copied().unzip();
+        let (dense, sparse) =
+            (table(&rows), Model::sparse(entries(&losses), Some(&weights)).unwrap());
+        let total = 1.3 * dense.means().iter().sum::<f64>();
+        for spec in RuleSpec::default().all() {
+            match [&dense, &sparse]
+                .map(|model| induce(model, &spec).and_then(|rule| rule.share(total)))
+            {
+                [Ok(dense), Ok(sparse)] => assert_close(sparse.shares(), dense.shares(), 1e-11),
+                [dense, sparse] => assert_eq!(dense.is_ok(), sparse.is_ok(), "{spec}"),
+            }
+        }
+    }
+}
+
+/// Contributions to TVaR, by Panjer's recursion over whole amounts.
+fn tail_means(losses: &[[f64; 3]], rates: &[f64], level: f64) -> [f64; 3] {
+    let sizes: Vec<usize> = losses.iter().map(|row| row.iter().sum::<f64>() as usize).collect();
+    let mut masses = vec![(-rates.iter().sum::<f64>()).exp()];
+    let (mut below, mut beyond) = (masses[0], [0.0; 3]);
+    rates
+        .iter()
+        .zip(losses)
+        .for_each(|(rate, row)| (0..3).for_each(|i| beyond[i] += rate * row[i]));
+    while below < level {
+        let total = masses.len();
+        let part = |i: usize| -> f64 {
+            let possible = (0..sizes.len()).filter(|&e| sizes[e] <= total);
+            possible.map(|e| rates[e] * losses[e][i] * masses[total - sizes[e]]).sum()
+        };
+        let parts = [0, 1, 2].map(part);
+        let mass = parts.iter().sum::<f64>() / total as f64;
+        let inside = if below + mass < level { 1.0 } else { (level - below) / mass };
+        (0..3).for_each(|i| beyond[i] -= inside * parts[i]);
+        below += mass;
+        masses.push(mass);
+    }
+    beyond.map(|part| part / (1.0 - level))
+}
+
+#[test]
+fn events_agree_with_panjers_recursion() {
+    for (count, largest) in [(5, 20.0), (60, 300_000.0)] {
+        let mut rng = ChaCha8Rng::seed_from_u64(count);
+        let mut loss = || (largest * rng.random::<f64>().powi(3)).round();
+        let losses: Vec<[f64; 3]> = (0..count).map(|_| [1.0 + loss(), loss(), loss()]).collect();
+        let rates: Vec<f64> = (0..count).map(|_| 0.1 * rng.random::<f64>()).collect();
+        let model = Model::events(entries(&losses), &rates).unwrap();
+        let found = rule(&model, "weighted:cte").allocate(0.99).unwrap();
+        assert_eq!(found.engine(), Engine::Lattice);
+        let expected = tail_means(&losses, &rates, 0.99);
+        let stated = found.error_estimate().unwrap() / expected.iter().sum::<f64>();
+        assert!(stated < 1e-4, "{stated}");
+        assert_close(found.shares(), &expected, 3.0 * stated + 1e-10);
+    }
+}
