@@ -32,7 +32,7 @@ fn pool(seed: u64) -> Pool {
     };
     let cents = |amount: f64| (100.0 * amount).round() / 100.0;
     let mut marks = vec![0.0];
-    if seed % 3 == 0 {
+    if seed.is_multiple_of(3) {
         marks.push(cents(scale * between(0.5, 5.0)));
         loss =
             loss.with_terms(Terms::new().deductible(cents(0.1 * scale)).limit(marks[1])).unwrap();

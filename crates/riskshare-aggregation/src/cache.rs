@@ -16,6 +16,11 @@ impl<T> Default for Cache<T> {
 }
 
 impl<T> Cache<T> {
+    /// The cached value, if there is one yet.
+    pub fn ready(&self) -> Option<&T> {
+        self.0.get()?.as_ref().ok()
+    }
+
     /// The cached result, or that of `compute`.
     pub fn get(&self, compute: impl FnOnce() -> Result<T>) -> Result<&T> {
         let result = self.0.get().unwrap_or_else(|| {

@@ -7,7 +7,7 @@ use riskshare_distributions::{Error, Joint, Result, limits};
 
 use crate::engines::affine::{self, Affine};
 use crate::engines::table::{self, Table};
-use crate::engines::{Attempt, comonotonic, lattice, quadrature, shared, solved};
+use crate::engines::{Attempt, comonotonic, lattice, quadrature, retained, shared, solved};
 use crate::{Engine, Evaluator, Profile};
 
 type Candidate = (Engine, fn(&Evaluator) -> Attempt);
@@ -30,6 +30,10 @@ const FITTED_LAW: usize = 60_000;
 
 /// The profile from the first engine that gives one, or else the failure of the last that tried.
 pub(crate) fn total(pool: &Evaluator) -> Result<Arc<dyn Profile>> {
+    let covered = (!pool.engine().is_sampled()).then(|| retained::profile(pool)).flatten();
+    if let Some(profile) = covered {
+        return profile;
+    }
     let mut found = Err(refusal(pool.engine()));
     for (_, attempt) in CANDIDATES.iter().filter(|candidate| pool.allows(candidate.0)) {
         found = attempt(pool).unwrap_or(found);
@@ -57,6 +61,7 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
     }
     let member = |i: usize| match pool.joint() {
         Joint::Scenarios(_) | Joint::Sparse(_) => Err(refusal(pool.engine())),
+        Joint::Retained(_) => Evaluator::new(&pool.joint().sum_of(&[i])?).total(),
         Joint::Elliptical(joint) => {
             shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
         }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use riskshare_distributions::Model;
+use riskshare_distributions::{Error, Model, Result, require};
 
 use crate::{Engine, Evaluator};
 
@@ -77,6 +77,36 @@ impl Pool {
     ) -> Self {
         self.0.progress = Some(Arc::new(progress));
         self
+    }
+
+    /// Takes the table as a sample, so that answers have standard errors. Each row is one draw, but a
+    /// last row of zeros that outweighs each of the others stands for all the draws with no loss.
+    ///
+    /// # Errors
+    ///
+    /// Unless the model is a table of at least 64 scenarios.
+    pub fn with_sampling_errors(mut self) -> Result<Self> {
+        let problem = "are for a table of scenarios; any other model states its errors by itself";
+        let rows = Evaluator::new(self.model())
+            .rows()?
+            .ok_or_else(|| Error::invalid("sampling errors", problem))?;
+        require::that(
+            "the number of scenarios",
+            rows as f64,
+            rows >= 64,
+            "at least 64 for standard errors",
+        )?;
+        self.0.table_is_sample = true;
+        Ok(self)
+    }
+
+    /// Each member's expected loss after any retention, perhaps infinite.
+    ///
+    /// # Errors
+    ///
+    /// If there is a retention, and the engine that was asked for cannot evaluate the model.
+    pub fn means(&self) -> Result<Vec<f64>> {
+        self.0.best_means()
     }
 
     /// The model.

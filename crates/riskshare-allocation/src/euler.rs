@@ -48,7 +48,7 @@ impl Euler {
 }
 
 pub(crate) struct Gradient {
-    measure: Measure,
+    pub(crate) measure: Measure,
     facts: Facts,
 }
 

@@ -108,7 +108,10 @@ impl Family for Exponential {
             // In the limit only E[Xᵢ; S = 0] is left.
             capitals.fill(0.0);
             let far = self.tilts.tilt((1e150 / self.tilts.spread).copysign(t), false);
-            if let Some((far, _)) = far.ok().filter(|far| far.0.ln_mgf.exp() > 0.0) {
+            let counts = |far: &Tilted| {
+                far.ln_mgf.exp() > 0.0 && far.means.iter().all(|mean| mean.is_finite())
+            };
+            if let Some((far, _)) = far.ok().filter(|far| counts(&far.0) && far.0.ln_mgf <= 0.0) {
                 capitals
                     .iter_mut()
                     .zip(far.means)

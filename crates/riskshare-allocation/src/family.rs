@@ -136,7 +136,7 @@ impl Facts {
     /// The same facts of a family that was made for `pool`.
     #[must_use]
     pub fn bound_to(self, pool: &Evaluator) -> Self {
-        let sample = (pool.engine().is_sampled()).then(|| pool.clone());
+        let sample = pool.is_sample().then(|| pool.clone());
         Self { pool: Some(pool.clone()), sample: sample.or(self.sample), ..self }
     }
 

@@ -26,16 +26,22 @@ macro_rules! allocation {
 }
 
 mod allocation;
+mod bodoff;
 mod closed;
 mod conditions;
+mod covariance;
 mod euler;
+mod expectile;
 mod exponential;
 mod family;
 mod holistic;
+mod keyed;
 mod measure;
+mod monotone;
 mod optimisation;
 mod own;
 mod penalty;
+mod polygon;
 mod preference;
 mod quantiles;
 mod reach;
@@ -48,12 +54,17 @@ mod watch;
 mod weighted;
 
 pub use allocation::{Allocation, Levels, family_of, inverse};
+pub use bodoff::bodoff;
 pub use closed::{proportional, squared};
 pub use conditions::Conditions;
+pub use covariance::covariance;
 pub use euler::Euler;
+pub use expectile::expectile;
 pub use exponential::ExponentialEuler;
 pub use family::{Batch, Facts, Family, Nature, Preferred, Shape, eager};
 pub use holistic::{Holistic, WeightedHolistic};
+pub use keyed::{Key, Keyed};
+pub use monotone::monotone_mean;
 pub use optimisation::Optimisation;
 pub use penalty::Penalty;
 pub use preference::Preference;

@@ -50,6 +50,9 @@ pub(crate) enum Command {
         #[arg(long, num_args = 2, value_names = ["FROM", "TO"], action = clap::ArgAction::Set)]
         #[arg(allow_hyphen_values = true, conflicts_with = "level")]
         between: Option<Vec<f64>>,
+        /// Also each member's capital on its own, and so its benefit of pooling
+        #[arg(long, conflicts_with = "between")]
+        stand_alone: bool,
         #[command(flatten)]
         target: Target,
         #[command(flatten)]
@@ -142,7 +145,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         source: Source,
     },
-    /// The rules, one line each
+    /// The rules by principle, one line each
     #[command(after_help = "Example:\n  riskshare rules")]
     Rules,
     /// A completion script for a shell
@@ -260,6 +263,9 @@ pub(crate) struct Source {
     /// A pool file, a scenario table (text, workbook or Parquet), or - for standard input
     pub(crate) pool: PathBuf,
 
+    /// Stop-loss cover pays what the total exceeds this amount
+    #[arg(long, value_name = "AMOUNT", allow_hyphen_values = true)]
+    pub(crate) retention: Option<f64>,
     /// A name from `riskshare rules` [default: the pool file's]
     #[arg(long, help_heading = RULE)]
     pub(crate) rule: Option<String>,
@@ -272,6 +278,12 @@ pub(crate) struct Source {
     /// The pool's weight under the holistic rules [default: 1]
     #[arg(long, value_name = "WEIGHT", allow_hyphen_values = true, help_heading = RULE)]
     pub(crate) pool_weight: Option<f64>,
+    /// The most that a member pays: one number for all, or one each with `inf` for none
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true, help_heading = RULE)]
+    pub(crate) caps: Option<Vec<f64>>,
+    /// The least that a member pays: one number for all, or one each with `-inf` for none
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true, help_heading = RULE)]
+    pub(crate) floors: Option<Vec<f64>>,
     /// Smooth the conditional means of `euler:var` on a sample
     #[arg(long, help_heading = RULE)]
     pub(crate) smooth: bool,
@@ -285,6 +297,9 @@ pub(crate) struct Source {
     /// The size of a sample [default: 200000, for quasi 131072, or fewer for a large pool]
     #[arg(long, value_name = "COUNT", help_heading = ENGINE)]
     pub(crate) draws: Option<usize>,
+    /// The table is a sample, so give standard errors
+    #[arg(long, help_heading = ENGINE)]
+    pub(crate) errors: bool,
     /// The seed of a simulation
     #[arg(long, default_value_t = 1, help_heading = ENGINE)]
     pub(crate) seed: u64,

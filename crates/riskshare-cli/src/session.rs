@@ -76,7 +76,7 @@ impl Source {
         (options.count, options.rate) = (self.count, self.rate.clone());
         (options.gains, options.holdings) = (self.gains, self.holdings.clone());
         (options.transpose, options.range) = (self.transpose, self.range.clone());
-        options.encoding = self.encoding.clone();
+        (options.encoding, options.retention) = (self.encoding.clone(), self.retention);
         (options.weight, options.skip_rows) = (self.weight.clone(), self.skip_row.clone());
         (options.header, options.all_rows) = (self.header, self.all_rows);
         (options.samples, options.periods) = (self.samples, self.periods);
@@ -95,6 +95,9 @@ impl Source {
             Pool::new(&file.model).with_engine(self.engine.parse()?).with_seed(self.seed);
         if let Some(draws) = self.draws {
             pool = pool.with_draws(draws);
+        }
+        if self.errors {
+            pool = pool.with_sampling_errors()?;
         }
         if std::io::stderr().is_terminal() {
             pool = pool.with_progress(progress());
@@ -118,6 +121,12 @@ impl Source {
         }
         if let Some(weights) = &self.member_weights {
             spec = spec.with_member_weights(&weights[..]);
+        }
+        if let Some(caps) = &self.caps {
+            spec = spec.with_caps(&caps[..]);
+        }
+        if let Some(floors) = &self.floors {
+            spec = spec.with_floors(&floors[..]);
         }
         if let Some(weight) = self.pool_weight {
             spec = spec.with_pool_weight(weight);

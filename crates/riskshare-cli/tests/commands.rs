@@ -315,3 +315,41 @@ fn results_go_to_a_file_whole_or_not_at_all() {
         assert_eq!(again["results"][0]["shares"], json!([10.0, 6.0]));
     }
 }
+
+#[test]
+fn bounds_cover_and_stand_alone_capitals() {
+    let folder = Folder::new();
+    let first = |line: &str| folder.json(line)["results"][0].clone();
+    assert_eq!(
+        first("share t.csv --rule quota --total 8 --caps 4.5,inf")["shares"],
+        json!([4.5, 3.5])
+    );
+    let covered = first("share t.csv --rule euler:var --total 9 --retention 5.5");
+    assert_eq!((&covered["total"], &covered["ceded"]), (&json!(9.0), &json!(3.5)));
+    assert_eq!(
+        first("allocate t.csv --rule euler:var --level 0.9 --stand-alone")["stand_alone"],
+        json!([9.0, 4.0])
+    );
+    assert!(
+        folder.run(0, "allocate t.csv --rule euler:var --level 0.9 --stand-alone")[0]
+            .contains("benefit of pooling")
+    );
+    assert!(
+        folder.run(1, "share t.csv --rule quota --total 8 --errors")[1].contains("at least 64")
+    );
+    assert!(folder.run(1, "share n.toml --rule quota --total 8 --errors")[1].contains("table"));
+
+    folder.write(
+        "m.csv",
+        "name,law,mean,cap,floor\na,exponential,1,,2\nb,exponential,1,3,\nc,exponential,2,,\n",
+    );
+    folder.write("m.toml", "[model]\ntype = 'independent'\nmembers = 'm.csv'\n");
+    assert_eq!(
+        first("share m.toml --rule proportional --total 5")["shares"],
+        json!([2.0, 1.0, 2.0])
+    );
+    assert_eq!(
+        first("share m.toml --rule proportional --total 15")["shares"],
+        json!([4.0, 3.0, 8.0])
+    );
+}

@@ -101,6 +101,22 @@ impl Elliptical {
         })
     }
 
+    /// The sum of some members, as a pool of one.
+    pub(crate) fn sum_of(&self, members: &[usize]) -> Self {
+        let loading = |k: usize| sum(members.iter().map(|&i| self.root[(i, k)]));
+        let dispersion = sum((0..self.root.ncols()).map(|k| loading(k).powi(2)));
+        Self {
+            generator: self.generator.clone(),
+            standard: self.standard.clone(),
+            means: vec![sum(members.iter().map(|&i| self.means[i]))],
+            scales: vec![dispersion.sqrt()],
+            with_total: vec![dispersion],
+            total_dispersion: dispersion,
+            root: DMatrix::from_element(1, 1, dispersion.sqrt()),
+            given: (Arc::new(DMatrix::from_element(1, 1, dispersion)), false),
+        }
+    }
+
     pub(crate) fn write(&self, mathematics: &mut Mathematics, tilt: &str) {
         let (matrix, is_covariance) = self.given.clone();
         let entry = move |at: &[usize]| matrix[(at[0], at[1])];

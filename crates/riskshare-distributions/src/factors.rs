@@ -120,6 +120,21 @@ impl Factors {
         )
     }
 
+    /// A model whose total is the sum of some members.
+    pub(crate) fn sum_of(&self, members: &[usize]) -> Result<crate::Model> {
+        let Some(loadings) = &self.loadings else {
+            return crate::Model::independent(
+                members.iter().map(|&i| self.losses[i].clone()).collect(),
+            );
+        };
+        let mut terms = std::collections::BTreeMap::from([(0, 0.0)]);
+        for (factor, loading) in members.iter().flat_map(|&i| loadings.row(i)) {
+            *terms.entry(factor).or_default() += loading;
+        }
+        let factors = terms.keys().map(|&factor| self.losses[factor].clone()).collect();
+        crate::Model::factors(factors, DMatrix::from_iterator(1, terms.len(), terms.into_values()))
+    }
+
     /// The least and greatest values of a sum of multiples of factors.
     pub fn support_of(&self, terms: impl IntoIterator<Item = (usize, f64)>) -> [f64; 2] {
         let ends: Vec<_> =

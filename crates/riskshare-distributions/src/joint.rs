@@ -23,12 +23,19 @@ pub enum Joint {
     Scenarios(Scenarios),
     /// A table that is mostly 0.
     Sparse(Arc<Sparse>),
+    /// What stop-loss cover leaves of another law. Its moments here are those of that law.
+    Retained(Arc<crate::Retained>),
 }
 
 impl Joint {
     /// That of `model`.
     pub fn of(model: &Model) -> &Self {
         &model.joint
+    }
+
+    /// The law before any cover.
+    pub fn gross(&self) -> &Self {
+        if let Self::Retained(covered) = self { Self::of(&covered.gross) } else { self }
     }
 
     /// Whether it is a table, dense or sparse.
@@ -57,6 +64,7 @@ impl Joint {
                 .collect(),
             Self::Scenarios(table) => table.means(),
             Self::Sparse(table) => table.means(),
+            Self::Retained(_) => self.gross().means(),
         }
     }
 
@@ -77,6 +85,7 @@ impl Joint {
                 (0..pool.members()).map(|i| pool.law(Some(i)).1.variance()).collect()
             }
             Self::Sparse(table) => table.variances(),
+            Self::Retained(_) => self.gross().variances(),
             Self::Scenarios(table) => {
                 let means = table.means();
                 table.expect(|i, loss| (loss - means[i]).powi(2))
@@ -95,7 +104,37 @@ impl Joint {
                 Some(sum(terms.map(|(loss, multiple)| times(multiple * multiple, loss.variance()))))
             }
             Self::Solved(pool) => Some(pool.law(None).1.variance()),
-            Self::Copula(..) | Self::Scenarios(_) | Self::Sparse(_) => None,
+            Self::Copula(..) | Self::Scenarios(_) | Self::Sparse(_) | Self::Retained(_) => None,
+        }
+    }
+
+    /// Each Cov(Xᵢ, S), if that follows from the model without the law of the total.
+    pub fn covariances(&self) -> Option<Vec<f64>> {
+        match self {
+            Self::Elliptical(pool) => Some(
+                pool.with_total()
+                    .iter()
+                    .map(|&part| times(part, pool.standard().variance()))
+                    .collect(),
+            ),
+            Self::Factors(pool) => {
+                let terms = pool.losses().iter().zip(pool.multiples());
+                Some(pool.load(
+                    terms.map(|(loss, &multiple)| times(multiple, loss.variance())).collect(),
+                ))
+            }
+            Self::Solved(pool) => pool.tilt(0.0).ok().map(|tilted| tilted.covariances),
+            Self::Scenarios(table) => {
+                let means = table.means();
+                let mean = sum(means.iter().copied());
+                Some(
+                    table.expect_with(
+                        |row| sum(row.iter().copied()) - mean,
+                        |i, loss| loss - means[i],
+                    ),
+                )
+            }
+            Self::Copula(..) | Self::Sparse(_) | Self::Retained(_) => None,
         }
     }
 
@@ -114,6 +153,7 @@ impl Joint {
             Self::Solved(pool) => vec![pool.support(); pool.members()],
             Self::Scenarios(table) => table.supports(),
             Self::Sparse(table) => table.supports(),
+            Self::Retained(covered) => covered.supports(),
         }
     }
 
@@ -122,9 +162,13 @@ impl Joint {
         &self,
         rng: &mut dyn Rng,
         row: &mut [f64],
-        quantile: impl Fn(usize, Probability) -> f64,
+        quantile: &dyn Fn(usize, Probability) -> f64,
     ) {
         match self {
+            Self::Retained(covered) => {
+                self.gross().sample(rng, row, quantile);
+                crate::retention::retain(row, covered.amount);
+            }
             Self::Elliptical(pool) => pool.sample(rng, row),
             Self::Factors(pool) => pool.sample(rng, row),
             Self::Copula(copula, _) => copula.sample(rng, row, quantile),
@@ -147,6 +191,9 @@ impl Joint {
             (Self::Sparse(own), Self::Sparse(other)) => {
                 Arc::ptr_eq(own, other)
                     || (own.losses == other.losses && own.weights == other.weights)
+            }
+            (Self::Retained(a), Self::Retained(b)) => {
+                a.amount == b.amount && self.gross().is_same(other.gross())
             }
             _ => false,
         }

@@ -27,13 +27,14 @@ use crate::{
 pub struct Model {
     pub(crate) joint: Joint,
     members: usize,
+    retention: Option<f64>,
     /// Made when first asked for, since a million names that are then replaced take a while.
     names: Arc<OnceLock<Vec<String>>>,
 }
 
 impl Model {
-    fn new(joint: Joint, members: usize) -> Self {
-        Self { joint, members, names: Arc::default() }
+    pub(crate) fn new(joint: Joint, members: usize) -> Self {
+        Self { joint, members, retention: None, names: Arc::default() }
     }
 
     /// A multivariate normal pool. Fails unless `covariance` is a covariance matrix of the right size.
@@ -180,6 +181,27 @@ impl Model {
         }
     }
 
+    /// The same pool under stop-loss cover, which pays what the total S exceeds `retention`. The
+    /// losses become Xᵢ min(1, `retention`/S), and a larger total is shared as the retention.
+    ///
+    /// # Errors
+    ///
+    /// Unless `retention` is positive and finite.
+    pub fn with_retention(self, retention: f64) -> Result<Self> {
+        let amount =
+            require::positive("retention", retention)?.min(self.retention.unwrap_or(retention));
+        Ok(Self {
+            joint: crate::retention::retained(&self, amount)?,
+            retention: Some(amount),
+            ..self
+        })
+    }
+
+    /// The retention, if there is stop-loss cover.
+    pub fn retention(&self) -> Option<f64> {
+        self.retention
+    }
+
     /// The members' names.
     pub fn names(&self) -> &[String] {
         self.names.get_or_init(|| (1..=self.members).map(|i| format!("m{i}")).collect())
@@ -190,7 +212,8 @@ impl Model {
         self.members
     }
 
-    /// Each member's expected loss, perhaps infinite.
+    /// Each member's expected loss, perhaps infinite. Except on a table it is that before any
+    /// retention, since the rest takes an engine: see `Pool::means`.
     pub fn means(&self) -> Vec<f64> {
         self.joint.means()
     }

@@ -146,6 +146,12 @@ impl Scenarios {
         DMatrix::from_row_slice(self.rows(), self.members, &self.losses)
     }
 
+    /// With the weights of a table of as many rows.
+    pub(crate) fn weighted_as(self, other: &Self) -> Result<Self> {
+        require::length("weights", other.rows(), self.rows())?;
+        Ok(Self { weights: other.weights.clone(), ..self })
+    }
+
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         let losses = Arc::ptr_eq(&self.losses, &other.losses) || self.losses == other.losses;
         losses && self.members == other.members && self.weights == other.weights
@@ -171,11 +177,21 @@ impl Scenarios {
 
     /// The mean of `f(i, loss)` for each member i.
     pub(crate) fn expect(&self, f: impl Fn(usize, f64) -> f64 + Sync) -> Vec<f64> {
+        self.expect_with(|_| 1.0, f)
+    }
+
+    /// The same, times a `factor` of each row.
+    pub(crate) fn expect_with(
+        &self,
+        factor: impl Fn(&[f64]) -> f64 + Sync,
+        f: impl Fn(usize, f64) -> f64 + Sync,
+    ) -> Vec<f64> {
         const ROWS: usize = 1 << 12;
         let part = |(block, losses): (usize, &[f64])| {
             let mut sums = vec![Sum::default(); self.members];
             for (k, row) in losses.chunks_exact(self.members).enumerate() {
-                let weight = self.weights().map_or(1.0, |weights| weights[block * ROWS + k]);
+                let weight =
+                    factor(row) * self.weights().map_or(1.0, |weights| weights[block * ROWS + k]);
                 sums.iter_mut()
                     .zip(row)
                     .enumerate()

@@ -159,6 +159,7 @@ pub struct Sparse {
     /// The rows' probabilities, which may be 0.
     pub weights: Vec<f64>,
     cumulative: OnceLock<Vec<f64>>,
+    by_member: OnceLock<Result<Compressed>>,
 }
 
 impl Sparse {
@@ -169,7 +170,22 @@ impl Sparse {
             |weights| require::proportions("weights", weights),
         )?;
         require::length("weights", weights.len(), rows)?;
-        Ok(Self { losses: losses.0, weights, cumulative: OnceLock::new() })
+        Ok(Self {
+            losses: losses.0,
+            weights,
+            cumulative: OnceLock::new(),
+            by_member: OnceLock::new(),
+        })
+    }
+
+    /// The losses, without the weights.
+    pub fn entries(&self) -> SparseLosses {
+        SparseLosses(self.losses.clone())
+    }
+
+    /// The losses with one row a member.
+    pub(crate) fn by_member(&self) -> Result<&Compressed> {
+        self.by_member.get_or_init(|| self.losses.transposed()).as_ref().map_err(Clone::clone)
     }
 
     pub(crate) fn means(&self) -> Vec<f64> {

@@ -189,6 +189,7 @@ impl Joint {
             Self::Elliptical(pool) => pool.write(mathematics, tilt),
             Self::Factors(pool) | Self::Copula(_, pool) => write_factors(mathematics, pool, tilt),
             Self::Solved(pool) => pool.write_model(mathematics, tilt),
+            Self::Retained(_) => {}
             Self::Scenarios(_) | Self::Sparse(_) => {
                 mathematics.vector("mu_i", "the mean loss in the table", self.means())
             }

@@ -99,6 +99,8 @@ pub struct Options {
     pub gains: bool,
     /// What each member's cells are multiplied by.
     pub holdings: Option<Vec<f64>>,
+    /// The retention of stop-loss cover, for a model of any kind.
+    pub retention: Option<f64>,
 }
 
 impl Options {

@@ -71,7 +71,7 @@ fn an_index_is_known_by_its_values_as_well_as_its_name() {
     for header in ["rownames", "AY", "X", "Row Labels", "Anything"] {
         assert_means(format!("{header},A,B\n{rows}"), |_| (), &[26.0, 9.0]);
     }
-    assert_means("Prior Year,B\n900,1\n100,2\n500,6\n", |_| (), &[500.0, 3.0]);
+    assert_refused("Prior Year,B\n900,1\n100,2\n500,6\n", |_| (), "look like losses");
     assert_refused("SE,NO\n5,900\n1,100\n3,500\n", |_| (), "--columns");
     assert_refused("Magnitude,A,B\n6.5,1,2\n7.1,3,4\n", |_| (), "Magnitude");
 }

@@ -58,6 +58,11 @@ pub trait Curve: Send + Sync {
         Spectrum::Unknown
     }
 
+    /// A rank at which its weight jumps, unless it is a tail mean.
+    fn edge(&self) -> Option<Probability> {
+        None
+    }
+
     /// D and 1 − D, without their logarithms.
     fn split(&self, point: &Point) -> [f64; 2] {
         let distorted = apply(self, point.survival);

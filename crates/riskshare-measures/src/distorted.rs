@@ -44,6 +44,40 @@ impl Curve for Pointwise<'_> {
     }
 }
 
+/// A distortion with no weight above a rank.
+struct Below<'a> {
+    whole: &'a Distorted<'a>,
+    rank: Probability,
+    /// The weight that it had up to there.
+    kept: Probability,
+}
+
+impl Curve for Below<'_> {
+    fn value(&self, survival: Probability) -> Probability {
+        if survival <= self.rank.complement() {
+            return Probability::ZERO;
+        }
+        let below = self.whole.apply(survival).complement();
+        Probability::from_ln_parts(self.kept.ln_minus(below), below.ln())
+    }
+
+    fn edge(&self) -> Option<Probability> {
+        Some(self.rank)
+    }
+
+    fn ln_slope(&self, point: &Point) -> f64 {
+        if point.survival < self.rank.complement() {
+            f64::NEG_INFINITY
+        } else {
+            self.whole.ln_slope(point) - self.kept.ln()
+        }
+    }
+
+    fn diverges(&self, index: f64, side: Side) -> bool {
+        side == Side::Lower && self.whole.diverges(index, side)
+    }
+}
+
 impl<'a> Distorted<'a> {
     /// `family` at `level`.
     pub fn new(family: &'a dyn Distortion, level: Probability) -> Self {
@@ -55,6 +89,18 @@ impl<'a> Distorted<'a> {
     /// The same from its definition alone, with no fast path or closed form.
     pub fn pointwise(family: &'a dyn Distortion, level: Probability) -> Self {
         Self { curve: Box::new(Pointwise(family, level)), family, level }
+    }
+
+    /// The same family at another level.
+    pub fn at(&self, level: Probability) -> Self {
+        Self::new(self.family, level)
+    }
+
+    /// What it makes of the ranks up to `rank`, given that the rank is one of those.
+    pub fn up_to(&'a self, rank: Probability) -> Self {
+        let curve =
+            Box::new(Below { whole: self, rank, kept: self.apply(rank.complement()).complement() });
+        Self { curve, family: self.family, level: self.level }
     }
 
     /// The level θ.

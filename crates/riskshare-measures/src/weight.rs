@@ -144,6 +144,8 @@ pub enum WeightForm {
     Power,
     /// 1 from VaR_θ up. An atom on the boundary is split.
     Tail,
+    /// Smooth, but for a jump or a kink where the total equals the level.
+    Broken,
     /// None of these.
     General,
 }
@@ -154,7 +156,7 @@ impl WeightForm {
         match self {
             Self::Exponential => Some(&Total),
             Self::Power => Some(&Logarithm),
-            Self::Tail | Self::General => None,
+            Self::Tail | Self::Broken | Self::General => None,
         }
     }
 }

@@ -5,10 +5,12 @@ use std::sync::{Arc, LazyLock};
 
 use riskshare_aggregation::Evaluator;
 use riskshare_allocation::{
-    Euler, ExponentialEuler, Family, Holistic, MarginalVar, Optimisation, Penalty, Preference,
-    Weighted, family_of, proportional, quantiles, squared,
+    Euler, ExponentialEuler, Family, Holistic, Key, Keyed, MarginalVar, Optimisation, Penalty,
+    Preference, Weighted, bodoff, covariance, expectile, family_of, monotone_mean, proportional,
+    quantiles, squared,
 };
-use riskshare_measures::{Cte, Esscher, Named, SizeBiased};
+use riskshare_measures::distortions::Tvar;
+use riskshare_measures::{Cte, Distortion, Esscher, Named, SizeBiased};
 
 use crate::{Pool, Result, RuleSpec};
 
@@ -44,8 +46,12 @@ impl fmt::Debug for Entry {
     }
 }
 
-pub(crate) const ALIASES: [(&str, &str); 3] =
-    [("conditional-mean", "euler:var"), ("quota", "squared"), ("quantile", "absolute")];
+pub(crate) const ALIASES: [(&str, &str); 4] = [
+    ("conditional-mean", "euler:var"),
+    ("covariance", "euler:sd"),
+    ("quota", "squared"),
+    ("quantile", "absolute"),
+];
 
 fn entry(
     name: &str,
@@ -77,6 +83,49 @@ fn holistic(named: &'static Named) -> Entry {
         family_of(Holistic::new(pool, named.family)?.with_weights(&gammas, spec.pool_weight)?)
     };
     Entry { in_paper: named.in_paper, ..entry(&name, &summary, Uses::Weights, build) }
+}
+
+/// A rule of practice that needs only the pool.
+fn practice(
+    name: &str,
+    summary: &str,
+    uses: Uses,
+    build: fn(&Evaluator) -> Result<Arc<dyn Family>>,
+) -> Entry {
+    Entry {
+        in_paper: false,
+        ..entry(name, summary, uses, move |pool, _| build(&Evaluator::of(pool)))
+    }
+}
+
+/// The rules of one key: with VaR, with TVaR, and with each distortion.
+fn keyed((principle, key, by): (&str, Key, &str)) -> Vec<Entry> {
+    let measures = [("var", "VaR", None), ("cte", "TVaR", Some(&Tvar as &dyn Distortion))];
+    let distortions = riskshare_measures::catalogue().iter().map(|named| {
+        (
+            named.name,
+            if named.name == "tvar" { "a tail mean of the total" } else { named.pooled },
+            Some(named.family),
+        )
+    });
+    let rule = |(name, measure, family): (&str, &str, Option<&'static dyn Distortion>)| {
+        let build = move |pool: &Pool, _: &RuleSpec| {
+            family_of(family.map_or_else(
+                || Keyed::value_at_risk(pool, key),
+                |family| Keyed::new(pool, key, family),
+            )?)
+        };
+        Entry {
+            in_paper: false,
+            ..entry(
+                &format!("{principle}:{name}"),
+                &format!("{measure}, split by {by}"),
+                Uses::Level,
+                build,
+            )
+        }
+    };
+    measures.into_iter().chain(distortions).map(rule).collect()
 }
 
 fn conditional_mean(pool: &Pool, spec: &RuleSpec) -> Result<Arc<dyn Family>> {
@@ -120,6 +169,16 @@ pub(crate) static RULES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     rules.extend([
         entry("proportional", "shares in proportion to expected losses",
             Nothing, |pool, _| proportional(&Evaluator::of(pool))),
+        practice("euler:sd", "each member pays its expected loss and its part of the variance", Level, covariance),
+        practice("euler:expectile", "contributions to the total's expectile", Level, expectile),
+        practice("bodoff", "each layer is paid by those whose losses reach it", Nothing, bodoff),
+        practice("monotone-mean", "the conditional mean, evened out so that no share falls", Nothing, monotone_mean),
     ]);
+    let keys = [
+        ("haircut", Key::Haircut, "each member's own"),
+        ("marginal", Key::Marginal, "what each member adds to it"),
+        ("shapley", Key::Shapley, "what each member adds on average"),
+    ];
+    rules.extend(keys.into_iter().flat_map(keyed));
     rules
 });

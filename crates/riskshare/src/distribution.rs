@@ -26,7 +26,7 @@ pub struct Figure {
 }
 
 impl Figure {
-    fn exactly(value: f64) -> Self {
+    pub(crate) fn exactly(value: f64) -> Self {
         Self { value: value + 0.0, error_estimate: None, standard_error: None }
     }
 }
@@ -85,7 +85,7 @@ impl Distribution {
     pub fn of_total(pool: impl Into<Pool>) -> Result<Self> {
         let pool = Evaluator::of(pool).with_total()?;
         let (mean, variance) =
-            (defined(sum(pool.model().means()))?, Joint::of(pool.model()).total_variance());
+            (defined(sum(pool.best_means()?))?, Joint::of(pool.model()).total_variance());
         Ok(Self { member: None, law: pool.total()?, tails: pool.tails(), mean, variance, pool })
     }
 
@@ -105,9 +105,9 @@ impl Distribution {
         };
         let pool = match exact.marginals() {
             Ok(_) => exact,
-            Err(_) => pool.or_simulated(|pool| pool.marginals().map(|_| pool.clone()))?,
+            Err(_) => pool.with_marginals()?,
         };
-        let (means, variances) = (pool.model().means(), Joint::of(pool.model()).variances());
+        let (means, variances) = (pool.best_means()?, pool.best_variances()?);
         let member = |(i, law): (usize, &Arc<dyn Profile>)| {
             let (mean, variance) = (defined(means[i])?, Some(variances[i]));
             Ok(Self {
@@ -132,7 +132,7 @@ impl Distribution {
         Caveat::of(Some(&self.pool), Some(&self.pool))
     }
 
-    /// The mean, which is exact under every engine and may be infinite.
+    /// The mean, which may be infinite. Without a retention it is exact under every engine.
     pub fn mean(&self) -> f64 {
         self.mean
     }
@@ -233,7 +233,7 @@ impl Distribution {
             compute(&*law).map(|found| value[0] = found.0)
         };
         // A replicate's figures serve only the standard errors of something else.
-        let simulated = self.engine().is_sampled() && self.pool.group().is_none();
+        let simulated = self.pool.is_sample() && self.pool.group().is_none();
         let errors = simulated.then(|| self.pool.standard_errors(1, again)).transpose()?;
         Ok(Figure {
             error_estimate: stated_error(self.engine(), error, value.abs()),

@@ -32,7 +32,7 @@ pub(crate) fn add_standard_errors(
 fn allow_for_unseen(sample: &Evaluator, sharing: &Sharing, errors: &mut [f64]) {
     let (size, [low, high]) = (magnitude(&sharing.shares), sample.tails().support);
     let is_still = |error: f64| error <= 1e-13 * size;
-    let is_inside = low < sharing.total && sharing.total < high;
+    let is_inside = low < sharing.shared && sharing.shared < high;
     if errors.len() == 1 || !is_inside || !errors.iter().copied().any(is_still) {
         return;
     }
@@ -57,12 +57,12 @@ pub(crate) fn share_again(
     sharings: &[Sharing],
     shares: &mut [f64],
 ) -> Result<()> {
-    let totals: Vec<f64> = sharings.iter().map(Sharing::total).collect();
+    let totals: Vec<f64> = sharings.iter().map(|sharing| sharing.shared).collect();
     if replicate.share_many(&totals, shares).is_ok() {
         return Ok(());
     }
     for (sharing, shares) in sharings.iter().zip(shares.chunks_exact_mut(replicate.members())) {
-        let (solver, total) = (replicate.solver(), sharing.total);
+        let (solver, total) = (replicate.solver(), sharing.shared);
         let nearest = match solver.share(total, shares) {
             Ok(_) => continue,
             Err(Error::OutOfReach { low, high, .. }) => total.max(low).min(high),

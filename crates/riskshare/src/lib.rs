@@ -24,14 +24,20 @@
 //! | split totals | [`Rule::share`], [`Rule::share_many`] |
 //! | find who pays the next unit of loss | [`Rule::slopes`], [`Rule::lines`] |
 //! | find the capitals at a level, or over a range of levels | [`Rule::allocate`], [`Rule::between`] |
+//! | limit what a member or the pool pays | [`Rule::with_bounds`], [`Model::with_retention`] |
+//! | find what pooling saves | [`stand_alone`] |
 //! | print the closed form | [`Rule::formula`] |
 //! | judge, compare and bill | [`check`], [`validate`], [`compare`], [`report`], [`settle`] |
 //!
 //! Work runs on rayon's threads, and no result depends on their number. The feature `serde`
 //! serialises a [`RuleSpec`] and the results, and reads a `RuleSpec` back through its constructors.
 
+mod alone;
+mod answers;
 mod between;
+mod bounds;
 mod catalogue;
+mod caveat;
 mod check;
 mod compare;
 mod compile;
@@ -49,7 +55,9 @@ mod solve;
 mod spec;
 mod validate;
 
+pub use alone::stand_alone;
 pub use between::Extremes;
+pub use caveat::Caveat;
 pub use check::{Basis, Effect, Properties, Verdict, check};
 pub use compare::{Comparison, compare, compare_rules};
 pub use distribution::{Distribution, Figure};
@@ -63,7 +71,7 @@ pub use riskshare_distributions::{
 pub use riskshare_formula::{Formula, MissingFunction, Notation};
 pub use riskshare_inversion::Choice;
 pub use riskshare_numerics::Probability;
-pub use rule::{Caveat, Outside, Rule};
+pub use rule::{Outside, Rule};
 pub use rust_decimal::Decimal;
 pub use settle::{Account, Settlement, settle};
 pub use sharing::Sharing;
@@ -91,7 +99,7 @@ pub mod measures {
 /// into a sharing rule.
 pub mod allocation {
     pub use riskshare_allocation::{
-        Allocation, Conditions, Euler, ExponentialEuler, Holistic, Levels, MarginalVar,
+        Allocation, Conditions, Euler, ExponentialEuler, Holistic, Key, Keyed, Levels, MarginalVar,
         Optimisation, Penalty, Preference, Scaled, Weighted, WeightedHolistic,
     };
     pub use riskshare_inversion::Trend;

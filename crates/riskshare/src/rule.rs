@@ -1,16 +1,17 @@
 //! Sharing rules.
 
+use std::convert::Infallible;
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use riskshare_aggregation::Evaluator;
 use riskshare_allocation::{Allocation, Facts, Family, eager, family_of, watching, within_sample};
-use riskshare_distributions::{limits, require};
+use riskshare_distributions::require;
 use riskshare_numerics::sum;
 
-use crate::jackknife::{add_standard_errors, share_again};
-use crate::solve::{Found, Solver};
-use crate::{Choice, Engine, Error, Formula, Pool, Result, Sharing, many};
+use crate::bounds::{Bounded, Bounds};
+use crate::solve::Solver;
+use crate::{Caveat, Choice, Engine, Error, Formula, Pool, Result};
 
 /// What to do with a total that a rule cannot reach.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,55 +29,6 @@ pub enum Outside {
     Proportional,
 }
 
-/// Something that whoever reads a rule's answers should know.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Caveat {
-    /// Most totals of the table occur once, so exact conditional means repeat single rows.
-    Noisy,
-    /// A total mostly tells which members had a loss, so exact conditional means share little.
-    Revealing,
-    /// The model is simulated, because no deterministic engine could evaluate it for this reason.
-    Simulated(Error),
-    /// The model is sampled, and a member's variance is infinite.
-    HeavyTailed,
-    /// A law of the user's own is off in this way.
-    Flawed(String),
-}
-
-impl Caveat {
-    /// Those of everything that is computed on `pool`, or from the `sample`.
-    pub(crate) fn of(pool: Option<&Evaluator>, sample: Option<&Evaluator>) -> Vec<Self> {
-        let flaws = pool.into_iter().flat_map(Evaluator::flaws).map(Self::Flawed);
-        sample
-            .and_then(Evaluator::cause)
-            .cloned()
-            .map(Self::Simulated)
-            .into_iter()
-            .chain(sample.filter(|sample| sample.tails().index <= 2.0).map(|_| Self::HeavyTailed))
-            .chain(flaws)
-            .collect()
-    }
-}
-
-impl fmt::Display for Caveat {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Noisy => f.write_str(
-                "many totals occur only once in this table, so exact conditional means are noise",
-            ),
-            Self::Revealing => f.write_str(
-                "a total of this pool mostly gives away who had the loss, so exact conditional means share little or nothing",
-            ),
-            Self::Simulated(cause) => write!(f, "the shares are estimated by simulation: {cause}"),
-            Self::HeavyTailed => f.write_str(
-                "a member's variance is infinite, so an answer that weighs its tail can be many standard errors out",
-            ),
-            Self::Flawed(flaw) => f.write_str(flaw),
-        }
-    }
-}
-
 type Builder = dyn Fn(&Evaluator) -> Result<Arc<dyn Family>> + Send + Sync;
 
 /// A family, with what the rule knows of it.
@@ -86,6 +38,8 @@ struct Core {
     caveats: Vec<Caveat>,
     /// Makes the family on another pool, if it cannot do that itself.
     builder: Option<Box<Builder>>,
+    /// The same family, if it is another rule under caps and floors.
+    bounded: Option<Arc<Bounded>>,
 }
 
 /// A sharing rule H(s) = K(Θ(s)), where Θ(s) is a level at which the capitals add up to s
@@ -207,15 +161,65 @@ impl Rule {
         }));
         let (choice, outside) = Default::default();
         Self {
-            core: Arc::new(Core { family, facts, caveats, builder }),
+            core: Arc::new(Core { family, facts, caveats, builder, bounded: None }),
             choice,
             outside,
             with_errors: true,
         }
     }
 
+    /// The same rule with each member's share held between a floor and a cap. Each list has one
+    /// number for all, one for each member, or none. They replace any that the rule had.
+    ///
+    /// Member i pays clamp(Hᵢ(t)), at the notional total t nearest to s where these add up to s.
+    ///
+    /// ```
+    /// use riskshare::{Model, Scenarios, induce};
+    ///
+    /// let model = Model::from(Scenarios::from_rows(3, vec![2.0, 1.0, 1.0])?);
+    /// let rule = induce(&model, &"proportional".parse()?)?;
+    /// let capped = rule.with_bounds(&[], &[4.0, 99.0, 99.0])?;
+    /// assert_eq!(capped.share(10.0)?.shares(), [4.0, 3.0, 3.0]);
+    /// # Ok::<(), riskshare::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a list has another length, or a floor is not a number at most its cap.
+    pub fn with_bounds(self, floors: &[f64], caps: &[f64]) -> Result<Self> {
+        let free = self.core.bounded.as_ref().map_or(&self, |bounded| &bounded.free).clone();
+        let names = self.facts().pool.as_ref().map(|pool| pool.model());
+        Ok(match Bounds::new(self.members(), floors, caps, names)? {
+            Some(bounds) => free.bounded(bounds),
+            None => free,
+        })
+    }
+
+    fn bounded(self, bounds: Bounds) -> Self {
+        let (bounded, caveats) =
+            (Arc::new(Bounded::new(self.clone(), bounds)), self.caveats().to_vec());
+        let core = Core {
+            facts: bounded.facts().clone(),
+            family: bounded.clone(),
+            caveats,
+            builder: None,
+            bounded: Some(bounded),
+        };
+        Self { core: Arc::new(core), ..self }
+    }
+
+    /// This rule as `change` makes it, which under bounds is done to the rule within them.
+    fn within<E>(&self, change: impl Fn(&Self) -> Result<Self, E>) -> Result<Self, E> {
+        let Some(own) = &self.core.bounded else { return change(self) };
+        Ok(Self { with_errors: self.with_errors, ..change(&own.free)?.bounded(own.bounds.clone()) })
+    }
+
     /// The same rule on a `part` of its sample.
     pub(crate) fn replicate(&self, part: &Evaluator) -> Result<Self> {
+        self.within(|free| free.rebuilt(part))
+    }
+
+    fn rebuilt(&self, part: &Evaluator) -> Result<Self> {
         let Core { family, builder, .. } = &*self.core;
         let family = builder.as_ref().map_or_else(|| family.rebuilt(part), |build| build(part))?;
         Ok(Self::of(family).with_choice(self.choice).with_outside(Outside::Proportional))
@@ -232,7 +236,17 @@ impl Rule {
 
     /// Whether a total is within reach, or is shared all the same.
     pub(crate) fn reaches(&self, total: f64) -> bool {
-        self.solver().takes(total)
+        self.solver().takes(self.retained(total))
+    }
+
+    /// The most of a total that the members pay, if the pool has stop-loss cover.
+    pub(crate) fn retention(&self) -> Option<f64> {
+        self.facts().pool.as_ref()?.model().retention()
+    }
+
+    /// What the members pay of a total. One that is not a number stays so, and is refused.
+    pub(crate) fn retained(&self, total: f64) -> f64 {
+        self.retention().filter(|&most| total > most && total.is_finite()).unwrap_or(total)
     }
 
     pub(crate) fn without_standard_errors(&self) -> Self {
@@ -242,13 +256,15 @@ impl Rule {
     /// Chooses among levels that give the same total. The default is the smallest.
     #[must_use]
     pub fn with_choice(self, choice: Choice) -> Self {
-        Self { choice, ..self }
+        let Ok(rule) = self.within::<Infallible>(|free| Ok(Self { choice, ..free.clone() }));
+        rule
     }
 
     /// Sets what is done with a total out of reach.
     #[must_use]
     pub fn with_outside(self, outside: Outside) -> Self {
-        Self { outside, ..self }
+        let Ok(rule) = self.within::<Infallible>(|free| Ok(Self { outside, ..free.clone() }));
+        rule
     }
 
     pub(crate) fn solver(&self) -> Solver<'_> {
@@ -256,7 +272,9 @@ impl Rule {
             family: &*self.core.family,
             facts: self.facts(),
             choice: self.choice,
-            outside: self.outside,
+            // Under bounds it is the notional total that may lie outside.
+            outside: if self.core.bounded.is_some() { Outside::Refuse } else { self.outside },
+            bounds: self.core.bounded.as_ref().map(|bounded| &bounded.bounds),
         }
     }
 
@@ -301,110 +319,15 @@ impl Rule {
 
     /// The rule on the engine that its capitals need, which closed shares may have spared.
     pub(crate) fn for_capitals(&self) -> Result<Self> {
-        let Some(family) = eager(&*self.core.family) else { return Ok(self.clone()) };
-        Ok(Self { core: Self::of(family?).core, ..self.clone() })
+        self.within(|free| {
+            let Some(family) = eager(&*free.core.family) else { return Ok(free.clone()) };
+            Ok(Self { core: Self::of(family?).core, ..free.clone() })
+        })
     }
 
     /// The parameter of a level at which capitals are asked for.
     pub(crate) fn parameter_of(&self, level: f64) -> Result<f64> {
         let problem = "has no level, so it has no capitals to allocate; it can only share a total";
         self.facts().levels.ok_or_else(|| Error::invalid("the rule", problem))?.parameter(level)
-    }
-
-    /// Splits a realised total.
-    ///
-    /// # Errors
-    ///
-    /// If the total is not finite or is out of reach, or the engine cannot get near the answer.
-    pub fn share(&self, total: f64) -> Result<Sharing> {
-        let mut shares = vec![0.0; self.members()];
-        let found = self.solver().share(total, &mut shares)?;
-        let mut sharing = self.sharing(total, shares, found.parameter.map(Ok), found.error);
-        add_standard_errors(self, std::slice::from_mut(&mut sharing), share_again)?;
-        Ok(sharing)
-    }
-
-    /// Splits many totals in parallel, writing the shares row after row with no allocation for each.
-    ///
-    /// Where it pays, the rule is first fitted by polynomials in the total. The shares then agree
-    /// with those of [`share`](Self::share) within 10⁻¹² of the sum of their sizes, or within the
-    /// engine's own error.
-    ///
-    /// # Errors
-    ///
-    /// Those of [`share`](Self::share) for the first total that fails, or if `shares` does not have
-    /// one place for each total and member.
-    pub fn share_many(&self, totals: &[f64], shares: &mut [f64]) -> Result<()> {
-        require::length("shares", shares.len(), totals.len().saturating_mul(self.members()))?;
-        many::share(self.solver(), totals, shares, &mut [])
-    }
-
-    /// Splits many totals in parallel, each with its level and its errors.
-    ///
-    /// # Errors
-    ///
-    /// Those of [`share`](Self::share) for the first total that fails.
-    pub fn share_each(&self, totals: &[f64]) -> Result<Vec<Sharing>> {
-        self.each(totals, true)
-    }
-
-    pub(crate) fn share_each_without_level(&self, totals: &[f64]) -> Result<Vec<Sharing>> {
-        self.each(totals, false)
-    }
-
-    fn each(&self, totals: &[f64], with_levels: bool) -> Result<Vec<Sharing>> {
-        let cells = limits::CELLS.check(totals.len().saturating_mul(self.members()))?;
-        limits::ensure_memory(2 * cells + 48 * totals.len())?;
-        let (mut shares, mut found) = (vec![0.0; cells], vec![Found::UNSOUGHT; totals.len()]);
-        many::share(self.solver(), totals, &mut shares, &mut found)?;
-        let parameters = with_levels.then(|| many::parameters(self.solver(), totals, &found));
-        let mut parameters = parameters.into_iter().flatten();
-        let rows = totals.iter().zip(shares.chunks_exact(self.members())).zip(found);
-        let sharing = |((&total, shares), found): ((_, &[f64]), Found)| {
-            self.sharing(total, shares.to_vec(), parameters.next(), found.error)
-        };
-        let mut sharings: Vec<Sharing> = rows.map(sharing).collect();
-        add_standard_errors(self, &mut sharings, share_again)?;
-        Ok(sharings)
-    }
-
-    /// The capital allocation K(θ) itself, with its sum as the total.
-    ///
-    /// # Errors
-    ///
-    /// If the rule has no level, or the level is outside its range or gives an infinite capital.
-    pub fn allocate(&self, level: f64) -> Result<Sharing> {
-        self.for_capitals()?.capitals(level)
-    }
-
-    fn capitals(&self, level: f64) -> Result<Sharing> {
-        let parameter = self.parameter_of(level)?;
-        let mut capitals = vec![0.0; self.members()];
-        let error = self.core.family.estimate(parameter, &mut capitals)?;
-        let total = sum(capitals.iter().copied());
-        if !total.is_finite() {
-            return Err(Error::Infinite("the capital at this level".into()));
-        }
-        let mut sharing =
-            Sharing { given_level: Some(level), ..self.sharing(total, capitals, None, error) };
-        let replicate = |rule: &Self, _: &[Sharing], capitals: &mut [f64]| {
-            rule.core.family.estimate(parameter, capitals).map(drop)
-        };
-        add_standard_errors(self, std::slice::from_mut(&mut sharing), replicate)?;
-        Ok(sharing)
-    }
-
-    fn sharing(
-        &self,
-        total: f64,
-        mut shares: Vec<f64>,
-        parameter: Option<Result<Option<f64>>>,
-        error: f64,
-    ) -> Sharing {
-        // Adding 0 turns −0 into 0.
-        shares.iter_mut().for_each(|share| *share += 0.0);
-        let rule = self.clone();
-        let parameter = parameter.map_or_else(OnceLock::new, OnceLock::from);
-        Sharing { rule, total, shares, parameter, given_level: None, error, standard_errors: None }
     }
 }

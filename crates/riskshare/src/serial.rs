@@ -18,12 +18,19 @@ struct Keys {
     smooth: bool,
     #[serde(default)]
     outside: Outside,
+    /// With `None` for no bound, since JSON has no infinity.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    floors: Vec<Option<f64>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    caps: Vec<Option<f64>>,
 }
 
 impl Keys {
     fn into_spec(self) -> Result<RuleSpec> {
         let mut spec =
             self.name.parse::<RuleSpec>()?.with_smoothing(self.smooth).with_outside(self.outside);
+        spec.floors = self.floors.iter().map(|floor| floor.unwrap_or(f64::NEG_INFINITY)).collect();
+        spec.caps = self.caps.iter().map(|cap| cap.unwrap_or(f64::INFINITY)).collect();
         if let Some(exposures) = self.exposures {
             require::proportions("exposures", &exposures)?;
             spec = spec.with_exposures(exposures);
@@ -41,10 +48,22 @@ impl Keys {
 
 impl Serialize for RuleSpec {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { entry: _, exposures, member_weights, pool_weight, smooth, outside } =
-            self.clone();
+        let Self {
+            entry: _,
+            exposures,
+            member_weights,
+            pool_weight,
+            smooth,
+            outside,
+            floors,
+            caps,
+        } = self.clone();
+        let [floors, caps] = [floors, caps].map(|list| {
+            list.into_iter().map(|bound| (!bound.is_infinite()).then_some(bound)).collect()
+        });
         let (name, pool_weight) = (self.name().into(), Some(pool_weight));
-        Keys { name, exposures, member_weights, pool_weight, smooth, outside }.serialize(serializer)
+        Keys { name, exposures, member_weights, pool_weight, smooth, outside, floors, caps }
+            .serialize(serializer)
     }
 }
 
@@ -57,13 +76,16 @@ impl<'de> Deserialize<'de> for RuleSpec {
 /// With the fields of a result in the command's JSON, and the engine.
 impl Serialize for Sharing {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut fields = serializer.serialize_map(Some(6))?;
+        let mut fields = serializer.serialize_map(Some(6 + usize::from(self.ceded().is_some())))?;
         fields.serialize_entry("total", &self.total())?;
         fields.serialize_entry("level", &self.level().ok().flatten())?;
         fields.serialize_entry("shares", self.shares())?;
         fields.serialize_entry("engine", &self.engine())?;
         fields.serialize_entry("error_estimate", &self.error_estimate())?;
         fields.serialize_entry("standard_errors", &self.standard_errors())?;
+        if let Some(ceded) = self.ceded() {
+            fields.serialize_entry("ceded", &ceded)?;
+        }
         fields.end()
     }
 }

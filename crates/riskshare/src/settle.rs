@@ -26,13 +26,16 @@ pub struct Account {
     pub call: Option<Decimal>,
 }
 
-/// The members' accounts. Their shares add up to the total exactly, and their transfers to 0.
+/// The members' accounts. Their shares and what is ceded add up to the total exactly.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Settlement {
     /// The sum of the losses.
     pub total: Decimal,
+    /// What stop-loss cover pays into the pool, if there is a retention.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub ceded: Option<Decimal>,
     /// One account a member.
     pub accounts: Vec<Account>,
     /// The shares before rounding, with their level and errors.
@@ -61,30 +64,73 @@ fn float(amount: Decimal) -> f64 {
     amount.to_string().parse().unwrap_or(f64::NAN)
 }
 
-/// Whole numbers that add up to `whole`, each within 1 of its part of `parts`.
-fn largest_remainders(mut parts: Vec<Decimal>, whole: Decimal) -> Vec<Decimal> {
+/// The shortest decimal that reads as `amount`, if there is one.
+fn decimal(amount: f64) -> Option<Decimal> {
+    amount.to_string().parse().ok()
+}
+
+/// The least and most units that each member may pay.
+fn limits(rule: &Rule, unit: Decimal) -> Result<Vec<[Decimal; 2]>> {
+    let bounds = rule.solver().bounds.map(|bounds| &*bounds.0);
+    let own = |i: usize| {
+        let units = |side: usize| decimal(bounds?[i][side])?.checked_div(unit);
+        let [least, most] = [
+            units(0).map_or(Decimal::MIN, |units| units.ceil()),
+            units(1).map_or(Decimal::MAX, |units| units.floor()),
+        ];
+        if least <= most { Ok([least, most]) } else { Err(no_room()) }
+    };
+    (0..rule.members()).map(own).collect()
+}
+
+fn no_room() -> Error {
+    Error::invalid(
+        "the caps and floors",
+        "leave no multiples of the rounding unit that add up to the total",
+    )
+}
+
+/// Whole numbers within their `limits` that add up to `whole`, each as near to its part as may be.
+fn largest_remainders(
+    mut parts: Vec<Decimal>,
+    whole: Decimal,
+    limits: &[[Decimal; 2]],
+) -> Result<Vec<Decimal>> {
     let residual = whole - parts.iter().sum::<Decimal>();
     let size: Decimal = parts.iter().map(Decimal::abs).sum();
     for part in parts.iter_mut().filter(|part| !part.is_zero()) {
         *part += residual * (part.abs() / size);
     }
-    let mut rounded: Vec<Decimal> = parts.iter().map(Decimal::floor).collect();
+    let mut rounded: Vec<Decimal> =
+        parts.iter().zip(limits).map(|(part, own)| part.floor().clamp(own[0], own[1])).collect();
     let mut order: Vec<usize> = (0..parts.len()).collect();
     order.sort_by_cached_key(|&i| rounded[i] - parts[i]);
     let mut left = whole - rounded.iter().sum::<Decimal>();
-    for i in order {
-        if left > Decimal::ZERO {
-            rounded[i] += Decimal::ONE;
-            left -= Decimal::ONE;
+    // Floors that were rounded up may have taken too much.
+    let (step, side) =
+        if left < Decimal::ZERO { (Decimal::NEGATIVE_ONE, 0) } else { (Decimal::ONE, 1) };
+    if side == 0 {
+        order.reverse();
+    }
+    while !left.is_zero() {
+        order.retain(|&i| rounded[i] != limits[i][side]);
+        order.first().ok_or_else(no_room)?;
+        for &i in &order {
+            if !left.is_zero() {
+                rounded[i] += step;
+                left -= step;
+            }
         }
     }
-    rounded
+    Ok(rounded)
 }
 
 /// Shares the sum of the members' realised `losses`, in multiples of `unit`.
 ///
 /// The computed shares are reconciled to the total in decimals and rounded down. The units left go
 /// to the largest remainders, and on a tie to the earlier member, so no share moves by a whole unit.
+/// None is rounded past its cap or floor. If those are not multiples of the unit, the other members
+/// make up the difference.
 ///
 /// With a `prepaid_level` θ each member has paid its capital Kᵢ(θ), to the nearest unit, and is
 /// called for the rest of its share or refunded: the residual sharing of section 6.4.
@@ -119,6 +165,14 @@ pub fn settle(
         );
         return Err(Error::invalid(format!("the total {total}"), problem));
     }
+    let retention = rule.retention().map(|most| decimal(most).unwrap_or(Decimal::MAX));
+    let kept = retention.map_or(total, |most| most.min(total));
+    if kept.checked_rem(unit).is_none_or(|rest| !rest.is_zero()) {
+        return Err(Error::invalid(
+            format!("the retention {kept}"),
+            format!("is not a multiple of the rounding unit {unit}"),
+        ));
+    }
     let sharing = rule.share(float(total))?;
     let finest = f64::EPSILON * magnitude(sharing.shares());
     if float(unit) < finest {
@@ -128,8 +182,12 @@ pub fn settle(
     let units = |sharing: &Sharing| {
         sharing.shares().iter().map(|&x| in_units(x, unit)).collect::<Result<Vec<_>>>()
     };
-    let shares =
-        largest_remainders(units(&sharing)?, total.checked_div(unit).ok_or_else(too_long)?);
+    let limits = limits(rule, unit)?;
+    let shares = largest_remainders(
+        units(&sharing)?,
+        kept.checked_div(unit).ok_or_else(too_long)?,
+        &limits,
+    )?;
     let capitals = prepaid_level.map(|level| units(&rule.allocate(level)?)).transpose()?;
 
     let written = |amount: Decimal| {
@@ -142,7 +200,10 @@ pub fn settle(
     };
     let account = |i: usize| {
         let share = money(shares[i])?;
-        let prepaid = capitals.as_ref().map(|capitals| money(capitals[i])).transpose()?;
+        let prepaid = capitals
+            .as_ref()
+            .map(|capitals| money(capitals[i].clamp(limits[i][0], limits[i][1])))
+            .transpose()?;
         Ok(Account {
             loss: written(losses[i]),
             share: written(share),
@@ -152,5 +213,6 @@ pub fn settle(
         })
     };
     let accounts = (0..losses.len()).map(account).collect::<Result<_>>()?;
-    Ok(Settlement { total: written(total), accounts, sharing })
+    let ceded = retention.map(|_| add(total, -kept)).transpose()?.map(written);
+    Ok(Settlement { total: written(total), ceded, accounts, sharing })
 }

@@ -12,7 +12,9 @@ use crate::{Engine, Result, Rule};
 #[derive(Clone)]
 pub struct Sharing {
     pub(crate) rule: Rule,
+    /// The total as it was given, and what the members pay of it.
     pub(crate) total: f64,
+    pub(crate) shared: f64,
     pub(crate) shares: Vec<f64>,
     pub(crate) parameter: OnceLock<Result<Option<f64>>>,
     /// The level as it was given, so that it is reported to the last digit.
@@ -27,7 +29,13 @@ impl Sharing {
         self.total
     }
 
-    /// Each member's share. They add up to the total within 10⁻¹³ of the sum of their sizes.
+    /// What stop-loss cover pays of the total, if the pool has a retention.
+    pub fn ceded(&self) -> Option<f64> {
+        self.rule.retention().map(|_| self.total - self.shared)
+    }
+
+    /// Each member's share. They add up to the total, less what is ceded, within 10⁻¹³ of the sum of
+    /// their sizes.
     pub fn shares(&self) -> &[f64] {
         &self.shares
     }
@@ -43,7 +51,7 @@ impl Sharing {
             return Ok(self.given_level);
         }
         let (solver, parameter) = (self.rule.solver(), self.parameter.get().cloned());
-        let parameter = parameter.unwrap_or_else(|| solver.parameter(self.total));
+        let parameter = parameter.unwrap_or_else(|| solver.parameter(self.shared));
         let parameter = self.parameter.get_or_init(|| parameter).clone()?;
         let level =
             parameter.zip(solver.facts().levels).map(|(parameter, levels)| levels.level(parameter));
@@ -60,7 +68,7 @@ impl Sharing {
         stated_error(self.engine(), self.error, magnitude(&self.shares))
     }
 
-    /// Each share's standard error, from a simulation. It includes the error of the level.
+    /// Each share's standard error, from a simulation or a table that is a sample. It includes the error of the level.
     pub fn standard_errors(&self) -> Option<&[f64]> {
         self.standard_errors.as_deref()
     }

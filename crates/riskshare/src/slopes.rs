@@ -14,7 +14,7 @@ use crate::{Choice, Error, Result, Rule};
 pub struct Slopes {
     /// The total.
     pub total: f64,
-    /// Each dHᵢ/ds. They add up to 1.
+    /// Each dHᵢ/ds. They add up to 1, or above a retention are all 0.
     pub slopes: Vec<f64>,
     /// Their standard errors, from a simulation.
     pub standard_errors: Option<Vec<f64>>,
@@ -48,7 +48,10 @@ impl Rule {
     /// Those for the first total that fails.
     pub fn slopes_each(&self, totals: &[f64]) -> Result<Vec<Slopes>> {
         let at = |&total: &f64| {
-            Ok(Slopes { total, slopes: self.solver().slopes(total)?, standard_errors: None })
+            let slopes = self.solver().slopes(self.retained(total))?;
+            let slopes =
+                if self.retained(total) < total { vec![0.0; slopes.len()] } else { slopes };
+            Ok(Slopes { total, slopes, standard_errors: None })
         };
         let all: Vec<Result<Slopes>> = totals.par_iter().map(at).collect();
         let mut all: Vec<Slopes> = all.into_iter().collect::<Result<_>>()?;
@@ -57,6 +60,9 @@ impl Rule {
             let replicate = self.replicate(part)?;
             let rows = slopes.par_chunks_exact_mut(self.members()).zip(totals);
             rows.try_for_each(|(slopes, &total)| {
+                if self.retained(total) < total {
+                    return Ok(());
+                }
                 let ([low, high], solver) = (replicate.reach(), replicate.solver());
                 solver.slopes(total.max(low).min(high)).map(|found| slopes.copy_from_slice(&found))
             })
@@ -69,7 +75,7 @@ impl Rule {
 }
 
 impl Solver<'_> {
-    fn slopes(self, total: f64) -> Result<Vec<f64>> {
+    pub(crate) fn slopes(self, total: f64) -> Result<Vec<f64>> {
         let (facts, mut slopes) = (self.facts, vec![0.0; self.facts.members]);
         let ([low, high], [_, top]) = (facts.reach, self.interior());
         self.share(total, &mut slopes)?;

@@ -31,6 +31,7 @@ pub(crate) struct Solver<'a> {
     pub(crate) facts: &'a Facts,
     pub(crate) choice: Choice,
     pub(crate) outside: Outside,
+    pub(crate) bounds: Option<&'a crate::bounds::Bounds>,
 }
 
 /// Where a total lies in a family's reach.
@@ -121,7 +122,10 @@ impl<'a> Solver<'a> {
                 format!("the shares of {} could be off by {:.1e}", show(total), found.error);
             return Err(Error::Inaccurate(problem));
         }
-        reconcile(total, shares);
+        match self.bounds {
+            Some(bounds) => bounds.reconcile(total, shares),
+            None => reconcile(total, shares),
+        }
         Ok(found)
     }
 

@@ -27,7 +27,8 @@ use crate::{Error, Outside, Pool, Result, Rule};
 /// If the rule does not exist for the model, an option is not valid, or the engine that was asked
 /// for does not apply.
 pub fn induce(pool: impl Into<Pool>, spec: &RuleSpec) -> Result<Rule> {
-    Ok(Rule::of((spec.entry.build)(&pool.into(), spec)?).with_outside(spec.outside))
+    let rule = Rule::of((spec.entry.build)(&pool.into(), spec)?).with_outside(spec.outside);
+    rule.with_bounds(&spec.floors, &spec.caps)
 }
 
 /// A rule chosen by name, with its options. [`induce`] applies it to a pool, and
@@ -46,6 +47,8 @@ pub struct RuleSpec {
     pub(crate) pool_weight: f64,
     pub(crate) smooth: bool,
     pub(crate) outside: Outside,
+    pub(crate) floors: Vec<f64>,
+    pub(crate) caps: Vec<f64>,
 }
 
 /// `euler:var`.
@@ -58,6 +61,8 @@ impl Default for RuleSpec {
             pool_weight: 1.0,
             smooth: false,
             outside: Outside::Refuse,
+            floors: Vec::new(),
+            caps: Vec::new(),
         }
     }
 }
@@ -136,6 +141,18 @@ impl RuleSpec {
     #[must_use]
     pub fn with_outside(self, outside: Outside) -> Self {
         Self { outside, ..self }
+    }
+
+    /// The most that each member pays: one number for all, or one each. See [`Rule::with_bounds`].
+    #[must_use]
+    pub fn with_caps(self, caps: impl Into<Vec<f64>>) -> Self {
+        Self { caps: caps.into(), ..self }
+    }
+
+    /// The least that each member pays: one number for all, or one each.
+    #[must_use]
+    pub fn with_floors(self, floors: impl Into<Vec<f64>>) -> Self {
+        Self { floors: floors.into(), ..self }
     }
 
     /// The exposures of the squared penalty, as they were given.

@@ -169,7 +169,8 @@ impl Affine {
         }
         let weight = Relative::new(family, level, self.quantile(Probability::HALF)?);
         let weighted = |total, rank| (weight.ln_weight(total, || rank), total);
-        let integral = ranks::integral(self, f64::NAN, weighted)?;
+        let edge = Change::Weight(family, level).broken_at().unwrap_or(f64::NAN);
+        let integral = ranks::integral(self, edge, weighted)?;
         let ln_weight = integral.ln() + weight.offset();
         Ok((Average { mean: integral.mean(1), ln_weight, error: 0.0 }, f64::NAN))
     }
@@ -220,6 +221,11 @@ impl Profile for Affine {
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
         let (average, variance) = match change {
+            Change::Distortion(distortion)
+                if distortion.edge().is_some() && self.law.values() == Values::Continuous =>
+            {
+                (ranks::average(self, change, Wanted::total(), |_, _, _| Ok(()))?, f64::NAN)
+            }
             Change::Distortion(distortion) => {
                 (Average::exactly(self.total(distorted_mean(&*self.law, distortion)?)), f64::NAN)
             }

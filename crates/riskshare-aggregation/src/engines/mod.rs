@@ -12,6 +12,7 @@ pub(crate) mod comonotonic;
 pub(crate) mod lattice;
 pub(crate) mod quadrature;
 pub(crate) mod quasi;
+pub(crate) mod retained;
 pub(crate) mod simulation;
 pub(crate) mod solved;
 pub(crate) mod spherical;

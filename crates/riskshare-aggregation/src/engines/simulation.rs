@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
@@ -25,7 +25,7 @@ pub(crate) fn usual_draws(model: &Model) -> usize {
 
 /// How many random numbers one draw takes.
 fn cost(model: &Model) -> f64 {
-    match Joint::of(model) {
+    match Joint::of(model).gross() {
         Joint::Factors(pool) => pool.losses().iter().map(|loss| loss.sampling_cost()).sum(),
         _ => model.members() as f64,
     }
@@ -48,7 +48,7 @@ pub(crate) fn draw(
         rng.set_stream(run as u64);
         for row in rows.chunks_exact_mut(members) {
             Joint::of(model)
-                .sample(&mut rng, row, |i, rank| Trap::default().value(laws[i].quantile(rank)));
+                .sample(&mut rng, row, &|i, rank| Trap::default().value(laws[i].quantile(rank)));
         }
         progress(done.fetch_add(1, Ordering::Relaxed) + 1, draws.div_ceil(RUN));
     });
@@ -67,4 +67,41 @@ pub(crate) fn without(sample: &Scenarios, group: usize) -> Result<Scenarios> {
     sample.weights().into_iter().try_fold(rest, |rest, weights| {
         rest.with_weights(&[&weights[..from], &weights[to..]].concat())
     })
+}
+
+/// A table that is itself a sample, without one group of its rows. They are dealt at random, since
+/// a user's table may be sorted.
+pub(crate) fn thinned(model: &Model, group: usize, seed: u64) -> Result<Model> {
+    let (mut weights, is_zero): (Vec<f64>, &dyn Fn(usize) -> bool) = match Joint::of(model) {
+        Joint::Scenarios(table) => (
+            table
+                .weights()
+                .map_or_else(|| vec![1.0 / table.rows() as f64; table.rows()], Vec::from),
+            &|k| {
+                table.losses()[k * table.members()..][..table.members()]
+                    .iter()
+                    .all(|&loss| loss == 0.0)
+            },
+        ),
+        Joint::Sparse(table) => (table.weights.clone(), &|k| table.losses.row(k).next().is_none()),
+        _ => return Ok(model.clone()),
+    };
+    // A last row of zeros that outweighs each of the others stands for all the draws with no loss.
+    let last = weights.len() - 1;
+    let has_restored =
+        is_zero(last) && weights[..last].iter().all(|&weight| 1.5 * weight < weights[last]);
+    let (mut rng, mut dropped) = (ChaCha8Rng::seed_from_u64(seed), 0.0);
+    for weight in &mut weights[..last + usize::from(!has_restored)] {
+        if rng.random_range(0..GROUPS as u32) == group as u32 {
+            dropped += std::mem::take(weight);
+        }
+    }
+    if has_restored {
+        weights[last] = (weights[last] + dropped - 1.0 / GROUPS as f64).max(0.0);
+    }
+    match Joint::of(model) {
+        Joint::Scenarios(table) => Ok(table.clone().with_weights(&weights)?.into()),
+        Joint::Sparse(table) => Model::sparse(table.entries(), Some(&weights)),
+        _ => Ok(model.clone()),
+    }
 }

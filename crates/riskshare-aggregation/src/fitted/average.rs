@@ -1,13 +1,13 @@
 //! Means of a continuous total under a change of measure.
 
 use riskshare_distributions::Result;
-use riskshare_measures::Distorted;
+use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::chebyshev::{POINTS, polynomials};
 use riskshare_numerics::kernels::{add_multiple, combine_rows};
 use riskshare_numerics::{Probability, sum};
 
 use super::Outline;
-use super::cells::{Cells, Node, PER_CELL};
+use super::cells::{Cell, Cells, Node, PER_CELL};
 use crate::profile::{Relative, normalise};
 use crate::{Average, Change, Wanted};
 
@@ -25,7 +25,7 @@ pub(super) struct Weighted<'a> {
 }
 
 impl<'a> Weighted<'a> {
-    /// `boundary` is the cell and the y at the level of a tail mean.
+    /// `boundary` is the cell and the y at the level of a tail mean, or at the edge of another weight.
     pub(super) fn new(
         cells: &'a Cells,
         outline: &Outline,
@@ -49,6 +49,10 @@ impl<'a> Weighted<'a> {
                         .iter_mut()
                         .zip(&cells.grid)
                         .for_each(|(mass, point)| *mass += distortion.ln_slope(point));
+                    let ln_weight = |node: &Node| {
+                        distortion.ln_slope(&Point::new(cells.cdf(node.y).complement()))
+                    };
+                    cells.split(boundary, ln_weight, &mut extra, &mut masses);
                 }
                 let ln_unit = tail.map_or(0.0, |(_, mass)| mass.ln());
                 (distortion.apply(outline.atom.complement()).complement().ln() + ln_unit, -ln_unit)
@@ -58,6 +62,8 @@ impl<'a> Weighted<'a> {
                 for ((mass, node), point) in masses.iter_mut().zip(&cells.nodes).zip(&cells.grid) {
                     *mass += weight.ln_weight(node.total, || point.survival.complement());
                 }
+                let ln_weight = |node: &Node| weight.ln_weight(node.total, || cells.cdf(node.y));
+                cells.split(boundary, ln_weight, &mut extra, &mut masses);
                 let at_end =
                     || outline.atom.ln() + weight.ln_weight(axis.support[0], || outline.atom);
                 (
@@ -141,6 +147,24 @@ impl<'a> Weighted<'a> {
 }
 
 impl Cells {
+    /// Replaces the cell of a `boundary` by parts that narrow towards it, where a weight may be steep.
+    fn split(
+        &self,
+        boundary: Option<(usize, f64)>,
+        ln_weight: impl Fn(&Node) -> f64,
+        extra: &mut Vec<Node>,
+        ln_masses: &mut Vec<f64>,
+    ) {
+        let Some((k, y)) = boundary else { return };
+        ln_masses[k * PER_CELL..][..PER_CELL].fill(f64::NEG_INFINITY);
+        for end in self.cells[k].ends {
+            for part in [[1.0, 0.25], [0.25, 0.05], [0.05, 0.005], [0.005, 0.0]] {
+                let [a, b] = part.map(|part| y + part * (end - y));
+                extra.extend(self.nodes_in(Cell { ends: [a.min(b), a.max(b)], ..self.cells[k] }));
+            }
+        }
+        ln_masses.extend(extra.iter().map(|node| node.ln_mass + ln_weight(node)));
+    }
     /// One node that stands for everything beyond a side, and the fraction of it in doubt; `None`
     /// if the weighted density is not yet falling there.
     fn beyond(&self, side: usize, ln_masses: &[f64]) -> (Node, Option<f64>) {

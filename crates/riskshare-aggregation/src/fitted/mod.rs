@@ -270,6 +270,12 @@ impl Profile for Continuous {
                 None => boundary = Some(level),
             }
         }
+        if let Some(edge) =
+            change.edge(self).filter(|&edge| outline.atom < edge && edge < Probability::ONE)
+        {
+            let (tiers, past) = self.around_level(edge)?;
+            (start, boundary) = (tiers, past.is_none().then_some(edge));
+        }
         let weigh =
             |cells| Weighted::new(cells, outline, change, boundary.map(|level| cells.find(level)));
         let settled = |weighted: &Weighted, side: usize, tolerance: f64| {

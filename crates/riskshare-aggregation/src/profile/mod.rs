@@ -1,5 +1,6 @@
 //! What a principle may ask of a model.
 
+mod broken;
 pub(crate) mod ranks;
 pub(crate) mod rates;
 pub(crate) mod steps;
@@ -10,7 +11,7 @@ use std::borrow::Cow;
 use riskshare_distributions::{Error, Result, Side};
 use riskshare_formula::Term;
 use riskshare_measures::distortions::Tvar;
-use riskshare_measures::{Distorted, Spectrum, Statistic, Weight};
+use riskshare_measures::{Distorted, Spectrum, Statistic, Weight, WeightForm};
 use riskshare_numerics::{Probability, blend, sum};
 
 use crate::{Engine, Rate, Steps, TailMeans};
@@ -43,6 +44,20 @@ impl Change<'_> {
         }
     }
 
+    /// The rank at which the weight jumps or bends, unless it is a tail mean.
+    pub(crate) fn edge(self, law: &(impl Profile + ?Sized)) -> Option<Probability> {
+        match self {
+            Self::Distortion(distortion) => distortion.edge(),
+            Self::Weight(..) => law.cdf(self.broken_at()?).ok(),
+        }
+    }
+
+    /// The total at which a weight jumps or bends.
+    pub(crate) fn broken_at(self) -> Option<f64> {
+        let Self::Weight(family, level) = self else { return None };
+        (family.form() == WeightForm::Broken).then_some(level)
+    }
+
     /// v and θ, if it is by the weights exp(θ v(s)).
     pub(crate) fn statistic(self) -> Option<(&'static dyn Statistic, f64)> {
         let Self::Weight(family, level) = self else { return None };
@@ -72,6 +87,11 @@ impl<'a> Wanted<'a> {
     /// The members' means.
     pub fn means(means: &'a mut [f64]) -> Self {
         Self { means: Some(means), ..Self::total() }
+    }
+
+    /// The same, unless there is no room for any.
+    pub fn any(means: &'a mut [f64]) -> Self {
+        if means.is_empty() { Self::total() } else { Self::means(means) }
     }
 
     /// The members' means and their covariances with the total, under Esscher's weights.
@@ -227,6 +247,9 @@ pub trait Rows: Sync {
 
     /// Writes κ(`total`), unless the total is outside the range.
     fn interpolate(&self, cursor: &mut usize, total: f64, means: &mut [f64]);
+
+    /// κ at a step.
+    fn means_at(&self, step: usize) -> &[f64];
 
     /// All tail means at once.
     fn tail_means(&self) -> Result<TailMeans<'_>>;

@@ -83,7 +83,11 @@ pub(crate) fn average(
         (Change::Distortion(distortion), ..) => distortion.ln_slope(&Point::new(rank.complement())),
         (.., weight) => weight.as_ref().map_or(0.0, |weight| weight.ln_weight(total, || rank)),
     };
-    let jump = change.tail().map_or(0.0, |tail| tail.1.logit());
+    let jump = change
+        .tail()
+        .map(|tail| tail.1)
+        .or_else(|| change.edge(profile))
+        .map_or(0.0, Probability::logit);
     let integral =
         match (split_at(profile, jump, |total, rank| (ln_weight(total, rank), total)), change) {
             (Err(Error::Inaccurate(_)), Change::Weight(_, level)) if wanted.near.is_finite() => {

@@ -53,10 +53,6 @@ impl<F: Fn(f64, Probability) -> f64 + Send + Sync> Weight for Weights<F> {
 /// An average with the members' means under it.
 type Averaged = (Average, Vec<f64>);
 
-fn wanted(means: &mut [f64]) -> Wanted<'_> {
-    if means.is_empty() { Wanted::total() } else { Wanted::means(means) }
-}
-
 /// The derivative of a step's distorted mass over its own mass, as ln of its size and its sign.
 fn step_rate(distortion: &Distorted, [from, beyond]: [Probability; 2], ln_mass: f64) -> [f64; 2] {
     let rate = |survival: Probability| {
@@ -89,7 +85,7 @@ impl dyn Profile + '_ {
         };
         if let Some(steps) = self.steps() {
             let mut means = vec![0.0; members.len()];
-            let base = (self.distorted(distortion, wanted(&mut means))?, means);
+            let base = (self.distorted(distortion, Wanted::any(&mut means))?, means);
             let signed = |total: f64, cdf: Probability| {
                 let (first, end) =
                     (steps.totals().partition_point(|&step| step < total), steps.count_to(total));
@@ -132,7 +128,7 @@ impl dyn Profile + '_ {
 
     /// A tail mean moves away from what is at its edge, and a blend moves towards its end.
     fn edge_rate(&self, distortion: &Distorted, side: Side, members: &mut [f64]) -> Result<Rate> {
-        let mean = self.distorted(distortion, wanted(members))?.mean;
+        let mean = self.distorted(distortion, Wanted::any(members))?.mean;
         let (edge, away) = match distortion.spectrum() {
             Spectrum::Tail(_, level) => {
                 let [here, next] = [0.0, 1e-9]
@@ -231,7 +227,10 @@ impl dyn Profile + '_ {
         members: usize,
     ) -> Result<Averaged> {
         let mut means = vec![0.0; members];
-        Ok((self.average(Change::Weight(&Weights(ln_weight), 0.0), wanted(&mut means))?, means))
+        Ok((
+            self.average(Change::Weight(&Weights(ln_weight), 0.0), Wanted::any(&mut means))?,
+            means,
+        ))
     }
 
     /// For atoms, where `signed` gives ln of the size of weight × score, and its sign.

@@ -94,6 +94,15 @@ impl Steps {
         }
     }
 
+    /// The law of the lesser of the total and `top`, where all from `edge` on count as `top`.
+    pub(crate) fn capped(&self, edge: f64, top: f64) -> Self {
+        let kept = self.count_to(edge);
+        let on_top = (kept < self.totals.len()).then(|| (top, self.first(kept).complement().ln()));
+        let (totals, ln_masses) =
+            (0..kept).map(|k| (self.totals[k], self.ln_mass(k))).chain(on_top).unzip();
+        Self::from_logs(totals, ln_masses)
+    }
+
     pub(crate) fn ln_mass(&self, k: usize) -> f64 {
         match &self.ladder {
             Ladder::Logs { ln_masses, .. } => ln_masses[k],
@@ -112,7 +121,7 @@ impl Steps {
     }
 
     /// The first step at which the cumulative probability reaches `level`.
-    pub(crate) fn step_at(&self, level: Probability) -> usize {
+    pub fn step_at(&self, level: Probability) -> usize {
         let all_but_last = 0..self.totals.len() - 1;
         let tail = level.nearer_tail().value();
         match self.ladder {

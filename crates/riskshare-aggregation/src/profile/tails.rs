@@ -23,6 +23,16 @@ pub struct Tails {
 impl Tails {
     pub(crate) fn of(joint: &Joint) -> Self {
         let (support, exponential, index, zero) = match joint {
+            Joint::Retained(covered) => {
+                let Self { support, exponential, power, index } = Self::of(joint.gross());
+                let index = if support[0].is_finite() { f64::INFINITY } else { index };
+                (
+                    support.map(|end| end.min(covered.amount)),
+                    [exponential[0], f64::INFINITY],
+                    index,
+                    -power[0],
+                )
+            }
             Joint::Scenarios(_) | Joint::Sparse(_) => {
                 ([0.0; 2], REALS, f64::INFINITY, f64::INFINITY)
             }
@@ -66,6 +76,9 @@ impl Tails {
         match joint {
             Joint::Elliptical(pool) if pool.scales()[member] > 0.0 => {
                 of_law(&**pool.standard(), pool.scales()[member])
+            }
+            Joint::Retained(_) if Self::of(joint).support[0].is_infinite() => {
+                Self::of_member(joint.gross(), member)
             }
             Joint::Solved(pool) => of_law(&*pool.law(Some(member)).1, 1.0),
             Joint::Factors(pool) | Joint::Copula(_, pool) => {

@@ -19,6 +19,7 @@ macro_rules! by_generic_shares {
 
 mod curves;
 mod elliptical;
+mod keyed;
 mod lambert;
 mod quota;
 
@@ -31,8 +32,9 @@ use riskshare_numerics::sort::indices_where;
 
 pub(crate) use self::curves::conditional_means;
 pub(crate) use self::elliptical::{holistic, holistic_by_member, quantiles, tail};
+pub(crate) use self::keyed::keyed;
 pub(crate) use self::lambert::lambert;
-pub(crate) use self::quota::{on_regression_lines, quotas};
+pub(crate) use self::quota::{by_covariances, on_regression_lines, quotas, rising_lines};
 pub use self::quota::{proportional, squared};
 use crate::conditions::first_jump;
 use crate::{Batch, Facts, Family, Preferred};
@@ -55,9 +57,19 @@ trait ClosedForm: Sized + Send + Sync + 'static {
         None
     }
 
+    /// Whether its constants come from a numerical engine.
+    fn is_rough(&self) -> bool {
+        false
+    }
+
     /// A total with the slopes that the shares have to the right of 0, if the formula gives them.
     fn just_above_zero(&self) -> Option<f64> {
         Some(1e-100)
+    }
+
+    /// The largest error of a share of `total`, or why it has none.
+    fn error(&self, _total: f64) -> Result<f64> {
+        Ok(0.0)
     }
 
     /// The parameter of the general family, if that has a formula too.
@@ -93,7 +105,7 @@ fn explicit(
         return general;
     }
     let facts = match facts.engine {
-        Engine::Quadrature | Engine::Lattice => {
+        Engine::Quadrature | Engine::Lattice if !form.is_rough() => {
             Facts { engine: Engine::ClosedForm, ..facts.clone().deferring(true) }
         }
         _ => facts.clone(),
@@ -138,7 +150,7 @@ impl<F: ClosedForm, W: Fn(&mut Mathematics) + Send + Sync> Family for Explicit<F
 
     fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
         self.form.at(total, shares);
-        Some(Ok(0.0))
+        Some(self.form.error(total))
     }
 
     fn parameter_at(&self, total: f64) -> Option<Result<f64>> {
@@ -146,7 +158,7 @@ impl<F: ClosedForm, W: Fn(&mut Mathematics) + Send + Sync> Family for Explicit<F
     }
 
     fn batch(&self, _: usize) -> Result<Option<Box<dyn Batch + '_>>> {
-        Ok(Some(Box::new(Loop(&self.form))))
+        Ok((!self.form.is_rough()).then(|| -> Box<dyn Batch> { Box::new(Loop(&self.form)) }))
     }
 
     fn lines(&self) -> Option<Vec<[f64; 2]>> {

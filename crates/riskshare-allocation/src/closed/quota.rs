@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::Evaluator;
+use riskshare_aggregation::{Engine, Evaluator};
 use riskshare_distributions::{Error, Result, require};
 use riskshare_formula::{Mathematics, Scalar};
+use riskshare_numerics::sum;
 
 use super::{ClosedForm, each_row, explicit};
 use crate::{Facts, Family, Preferred};
@@ -72,6 +73,91 @@ impl ClosedForm for Quota {
     }
 }
 
+/// Lines whose constants come from a numerical engine. A share of s may be off by
+/// `errors[0]` + `errors[1]` |s − μ_S|.
+struct Rough {
+    quota: Quota,
+    errors: Option<[f64; 2]>,
+}
+
+impl Rough {
+    /// On `pool`, with this error in a slope beside what that of the means makes.
+    fn on(pool: &Evaluator, engine: Engine, quota: Quota, of_slopes: f64) -> Result<Self> {
+        let errors = [2.0 * pool.error_of_means()?, of_slopes];
+        Ok(Self { quota, errors: engine.tolerance().map(|_| errors) })
+    }
+}
+
+impl ClosedForm for Rough {
+    fn at(&self, total: f64, shares: &mut [f64]) {
+        self.quota.at(total, shares);
+    }
+
+    fn record<'a>(&self, total: super::Term<'a>, shares: &mut [super::Term<'a>]) {
+        self.quota.record(total, shares);
+    }
+
+    fn rows(&self, totals: &[f64], shares: &mut [f64]) {
+        self.quota.rows(totals, shares);
+    }
+
+    fn lines(&self) -> Option<Vec<[f64; 2]>> {
+        self.quota.lines().filter(|_| !self.is_rough())
+    }
+
+    fn small(&self) -> f64 {
+        self.quota.small()
+    }
+
+    fn is_rough(&self) -> bool {
+        self.errors.is_some()
+    }
+
+    fn error(&self, total: f64) -> Result<f64> {
+        Ok(self
+            .errors
+            .map_or(0.0, |[fixed, slope]| fixed + slope * (total - self.quota.centre).abs()))
+    }
+}
+
+/// Hᵢ(s) = μᵢ + Cov(Xᵢ, S)/σ_S² (s − μ_S), where a covariance may be off by `error`.
+pub(crate) fn by_covariances(
+    pool: &Evaluator,
+    covariances: Vec<f64>,
+    error: f64,
+    general: Arc<dyn Family>,
+) -> Result<Arc<dyn Family>> {
+    let ((intercepts, centre), variance) = (pool.means()?, sum(covariances.iter().copied()));
+    if variance <= 0.0 || pool.lines().is_some() {
+        return Ok(on_regression_lines(general));
+    }
+    let slopes: Vec<f64> = covariances.iter().map(|part| part / variance).collect();
+    let of_slopes = error / variance * (1.0 + riskshare_numerics::magnitude(&slopes));
+    let form =
+        Rough::on(pool, general.facts().engine, Quota { centre, intercepts, slopes }, of_slopes)?;
+    let write = move |mathematics: &mut Mathematics| {
+        mathematics.shares("mu_i + C_i/sum(j, C_j)*(s - mu_S)");
+        mathematics.vector("C_i", "the covariance of member i with the total", covariances.clone());
+    };
+    Ok(explicit(form, write, general))
+}
+
+/// The comonotonic improvement of straight lines on an elliptical pool: those that fall become flat.
+pub(crate) fn rising_lines(general: Arc<dyn Family>) -> Arc<dyn Family> {
+    let Some(pool) =
+        super::spherical(&*general).filter(|pool| pool.with_total.iter().any(|&part| part < 0.0))
+    else {
+        return on_regression_lines(general);
+    };
+    let whole = sum(pool.with_total.iter().map(|part| part.max(0.0)));
+    let slopes = pool.with_total.iter().map(|part| part.max(0.0) / whole).collect();
+    let write = |mathematics: &mut Mathematics| {
+        mathematics.shares("mu_i + u_i/sum(j, u_j)*(s - mu_S)");
+        mathematics.define(&["u_i = positive(sigma_iS, sigma_iS, 0)"]);
+    };
+    explicit(Quota { centre: pool.mean, intercepts: pool.means, slopes }, write, general)
+}
+
 /// Where every κᵢ is a straight line, any average of them that adds up to s is κ(s) (Example 4.11).
 pub(crate) fn on_regression_lines(general: Arc<dyn Family>) -> Arc<dyn Family> {
     let Some(lines) = general.facts().pool.as_ref().and_then(Evaluator::lines) else {
@@ -101,7 +187,9 @@ fn by_exposures(exposures: Vec<f64>, general: Arc<dyn Family>) -> Option<Arc<dyn
         mathematics.shares("mu_i + beta_i*(s - mu_S)");
         write_quotas(mathematics, &exposures);
     };
-    Some(explicit(Quota { centre, intercepts, slopes }, write, general))
+    let form =
+        Rough::on(pool?, general.facts().engine, Quota { centre, intercepts, slopes }, 0.0).ok()?;
+    Some(explicit(form, write, general))
 }
 
 /// The squared penalty with fixed `exposures`.
@@ -144,12 +232,15 @@ fn on_means(pool: &Evaluator, quotas: Option<Vec<f64>>, means: Vec<f64>) -> Arc<
 pub fn squared(pool: &Evaluator, exposures: Vec<f64>) -> Result<Arc<dyn Family>> {
     require::length("exposures", exposures.len(), pool.model().members())?;
     require::proportions("exposures", &exposures)?;
-    Ok(quotas(exposures.clone(), on_means(pool, Some(exposures), pool.means()?.0)))
+    let general =
+        pool.or_simulated(|pool| Ok(on_means(pool, Some(exposures.clone()), pool.means()?.0)))?;
+    Ok(quotas(exposures, general))
 }
 
 /// Example 3.1: Hᵢ(s) = s μᵢ / μ_S.
 pub fn proportional(pool: &Evaluator) -> Result<Arc<dyn Family>> {
-    let (means, mean) = pool.means()?;
+    let (pool, (means, mean)) = pool.or_simulated(|pool| Ok((pool.clone(), pool.means()?)))?;
+    let pool = &pool;
     if mean == 0.0 {
         return Err(Error::invalid(
             "the rule",
@@ -158,5 +249,7 @@ pub fn proportional(pool: &Evaluator) -> Result<Arc<dyn Family>> {
     }
     let slopes = means.iter().map(|own| own / mean).collect();
     let form = Quota { centre: 0.0, intercepts: vec![0.0; means.len()], slopes };
+    let form =
+        Rough::on(pool, pool.plain_engine(), form, 2.0 * pool.error_of_means()? / mean.abs())?;
     Ok(explicit(form, |mathematics| mathematics.shares("mu_i/mu_S*s"), on_means(pool, None, means)))
 }

@@ -56,7 +56,7 @@ impl Measure {
             }
             WeightForm::Power => tails.power,
             WeightForm::Exponential => tails.exponential,
-            WeightForm::General => family.domain(),
+            WeightForm::General | WeightForm::Broken => family.domain(),
         };
         Ok(Self { law, family, domain })
     }

@@ -115,10 +115,13 @@ pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Forma
             });
             let refused =
                 refused.iter().map(|(name, reason)| json!({"rule": name, "reason": reason}));
-            print_json(&json!({
+            let mut document = json!({
                 "total": total, "members": session.names(), "results": results.collect::<Vec<_>>(),
-                "lowest": lowest, "highest": highest, "not_applicable": refused.collect::<Vec<_>>(),
-            }))
+                "lowest": lowest, "highest": highest, "not_applicable": refused.collect::<Vec<_>>(), });
+            for (k, ceded) in applied.iter().filter_map(|rule| rule.1.ceded()).enumerate() {
+                document["results"][k]["ceded"] = json!(ceded);
+            }
+            print_json(&document)
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod between;
 mod check;
+mod columns;
 mod compare;
 mod describe;
 mod settle;
@@ -13,6 +14,7 @@ use std::path::Path;
 use clap::CommandFactory;
 use riskshare::{Notation, RuleSpec, induce};
 
+use self::columns::Extras;
 use crate::arguments::{Arguments, Command, Language, Page, Source};
 use crate::failure::{Failure, Result};
 use crate::grid::{Grid, text};
@@ -28,20 +30,31 @@ pub(crate) fn run(command: Command) -> Result {
             let rule = session.rule()?;
             let sharings = rule.share_each(&totals)?;
             let slopes = rule.slopes_each(if slopes { &totals } else { &[] })?;
-            share::write(&session, &sharings, &slopes, "share", sink)
+            share::write(&session, &sharings, Extras { slopes: &slopes, alone: &[] }, "share", sink)
         }
         Command::Allocate { between: Some(ends), target, source, .. } => {
             let (sink, session) = (Sink::new(target)?, source.open()?);
             sink.guard(&session.inputs)?;
             between::run(&session, [ends[0], ends[1]], sink)
         }
-        Command::Allocate { level, target, source, .. } => {
+        Command::Allocate { level, stand_alone, target, source, .. } => {
             let (sink, session) = (Sink::new(target)?, source.open()?);
             sink.guard(&session.inputs)?;
             let rule = session.rule()?;
             let capitals: Vec<_> =
                 level.iter().map(|&level| rule.allocate(level)).collect::<Result<_, _>>()?;
-            share::write(&session, &capitals, &[], "capital", sink)
+            let alone = level
+                .iter()
+                .filter(|_| stand_alone)
+                .map(|&level| riskshare::stand_alone(&session.pool, &session.options, level));
+            let alone: Vec<_> = alone.collect::<Result<_, _>>()?;
+            share::write(
+                &session,
+                &capitals,
+                Extras { slopes: &[], alone: &alone },
+                "capital",
+                sink,
+            )
         }
         Command::Formula { notation, symbols, digits, source } => {
             formula(&source, notation, symbols, digits)
@@ -112,10 +125,31 @@ fn report(source: &Source, page: &Page) -> Result {
 }
 
 fn rules() -> Result {
-    let mut grid = Grid::new(["rule", "what it does"]);
-    for spec in RuleSpec::default().all() {
-        let alias = spec.alias().map_or(String::new(), |alias| format!(" ({alias})"));
-        grid.push([text(format!("{spec}{alias}")), text(spec.summary())]);
+    const PRINCIPLES: [(&str, &str); 8] = [
+        ("euler", "Euler"),
+        ("weighted", "weighted"),
+        ("squared absolute", "optimisation"),
+        ("holistic", "holistic"),
+        ("haircut", "haircut"),
+        ("marginal", "marginal"),
+        ("shapley", "Shapley"),
+        ("", "other"),
+    ];
+    let principle = |spec: &RuleSpec| {
+        let is_its =
+            |(names, _): &(&str, &str)| names.split(' ').any(|name| spec.name().starts_with(name));
+        PRINCIPLES.iter().position(is_its).unwrap_or_default()
+    };
+    let (mut grid, mut specs) =
+        (Grid::new(["rule", "what it does"]), RuleSpec::default().all().collect::<Vec<_>>());
+    specs.sort_by_key(principle);
+    for group in specs.chunk_by(|a, b| principle(a) == principle(b)) {
+        grid.push([text("")]);
+        grid.push([text(format!("[{}]", PRINCIPLES[principle(&group[0])].1))]);
+        for spec in group {
+            let alias = spec.alias().map_or(String::new(), |alias| format!(" ({alias})"));
+            grid.push([text(format!("{spec}{alias}")), text(spec.summary())]);
+        }
     }
     print(grid.aligned())
 }

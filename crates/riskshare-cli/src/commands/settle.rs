@@ -8,7 +8,7 @@ use super::share::{heading, level, warn};
 use crate::arguments::{Bill, Format, Source};
 use crate::failure::{Failure, Result};
 use crate::grid::{Cell, Grid, text};
-use crate::output::{print, print_json};
+use crate::output::{print, print_json, say};
 
 const COLUMNS: [&str; 6] = ["member", "loss", "share", "transfer", "prepaid", "call"];
 
@@ -39,7 +39,14 @@ pub(super) fn run(source: &Source, bill: &Bill, format: Format) -> Result {
         grid.push([text(name)].into_iter().chain(amounts.iter().copied().map(exact)));
     }
     match format {
-        Format::Csv => print(grid.csv()),
+        Format::Csv => {
+            // The rows are the members', and scripts count on that.
+            settlement
+                .ceded
+                .iter()
+                .for_each(|ceded| say("note", format_args!("stop-loss cover pays {ceded}")));
+            print(grid.csv())
+        }
         Format::Table => {
             let sum = |k: usize| {
                 let mut sum = rows
@@ -52,8 +59,11 @@ pub(super) fn run(source: &Source, bill: &Bill, format: Format) -> Result {
             grid.push([text("total")].into_iter().chain((0..width).map(sum)));
             let calls =
                 if bill.prepaid_level.is_some() { " A negative call is a refund." } else { "" };
+            let ceded = settlement
+                .ceded
+                .map_or(String::new(), |ceded| format!(" Stop-loss cover pays {ceded}."));
             print(format!(
-                "{}\n{}\nA positive transfer is paid into the pool.{calls}\n",
+                "{}\n{}\nA positive transfer is paid into the pool.{calls}{ceded}\n",
                 heading(&session, sharing),
                 grid.aligned()
             ))
@@ -68,11 +78,14 @@ pub(super) fn run(source: &Source, bill: &Bill, format: Format) -> Result {
                     .map(|(key, value)| (key.to_string(), json!(value)))
                     .collect::<Map<_, _>>()
             };
-            print_json(&json!({
+            let mut document = json!({
                 "rule": session.options.name(), "engine": sharing.engine().to_string(),
                 "total": settlement.total.to_string(), "unit": unit.to_string(), "level": level(sharing),
-                "prepaid_level": bill.prepaid_level, "members": rows.iter().map(member).collect::<Vec<_>>(),
-            }))
+                "prepaid_level": bill.prepaid_level, "members": rows.iter().map(member).collect::<Vec<_>>(), });
+            if let Some(ceded) = settlement.ceded {
+                document["ceded"] = json!(ceded.to_string());
+            }
+            print_json(&document)
         }
     }
 }

@@ -1,10 +1,11 @@
 //! Writing shares and capitals.
 
 use rayon::prelude::*;
-use riskshare::{Sharing, Slopes};
-use riskshare_numerics::{brief, decimals, show};
+use riskshare::Sharing;
+use riskshare_numerics::{brief, decimals, show, sum};
 use serde_json::json;
 
+use super::columns::Extras;
 use crate::arguments::Format;
 use crate::failure::Result;
 use crate::grid::{Grid, csv_text, number, text};
@@ -73,11 +74,10 @@ pub(super) fn heading(session: &Session, sharing: &Sharing) -> String {
     )
 }
 
-/// `slopes` has an entry for each sharing, or none.
 pub(super) fn write(
     session: &Session,
     sharings: &[Sharing],
-    slopes: &[Slopes],
+    extras: Extras,
     what: &str,
     mut sink: Sink,
 ) -> Result {
@@ -87,10 +87,12 @@ pub(super) fn write(
     if sink.is_parquet {
         let row = |(k, sharing): (usize, _)| {
             let start = [Sharing::total(sharing), level(sharing).unwrap_or(f64::NAN)];
-            start.into_iter().chain(numbers(sharing)).chain(slope_numbers(slopes.get(k)))
+            start
+                .into_iter()
+                .chain(extras.columns(k, sharing).flat_map(|column| column.numbers.into_owned()))
         };
         let cells: Vec<f64> = sharings.iter().enumerate().flat_map(row).collect();
-        let bytes = riskshare_files::write_parquet(&header(session, first, slopes.first()), &cells);
+        let bytes = riskshare_files::write_parquet(&extras.header(session.names(), first), &cells);
         return sink.only(bytes.map_err(|error| {
             crate::failure::Failure::Refused(format!("cannot write the output: {error}"))
         })?);
@@ -99,24 +101,26 @@ pub(super) fn write(
     let mut print = |text: String| sink.put(text);
     match format {
         Format::Table if sharings.len() <= MOST_TABLES => {
-            let means = session.pool.model().means();
+            let means = session.pool.means()?;
             print(
                 sharings
                     .iter()
                     .enumerate()
-                    .map(|(k, sharing)| table(session, &means, sharing, slopes.get(k), what))
+                    .map(|(k, sharing)| table(session, &means, sharing, (k, extras), what))
                     .collect::<Vec<_>>()
                     .join("\n"),
             )
         }
         Format::Table => {
             let (mut grid, places) = (
-                Grid::new(header(session, first, slopes.first())),
+                Grid::new(extras.header(session.names(), first)),
                 decimals(sharings.iter().map(Sharing::total)),
             );
             for (k, sharing) in sharings.iter().enumerate() {
-                let rest = numbers(sharing).map(|value| number(value, places));
-                let rest = rest.chain(slope_numbers(slopes.get(k)).map(|value| number(value, 6)));
+                let rest = extras.columns(k, sharing).flat_map(|column| {
+                    let places = if column.key.starts_with("slope") { 6 } else { places };
+                    column.numbers.into_owned().into_iter().map(move |value| number(value, places))
+                });
                 grid.push(
                     [number(sharing.total(), places), number(level(sharing), 6)]
                         .into_iter()
@@ -127,7 +131,8 @@ pub(super) fn write(
         }
         Format::Csv => {
             print(
-                header(session, first, slopes.first())
+                extras
+                    .header(session.names(), first)
                     .iter()
                     .map(|name| csv_text(name))
                     .collect::<Vec<_>>()
@@ -135,10 +140,12 @@ pub(super) fn write(
                     + "\n",
             )?;
             rows(sharings, &mut print, |k, sharing, out| {
-                push(out, "", [sharing.total()]);
+                push(out, "", [sharing.total()], "");
                 out.push(',');
-                push(out, "", level(sharing));
-                push(out, ",", numbers(sharing).chain(slope_numbers(slopes.get(k))));
+                push(out, "", level(sharing), "");
+                extras
+                    .columns(k, sharing)
+                    .for_each(|column| push(out, ",", column.numbers.iter().copied(), "inf"));
                 out.push('\n');
             })
         }
@@ -146,107 +153,95 @@ pub(super) fn write(
             let head = json!({"rule": session.options.name(), "engine": first.engine().to_string(), "members": session.names()});
             let head = output::json(&head);
             print(format!("{},\"results\":[", &head[..head.len() - 1]))?;
-            rows(sharings, &mut print, |k, sharing, out| json_row(k, sharing, slopes.get(k), out))?;
+            rows(sharings, &mut print, |k, sharing, out| json_row(k, sharing, extras, out))?;
             print("\n]}\n".into())
         }
     }?;
     sink.finish()
 }
 
-fn header(session: &Session, sharing: &Sharing, slopes: Option<&Slopes>) -> Vec<String> {
-    let mut header = [&["total".into(), "level".into()], session.names()].concat();
-    let names = session.names().iter().filter(|_| sharing.standard_errors().is_some());
-    header.extend(names.map(|name| format!("standard error of {name}")));
-    header.extend(sharing.error_estimate().map(|_| "error_estimate".into()));
-    let errors = slopes.and_then(|slopes| slopes.standard_errors.as_ref());
-    for what in slopes.map(|_| "slope").into_iter().chain(errors.map(|_| "standard error of slope"))
-    {
-        header.extend(session.names().iter().map(|name| format!("{what} of {name}")));
-    }
-    header
-}
-
-/// The slopes and their errors, in the order of the header.
-fn slope_numbers(slopes: Option<&Slopes>) -> impl Iterator<Item = f64> {
-    let both = slopes.into_iter().flat_map(|own| [Some(&own.slopes), own.standard_errors.as_ref()]);
-    both.flatten().flatten().copied()
-}
-
-/// The shares and their errors, in the order of the header.
-fn numbers(sharing: &Sharing) -> impl Iterator<Item = f64> {
-    let errors = sharing.standard_errors().unwrap_or_default();
-    sharing.shares().iter().chain(errors).copied().chain(sharing.error_estimate())
-}
-
 fn table(
     session: &Session,
     means: &[f64],
     sharing: &Sharing,
-    slopes: Option<&Slopes>,
+    (k, extras): (usize, Extras),
     what: &str,
 ) -> String {
-    let slope_errors = slopes.and_then(|slopes| slopes.standard_errors.as_ref());
-    let (total, errors) = (sharing.total(), sharing.standard_errors());
-    let places = decimals(sharing.shares().iter().copied().chain([total]));
-    let mut grid = Grid::new(
-        ["member", "expected loss", what, "% of total"]
-            .into_iter()
-            .chain(errors.map(|_| "standard error"))
-            .chain(slopes.map(|_| "slope"))
-            .chain(slope_errors.map(|_| "standard error of slope")),
-    );
-    let row = |name: &str, mean: f64, share: f64| {
-        let percent = Some(100.0 * share / total).filter(|percent| percent.is_finite());
-        [
-            text(name),
-            number(Some(mean).filter(|mean| !mean.is_nan()), places),
-            number(share, places),
-            number(percent, 2),
-        ]
+    let (shares, shared) = (sharing.shares(), sharing.total() - sharing.ceded().unwrap_or(0.0));
+    let places = decimals(shares.iter().copied().chain([sharing.total()]));
+    let percents = shares.iter().map(|share| 100.0 * share / shared).collect();
+    // Each with its title, its decimals and its sum.
+    let mut columns: Vec<(&str, usize, Vec<f64>, Option<f64>)> = vec![
+        ("expected loss", places, means.to_vec(), Some(sum(means.iter().copied()))),
+        (what, places, shares.to_vec(), Some(shared)),
+        ("% of total", 2, percents, Some(100.0 * (shared / shared.abs()).abs())),
+    ];
+    for column in extras.columns(k, sharing) {
+        let numbers = column.numbers.into_owned();
+        match column.key {
+            "standard_errors" => columns.push(("standard error", places, numbers, None)),
+            "slopes" => columns.push(("slope", 6, numbers, None)),
+            "slope_standard_errors" => columns.push(("standard error of slope", 6, numbers, None)),
+            "stand_alone" => {
+                let benefits: Vec<f64> =
+                    numbers.iter().zip(shares).map(|(alone, pooled)| alone - pooled).collect();
+                for (title, numbers) in [("stand-alone", numbers), ("benefit of pooling", benefits)]
+                {
+                    let whole = sum(numbers.iter().copied());
+                    columns.push((title, places, numbers, Some(whole)));
+                }
+            }
+            _ => {}
+        }
+    }
+    let cell = |title: &str, value: f64, places| {
+        number(
+            Some(value)
+                .filter(|value| value.is_finite() || !(value.is_nan() || title.starts_with('%'))),
+            places,
+        )
     };
-    for (i, (name, &share)) in session.names().iter().zip(sharing.shares()).enumerate() {
+    let mut grid = Grid::new(["member"].into_iter().chain(columns.iter().map(|column| column.0)));
+    for (i, name) in session.names().iter().enumerate() {
         grid.push(
-            row(name, means[i], share)
+            [text(name)]
                 .into_iter()
-                .chain(errors.map(|errors| number(errors[i], places)))
-                .chain(slopes.map(|slopes| number(slopes.slopes[i], 6)))
-                .chain(slope_errors.map(|errors| number(errors[i], 6))),
+                .chain(columns.iter().map(|column| cell(column.0, column.2[i], column.1))),
         );
     }
-    grid.push(row("total", riskshare_numerics::sum(means.iter().copied()), total));
-    format!("{}\n{}", heading(session, sharing), grid.aligned())
+    let sums =
+        columns.iter().map(|column| column.3.map_or(text(""), |sum| cell(column.0, sum, column.1)));
+    grid.push([text("total")].into_iter().chain(sums));
+    let ceded = sharing.ceded().filter(|&ceded| ceded > 0.0);
+    let ceded = ceded.map_or(String::new(), |ceded| {
+        format!("\nStop-loss cover pays the other {}.\n", brief(ceded))
+    });
+    format!("{}\n{}{ceded}", heading(session, sharing), grid.aligned())
 }
 
 /// Appends `values` with commas between them, and `first` before the first.
-fn push(out: &mut String, first: &str, values: impl IntoIterator<Item = f64>) {
+fn push(out: &mut String, first: &str, values: impl IntoIterator<Item = f64>, infinite: &str) {
     let (mut buffer, mut before) = (zmij::Buffer::new(), first);
     for value in values {
         out.push_str(std::mem::replace(&mut before, ","));
-        out.push_str(buffer.format(value));
+        out.push_str(if value.is_finite() { buffer.format(value) } else { infinite });
     }
 }
 
-fn json_row(index: usize, sharing: &Sharing, slopes: Option<&Slopes>, out: &mut String) {
-    push(out, if index == 0 { "\n{\"total\":" } else { ",\n{\"total\":" }, [sharing.total()]);
-    match level(sharing) {
-        None => out.push_str(",\"level\":null"),
-        level => push(out, ",\"level\":", level),
+fn json_row(index: usize, sharing: &Sharing, extras: Extras, out: &mut String) {
+    push(
+        out,
+        if index == 0 { "\n{\"total\":" } else { ",\n{\"total\":" },
+        [sharing.total()],
+        "null",
+    );
+    push(out, ",\"level\":", [level(sharing).unwrap_or(f64::NAN)], "null");
+    for column in extras.columns(index, sharing) {
+        let [open, close] = if column.prefix.is_some() { ["\":[", "]"] } else { ["\":", ""] };
+        out.extend([",\"", column.key]);
+        push(out, open, column.numbers.iter().copied(), "null");
+        out.push_str(close);
     }
-    for (key, values) in [
-        (",\"shares\":[", Some(sharing.shares())),
-        (",\"standard_errors\":[", sharing.standard_errors()),
-        (",\"slopes\":[", slopes.map(|slopes| &*slopes.slopes)),
-        (
-            ",\"slope_standard_errors\":[",
-            slopes.and_then(|slopes| slopes.standard_errors.as_deref()),
-        ),
-    ] {
-        if let Some(values) = values {
-            push(out, key, values.iter().copied());
-            out.push(']');
-        }
-    }
-    push(out, ",\"error_estimate\":", sharing.error_estimate());
     out.push('}');
 }
 

@@ -195,6 +195,23 @@ impl Dependence {
         ))
     }
 
+    /// The copula of two or more of the members.
+    pub(crate) fn among(&self, members: &[usize]) -> Result<Copula> {
+        match &self.family {
+            Family::Elliptical(Scores { loadings: Some(loadings), dof, .. }) => {
+                Copula::one_factor(&members.iter().map(|&i| loadings[i]).collect::<Vec<_>>(), *dof)
+            }
+            Family::Elliptical(Scores { root: Some(root), dof, .. }) => {
+                let rows = root.select_rows(members);
+                let mut correlation =
+                    (&rows * rows.transpose()).map(|entry| entry.clamp(-1.0, 1.0));
+                correlation.fill_diagonal(1.0);
+                Copula::elliptical(&correlation, *dof)
+            }
+            _ => Ok(Copula(self.clone())),
+        }
+    }
+
     /// Whether the copula has a density or lies on a line.
     pub fn coupling(&self) -> Coupling {
         match &self.family {

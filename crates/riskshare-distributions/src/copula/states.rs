@@ -85,7 +85,8 @@ impl Hidden {
                     .within(0.01)
                     .cross(excess, 0.0)
                     .map_or(-3.0, |crossing| crossing.left.x);
-                let width = 1.0 - theta.recip();
+                let least = 1.0 - theta.recip();
+                let width = (least / (excess(peak + least) - excess(peak))).max(least).min(1.0);
                 let breaks = [
                     f64::NEG_INFINITY,
                     peak - 40.0 * width,

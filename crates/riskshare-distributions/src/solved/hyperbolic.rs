@@ -218,6 +218,13 @@ impl Solved for Hyperbolic {
         (location, Arc::new(law))
     }
 
+    fn sum_of(&self, members: &[usize]) -> Result<crate::Model> {
+        let of = |values: &[f64]| DVector::from_element(1, sum(members.iter().map(|&i| values[i])));
+        let (Mixing { lambda, chi, psi, .. }, scale) =
+            (self.total.mixing, DMatrix::clone(self.normal.sum_of(members).matrix()));
+        crate::Model::hyperbolic(of(&self.locations), of(&self.skews), scale, lambda, chi, psi)
+    }
+
     fn has_one_peak(&self) -> bool {
         true
     }

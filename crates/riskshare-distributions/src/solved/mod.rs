@@ -54,6 +54,9 @@ pub trait Solved: Cumulant + ConditionalMeans + Debug {
     /// The law of a member, or of the total for `None`, as a shift and the law of the rest.
     fn law(&self, member: Option<usize>) -> (f64, Arc<dyn Law>);
 
+    /// The sum of some members, as a pool of one.
+    fn sum_of(&self, members: &[usize]) -> Result<crate::Model>;
+
     /// Whether the total's density has one peak, so that it can be followed outward from there.
     fn has_one_peak(&self) -> bool;
 

@@ -44,7 +44,7 @@ fn moments(
 
 pub(super) fn elliptical(table: &Value, kind: &str, notes: &mut Vec<String>) -> Result<Model> {
     let own: &[&str] = if kind == "student-t" { &["dof", "scale"] } else { &[] };
-    table.allow(&[&["type", "names"], &NORMAL, own])?;
+    table.allow(&[&["type", "retention", "names"], &NORMAL, own])?;
     let (mean, matrix) = moments(table, if own.is_empty() { "" } else { ", or `scale`" }, notes)?;
     let generator = match kind {
         "normal" => Generator::Normal,
@@ -60,7 +60,7 @@ pub(super) fn elliptical(table: &Value, kind: &str, notes: &mut Vec<String>) -> 
 }
 
 pub(super) fn normal_mixture(table: &Value, notes: &mut Vec<String>) -> Result<Model> {
-    table.allow(&[&["type", "names", "regimes"]])?;
+    table.allow(&[&["type", "retention", "names", "regimes"]])?;
     let regimes = table.need("regimes")?.list(|regime| {
         regime.allow(&[&["probability"], &NORMAL])?;
         let (mean, covariance) = moments(regime, "", notes)?;
@@ -71,7 +71,16 @@ pub(super) fn normal_mixture(table: &Value, notes: &mut Vec<String>) -> Result<M
 
 pub(super) fn hyperbolic(table: &Value, notes: &mut Vec<String>) -> Result<Model> {
     table.allow(&[&[
-        "type", "names", "location", "skew", "scale", "lambda", "chi", "psi", "repair",
+        "type",
+        "retention",
+        "names",
+        "location",
+        "skew",
+        "scale",
+        "lambda",
+        "chi",
+        "psi",
+        "repair",
     ]])?;
     let (location, skew) = (vector(table, "location")?, vector(table, "skew")?);
     let [lambda, chi, psi] = ["lambda", "chi", "psi"].map(|key| table.need(key)?.number());

@@ -16,7 +16,7 @@ use crate::table::{Kind, Request, Role, Table, folded};
 
 /// Whether a column's name is a key, or may be meant as one. Leaving it out would change a law.
 fn is_like_key(name: &str) -> bool {
-    const OTHER_NAMES: &str = "p q qx pd lgd excess xs retention attachment franchise cap cover max maximum coinsurance quota \
+    const OTHER_NAMES: &str = "p q qx pd lgd excess xs retention attachment franchise cap floor cover max maximum coinsurance quota \
         std stdev variance var cv mu sigma alpha beta lambda frequency freq average avg expected insured benefit";
     let is_like = |word: &str| {
         let is_start = word.len() > 2 && laws::keys().any(|key| key.name().starts_with(word));

@@ -52,10 +52,12 @@ pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError>
         notes: Vec::new(),
         paths: input.path.iter().cloned().collect(),
         tables: 0,
+        bounds: Default::default(),
     };
     let file = input.open()?;
-    let is_text = !file.is_workbook() && !(cfg!(feature = "parquet") && file.is_parquet());
+    let is_text = !(file.is_workbook() || cfg!(feature = "parquet") && file.is_parquet());
     let (name, mut rule, mut names_rule) = (file.name.clone(), RuleSpec::default(), false);
+    let mut retention = options.retention;
     let starts_model = |line: &str| line.trim_start().starts_with("[model]");
     let model = if is_text
         && (name.to_lowercase().ends_with(".toml")
@@ -75,6 +77,19 @@ pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError>
         if let Some(table) = top.get("rule") {
             (rule, names_rule) = (rule_spec(table, model.members())?, table.get("name").is_some());
         }
+        let amount = |value: &Value| value.locate(require::positive("retention", value.number()?));
+        retention = retention.or(top.need("model")?.optional("retention", amount)?);
+        for (side, own) in std::mem::take(&mut reader.bounds).into_iter().enumerate() {
+            let (key, table) = (BOUNDS[side], top.get("rule"));
+            let listed = match (table.and_then(|table| table.get(key)), own) {
+                (Some(list), Some(_)) => {
+                    return Err(list.error("is given for the members too; keep one or the other"));
+                }
+                (Some(list), None) => bounds(list, key, model.members())?,
+                (None, own) => own.unwrap_or_default(),
+            };
+            rule = if side == 0 { rule.with_floors(listed) } else { rule.with_caps(listed) };
+        }
         if reader.tables == 0 {
             let cells = options
                 .decimal
@@ -92,14 +107,31 @@ pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError>
     } else {
         scenarios::read(file, options, &mut reader.notes)?
     };
+    let model = retention
+        .into_iter()
+        .try_fold(model, Model::with_retention)
+        .map_err(|error| FileError::new(&name, error))?;
     let warnings =
         reader.notes.iter().filter_map(|note| note.strip_prefix(WARNING)).map(Into::into).collect();
     reader.notes.retain(|note| !note.starts_with(WARNING));
     Ok(PoolFile { model, rule, names_rule, notes: reader.notes, warnings, paths: reader.paths })
 }
 
+const BOUNDS: [&str; 2] = ["floors", "caps"];
+
+/// One number for all members, or one for each.
+fn bounds(value: &Value, key: &str, members: usize) -> Result<Vec<f64>> {
+    let bound = |value: &Value| match value.content {
+        Content::Number(number) if number.is_infinite() => Ok(number),
+        _ => value.number(),
+    };
+    let Content::List(_) = value.content else { return Ok(vec![bound(value)?]) };
+    let list = value.list(bound)?;
+    value.locate(require::length(key, list.len(), members)).map(|()| list)
+}
+
 fn rule_spec(table: &Value, members: usize) -> Result<RuleSpec> {
-    table.allow(&[&["name", "exposures", "member_weights", "pool_weight"]])?;
+    table.allow(&[&["name", "exposures", "member_weights", "pool_weight"], &BOUNDS])?;
     let mut spec: RuleSpec = table.optional("name", Value::parsed)?.unwrap_or_default();
     if let Some(exposures) = table.optional("exposures", Value::numbers)? {
         table.locate(
@@ -125,6 +157,8 @@ struct Reader<'a> {
     notes: Vec<String>,
     paths: Vec<PathBuf>,
     tables: usize,
+    /// The members' own floors and caps, if any member has one.
+    bounds: [Option<Vec<f64>>; 2],
 }
 
 impl Reader<'_> {
@@ -149,7 +183,7 @@ impl Reader<'_> {
             "scenarios" => return self.scenarios(table),
             "independent" | "copula" => return self.members(table, kind == "copula"),
             "factors" => {
-                table.allow(&[&["type", "names", "factors", "loadings"]])?;
+                table.allow(&[&["type", "retention", "names", "factors", "loadings"]])?;
                 let factors =
                     table.need("factors")?.list(|factor| laws::loss(factor, &["name"]))?;
                 table.locate(Model::factors(factors, table.need("loadings")?.matrix()?))?
@@ -205,6 +239,7 @@ impl Reader<'_> {
             range: given.range.or(table.optional("range", Value::text)?),
             encoding: given.encoding.or(table.optional("encoding", Value::text)?),
             gains: given.gains || table.optional("gains", Value::flag)?.unwrap_or(false),
+            retention: None,
             holdings: given.holdings.or(table.optional("holdings", Value::numbers)?),
         })
     }
@@ -217,7 +252,7 @@ impl Reader<'_> {
             "columns", "weight", "rate", "scenario", "count", "gains", "holdings", "all_rows",
             "blank",
         ];
-        table.allow(&[&["type", "file", "layout"], &meanings, &READING, own])?;
+        table.allow(&[&["type", "retention", "file", "layout"], &meanings, &READING, own])?;
         let options = self.options(table)?;
         let absent = [
             ("scenario", options.scenario.is_none()),
@@ -238,12 +273,16 @@ impl Reader<'_> {
 
     fn members(&mut self, table: &Value, has_copula: bool) -> Result<Model> {
         table.allow(&[
-            &["type", "members"],
+            &["type", "retention", "members"],
             &READING,
             if has_copula { &["copula"] } else { &[] },
         ])?;
         let list = table.need("members")?;
-        let others: &[&str] = if has_copula { &["name", "loading"] } else { &["name"] };
+        let others: &[&str] = if has_copula {
+            &["name", "floor", "cap", "loading"]
+        } else {
+            &["name", "floor", "cap"]
+        };
         let member = |member: &Value| {
             let loading = member.optional("loading", |value| {
                 let loading = value.number()?;
@@ -254,8 +293,10 @@ impl Reader<'_> {
                     "from -1 to 1",
                 ))
             });
+            let bounds =
+                [member.optional("floor", Value::number)?, member.optional("cap", Value::number)?];
             Ok((
-                (laws::loss(member, others)?, loading?),
+                ((laws::loss(member, others)?, loading?), bounds),
                 (member.need("name")?.text()?, member.line),
             ))
         };
@@ -273,6 +314,11 @@ impl Reader<'_> {
         };
         let (laws, (names, lines)): (Vec<_>, (Vec<String>, Vec<usize>)) =
             members.into_iter().unzip();
+        let (laws, bounds): (Vec<_>, Vec<[Option<f64>; 2]>) = laws.into_iter().unzip();
+        self.bounds = [(0, f64::NEG_INFINITY), (1, f64::INFINITY)].map(|(side, none)| {
+            let has_any = bounds.iter().any(|own| own[side].is_some());
+            has_any.then(|| bounds.iter().map(|own| own[side].unwrap_or(none)).collect())
+        });
         let (losses, loadings): (Vec<Loss>, Vec<Option<f64>>) = laws.into_iter().unzip();
         let model = match has_copula {
             true => Model::copula(

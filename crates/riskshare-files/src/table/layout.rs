@@ -192,6 +192,8 @@ pub(super) fn header(rows: &[Row]) -> Option<usize> {
     let last = run
         .zip(first + 1..)
         .filter(|(row, _)| is_heading(row) && names(row) >= names(&rows[first]))
+        // A row of dashes only underlines the header.
+        .filter(|(row, _)| row.cells.iter().any(|cell| cell.contains(char::is_alphanumeric)))
         .last();
     Some(last.map_or(first, |last| last.1))
 }

@@ -1,7 +1,7 @@
 use riskshare_distributions::Side;
 use riskshare_numerics::Probability;
 
-use crate::{Curve, Named, Spectrum, TwoSided};
+use crate::{Curve, Named, Point, Spectrum, TwoSided};
 
 pub(super) const NAMED: Named = Named {
     name: "tvar",
@@ -28,6 +28,11 @@ impl Curve for Above {
 
     fn spectrum(&self) -> Spectrum {
         Spectrum::Tail(Side::Upper, self.0)
+    }
+
+    fn ln_slope(&self, point: &Point) -> f64 {
+        let tail = self.0.complement();
+        if point.survival <= tail { -tail.ln() } else { f64::NEG_INFINITY }
     }
 
     fn diverges(&self, index: f64, side: Side) -> bool {

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use riskshare_aggregation::{Profile, Steps, Wanted};
 use riskshare_allocation::Nature;
-use riskshare_distributions::{Joint, limits};
+use riskshare_distributions::limits;
 use riskshare_numerics::{Sum, brief, sum};
 
 use super::survey::SIGNIFICANT;
@@ -105,7 +105,7 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
     let model = survey.pool.model();
     let means = survey.pool.means().map_or_else(|_| model.means(), |means| means.0);
     let (mean, variances, lines) =
-        (sum(means.iter().copied()), Joint::of(model).variances(), survey.lines());
+        (sum(means.iter().copied()), survey.pool.best_variances()?, survey.lines());
     let reason = if !mean.is_finite() {
         Some("A member's loss has no mean.")
     } else {
@@ -168,6 +168,11 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
         }
         // Between the cells of a quadrature rule its points are not a law of their own.
         let (stride, coarse) = if survey.at_atoms { (1, 0.0) } else { (8, 1e-4 * sd) };
+        // Under a retention, a member's own law may be a sample's while the shares are not.
+        let draws = survey.pool.draws() as f64;
+        let coarse = coarse
+            + f64::from(own.engine().is_sampled() && !simulated) * SIGNIFICANT * sd_before
+                / draws.sqrt();
         let worst = shares.worst_tail(own, stride)?;
         Ok((effect, Some(worst).filter(|worst| worst.1 > noise + sampling + coarse)))
     };

@@ -24,6 +24,8 @@ pub(super) fn reach(survey: &Survey) -> Verdict {
     Verdict::new(survey.unreached == 0.0, basis, format!("The rule reaches {reach}; {rest}."))
 }
 
+const REMEDY: &str = "Under `monotone-mean` no share falls, and each keeps its expected loss.";
+
 pub(super) fn comonotonic(survey: &Survey) -> Verdict {
     if let Some(lines) = survey.lines().filter(|_| survey.totals.len() > 1) {
         let falling = (0..lines.len()).filter(|&i| lines[i][1] < -1e-14);
@@ -35,7 +37,7 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
             );
         };
         let evidence = format!(
-            "The share of {} falls by {} for each unit of the total.",
+            "The share of {} falls by {} for each unit of the total. {REMEDY}",
             survey.name(i),
             brief(-lines[i][1])
         );
@@ -75,7 +77,7 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
         (total, share) = if peak.value > share { (peak.x, peak.value) } else { (total, share) };
     }
     let evidence = format!(
-        "The share of {} {} {} at a total of {}{} to {} at a total of {}.",
+        "The share of {} {} {} at a total of {}{} to {} at a total of {}. {REMEDY}",
         survey.name(i),
         if top > 0 { "peaks at" } else { "falls from" },
         brief(share),

@@ -22,7 +22,7 @@ pub(super) struct Survey<'a> {
     pub(super) pool: &'a Evaluator,
     pub(super) rule: &'a Rule,
     pub(super) law: Arc<dyn Profile>,
-    pub(super) marginals: &'a [Arc<dyn Profile>],
+    pub(super) marginals: Vec<Arc<dyn Profile>>,
     /// Ascending distinct totals, their probabilities, and a row of shares for each.
     pub(super) totals: Vec<f64>,
     pub(super) masses: Vec<f64>,
@@ -36,7 +36,7 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub(super) fn new(pool: &'a Evaluator, rule: &'a Rule) -> Result<Self> {
-        let (law, marginals) = (pool.total()?, pool.marginals()?);
+        let (law, marginals) = (pool.total()?, pool.with_marginals()?.marginals()?.to_vec());
         let smoothed = rule.facts().nature == Nature::Smoothed;
         let every_row = law.engine() == Engine::Scenarios && !smoothed;
         let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();

@@ -58,12 +58,41 @@ pub(super) fn distribution(law: &dyn Profile) -> Result<String> {
     ))
 }
 
+/// The first few totals at which a member meets or leaves a bound, between the ascending `totals`.
+fn kinks(rule: &Rule, totals: &[f64]) -> Result<Vec<f64>> {
+    let (Some(bounds), rule) = (rule.solver().bounds, rule.without_standard_errors()) else {
+        return Ok(Vec::new());
+    };
+    let held = |sharing: &Sharing| -> Vec<bool> {
+        sharing.shares().iter().zip(&*bounds.0).map(|(share, own)| own.contains(share)).collect()
+    };
+    let states: Vec<Vec<bool>> = rule.share_each_without_level(totals)?.iter().map(held).collect();
+    let kink = |k: usize| {
+        let halve = |[low, high]: [f64; 2], _| {
+            let middle = low.midpoint(high);
+            Result::Ok(if held(&rule.share(middle)?) == states[k - 1] {
+                [middle, high]
+            } else {
+                [low, middle]
+            })
+        };
+        Ok((0..16).try_fold([totals[k - 1], totals[k]], halve)?[1])
+    };
+    (1..totals.len()).filter(|&k| states[k] != states[k - 1]).take(12).map(kink).collect()
+}
+
 pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<String> {
     let ([low, high], reach) = (range(law)?, rule.reach());
     let [low, high] =
         [low, high].map(|end| if rule.reaches(end) { end } else { end.clamp(reach[0], reach[1]) });
+    // Past a retention every share is flat, which shows only if the chart goes on.
+    let top = rule.retention().filter(|&most| most <= high);
+    let high = top.map_or(high, |most| most + 0.15 * (most - low).max(0.1 * most));
     let totals = (0..=POINTS).map(|k| low + (high - low) * f64::from(k) / f64::from(POINTS));
-    let totals: Vec<f64> = totals.filter(|&total| rule.reaches(total)).collect();
+    let mut totals: Vec<f64> = totals.filter(|&total| rule.reaches(total)).collect();
+    let kinks: Vec<f64> = kinks(rule, &totals)?.into_iter().chain(top).collect();
+    totals.extend(&kinks);
+    totals.sort_by(f64::total_cmp);
     let sharings = rule.without_standard_errors().share_each(&totals)?;
     let rows: Vec<Vec<f64>> =
         sharings.iter().map(|sharing| groups.gather(sharing.shares())).collect();
@@ -92,7 +121,10 @@ pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<
             part.clone().fold(Chart::new(&format!("{title}{which}"), TOTAL, axis), |chart, k| {
                 let points =
                     totals.iter().zip(&rows).map(|(&total, row)| [total, value(total, row[k])]);
-                chart.with(Mark::Line, &groups.names[k], k, points)
+                let bends: Vec<[f64; 2]> =
+                    points.clone().filter(|point| kinks.contains(&point[0])).collect();
+                let chart = chart.with(Mark::Line, &groups.names[k], k, points);
+                if bends.is_empty() { chart } else { chart.with(Mark::Dots, "", k, bends) }
             })
         };
         charts.extend([
@@ -111,7 +143,16 @@ pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<
         ));
     }
     let charts: Vec<String> = charts.into_iter().map(|chart| svg(&[chart], 1)).collect();
-    Ok(paragraph(
-        "The charts cover the totals that the rule reaches, but for the lowest and highest one in 200.",
-    ) + &columns(&charts))
+    let places: Vec<String> = kinks.iter().map(|&total| riskshare_numerics::brief(total)).collect();
+    let bends = if kinks.is_empty() {
+        String::new()
+    } else {
+        format!(
+            " A cap, a floor or the retention bends the shares at these totals: {}.",
+            places.join("; ")
+        )
+    };
+    Ok(paragraph(&format!(
+        "The charts cover the totals that the rule reaches, but for the lowest and highest one in 200.{bends}"
+    )) + &columns(&charts))
 }

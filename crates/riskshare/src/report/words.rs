@@ -8,7 +8,7 @@ use crate::{Engine, Outside, Pool, RuleSpec};
 
 pub(super) fn pool(pool: &Pool) -> String {
     let model = pool.model();
-    let losses = match Joint::of(model) {
+    let losses = match Joint::of(model).gross() {
         Joint::Scenarios(table) => {
             let odds = if table.weights().is_some() { "weighted" } else { "equally likely" };
             format!("are given by a table of {} {odds} scenarios", brief(table.rows() as f64))
@@ -25,14 +25,18 @@ pub(super) fn pool(pool: &Pool) -> String {
             joint.losses().len()
         ),
         Joint::Solved(joint) => format!("follow a joint {} law", joint.name()),
-        Joint::Copula(..) => {
+        Joint::Copula(..) | Joint::Retained(_) => {
             "each have a law of their own, and are tied together by a copula".into()
         }
     };
-    let (members, mean) = (brief(model.members() as f64), brief(sum(model.means())));
+    let (members, mean) =
+        (brief(model.members() as f64), brief(pool.means().map_or(f64::NAN, sum)));
+    let cover = model.retention().map_or(String::new(), |most| {
+        format!(", after stop-loss cover has paid what a total exceeds {}", brief(most))
+    });
     let plural = if model.members() == 1 { "" } else { "s" };
     format!(
-        "The pool has {members} member{plural}, whose losses {losses}. The expected total loss is {mean}."
+        "The pool has {members} member{plural}, whose losses {losses}. The expected total loss is {mean}{cover}."
     )
 }
 
@@ -61,6 +65,12 @@ pub(super) fn rule(spec: &RuleSpec, members: usize) -> String {
         Uses::Smoothing | Uses::Nothing => String::new(),
         Uses::Level => LEVEL.into(),
     };
+    let bounds = match spec.caps.is_empty() && spec.floors.is_empty() {
+        true => "",
+        false => {
+            " No member pays more than its cap or less than its floor, and the others make up the difference."
+        }
+    };
     let outside = match spec.outside {
         Outside::Refuse => "",
         Outside::Proportional => {
@@ -68,7 +78,7 @@ pub(super) fn rule(spec: &RuleSpec, members: usize) -> String {
         }
     };
     format!(
-        "The members share the total by the rule {spec}: {}. A share depends on the total alone, not on who had the losses. {detail}{outside}",
+        "The members share the total by the rule {spec}: {}. A share depends on the total alone, not on who had the losses. {detail}{bounds}{outside}",
         spec.summary()
     )
 }

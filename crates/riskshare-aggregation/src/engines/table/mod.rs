@@ -36,6 +36,12 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
     ))
 }
 
+/// The profile whose totals are the numbers of `rows`, all equally likely, and whose κ are those rows.
+pub fn ranked(rows: Scenarios) -> Arc<dyn Profile> {
+    let steps = Steps::new((0..rows.rows()).map(|k| k as f64).collect(), None);
+    Arc::new(Table::with(steps, Some(Sorted::as_given(rows)), Engine::Scenarios))
+}
+
 /// The table compressed for the statistic of this name, unless that would not be exact.
 type Compressed = (&'static str, Arc<Cache<Option<ByTotal>>>);
 
@@ -270,6 +276,11 @@ impl Rows for Table {
                 *mean = a * low + b * high;
             }
         }
+    }
+
+    #[inline]
+    fn means_at(&self, step: usize) -> &[f64] {
+        self.row(step)
     }
 
     fn tail_means(&self) -> Result<TailMeans<'_>> {

@@ -27,6 +27,14 @@ fn size(row: &[f64]) -> f64 {
 }
 
 impl Sorted {
+    pub(super) fn as_given(table: Scenarios) -> Self {
+        Self {
+            order: (0..table.rows() as u32).collect(),
+            table,
+            merged: vec![],
+            merged_sizes: vec![],
+        }
+    }
     pub(super) fn sort(table: &Scenarios) -> Result<(Self, Steps)> {
         limits::ensure_memory(table.rows() * if table.weights().is_some() { 6 } else { 3 })?;
         let total = |row: &[f64]| {

@@ -17,7 +17,7 @@ use crate::{Average, Change, Profile, Rate, Wanted};
 const WORST: f64 = 1e-3;
 
 /// The relative error that two grades of cells can have in common, and that their gap cannot show.
-const SHARED_ERROR: f64 = 3e-10;
+pub(super) const SHARED_ERROR: f64 = 3e-10;
 
 /// A mean at one grade, in money.
 struct Mean {
@@ -30,14 +30,14 @@ struct Mean {
 }
 
 impl Graded {
-    /// The weights of a kernel, which for a tail mean steps at the place `cut`.
-    fn weigh(&self, rung: &Rung, kernel: Kernel, cut: f64) -> Result<Weights> {
+    /// The weights of a kernel, which may jump at the place `cut`.
+    fn weigh(&self, rung: &Rung, kernel: Kernel, cut: f64, is_tail: bool) -> Result<Weights> {
         let top = self.place(self.support[1]);
         let mut weights = Weights::new(
             &rung.law,
             kernel,
             cut,
-            !cut.is_nan(),
+            is_tail,
             rung.edges(self.is_heavy && top.is_infinite()),
         )?;
         if top.is_finite() && !matches!(kernel, Kernel::Weight(_)) {
@@ -49,8 +49,10 @@ impl Graded {
     fn weights(&self, rung: &Rung, change: Change) -> Result<(Weights, f64)> {
         match change {
             Change::Distortion(distortion) => {
-                let cut = change.tail().map_or(f64::NAN, |(_, level)| rung.law.quantile(level).1);
-                Ok((self.weigh(rung, Kernel::Distortion(distortion), cut)?, 0.0))
+                let tail = change.tail().map(|tail| tail.1);
+                let cut =
+                    tail.or(distortion.edge()).map_or(f64::NAN, |level| rung.law.quantile(level).1);
+                Ok((self.weigh(rung, Kernel::Distortion(distortion), cut, tail.is_some())?, 0.0))
             }
             Change::Weight(family, level) => {
                 let weight = Relative::new(
@@ -59,7 +61,8 @@ impl Graded {
                     self.total(rung.law.quantile(Probability::HALF).1),
                 );
                 let ln_weight = |at: f64, cdf| weight.ln_weight(self.total(at), || cdf);
-                Ok((self.weigh(rung, Kernel::Weight(&ln_weight), f64::NAN)?, weight.offset()))
+                let cut = change.broken_at().map_or(f64::NAN, |total| self.place(total));
+                Ok((self.weigh(rung, Kernel::Weight(&ln_weight), cut, false)?, weight.offset()))
             }
         }
     }
@@ -183,8 +186,13 @@ impl Graded {
     pub(super) fn rated(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         let (Change::Distortion(distortion), count) = (change, members.len()) else { return None };
         let ask = |rung: &Rung| {
-            self.mean(rung, &self.weigh(rung, Kernel::Rate(distortion), f64::NAN)?, 0.0, count)
-                .map(Some)
+            self.mean(
+                rung,
+                &self.weigh(rung, Kernel::Rate(distortion), f64::NAN, false)?,
+                0.0,
+                count,
+            )
+            .map(Some)
         };
         Some(self.settle(f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
             members.copy_from_slice(&mean.members);

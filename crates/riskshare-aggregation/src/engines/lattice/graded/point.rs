@@ -170,6 +170,8 @@ impl Graded {
         out.copy_from_slice(&fine.0);
         let largest = out.iter().fold(0f64, |most, mean| most.max(mean.abs()));
         let rough = roughness * (largest * magnitude(out)).sqrt();
-        Ok(largest_gap(out, &coarse.0) + fine.1 + rough)
+        let shared =
+            if self.rung(1)?.is_crowded() { super::means::SHARED_ERROR * largest } else { 0.0 };
+        Ok(largest_gap(out, &coarse.0) + fine.1 + rough + shared)
     }
 }

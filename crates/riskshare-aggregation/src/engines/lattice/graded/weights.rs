@@ -129,7 +129,9 @@ impl Kernel<'_> {
         // The difference cancels if the mass is a tiny part of the tail.
         let is_slight = piece.mass().abs() <= 1e-7 * tail;
         let height = if is_slight {
-            self.height(&Point::new(levels[1].complement()))
+            // In the middle, since the weight may jump at an end.
+            let [below, above] = span.tails.map(|tail| (tail + 0.5 * piece.mass()).max(0.0));
+            self.height(&Point::new(Probability::from_pair(above, below)))
         } else {
             whole / piece.mass()
         };

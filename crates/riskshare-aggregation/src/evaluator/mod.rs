@@ -1,17 +1,19 @@
 //! What the principles ask of a pool, and the work that it keeps.
 
+mod sampling;
+
 use std::fmt;
 use std::sync::Arc;
 
 use riskshare_distributions::{
-    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Scenarios, limits,
-    require,
+    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Scenarios, Values,
 };
 use riskshare_formula::Mathematics;
-use riskshare_numerics::{magnitude, sum};
+use riskshare_measures::Esscher;
+use riskshare_numerics::{Probability, magnitude, sum};
 
-use crate::engines::{affine, closed, lattice, quasi, simulation};
-use crate::{Cache, Engine, GROUPS, Lines, Pool, Profile, Spherical, Tails, choice};
+use crate::engines::{affine, closed, lattice};
+use crate::{Cache, Change, Engine, Lines, Pool, Profile, Spherical, Tails, Wanted, choice};
 
 type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
 
@@ -27,6 +29,7 @@ pub struct Evaluator {
     cause: Option<Arc<Error>>,
     /// The group of draws that it leaves out.
     group: Option<usize>,
+    pub(crate) table_is_sample: bool,
     eager: bool,
     work: Arc<Work>,
 }
@@ -56,6 +59,7 @@ impl Evaluator {
             progress,
             cause,
             group,
+            table_is_sample: false,
             eager: false,
             work,
         }
@@ -99,6 +103,7 @@ impl Evaluator {
         match (self.engine, self.joint()) {
             (engine, _) if engine.is_sampled() => engine,
             (_, joint) if joint.is_table() => Engine::Scenarios,
+            (_, Joint::Retained(_)) => self.total().map_or(Engine::Lattice, |total| total.engine()),
             _ => Engine::ClosedForm,
         }
     }
@@ -133,29 +138,126 @@ impl Evaluator {
 
     /// Whether the total takes only isolated values.
     pub fn is_discrete(&self) -> bool {
-        let discrete =
-            self.joint().factors().map(|pool| pool.losses().iter().all(lattice::is_discrete));
+        let discrete = self
+            .joint()
+            .gross()
+            .factors()
+            .map(|pool| pool.losses().iter().all(lattice::is_discrete));
         discrete.unwrap_or(self.joint().is_table())
+    }
+
+    /// Whether κ has no jumps, since no single loss has an atom but perhaps at 0.
+    pub fn is_continuous(&self) -> bool {
+        let has_density = |loss: &Loss| loss.innermost().values() == Values::Continuous;
+        match self.joint() {
+            Joint::Factors(pool) | Joint::Copula(_, pool) => pool.losses().iter().all(has_density),
+            Joint::Elliptical(_) | Joint::Solved(_) => true,
+            _ => false,
+        }
+    }
+
+    /// Whether the members depend on one another through a copula, which makes each law slow to find.
+    pub fn is_coupled(&self) -> bool {
+        matches!(self.joint(), Joint::Copula(..))
+    }
+
+    /// How many scenarios stand for the model, if any do.
+    pub fn rows(&self) -> Result<Option<usize>> {
+        match self.joint() {
+            Joint::Sparse(table) if !self.engine.is_sampled() => Ok(Some(table.weights.len())),
+            _ => Ok(self.table()?.map(Scenarios::rows)),
+        }
+    }
+
+    /// A pool whose total is the sum of some `members`, in the same sample if this is one.
+    pub fn part(&self, members: &[usize]) -> Result<Self> {
+        let sample = self.engine.is_sampled().then(|| self.sample()).transpose()?;
+        let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));
+        Ok(Self::new(&sample.as_ref().unwrap_or(self.joint()).sum_of(members)?))
     }
 
     /// Whether a total mostly tells which members had a loss.
     pub fn gives_away(&self) -> bool {
-        self.joint().factors().is_some_and(lattice::gives_away)
+        self.joint().gross().factors().is_some_and(lattice::gives_away)
     }
 
     /// Fails if a member has no mean. A table always has them, and is spared the pass.
     pub fn require_means(&self) -> Result<()> {
-        if self.joint().is_table() { Ok(()) } else { finite_means(&self.model).map(drop) }
+        let is_bounded = self.is_covered() && self.tails().support[0].is_finite();
+        if self.joint().is_table() || is_bounded {
+            Ok(())
+        } else {
+            finite_means(&self.model).map(drop)
+        }
     }
 
     /// The members' means and their sum, as the engine sees them.
     pub fn means(&self) -> Result<(Vec<f64>, f64)> {
-        let exact = finite_means(&self.model)?;
         if self.engine.is_sampled() {
-            finite_means(&self.sample()?.clone().into())
-        } else {
-            Ok(exact)
+            self.require_means()?;
+            return finite_means(&self.sample()?.clone().into());
         }
+        if !self.is_covered() {
+            return finite_means(&self.model);
+        }
+        let mut means = vec![0.0; self.model.members()];
+        self.total()?.tail_mean(Probability::ZERO, Wanted::means(&mut means))?;
+        let mean = sum(means.iter().copied());
+        Ok((means, mean))
+    }
+
+    /// The largest error of those means.
+    pub fn error_of_means(&self) -> Result<f64> {
+        if self.engine.is_sampled() || !self.is_covered() {
+            return Ok(0.0);
+        }
+        let mut means = vec![0.0; self.model.members()];
+        Ok(self.total()?.tail_mean(Probability::ZERO, Wanted::means(&mut means))?.error)
+    }
+
+    /// Whether a retention leaves the model with no moments of its own.
+    fn is_covered(&self) -> bool {
+        matches!(self.joint(), Joint::Retained(_))
+    }
+
+    /// The best that is known of the members' means, which may be infinite.
+    pub fn best_means(&self) -> Result<Vec<f64>> {
+        if self.is_covered() {
+            Ok(self.or_simulated(Self::means)?.0)
+        } else {
+            Ok(self.model.means())
+        }
+    }
+
+    /// The same of their variances.
+    pub fn best_variances(&self) -> Result<Vec<f64>> {
+        if !self.is_covered() {
+            return Ok(self.joint().variances());
+        }
+        Ok(Joint::Scenarios(self.simulated()?.sample()?.clone()).variances())
+    }
+
+    /// Each Cov(Xᵢ, S), with their largest error and the engine that gave them.
+    pub fn covariances(&self) -> Result<(Vec<f64>, f64, Engine)> {
+        let sample = self.engine.is_sampled().then(|| self.sample()).transpose()?;
+        let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));
+        if let Some(covariances) = sample.as_ref().unwrap_or(self.joint()).covariances() {
+            return Ok((covariances, 0.0, self.plain_engine()));
+        }
+        let (total, members) = (self.total()?, self.model.members());
+        let (mut means, mut covariances) = (vec![0.0; members], vec![0.0; members]);
+        let average = total.average(
+            Change::Weight(&Esscher, 0.0),
+            Wanted::covariances(&mut means, &mut covariances),
+        )?;
+        // A second moment lies further out than a mean, so the variance is found in a second way too.
+        let (found, (variance, error)) =
+            (sum(covariances.iter().copied()), total.variance(average.mean)?);
+        Ok((
+            covariances,
+            (found - variance).abs() + error + 4.0 * average.error * variance.sqrt(),
+            total.engine(),
+        ))
     }
 
     /// The joint cumulant function and the engine that evaluates it, if it needs no profile.
@@ -210,9 +312,14 @@ impl Evaluator {
     /// The model's mathematics, with the symbol `tilt` for the t of its cumulant function.
     pub fn mathematics(&self, tilt: &str) -> Mathematics {
         let mut mathematics = Mathematics::new(self.model.members());
-        match self.means().ok().filter(|_| self.engine.is_sampled()) {
+        match self.means().ok().filter(|_| self.engine.is_sampled() || self.is_covered()) {
             Some((means, _)) => {
-                mathematics.vector("mu_i", "the mean loss in the sample", means);
+                let meaning = if self.is_covered() {
+                    "the mean loss after the retention"
+                } else {
+                    "the mean loss in the sample"
+                };
+                mathematics.vector("mu_i", meaning, means);
                 mathematics.define(&["mu_S = sum(j, mu_j)"]);
             }
             None => self.joint().write(&mut mathematics, tilt),
@@ -241,128 +348,9 @@ impl Evaluator {
     /// What is off in the users' own laws, each in a sentence and once.
     pub fn flaws(&self) -> Vec<String> {
         let mut seen = std::collections::HashSet::new();
-        let flaws = self.joint().factors().into_iter().flat_map(|factors| factors.flaws());
+        let flaws = self.joint().gross().factors().into_iter().flat_map(|factors| factors.flaws());
         let fresh = flaws.filter(|(_, flaw)| seen.insert(flaw.to_string())).take(8);
         fresh.map(|(place, flaw)| format!("in {place}, {flaw}")).collect()
-    }
-}
-
-/// Simulation.
-impl Evaluator {
-    /// How many draws a simulation takes.
-    pub fn draws(&self) -> usize {
-        let usual = || simulation::usual_draws(&self.model);
-        match self.engine {
-            // Sobol' points are most even in powers of two, and every group has as many.
-            Engine::Quasi => {
-                self.draws.map_or_else(|| 1 << usual().ilog2(), |draws| draws / GROUPS * GROUPS)
-            }
-            _ => self.draws.unwrap_or_else(usual),
-        }
-    }
-
-    /// The same model under the sampling engine that suits it best.
-    pub fn simulated(&self) -> Result<Self> {
-        if self.engine.is_sampled() {
-            return Ok(self.clone());
-        }
-        let work = self.work.simulated.get(|| Ok(Arc::default()))?.clone();
-        let engine =
-            if let Joint::Copula(..) = self.joint() { Engine::Quasi } else { Engine::Simulation };
-        Ok(Self { engine, work, ..self.clone() })
-    }
-
-    /// What `make` makes of this pool or, if [`Engine::Auto`] finds no deterministic engine for that,
-    /// of its simulation.
-    pub fn or_simulated<T>(&self, make: impl Fn(&Self) -> Result<T>) -> Result<T> {
-        match make(self) {
-            Err(
-                cause @ (Error::Unsupported(_) | Error::Inaccurate(_) | Error::TooLarge { .. }),
-            ) if self.engine == Engine::Auto => {
-                make(&Self { cause: Some(Arc::new(cause)), ..self.simulated()? })
-            }
-            result => result,
-        }
-    }
-
-    /// This pool if its total has a profile, and otherwise with [`Engine::Auto`] its simulation.
-    pub fn with_total(&self) -> Result<Self> {
-        self.or_simulated(|pool| pool.total().map(|_| pool.clone()))
-    }
-
-    /// How far each member's loss is from its least, when it is away from that; 0 if it never is.
-    /// `None` unless the members have laws of their own.
-    pub fn typical_losses(&self) -> Option<Vec<f64>> {
-        let pool = self.joint().factors()?;
-        let typical = |loss: &Loss| match (loss.variance(), loss.mean() - loss.support()[0]) {
-            (0.0, _) => 0.0,
-            (variance, excess) if excess.is_finite() => variance / excess + excess,
-            (variance, _) => variance.sqrt(),
-        };
-        Some(
-            pool.load(pool.losses().iter().map(typical).collect())
-                .into_iter()
-                .map(f64::abs)
-                .collect(),
-        )
-    }
-
-    /// Why it is simulated, if that was not asked for.
-    pub fn cause(&self) -> Option<&Error> {
-        self.cause.as_deref()
-    }
-
-    /// A simulated pool without one of the [`GROUPS`] of its draws.
-    pub fn replicate(&self, group: usize) -> Result<Self> {
-        let replicate = Self { group: Some(group), ..self.clone().afresh() };
-        replicate.work.sample.get(|| simulation::without(self.sample()?, group))?;
-        Ok(replicate)
-    }
-
-    /// The group of draws that it leaves out, if it is a replicate.
-    pub fn group(&self) -> Option<usize> {
-        self.group
-    }
-
-    /// The jackknife's standard errors of the `count` numbers that `compute` writes from a sample.
-    pub fn standard_errors(
-        &self,
-        count: usize,
-        mut compute: impl FnMut(&Self, &mut [f64]) -> Result<()>,
-    ) -> Result<Vec<f64>> {
-        let (mut values, mut means, mut squares) =
-            (limits::zeros(count)?, limits::zeros(count)?, limits::zeros(count)?);
-        for group in 0..GROUPS {
-            compute(&self.replicate(group)?, &mut values)?;
-            for ((value, mean), square) in values.iter().zip(&mut means).zip(&mut squares) {
-                let change = value - *mean;
-                *mean += change / (group + 1) as f64;
-                *square += change * (value - *mean);
-            }
-            self.report("standard errors", group + 1, GROUPS);
-        }
-        squares
-            .iter_mut()
-            .for_each(|square| *square = (*square * (GROUPS - 1) as f64 / GROUPS as f64).sqrt());
-        Ok(squares)
-    }
-
-    fn report(&self, stage: &str, done: usize, whole: usize) {
-        self.progress.iter().for_each(|progress| progress(stage, done, whole));
-    }
-
-    fn sample(&self) -> Result<&Scenarios> {
-        self.work.sample.get(|| {
-            let draws = limits::DRAWS.check(self.draws())?;
-            require::that("draws", draws as f64, draws >= 2 * GROUPS, "at least 64")?;
-            let exact = Self::new(&self.model);
-            let progress = |done, whole| self.report("drawing", done, whole);
-            if self.engine == Engine::Quasi {
-                return quasi::draw(&exact, draws, self.seed, &progress);
-            }
-            let laws = if let Joint::Copula(..) = self.joint() { exact.marginals()? } else { &[] };
-            simulation::draw(&self.model, laws, draws, self.seed, &progress)
-        })
     }
 }
 

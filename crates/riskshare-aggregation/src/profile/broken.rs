@@ -1,0 +1,52 @@
+//! Means under weights that jump or bend at one total.
+
+use riskshare_distributions::Result;
+use riskshare_measures::distortions::Tvar;
+use riskshare_measures::{Distorted, TwoSided, Weight, WeightForm};
+use riskshare_numerics::Probability;
+
+use crate::{Average, Change, Profile, Wanted};
+
+struct Broken<F>(F);
+
+impl<F: Fn(f64, Probability) -> f64 + Send + Sync> Weight for Broken<F> {
+    fn ln_weight(&self, _: f64, total: f64, cdf: Probability) -> f64 {
+        self.0(total, cdf)
+    }
+
+    fn form(&self) -> WeightForm {
+        WeightForm::Broken
+    }
+}
+
+impl dyn Profile + '_ {
+    /// The means under a weight that is smooth on each side of the total `edge`. `members` may be empty.
+    pub fn broken(
+        &self,
+        edge: f64,
+        ln_weight: impl Fn(f64, Probability) -> f64 + Send + Sync,
+        members: &mut [f64],
+    ) -> Result<Average> {
+        self.average(Change::Weight(&Broken(ln_weight), edge), Wanted::any(members))
+    }
+
+    /// Writes E[Xᵢ/S | S > `edge`] for an edge that is not negative, and returns its error.
+    pub fn proportions_above(&self, edge: f64, members: &mut [f64]) -> Result<f64> {
+        let average = self.broken(
+            edge,
+            |total, _| if total > edge { -total.ln() } else { f64::NEG_INFINITY },
+            members,
+        )?;
+        members.iter_mut().for_each(|mean| *mean /= average.mean);
+        Ok(2.0 * average.error / average.mean)
+    }
+
+    /// Means over the quantiles below `level`. `members` may be empty.
+    pub fn lower_mean(&self, level: Probability, members: &mut [f64]) -> Result<Average> {
+        let half = Probability::from_ln(level.ln() - std::f64::consts::LN_2);
+        self.average(
+            Change::Distortion(&Distorted::new(&TwoSided(Tvar), half)),
+            Wanted::any(members),
+        )
+    }
+}

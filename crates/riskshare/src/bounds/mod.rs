@@ -1,0 +1,243 @@
+//! Caps and floors on any rule.
+
+mod fitted;
+mod notional;
+
+use std::sync::Arc;
+
+use riskshare_aggregation::{Evaluator, Profile};
+use riskshare_allocation::{Batch, Facts, Family, Nature, Shape};
+use riskshare_distributions::require;
+use riskshare_numerics::{show, sum};
+
+use crate::{Error, Model, Result, Rule};
+
+/// Each member's floor and cap.
+#[derive(Clone)]
+pub(crate) struct Bounds(pub(crate) Arc<[[f64; 2]]>);
+
+impl Bounds {
+    /// `None` if nothing is bounded.
+    pub(crate) fn new(
+        members: usize,
+        floors: &[f64],
+        caps: &[f64],
+        model: Option<&Model>,
+    ) -> Result<Option<Self>> {
+        if floors.is_empty() && caps.is_empty() {
+            return Ok(None);
+        }
+        for (name, list) in
+            [("floors", floors), ("caps", caps)].into_iter().filter(|list| list.1.len() > 1)
+        {
+            require::length(name, list.len(), members)?;
+        }
+        let own = |i: usize| {
+            let [floor, cap] = [(floors, f64::NEG_INFINITY), (caps, f64::INFINITY)]
+                .map(|(list, none)| list.get(i).or(list.first()).copied().unwrap_or(none));
+            if floor <= cap && floor < f64::INFINITY && cap > f64::NEG_INFINITY {
+                return Ok([floor, cap]);
+            }
+            let name = model
+                .map_or(format!("member {}", i + 1), |model| format!("`{}`", model.names()[i]));
+            Err(Error::invalid(
+                name,
+                format!(
+                    "has the floor {} and the cap {}, and no share lies between them",
+                    show(floor),
+                    show(cap)
+                ),
+            ))
+        };
+        let bounds: Arc<[[f64; 2]]> = (0..members).map(own).collect::<Result<_>>()?;
+        Ok(bounds.iter().flatten().any(|bound| bound.is_finite()).then_some(Self(bounds)))
+    }
+
+    /// The sum of the floors (side 0) or of the caps.
+    fn sum(&self, side: usize) -> f64 {
+        sum(self.0.iter().map(|own| own[side]))
+    }
+
+    fn has(&self, side: usize) -> bool {
+        self.0.iter().any(|own| own[side].is_finite())
+    }
+
+    #[inline]
+    fn clamp(&self, shares: &mut [f64]) {
+        shares
+            .iter_mut()
+            .zip(&*self.0)
+            .for_each(|(share, own)| *share = share.max(own[0]).min(own[1]));
+    }
+
+    fn clamped_sum(&self, shares: &[f64]) -> f64 {
+        sum(shares.iter().zip(&*self.0).map(|(share, own)| share.clamp(own[0], own[1])))
+    }
+
+    /// Spreads what rounding has left over the members that are not at a bound.
+    pub(crate) fn reconcile(&self, total: f64, shares: &mut [f64]) {
+        self.clamp(shares);
+        let size =
+            |(share, own): (&f64, &[f64; 2])| if own.contains(share) { 0.0 } else { share.abs() };
+        let (residual, free) = (
+            total - sum(shares.iter().copied()),
+            shares.iter().zip(&*self.0).map(size).sum::<f64>(),
+        );
+        if free > 0.0 {
+            shares
+                .iter_mut()
+                .zip(&*self.0)
+                .for_each(|(share, own)| *share += residual * (size((share, own)) / free));
+            self.clamp(shares);
+        }
+    }
+}
+
+/// A rule whose shares are clamped. Its levels are those of the notional totals.
+pub(crate) struct Bounded {
+    pub(crate) free: Rule,
+    pub(crate) bounds: Bounds,
+    /// The law of the total, if the free shares are straight between its atoms.
+    corners: Option<Arc<dyn Profile>>,
+    facts: Facts,
+}
+
+impl Bounded {
+    pub(crate) fn new(free: Rule, bounds: Bounds) -> Self {
+        let is_polygon = free.facts().nature == Nature::ConditionalMeans && free.lines().is_none();
+        let pool = free.facts().pool.as_ref().filter(|pool| is_polygon && pool.is_discrete());
+        let corners = pool.and_then(|pool| pool.total().ok()).filter(|law| law.steps().is_some());
+        let facts = Facts {
+            nature: Nature::Other,
+            has_objectives: false,
+            shape: Shape::Unknown,
+            at_zero: None,
+            ..free.facts().clone()
+        };
+        let mut bounded = Self { free, bounds, corners, facts };
+        bounded.survey();
+        bounded
+    }
+
+    /// The notional totals that the free rule takes.
+    fn range(&self) -> [f64; 2] {
+        let (solver, reach) = (self.free.solver(), self.free.reach());
+        [0, 1].map(|side| {
+            if solver.scales(side) { [f64::NEG_INFINITY, f64::INFINITY][side] } else { reach[side] }
+        })
+    }
+
+    /// Finds the reach.
+    fn survey(&mut self) {
+        let (range, sums, mut shares) =
+            (self.range(), [0, 1].map(|side| self.bounds.sum(side)), vec![0.0; self.facts.members]);
+        let mut at = |total: f64| {
+            self.free
+                .solver()
+                .share(total, &mut shares)
+                .ok()
+                .map(|_| self.bounds.clamped_sum(&shares))
+        };
+        let mut ends = [0, 1].map(|side| match (range[side], self.free.lines()) {
+            (end, _) if end.is_finite() => at(end).unwrap_or(sums[side]),
+            (end, Some(lines)) => {
+                let limits: Vec<f64> = lines
+                    .iter()
+                    .map(|&[start, slope]| if slope == 0.0 { start } else { slope * end })
+                    .collect();
+                // A share that falls may still leave room on the way.
+                if lines.iter().any(|line| line[1] < 0.0) {
+                    sums[side]
+                } else {
+                    self.bounds.clamped_sum(&limits)
+                }
+            }
+            _ => sums[side],
+        });
+        if let Some(steps) = self.corners.as_ref().and_then(|law| law.steps()) {
+            let found = steps.totals().chunk_by(|a, b| a == b).filter_map(|tied| at(tied[0]));
+            ends = found.fold(ends, |[low, high], found| [low.min(found), high.max(found)]);
+        }
+        let facts = &mut self.facts;
+        facts.reach = [ends[0].min(ends[1]), ends[0].max(ends[1])];
+        facts.slack = [0, 1].map(|side| {
+            if facts.reach[side].is_finite() {
+                facts.slack[side] + 8.0 * f64::EPSILON * facts.reach[side].abs()
+            } else {
+                0.0
+            }
+        });
+        let mut reasons: Vec<String> = (0..2)
+            .filter(|&side| sums[side].is_finite())
+            .map(|side| format!("the {} add up to {}", ["floors", "caps"][side], show(sums[side])))
+            .collect();
+        if facts.reach != sums {
+            reasons.push(format!(
+                "the rule within the caps and floors reaches only notional totals from {} to {}",
+                show(range[0]),
+                show(range[1])
+            ));
+        }
+        facts.reason = Some(reasons.join(", and "));
+    }
+
+    fn notional_of(&self, total: f64) -> Result<f64> {
+        self.notional(total).map(|probe| probe.at)
+    }
+}
+
+impl Family for Bounded {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn estimate(&self, parameter: f64, capitals: &mut [f64]) -> Result<f64> {
+        let error = self.free.solver().family.estimate(parameter, capitals)?;
+        if capitals.iter().all(|capital| !capital.is_nan()) {
+            self.bounds.clamp(capitals);
+        }
+        Ok(error)
+    }
+
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        Ok(Arc::new(Self::new(self.free.replicate(pool)?, self.bounds.clone())))
+    }
+
+    fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
+        Some(self.notional(total).map(|probe| {
+            shares.copy_from_slice(&probe.shares);
+            self.bounds.clamp(shares);
+            // What the bounded members are off by moves the notional total.
+            if *shares == *probe.shares { probe.error } else { 2.0 * probe.error }
+        }))
+    }
+
+    fn parameter_at(&self, total: f64) -> Option<Result<f64>> {
+        let parameter =
+            self.notional_of(total).and_then(|notional| self.free.solver().parameter(notional));
+        Some(parameter.map(|parameter| parameter.unwrap_or(f64::NAN)))
+    }
+
+    fn slopes(&self, total: f64, slopes: &mut [f64]) -> Option<Result<()>> {
+        // Just inside, so that a member who has reached a bound is clear of it or beyond it.
+        let nudge = 1e-11 * total.abs().max(f64::MIN_POSITIVE) + 2.0 * self.facts.slack[0];
+        let inside =
+            if total + nudge < self.facts.reach[1] { total + nudge } else { total - nudge };
+        Some(self.notional(inside).and_then(|probe| {
+            slopes.copy_from_slice(&self.free.solver().slopes(probe.at)?);
+            let held = slopes.iter_mut().zip(&probe.shares).zip(&*self.bounds.0);
+            held.filter(|((_, share), own)| **share < own[0] || **share > own[1])
+                .for_each(|((slope, _), _)| *slope = 0.0);
+            Ok(())
+        }))
+    }
+
+    fn knots(&self) -> Option<Vec<f64>> {
+        self.free.solver().family.knots()
+    }
+
+    fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
+        self.free.solver().family.batch(count)?;
+        Ok(fitted::batch(self, count))
+    }
+}
