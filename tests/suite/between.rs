@@ -13,7 +13,19 @@ fn against_a_grid(model: &Model, points: u32, closeness: f64) {
             assert!(rule.between(from, to).is_err(), "{spec}");
             continue;
         }
-        let extremes = rule.between(from, to).unwrap();
+        // Keys that add up to 0 at some level make a pole there.
+        let has_keys = spec.name().starts_with("haircut") || spec.name().starts_with("marginal");
+        let extremes = match rule.between(from, to) {
+            Err(error)
+                if has_keys
+                    && ["pole", "add up to 0"]
+                        .iter()
+                        .any(|why| error.to_string().contains(why)) =>
+            {
+                continue;
+            }
+            extremes => extremes.unwrap(),
+        };
         let at = |level: f64| rule.allocate(level).unwrap().shares().to_vec();
         let grid: Vec<_> = (0..=points)
             .map(|k| at(from + (to - from) * f64::from(k) / f64::from(points)))

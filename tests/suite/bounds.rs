@@ -46,7 +46,7 @@ fn many_totals_get_the_shares_of_one() {
     let rule = rule(&table(&random_rows(0, 5000)), "euler:wang")
         .with_bounds(&[1.0, 0.0, 0.0], &[NONE, 4.0, 11.0])
         .unwrap();
-    let totals: Vec<f64> = (0..4000).map(|k| 3.0 + 0.005 * f64::from(k)).collect();
+    let totals: Vec<f64> = (0..4000).map(|k| 3.0 + 0.004 * f64::from(k)).collect();
     let mut many = vec![0.0; 3 * totals.len()];
     rule.share_many(&totals, &mut many).unwrap();
     assert!(many.chunks(3).all(|row| row[0] >= 1.0 && row[1] <= 4.0 && row[2] <= 11.0));

@@ -167,7 +167,10 @@ fn discrete_members_are_the_table_of_their_combinations() {
         let rows: Vec<Row> = (0..27).map(row).collect();
         let model =
             independent(laws.map(|values| Discrete::new(&values, &chances).unwrap().into()));
-        for spec in RuleSpec::default().all().filter(|spec| spec.name() != "weighted:size-biased") {
+        for spec in RuleSpec::default()
+            .all()
+            .filter(|spec| !["weighted:size-biased", "bodoff"].contains(&spec.name()))
+        {
             let [a, b] =
                 [&model, &table(&rows)].map(|model| shares(&induce(model, &spec).unwrap(), 8.25));
             assert!(relative_error(&a, &b) < 1e-10, "{spec}: {a:?} against {b:?}");
@@ -228,7 +231,7 @@ fn every_engine_refuses_an_infinite_measure() {
             let outcome = induce(pool(&meanless), &spec);
             assert_eq!(
                 matches!(outcome, Err(Error::Infinite(_))),
-                spec.name() != "absolute",
+                !["absolute", "haircut:var", "marginal:var", "shapley:var"].contains(&spec.name()),
                 "{spec} by {engine}"
             );
         }

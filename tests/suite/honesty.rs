@@ -162,7 +162,12 @@ fn judge(seed: u64, name: &str, sharing: &Sharing, expected: &[f64]) {
         error <= 3.0 * stated,
         "seed {seed}, {name}: off by {error:e}, stated {stated:e}, in {expected:?}"
     );
-    assert!(stated <= 1e-6 * size, "seed {seed}, {name}: stated {stated:e} of {size}");
+    assert!(
+        stated <= 1e-6 * size,
+        "seed {seed}, {name}: stated {stated:e} of {size}, {:?} at {}",
+        pool(seed).members,
+        sharing.total()
+    );
 }
 
 #[test]

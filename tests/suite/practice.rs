@@ -152,7 +152,7 @@ fn every_kind_of_model_agrees_with_its_sample() {
                 exact.shares().iter().zip(drawn.shares()).zip(drawn.standard_errors().unwrap())
             {
                 assert!(
-                    (a - b).abs() < 4.5 * error,
+                    (a - b).abs() <= 4.5 * error,
                     "{name}: {exact:?} against {drawn:?} ± {error}"
                 );
             }

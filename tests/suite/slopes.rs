@@ -23,6 +23,12 @@ fn every_rule(pool: &Pool, totals: &[f64], step: f64, tolerance: f64) -> usize {
             totals.iter().filter(|&&s| rule.share(s).and(rule.share(s + 4.0 * step)).is_ok())
         {
             let (found, expected) = (rule.slopes(total), by_differences(&rule, total, step));
+            // Differences across a kink are no reference.
+            if relative_error(&by_differences(&rule, total, 0.5 * step), &expected)
+                > 1e3 * tolerance
+            {
+                continue;
+            }
             let error =
                 found.as_ref().map_or(f64::NAN, |own| relative_error(&own.slopes, &expected));
             if !(error <= tolerance) {
@@ -102,6 +108,10 @@ fn every_rule_has_slopes_at_the_ends_of_a_table() {
             for end in
                 rule.reach().into_iter().filter(|end| end.is_finite() && rule.share(*end).is_ok())
             {
+                // Where all keys are 0, the totals next to an end have no shares.
+                if rule.share(end + 1e-6).is_err_and(|error| error.to_string().contains("keys")) {
+                    continue;
+                }
                 let slopes =
                     rule.slopes(end).unwrap_or_else(|error| panic!("{spec}, {seed}: {error}"));
                 assert!((slopes.slopes.iter().sum::<f64>() - 1.0).abs() < 1e-9);

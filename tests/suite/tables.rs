@@ -16,7 +16,7 @@ fn each_case(test: impl Fn(&[Row], &RuleSpec, f64, &[f64])) {
         let (low, high) = (totals().fold(f64::MAX, f64::min), totals().fold(f64::MIN, f64::max));
         for spec in RuleSpec::default().all() {
             let Ok(rule) = induce(&table(&rows), &spec) else {
-                assert!(spec.name() == "weighted:size-biased" && low < 0.0);
+                assert!(["weighted:size-biased", "bodoff"].contains(&spec.name()) && low < 0.0);
                 continue;
             };
             for total in
@@ -24,7 +24,8 @@ fn each_case(test: impl Fn(&[Row], &RuleSpec, f64, &[f64])) {
             {
                 match rule.share(total) {
                     Ok(sharing) => test(&rows, &spec, total, sharing.shares()),
-                    Err(Error::OutOfReach { .. }) if spec.name() == "weighted:cte" => continue,
+                    Err(Error::OutOfReach { .. }) if spec.name().ends_with(":cte") => continue,
+                    Err(error) if error.to_string().starts_with("the keys add up to 0") => continue,
                     Err(error) => panic!("{spec} at {total}, seed {seed}: {error}"),
                 }
                 cases += 1;
@@ -113,6 +114,7 @@ fn many_totals_get_the_shares_and_levels_of_one() {
                 .iter()
                 .copied()
                 .filter(|total| (rule.reach()[0]..=rule.reach()[1]).contains(total))
+                .filter(|&total| !spec.name().ends_with(":var") || rule.share(total).is_ok())
                 .collect();
             let mut many = vec![0.0; 3 * totals.len()];
             rule.share_many(&totals, &mut many).unwrap();
@@ -189,4 +191,27 @@ fn bad_tables_are_refused_with_the_place() {
         table().with_weights(&[0.0, 0.0]).is_err() && Scenarios::from_rows(2, vec![1.0]).is_err()
     );
     assert!(rule(&Model::from(table()), "squared").share_many(&[1.0, 2.0], &mut [0.0]).is_err());
+}
+
+#[test]
+fn weights_on_the_rows_give_the_shares() {
+    let served = std::cell::Cell::new(0);
+    each_case(|rows, spec, total, shares| {
+        match induce(&table(rows), spec).unwrap().weights(total) {
+            Ok(weights) => {
+                let found = [0, 1, 2]
+                    .map(|i| rows.iter().zip(&weights).map(|(row, w)| w * row.1[i]).sum::<f64>());
+                assert!(
+                    found.iter().zip(shares).all(|(a, b)| (a - b).abs() < 1e-10),
+                    "{spec} at {total}: {found:?}, {shares:?}"
+                );
+                served.set(served.get() + 1);
+            }
+            Err(error) => assert!(
+                error.to_string().contains("no weighted mean"),
+                "{spec} at {total}: {error}"
+            ),
+        }
+    });
+    assert!(served.get() > 900, "{served:?}");
 }

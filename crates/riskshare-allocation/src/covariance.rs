@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::Evaluator;
+use riskshare_aggregation::{Evaluator, Steps};
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{magnitude, sum};
 
@@ -72,6 +72,11 @@ impl Family for Deviations {
 
     fn parameter_at(&self, total: f64) -> Option<Result<f64>> {
         Some(Ok(if self.sd > 0.0 { (total - self.mean) / self.sd } else { 0.0 }))
+    }
+
+    fn masses(&self, steps: &Steps, _: f64, level: f64) -> Option<Result<Vec<f64>>> {
+        let slope = if self.sd > 0.0 { level / self.sd } else { 0.0 };
+        Some(Ok(crate::family::weighed(steps, |total| 1.0 + slope * (total - self.mean))))
     }
 
     fn rates(&self, _: f64, rates: &mut [f64]) -> Result<()> {

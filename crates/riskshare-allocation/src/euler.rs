@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Evaluator, Pool, Wanted};
+use riskshare_aggregation::{Change, Evaluator, Pool, Steps, Wanted};
 use riskshare_distributions::Result;
-use riskshare_measures::{Distortion, distortion_violations};
+use riskshare_measures::{Distorted, Distortion, distortion_violations};
+use riskshare_numerics::Probability;
 
 use crate::family::infinite_capital;
 use crate::measure::{Measure, stop_unbounded};
@@ -109,6 +110,14 @@ impl Family for Gradient {
 
     fn rates(&self, logit: f64, rates: &mut [f64]) -> Result<()> {
         self.measure.rate(logit, rates).map(drop)
+    }
+
+    fn masses(&self, steps: &Steps, _: f64, logit: f64) -> Option<Result<Vec<f64>>> {
+        let distortion = Distorted::new(&*self.measure.family, Probability::from_logit(logit));
+        Some(match self.measure.end_at(logit) {
+            Some(end) => crate::point_masses(&*self.measure.law, steps, end),
+            None => steps.reweigh(Change::Distortion(&distortion)).map(|found| found.0),
+        })
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

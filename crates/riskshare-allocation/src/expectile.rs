@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Average, Evaluator, Profile, Trap, Wanted};
+use riskshare_aggregation::{Average, Evaluator, Profile, Steps, Trap, Wanted};
 use riskshare_distributions::Result;
 use riskshare_inversion::Inverse;
 use riskshare_numerics::Probability;
@@ -152,6 +152,21 @@ impl Family for Expectile {
             Ok(())
         };
         Some(find())
+    }
+
+    fn masses(&self, steps: &Steps, total: f64, logit: f64) -> Option<Result<Vec<f64>>> {
+        let weigh = |edge: f64| {
+            let level = Probability::from_logit(logit);
+            let masses = crate::family::weighed(steps, |at| {
+                if at > edge { level } else { level.complement() }.value()
+            });
+            let whole = riskshare_numerics::sum(masses.iter().copied());
+            masses.into_iter().map(|mass| mass / whole).collect()
+        };
+        Some(match logit.is_finite() {
+            true => self.law.cdf(total).and_then(|rank| self.law.quantile(rank)).map(weigh),
+            false => crate::point_masses(&*self.law, steps, total),
+        })
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

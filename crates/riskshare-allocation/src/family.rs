@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use riskshare_aggregation::{Engine, Evaluator, Profile};
+use riskshare_aggregation::{Engine, Evaluator, Profile, Steps};
 use riskshare_distributions::{Error, Result};
 use riskshare_formula::Formula;
 use riskshare_numerics::{forward_slopes, sum};
@@ -30,6 +30,8 @@ pub enum Nature {
     Averages,
     /// Their quantiles at one common level.
     Quantiles,
+    /// The comonotonic improvement of the conditional means.
+    Improved,
     /// A curve fitted through the rows of a table.
     Smoothed,
     /// None of these.
@@ -245,10 +247,37 @@ pub trait Family: Send + Sync {
         None
     }
 
+    /// On a table, the weight of each of the `steps` in the shares of `total` at its `parameter`, if
+    /// those are weighted sums of the rows. Only the sum over tied steps has a meaning.
+    fn masses(&self, _steps: &Steps, _total: f64, _parameter: f64) -> Option<Result<Vec<f64>>> {
+        None
+    }
+
     /// Parameters between which every capital is monotone, if the laws are discrete and make it so.
     fn knots(&self) -> Option<Vec<f64>> {
         None
     }
+
+    /// Whether the capitals are only smooth between the knots, and may turn there.
+    fn turns(&self) -> bool {
+        false
+    }
+}
+
+/// The weights of the `steps` of `law` in κ(`total`).
+pub fn point_masses(law: &dyn Profile, steps: &Steps, total: f64) -> Result<Vec<f64>> {
+    let (totals, low) = (steps.totals(), steps.step_at(law.cdf(total)?));
+    let (mut masses, high) = (vec![0.0; totals.len()], steps.count_to(totals[low]));
+    let is_between = high < totals.len() && total - totals[low] > law.slack(total);
+    let part = if is_between { (total - totals[low]) / (totals[high] - totals[low]) } else { 0.0 };
+    masses[high.min(totals.len() - 1)] = part;
+    masses[low] = 1.0 - part;
+    Ok(masses)
+}
+
+/// Each step's probability times `weight` of its total.
+pub(crate) fn weighed(steps: &Steps, weight: impl Fn(f64) -> f64) -> Vec<f64> {
+    steps.totals().iter().enumerate().map(|(k, &total)| steps.mass(k) * weight(total)).collect()
 }
 
 /// The logits of the levels at which a law's quantile jumps, if it is discrete.

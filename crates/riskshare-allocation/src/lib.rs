@@ -61,7 +61,7 @@ pub use covariance::covariance;
 pub use euler::Euler;
 pub use expectile::expectile;
 pub use exponential::ExponentialEuler;
-pub use family::{Batch, Facts, Family, Nature, Preferred, Shape, eager};
+pub use family::{Batch, Facts, Family, Nature, Preferred, Shape, eager, point_masses};
 pub use holistic::{Holistic, WeightedHolistic};
 pub use keyed::{Key, Keyed};
 pub use monotone::monotone_mean;

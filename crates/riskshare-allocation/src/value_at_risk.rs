@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Engine, Evaluator, Pool, Profile, Trap};
+use riskshare_aggregation::{Engine, Evaluator, Pool, Profile, Steps, Trap};
 use riskshare_distributions::{Error, Result, require};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::Probability;
@@ -168,6 +168,10 @@ impl Family for Conditional {
             Some(bandwidth) => smoothing::slopes(&*self.total, total, bandwidth, slopes),
             None => self.total.conditional_slopes(total, slopes),
         })
+    }
+
+    fn masses(&self, steps: &Steps, total: f64, _: f64) -> Option<Result<Vec<f64>>> {
+        self.bandwidth.is_none().then(|| crate::point_masses(&*self.total, steps, total))
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

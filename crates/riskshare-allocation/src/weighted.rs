@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Change, Evaluator, Pool, Profile, Wanted};
+use riskshare_aggregation::{Change, Evaluator, Pool, Profile, Steps, Wanted};
 use riskshare_distributions::{Cumulant, Error, Result};
 use riskshare_formula::Formula;
 use riskshare_measures::distortions::Tvar;
@@ -192,6 +192,18 @@ impl Family for Weighing {
 
     fn rates(&self, parameter: f64, rates: &mut [f64]) -> Result<()> {
         self.family.rates(parameter, rates)
+    }
+
+    fn masses(&self, steps: &Steps, total: f64, level: f64) -> Option<Result<Vec<f64>>> {
+        let weighed = || match level.is_finite() {
+            true => steps.reweigh(Change::Weight(&*self.weight, level)).map(|found| found.0),
+            false => crate::point_masses(
+                &*self.facts.pool.as_ref().ok_or_else(infinite_capital)?.total()?,
+                steps,
+                total,
+            ),
+        };
+        Some(self.family.masses(steps, total, level).unwrap_or_else(weighed))
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

@@ -1,7 +1,6 @@
 //! Why a command gave no result, and what to do about it.
 
 use std::io::{self, Write};
-use std::process::ExitCode;
 
 use riskshare::{Error, MissingFunction};
 use riskshare_files::FileError;
@@ -19,14 +18,14 @@ pub(crate) enum Failure {
 }
 
 impl Failure {
-    pub(crate) fn report(self) -> ExitCode {
+    pub(crate) fn report(self) -> u8 {
         let (message, status) = match self {
             Self::Refused(message) => (message, 1),
             Self::Usage(message) => (message, 2),
-            Self::ClosedPipe => return ExitCode::SUCCESS,
+            Self::ClosedPipe => return 0,
         };
         say("error", message);
-        ExitCode::from(status)
+        status
     }
 }
 
@@ -44,6 +43,10 @@ pub(crate) fn exit_with_usage(error: &clap::Error) -> ! {
 /// The error, with the option that gets past it.
 pub(crate) fn explain(error: &Error) -> String {
     match *error {
+        // No scaling gets past a bound.
+        Error::OutOfReach { reason: Some(ref reason), .. } if reason.contains(" add up to ") => {
+            error.to_string()
+        }
         Error::OutOfReach { total, low, high, .. }
             if (if total < low { low } else { high }) == 0.0 =>
         {

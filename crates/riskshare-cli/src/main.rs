@@ -1,53 +1,5 @@
 //! The `riskshare` command.
 
-mod arguments;
-mod commands;
-mod failure;
-mod grid;
-mod output;
-mod session;
-mod sink;
-
-use std::panic;
-use std::process::ExitCode;
-
-use clap::Parser;
-use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
-
-use crate::arguments::Arguments;
-use crate::failure::Failure;
-
-fn main() -> ExitCode {
-    let Arguments { command } =
-        Arguments::try_parse().unwrap_or_else(|error| failure::exit_with_usage(&error));
-    // The workbook reader turns its parser's panics into errors, and those must not print twice.
-    panic::set_hook(Box::new(|_| ()));
-    let run = || match threads() {
-        Ok(threads) => threads.install(|| commands::run(command)),
-        Err(error) => Err(Failure::Refused(format!("cannot start a thread: {error}"))),
-    };
-    match panic::catch_unwind(panic::AssertUnwindSafe(run)) {
-        Ok(Ok(())) => ExitCode::SUCCESS,
-        Ok(Err(failure)) => failure.report(),
-        Err(fault) => panic_report(&*fault),
-    }
-}
-
-/// A thread for each core, or only this one if the address space is too small for their heaps.
-fn threads() -> Result<ThreadPool, ThreadPoolBuildError> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let mut trial = Vec::<u8>::new();
-    let roomy = trial.try_reserve_exact((cores.min(8) + 1) << 27).is_ok();
-    drop(std::hint::black_box(trial));
-    let many = roomy.then(|| ThreadPoolBuilder::new().build().ok()).flatten();
-    many.map_or_else(|| ThreadPoolBuilder::new().num_threads(1).use_current_thread().build(), Ok)
-}
-
-fn panic_report(fault: &(dyn std::any::Any + Send)) -> ExitCode {
-    let text = fault.downcast_ref::<String>().map(String::as_str).or(fault.downcast_ref().copied());
-    output::say(
-        "internal error",
-        format_args!("riskshare panicked, which is a bug: {}", text.unwrap_or("?")),
-    );
-    ExitCode::from(101)
+fn main() -> std::process::ExitCode {
+    riskshare_cli::run(std::env::args_os()).into()
 }

@@ -43,6 +43,31 @@ impl Joint {
         matches!(self, Self::Scenarios(_) | Self::Sparse(_))
     }
 
+    /// Each scenario's total and probability, if it is a table.
+    pub fn row_totals(&self) -> Option<Vec<(f64, f64)>> {
+        match self {
+            Self::Scenarios(table) => {
+                let probability = |k: usize| {
+                    table.weights().map_or(1.0 / table.rows() as f64, |weights| weights[k])
+                };
+                let rows = table.losses().chunks_exact(table.members()).enumerate();
+                Some(rows.map(|(k, row)| (sum(row.iter().copied()), probability(k))).collect())
+            }
+            Self::Sparse(table) => {
+                let total = |k: usize| sum(table.losses.row(k).map(|entry| entry.1));
+                Some(
+                    table
+                        .weights
+                        .iter()
+                        .enumerate()
+                        .map(|(k, &weight)| (total(k), weight))
+                        .collect(),
+                )
+            }
+            _ => None,
+        }
+    }
+
     /// The single losses that it is made of, if it is.
     pub fn factors(&self) -> Option<&Arc<Factors>> {
         match self {

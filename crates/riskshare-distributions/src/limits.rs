@@ -51,6 +51,8 @@ impl Limit {
 pub fn ensure_memory(count: usize) -> Result<()> {
     // Small allocations along the way must not be the ones that fail.
     const HEADROOM: usize = 8 << 20;
+    // Every long piece of work starts here.
+    riskshare_numerics::interrupt::check();
     if count < 1 << 14 {
         return Ok(());
     }

@@ -21,6 +21,7 @@ pub struct Input {
     pub(crate) name: String,
     pub(crate) path: Option<PathBuf>,
     bytes: Option<Vec<u8>>,
+    pub(crate) table: Option<Box<Self>>,
 }
 
 /// A file whose start has been read.
@@ -59,12 +60,18 @@ impl Input {
     pub fn path(path: impl AsRef<Path>) -> Self {
         let path = Some(path.as_ref()).filter(|path| *path != Path::new("-"));
         let name = path.map_or("standard input".into(), |path| path.display().to_string());
-        Self { name, path: path.map(Into::into), bytes: None }
+        Self { name, path: path.map(Into::into), bytes: None, table: None }
     }
 
     /// A file's contents, with the `name` to use in messages.
     pub fn bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { name: name.into(), path: None, bytes: Some(bytes.into()) }
+        Self { name: name.into(), path: None, bytes: Some(bytes.into()), table: None }
+    }
+
+    /// A pool file, with `table` to be read in place of the table that it names.
+    #[must_use]
+    pub fn with_table(self, table: Self) -> Self {
+        Self { table: Some(Box::new(table)), ..self }
     }
 
     pub(crate) fn open(self) -> Result<Opened> {

@@ -79,7 +79,7 @@ fn an_index_is_known_by_its_values_as_well_as_its_name() {
 #[test]
 fn summaries_and_rules_are_no_scenarios() {
     assert_means("A,B\n-----,-----\n1,2\n3,6\n", |_| (), &[2.0, 4.0]);
-    assert_means("1,2\n3,6\n", |options| options.header = Some(0), &[2.0, 4.0]);
+    assert_refused("1,2\n3,6\n", |options| options.header = Some(0), "--decimal");
     let rows = "year,policy,loss\n1,A,1\n1,B,2\n1,Total,3\n2,A,3\n2,B,6\n2,Total,9\n";
     assert_means(rows, long, &[2.0, 4.0]);
 }

@@ -7,6 +7,7 @@
 pub mod chebyshev;
 pub mod circular;
 pub mod convolution;
+pub mod interrupt;
 pub mod kernels;
 pub mod piecewise;
 mod probability;

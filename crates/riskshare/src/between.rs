@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use riskshare_aggregation::stated_error;
 use riskshare_allocation::Family;
+use riskshare_distributions::limits::Limit;
 use riskshare_distributions::require;
 use riskshare_numerics::chebyshev::{Fit, POINTS, nodes_on};
 use riskshare_numerics::{magnitude, show};
@@ -95,6 +96,15 @@ impl Search<'_> {
         inside.chunks(4096).try_for_each(|chunk| self.visit(chunk).map(drop))
     }
 
+    fn between_knots(&mut self, knots: Vec<f64>, ends: [f64; 2], step: f64) -> Result<()> {
+        let [low, high] = ends.map(|end| end.clamp(-LAST_LOGIT, LAST_LOGIT));
+        let cuts = ordered(
+            knots.into_iter().filter(|&at| low < at && at < high).chain([low, high]).collect(),
+        );
+        Limit::new("kinks between these levels", 200_000).check(cuts.len())?;
+        cuts.windows(2).try_for_each(|pair| self.along_fits([pair[0], pair[1]], step, 1e-12))
+    }
+
     /// Fits the capitals by polynomials, and visits the turning points of those. A piece is halved
     /// until its fit is within the engine's error or the `noise`, as a fraction of the capitals.
     fn along_fits(&mut self, ends: [f64; 2], step: f64, noise: f64) -> Result<()> {
@@ -126,7 +136,9 @@ impl Search<'_> {
                 open.extend([[from, middle], [middle, to]]);
             }
         }
-        Err(Error::Inaccurate("the capitals have too many kinks between these levels".into()))
+        Err(Error::Inaccurate(
+            "the capitals have a pole or too many kinks between these levels".into(),
+        ))
     }
 }
 
@@ -176,6 +188,9 @@ impl Rule {
         // The kinks of a sample are noise, and the model has none of them.
         let drawn = facts.sample.as_ref().filter(|sample| sample.is_drawn());
         match drawn.is_none().then(|| family.knots()).flatten() {
+            Some(knots) if family.turns() => {
+                search.between_knots([knots, vec![0.0]].concat(), ends, levels.step())?
+            }
             Some(knots) => search.along_knots([knots, vec![0.0]].concat(), ends)?,
             None => {
                 let finite =

@@ -54,6 +54,7 @@ mod slopes;
 mod solve;
 mod spec;
 mod validate;
+mod weights;
 
 pub use alone::stand_alone;
 pub use between::Extremes;

@@ -84,6 +84,7 @@ impl<'a> Solver<'a> {
 
     /// Writes the shares of `total`.
     pub(crate) fn share(&self, total: f64, shares: &mut [f64]) -> Result<Found> {
+        riskshare_numerics::interrupt::check();
         riskshare_distributions::require::finite("the total", total)?;
         let facts = self.facts();
         let found = match (self.place(total), &facts.at_zero) {

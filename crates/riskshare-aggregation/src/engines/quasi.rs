@@ -53,6 +53,7 @@ pub(crate) fn draw(
             let (mut point, mut seeds) =
                 (vec![Probability::HALF; cube.dimensions()], Vec::<u32>::new());
             for (index, (row, weight)) in rows.chunks_exact_mut(members).zip(weights).enumerate() {
+                riskshare_numerics::interrupt::check();
                 // Past the last point or dimension, another scrambling takes over.
                 if index % POINTS == 0 {
                     seeds = (0..point.len().div_ceil(sobol_burley::NUM_DIMENSIONS as usize))

@@ -46,6 +46,7 @@ pub(crate) fn draw(
     losses.par_chunks_mut(RUN * members).enumerate().for_each(|(run, rows)| {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(run as u64);
+        riskshare_numerics::interrupt::check();
         for row in rows.chunks_exact_mut(members) {
             Joint::of(model)
                 .sample(&mut rng, row, &|i, rank| Trap::default().value(laws[i].quantile(rank)));

@@ -116,7 +116,7 @@ impl Steps {
 
     /// How many steps are at most `total`.
     #[inline]
-    pub(crate) fn count_to(&self, total: f64) -> usize {
+    pub fn count_to(&self, total: f64) -> usize {
         self.totals.partition_point(|&step| step <= total)
     }
 
@@ -160,7 +160,7 @@ impl Steps {
     }
 
     /// Each step's probability under a change of measure, and the total's mean there.
-    pub(crate) fn reweigh(&self, change: Change) -> Result<(Vec<f64>, Average)> {
+    pub fn reweigh(&self, change: Change) -> Result<(Vec<f64>, Average)> {
         let (masses, ln_weight) = match change {
             Change::Distortion(distortion) => (self.distorted_masses(distortion)?, 0.0),
             Change::Weight(family, level) => {

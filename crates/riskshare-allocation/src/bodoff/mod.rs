@@ -4,7 +4,7 @@ mod layers;
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Cache, Evaluator, Profile};
+use riskshare_aggregation::{Cache, Evaluator, Profile, Steps};
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Sum};
 
@@ -139,6 +139,15 @@ impl Family for Bodoff {
             Ok(None) => self.law.proportions_above(edge, slopes).map(drop),
             Err(error) => Err(error),
         })
+    }
+
+    fn masses(&self, steps: &Steps, total: f64, _: f64) -> Option<Result<Vec<f64>>> {
+        let weigh = |layers: Layers| {
+            crate::family::weighed(steps, |at| {
+                if at > 0.0 { layers.to(at.min(total)) / at } else { 0.0 }
+            })
+        };
+        Some(Layers::new(&*self.law, total).map(weigh))
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

@@ -25,7 +25,7 @@ mod quota;
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Engine, Evaluator, Spherical};
+use riskshare_aggregation::{Engine, Evaluator, Spherical, Steps};
 use riskshare_distributions::Result;
 use riskshare_formula::{Formula, Mathematics, Recorder, Term, rates, written};
 use riskshare_numerics::sort::indices_where;
@@ -188,6 +188,10 @@ impl<F: ClosedForm, W: Fn(&mut Mathematics) + Send + Sync> Family for Explicit<F
             None => return self.general.slopes(total, slopes),
         }
         Some(Ok(()))
+    }
+
+    fn masses(&self, steps: &Steps, total: f64, parameter: f64) -> Option<Result<Vec<f64>>> {
+        self.general.masses(steps, total, parameter)
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

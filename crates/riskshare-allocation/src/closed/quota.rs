@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Engine, Evaluator};
+use riskshare_aggregation::{Engine, Evaluator, Steps};
 use riskshare_distributions::{Error, Result, require};
 use riskshare_formula::{Mathematics, Scalar};
 use riskshare_numerics::sum;
@@ -216,6 +216,11 @@ impl Family for OnMeans {
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
         self.quotas.clone().map_or_else(|| proportional(pool), |quotas| squared(pool, quotas))
+    }
+
+    fn masses(&self, steps: &Steps, total: f64, _: f64) -> Option<Result<Vec<f64>>> {
+        let factor = total / sum(self.means.iter().copied());
+        self.quotas.is_none().then(|| Ok(crate::family::weighed(steps, |_| factor)))
     }
 
     fn preferred(&self, _: f64) -> Option<Result<Preferred>> {

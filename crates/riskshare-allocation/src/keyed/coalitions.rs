@@ -96,6 +96,7 @@ impl Columns {
 }
 
 fn sums(table: &Scenarios, set: usize) -> Vec<f64> {
+    riskshare_numerics::interrupt::check();
     let members = members_of(set);
     table
         .losses()

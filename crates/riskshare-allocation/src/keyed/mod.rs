@@ -275,7 +275,9 @@ impl Family for Split {
         Some(self.logit_at(total)?.and_then(|logit| self.slopes_at(logit, Some(total), slopes)))
     }
 
-    /// Quantiles are flat between their jumps, and tail means are monotone ratios there.
+    fn turns(&self) -> bool {
+        self.pooled.is_some() && self.key != Key::Shapley
+    }
     fn knots(&self) -> Option<Vec<f64>> {
         self.keys.by_rank().ok()?;
         let knots = |law: &Arc<dyn Profile>| match &self.pooled {

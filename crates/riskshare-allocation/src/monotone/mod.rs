@@ -12,7 +12,7 @@ use riskshare_numerics::Probability;
 use self::improve::improve;
 use crate::family::infinite_capital;
 use crate::polygon::Polygon;
-use crate::{Batch, Facts, Family, Shape, closed};
+use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
 /// A lattice with more atoms is taken in cells, since κ costs a pass over it at each.
 const MOST_ATOMS: usize = 20_000;
@@ -50,8 +50,11 @@ pub fn monotone_mean(pool: &Evaluator) -> Result<Arc<dyn Family>> {
             pool.lines().is_some_and(|lines| lines.slopes.iter().all(|&slope| slope >= 0.0));
         let (law, deferred) =
             if rises { pool.total_for_levels(false)? } else { (pool.total()?, false) };
-        let facts =
-            Facts { shape: Shape::Unknown, ..Facts::sweeping(pool, &*law).deferring(deferred) };
+        let facts = Facts {
+            shape: Shape::Unknown,
+            nature: Nature::Improved,
+            ..Facts::sweeping(pool, &*law).deferring(deferred)
+        };
         let mut rule = Monotone { law, fine: None, coarse: None, errors: Vec::new(), facts };
         if rises {
             return Ok(closed::rising_lines(Arc::new(rule)));

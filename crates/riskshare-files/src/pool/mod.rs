@@ -44,7 +44,7 @@ pub struct PoolFile {
 /// # Errors
 ///
 /// If a file cannot be read, is ambiguous, or does not describe a valid pool.
-pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError> {
+pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileError> {
     let folder = input.path.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
     let mut reader = Reader {
         folder,
@@ -52,6 +52,7 @@ pub fn read_pool(input: Input, options: &Options) -> Result<PoolFile, FileError>
         notes: Vec::new(),
         paths: input.path.iter().cloned().collect(),
         tables: 0,
+        table: input.table.take().map(|table| *table),
         bounds: Default::default(),
     };
     let file = input.open()?;
@@ -157,6 +158,8 @@ struct Reader<'a> {
     notes: Vec<String>,
     paths: Vec<PathBuf>,
     tables: usize,
+    /// What stands in for the table that the pool file names.
+    table: Option<Input>,
     /// The members' own floors and caps, if any member has one.
     bounds: [Option<Vec<f64>>; 2],
 }
@@ -206,7 +209,11 @@ impl Reader<'_> {
         }
         self.paths.push(full.clone());
         self.tables += 1;
-        Input::path(full).open().map_err(|error| path.error(error))
+        self.table
+            .take()
+            .unwrap_or_else(|| Input::path(full))
+            .open()
+            .map_err(|error| path.error(error))
     }
 
     /// The reading options in `table`, under those that the caller gave.

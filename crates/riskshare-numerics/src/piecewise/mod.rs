@@ -263,6 +263,7 @@ impl Piecewise {
     /// The convolution.
     #[must_use]
     pub fn times(&self, other: &Self, grade: &Grade) -> Self {
+        crate::interrupt::check();
         if self.is_dense_with(other, grade) {
             return Self {
                 atoms: atoms::convolved_densely(&self.atoms, &other.atoms, grade.floor),

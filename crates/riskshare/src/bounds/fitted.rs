@@ -2,7 +2,8 @@
 //! rule is still smooth, so polynomials serve all but the totals next to those.
 
 use rayon::prelude::*;
-use riskshare_allocation::{Batch, Facts, Family, Shape};
+use riskshare_allocation::{Batch, Facts, Levels, Shape};
+use riskshare_inversion::Trend;
 
 use super::Bounded;
 use crate::compile::Compiled;
@@ -14,20 +15,37 @@ struct Fitted<'a> {
 }
 
 pub(super) fn batch(rule: &Bounded, count: usize) -> Option<Box<dyn Batch + '_>> {
-    let (free, facts) = (rule.free.facts(), Facts { shape: Shape::Smooth, ..rule.facts.clone() });
+    let free = rule.free.facts();
     // A batch states no error, and a closed form needs no fit.
     let is_exact =
         free.engine.tolerance().is_none() && free.deferred.is_none() && rule.free.lines().is_none();
-    let levels =
-        free.levels.filter(|_| free.shape == Shape::Smooth && is_exact && count >= 2000)?;
-    // A level is found in place of the nearest notional total, which is the same if the sum rises.
-    let ([low, high], step) = (levels.ends(), levels.step());
-    let grid = (-256..=256)
-        .map(|k| step * (f64::from(k) / 50.0).sinh())
-        .filter(|&at| low < at && at < high);
-    let sums: Vec<f64> = grid.filter_map(|at| rule.aggregate(at, f64::NAN).ok()).collect();
-    sums.is_sorted_by(|a, b| *a <= b + 1e-13 * b.abs())
-        .then(|| -> Box<dyn Batch> { Box::new(Fitted { rule, facts }) })
+    let levels = free.levels.filter(|levels| {
+        levels.trend() == Trend::Rising && free.shape == Shape::Smooth && is_exact && count >= 2000
+    })?;
+    let grid = rule.grid(256).into_par_iter().filter_map(|at| Some((at, rule.at(at)?)));
+    let seen: Vec<(f64, (f64, f64))> = grid.collect();
+    // A level stands in for the nearest notional total. They agree where the sum rises, and the
+    // notional total is nearer than any at which it has stopped doing so.
+    let runs = || seen.chunk_by(|a, b| a.1.1 <= b.1.1 + 1e-13 * b.1.1.abs());
+    let run = runs().find(|run| run[run.len() - 1].0 >= 0.0)?;
+    let low = if run[0].0 == seen[0].0 { f64::NEG_INFINITY } else { run.get(1)?.1.0 };
+    let high = if run[run.len() - 1].0 == seen[seen.len() - 1].0 {
+        f64::INFINITY
+    } else {
+        run.iter().nth_back(1)?.1.0
+    };
+    let is_sure = |&(_, (notional, total)): &(f64, (f64, f64))| {
+        let gap = (notional - total).abs();
+        (low..=high).contains(&notional)
+            && (notional >= total || gap < high - total)
+            && (notional <= total || gap < total - low)
+    };
+    let sure = run.split(|point| !is_sure(point)).max_by_key(|part| part.len())?;
+    let [first, last] = [sure.first()?, sure.last()?];
+    let levels = Some(Levels::between(first.0, last.0).with_step(levels.step()));
+    let facts =
+        Facts { shape: Shape::Smooth, levels, reach: [first.1.1, last.1.1], ..rule.facts.clone() };
+    Some(Box::new(Fitted { rule, facts }))
 }
 
 impl Batch for Fitted<'_> {

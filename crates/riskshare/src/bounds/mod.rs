@@ -8,6 +8,7 @@ use std::sync::Arc;
 use riskshare_aggregation::{Evaluator, Profile};
 use riskshare_allocation::{Batch, Facts, Family, Nature, Shape};
 use riskshare_distributions::require;
+use riskshare_inversion::extremum;
 use riskshare_numerics::{show, sum};
 
 use crate::{Error, Model, Result, Rule};
@@ -77,6 +78,9 @@ impl Bounds {
     /// Spreads what rounding has left over the members that are not at a bound.
     pub(crate) fn reconcile(&self, total: f64, shares: &mut [f64]) {
         self.clamp(shares);
+        if let Some(side) = (0..2).find(|&side| self.sum(side) == total) {
+            return shares.iter_mut().zip(&*self.0).for_each(|(share, own)| *share = own[side]);
+        }
         let size =
             |(share, own): (&f64, &[f64; 2])| if own.contains(share) { 0.0 } else { share.abs() };
         let (residual, free) = (
@@ -99,6 +103,8 @@ pub(crate) struct Bounded {
     pub(crate) bounds: Bounds,
     /// The law of the total, if the free shares are straight between its atoms.
     corners: Option<Arc<dyn Profile>>,
+    /// Ascending notional totals that a search must not step over, since the sum may turn near them.
+    stations: Vec<f64>,
     facts: Facts,
 }
 
@@ -114,7 +120,7 @@ impl Bounded {
             at_zero: None,
             ..free.facts().clone()
         };
-        let mut bounded = Self { free, bounds, corners, facts };
+        let mut bounded = Self { free, bounds, corners, stations: Vec::new(), facts };
         bounded.survey();
         bounded
     }
@@ -157,6 +163,15 @@ impl Bounded {
         if let Some(steps) = self.corners.as_ref().and_then(|law| law.steps()) {
             let found = steps.totals().chunk_by(|a, b| a == b).filter_map(|tied| at(tied[0]));
             ends = found.fold(ends, |[low, high], found| [low.min(found), high.max(found)]);
+        } else if range.iter().all(|end| end.is_finite())
+            && self.free.lines().is_none()
+            && self.facts.engine.tolerance().is_none()
+        {
+            for (notional, found) in self.turning_points() {
+                self.stations.push(notional);
+                ends = [ends[0].min(found), ends[1].max(found)];
+            }
+            self.stations.sort_by(f64::total_cmp);
         }
         let facts = &mut self.facts;
         facts.reach = [ends[0].min(ends[1]), ends[0].max(ends[1])];
@@ -179,6 +194,38 @@ impl Bounded {
             ));
         }
         facts.reason = Some(reasons.join(", and "));
+    }
+
+    /// The notional total at a parameter, and the sum of the clamped capitals.
+    fn at(&self, parameter: f64) -> Option<(f64, f64)> {
+        let mut capitals = vec![0.0; self.facts.members];
+        self.free.solver().family.estimate(parameter, &mut capitals).ok()?;
+        Some((sum(capitals.iter().copied()), self.bounds.clamped_sum(&capitals)))
+            .filter(|found| found.0.is_finite())
+    }
+
+    /// Parameters on both sides of 0, ever further apart, with `count` on each.
+    fn grid(&self, count: i32) -> Vec<f64> {
+        let Some(levels) = self.facts.levels else { return Vec::new() };
+        let grid = (-count..=count)
+            .map(|k| levels.step() * (5.0 * f64::from(k) / f64::from(count)).sinh());
+        grid.filter(|&at| levels.ends()[0] < at && at < levels.ends()[1]).collect()
+    }
+
+    /// Where the sum of the clamped shares turns. On a table it often peaks before the last rows.
+    fn turning_points(&self) -> Vec<(f64, f64)> {
+        let _ = self.free.solver().family.batch(16);
+        let seen: Vec<(f64, f64)> =
+            self.grid(24).into_iter().filter_map(|at| Some((at, self.at(at)?.1))).collect();
+        let turn = |three: &[(f64, f64)]| {
+            let [before, after] = [three[1].1 - three[0].1, three[2].1 - three[1].1];
+            let value =
+                |at: f64| self.at(at).map_or(f64::NEG_INFINITY, |found| before.signum() * found.1);
+            let turns =
+                before * after < 0.0 && before.abs().max(after.abs()) > 1e-9 * three[1].1.abs();
+            turns.then(|| self.at(extremum(value, three[0].0, three[2].0).x))?
+        };
+        seen.windows(3).filter_map(turn).collect()
     }
 
     fn notional_of(&self, total: f64) -> Result<f64> {
@@ -234,6 +281,10 @@ impl Family for Bounded {
 
     fn knots(&self) -> Option<Vec<f64>> {
         self.free.solver().family.knots()
+    }
+
+    fn turns(&self) -> bool {
+        self.free.solver().family.turns()
     }
 
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {

@@ -82,6 +82,11 @@ impl Search<'_> {
                 _ => corners.get(corners.partition_point(|&corner| corner <= last.at)).copied(),
             };
             let at = corner.filter(|_| failures == 0).unwrap_or(last.at + sign * step);
+            let passed =
+                self.rule.stations.iter().copied().filter(|&station| {
+                    (station - last.at) * sign > 0.0 && (at - station) * sign > 0.0
+                });
+            let at = passed.min_by(|a, b| (sign * a).total_cmp(&(sign * b))).unwrap_or(at);
             match self.probe(if (end - at) * sign > 0.0 { at } else { end }) {
                 Ok(next) => {
                     let found = self.root(&last, &next, corner.is_some());

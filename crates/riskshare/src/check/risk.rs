@@ -145,7 +145,10 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
         } else {
             0.0
         };
-        let (mut transfer, mut tolerance) = (expected - means[i], noise + sampling);
+        // The survey's points do not follow the kinks of an improvement.
+        let kinks =
+            if survey.nature() == Nature::Improved && !survey.at_atoms { 1e-5 * sd } else { 0.0 };
+        let (mut transfer, mut tolerance) = (expected - means[i], noise + sampling + kinks);
         if let Some([start, slope]) = lines.as_ref().map(|lines| lines[i]) {
             (transfer, tolerance) =
                 (start + slope * mean - means[i], 1e-12 * (start.abs() + means[i].abs()));

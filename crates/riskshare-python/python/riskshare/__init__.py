@@ -1,0 +1,49 @@
+"""Split a pooled loss by the sharing rule that a capital allocation induces.
+
+After Chong, Feng and Ng, *Capital-Allocation-Induced Risk Sharing*.
+
+>>> import riskshare as rs
+>>> pool = rs.Pool.from_scenarios({"north": [1, 2, 9], "coast": [0, 4, 2]})
+>>> pool.rule("conditional-mean").share(6.0).shares
+array([2., 4.])
+"""
+
+from . import _core, frames, laws
+from ._core import __version__
+from .errors import Error, FileError, OutOfReach, RiskshareWarning
+from .formula import Formula
+from .pool import Pool
+from .results import Account, Comparison, Properties, Settlement, Sharing, Validation, Verdict
+from .rule import Rule
+from .table import Table
+
+__all__ = [
+    "Account",
+    "Comparison",
+    "Error",
+    "FileError",
+    "Formula",
+    "OutOfReach",
+    "Pool",
+    "Properties",
+    "RiskshareWarning",
+    "Rule",
+    "Settlement",
+    "Sharing",
+    "Table",
+    "Validation",
+    "Verdict",
+    "__version__",
+    "frames",
+    "laws",
+    "rules",
+]
+
+
+def rules() -> dict[str, str]:
+    """Each rule's name, with what it does.
+
+    >>> rules()["proportional"]
+    'shares in proportion to expected losses'
+    """
+    return {name: summary for name, _, summary in _core.rules()}

@@ -1,0 +1,197 @@
+"""Rules on long tables that stay in polars, DuckDB or Spark. It needs the extra `frames`.
+
+The engine sums each scenario, the core turns those totals into weights, and the engine joins them
+back and sums by member. No loss of a member leaves the engine.
+
+>>> import polars as pl
+>>> rows = pl.LazyFrame({"year": [1, 1, 2], "policy": ["a", "b", "a"], "loss": [2, 8, 4]})
+>>> shares = share(rows, "euler:var", 7.0, scenario="year", member="policy", loss="loss")
+>>> sorted(shares.collect().rows())
+[('a', 3.0), ('b', 4.0)]
+"""
+
+import uuid
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ._scenarios import restored
+from .errors import Error, RiskshareWarning, warn
+from .pool import Pool
+
+_WEIGHT = "_riskshare_weight"
+
+
+def share(
+    frame: Any,
+    rule: str,
+    total: float,
+    *,
+    scenario: str | Sequence[str],
+    member: str,
+    loss: str,
+    weight: str | None = None,
+    count: int | None = None,
+    **options: Any,
+) -> Any:
+    """Each member's share of `total`, as a lazy frame of the same kind with `member` and `share`.
+
+    `weight` names a column of scenario weights, and `count` is the number of equally likely
+    scenarios if those with no loss are left out. The options are `outside`, `distortion` and
+    `weight_function`. The rule must be a weighted mean of the losses.
+    """
+    table = _Long(frame, scenario, member, loss, weight)
+    return table.weighted(rule, {"total": total}, count, options)
+
+
+def allocate(
+    frame: Any,
+    rule: str,
+    level: float,
+    *,
+    scenario: str | Sequence[str],
+    member: str,
+    loss: str,
+    weight: str | None = None,
+    count: int | None = None,
+    **options: Any,
+) -> Any:
+    """Each member's capital at `level`, in the column `share`. The rest is as for `share`."""
+    table = _Long(frame, scenario, member, loss, weight)
+    return table.weighted(rule, {"level": level}, count, options)
+
+
+class _Long:
+    """A table with one row a scenario and member."""
+
+    def __init__(
+        self, frame: Any, scenario: str | Sequence[str], member: str, loss: str, weight: str | None
+    ) -> None:
+        try:
+            import narwhals
+        except ImportError as error:
+            raise ImportError("this needs narwhals: pip install 'riskshare[frames]'") from error
+        self.nw: Any = narwhals
+        self.frame = self.nw.from_native(frame).lazy()
+        self.keys = [scenario] if isinstance(scenario, str) else list(scenario)
+        self.member, self.loss, self.weight = member, loss, weight
+        self.schema, numbers = self.frame.collect_schema(), [loss, *([weight] if weight else [])]
+        names = [*self.keys, member, *numbers]
+        for name in set(names) - set(self.schema):
+            raise Error(f"there is no column `{name}`; the columns are {', '.join(self.schema)}")
+        if len(set(names)) < len(names) or not self.keys or member == "share":
+            raise Error(
+                "the scenario, the member, the loss and the result `share` need columns of their own"
+            )
+        for name in numbers:
+            if not self.schema[name].is_numeric():
+                raise Error(f"`{name}` must hold numbers, but holds {self.schema[name]}")
+        as_floats = [self.nw.col(name).cast(self.nw.Float64) for name in numbers]
+        self.frame = self.frame.select(*self.keys, member, *as_floats)
+
+    def collect(self, frame: Any) -> Any:
+        if frame.implementation.is_polars():
+            return frame.collect(engine="streaming")
+        return frame.collect(backend="pyarrow")
+
+    def sums(self) -> Any:
+        """One row a scenario: its total, how far that is below the sum of the sizes, and its faults."""
+        nw, loss = self.nw, self.nw.col(self.loss)
+        is_sound = (loss.abs() < 1e150).fill_null(False) & ~nw.col(self.member).is_null()
+        # The leading 24 bits add up exactly in any order, so totals tie as they do in memory.
+        high = (
+            nw.when(loss.abs() < 1e38).then(loss).otherwise(0.0).cast(nw.Float32).cast(nw.Float64)
+        )
+        parts = {"_high": high, "_low": loss - high, "_gains": (-loss).clip(lower_bound=0.0)}
+        parts["_faults"] = (~is_sound).cast(nw.Int32)
+        sums, kept = [nw.col(name).sum() for name in parts], list(self.keys)
+        if self.weight:
+            weight = nw.col(self.weight)
+            parts["_faults"] += (~((weight >= 0) & (weight < np.inf)).fill_null(False)).cast(
+                nw.Int32
+            )
+            sums += [weight.min().alias("_least"), weight.max().alias("_most")]
+            kept.append(self.weight)
+        grouped = self.frame.select(*kept, **parts).group_by(self.keys).agg(*sums)
+        columns = [
+            "_gains",
+            nw.col("_faults").cast(nw.Int64),
+            *(["_least", "_most"] if self.weight else []),
+        ]
+        return self.collect(
+            grouped.select(*self.keys, *columns, _total=nw.col("_high") + nw.col("_low"))
+        )
+
+    def refuse_faults(self, sums: Any) -> None:
+        nw = self.nw
+        if not len(sums):
+            raise Error("the table is empty: it has no scenarios")
+        for key in self.keys:
+            if sums[key].null_count() or (self.schema[key].is_float() and sums[key].is_nan().any()):
+                raise Error(f"`{key}` has a null or a NaN, so a row belongs to no scenario")
+        weights = f", or a `{self.weight}` that is null, NaN or negative" if self.weight else ""
+        tests = {
+            f"a null `{self.member}`, a `{self.loss}` that is null, NaN or infinite{weights}": nw.col(
+                "_faults"
+            )
+            > 0
+        }
+        if self.weight:
+            tests[f"rows that differ in `{self.weight}`"] = nw.col("_least") != nw.col("_most")
+        for problem, test in tests.items():
+            for row in sums.filter(test).select(self.keys).head(1).iter_rows(named=True):
+                where = ", ".join(f"`{key}` {value!r}" for key, value in row.items())
+                raise Error(f"the scenario with {where} has {problem}")
+
+    def beside(self, local: Any) -> Any:
+        """A frame of the driver's, in the engine that holds the table."""
+        engine, native = self.frame.implementation, self.frame.to_native()
+        if engine.is_duckdb():
+            # DuckDB finds this variable by its name, on the relation's own connection.
+            _riskshare_weights = local.to_arrow()
+            view = f"_riskshare_{uuid.uuid4().hex}"
+            return self.nw.from_native(native.limit(0).query(view, "FROM _riskshare_weights"))
+        if engine.is_spark_like():
+            return self.nw.from_native(native.sparkSession.createDataFrame(local.to_arrow()))
+        return local.lazy()
+
+    def weighted(
+        self, name: str, at: dict[str, float], count: int | None, options: dict[str, Any]
+    ) -> Any:
+        for key in options.keys() - {"outside", "distortion", "weight_function"}:
+            raise Error(f"`{key}` needs the losses themselves; use `Pool.from_long`")
+        options = {key.removesuffix("_function"): value for key, value in options.items()}
+        try:
+            # A table of two rows shows what kind of rule it is, before any long work.
+            Pool.from_scenarios([[1.0], [3.0]]).rule(name, **options).weights(2.5)
+        except Error as error:
+            if "weighted mean" in str(error):
+                raise Error(
+                    f"`{name}` is no weighted mean of the losses; use `Pool.from_long`"
+                ) from None
+            if not options.keys() - {"outside"}:
+                raise
+        nw, sums = self.nw, self.sums()
+        self.refuse_faults(sums)
+        given = sums["_least"].to_numpy() if self.weight else np.ones(len(sums))
+        weights = restored(given, count, self.weight is not None)
+        totals, gains = (
+            np.pad(sums[k].to_numpy(), (0, len(weights) - len(given))) for k in ("_total", "_gains")
+        )
+        # Two members that cancel give each total the rounding slack of its own losses.
+        offset = gains - np.maximum(-totals, 0)
+        table = np.column_stack([totals, offset, -offset] if offset.any() else [totals])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RiskshareWarning)
+            rule = Pool.from_scenarios(table, weights=weights).rule(name, **options)
+        warn(rule.caveats)
+        found = nw.new_series(
+            _WEIGHT, rule.weights(**at)[: len(given)], backend=sums.implementation
+        )
+        joined = self.frame.join(
+            self.beside(sums.select(self.keys).with_columns(found)), on=self.keys
+        )
+        terms = joined.select(self.member, share=nw.col(self.loss) * nw.col(_WEIGHT))
+        return terms.group_by(self.member).agg(nw.col("share").sum()).to_native()

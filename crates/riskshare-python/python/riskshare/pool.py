@@ -1,0 +1,334 @@
+"""Who the members are, and how their losses are jointly distributed."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _core, _keys, _scenarios, _source
+from .errors import Error, warn
+from .results import Comparison, Sharing, Validation
+from .rule import Rule, rule_keys
+from .table import Table
+
+_SETTINGS = {"engine": "auto", "draws": None, "seed": 1, "errors": False, "retention": None}
+
+
+def _split(options: dict[str, Any]) -> dict[str, Any]:
+    """Takes the pool's own settings out of `options`."""
+    return {key: options.pop(key) for key in _SETTINGS if key in options}
+
+
+class Pool:
+    """A model of the members' losses, with the engine that evaluates it.
+
+    Every constructor, and `rule`, also takes the keywords of `with_options`. Rules on one pool share
+    its sorting, integration or sampling.
+    """
+
+    def __init__(self, source: _source.Source, settings: Mapping[str, Any]) -> None:
+        for key in settings.keys() - _SETTINGS.keys():
+            raise Error(f"unknown option `{key}`; a pool's are {', '.join(_SETTINGS)}")
+        self._source, self._settings = source, _SETTINGS | dict(settings)
+        for key in ("draws", "seed"):
+            value: Any = self._settings[key]
+            if (value is not None or key == "seed") and not 0 <= operator.index(value) < 2**64:
+                raise Error(f"`{key}` must be a whole number that is not negative, but is {value}")
+        own: Any = self._settings.values()
+        self._core = source.core.set(*own) if settings else source.core
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pool, (self._source, self._settings)
+
+    def __repr__(self) -> str:
+        more = ", …" if len(self.members) > 8 else ""
+        return f"<Pool of {len(self.members)}: {', '.join(map(repr, self.members[:8]))}{more}>"
+
+    @classmethod
+    def read(cls, path: str | PathLike[str], **options: Any) -> Pool:
+        """Any file that the command reads, with its flags as keywords: `columns`, `weight`, `rate`,
+        `scenario`, `member`, `loss`, `count`, `sheet`, `skip_rows` and the rest."""
+        settings = _split(options)
+        return cls(_source.from_file(path, options), settings)
+
+    @classmethod
+    def from_scenarios(
+        cls,
+        table: Any,
+        names: Sequence[Any] | None = None,
+        weights: ArrayLike | str | None = None,
+        **settings: Any,
+    ) -> Pool:
+        """One row a scenario and one column a member, from pandas, polars, numpy, a dict or lists.
+
+        Every column is a member, but for `weights` if that names one. The losses are copied.
+
+        >>> Pool.from_scenarios([[0, 4], [8, 0]], names=["a", "b"], weights=[3, 1]).means
+        array([2., 3.])
+        """
+        return cls(_scenarios.wide(table, names, weights, False), settings)
+
+    @classmethod
+    def from_events(
+        cls, table: Any, rates: ArrayLike | str, names: Sequence[Any] | None = None, **settings: Any
+    ) -> Pool:
+        """An event loss table: each row happens a Poisson number of times at its rate.
+
+        >>> Pool.from_events({"rate": [0.5, 0.25], "a": [2, 8], "b": [0, 4]}, "rate").means
+        array([3., 1.])
+        """
+        return cls(_scenarios.wide(table, names, rates, True), settings)
+
+    @classmethod
+    def from_long(
+        cls,
+        table: Any,
+        *,
+        scenario: str | Sequence[str],
+        member: str,
+        loss: str,
+        weight: str | None = None,
+        rate: str | None = None,
+        count: int | None = None,
+        **settings: Any,
+    ) -> Pool:
+        """One row a scenario and member, held sparse. With a `rate`, the scenarios are events.
+
+        >>> rows = {"year": [1, 1, 3], "policy": ["a", "b", "a"], "paid": [2, 8, 10]}
+        >>> Pool.from_long(rows, scenario="year", member="policy", loss="paid", count=4).means
+        array([3., 2.])
+        """
+        if weight is not None and rate is not None:
+            raise Error("a table cannot have both weights and rates")
+        keys = [scenario] if isinstance(scenario, str) else scenario
+        source = _scenarios.long(table, keys, member, loss, weight or rate, count, rate is not None)
+        return cls(source, settings)
+
+    @classmethod
+    def _model(cls, kind: str, keys: dict[str, Any], **given: Any) -> Pool:
+        settings, keys = _split(keys), given | keys
+        labelled = next(
+            (keys[k] for k in ("mean", "location") if hasattr(keys.get(k), "keys")), None
+        )
+        for key in ("mean", "location"):
+            if isinstance(keys.get(key), Mapping):
+                keys[key] = list(keys[key].values())
+        if labelled is not None:
+            order = list(labelled.keys())
+            for key, value in keys.items():
+                if hasattr(value, "axes") and any(list(axis) != order for axis in value.axes):
+                    raise Error(f"the labels of `{key}` are not {order}, in that order")
+            keys["names"] = order if keys.get("names") is None else keys["names"]
+        if keys.get("names") is not None:
+            keys["names"] = [str(name) for name in keys["names"]]
+        return cls(_source.from_keys({**keys, "type": kind}), settings)
+
+    @classmethod
+    def normal(
+        cls,
+        mean: Any,
+        covariance: ArrayLike | None = None,
+        names: Sequence[Any] | None = None,
+        **keys: Any,
+    ) -> Pool:
+        """A normal pool. `sd` with `correlation` may stand for `covariance`, and `repair=True` takes
+        the nearest matrix that is possible. A dict or Series of means gives the names.
+
+        >>> Pool.normal({"a": 10, "b": 20}, sd=[2, 3], correlation=0.3)
+        <Pool of 2: 'a', 'b'>
+        """
+        return cls._model("normal", keys, mean=mean, covariance=covariance, names=names)
+
+    @classmethod
+    def laplace(
+        cls,
+        mean: Any,
+        covariance: ArrayLike | None = None,
+        names: Sequence[Any] | None = None,
+        **keys: Any,
+    ) -> Pool:
+        """A Laplace pool, with the keys of `normal`."""
+        return cls._model("laplace", keys, mean=mean, covariance=covariance, names=names)
+
+    @classmethod
+    def student_t(
+        cls, mean: Any, covariance: ArrayLike | None = None, dof: float | None = None, **keys: Any
+    ) -> Pool:
+        """Student's t, with the keys of `normal`. The dispersion `scale` may stand for `covariance`."""
+        return cls._model("student-t", keys, mean=mean, covariance=covariance, dof=dof)
+
+    @classmethod
+    def normal_mixture(cls, regimes: Sequence[Mapping[str, Any]], **keys: Any) -> Pool:
+        """Regimes, each a dict with a `probability` and the keys of `normal`."""
+        return cls._model("normal-mixture", keys, regimes=regimes)
+
+    @classmethod
+    def hyperbolic(
+        cls,
+        location: Any,
+        skew: ArrayLike,
+        scale: ArrayLike,
+        lambda_: float,
+        chi: float,
+        psi: float,
+        **keys: Any,
+    ) -> Pool:
+        """X = location + W skew + √W N(0, scale), for a generalised inverse Gaussian W."""
+        shape = {"lambda": lambda_, "chi": chi, "psi": psi}
+        return cls._model("hyperbolic", keys, location=location, skew=skew, scale=scale, **shape)
+
+    @classmethod
+    def independent(cls, members: Any, names: Sequence[Any] | None = None, **settings: Any) -> Pool:
+        """Independent members: a dict of laws by name, a list of laws, or a member table as a frame.
+
+        >>> from scipy import stats
+        >>> from riskshare import laws
+        >>> Pool.independent({"fire": stats.gamma(5), "life": laws.Fixed(100, 0.25)}).means
+        array([ 5., 25.])
+        """
+        return cls._model("independent", settings, members=_keys.members_of(members, names))
+
+    @classmethod
+    def copula(
+        cls, members: Any, family: str, names: Sequence[Any] | None = None, **keys: Any
+    ) -> Pool:
+        """Members as in `independent`, joined by a copula with the keys that it has in a pool file.
+
+        >>> from riskshare import laws
+        >>> Pool.copula([laws.Gamma(5, 1), laws.Gamma(0.3, 8)], "clayton", theta=2, survival=True)
+        <Pool of 2: 'm1', 'm2'>
+        """
+        settings, laws = _split(keys), _keys.members_of(members, names)
+        return cls._model("copula", settings, members=laws, copula={"family": family, **keys})
+
+    @classmethod
+    def factors(cls, factors: Sequence[Any], loadings: ArrayLike, **keys: Any) -> Pool:
+        """X = loadings @ independent factors."""
+        return cls._model("factors", keys, factors=list(factors), loadings=loadings)
+
+    def with_options(self, **settings: Any) -> Pool:
+        """The same model with another `engine`, `draws`, `seed` or `retention`, or with `errors=True`
+        for a table that is a sample."""
+        return Pool(self._source, self._settings | settings) if settings else self
+
+    @cached_property
+    def members(self) -> tuple[str, ...]:
+        """The members' names."""
+        return tuple(self._core.names())
+
+    @property
+    def means(self) -> _arrays.Array:
+        """Each member's expected loss, after any retention."""
+        return self._core.means()
+
+    @property
+    def notes(self) -> list[str]:
+        """Which columns and rows of a file were used, which were left out, and why."""
+        return list(self._source.notes)
+
+    def rule(
+        self,
+        name: str | None = None,
+        *,
+        distortion: Callable[[float, float], float] | None = None,
+        weight: Callable[[float, float], float] | None = None,
+        **options: Any,
+    ) -> Rule:
+        """The rule of this name, or the pool file's.
+
+        The options are `exposures`, `member_weights`, `pool_weight`, `smooth`, `outside`, `caps` and
+        `floors`. With a function `distortion(level, p)` the name is `euler`, `holistic`, `haircut`,
+        `marginal` or `shapley`; with `weight(level, total)` it is `weighted`.
+
+        >>> pool = Pool.from_scenarios({"a": [1, 3], "b": [4, 8]})
+        >>> pool.rule("proportional", caps={"b": 12}).share(20).shares
+        array([ 8., 12.])
+        >>> pool.rule("euler", distortion=lambda level, p: p ** (1 / level - 1)).share(9.5).shares
+        array([2.5, 7. ])
+        """
+        pool = self.with_options(**_split(options))
+        keys = rule_keys(pool, name, options)
+        principles = ["euler", "holistic", "haircut", "marginal", "shapley"]
+        if weight is not None and (distortion is not None or keys["name"] != "weighted"):
+            raise Error("a function for `weight` goes with the name `weighted` alone")
+        if distortion is not None and keys["name"] not in principles:
+            raise Error(f"a function for `distortion` goes with one of {', '.join(principles)}")
+        rule = Rule(pool, keys, weight or distortion)
+        warn(rule.caveats)
+        return rule
+
+    def describe(
+        self, level: ArrayLike = 0.99, measure: str | Sequence[str] = (), total: ArrayLike = ()
+    ) -> Table:
+        """The mean, deviation, VaR and TVaR of each member alone, and in the last row of the total.
+
+        `measure` adds distorted means at each level, and `total` probabilities of at most so much.
+
+        >>> Pool.from_scenarios({"a": [1, 3], "b": [8, 4]}).describe(0.5)["tvar 0.5"]
+        array([3., 8., 9.])
+        """
+        names = [
+            f"distortion:{name}" for name in ([measure] if isinstance(measure, str) else measure)
+        ]
+        levels, totals = (np.ravel(_arrays.floats(own, "level")).tolist() for own in (level, total))
+        asked = [(name, at) for at in levels for name in ["var", "tvar", *names]]
+        asked = [("sd", 0.0), *asked, *(("cdf", at) for at in totals)]
+        caveats, whole = self._core.describe(True, asked)
+        rows = [*self._core.describe(False, asked)[1], *whole]
+        warn(caveats)
+        columns: dict[str, Any] = {"member": [*self.members, "total"], "mean": [r[1] for r in rows]}
+        for k, (name, at) in enumerate(asked):
+            title = name if name == "sd" else f"{name} {at!r}".removesuffix(".0")
+            columns[title] = [row[2][k]["value"] for row in rows]
+            for error in ("error_estimate", "standard_error"):
+                if any(row[2][k][error] is not None for row in rows):
+                    columns[f"{error} of {title}"] = [row[2][k][error] or 0.0 for row in rows]
+        return Table(f"The losses alone, and their total (engine: {whole[0][0]})", columns)
+
+    def compare(
+        self, total: float, rules: str | Sequence[str] | None = None, **options: Any
+    ) -> Comparison:
+        """The paper's 17 rules at one total, or those listed, or `"all"`.
+
+        >>> pool = Pool.from_scenarios({"a": [1, 3], "b": [4, 8]})
+        >>> pool.compare(10, ["quota", "proportional"]).highest
+        array([3. , 7.5])
+        """
+        pool = self.with_options(**_split(options))
+        keys = rule_keys(pool, self._source.rule.get("name", "euler:var"), options)
+        if isinstance(rules, str):
+            rules = [rule[0] for rule in _core.rules()] if rules == "all" else [rules]
+        outcomes, ranges, caveats = pool._core.compare(keys, rules, total)
+        results = {
+            name: Sharing((name, self.members), np.array(answer["shares"]), answer)
+            for name, answer, _ in outcomes
+            if answer
+        }
+        refused = {name: reason for name, _, reason in outcomes if reason}
+        if not results:
+            raise Error(
+                "no rule applies" + "".join(f"; for {k}, {v}" for k, v in [*refused.items()][:1])
+            )
+        warn(caveats)
+        lowest, highest = np.array(ranges).T
+        return Comparison(float(total), self.members, results, refused, lowest, highest)
+
+    def validate(
+        self, rule: str | None = None, totals: ArrayLike = (), **options: Any
+    ) -> Validation:
+        """`Rule.validate` of that rule."""
+        return self.rule(rule, **options).validate(totals)
+
+    def report(
+        self, path: str | PathLike[str] | None = None, rule: str | None = None, **options: Any
+    ) -> str:
+        """`Rule.report` of that rule, or of the pool file's, or else of `euler:wang`."""
+        page = {key: options.pop(key) for key in ("title", "total") if key in options}
+        name = rule or self._source.rule.get("name", "euler:wang")
+        return self.rule(name, **options).report(path, **page)

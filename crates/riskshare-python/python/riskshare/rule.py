@@ -1,0 +1,317 @@
+"""A sharing rule on a pool."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _core, _source
+from ._arrays import Array
+from .errors import Error, FileError, warn
+from .formula import Formula
+from .results import Account, Properties, Settlement, Sharing, Validation, stacked
+from .table import Table
+
+if TYPE_CHECKING:
+    from .pool import Pool
+
+# What a member that a dict leaves out has, or None if it must be there.
+_LISTS = {"caps": np.inf, "floors": -np.inf, "exposures": None, "member_weights": None}
+_OPTIONS = [*_LISTS, "pool_weight", "smooth", "outside"]
+
+
+def _by_member(values: Any, members: Sequence[str], what: str, absent: Any) -> Any:
+    """A dict or Series in the order of the members. Anything else is in that order already."""
+    if not hasattr(values, "keys") or type(values.keys()).__name__ == "RangeIndex":
+        return values
+    given = {str(name): value for name, value in values.items()}
+    for name in given.keys() - set(members):
+        raise Error(f"`{what}` names `{name}`, who is not a member")
+    if len(given) != len(values):
+        raise Error(f"`{what}` names a member twice")
+    for name in set(members) - given.keys() if absent is None else ():
+        raise Error(f"`{what}` leaves out `{name}`")
+    return [given.get(name, absent) for name in members]
+
+
+def rule_keys(pool: Pool, name: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of the pool file's rule, under those that are given."""
+    keys = pool._source.rule | ({} if name is None else {"name": name})
+    if "name" not in keys:
+        raise Error("no rule is named; `riskshare.rules()` lists them")
+    for key, value in options.items():
+        if key not in _OPTIONS:
+            raise Error(f"unknown option `{key}`; a rule's are {', '.join(_OPTIONS)}")
+        if key in _LISTS and value is not None:
+            value = _by_member(value, pool.members, key, _LISTS[key])
+            if isinstance(value, (list, tuple)):
+                value = [_LISTS[key] if own is None else own for own in value]
+            value = np.ravel(_arrays.floats(value, key)).tolist()
+        if value is not None:
+            keys[key] = value.item() if isinstance(value, np.generic) else value
+    return keys
+
+
+def _amount(amount: Any, what: str) -> str:
+    """A float is taken as the decimal that prints as it."""
+    try:
+        exact = Decimal(str(amount))
+        if exact.is_finite() and not isinstance(amount, bool):
+            return str(exact)
+    except ArithmeticError:
+        pass
+    raise Error(f"{what} must be an amount, but is {amount!r}")
+
+
+class Rule:
+    """A rule on a pool, from `Pool.rule`. It never changes, and threads may share it."""
+
+    def __init__(
+        self, pool: Pool, keys: dict[str, Any], function: Callable[[float, float], float] | None
+    ) -> None:
+        self.pool, self._keys, self._function = pool, keys, function
+        core = pool._core
+        self._core = (
+            _core.Rule.own(core, keys, function) if function else _core.Rule.named(core, keys)
+        )
+        engine, self._tolerance, reach, caveats = self._core.about()
+        aliases = {alias: name for name, alias, _ in _core.rules()}
+        self.name: str = aliases.get(keys["name"], keys["name"])
+        self.engine, self.reach, self.caveats = engine, (reach[0], reach[1]), caveats
+        self._heading = self.name, pool.members
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rule, (self.pool, self._keys, self._function)
+
+    def __repr__(self) -> str:
+        return f"<Rule {self.name} for {len(self.members)} members (engine: {self.engine})>"
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The members' names."""
+        return self.pool.members
+
+    def _sharing(
+        self, answers: Sequence[dict[str, Any]], shape: tuple[int, ...], **extra: Array
+    ) -> Sharing:
+        for own in answers:
+            aim = (self._tolerance or 1e-6) * sum(map(abs, own["shares"]))
+            if (own["error_estimate"] or 0) > aim:
+                error = f"a share of {own['total']} may be off by {own['error_estimate']:.1e}"
+                warn([f"the {own['engine']} engine misses its tolerance: {error}"])
+                break
+        answer = stacked(answers, shape)
+        shares = answer["shares"] if answers else np.empty((*shape, len(self.members)))
+        return Sharing(self._heading, shares, answer, extra)
+
+    def share(self, total: ArrayLike | Decimal) -> Sharing:
+        """Splits a realised total, or each of an array of them.
+
+        >>> from riskshare import Pool
+        >>> rule = Pool.normal([10, 20], [[4, 0], [0, 12]]).rule("euler:wang")
+        >>> rule.share([30, 34]).shares
+        array([[10., 20.],
+               [11., 23.]])
+        """
+        if self._tolerance is None and (type(total) is float or isinstance(total, numbers.Real)):
+            found = self._core.share(total)
+            return Sharing(self._heading, found.shares(), found.answer)
+        totals = _arrays.floats(total, "total")
+        flat, shape = _arrays.vector(totals.flatten(), "total"), totals.shape
+        if self.engine not in ("closed-form", "scenarios") or self.pool._settings["errors"]:
+            return self._sharing(self._core.share_each(flat.tolist()), shape)
+        shares = np.empty((*shape, len(self.members)))
+        self._core.share_many(flat, shares.reshape(-1))
+        return Sharing(
+            self._heading, shares, lambda: stacked(self._core.share_each(flat.tolist()), shape)
+        )
+
+    def allocate(self, level: ArrayLike, *, stand_alone: bool = False) -> Sharing:
+        """The capitals at a level, or at each of several, as `shares`.
+
+        >>> from riskshare import Pool
+        >>> rule = Pool.from_scenarios({"a": [2, 0], "b": [0, 6]}).rule("weighted:cte")
+        >>> rule.allocate(0.5, stand_alone=True)
+        weighted:cte, total 6, level 0.5 (engine: scenarios)
+        member  share  stand_alone  benefit
+        a           0            2        2
+        b           6            6        0
+        """
+        levels = _arrays.floats(level, "level")
+        flat = levels.ravel().tolist()
+        answers, extra = self._core.allocate(flat), {}
+        if stand_alone:
+            figures = [self.pool._core.stand_alone(self._named("stand_alone"), at) for at in flat]
+            alone = np.array([[figure["value"] for figure in row] for row in figures])
+            columns = {"stand_alone": alone, "benefit": alone - [own["shares"] for own in answers]}
+            extra = {key: column.reshape(*levels.shape, -1) for key, column in columns.items()}
+        return self._sharing(answers, levels.shape, **extra)
+
+    def _named(self, what: str) -> dict[str, Any]:
+        if self._function:
+            raise Error(f"`{what}` needs a rule that has a name, and this one has a function")
+        return self._keys
+
+    def between(self, low: float, high: float) -> Table:
+        """Each member's `lowest` and `highest` capital over those levels."""
+        found = self._core.between(low, high)
+        columns: dict[str, Any] = {"member": list(self.members)}
+        for side, end in enumerate(["lowest", "highest"]):
+            titles = {
+                "capitals": "",
+                "levels": "level of ",
+                "standard_errors": "standard error of ",
+            }
+            columns |= {
+                f"{titles[k]}{end}": np.array(found[k])[:, side] for k in titles if found[k]
+            }
+        if found["error_estimate"] is not None:
+            columns["error_estimate"] = [found["error_estimate"]] * len(self.members)
+        return Table(f"{self.name}, levels {low} to {high} (engine: {found['engine']})", columns)
+
+    def slopes(self, total: ArrayLike, *, standard_errors: bool = False) -> Array:
+        """The part of the next unit of loss that each member pays, or a sample's errors in that."""
+        totals = _arrays.floats(total, "total")
+        found = self._core.slopes(totals.ravel().tolist())
+        rows = [own["standard_errors" if standard_errors else "slopes"] for own in found]
+        if None in rows:
+            raise Error("only a sample has standard errors")
+        return np.array(rows, float).reshape(*totals.shape, len(self.members))
+
+    def lines(self) -> Array | None:
+        """Each member's a and b in a + b × total, if the rule is known to be straight."""
+        lines = self._core.lines()
+        return None if lines is None else np.array(lines)
+
+    def weights(self, total: float | None = None, *, level: float | None = None) -> Array:
+        """On a table, the w with `shares = w @ losses`, for a total or for the capitals at a level.
+
+        >>> from riskshare import Pool
+        >>> Pool.from_scenarios([[9, 4], [1, 0], [2, 3]]).rule("euler:var").weights(7)
+        array([0.25, 0.  , 0.75])
+        """
+        at = total if level is None else level
+        if at is None or (total is not None and level is not None):
+            raise Error("weights are for a total or for a level; give one of the two")
+        weights, kept = self._core.weights(at, total is None), self.pool._source.kept
+        if kept is None:
+            return weights
+        every = np.zeros(len(kept))
+        every[kept] = weights
+        return every
+
+    def formula(self, *, digits: int = 6, symbols: bool = False) -> Formula:
+        """The closed form. With `symbols`, the pool's numbers are listed apart."""
+
+        def write(notation: str) -> str:
+            text = self._core.formula(notation, max(digits, 1), symbols)
+            if text is None:
+                raise Error(f"{self.name} has no formula on this pool; its engine is {self.engine}")
+            return text
+
+        write("text")
+        return Formula(write)
+
+    def check(self) -> Properties:
+        """The rule's properties on its pool, with the evidence.
+
+        >>> from riskshare import Pool
+        >>> Pool.from_scenarios({"a": [3, 1], "b": [0, 5]}).rule("euler:var").check().comonotonic.member
+        'a'
+        """
+        return Properties._of(self.name, self.members, self._core.check())
+
+    def validate(self, totals: ArrayLike = ()) -> Validation:
+        """The shares beside simulated ones: at quantiles from 1% to 99%, unless there are totals."""
+        flat = _arrays.floats(totals, "totals").ravel().tolist()
+        exact, simulated, scores, seconds = self.pool._core.validate(self._named("validate"), flat)
+        both = [self._sharing(answers, (len(exact),)) for answers in (exact, simulated)]
+        return Validation(both[0], both[1], np.array(scores), *seconds)
+
+    def settle(
+        self,
+        losses: Any,
+        unit: Decimal | str | float = "0.01",
+        *,
+        prepaid_level: float | None = None,
+        **reading: Any,
+    ) -> Settlement:
+        """Each member's share of the realised `losses`, in multiples of `unit` that add up exactly.
+
+        The losses are a list, a dict or Series by name, a frame with the columns `member` and
+        `loss`, or the path of such a table. A member that is not listed has no loss.
+
+        >>> from riskshare import Pool
+        >>> Pool.from_scenarios([[1, 1, 1]]).rule("proportional").settle({"m2": Decimal(100)}).shares
+        [Decimal('33.34'), Decimal('33.33'), Decimal('33.33')]
+        """
+        if isinstance(losses, (str, os.PathLike)):
+            try:
+                losses, notes = _core.read_losses(losses, self.members, _source.reading(reading))
+            except FileError as error:
+                raise FileError(_source.as_keywords(str(error))) from None
+            warn(note.removeprefix("warning: ") for note in notes if note.startswith("warning: "))
+        elif reading:
+            raise Error(f"`{next(iter(reading))}` is no option of `settle` for losses in memory")
+        elif not isinstance(losses, Mapping) and (columns := _arrays.columns_of(losses)):
+            names, amounts = (list(_arrays.take(columns, key)) for key in ("member", "loss"))
+            if len(losses := dict(zip(names, amounts))) != len(names):
+                raise Error("`losses` names a member twice")
+        listed = list(_by_member(losses, self.members, "losses", 0))
+        if len(listed) != len(self.members):
+            raise Error(f"there are {len(listed)} losses for {len(self.members)} members")
+        texts = [_amount(loss, f"the loss of `{name}`") for loss, name in zip(listed, self.members)]
+        total, ceded, rows, answer = self._core.settle(
+            texts, _amount(unit, "`unit`"), prepaid_level
+        )
+        accounts = tuple(
+            Account(name, **{key: value and Decimal(value) for key, value in row.items()})
+            for name, row in zip(self.members, rows)
+        )
+        return Settlement(
+            Decimal(total), ceded and Decimal(ceded), accounts, self._sharing([answer], ())
+        )
+
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str = "Sharing the pool's losses",
+        total: float | None = None,
+    ) -> str:
+        """One HTML page with charts, which is also written to `path` if there is one."""
+        page = self.pool._core.report(self._named("report"), title, total)
+        if path is not None:
+            Path(path).write_text(page, encoding="utf-8")
+        return page
+
+    def plot(self, totals: ArrayLike | None = None, ax: Any = None) -> Any:
+        """Draws the shares against the total with matplotlib, and returns the axes.
+
+        By default the totals are all but the lowest and highest one in 200.
+        """
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError("`plot` needs matplotlib: pip install matplotlib") from error
+        if totals is None:
+            figures = self.pool._core.describe(True, [("var", 0.005), ("var", 0.995)])[1][0][2]
+            low, high = np.clip([figure["value"] for figure in figures], *self.reach)
+            totals = np.linspace(low, high, 200)
+        flat = _arrays.floats(totals, "totals").flatten()
+        shares = np.empty((len(flat), len(self.members)))
+        self._core.share_many(flat, shares.reshape(-1))
+        ax = ax or pyplot.subplots()[1]
+        lines = ax.plot(flat, shares)
+        ax.set(xlabel="Total loss", ylabel="Share", title=self.name)
+        if len(lines) <= 20:
+            # Names stay text: a dollar sign would start mathematics.
+            ax.legend(lines, [name.replace("$", r"\$") for name in self.members])
+        return ax

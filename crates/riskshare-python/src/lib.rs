@@ -1,0 +1,45 @@
+//! The compiled module under the Python package. The package holds the conveniences and the docs.
+
+mod callback;
+mod error;
+mod files;
+mod pool;
+mod rule;
+mod work;
+
+use std::ffi::OsString;
+
+use pyo3::prelude::*;
+
+// It asks for huge pages, as numpy does, so a fresh copy of a table costs far fewer page faults.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Runs the command line, and returns its exit status.
+#[pyfunction]
+fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| riskshare_cli::run(arguments))
+}
+
+/// Each rule's name, alias and summary.
+#[pyfunction]
+fn rules() -> Vec<(&'static str, Option<&'static str>, &'static str)> {
+    riskshare::RuleSpec::default()
+        .all()
+        .map(|spec| (spec.name(), spec.alias(), spec.summary()))
+        .collect()
+}
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    // A panic becomes an exception, and must not print as well.
+    std::panic::set_hook(Box::new(|_| ()));
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(command, module)?)?;
+    module.add_function(wrap_pyfunction!(rules, module)?)?;
+    module.add_function(wrap_pyfunction!(files::read, module)?)?;
+    module.add_function(wrap_pyfunction!(files::read_losses, module)?)?;
+    module.add_class::<pool::Pool>()?;
+    module.add_class::<rule::Rule>()?;
+    module.add_class::<rule::Sharing>()
+}

@@ -1,0 +1,106 @@
+"""Long tables that stay in polars, DuckDB and Spark."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import duckdb
+import narwhals as nw
+import numpy as np
+import polars as pl
+import pytest
+
+import riskshare as rs
+
+pytestmark = pytest.mark.filterwarnings("ignore:many totals occur only once")
+KEYS = {"scenario": "year", "member": "policy", "loss": "loss"}
+Lift = Callable[[pl.DataFrame], Any]
+
+
+@pytest.fixture(scope="module", params=["polars", "duckdb", "spark"])
+def lift(request: pytest.FixtureRequest) -> Iterator[Lift]:
+    if request.param == "polars":
+        yield pl.DataFrame.lazy
+    elif request.param == "duckdb":
+        connection = duckdb.connect()
+        yield lambda frame: connection.from_arrow(frame.to_arrow())
+    else:
+        from pyspark.sql import SparkSession
+
+        os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
+        builder = SparkSession.builder.master("local[2]").config("spark.ui.enabled", "false")
+        spark = builder.config("spark.sql.shuffle.partitions", "2").getOrCreate()
+        yield lambda frame: spark.createDataFrame(frame.to_arrow()).repartition(3)
+        spark.stop()
+
+
+def long(losses: np.ndarray) -> pl.DataFrame:
+    year, policy = np.nonzero(losses)
+    rows = {"year": year, "policy": policy, "loss": losses[year, policy], "p": 1.0 + year % 3}
+    return pl.DataFrame(rows).sample(fraction=1, shuffle=True, seed=1)
+
+
+def collected(result: Any) -> np.ndarray:
+    return nw.from_native(result).collect(backend="pyarrow").sort("policy")["share"].to_numpy()
+
+
+@pytest.mark.parametrize(
+    "rule",
+    ["euler:var", "euler:wang", "weighted:cte", "weighted:esscher", "euler:expectile", "bodoff"],
+)
+def test_shares_are_those_in_memory(lift: Lift, losses: np.ndarray, rule: str) -> None:
+    frame = lift(long(losses))
+    result = rs.frames.share(frame, rule, 4.3, **KEYS, count=len(losses))
+    assert type(result) is type(frame)
+    expected = rs.Pool.from_scenarios(losses).rule(rule).share(4.3).shares
+    assert collected(result) == pytest.approx(expected, rel=1e-10)
+
+
+def test_weights_gains_and_ties_of_many_terms(lift: Lift) -> None:
+    # Each total is one of three, by 300 terms in cents that mostly cancel.
+    random = np.random.default_rng(2)
+    cents = random.integers(-9999, 9999, (30, 300))
+    cents[:, 0] += random.choice([10, 30, 70], 30) - cents.sum(axis=1)
+    losses, weights = cents / 100, 1.0 + np.arange(30) % 3
+    found = rs.frames.allocate(lift(long(losses)), "euler:var", 0.5, **KEYS, weight="p")
+    tied = cents.sum(axis=1) == 30
+    expected = np.average(losses[tied], axis=0, weights=weights[tied])
+    assert collected(found) == pytest.approx(expected, rel=1e-10, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("column", "bad", "words"),
+    [
+        ("loss", None, "`year` 2"),
+        ("loss", np.nan, "`year` 2"),
+        ("loss", np.inf, "`year` 2"),
+        ("policy", None, "`year` 2"),
+        ("year", None, "no scenario"),
+        ("p", np.nan, "`year` 2"),
+        ("p", 7.0, "differ in `p`"),
+    ],
+)
+def test_what_is_missing_is_refused(lift: Lift, column: str, bad: Any, words: str) -> None:
+    rows: Any = {
+        "year": [1, 2, 2],
+        "policy": ["a", "a", "b"],
+        "loss": [1.0, 2.0, 3.0],
+        "p": [1.0] * 3,
+    }
+    rows[column][2] = bad
+    with pytest.raises(rs.Error, match=words):
+        rs.frames.share(lift(pl.DataFrame(rows)), "euler:wang", 2.0, **KEYS, weight="p")
+
+
+def test_other_rules_are_refused_by_name(losses: np.ndarray) -> None:
+    for rule in [
+        "holistic:wang",
+        "quota",
+        "absolute",
+        "shapley:cte",
+        "monotone-mean",
+        "euler:exponential",
+    ]:
+        with pytest.raises(rs.Error, match=f"`{rule}` is no weighted mean"):
+            rs.frames.share(long(losses).lazy(), rule, 4.0, **KEYS)
