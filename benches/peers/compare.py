@@ -1,24 +1,22 @@
 """Times the riskshare command beside its peers, and checks that the answers agree.
 
-Usage: compare.py RISKSHARE [table] [lattice] [real] [reader]
+Usage: compare.py RISKSHARE [table] [lattice] [real] [reader] [long] [python] [warehouse]
 """
 
 import json
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import arrays
 import numpy as np
 import polars as pl
 import rivals
-from scipy import special
-
-TOTAL = 150.0
+from arrays import TOTAL, best
 
 
 @dataclass
@@ -41,17 +39,6 @@ def share(pool: Path, *options: object) -> Command:
     return Command(["share", pool, "--rule", "euler:wang", *options], pool.with_suffix(".out"))
 
 
-def best(rounds: int, *works: Callable[[], object]) -> list[float]:
-    """The works take turns, so that a busy machine slows them all, and each keeps its best time."""
-    times = [float("inf")] * len(works)
-    for _ in range(rounds):
-        for k, work in enumerate(works):
-            start = time.perf_counter()
-            work()
-            times[k] = min(times[k], time.perf_counter() - start)
-    return times
-
-
 def ratio(name: str, ours: Command, base: Callable[[], object], target: float) -> None:
     seconds, against = best(7, ours, base)
     verdict = "" if seconds <= target * against else " (missed)"
@@ -60,10 +47,7 @@ def ratio(name: str, ours: Command, base: Callable[[], object], target: float) -
 
 
 def write_table(path: Path, rows: int) -> rivals.Array:
-    """Lognormal losses with a common factor, at 13 bytes a cell."""
-    random = np.random.default_rng(1)
-    common = 0.5 + random.random((rows, 1)) * random.lognormal(0, 0.7, (rows, 1))
-    losses = (common * np.arange(1, 11) * random.lognormal(0, 0.7, (rows, 10))).round(10)
+    losses = arrays.table(rows)
     pl.DataFrame(losses, schema=list("ABCDEFGHIJ")).write_csv(path, float_precision=10)
     return losses
 
@@ -73,18 +57,44 @@ def table(folder: Path) -> None:
     losses = write_table(path, 1_000_000)
     pl.DataFrame({"total": losses[:100_000].sum(axis=1)}).write_csv(totals)
     one = share(path, "--total", TOTAL, "--format", "json")
-    ratio("one total, against `polars.read_csv`", one, partial(pl.read_csv, path), 2)
+    ratio("one total, against `polars.read_csv`", one, partial(pl.read_csv, path), 1.2)
     ratio("100,000 totals, against one", share(path, "--totals", totals, "--format", "csv"), one, 2)
-    answer = json.loads(one.output.read_text())["results"][0]
-    shift = special.ndtri(answer["level"])
-    peers = {"numpy with `brentq`": (partial(rivals.by_numpy, losses, TOTAL), 1e-9)}
-    for name, (allocate, allowed) in rivals.AT_A_LEVEL.items():
-        peers[name] = (partial(allocate, losses, shift), allowed)
-    for name, (work, allowed) in peers.items():
-        difference = np.abs(work() / answer["shares"] - 1).max()
-        if not difference <= allowed:
-            sys.exit(f"{name} differs from riskshare by {difference:.1e}")
-        print(f"| {name} | {best(2, work)[0]:.2f} s | {difference:.0e} |", flush=True)
+    packed = folder / "packed.parquet"
+    pl.DataFrame(losses, schema=list("ABCDEFGHIJ")).write_parquet(packed)
+    one = share(packed, "--total", TOTAL)
+    name = "one total from Parquet, against polars reading it into a row-major array"
+    ratio(name, one, lambda: pl.read_parquet(packed).to_numpy(order="c"), 1.5)
+    holistic = Command(["share", packed, "--rule=holistic:wang", "--total", TOTAL], one.output)
+    ratio("`holistic:wang` from Parquet, against `euler:wang`", holistic, one, 1.5)
+
+
+def long_table(path: Path, rows: int) -> Command:
+    """Losses of 50,000 policies in 100,000 years."""
+    random = np.random.default_rng(1)
+    year, policy = np.sort(random.integers(100_000, size=rows)), random.integers(50_000, size=rows)
+    loss = random.lognormal(8, 1.5, rows).round(2)
+    pl.DataFrame({"year": year, "policy": policy, "loss": loss}).write_parquet(path)
+    keys = ["--scenario=year", "--member=policy", "--loss=loss", "--count=100000"]
+    return share(path, *keys, "--total", 1.5 * loss.sum() / 100_000, "--format=json")
+
+
+def long(folder: Path) -> None:
+    path = folder / "years.parquet"
+    ours = long_table(path, 5_000_000)
+    ours()
+    answer = json.loads(ours.output.read_text())
+    peer = partial(rivals.by_polars, str(path), 100_000, answer["results"][0]["level"])
+    shares = dict(zip(map(int, answer["members"]), answer["results"][0]["shares"]))
+    difference = max(abs(share / shares[policy] - 1) for policy, share in peer().rows())
+    if not difference <= 1e-4:
+        sys.exit(f"the polars script differs from riskshare by {difference:.1e}")
+    ratio("5,000,000 long rows of Parquet, against a polars script", ours, peer, 1)
+    ratio(
+        "50,000,000 such rows, against 5,000,000",
+        long_table(folder / "more.parquet", 50_000_000),
+        ours,
+        12,
+    )
 
 
 def compound_pool(folder: Path, members: int) -> Command:
@@ -176,11 +186,19 @@ def reader(folder: Path) -> None:
     write_table(short, 1_000_000)
     write_table(long, 10_000_000)
     commands = [share(path, "--total", TOTAL) for path in (long, short)]
-    ratio("10,000,000 rows, against 1,000,000", commands[0], commands[1], 12)
+    ratio("10,000,000 rows, against 1,000,000", commands[0], commands[1], 11)
 
 
 if __name__ == "__main__":
-    parts = {"table": table, "lattice": lattice, "real": real, "reader": reader}
+    parts: dict[str, Callable[[Path], None]] = {
+        "table": table,
+        "lattice": lattice,
+        "real": real,
+        "reader": reader,
+        "long": long,
+        "python": lambda _: arrays.peers(),
+        "warehouse": lambda _: arrays.in_a_new_process(),
+    }
     with tempfile.TemporaryDirectory() as scratch:
         for part in sys.argv[2:] or parts:
             parts[part](Path(scratch))

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import aggregate
 import numpy as np
 import pandas as pd
+import polars as pl
 from numpy.typing import NDArray
 from pal.risk_measures import wang_transform
 from pal.stochastic_scalar import StochasticScalar
@@ -50,6 +51,16 @@ def by_numpy(losses: Array, total: float) -> Array:
 
     shift = optimize.brentq(lambda shift: masses(shift) @ totals - total, -9, 9, xtol=1e-13)
     return masses(shift) @ ordered
+
+
+def by_polars(path: str, count: int, level: float) -> pl.DataFrame:
+    """A long table at a given level. It does not average over years that tie."""
+    rows = pl.read_parquet(path)
+    years = rows.group_by("year").agg(total=pl.col("loss").sum()).sort("total")
+    survival = np.arange(len(years), -1, -1) / count
+    masses = -np.diff(special.ndtr(special.ndtri(survival) + special.ndtri(level)))
+    joined = rows.join(years.with_columns(mass=masses), on="year")
+    return joined.group_by("policy").agg(share=(pl.col("loss") * pl.col("mass")).sum())
 
 
 def by_pal(losses: Array, shift: float) -> Array:

@@ -32,4 +32,5 @@ mod simulation;
 mod slopes;
 mod support;
 mod tables;
+mod together;
 mod weighted;
