@@ -20,6 +20,7 @@ def best(rounds: int, *works: Callable[[], object]) -> list[float]:
     times = [float("inf")] * len(works)
     for _ in range(rounds):
         for k, work in enumerate(works):
+            time.sleep(0.15)  # The threads of numpy's BLAS spin for a while after their work.
             start = time.perf_counter()
             work()
             times[k] = min(times[k], time.perf_counter() - start)
@@ -82,7 +83,7 @@ def warehouse() -> None:
     shares = rs.frames.share(
         rows, "euler:wang", 5.1e6, scenario="year", member="policy", loss="loss"
     )
-    paid = shares.sum("share").fetchone()[0]
+    paid = shares.sum("share").fetchall()[0][0]
     with open("/proc/self/status") as status:
         peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024
     if abs(paid / 5.1e6 - 1) > 1e-10 or peak > 1e9:

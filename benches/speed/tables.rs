@@ -50,21 +50,33 @@ pub(crate) fn against_the_floor(bench: &mut Bench) {
     let (model, floor) = (|| Model::from(table.clone()), || floor(&table));
     let mut shares = vec![0.0; 10_000_000];
     let mut capped = vec![f64::INFINITY; 10];
-(capped[8], capped[9]) = (25.0, 30.0);
-let bounded = "euler:wang".parse::<RuleSpec>().unwrap().with_caps(capped).with_floors([1.0]);
-let many = LazyCell::new(|| totals(&table).iter().map(|total| total.clamp(11.0, 600.0)).collect::<Vec<_>>());
-let share_all = || induce(&model(), &bounded).unwrap().share_many(&many, &mut shares).unwrap();
-bench.ratio("table: caps and floors on euler:wang, all totals", 2.0, share_all, floor);
-for (key, target) in [("haircut", 2.0), ("marginal", 6.0)] {
-    for family in ["var", "cte", "wang"] {
-        let spec = format!("{key}:{family}").parse().unwrap();
-        bench.ratio(&format!("table: {spec}, one total"), target, || share_one(&table, &spec), floor);
+    (capped[8], capped[9]) = (25.0, 30.0);
+    let bounded = "euler:wang".parse::<RuleSpec>().unwrap().with_caps(capped).with_floors([1.0]);
+    let many = LazyCell::new(|| {
+        totals(&table).iter().map(|total| total.clamp(11.0, 600.0)).collect::<Vec<_>>()
+    });
+    let share_all = || induce(&model(), &bounded).unwrap().share_many(&many, &mut shares).unwrap();
+    bench.ratio("table: caps and floors on euler:wang, all totals", 2.0, share_all, floor);
+    for (key, target) in [("haircut", 2.0), ("marginal", 6.0)] {
+        for family in ["var", "cte", "wang"] {
+            let spec = format!("{key}:{family}").parse().unwrap();
+            bench.ratio(
+                &format!("table: {spec}, one total"),
+                target,
+                || share_one(&table, &spec),
+                floor,
+            );
+        }
     }
-}
-let is_timed = |spec: &RuleSpec| ["euler", "weighted", "holistic", "squared:", "absolute", "bodoff"].iter().any(|start| spec.name().starts_with(start));
-for spec in RuleSpec::default().all().filter(is_timed) {
-let is_newer = ["euler:sd", "euler:expectile", "euler:odds", "euler:ccoc", "bodoff"].contains(&spec.name());
-let [one, all] = [1.0, if is_newer { 1.5 } else { 2.0 }];
+    let is_timed = |spec: &RuleSpec| {
+        ["euler", "weighted", "holistic", "squared:", "absolute", "bodoff"]
+            .iter()
+            .any(|start| spec.name().starts_with(start))
+    };
+    for spec in RuleSpec::default().all().filter(is_timed) {
+        let is_newer = ["euler:sd", "euler:expectile", "euler:odds", "euler:ccoc", "bodoff"]
+            .contains(&spec.name());
+        let [one, all] = [1.0, if is_newer { 1.5 } else { 2.0 }];
         bench.ratio(&format!("table: {spec}, one total"), one, || share_one(&table, &spec), floor);
         // A tail mean reaches no total below the mean, so those are mirrored to above it.
         let totals = LazyCell::new(|| {
@@ -87,14 +99,27 @@ let [one, all] = [1.0, if is_newer { 1.5 } else { 2.0 }];
 
 pub(crate) fn scaling(bench: &mut Bench) {
     let (spec, base) = ("euler:wang".parse().unwrap(), LazyCell::new(|| table(1_000_000, 10)));
-    let (tenth, improved) = (LazyCell::new(|| table(100_000, 10)), "monotone-mean".parse().unwrap());
-bench.ratio("scaling: monotone-mean", 15.0, || share_one(&base, &improved), || share_one(&tenth, &improved));
-let selections = || {
-    let sums = totals(&tenth);
-    (0..1023).map(|_| *sums.clone().select_nth_unstable_by(99_000, f64::total_cmp).1).sum::<f64>()
-};
-bench.ratio("scaling: shapley:cte", 1.0, || share_one(&tenth, &"shapley:cte".parse().unwrap()), selections);
-for (rows, members) in [(10_000_000, 10), (100_000, 1_000)] {
+    let (tenth, improved) =
+        (LazyCell::new(|| table(100_000, 10)), "monotone-mean".parse().unwrap());
+    bench.ratio(
+        "scaling: monotone-mean",
+        15.0,
+        || share_one(&base, &improved),
+        || share_one(&tenth, &improved),
+    );
+    let selections = || {
+        let sums = totals(&tenth);
+        (0..1023)
+            .map(|_| *sums.clone().select_nth_unstable_by(99_000, f64::total_cmp).1)
+            .sum::<f64>()
+    };
+    bench.ratio(
+        "scaling: shapley:cte",
+        1.0,
+        || share_one(&tenth, &"shapley:cte".parse().unwrap()),
+        selections,
+    );
+    for (rows, members) in [(10_000_000, 10), (100_000, 1_000)] {
         let large = LazyCell::new(|| table(rows, members));
         bench.ratio(
             &format!("scaling: {rows} x {members}"),

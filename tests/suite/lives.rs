@@ -159,3 +159,22 @@ fn each_of_many_lives_pays_its_own_share_to_seven_digits() {
         }
     }
 }
+
+#[test]
+fn a_tontines_distribution_function_is_within_its_stated_error() {
+    for (seed, count) in [(1, 16), (2, 18), (3, 20), (4, 21)] {
+        let lives = lives(seed, count, [0.05, 0.4], 10.0);
+        let (outcomes, law) =
+            (outcomes(&lives), riskshare::Distribution::of_total(&model(&lives)).unwrap());
+        for part in [0.6, 0.9, 1.1, 1.5, 2.0] {
+            let cents = (100.0 * part * law.mean()) as u64;
+            let expected: f64 =
+                outcomes.iter().filter(|outcome| outcome.0 <= cents).map(|outcome| outcome.1).sum();
+            let found = law.cdf(cents as f64 / 100.0).unwrap();
+            assert!(
+                (found.value - expected).abs() <= 3.0 * found.error_estimate.unwrap(),
+                "{seed}: {found:?} against {expected}"
+            );
+        }
+    }
+}

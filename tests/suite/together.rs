@@ -17,8 +17,14 @@ const LAWS: [&str; 7] = [
     "'fixed', amount = {6}, probability = 0.3",
     "'compound', frequency = { law = 'poisson', mean = 2 }, severity = { law = 'exponential', mean = {2} }",
 ];
-const TERMS: [&str; 5] = ["", "", ", limit = {5}", ", deductible = {1}", ", shift = {1}, share = 0.5"];
-const COPULAS: [&str; 4] = ["", "", "{ family = 'clayton', theta = 1, survival = true }", "{ family = 'gaussian', loadings = 0.5 }"];
+const TERMS: [&str; 5] =
+    ["", "", ", limit = {5}", ", deductible = {1}", ", shift = {1}, share = 0.5"];
+const COPULAS: [&str; 4] = [
+    "",
+    "",
+    "{ family = 'clayton', theta = 1, survival = true }",
+    "{ family = 'gaussian', loadings = 0.5 }",
+];
 
 #[derive(Debug)]
 struct Case {
@@ -47,14 +53,32 @@ impl Case {
 
     /// With the members turned by `turn` places.
     fn share(&self, unit: f64, turn: usize, engine: Engine) -> Result<Sharing> {
-        let money = |law: &str| (1..10).fold(law.to_owned(), |law, k| law.replace(&format!("{{{k}}}"), &(unit * f64::from(k)).to_string()));
-        let mut members: Vec<String> = self.laws.iter().enumerate().map(|(i, law)| format!("{{ name = 'm{i}', law = {} }}", money(law))).collect();
+        let money = |law: &str| {
+            (1..10).fold(law.to_owned(), |law, k| {
+                law.replace(&format!("{{{k}}}"), &(unit * f64::from(k)).to_string())
+            })
+        };
+        let mut members: Vec<String> = self
+            .laws
+            .iter()
+            .enumerate()
+            .map(|(i, law)| format!("{{ name = 'm{i}', law = {} }}", money(law)))
+            .collect();
         members.rotate_right(turn);
-        let kind = if self.copula.is_empty() { "'independent'".into() } else { format!("'copula'\ncopula = {}", self.copula) };
-        let model = from_toml(&format!("[model]\ntype = {kind}\nmembers = [{}]", members.join(", ")));
-        let (mean, mut caps) = (model.means().iter().sum::<f64>(), vec![f64::INFINITY; members.len()]);
+        let kind = if self.copula.is_empty() {
+            "'independent'".into()
+        } else {
+            format!("'copula'\ncopula = {}", self.copula)
+        };
+        let model =
+            from_toml(&format!("[model]\ntype = {kind}\nmembers = [{}]", members.join(", ")));
+        let (mean, mut caps) =
+            (model.means().iter().sum::<f64>(), vec![f64::INFINITY; members.len()]);
         caps[turn] = self.cap.map_or(f64::INFINITY, |cap| cap * mean);
-        let model = self.retention.into_iter().try_fold(model, |model, most| model.with_retention(most * mean))?;
+        let model = self
+            .retention
+            .into_iter()
+            .try_fold(model, |model, most| model.with_retention(most * mean))?;
         let pool = Pool::new(&model).with_engine(engine).with_draws(16_384);
         induce(pool, &self.spec.clone().with_caps(caps))?.share(self.total * mean)
     }
@@ -72,19 +96,33 @@ fn shares_add_up_and_depend_on_neither_engine_order_nor_unit() {
         let case = Case::new(seed, spec);
         let base = match case.share(1.0, 0, Engine::Auto) {
             Ok(base) => base,
-            Err(Error::OutOfReach { .. } | Error::Invalid { .. } | Error::Skipped { .. }) => continue,
+            Err(Error::OutOfReach { .. } | Error::Invalid { .. } | Error::Skipped { .. }) => {
+                continue;
+            }
             Err(error) => panic!("{case:?}: {error}"),
         };
         answered += 1;
-        let (count, size) = (case.laws.len(), base.shares().iter().map(|share| share.abs()).sum::<f64>());
-        assert!((base.shares().iter().sum::<f64>() - base.total()).abs() <= 1e-13 * size, "{case:?}");
+        let (count, size) =
+            (case.laws.len(), base.shares().iter().map(|share| share.abs()).sum::<f64>());
+        assert!(
+            (base.shares().iter().sum::<f64>() - base.total()).abs() <= 1e-13 * size,
+            "{case:?}"
+        );
         for (unit, turn, engine) in [(1000.0, 1, Engine::Auto), (1.0, 0, Engine::Simulation)] {
             let other = case.share(unit, turn, engine);
             let agrees = |other: &Sharing| {
-                let gap = |i: usize, j: usize| (base.shares()[i] - other.shares()[j] / unit).abs() - error(&base, i) - error(other, j) / unit;
+                let gap = |i: usize, j: usize| {
+                    (base.shares()[i] - other.shares()[j] / unit).abs()
+                        - error(&base, i)
+                        - error(other, j) / unit
+                };
                 (0..count).all(|i| gap(i, (i + turn) % count) <= 0.0)
             };
-            faults.extend((!other.as_ref().is_ok_and(agrees)).then(|| format!("{case:?}: {base:?}, but {engine} in {unit}s gives {other:?}")));
+            faults.extend(
+                (!other.as_ref().is_ok_and(agrees)).then(|| {
+                    format!("{case:?}: {base:?}, but {engine} in {unit}s gives {other:?}")
+                }),
+            );
         }
     }
     assert!(faults.is_empty() && answered >= 36, "{answered}: {}", faults.join("\n"));

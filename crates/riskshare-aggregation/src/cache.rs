@@ -23,8 +23,8 @@ impl<T> Cache<T> {
 
     /// The cached result, or that of `compute`.
     pub fn get(&self, compute: impl FnOnce() -> Result<T>) -> Result<&T> {
+        riskshare_numerics::interrupt::check();
         let result = self.0.get().unwrap_or_else(|| {
-            riskshare_numerics::interrupt::check();
             let fresh = compute();
             self.0.get_or_init(|| fresh)
         });

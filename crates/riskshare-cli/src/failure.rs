@@ -44,7 +44,9 @@ pub(crate) fn exit_with_usage(error: &clap::Error) -> ! {
 pub(crate) fn explain(error: &Error) -> String {
     match *error {
         // No scaling gets past a bound.
-        Error::OutOfReach { reason: Some(ref reason), .. } if reason.contains(" add up to ") => {
+        Error::OutOfReach { reason: Some(ref reason), .. }
+            if ["the caps", "the floors"].iter().any(|start| reason.starts_with(start)) =>
+        {
             error.to_string()
         }
         Error::OutOfReach { total, low, high, .. }

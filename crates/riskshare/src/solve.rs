@@ -79,7 +79,11 @@ impl<'a> Solver<'a> {
     }
 
     fn out_of_reach(&self, total: f64, [low, high]: [f64; 2]) -> Error {
-        Error::OutOfReach { total, low, high, reason: self.facts().reason.clone() }
+        let reason = self
+            .bounds
+            .and_then(|bounds| bounds.refusal(total))
+            .or_else(|| self.facts().reason.clone());
+        Error::OutOfReach { total, low, high, reason }
     }
 
     /// Writes the shares of `total`.

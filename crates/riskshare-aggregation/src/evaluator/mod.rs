@@ -156,9 +156,15 @@ impl Evaluator {
         }
     }
 
-    /// Whether the members depend on one another through a copula, which makes each law slow to find.
-    pub fn is_coupled(&self) -> bool {
-        matches!(self.joint(), Joint::Copula(..))
+    /// About how long the law of the total takes, where one independent member counts as 1.
+    pub fn effort(&self) -> usize {
+        match self.joint() {
+            Joint::Copula(..) => 11 * self.model.members(),
+            Joint::Factors(pool) if pool.loadings().is_some() => {
+                self.model.members() + pool.losses().len() / 25
+            }
+            _ => self.model.members(),
+        }
     }
 
     /// How many scenarios stand for the model, if any do.

@@ -23,6 +23,19 @@ impl Evaluator {
         }
     }
 
+    /// With at most `most` draws, unless a number was asked for or the sample is a part of another.
+    #[must_use]
+    pub fn frugal(&self, most: usize) -> Self {
+        if !self.engine.is_sampled()
+            || self.draws.is_some()
+            || self.group.is_some()
+            || self.draws() <= most
+        {
+            return self.clone();
+        }
+        Self { draws: Some(most), work: Arc::default(), ..self.clone() }
+    }
+
     /// The same model under the sampling engine that suits it best.
     pub fn simulated(&self) -> Result<Self> {
         if self.engine.is_sampled() {

@@ -2,9 +2,9 @@
 
 use riskshare_aggregation::Profile;
 use riskshare_distributions::{Error, Result, Side};
-use riskshare_numerics::Sum;
 use riskshare_numerics::chebyshev::{Fit, POINTS, nodes_on};
 use riskshare_numerics::quadrature::GAUSS_8;
+use riskshare_numerics::{Probability, Sum};
 
 /// A jagged law has more jumps than pieces could follow. What they miss is in the rule's error.
 const MOST_PIECES: usize = 400;
@@ -82,10 +82,15 @@ impl Layers {
                 steps.totals().windows(2).enumerate().take_while(|(_, pair)| pair[0] < total);
             pieces.extend(pairs.map(|(k, pair)| flat([pair[0], pair[1]], steps.split(k)[1])));
         } else if least < total {
+            // The far lower tail is dear to find, and adds nothing to a survival probability of 1.
+            let least = law
+                .quantile(Probability::new(1e-11))
+                .map_or(least, |start| start.clamp(least, total));
+            pieces[0].ends[1] = least;
             if total < law.support()[1] && law.cdf(total)?.complement().value() < 1e-280 {
                 return Err(Error::Truncated(Side::Upper));
             }
-            pieces.push(Piece::fitted(law, [least, total])?);
+            pieces.extend((least < total).then(|| Piece::fitted(law, [least, total])).transpose()?);
             while pieces.len() < MOST_PIECES {
                 let worst =
                     (0..pieces.len()).max_by(|&a, &b| pieces[a].doubt.total_cmp(&pieces[b].doubt));

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use riskshare_aggregation::{Average, Cache, Evaluator, Profile, Spherical, ranked};
-use riskshare_distributions::{Error, Result, limits};
+use riskshare_distributions::{Error, Model, Result, Scenarios, limits};
+use riskshare_numerics::Sum;
 
 use super::Key;
 use super::coalitions::{Columns, members_of, shapley};
@@ -44,6 +45,27 @@ fn scales(pool: &Evaluator, key: Key, spherical: &Spherical) -> Result<Vec<f64>>
     }
 }
 
+/// The law of a table's total without each member, by one subtraction and not a sum of the others.
+fn without_each(table: &Scenarios) -> Result<Vec<Arc<dyn Profile>>> {
+    let (members, mut rests) = (table.members(), limits::zeros(table.losses().len())?);
+    rests.par_chunks_exact_mut(members).zip(table.losses().par_chunks_exact(members)).for_each(
+        |(rests, row)| {
+            let mut total = Sum::default();
+            row.iter().for_each(|&loss| total += loss);
+            for (rest, &loss) in rests.iter_mut().zip(row) {
+                let mut others = total;
+                others += -loss;
+                *rest = others.value();
+            }
+        },
+    );
+    let rests = table
+        .weights()
+        .into_iter()
+        .try_fold(Scenarios::from_rows(members, rests)?, Scenarios::with_weights)?;
+    Ok(Evaluator::of(&Model::from(rests)).marginals()?.to_vec())
+}
+
 impl Keys {
     pub(super) fn new(pool: &Evaluator, key: Key) -> Result<Self> {
         let members = pool.model().members();
@@ -59,13 +81,17 @@ impl Keys {
         } else if key == Key::Haircut || members == 1 {
             return Ok(Self::Laws(Key::Haircut, pool.marginals()?.to_vec()));
         }
-        let count = if key == Key::Shapley { (1 << members) - 2 } else { members };
+        let count = key.sub_pools(members);
         let even = pool.table()?.filter(|table| key == Key::Shapley && table.weights().is_none());
         match pool.rows()? {
             Some(rows) => {
                 let repeats = if pool.is_sample() { 32 } else { 1 };
                 if count * rows
-                    > if even.is_some() { 20_000_000_000 / repeats } else { 250_000_000 }
+                    > if even.is_some() {
+                        20_000_000_000 / repeats
+                    } else {
+                        250_000_000.min(2_000_000_000 / repeats)
+                    }
                 {
                     let problem = format!(
                         "needs {count} sub-pools of {rows} scenarios each, which is too many; take fewer members, scenarios or draws"
@@ -74,7 +100,7 @@ impl Keys {
                 }
                 limits::ensure_memory(if even.is_some() { 0 } else { 4 * count * rows })?;
             }
-            None if count * members > if pool.is_coupled() { 1_100 } else { 12_000 } => {
+            None if count * pool.effort() > 12_000 => {
                 return Err(Error::Unsupported(format!(
                     "the laws of {count} sub-pools would take too long"
                 )));
@@ -83,6 +109,9 @@ impl Keys {
         }
         if let Some(table) = even {
             return Ok(Self::Ranks(Columns::new(table)?, Cache::default()));
+        }
+        if let Some(table) = pool.table()?.filter(|_| key == Key::Marginal) {
+            return Ok(Self::Laws(key, without_each(table)?));
         }
         let set = |k: usize| {
             if key == Key::Shapley {

@@ -28,6 +28,17 @@ pub enum Key {
     Shapley,
 }
 
+impl Key {
+    /// How many sub-pools it needs, beside the whole pool and the members' own laws.
+    fn sub_pools(self, members: usize) -> usize {
+        match self {
+            Self::Haircut => 0,
+            Self::Marginal => members,
+            Self::Shapley => (1 << members.min(30)) - 2,
+        }
+    }
+}
+
 /// Kᵢ(θ) = ρ_θ(S) keyᵢ / Σⱼ keyⱼ.
 ///
 /// ```
@@ -86,6 +97,11 @@ struct Split {
 
 impl Split {
     fn new(pool: &Evaluator, key: Key, family: Option<Arc<dyn Distortion>>) -> Result<Self> {
+        // Every sub-pool is sorted again for each replicate.
+        let pool = &pool.frugal(match key.sub_pools(pool.model().members()) {
+            0 => usize::MAX,
+            count => (2_000_000 / count).next_power_of_two().max(8192),
+        });
         let pooled = family.map(|family| Gradient::new(&pool.eager(), family)).transpose()?;
         let (law, keys) = (pool.total()?, Keys::new(pool, key)?);
         let by_quantiles = || Facts { shape: Shape::Unknown, ..Facts::sweeping(pool, &*law) };

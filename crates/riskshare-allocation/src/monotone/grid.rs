@@ -11,7 +11,7 @@ use crate::polygon::Polygon;
 /// A total, its probability, κ there and the error of that.
 pub(super) struct Node {
     pub(super) total: f64,
-    mass: f64,
+    pub(super) mass: f64,
     means: Vec<f64>,
     pub(super) error: f64,
 }
@@ -50,6 +50,28 @@ pub(super) fn points(
     let doubled = |node: &Node| Node { mass: 2.0 * node.mass, means: node.means.clone(), ..*node };
     let coarse = fine.iter().step_by(2).flatten().map(doubled).collect();
     Ok([fine.into_iter().flatten().collect(), coarse])
+}
+
+/// The atoms of a discrete law from one to the next, unless there are more than `most` or the engine
+/// has not kept them.
+pub(super) fn atoms(law: &dyn Profile, members: usize, most: usize) -> Result<Option<Vec<Node>>> {
+    let (mut below, mut found) = (Probability::ZERO, Vec::new());
+    while below.logit() < 30.0 {
+        let total = law.quantile(Probability::from_logit(below.logit().max(-30.0) + 1e-9))?;
+        let through = law.cdf(total)?;
+        if found.len() == most.min(20_000_000 / members)
+            || !(through > below)
+            || law.quantile_error(total) > 0.0
+        {
+            return Ok(None);
+        }
+        found.push((total, through.ln_minus(std::mem::replace(&mut below, through)).exp()));
+    }
+    let node = |(total, mass): (f64, f64)| {
+        let mut means = vec![0.0; members];
+        law.conditional_means(total, &mut means).map(|error| Node { total, mass, means, error })
+    };
+    found.into_par_iter().map(node).collect::<Result<_>>().map(Some)
 }
 
 /// The means over `2 × count` cells of ranks, and over half as many. They come from tail means,

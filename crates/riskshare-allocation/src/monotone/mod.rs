@@ -6,7 +6,7 @@ mod improve;
 use std::sync::Arc;
 
 use riskshare_aggregation::{Engine, Evaluator, Profile};
-use riskshare_distributions::Result;
+use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Probability;
 
 use self::improve::improve;
@@ -89,9 +89,23 @@ impl Monotone {
             self.errors = vec![(0.0, error)];
             return Ok(());
         }
+        if pool.is_discrete() {
+            let middle = law.quantile(Probability::new(0.75))?;
+            if law.quantile_error(middle) > 1e-5 * middle.abs() {
+                return Err(Error::Unsupported(
+                    "the totals are too many to list, and too uneven to smooth".into(),
+                ));
+            } else if let Ok(Some(atoms)) = grid::atoms(law, members, MOST_ATOMS) {
+                let (means, masses) = grid::merged(&atoms);
+                self.fine =
+                    Some(Improved { polygon: improve(means, &masses)?.0, kept: Vec::new() });
+                self.errors = vec![(0.0, atoms.iter().map(|atom| atom.mass * atom.error).sum())];
+                return Ok(());
+            }
+        }
         let index = pool.tails().index;
         let grids = match law.is_mixed() || !pool.is_continuous() {
-            true => grid::cells(law, members, 128),
+            true => grid::cells(law, members, if pool.effort() > 2000 { 16 } else { 128 }),
             // A heavy tail holds more of the mean than of the probability.
             false => grid::points(
                 law,

@@ -59,6 +59,13 @@ impl Bounds {
         sum(self.0.iter().map(|own| own[side]))
     }
 
+    /// Why no shares within the bounds add up to `total`, if none do.
+    pub(crate) fn refusal(&self, total: f64) -> Option<String> {
+        let side =
+            [total < self.sum(0), total > self.sum(1)].iter().position(|&is_beyond| is_beyond)?;
+        Some(format!("the {} add up to {}", ["floors", "caps"][side], show(self.sum(side))))
+    }
+
     fn has(&self, side: usize) -> bool {
         self.0.iter().any(|own| own[side].is_finite())
     }
@@ -182,18 +189,10 @@ impl Bounded {
                 0.0
             }
         });
-        let mut reasons: Vec<String> = (0..2)
-            .filter(|&side| sums[side].is_finite())
-            .map(|side| format!("the {} add up to {}", ["floors", "caps"][side], show(sums[side])))
-            .collect();
-        if facts.reach != sums {
-            reasons.push(format!(
-                "the rule within the caps and floors reaches only notional totals from {} to {}",
-                show(range[0]),
-                show(range[1])
-            ));
-        }
-        facts.reason = Some(reasons.join(", and "));
+        let [low, high] = range.map(show);
+        facts.reason = Some(format!(
+            "under its caps and floors it would need a notional total that it does not reach, outside {low} to {high}"
+        ));
     }
 
     /// The notional total at a parameter, and the sum of the clamped capitals.

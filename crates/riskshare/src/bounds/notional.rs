@@ -41,6 +41,8 @@ impl Bounded {
             (0..2).find(|&side| (total - self.facts.reach[side]).abs() <= self.facts.slack[side]);
         search.slack = 4.0 * f64::EPSILON * (total.abs() + magnitude(&start.shares))
             + at_end.map_or(0.0, |side| self.facts.slack[side]);
+        // Below the engine's own error a search would only follow noise.
+        search.slack += 0.01 * start.error;
         if start.gap.abs() <= search.slack {
             return Ok(start);
         }

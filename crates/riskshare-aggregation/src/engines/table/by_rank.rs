@@ -13,7 +13,7 @@ use riskshare_numerics::chebyshev::{POINTS, nodes_on};
 use riskshare_numerics::kernels::{add_multiple, combine_rows, dot, exp_below_largest};
 
 use super::Table;
-use super::panels::{compress, graded, split_last};
+use super::panels::{LONG, compress, compress_even, graded, split_last};
 use crate::Rate;
 
 /// With 16 nodes, a function that is singular only at 0 and 1 is then matched to 10⁻¹⁶.
@@ -69,12 +69,16 @@ impl ByRank {
         let (from, to) = (steps.split(panel.start), steps.split(panel.end - 1));
         let tail = usize::from(from[0] > from[1]);
         let stretch = if from[tail] == to[tail] { 0.0 } else { 2.0 / (to[tail] - from[tail]) };
-        let rows = compress(panel, members + 1, |block, points, rows| {
-            for (k, point) in block.clone().zip(points) {
-                *point = (steps.split(k)[tail] - from[tail]) * stretch - 1.0;
-            }
-            increments(block, rows);
-        })?;
+        let rows = if steps.is_even() && panel.len() >= LONG {
+            compress_even(panel, members + 1, increments)?
+        } else {
+            compress(panel, members + 1, |block, points, rows| {
+                for (k, point) in block.clone().zip(points) {
+                    *point = (steps.split(k)[tail] - from[tail]) * stretch - 1.0;
+                }
+                increments(block, rows);
+            })?
+        };
         let survival =
             |p| if tail == 1 { Probability::new(p) } else { Probability::new(p).complement() };
         Ok((nodes_on(from[tail], to[tail]).map(survival).to_vec(), rows))

@@ -330,6 +330,21 @@ mod tests {
     }
 
     #[test]
+    fn long_panels_of_even_rows_agree_with_plain_summation() {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(8);
+        let losses = (0..900_003).map(|_| rng.random::<f64>().powf(-0.4)).collect();
+        let table =
+            Table::new(&Scenarios::from_rows(3, losses).unwrap(), Engine::Scenarios).unwrap();
+        for (family, logit) in [(&Wang as &dyn Distortion, 1.5), (&Power, -2.0), (&DualPower, 3.0)]
+        {
+            assert_as_plain(
+                &table,
+                Change::Distortion(&Distorted::new(family, Probability::from_logit(logit))),
+            );
+        }
+    }
+
+    #[test]
     fn the_fast_paths_agree_with_plain_summation() {
         for table in [table(false), table(true)] {
             for x in [-12.0, -3.0, -0.4, 0.0, 0.02, 1.0, 4.0, 9.0, 25.0] {

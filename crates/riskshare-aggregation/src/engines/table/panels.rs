@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
 use riskshare_numerics::chebyshev::{POINTS, node_weights};
-use riskshare_numerics::kernels::{BLOCK, add_moments};
+use riskshare_numerics::kernels::{BLOCK, add_moments, combine_rows, dot};
 use riskshare_numerics::sort::first_not;
 
 /// Cuts `steps` into panels across which the distance to either end changes by at most `ratio`.
@@ -34,7 +34,7 @@ pub(super) fn compress(
     fill: impl Fn(Range<usize>, &mut [f64], &mut [f64]) + Sync,
 ) -> Result<Vec<f64>> {
     // A fixed size, so that the result does not depend on the number of threads.
-    const TASK: usize = 1 << 13;
+    const TASK: usize = 1 << 11;
     limits::ensure_memory(width * (POINTS * steps.len().div_ceil(TASK) + 4 * BLOCK))?;
     let task = |first: usize| {
         let last = steps.end.min(first + TASK);
@@ -57,6 +57,43 @@ pub(super) fn compress(
         }
     }
     Ok(rows)
+}
+
+/// In a panel this long, a cubic matches a smooth weight across a block to 10⁻¹⁵.
+pub(super) const LONG: usize = 1 << 15;
+
+/// [`compress`] for a [`LONG`] panel of evenly spaced points. Each block is first moved onto four
+/// nodes of its own, by weights that are the same for all.
+pub(super) fn compress_even(
+    steps: Range<usize>,
+    width: usize,
+    fill: impl Fn(Range<usize>, &mut [f64]) + Sync,
+) -> Result<Vec<f64>> {
+    const NODES: [f64; 4] = [2.0, 19.0, 44.0, 61.0];
+    let lagrange = |node: f64, k: usize| {
+        NODES
+            .iter()
+            .filter(|&&other| other != node)
+            .map(|other| (k as f64 - other) / (node - other))
+            .product()
+    };
+    let weights: [[f64; BLOCK]; 4] = NODES.map(|node| std::array::from_fn(|k| lagrange(node, k)));
+    let stretch = 2.0 / (steps.len() - 1) as f64;
+    compress(0..4 * steps.len().div_ceil(BLOCK), width, |nodes, points, out| {
+        let mut rows = vec![0.0; BLOCK * width];
+        for ((node, point), out) in nodes.zip(points).zip(out.chunks_exact_mut(width)) {
+            let first = node / 4 * BLOCK;
+            let count = BLOCK.min(steps.len() - first);
+            if node % 4 == 0 {
+                fill(steps.start + first..steps.start + first + count, &mut rows[..count * width]);
+            }
+            *point = (first as f64 + NODES[node % 4]) * stretch - 1.0;
+            match out {
+                [only] => *only = dot(&weights[node % 4][..count], &rows),
+                _ => combine_rows(out, &weights[node % 4][..count], &rows[..count * width]),
+            }
+        }
+    })
 }
 
 /// The last of every `width` numbers, and the others.

@@ -339,7 +339,7 @@ impl Profile for Graded {
         if self.support.contains(&quantile) {
             return 0.0;
         }
-        let uneven = self.unevenness(rung, quantile);
+        let uneven = self.unevenness(quantile);
         if rung.law.atom_at(at, self.blur(quantile)).is_some() {
             return uneven;
         }

@@ -1,7 +1,9 @@
 //! The conditional means at one total.
 
+use std::cell::RefCell;
+
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::{magnitude, show};
+use riskshare_numerics::{Probability, magnitude, show};
 
 use super::super::revealing;
 use super::reading::Reading;
@@ -110,13 +112,32 @@ impl Graded {
 
     /// How far a quantile on a lattice may be moved by the uneven atoms that a cell has smoothed.
     /// Their departures from the density add up as a random walk.
-    pub(super) fn unevenness(&self, rung: &Rung, total: f64) -> f64 {
-        let Some(cell) = rung.law.cell_at(self.place(total)).filter(|_| self.is_lattice()) else {
+    pub(super) fn unevenness(&self, total: f64) -> f64 {
+        let at = self.place(total);
+        let ask = |rung: &Rung| {
+            let Some(cell) = rung.law.cell_at(at).map(|k| &rung.law.cells[k]) else {
+                return Ok(Some((rung.law.cdf(at), 0.0, 0.0)));
+            };
+            let [from, to] =
+                cell.ends.map(|end| rung.law.atoms.partition_point(|atom| atom.at < end));
+            // None of the smoothed atoms is much heavier than the lightest that was kept among them.
+            let lightest =
+                rung.law.atoms[from..to].iter().map(|atom| atom.mass).fold(f64::INFINITY, f64::min);
+            Ok(Some((
+                rung.law.cdf(at),
+                cell.width(),
+                cell.width() * (lightest / cell.mass().abs()).sqrt().min(1.0),
+            )))
+        };
+        let gap = |fine: &(Probability, f64, f64), coarse: &(Probability, f64, f64)| {
+            (fine.0.logit() - coarse.0.logit()).abs() / self.aim_at(fine.0)
+        };
+        let found = self.is_lattice().then(|| self.climb(ask, gap).ok()?).flatten();
+        let Some([(_, width, most), _]) = found.filter(|found| found[0].1 > 0.0) else {
             return 0.0;
         };
-        let width = rung.law.cells[cell].width();
         let steps =
-            (0.2 * revealing::roughness(&self.parts, self.step, total) * width.sqrt()).min(width);
+            (0.2 * revealing::roughness(&self.parts, self.step, total) * width.sqrt()).min(most);
         if steps > 1e-3 { steps.ceil() * self.plan.unit } else { 0.0 }
     }
 
@@ -157,7 +178,17 @@ impl Graded {
         let gap = |fine: &(Vec<f64>, f64), coarse: &(Vec<f64>, f64)| {
             self.own_gap(&fine.0, &coarse.0).max(fine.1 / magnitude(&fine.0)) / self.aim
         };
-        let Some([fine, coarse]) = self.climb(ask, gap)? else {
+        // A deeper grade spends its cells on more spikes, and can be the worse at one total.
+        let best = RefCell::new(None::<(f64, [(Vec<f64>, f64); 2])>);
+        let noted = |fine: &(Vec<f64>, f64), coarse: &(Vec<f64>, f64)| {
+            let gap = gap(fine, coarse);
+            if best.borrow().as_ref().is_none_or(|best| gap < best.0) {
+                best.replace(Some((gap, [fine.clone(), coarse.clone()])));
+            }
+            gap
+        };
+        let last = self.climb(ask, noted)?.inspect(|[fine, coarse]| _ = noted(fine, coarse));
+        let Some((_, [fine, coarse])) = last.and(best.take()) else {
             let cdf = self.rung(1)?.law.cdf(self.place(total));
             return Err(match cdf.nearer_tail().value() {
                 ..1e-15 => truncated(usize::from(cdf.is_above_half())),
