@@ -1,7 +1,5 @@
 //! The conditional means at one total.
 
-use std::cell::RefCell;
-
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, magnitude, show};
 
@@ -178,17 +176,7 @@ impl Graded {
         let gap = |fine: &(Vec<f64>, f64), coarse: &(Vec<f64>, f64)| {
             self.own_gap(&fine.0, &coarse.0).max(fine.1 / magnitude(&fine.0)) / self.aim
         };
-        // A deeper grade spends its cells on more spikes, and can be the worse at one total.
-        let best = RefCell::new(None::<(f64, [(Vec<f64>, f64); 2])>);
-        let noted = |fine: &(Vec<f64>, f64), coarse: &(Vec<f64>, f64)| {
-            let gap = gap(fine, coarse);
-            if best.borrow().as_ref().is_none_or(|best| gap < best.0) {
-                best.replace(Some((gap, [fine.clone(), coarse.clone()])));
-            }
-            gap
-        };
-        let last = self.climb(ask, noted)?.inspect(|[fine, coarse]| _ = noted(fine, coarse));
-        let Some((_, [fine, coarse])) = last.and(best.take()) else {
+        let Some([fine, coarse]) = self.climb(ask, gap)? else {
             let cdf = self.rung(1)?.law.cdf(self.place(total));
             return Err(match cdf.nearer_tail().value() {
                 ..1e-15 => truncated(usize::from(cdf.is_above_half())),
