@@ -21,7 +21,7 @@ print(rule.formula(), end="\n\n")
 
 for level in (sp.Rational(-3, 2), sp.Rational(1, 10), 2):
     derived = [capital.subs(theta, level) for capital in capitals]
-    total = sum(derived).evalf(30)
+    total = sp.Add(*derived).evalf(30)
     printed = [share.subs(formula.parameters).subs(formula.s, total) for share in formula.shares]
     for ours in (printed, rule.share(float(total)).shares):
         assert all(abs((a - b).evalf(30)) < 1e-12 * total for a, b in zip(derived, ours))

@@ -5,6 +5,7 @@ mod commands;
 mod failure;
 mod grid;
 mod output;
+mod progress;
 mod session;
 mod sink;
 
@@ -28,7 +29,9 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(threads) => threads.install(|| commands::run(command)),
         Err(error) => Err(Failure::Refused(format!("cannot start a thread: {error}"))),
     };
-    match panic::catch_unwind(panic::AssertUnwindSafe(run)) {
+    let outcome = panic::catch_unwind(panic::AssertUnwindSafe(run));
+    progress::stop();
+    match outcome {
         Ok(Ok(())) => 0,
         Ok(Err(failure)) => failure.report(),
         Err(fault) => panic_report(&*fault),

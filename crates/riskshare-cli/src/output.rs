@@ -10,10 +10,12 @@ use crate::failure::{Failure, Result};
 
 /// One line on standard error. If that cannot be written there is nobody to tell.
 pub(crate) fn say(kind: &str, message: impl Display) {
-    let _ = writeln!(io::stderr(), "{kind}: {}", printable(&message.to_string()));
+    let message = message.to_string();
+    crate::progress::aside(|| _ = writeln!(io::stderr(), "{kind}: {}", printable(&message)));
 }
 
 pub(crate) fn print(text: impl AsRef<[u8]>) -> Result {
+    crate::progress::stop();
     let mut out = io::stdout().lock();
     Ok(out.write_all(text.as_ref()).and_then(|()| out.flush())?)
 }

@@ -1,16 +1,14 @@
 //! From arguments to a pool and a rule.
 
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use riskshare::{Caveat, Outside, Pool, Rule, RuleSpec, induce};
 use riskshare_files::{FileError, Input, Options, read_pool, read_totals};
 
 use crate::arguments::{Beyond, Source, Totals};
 use crate::failure::{Failure, Result};
 use crate::output::say;
+use crate::progress;
 
 pub(crate) struct Session {
     pub(crate) pool: Pool,
@@ -34,28 +32,6 @@ fn names(list: &str) -> Vec<String> {
             .map(|name| name.replace("\"\"", "\""))
     };
     names.map(|name| unquoted(name).unwrap_or(name.into())).collect()
-}
-
-/// Shows a bar once a run has lasted long enough to need one.
-fn progress() -> impl Fn(&str, usize, usize) + Send + Sync {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%")
-        .unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::hidden().with_style(style);
-    let start = std::time::Instant::now();
-    move |stage, done, whole| {
-        if done == whole {
-            bar.finish_and_clear();
-            bar.set_draw_target(ProgressDrawTarget::hidden());
-            bar.reset();
-        } else if start.elapsed() > Duration::from_millis(700) {
-            bar.set_message(stage.to_owned());
-            bar.set_length(whole as u64);
-            bar.set_position(done as u64);
-            if bar.is_hidden() {
-                bar.set_draw_target(ProgressDrawTarget::stderr());
-            }
-        }
-    }
 }
 
 impl Source {
@@ -99,9 +75,8 @@ impl Source {
         if self.errors {
             pool = pool.with_sampling_errors()?;
         }
-        if std::io::stderr().is_terminal() {
-            pool = pool.with_progress(progress());
-        }
+        progress::start();
+        pool = pool.with_progress(progress::report);
         let named = file.names_rule || self.rule.is_some();
         Ok(Session { pool, options: self.rule_options(file.rule)?, named, inputs: file.paths })
     }

@@ -87,7 +87,9 @@ def test_functions_make_the_rules_of_their_names(losses: np.ndarray) -> None:
         ("weighted:esscher", esscher),
     ]:
         own = pool.rule(name.split(":")[0], **function, caps={"m1": 1.5})
-        assert own.share(5).shares == pytest.approx(pool.rule(name, caps={"m1": 1.5}).share(5).shares, 1e-9)
+        assert own.share(5).shares == pytest.approx(
+            pool.rule(name, caps={"m1": 1.5}).share(5).shares, 1e-9
+        )
 
 
 def test_a_functions_exception_comes_through(losses: np.ndarray) -> None:

@@ -30,7 +30,7 @@ impl dyn Profile + '_ {
         self.average(Change::Weight(&Broken(ln_weight), edge), Wanted::any(members))
     }
 
-    /// Writes E[Xᵢ/S | S > `edge`] for an edge that is not negative, and returns its error.
+    /// Writes the mean of Xᵢ/S given S > `edge`, which is not negative, and returns its error.
     pub fn proportions_above(&self, edge: f64, members: &mut [f64]) -> Result<f64> {
         let average = self.broken(
             edge,

@@ -55,7 +55,7 @@ pub(super) struct Grid {
     /// The plain law and the tilted one, which keeps the digits of the upper tail. A pool of one
     /// member has no use for them.
     laws: Option<[Circular; 2]>,
-    step: f64,
+    pub(super) step: f64,
     /// For each point.
     tilt: f64,
     /// The first point that is read from the tilted law.

@@ -88,18 +88,34 @@ impl Events {
         self.graded.get(|| Graded::new(&self.parts, self.step, None))
     }
 
+    fn members(&self) -> usize {
+        let pool = &self.parts.pool;
+        pool.loadings().map_or(pool.losses().len(), |loadings| loadings.nrows())
+    }
+
+    fn grid(&self, index: usize) -> Result<&Grid> {
+        self.grids[index].get(|| {
+            Grid::new(
+                &self.events,
+                &self.reach,
+                self.parts.origin,
+                1 << GRIDS[index].0,
+                self.members() > 1,
+            )
+        })
+    }
+
+    /// How far a quantile of the graded cells is from that of a fine lattice, which keeps its jags.
+    fn misplacement(&self, quantile: f64) -> Result<f64> {
+        let (level, grid) = (self.cdf(quantile)?, self.grid(GRIDS.len() - 2)?);
+        let own = grid.steps.totals()[grid.steps.step_at(level)];
+        // Splitting moves each event by less than a step, and by none on average.
+        Ok((own - quantile).abs() + grid.step * (2.0 + self.parts.rate.sqrt()))
+    }
+
     /// `None` if it rests on what the lattice leaves out.
     fn mean(&self, index: usize, change: Change, wanted: &Wanted) -> Result<Option<Mean>> {
-        let (parts, count) = (
-            &self.parts,
-            self.parts
-                .pool
-                .loadings()
-                .map_or(self.parts.pool.losses().len(), |loadings| loadings.nrows()),
-        );
-        let grid = self.grids[index].get(|| {
-            Grid::new(&self.events, &self.reach, parts.origin, 1 << GRIDS[index].0, count > 1)
-        })?;
+        let (parts, count, grid) = (&self.parts, self.members(), self.grid(index)?);
         let (masses, mut average) = grid.steps.reweigh(change)?;
         let (fringes, size) = (grid.fringes(&masses), average.mean.abs());
         let doubts = [fringes[0] * size, fringes[1] * grid.steps.ends()[1].abs()];
@@ -197,7 +213,11 @@ impl Profile for Events {
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
-        self.graded().map_or(quantile.abs(), |graded| graded.quantile_error(quantile))
+        let error = self.graded().map_or(quantile.abs(), |graded| graded.quantile_error(quantile));
+        if error <= WORST * quantile.abs() {
+            return error;
+        }
+        self.misplacement(quantile).map_or(error, |checked| checked.min(error))
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
