@@ -53,7 +53,8 @@ pub(crate) fn against_the_floor(bench: &mut Bench) {
     (capped[8], capped[9]) = (25.0, 30.0);
     let bounded = "euler:wang".parse::<RuleSpec>().unwrap().with_caps(capped).with_floors([1.0]);
     let many = LazyCell::new(|| {
-        totals(&table).iter().map(|total| total.clamp(11.0, 600.0)).collect::<Vec<_>>()
+        let [low, high] = induce(&model(), &bounded).unwrap().reach();
+        totals(&table).iter().map(|total| total.clamp(low, high)).collect::<Vec<_>>()
     });
     let share_all = || induce(&model(), &bounded).unwrap().share_many(&many, &mut shares).unwrap();
     bench.ratio("table: caps and floors on euler:wang, all totals", 2.0, share_all, floor);

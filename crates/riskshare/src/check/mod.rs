@@ -113,14 +113,21 @@ fn properties(pool: &Evaluator, rule: &Rule) -> Result<Properties> {
     let pool = &if rule.engine().is_sampled() { pool.simulated()? } else { pool.with_total()? };
     let survey = Survey::new(pool, rule)?;
     let (effects, actuarially_fair, improves_convex_order) = risk::assess(&survey)?;
+    // What calls the rule stays on this thread, while another reads the survey.
+    let mut bounds = [0, 1].map(|_| Verdict::not_applicable(""));
+    let (comonotonic, pareto_optimal) = rayon::in_place_scope(|scope| {
+        scope.spawn(|_| bounds = [0, 1].map(|side| shape::bounded(&survey, side)));
+        (shape::comonotonic(&survey), pareto::assess(&survey))
+    });
+    let [no_negative_share, within_own_largest_loss] = bounds;
     Ok(Properties {
         reaches_all_totals: shape::reach(&survey),
-        comonotonic: shape::comonotonic(&survey),
+        comonotonic,
         actuarially_fair,
-        no_negative_share: shape::bounded(&survey, 0),
-        within_own_largest_loss: shape::bounded(&survey, 1),
+        no_negative_share,
+        within_own_largest_loss,
         improves_convex_order,
-        pareto_optimal: pareto::assess(&survey),
+        pareto_optimal,
         unreached_probability: survey.unreached,
         effects,
     })

@@ -38,16 +38,31 @@ fn tail_mean(law: &dyn Profile, tail: f64) -> Result<f64> {
     Ok(law.tail_mean(Probability::new(tail).complement(), Wanted::total())?.mean)
 }
 
-/// One member's shares with their probabilities, the largest first.
+/// One member's shares with their probabilities.
 struct Shares(Vec<(f64, f64)>);
 
 impl Shares {
     fn new(survey: &Survey, i: usize) -> Self {
         let column = survey.shares[i..].iter().step_by(survey.members()).copied();
-        let mut pairs: Vec<_> = column.zip(survey.masses.iter().copied()).rev().collect();
-        // The stable sort is quick on what is mostly in order.
-        pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
-        Self(pairs)
+        Self(column.zip(survey.masses.iter().copied()).rev().collect())
+    }
+
+    /// Puts the largest first. The stable sort is quick on what is mostly in order.
+    fn sort(&mut self) {
+        self.0.sort_by(|a, b| b.0.total_cmp(&a.0));
+    }
+
+    /// The largest shares, in order, with at least the probability [`TAIL`] if all have that.
+    fn largest(&self) -> Self {
+        let mut sample = Self(self.0.iter().step_by(64).copied().collect());
+        sample.sort();
+        let guess = sample.0.get((2.0 * TAIL * sample.0.len() as f64) as usize).map(|pair| pair.0);
+        let above =
+            |least: f64| Self(self.0.iter().filter(|pair| pair.0 >= least).copied().collect());
+        let enough = guess.map(above).filter(|top| top.expect(|_| 1.0) > TAIL);
+        let mut top = enough.unwrap_or_else(|| above(f64::NEG_INFINITY));
+        top.sort();
+        top
     }
 
     fn expect(&self, f: impl Fn(f64) -> f64) -> f64 {
@@ -60,13 +75,14 @@ impl Shares {
             *left -= taken;
             (taken > 0.0).then_some(taken * share)
         };
-        sum(self.0.iter().scan(TAIL, part)) / TAIL
+        sum(self.largest().0.iter().scan(TAIL, part)) / TAIL
     }
 
     /// The tail probability p at which p × TVaR exceeds that of `own` the most, and by how much.
     ///
     /// The shares' side is linear between their knots and the other is concave, so knots suffice.
-    fn worst_tail(&self, own: &dyn Profile, stride: usize) -> Result<(f64, f64)> {
+    fn worst_tail(mut self, own: &dyn Profile, stride: usize) -> Result<(f64, f64)> {
+        self.sort();
         let atoms = own.steps();
         let mut walk = atoms.as_deref().map(upper_sums);
         let (mut tail, mut area, mut worst) = (Sum::default(), Sum::default(), (0.0, 0.0));
