@@ -34,8 +34,7 @@ pub(super) fn check_header(
     let is_guessed = options.columns.is_none() && options.member.is_none();
     if is_weight
         || is_guessed
-        || (options.weight.is_none()
-            && table.header.iter().any(|name| has_word(name, "event eventid")))
+        || (options.weight.is_none() && table.header.iter().any(|name| has_word(name, "event")))
     {
         return Err(refusal(table, column));
     }

@@ -31,6 +31,17 @@ const PLACE: &str = "n lat lon lng long mag";
 const STATISTIC: &str = "mean average avg median min max minimum maximum sd std stdev stddev variance count subtotal \
     mittelwert durchschnitt moyenne";
 
+/// The two known words that databases run together, as in `EVENTID`, or else the word itself.
+fn parted(word: &str) -> Vec<&str> {
+    let is_pair = |&(first, last): &(&str, &str)| {
+        let starts = first.len() > 2 && (among(INDEX, first) || among("annual grand", first));
+        let ends = [INDEX_ENDINGS, WEIGHT, "total"].iter().any(|list| among(list, last));
+        starts && ends || first == "total" && among("loss losses", last)
+    };
+    let mut pairs = (3..=11).filter_map(|at| word.split_at_checked(at));
+    pairs.find(is_pair).map_or(vec![word], |(first, last)| vec![first, last])
+}
+
 /// The words of a name in lower case, with camelCase split.
 fn words(name: &str) -> Vec<String> {
     let (mut spaced, mut previous) = (String::new(), ' ');
@@ -46,6 +57,7 @@ fn words(name: &str) -> Vec<String> {
         .to_lowercase()
         .split(|c: char| !c.is_alphanumeric())
         .filter(|word| !word.is_empty())
+        .flat_map(parted)
         .map(Into::into)
         .collect()
 }
@@ -99,7 +111,7 @@ pub(super) fn has_word(name: &str, list: &str) -> bool {
 
 /// Whether a header is that of events' rates, and not of interest rates or the like.
 pub(super) fn is_rate(name: &str) -> bool {
-    const RATE: &str = "rate rates eventrate lambda λ";
+    const RATE: &str = "rate rates lambda λ";
     let is_usual = |word: &String| {
         among(RATE, word)
             || among("annual yearly event occurrence occ arrival poisson mean of per year", word)
@@ -132,4 +144,29 @@ pub(super) fn summary(label: &str) -> Option<Heading> {
         .all(|word| among(STATISTIC, word) || among("standard deviation dev annual yearly", word));
     let labelled = words.len() <= 3 && (is_total(&words) || words[0] == "all" && words.len() == 2);
     if labelled { Some(Heading::Total) } else { statistic.then_some(Heading::Other) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_header_means_the_same_in_any_letter_case() {
+        for (name, expected) in [
+            ("EventId", Heading::Index),
+            ("SimNo", Heading::Index),
+            ("TrialIndex", Heading::Index),
+            ("PeriodWeight", Heading::Weight),
+            ("AnnualRate", Heading::Weight),
+            ("TotalLoss", Heading::Total),
+            ("GrandTotal", Heading::Total),
+            ("Madrid", Heading::Member),
+            ("Runway", Heading::Member),
+            ("Corporate", Heading::Member),
+        ] {
+            for spelt in [name.to_owned(), name.to_uppercase(), name.to_lowercase()] {
+                assert_eq!(heading(&spelt), expected, "{spelt}");
+            }
+        }
+    }
 }
