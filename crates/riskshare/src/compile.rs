@@ -45,11 +45,22 @@ struct Compiler<'a> {
     solver: Solver<'a>,
     /// The number of members, or 0 if only the levels are wanted.
     width: usize,
+    kinks: &'a [f64],
 }
 
 impl Compiled {
     /// Pieces that cover where `totals` are dense, if that pays.
     pub(crate) fn new(solver: Solver, totals: &[f64], width: usize) -> Option<Self> {
+        Self::with_kinks(solver, totals, width, &[])
+    }
+
+    /// The same for a family that is smooth only between the parameters `kinks`.
+    pub(crate) fn with_kinks(
+        solver: Solver,
+        totals: &[f64],
+        width: usize,
+        kinks: &[f64],
+    ) -> Option<Self> {
         if solver.facts().shape != Shape::Smooth || totals.len() < FEWEST_TOTALS {
             return None;
         }
@@ -81,7 +92,7 @@ impl Compiled {
                 .find_map(parameter)
         };
         let (from, to) = rayon::join(|| inward(false), || inward(true));
-        let pieces = Compiler { solver, width }.cover([from?, to?], &probes, 0);
+        let pieces = Compiler { solver, width, kinks }.cover([from?, to?], &probes, 0);
         Some(Self { starts: pieces.iter().map(|piece| piece.totals[0]).collect(), pieces })
     }
 
@@ -121,12 +132,15 @@ impl Compiler<'_> {
         if probes.len() < 3 || probes[0] == probes[probes.len() - 1] || depth > DEEPEST {
             return Vec::new();
         }
-        if let Some(piece) = self.piece([from.0, to.0]) {
+        let kink = self.kinks.iter().copied().find(|kink| (kink - from.0) * (to.0 - kink) > 0.0);
+        if kink.is_none()
+            && let Some(piece) = self.piece([from.0, to.0])
+        {
             return vec![piece];
         }
-        let middle = from.0.midpoint(to.0);
+        let (middle, depth) = kink.map_or((from.0.midpoint(to.0), depth + 1), |kink| (kink, depth));
         let Ok(total) = self.solver.family.aggregate(middle, f64::NAN) else { return Vec::new() };
-        let half = |ends| self.cover(ends, probes, depth + 1);
+        let half = |ends| self.cover(ends, probes, depth);
         let (lower, upper) =
             rayon::join(|| half([from, (middle, total)]), || half([(middle, total), to]));
         lower.into_iter().chain(upper).collect()

@@ -1,17 +1,51 @@
 //! Many totals under caps and floors. Between the levels at which a member meets a bound, a smooth
-//! rule is still smooth, so polynomials serve all but the totals next to those.
+//! rule is still smooth, so polynomials serve there.
 
 use rayon::prelude::*;
 use riskshare_allocation::{Batch, Facts, Levels, Shape};
-use riskshare_inversion::Trend;
+use riskshare_inversion::{Inverse, Trend};
 
 use super::Bounded;
 use crate::compile::Compiled;
 use crate::solve::Solver;
 
+/// With more kinks than this, finding each costs more than halving towards those that matter.
+const MOST_KINKS: usize = 64;
+
 struct Fitted<'a> {
     rule: &'a Bounded,
     facts: Facts,
+    kinks: Vec<f64>,
+}
+
+/// Parameters at which a member meets a bound, between those of an ascending `grid`.
+fn kinks(rule: &Bounded, grid: &[f64]) -> Vec<f64> {
+    let free = |at: f64| {
+        let mut capitals = vec![0.0; rule.facts.members];
+        rule.free.solver().family.estimate(at, &mut capitals).ok().map(|_| capitals)
+    };
+    let seen: Vec<(f64, Vec<f64>)> =
+        grid.par_iter().filter_map(|&at| Some((at, free(at)?))).collect();
+    let mut meetings = Vec::new();
+    for pair in seen.windows(2) {
+        for (i, own) in rule.bounds.0.iter().enumerate() {
+            let [from, to] = [pair[0].1[i], pair[1].1[i]];
+            let passed = own.iter().filter(|&bound| (bound - from) * (to - bound) > 0.0);
+            meetings.extend(
+                passed.map(|&bound| ([pair[0].0, pair[1].0], i, bound, (to - from).signum())),
+            );
+        }
+    }
+    let place = |&([from, to], i, bound, sign): &([f64; 2], usize, f64, f64)| {
+        let past = |at: f64| free(at).map_or(f64::NAN, |capitals| sign * (capitals[i] - bound));
+        let inverse = Inverse::rising().on(from, to).near(from.midpoint(to), 0.5 * (to - from));
+        Some(inverse.within(4.0 * f64::EPSILON * bound.abs()).cross(past, 0.0).ok()?.nearest(0.0).x)
+    };
+    if meetings.len() > MOST_KINKS {
+        Vec::new()
+    } else {
+        meetings.par_iter().filter_map(place).collect()
+    }
 }
 
 pub(super) fn batch(rule: &Bounded, count: usize) -> Option<Box<dyn Batch + '_>> {
@@ -45,7 +79,8 @@ pub(super) fn batch(rule: &Bounded, count: usize) -> Option<Box<dyn Batch + '_>>
     let levels = Some(Levels::between(first.0, last.0).with_step(levels.step()));
     let facts =
         Facts { shape: Shape::Smooth, levels, reach: [first.1.1, last.1.1], ..rule.facts.clone() };
-    Some(Box::new(Fitted { rule, facts }))
+    let grid: Vec<f64> = sure.iter().step_by(8).chain([last]).map(|point| point.0).collect();
+    Some(Box::new(Fitted { rule, facts, kinks: kinks(rule, &grid) }))
 }
 
 impl Batch for Fitted<'_> {
@@ -58,7 +93,7 @@ impl Batch for Fitted<'_> {
                 .map(|_| self.rule.bounds.clamp(shares))
                 .is_none()
         };
-        let fit = Compiled::new(solver, totals, members);
+        let fit = Compiled::with_kinks(solver, totals, members, &self.kinks);
         let rows = totals
             .par_iter()
             .zip(shares.par_chunks_exact_mut(members))
@@ -67,9 +102,9 @@ impl Batch for Fitted<'_> {
         let mut rest: Vec<usize> = rows
             .filter_map(|(k, (&total, shares))| misses(&fit, total, shares).then_some(k))
             .collect();
-        // The first fit saw only a sample of the totals, and stopped short of the kinks.
-        let fit =
-            Compiled::new(solver, &rest.iter().map(|&k| totals[k]).collect::<Vec<_>>(), members);
+        // The first fit saw only a sample of the totals, and stopped short of any kink that it did not know.
+        let missed: Vec<f64> = rest.iter().map(|&k| totals[k]).collect();
+        let fit = Compiled::with_kinks(solver, &missed, members, &self.kinks);
         rest.retain(|&k| misses(&fit, totals[k], &mut shares[k * members..][..members]));
         rest
     }
