@@ -29,6 +29,6 @@ mod workbook;
 pub use columnar::write_parquet;
 pub use error::FileError;
 pub use input::Input;
-pub use lists::{read_amount, read_losses, read_totals};
+pub use lists::{read_amount, read_losses, read_totals, without_noise};
 pub use options::{Blank, DecimalMark, Options};
 pub use pool::{PoolFile, read_pool};

@@ -60,7 +60,8 @@ pub fn read_amount(text: &str) -> Result<Decimal, Error> {
 
 /// The amount that a spreadsheet means by one such as 250.34999999999854. That has nine decimals or
 /// more, and at least five noughts or nines between the digits that count and the noise of floats.
-fn without_noise(amount: Decimal) -> Decimal {
+#[must_use]
+pub fn without_noise(amount: Decimal) -> Decimal {
     let is_near = |rounded: &Decimal| {
         let noise = Decimal::new(1, rounded.scale().max(2) + 5);
         (amount - rounded).abs() < noise.min(amount.abs() * Decimal::new(1, 10))

@@ -201,13 +201,16 @@ impl Rule {
     fn settle<'py>(
         &self,
         py: Python<'py>,
-        losses: Vec<String>,
+        losses: Vec<(String, bool)>,
         unit: &str,
         prepaid_level: Option<f64>,
     ) -> Result<Bound<'py, PyAny>> {
         plain(py, || {
-            let losses: Vec<_> =
-                losses.iter().map(|loss| read_amount(loss)).collect::<riskshare::Result<_>>()?;
+            let meant = |(loss, is_float): &(String, bool)| {
+                read_amount(loss)
+                    .map(|loss| if *is_float { riskshare_files::without_noise(loss) } else { loss })
+            };
+            let losses: Vec<_> = losses.iter().map(meant).collect::<riskshare::Result<_>>()?;
             let bill = riskshare::settle(&self.rule, &losses, read_amount(unit)?, prepaid_level)?;
             Ok((bill.total, bill.ceded, bill.accounts, Answer::of(&bill.sharing)))
         })

@@ -8,6 +8,7 @@ from typing import Any
 import duckdb
 import narwhals as nw
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -91,6 +92,12 @@ def test_what_is_missing_is_refused(lift: Lift, column: str, bad: Any, words: st
     rows[column][2] = bad
     with pytest.raises(rs.Error, match=words):
         rs.frames.share(lift(pl.DataFrame(rows)), "euler:wang", 2.0, **KEYS, weight="p")
+
+
+def test_pandas_is_sent_to_the_pool() -> None:
+    frame = pd.DataFrame({"year": [1, 2], "policy": ["a", "a"], "loss": [1.0, 2.0]})
+    with pytest.raises(rs.Error, match="from_long"):
+        rs.frames.share(frame, "euler:wang", 1.5, **KEYS)
 
 
 def test_other_rules_are_refused_by_name(losses: np.ndarray) -> None:

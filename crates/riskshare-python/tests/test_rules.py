@@ -109,6 +109,10 @@ def test_a_bill_is_in_decimals(examples: Path) -> None:
         rule.settle({"Dairy": 4210, "Orchard": "1840.50", "Vineyard": 17655.25}).shares
         == bill.shares
     )
+    noisy = {"Dairy": 250.34999999999854, "Orchard": 1.1 + 2.2}
+    assert rule.settle(noisy).total == Decimal("253.65")
+    with pytest.raises(rs.Error, match="multiple"):
+        rule.settle({"Dairy": Decimal("250.34999999999854")})
     with pytest.raises(rs.Error, match="`Diary`"):
         rule.settle({"Diary": 1})
 

@@ -75,6 +75,8 @@ class _Long:
             raise ImportError("this needs narwhals: pip install 'riskshare[frames]'") from error
         self.nw: Any = narwhals
         self.frame = self.nw.from_native(frame).lazy()
+        if self.frame.implementation.is_pandas_like():
+            raise Error("a pandas frame is in memory already; use `Pool.from_long`")
         self.keys = [scenario] if isinstance(scenario, str) else list(scenario)
         self.member, self.loss, self.weight = member, loss, weight
         self.schema, numbers = self.frame.collect_schema(), [loss, *([weight] if weight else [])]

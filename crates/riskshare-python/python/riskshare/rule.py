@@ -246,7 +246,8 @@ class Rule:
         """Each member's share of the realised `losses`, in multiples of `unit` that add up exactly.
 
         The losses are a list, a dict or Series by name, a frame with the columns `member` and
-        `loss`, or the path of such a table. A member that is not listed has no loss.
+        `loss`, or the path of such a table. A member that is not listed has no loss. A float such
+        as 1.1 + 2.2 is read without its noise.
 
         >>> from riskshare import Pool
         >>> Pool.from_scenarios([[1, 1, 1]]).rule("proportional").settle({"m2": Decimal(100)}).shares
@@ -267,7 +268,10 @@ class Rule:
         listed = list(_by_member(losses, self.members, "losses", 0))
         if len(listed) != len(self.members):
             raise Error(f"there are {len(listed)} losses for {len(self.members)} members")
-        texts = [_amount(loss, f"the loss of `{name}`") for loss, name in zip(listed, self.members)]
+        texts = [
+            (_amount(loss, f"the loss of `{name}`"), isinstance(loss, float))
+            for loss, name in zip(listed, self.members)
+        ]
         total, ceded, rows, answer = self._core.settle(
             texts, _amount(unit, "`unit`"), prepaid_level
         )

@@ -66,7 +66,13 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
     }
     let (fall, i, [top, bottom]) = deepest;
     if fall == 0.0 {
-        return Verdict::new(true, survey.basis(), "No share falls as the total rises.");
+        let evidence = match survey.at_atoms {
+            true => {
+                "No share falls from one of the pool's totals to the next. Those between were not tried."
+            }
+            false => "No share falls as the total rises.",
+        };
+        return Verdict::new(true, survey.basis(), evidence);
     }
     let (mut total, mut share) = (survey.totals[top], survey.row(top)[i]);
     if top > 0 && survey.law.steps().is_none() {
