@@ -84,7 +84,7 @@ impl<S: Source> Growth<'_, S> {
         let tail = node.size + after.min(self.whole * (1.0 - 1e-12) - after - node.size).max(0.0);
         // A spike takes dozens of cells. When they are short, those in a far tail go without.
         let is_spike = self.grain > 0.0 && density >= 5.0 * above[2];
-        if is_spike && detail <= self.grain * tail.powf(0.75) {
+        if is_spike && tail < 1e-24 && detail <= self.grain * tail.powf(0.75) {
             return true;
         }
         let exceeds = |error: f64, grain: f64| {
