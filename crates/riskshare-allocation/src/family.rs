@@ -280,6 +280,18 @@ pub(crate) fn weighed(steps: &Steps, weight: impl Fn(f64) -> f64) -> Vec<f64> {
     steps.totals().iter().enumerate().map(|(k, &total)| steps.mass(k) * weight(total)).collect()
 }
 
+/// The error of `share` at the quantile of `law` whose level has this logit, with that quantile's own.
+pub(crate) fn at_quantile(
+    law: &dyn Profile,
+    logit: f64,
+    share: impl FnOnce(f64) -> Result<f64>,
+) -> Result<f64> {
+    match law.quantile(riskshare_numerics::Probability::from_logit(logit))? {
+        total if total.is_finite() => Ok(share(total)? + law.quantile_error(total)),
+        _ => Err(infinite_capital()),
+    }
+}
+
 /// The logits of the levels at which a law's quantile jumps, if it is discrete.
 pub(crate) fn jumps(law: &dyn Profile) -> Option<Vec<f64>> {
     let steps = law.steps()?;

@@ -9,7 +9,7 @@ use riskshare_measures::Distorted;
 use riskshare_measures::distortions::Tvar;
 use riskshare_numerics::{Probability, forward_slopes, sum};
 
-use crate::family::{infinite_capital, jumps, spacing};
+use crate::family::{at_quantile, infinite_capital, jumps, spacing};
 use crate::penalty::{Bounds, Kind, at_pressure, balance};
 use crate::preference::{Basis, Column, OfTotal, Preference};
 use crate::quantiles::quantile_slopes;
@@ -331,12 +331,7 @@ impl Family for Minimum {
 
     fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
         let level = Probability::from_logit(logit);
-        match self.total.quantile(level)? {
-            total if total.is_finite() => {
-                Ok(self.minimise(level, total, capitals)? + self.total.quantile_error(total))
-            }
-            _ => Err(infinite_capital()),
-        }
+        at_quantile(&*self.total, logit, |total| self.minimise(level, total, capitals))
     }
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {

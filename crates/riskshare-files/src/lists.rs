@@ -60,6 +60,7 @@ pub fn read_amount(text: &str) -> Result<Decimal, Error> {
 
 /// The amount that a spreadsheet means by one such as 250.34999999999854. That has nine decimals or
 /// more, and at least five noughts or nines between the digits that count and the noise of floats.
+#[doc(hidden)] // For the Python package.
 #[must_use]
 pub fn without_noise(amount: Decimal) -> Decimal {
     let is_near = |rounded: &Decimal| {

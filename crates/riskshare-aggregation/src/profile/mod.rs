@@ -74,6 +74,11 @@ pub struct Wanted<'a> {
 }
 
 impl<'a> Wanted<'a> {
+    /// Copies in whichever of the two it has room for.
+    pub(crate) fn copy_from(self, means: &[f64], covariances: &[f64]) {
+        self.means.into_iter().for_each(|out| out.copy_from_slice(means));
+        self.covariances.into_iter().for_each(|out| out.copy_from_slice(covariances));
+    }
     /// Nothing.
     pub fn total() -> Self {
         Self::total_near(f64::NAN)

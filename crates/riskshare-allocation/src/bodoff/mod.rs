@@ -9,7 +9,7 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Sum};
 
 use self::layers::Layers;
-use crate::family::{infinite_capital, jumps};
+use crate::family::{at_quantile, jumps};
 use crate::polygon::Polygon;
 use crate::{Batch, Facts, Family, Shape, closed};
 
@@ -110,10 +110,7 @@ impl Family for Bodoff {
     }
 
     fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
-        let total = Some(self.law.quantile(Probability::from_logit(logit))?)
-            .filter(|total| total.is_finite());
-        let total = total.ok_or_else(infinite_capital)?;
-        Ok(self.shares(total, capitals)? + self.law.quantile_error(total))
+        at_quantile(&*self.law, logit, |total| self.shares(total, capitals))
     }
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {

@@ -10,7 +10,7 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Probability;
 
 use self::improve::improve;
-use crate::family::infinite_capital;
+use crate::family::at_quantile;
 use crate::polygon::Polygon;
 use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
@@ -85,9 +85,7 @@ impl Monotone {
         if let Some((means, masses, error)) =
             is_short.then(|| Polygon::of_atoms(law, members)).transpose()?.flatten()
         {
-            self.fine = Some(Improved { polygon: improve(means, &masses)?.0, kept: Vec::new() });
-            self.errors = vec![(0.0, error)];
-            return Ok(());
+            return self.on_atoms(means, &masses, error);
         }
         if pool.is_discrete() {
             let middle = law.quantile(Probability::new(0.75))?;
@@ -97,10 +95,8 @@ impl Monotone {
                 ));
             } else if let Ok(Some(atoms)) = grid::atoms(law, members, MOST_ATOMS) {
                 let (means, masses) = grid::merged(&atoms);
-                self.fine =
-                    Some(Improved { polygon: improve(means, &masses)?.0, kept: Vec::new() });
-                self.errors = vec![(0.0, atoms.iter().map(|atom| atom.mass * atom.error).sum())];
-                return Ok(());
+                let error = atoms.iter().map(|atom| atom.mass * atom.error).sum();
+                return self.on_atoms(means, &masses, error);
             }
         }
         let index = pool.tails().index;
@@ -125,6 +121,13 @@ impl Monotone {
         (self.fine, self.coarse) = (Some(fine?), Some(coarse?));
         self.errors = grids[0].iter().map(|node| (node.total, node.error)).collect();
         self.facts.engine = self.facts.engine.max(Engine::Quadrature);
+        Ok(())
+    }
+
+    /// The law's own atoms need no coarser grid to compare with.
+    fn on_atoms(&mut self, means: Polygon, masses: &[f64], error: f64) -> Result<()> {
+        self.fine = Some(Improved { polygon: improve(means, masses)?.0, kept: Vec::new() });
+        self.errors = vec![(0.0, error)];
         Ok(())
     }
 
@@ -160,10 +163,7 @@ impl Family for Monotone {
     }
 
     fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
-        let total = Some(self.law.quantile(Probability::from_logit(logit))?)
-            .filter(|total| total.is_finite());
-        let total = total.ok_or_else(infinite_capital)?;
-        Ok(self.shares(total, capitals)? + self.law.quantile_error(total))
+        at_quantile(&*self.law, logit, |total| self.shares(total, capitals))
     }
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {

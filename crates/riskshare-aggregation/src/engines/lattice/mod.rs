@@ -21,6 +21,7 @@ use riskshare_distributions::{
     Anatomy, Cumulant, Error, Factors, Harm, Joint, Loss, Result, Values,
 };
 use riskshare_inversion::Inverse;
+use riskshare_numerics::piecewise::atoms::SAME_PLACE;
 use riskshare_numerics::sum;
 
 use self::discrete::Discrete;
@@ -117,6 +118,10 @@ struct Parts {
 }
 
 impl Parts {
+    /// How far rounding may have moved a total that was added up from places.
+    fn slack(&self, total: f64) -> f64 {
+        if total.is_finite() { 0.5 * SAME_PLACE * (total.abs() + self.origin.abs()) } else { 0.0 }
+    }
     fn new(pool: &Arc<Factors>) -> Self {
         Self::grouped(pool, true)
     }

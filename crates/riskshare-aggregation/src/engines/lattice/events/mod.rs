@@ -9,7 +9,6 @@ mod grid;
 use std::sync::Arc;
 
 use riskshare_distributions::{Anatomy, Result, Values};
-use riskshare_numerics::piecewise::atoms::SAME_PLACE;
 use riskshare_numerics::{Probability, sum};
 
 use self::grid::{Event, Grid, Reach};
@@ -196,11 +195,7 @@ impl Profile for Events {
         let Some(mean) = (if needs_least { None } else { self.settle(change, &wanted)? }) else {
             return self.graded()?.average(change, wanted);
         };
-        wanted.means.into_iter().for_each(|means| means.copy_from_slice(&mean.members));
-        wanted
-            .covariances
-            .into_iter()
-            .for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
+        wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
     }
 
@@ -245,11 +240,7 @@ impl Profile for Events {
     }
 
     fn slack(&self, total: f64) -> f64 {
-        if total.is_finite() {
-            0.5 * SAME_PLACE * (total.abs() + self.parts.origin.abs())
-        } else {
-            0.0
-        }
+        self.parts.slack(total)
     }
 
     fn least_positive(&self) -> f64 {

@@ -175,11 +175,7 @@ impl Graded {
         };
         let mean =
             self.settle(wanted.near, ask)?.ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
-        wanted.means.into_iter().for_each(|means| means.copy_from_slice(&mean.members));
-        wanted
-            .covariances
-            .into_iter()
-            .for_each(|covariances| covariances.copy_from_slice(&mean.covariances));
+        wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
     }
 

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{Cumulant, Latent, Law, Result};
-use riskshare_numerics::piecewise::{Grade, atoms::SAME_PLACE};
+use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, magnitude};
 
 use self::plan::Plan;
@@ -315,11 +315,7 @@ impl Profile for Graded {
     }
 
     fn slack(&self, total: f64) -> f64 {
-        if total.is_finite() {
-            0.5 * SAME_PLACE * (total.abs() + self.parts.origin.abs())
-        } else {
-            0.0
-        }
+        self.parts.slack(total)
     }
 
     fn least_positive(&self) -> f64 {
