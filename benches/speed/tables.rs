@@ -35,6 +35,11 @@ fn floor(table: &Scenarios) -> Vec<f64> {
     gathered
 }
 
+/// The same losses, without the means and ranges that a table keeps once it has found them.
+fn afresh(table: &Scenarios) -> Scenarios {
+    table.clone().with_weights(&vec![1.0; table.rows()]).unwrap()
+}
+
 /// A total in the upper tail.
 fn high_total(table: &Scenarios) -> f64 {
     30.0 * table.members() as f64
@@ -47,7 +52,8 @@ fn share_one(table: &Scenarios, spec: &RuleSpec) -> Option<f64> {
 
 pub(crate) fn against_the_floor(bench: &mut Bench) {
     let table = LazyCell::new(|| table(1_000_000, 10));
-    let (model, floor) = (|| Model::from(table.clone()), || floor(&table));
+    let (model, floor) = (|| Model::from(afresh(&table)), || floor(&table));
+    let fresh = || afresh(&table);
     let mut shares = vec![0.0; 10_000_000];
     let mut capped = vec![f64::INFINITY; 10];
     (capped[8], capped[9]) = (25.0, 30.0);
@@ -56,15 +62,23 @@ pub(crate) fn against_the_floor(bench: &mut Bench) {
         let [low, high] = induce(&model(), &bounded).unwrap().reach();
         totals(&table).iter().map(|total| total.clamp(low, high)).collect::<Vec<_>>()
     });
-    let share_all = || induce(&model(), &bounded).unwrap().share_many(&many, &mut shares).unwrap();
-    bench.ratio("table: caps and floors on euler:wang, all totals", 2.0, share_all, floor);
+    let share_all =
+        |model| induce(&model, &bounded).unwrap().share_many(&many, &mut shares).unwrap();
+    bench.ratio_on(
+        "table: caps and floors on euler:wang, all totals",
+        2.0,
+        model,
+        share_all,
+        floor,
+    );
     for (key, target) in [("haircut", 2.0), ("marginal", 6.0)] {
         for family in ["var", "cte", "wang"] {
             let spec = format!("{key}:{family}").parse().unwrap();
-            bench.ratio(
+            bench.ratio_on(
                 &format!("table: {spec}, one total"),
                 target,
-                || share_one(&table, &spec),
+                fresh,
+                |table| share_one(&table, &spec),
                 floor,
             );
         }
@@ -78,23 +92,29 @@ pub(crate) fn against_the_floor(bench: &mut Bench) {
         let is_newer = ["euler:sd", "euler:expectile", "euler:odds", "euler:ccoc", "bodoff"]
             .contains(&spec.name());
         let [one, all] = [1.0, if is_newer { 1.5 } else { 2.0 }];
-        bench.ratio(&format!("table: {spec}, one total"), one, || share_one(&table, &spec), floor);
+        bench.ratio_on(
+            &format!("table: {spec}, one total"),
+            one,
+            fresh,
+            |table| share_one(&table, &spec),
+            floor,
+        );
         // A tail mean reaches no total below the mean, so those are mirrored to above it.
         let totals = LazyCell::new(|| {
             let least = induce(&model(), &spec).unwrap().reach()[0].max(0.0);
             totals(&table).iter().map(|total| least + (total - least).abs()).collect::<Vec<_>>()
         });
         let share_all =
-            || induce(&model(), &spec).unwrap().share_many(&totals, &mut shares).unwrap();
-        bench.ratio(&format!("table: {spec}, all totals"), all, share_all, floor);
+            |model| induce(&model, &spec).unwrap().share_many(&totals, &mut shares).unwrap();
+        bench.ratio_on(&format!("table: {spec}, all totals"), all, model, share_all, floor);
     }
     for name in ["euler:var", "euler:wang", "squared", "absolute", "holistic:wang", "holistic:tvar"]
     {
-        let properties = || {
-            let pool = Pool::new(&model());
+        let properties = |model| {
+            let pool = Pool::new(&model);
             check(&pool, &induce(&pool, &name.parse().unwrap()).unwrap()).unwrap()
         };
-        bench.ratio(&format!("check: {name}"), 3.0, properties, floor);
+        bench.ratio_on(&format!("check: {name}"), 3.0, model, properties, floor);
     }
 }
 

@@ -25,7 +25,7 @@ pub use engine::{Engine, stated_error};
 pub use engines::comonotonic::Comonotonic;
 pub use engines::simulation::GROUPS;
 pub use engines::spherical::Spherical;
-pub use engines::table::{TailMeans, ranked};
+pub use engines::table::{ByRank, TailMeans, distorted_together, ranked};
 pub use evaluator::Evaluator;
 pub use pool::Pool;
 pub use profile::rates::Rate;

@@ -12,7 +12,7 @@ use riskshare_numerics::Probability;
 use riskshare_numerics::sort::gallop;
 
 use crate::family::infinite_capital;
-use crate::sweep::{self, Ascending};
+use crate::sweep;
 use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
 struct Expectile {
@@ -178,7 +178,7 @@ impl Family for Expectile {
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
         let Some(rows) = sweep::rows(&*self.law, count) else { return Ok(None) };
         let (tails, totals) = (rows.tail_means()?, rows.sorted().totals());
-        Ok(Some(Box::new(Ascending(move |cursor: &mut usize, total: f64, shares: &mut [f64]| {
+        Ok(Some(sweep::ascending(move |cursor: &mut usize, total: f64, shares: &mut [f64]| {
             let Some(step) = rows.step_of(cursor, total) else { return };
             let last = gallop(step..totals.len(), |k| totals[k] <= totals[step]) - 1;
             let knot = if last < tails.centre() && tails.mass(last) > 0.5 {
@@ -189,6 +189,6 @@ impl Family for Expectile {
             shares.fill(0.0);
             tails.add_members(knot, 1.0, shares);
             self.towards(total, tails.total_sum(knot) / tails.mass(knot), shares);
-        }))))
+        })))
     }
 }

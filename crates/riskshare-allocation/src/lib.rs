@@ -28,6 +28,7 @@ macro_rules! allocation {
 mod allocation;
 mod bodoff;
 mod closed;
+mod columns;
 mod conditions;
 mod covariance;
 mod euler;

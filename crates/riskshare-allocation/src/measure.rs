@@ -17,7 +17,7 @@ pub(crate) struct Measure {
 }
 
 impl Measure {
-    fn at(&self, logit: f64) -> Distorted<'_> {
+    pub(crate) fn at(&self, logit: f64) -> Distorted<'_> {
         Distorted::new(&*self.family, Probability::from_logit(logit))
     }
 

@@ -7,14 +7,13 @@ use riskshare_aggregation::{Change, Evaluator, Pool, Profile, Trap, Wanted};
 use riskshare_distributions::{Error, Result, require};
 use riskshare_measures::Distorted;
 use riskshare_measures::distortions::Tvar;
-use riskshare_numerics::{Probability, forward_slopes, sum};
+use riskshare_numerics::{Probability, forward_slopes};
 
 use crate::family::{at_quantile, infinite_capital, jumps, spacing};
-use crate::penalty::{Bounds, Kind, at_pressure, balance};
+use crate::penalty::{Bounds, Kind, at_pressure, balance, spread_rest};
 use crate::preference::{Basis, Column, OfTotal, Preference};
 use crate::quantiles::quantile_slopes;
-use crate::sweep::{self, Ascending};
-use crate::{Batch, Facts, Family, Penalty, Preferred, Shape, closed};
+use crate::{Batch, Facts, Family, Penalty, Preferred, Shape, closed, columns, sweep};
 
 /// K(θ) minimises Σᵢ βᵢ(θ) E^{ℚᵢ(θ)}[d((Xᵢ − Kᵢ)/βᵢ(θ))] subject to Σᵢ Kᵢ = VaR_θ(S).
 ///
@@ -317,13 +316,6 @@ impl Minimum {
     }
 }
 
-/// Adds βᵢ (total − Σⱼ capitalⱼ) to each capital.
-#[inline]
-fn spread_rest(total: f64, exposures: &[f64], capitals: &mut [f64]) {
-    let rest = total - sum(capitals.iter().copied());
-    capitals.iter_mut().zip(exposures).for_each(|(capital, exposure)| *capital += exposure * rest);
-}
-
 impl Family for Minimum {
     fn facts(&self) -> &Facts {
         &self.facts
@@ -384,18 +376,6 @@ impl Family for Minimum {
         let (Some(columns), Some(table)) = (columns, self.total.rows()) else {
             return Ok(None);
         };
-        let (means, totals) = (sweep::tail_means(&columns)?, table.sorted().totals());
-        Ok(Some(Box::new(Ascending(move |cursor: &mut usize, total: f64, shares: &mut [f64]| {
-            let Some(step) = table.step_of(cursor, total) else { return };
-            let below =
-                riskshare_numerics::sort::gallop(step..totals.len(), |k| totals[k] <= totals[step]);
-            let knot = means[0].centre() + below.min(means[0].centre());
-            let scale = means[0].mass(knot).recip();
-            shares
-                .iter_mut()
-                .zip(&means)
-                .for_each(|(share, means)| *share = scale * means.total_sum(knot));
-            spread_rest(total, &self.exposures, shares);
-        }))))
+        columns::above_rank(&columns, table, self.exposures.clone()).map(Some)
     }
 }

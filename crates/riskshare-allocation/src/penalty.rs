@@ -124,3 +124,10 @@ pub(crate) fn balance(
     }
     Ok(())
 }
+
+/// Adds βᵢ (total − Σⱼ capitalⱼ) to each capital, as the squared penalty does.
+#[inline]
+pub(crate) fn spread_rest(total: f64, exposures: &[f64], capitals: &mut [f64]) {
+    let rest = total - sum(capitals.iter().copied());
+    capitals.iter_mut().zip(exposures).for_each(|(capital, exposure)| *capital += exposure * rest);
+}

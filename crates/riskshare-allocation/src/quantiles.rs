@@ -84,9 +84,7 @@ impl Family for Quantiles {
 
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
         let columns = sweep::even_columns(self.pool.marginals()?.iter().map(|law| &**law), count);
-        Ok(columns.map(|columns| {
-            sweep::along(Ranks(columns.iter().map(|column| column.sorted().totals()).collect()))
-        }))
+        Ok(columns.map(|columns| sweep::along(Ranks(columns))))
     }
 
     fn formula(&self) -> Option<Formula> {

@@ -2,11 +2,10 @@
 //!
 //! The totals are taken in ascending order, so the search and the reads only ever move forward.
 
-use rayon::prelude::*;
-use riskshare_aggregation::{Profile, Rows, TailMeans};
-use riskshare_distributions::Result;
+use riskshare_aggregation::{Profile, Rows, Steps, TailMeans};
 use riskshare_numerics::kernels::prefetch;
 use riskshare_numerics::sort::{gallop, sorted_with_order};
+use std::marker::PhantomData;
 
 use crate::Batch;
 
@@ -15,24 +14,27 @@ pub(crate) fn rows(law: &dyn Profile, count: usize) -> Option<&dyn Rows> {
     law.rows().filter(|rows| count > 16 + rows.sorted().totals().len() / 64)
 }
 
-/// The [`rows`] of several laws, if all of them are equally likely.
+/// The sorted values of several laws, if all are [`rows`] that are equally likely.
 pub(crate) fn even_columns<'a>(
     laws: impl Iterator<Item = &'a dyn Profile>,
     count: usize,
-) -> Option<Vec<&'a dyn Rows>> {
-    laws.map(|law| rows(law, count).filter(|rows| rows.sorted().is_even())).collect()
-}
-
-pub(crate) fn tail_means<'a>(tables: &[&'a dyn Rows]) -> Result<Vec<TailMeans<'a>>> {
-    tables.par_iter().map(|table| table.tail_means()).collect()
+) -> Option<Vec<&'a [f64]>> {
+    let steps = laws.map(|law| Some(rows(law, count)?.sorted()));
+    steps.map(|steps| steps.filter(|steps| steps.is_even()).map(Steps::totals)).collect()
 }
 
 /// Shares totals one at a time, given a cursor that it may move forward.
-pub(crate) struct Ascending<F>(pub(crate) F);
+struct Ascending<C, F>(F, PhantomData<fn() -> C>);
 
-impl<F: Fn(&mut usize, f64, &mut [f64]) + Sync> Batch for Ascending<F> {
+pub(crate) fn ascending<'a, C: Default + 'a>(
+    share: impl Fn(&mut C, f64, &mut [f64]) + Sync + 'a,
+) -> Box<dyn Batch + 'a> {
+    Box::new(Ascending(share, PhantomData))
+}
+
+impl<C: Default, F: Fn(&mut C, f64, &mut [f64]) + Sync> Batch for Ascending<C, F> {
     fn run(&self, totals: &[f64], shares: &mut [f64]) -> Vec<usize> {
-        let (members, mut cursor) = (shares.len() / totals.len(), 0);
+        let (members, mut cursor) = (shares.len() / totals.len(), C::default());
         let (ascending, order) = sorted_with_order(totals);
         for (totals, order) in ascending.chunks(64).zip(order.chunks(64)) {
             prefetch(order.iter().map(|&k| &shares[k as usize * members..][..members]));
@@ -59,7 +61,7 @@ pub(crate) trait Curve: Sync {
 }
 
 pub(crate) fn along<'a>(curve: impl Curve + 'a) -> Box<dyn Batch + 'a> {
-    Box::new(Ascending(move |knot: &mut usize, total: f64, shares: &mut [f64]| {
+    ascending(move |knot: &mut usize, total: f64, shares: &mut [f64]| {
         if curve.knots() > 1 {
             *knot = gallop((*knot).max(1)..curve.knots() - 1, |knot| curve.total(knot) < total);
             let (low, high) = (curve.total(*knot - 1), curve.total(*knot));
@@ -69,7 +71,7 @@ pub(crate) fn along<'a>(curve: impl Curve + 'a) -> Box<dyn Batch + 'a> {
                 shares,
             );
         }
-    }))
+    })
 }
 
 /// Between two steps every tail mean is linear in the reciprocal of the tail's probability.

@@ -7,7 +7,7 @@ use riskshare_distributions::{Error, Result, require};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::Probability;
 
-use crate::sweep::{self, Ascending};
+use crate::sweep;
 use crate::{Batch, Facts, Family, Nature, Shape, closed, smoothing};
 
 /// Kᵢ(θ) = E[Xᵢ | S = VaR_θ(S)] (Examples 2.1 and 4.4). It induces Hᵢ(s) = E[Xᵢ | S = s] at the
@@ -184,10 +184,8 @@ impl Family for Conditional {
 
     fn batch(&self, count: usize) -> Result<Option<Box<dyn Batch + '_>>> {
         let rows = sweep::rows(&*self.total, count).filter(|_| self.bandwidth.is_none());
-        Ok(rows.map(|rows| -> Box<dyn Batch> {
-            Box::new(Ascending(|cursor: &mut usize, total: f64, shares: &mut [f64]| {
-                rows.interpolate(cursor, total, shares)
-            }))
+        Ok(rows.map(|rows| {
+            sweep::ascending(|cursor, total, shares| rows.interpolate(cursor, total, shares))
         }))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 use rand::{Rng, RngExt};
 use rayon::prelude::*;
-use riskshare_numerics::{Sum, running_sums, sum};
+use riskshare_numerics::{Sums, running_sums, sum};
 
 use crate::{Error, Result, limits, require};
 
@@ -28,8 +28,23 @@ pub struct Scenarios {
     /// The rows' probabilities, all positive, unless they are equal.
     weights: Option<Arc<Vec<f64>>>,
     signed: bool,
+    known: Arc<Known>,
+}
+
+/// What has been worked out from a table.
+#[derive(Debug, Default)]
+struct Known {
     means: OnceLock<Vec<f64>>,
-    cumulative: OnceLock<Arc<Vec<f64>>>,
+    supports: OnceLock<Vec<[f64; 2]>>,
+    cumulative: OnceLock<Vec<f64>>,
+}
+
+/// The value in `cell`, found without holding it: a thread that waits may be handed the same job.
+fn kept<T: Clone>(cell: &OnceLock<T>, find: impl FnOnce() -> T) -> T {
+    cell.get().cloned().unwrap_or_else(|| {
+        let found = find();
+        cell.get_or_init(|| found).clone()
+    })
 }
 
 /// Whether a loss in `table` may be negative.
@@ -65,14 +80,12 @@ impl Scenarios {
                 format_args!("the loss in row {}, column {}", k / members + 1, k % members + 1);
             require::that(name, loss, loss.abs() < LARGEST_LOSS, "a number below 1e150 in size")?;
         }
-        let (means, cumulative) = (OnceLock::new(), OnceLock::new());
         Ok(Self {
             members,
             losses: Arc::new(losses),
             weights: None,
             signed: flags == 1,
-            means,
-            cumulative,
+            known: Arc::default(),
         })
     }
 
@@ -117,8 +130,7 @@ impl Scenarios {
             weights.retain(|&weight| weight > 0.0);
         }
         let equal = weights.iter().all(|&weight| weight == weights[0]);
-        let (means, cumulative) = (OnceLock::new(), OnceLock::new());
-        Ok(Self { weights: (!equal).then(|| Arc::new(weights)), means, cumulative, ..self })
+        Ok(Self { weights: (!equal).then(|| Arc::new(weights)), known: Arc::default(), ..self })
     }
 
     /// The number of members.
@@ -149,7 +161,7 @@ impl Scenarios {
     /// With the weights of a table of as many rows.
     pub(crate) fn weighted_as(self, other: &Self) -> Result<Self> {
         require::length("weights", other.rows(), self.rows())?;
-        Ok(Self { weights: other.weights.clone(), ..self })
+        Ok(Self { weights: other.weights.clone(), known: Arc::default(), ..self })
     }
 
     pub(crate) fn is_same(&self, other: &Self) -> bool {
@@ -158,21 +170,26 @@ impl Scenarios {
     }
 
     pub(crate) fn means(&self) -> Vec<f64> {
-        if let Some(means) = self.means.get() {
-            return means.clone();
-        }
-        let means = self.expect(|_, loss| loss);
-        self.means.get_or_init(|| means).clone()
+        kept(&self.known.means, || self.expect(|_, loss| loss))
     }
 
     pub(crate) fn supports(&self) -> Vec<[f64; 2]> {
-        let mut ends = vec![[f64::INFINITY, f64::NEG_INFINITY]; self.members];
-        for row in self.losses.chunks_exact(self.members) {
-            ends.iter_mut()
-                .zip(row)
-                .for_each(|(ends, &loss)| *ends = [loss.min(ends[0]), loss.max(ends[1])]);
-        }
-        ends
+        let join = |ends: &mut [f64; 2], [low, high]: [f64; 2]| {
+            // No loss is NaN, so this can be quicker than `min` and `max`.
+            ends[0] = if low < ends[0] { low } else { ends[0] };
+            ends[1] = if high > ends[1] { high } else { ends[1] };
+        };
+        let empty = || vec![[f64::INFINITY, f64::NEG_INFINITY]; self.members];
+        let add = |mut ends: Vec<[f64; 2]>, row: &[f64]| {
+            ends.iter_mut().zip(row).for_each(|(ends, &loss)| join(ends, [loss; 2]));
+            ends
+        };
+        let merge = |mut ends: Vec<[f64; 2]>, others: Vec<[f64; 2]>| {
+            ends.iter_mut().zip(others).for_each(|(ends, other)| join(ends, other));
+            ends
+        };
+        let rows = self.losses.par_chunks_exact(self.members).with_min_len(1 << 12);
+        kept(&self.known.supports, || rows.fold(empty, add).reduce(empty, merge))
     }
 
     /// The mean of `f(i, loss)` for each member i.
@@ -188,21 +205,21 @@ impl Scenarios {
     ) -> Vec<f64> {
         const ROWS: usize = 1 << 12;
         let part = |(block, losses): (usize, &[f64])| {
-            let mut sums = vec![Sum::default(); self.members];
+            let (mut sums, mut terms) = (Sums::new(self.members), vec![0.0; self.members]);
             for (k, row) in losses.chunks_exact(self.members).enumerate() {
                 let weight =
                     factor(row) * self.weights().map_or(1.0, |weights| weights[block * ROWS + k]);
-                sums.iter_mut()
-                    .zip(row)
-                    .enumerate()
-                    .for_each(|(i, (sum, &loss))| *sum += weight * f(i, loss));
+                for (i, (term, &loss)) in terms.iter_mut().zip(row).enumerate() {
+                    *term = weight * f(i, loss);
+                }
+                sums.add(&terms);
             }
             sums
         };
         let parts: Vec<_> =
             self.losses.par_chunks(ROWS * self.members).enumerate().map(part).collect();
         let whole = if self.weights.is_some() { 1.0 } else { self.rows() as f64 };
-        let mean = |i: usize| sum(parts.iter().map(|sums| sums[i].value())) / whole;
+        let mean = |i: usize| sum(parts.iter().map(|sums| sums.value(i))) / whole;
         (0..self.members).map(mean).collect()
     }
 
@@ -210,7 +227,7 @@ impl Scenarios {
         let k = match self.weights() {
             None => rng.random_range(0..self.rows() as u64) as usize,
             Some(weights) => {
-                let cumulative = self.cumulative.get_or_init(|| Arc::new(running_sums(weights).0));
+                let cumulative = self.known.cumulative.get_or_init(|| running_sums(weights).0);
                 let pick: f64 = rng.random();
                 cumulative.partition_point(|&below| below <= pick).min(self.rows() - 1)
             }

@@ -79,6 +79,19 @@ impl Fit {
         self.coefficients[0] + x * b1 - b2
     }
 
+    /// Replaces each of `points` by the value there. Several recurrences run side by side.
+    pub fn at_each(&self, points: &mut [f64]) {
+        let (batches, rest) = points.as_chunks_mut::<8>();
+        for batch in batches {
+            let (mut b1, mut b2) = ([0.0; 8], [0.0; 8]);
+            for c in self.coefficients[1..].iter().rev() {
+                (b1, b2) = (array::from_fn(|k| c + 2.0 * batch[k] * b1[k] - b2[k]), b1);
+            }
+            *batch = array::from_fn(|k| self.coefficients[0] + batch[k] * b1[k] - b2[k]);
+        }
+        rest.iter_mut().for_each(|x| *x = self.at(*x));
+    }
+
     /// The size of the last coefficients, which estimates the error of the fit.
     pub fn error(&self) -> f64 {
         self.coefficients[POINTS - 2].abs() + self.coefficients[POINTS - 1].abs()

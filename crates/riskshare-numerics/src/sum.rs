@@ -27,6 +27,34 @@ impl AddAssign<f64> for Sum {
     }
 }
 
+/// Several [`Sum`]s side by side, so that adding to all of them vectorises.
+pub struct Sums {
+    rounded: Vec<f64>,
+    lost: Vec<f64>,
+}
+
+impl Sums {
+    /// `count` sums of nothing.
+    pub fn new(count: usize) -> Self {
+        Self { rounded: vec![0.0; count], lost: vec![0.0; count] }
+    }
+
+    /// Adds a term to each.
+    #[inline]
+    pub fn add(&mut self, terms: &[f64]) {
+        for ((rounded, lost), &term) in self.rounded.iter_mut().zip(&mut self.lost).zip(terms) {
+            let mut sum = Sum { rounded: *rounded, lost: *lost };
+            sum += term;
+            (*rounded, *lost) = (sum.rounded, sum.lost);
+        }
+    }
+
+    /// Sum `k` so far.
+    pub fn value(&self, k: usize) -> f64 {
+        Sum { rounded: self.rounded[k], lost: self.lost[k] }.value()
+    }
+}
+
 /// The compensated sum of `terms`.
 #[inline]
 pub fn sum(terms: impl IntoIterator<Item = f64>) -> f64 {

@@ -1,6 +1,7 @@
 //! What a principle may ask of a model.
 
 mod broken;
+mod masses;
 pub(crate) mod ranks;
 pub(crate) mod rates;
 pub(crate) mod steps;
@@ -255,6 +256,9 @@ pub trait Rows: Sync {
 
     /// κ at a step.
     fn means_at(&self, step: usize) -> &[f64];
+
+    /// The table compressed for smooth distortions.
+    fn by_rank(&self) -> Result<&crate::ByRank>;
 
     /// All tail means at once.
     fn tail_means(&self) -> Result<TailMeans<'_>>;

@@ -1,11 +1,10 @@
 //! A discrete law as a staircase, and plain summation over it.
 
 use riskshare_distributions::{Error, Result, SAME_PROBABILITY, reaches};
-use riskshare_measures::Distorted;
 use riskshare_numerics::sort::first_not;
 use riskshare_numerics::{Probability, ln_add, running_sums, sum};
 
-use crate::profile::{Relative, normalise};
+use crate::profile::{Relative, masses, normalise};
 use crate::{Average, Change};
 
 /// Ascending totals with their probabilities. A total may repeat.
@@ -161,8 +160,17 @@ impl Steps {
 
     /// Each step's probability under a change of measure, and the total's mean there.
     pub fn reweigh(&self, change: Change) -> Result<(Vec<f64>, Average)> {
+        self.reweigh_with(change, false)
+    }
+
+    /// The same for a fine lattice, where each mass matters only beside the tail that it is in.
+    pub(crate) fn reweigh_lattice(&self, change: Change) -> Result<(Vec<f64>, Average)> {
+        self.reweigh_with(change, true)
+    }
+
+    fn reweigh_with(&self, change: Change, may_fit: bool) -> Result<(Vec<f64>, Average)> {
         let (masses, ln_weight) = match change {
-            Change::Distortion(distortion) => (self.distorted_masses(distortion)?, 0.0),
+            Change::Distortion(distortion) => (masses::distorted(self, distortion, may_fit)?, 0.0),
             Change::Weight(family, level) => {
                 let weight = Relative::new(family, level, self.ends()[usize::from(level > 0.0)]);
                 let ln_mass = |(k, total, cdf)| self.ln_mass(k) + weight.ln_weight(total, || cdf);
@@ -194,21 +202,5 @@ impl Steps {
             let cdf = self.first(end);
             (end - tied.len()..end).map(move |k| (k, tied[0], cdf))
         })
-    }
-
-    /// D(P(S ≥ sₖ)) − D(P(S > sₖ)).
-    fn distorted_masses(&self, distortion: &Distorted) -> Result<Vec<f64>> {
-        let mut from = Probability::ONE;
-        let mass = |count: usize| {
-            let beyond = distortion.apply(self.first(count).complement());
-            std::mem::replace(&mut from, beyond).ln_minus(beyond).exp()
-        };
-        let masses: Vec<f64> = (1..=self.totals.len()).map(mass).collect();
-        if !((sum(masses.iter().copied()) - 1.0).abs() < 1e-9) {
-            let problem =
-                format!("does not rise from 0 to 1 at level {}", distortion.level().value());
-            return Err(Error::invalid("the distortion", problem));
-        }
-        Ok(masses)
     }
 }

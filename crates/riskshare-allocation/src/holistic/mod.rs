@@ -5,18 +5,21 @@ mod weighted;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Average, Evaluator, Pool, Rate, TailMeans, Wanted};
-use riskshare_distributions::{Result, require};
+use riskshare_aggregation::{Average, Evaluator, Pool, Rate, Wanted, distorted_together};
+use riskshare_distributions::{Result, limits, require};
 use riskshare_formula::Formula;
 use riskshare_measures::{Distortion, distortion_violations};
+use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::sum;
 
 pub use self::weighted::WeightedHolistic;
 use crate::conditions::first_jump;
 use crate::family::infinite_capital;
 use crate::measure::{Measure, stop_unbounded};
-use crate::sweep::{self, Curve};
-use crate::{Batch, Conditions, Facts, Family, Levels, Preferred, Shape, closed, reach};
+
+use crate::{
+    Batch, Conditions, Facts, Family, Levels, Preferred, Shape, closed, columns, reach, sweep,
+};
 
 /// Kᵢ(θ) = ρ_{i,θ}(Xᵢ) − βᵢ (Σⱼ ρ_{j,θ}(Xⱼ) − ρ_θ(S)), where each ρ is a distorted mean and
 /// βᵢ = (1/γᵢ) / (1/γ + Σⱼ 1/γⱼ).
@@ -251,6 +254,13 @@ impl Balance {
         if let Some(mean) = self.measures.iter().find_map(|measure| measure.divergence(logit)) {
             return Ok(vec![Average::exactly(mean); self.measures.len()]);
         }
+        let laws = self.measures.iter().map(|measure| &*measure.law);
+        if logit.is_finite()
+            && self.has_one_family()
+            && let Some(means) = distorted_together(laws, &self.measures[0].at(logit))
+        {
+            return Ok(means?.into_iter().map(Average::exactly).collect());
+        }
         self.measures
             .par_iter()
             .with_min_len(16)
@@ -321,31 +331,17 @@ impl Family for Balance {
         else {
             return Ok(None);
         };
-        Ok(Some(sweep::along(Tails { holistic: self, means: sweep::tail_means(&tables)? })))
-    }
-}
-
-/// The holistic TVaR capitals of a table, whose columns all have their knots at the same levels.
-struct Tails<'a> {
-    holistic: &'a Balance,
-    means: Vec<TailMeans<'a>>,
-}
-
-impl Curve for Tails<'_> {
-    fn knots(&self) -> usize {
-        2 * self.means[0].centre() + 1
-    }
-
-    fn total(&self, knot: usize) -> f64 {
-        self.holistic.weights.capital(|k| self.means[k].total_sum(knot)) / self.means[0].mass(knot)
-    }
-
-    fn between(&self, knot: usize, fraction: f64, shares: &mut [f64]) {
-        let (low, high) =
-            ((1.0 - fraction) / self.means[0].mass(knot - 1), fraction / self.means[0].mass(knot));
-        let measure = |k: usize| {
-            low * self.means[k].total_sum(knot - 1) + high * self.means[k].total_sum(knot)
-        };
-        self.holistic.weights.split(measure, shares);
+        let members = self.facts.members;
+        let (betas, beta) = (&self.weights.betas[..members], self.weights.betas[members]);
+        // The capital is linear in the measures, so it is itself the tail mean of a sorted column.
+        let mut capitals = limits::zeros(tables[0].len())?;
+        capitals.par_chunks_mut(1024).enumerate().for_each(|(block, capitals)| {
+            for (k, column) in tables.iter().enumerate() {
+                let factor = if k < members { beta } else { 1.0 - beta };
+                add_multiple(capitals, factor, &column[1024 * block..]);
+            }
+        });
+        let parts = require::proportions("the weights", betas)?;
+        Ok(Some(columns::by_tail_mean(&tables[..members], capitals, parts)?))
     }
 }

@@ -102,8 +102,13 @@ impl Split {
             0 => usize::MAX,
             count => (2_000_000 / count).next_power_of_two().max(8192),
         });
+        if family.is_some() {
+            pool.require_means()?;
+        }
+        // First, since too many sub-pools are refused without any work.
+        let keys = Keys::new(pool, key)?;
         let pooled = family.map(|family| Gradient::new(&pool.eager(), family)).transpose()?;
-        let (law, keys) = (pool.total()?, Keys::new(pool, key)?);
+        let law = pool.total()?;
         let by_quantiles = || Facts { shape: Shape::Unknown, ..Facts::sweeping(pool, &*law) };
         let mut facts = Facts {
             nature: Nature::Other,

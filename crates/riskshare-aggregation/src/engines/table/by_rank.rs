@@ -7,19 +7,20 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
-use riskshare_measures::{Distorted, Point};
+use riskshare_measures::{Distorted, Point, Spectrum};
 use riskshare_numerics::Probability;
 use riskshare_numerics::chebyshev::{POINTS, nodes_on};
 use riskshare_numerics::kernels::{add_multiple, combine_rows, dot, exp_below_largest};
 
 use super::Table;
 use super::panels::{LONG, compress, compress_even, graded, split_last};
-use crate::Rate;
+use crate::{Profile, Rate, Rows};
 
 /// With 16 nodes, a function that is singular only at 0 and 1 is then matched to 10⁻¹⁶.
 const RATIO: f64 = 1.5;
 
-pub(super) struct ByRank {
+/// A table's increments, moved onto a few survival probabilities.
+pub struct ByRank {
     grid: Vec<Point>,
     /// The increments of the total, and of the members, at each point of the grid.
     totals: Vec<f64>,
@@ -53,6 +54,14 @@ impl ByRank {
     fn panel(table: &Table, panel: Range<usize>) -> Result<(Vec<Probability>, Vec<f64>)> {
         let (steps, members) = (&table.steps, table.members());
         let increments = |block: Range<usize>, rows: &mut [f64]| {
+            if members == 0 {
+                let totals = &steps.totals()[block.start..=block.end];
+                let pairs = totals[1..].iter().zip(totals);
+                return rows
+                    .iter_mut()
+                    .zip(pairs)
+                    .for_each(|(out, (next, this))| *out = next - this);
+            }
             table.prefetch(block.start + 1..block.end + 1);
             for (k, row) in block.zip(rows.chunks_exact_mut(members + 1)) {
                 for ((out, next), this) in row.iter_mut().zip(table.row(k + 1)).zip(table.row(k)) {
@@ -99,22 +108,48 @@ impl ByRank {
         Rate { ln_scale, total: dot(&factors, &self.totals) }
     }
 
-    pub(super) fn mean(&self, distortion: &Distorted, means: Option<&mut [f64]>) -> f64 {
-        // Summing outward from the distorted median keeps a heavy tail from swamping the digits.
+    /// The anchor at the distorted median, and each increment's factor. Summing outward from there
+    /// keeps a heavy tail from swamping the digits.
+    fn factors(&self, distortion: &Distorted) -> (usize, Vec<f64>) {
         let count = self.totals.len();
         let below = |anchor: &(usize, f64, Vec<f64>)| {
             anchor.0 < count && distortion.split(&self.grid[anchor.0])[0] > 0.5
         };
-        let (middle, total, members) = &self.anchors[self.anchors.partition_point(below)];
+        let anchor = self.anchors.partition_point(below);
         let factor = |k: usize| {
             let [beyond, before] = distortion.split(&self.grid[k]);
-            if k < *middle { -before } else { beyond }
+            if k < self.anchors[anchor].0 { -before } else { beyond }
         };
-        let factors: Vec<f64> = (0..count).map(factor).collect();
+        (anchor, (0..count).map(factor).collect())
+    }
+
+    fn total(&self, anchor: usize, factors: &[f64]) -> f64 {
+        self.anchors[anchor].1 + dot(factors, &self.totals)
+    }
+
+    pub(super) fn mean(&self, distortion: &Distorted, means: Option<&mut [f64]>) -> f64 {
+        let (anchor, factors) = self.factors(distortion);
         if let Some(means) = means {
             combine_rows(means, &factors, &self.members);
-            add_multiple(means, 1.0, members);
+            add_multiple(means, 1.0, &self.anchors[anchor].2);
         }
-        total + dot(&factors, &self.totals)
+        self.total(anchor, &factors)
     }
+}
+
+/// The means of `laws` under one smooth distortion, if each is as many equally likely rows. They
+/// then share a grid, and the distortion is evaluated once.
+pub fn distorted_together<'a>(
+    laws: impl Iterator<Item = &'a dyn Profile>,
+    distortion: &Distorted,
+) -> Option<Result<Vec<f64>>> {
+    let tables: Vec<&dyn Rows> = laws.map(Profile::rows).collect::<Option<_>>()?;
+    let count = tables.first()?.sorted().totals().len();
+    let is_alike =
+        |table: &&dyn Rows| table.sorted().is_even() && table.sorted().totals().len() == count;
+    (distortion.spectrum() == Spectrum::Analytic && tables.iter().all(is_alike)).then(|| {
+        let (anchor, factors) = tables[0].by_rank()?.factors(distortion);
+        let mean = |table: &&dyn Rows| Ok(table.by_rank()?.total(anchor, &factors));
+        tables.par_iter().with_min_len(16).map(mean).collect()
+    })
 }

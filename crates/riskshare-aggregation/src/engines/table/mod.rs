@@ -16,10 +16,10 @@ use rayon::prelude::*;
 use riskshare_distributions::{Result, Scenarios, limits};
 use riskshare_measures::{Spectrum, Statistic};
 use riskshare_numerics::kernels::{add_multiple, prefetch};
-use riskshare_numerics::sort::{gallop, sorted, sorted_with_order};
+use riskshare_numerics::sort::{each_sorted, gallop, sorted_with_order};
 use riskshare_numerics::{Probability, Sum};
 
-use self::by_rank::ByRank;
+pub use self::by_rank::{ByRank, distorted_together};
 use self::by_total::ByTotal;
 use self::sorted::Sorted;
 use self::tail_means::Blocks;
@@ -87,14 +87,17 @@ impl Table {
     ) -> Result<Vec<Arc<dyn Profile>>> {
         let (members, weights) = (table.members(), table.weights());
         limits::ensure_memory(table.losses().len() * if weights.is_some() { 5 } else { 1 })?;
-        let law = |column: Vec<f64>| -> Arc<dyn Profile> {
-            let steps = match weights {
-                None => Steps::new(sorted(column), None),
-                Some(weights) => {
-                    let (values, order) = sorted_with_order(&column);
-                    Steps::new(values, Some(order.iter().map(|&k| weights[k as usize]).collect()))
-                }
+        let steps = |columns: Vec<Vec<f64>>| -> Vec<Steps> {
+            let Some(weights) = weights else {
+                return each_sorted(columns).map(|values| Steps::new(values, None)).collect();
             };
+            let weighted = |column: Vec<f64>| {
+                let (values, order) = sorted_with_order(&column);
+                Steps::new(values, Some(order.iter().map(|&k| weights[k as usize]).collect()))
+            };
+            columns.into_iter().map(weighted).collect()
+        };
+        let law = |steps| -> Arc<dyn Profile> {
             Arc::new(Self { drawn, ..Self::with(steps, None, engine) })
         };
         // Up to a cache line of columns is copied out in each pass over the table.
@@ -103,10 +106,12 @@ impl Table {
             let empty = |_| Vec::with_capacity(table.rows());
             let mut columns: Vec<Vec<f64>> =
                 (first..members.min(first + width)).map(empty).collect();
-            for row in table.losses().chunks_exact(members) {
-                columns.iter_mut().zip(&row[first..]).for_each(|(column, &loss)| column.push(loss));
+            for rows in table.losses().chunks(256 * members) {
+                for (i, column) in (first..).zip(&mut columns) {
+                    column.extend(rows.chunks_exact(members).map(|row| row[i]));
+                }
             }
-            columns.into_iter().map(law)
+            steps(columns).into_iter().map(law)
         };
         Ok((0..members).into_par_iter().step_by(width).flat_map_iter(group).collect())
     }
@@ -204,7 +209,7 @@ impl Profile for Table {
         if let Change::Distortion(distortion) = change
             && distortion.spectrum() == Spectrum::Analytic
         {
-            let nodes = self.by_rank.get(|| ByRank::new(self))?;
+            let nodes = self.by_rank()?;
             return Ok(Average::exactly(nodes.mean(distortion, wanted.means)));
         }
         if let Some((statistic, level)) = change.statistic()
@@ -230,7 +235,7 @@ impl Profile for Table {
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         let rate = match (change, change.statistic()) {
             (Change::Distortion(distortion), _) if distortion.spectrum() == Spectrum::Analytic => {
-                self.by_rank.get(|| ByRank::new(self)).ok()?.rate(distortion, members)
+                self.by_rank().ok()?.rate(distortion, members)
             }
             (_, Some((statistic, level))) => self
                 .by_total(statistic)
@@ -271,7 +276,13 @@ impl Rows for Table {
     }
 
     fn interpolate(&self, cursor: &mut usize, total: f64, means: &mut [f64]) {
+        const AHEAD: usize = 64;
+        let before = *cursor;
         if let Ok([(low, a), (high, b)]) = self.around(cursor, total) {
+            // Where the totals are about as dense as the steps, the next rows will all be needed.
+            if *cursor / AHEAD > before / AHEAD && *cursor < before + 8 {
+                self.prefetch(high..self.steps.totals().len().min(high + AHEAD + 1));
+            }
             for ((mean, low), high) in means.iter_mut().zip(self.row(low)).zip(self.row(high)) {
                 *mean = a * low + b * high;
             }
@@ -281,6 +292,10 @@ impl Rows for Table {
     #[inline]
     fn means_at(&self, step: usize) -> &[f64] {
         self.row(step)
+    }
+
+    fn by_rank(&self) -> Result<&ByRank> {
+        self.by_rank.get(|| ByRank::new(self))
     }
 
     fn tail_means(&self) -> Result<TailMeans<'_>> {

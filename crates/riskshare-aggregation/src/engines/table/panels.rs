@@ -59,38 +59,45 @@ pub(super) fn compress(
     Ok(rows)
 }
 
-/// In a panel this long, a cubic matches a smooth weight across a block to 10⁻¹⁵.
-pub(super) const LONG: usize = 1 << 15;
+/// In a panel this long, eight nodes match a smooth weight across a block to 10⁻¹⁵.
+pub(super) const LONG: usize = 1 << 12;
 
-/// [`compress`] for a [`LONG`] panel of evenly spaced points. Each block is first moved onto four
+/// [`compress`] for a [`LONG`] panel of evenly spaced points. Each block is first moved onto a few
 /// nodes of its own, by weights that are the same for all.
 pub(super) fn compress_even(
     steps: Range<usize>,
     width: usize,
     fill: impl Fn(Range<usize>, &mut [f64]) + Sync,
 ) -> Result<Vec<f64>> {
-    const NODES: [f64; 4] = [2.0, 19.0, 44.0, 61.0];
+    // In a panel eight times as long, four do.
+    let local: &[f64] = match steps.len() >= 8 * LONG {
+        true => &[2.0, 19.0, 44.0, 61.0],
+        false => &[1.0, 5.0, 14.0, 25.0, 38.0, 49.0, 58.0, 62.0],
+    };
     let lagrange = |node: f64, k: usize| {
-        NODES
+        local
             .iter()
             .filter(|&&other| other != node)
             .map(|other| (k as f64 - other) / (node - other))
             .product()
     };
-    let weights: [[f64; BLOCK]; 4] = NODES.map(|node| std::array::from_fn(|k| lagrange(node, k)));
+    let weights: Vec<[f64; BLOCK]> =
+        local.iter().map(|&node| std::array::from_fn(|k| lagrange(node, k))).collect();
     let stretch = 2.0 / (steps.len() - 1) as f64;
-    compress(0..4 * steps.len().div_ceil(BLOCK), width, |nodes, points, out| {
+    compress(0..local.len() * steps.len().div_ceil(BLOCK), width, |nodes, points, out| {
         let mut rows = vec![0.0; BLOCK * width];
-        for ((node, point), out) in nodes.zip(points).zip(out.chunks_exact_mut(width)) {
-            let first = node / 4 * BLOCK;
+        let starts = (nodes.start / local.len() * BLOCK..).step_by(BLOCK);
+        let blocks = points.chunks_mut(local.len()).zip(out.chunks_mut(local.len() * width));
+        for (first, (points, out)) in starts.zip(blocks) {
             let count = BLOCK.min(steps.len() - first);
-            if node % 4 == 0 {
-                fill(steps.start + first..steps.start + first + count, &mut rows[..count * width]);
-            }
-            *point = (first as f64 + NODES[node % 4]) * stretch - 1.0;
-            match out {
-                [only] => *only = dot(&weights[node % 4][..count], &rows),
-                _ => combine_rows(out, &weights[node % 4][..count], &rows[..count * width]),
+            let rows = &mut rows[..count * width];
+            fill(steps.start + first..steps.start + first + count, rows);
+            for (node, out) in out.chunks_exact_mut(width).enumerate() {
+                points[node] = (first as f64 + local[node]) * stretch - 1.0;
+                match out {
+                    [only] => *only = dot(&weights[node], rows),
+                    _ => combine_rows(out, &weights[node][..count], rows),
+                }
             }
         }
     })

@@ -36,7 +36,7 @@ impl Sorted {
         }
     }
     pub(super) fn sort(table: &Scenarios) -> Result<(Self, Steps)> {
-        limits::ensure_memory(table.rows() * if table.weights().is_some() { 6 } else { 3 })?;
+        limits::ensure_memory(table.rows() * if table.weights().is_some() { 6 } else { 4 })?;
         let total = |row: &[f64]| {
             let total = sum(row.iter().copied());
             if may_be_negative(table) && total.abs() <= TIE * size(row) { 0.0 } else { total }

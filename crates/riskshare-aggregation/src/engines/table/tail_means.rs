@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
+use riskshare_numerics::kernels::dot;
 use riskshare_numerics::{Probability, Sum};
 
 use super::Table;
@@ -32,7 +33,11 @@ impl Blocks {
         let (mut own, mut before, mut from) =
             (limits::zeros(size)?, limits::zeros(size)?, limits::zeros(size)?);
         own.par_chunks_mut(width).enumerate().for_each(|(block, sums)| {
-            let steps = block * BLOCK..count.min((block + 1) * BLOCK);
+            let steps = count.min(block * BLOCK)..count.min((block + 1) * BLOCK);
+            if width == 1 && table.steps.is_even() {
+                sums[0] = dot(&table.steps.totals()[steps], &[table.steps.mass(0); BLOCK]);
+                return;
+            }
             table.prefetch(steps.clone());
             for k in steps {
                 add_step(table, k, table.steps.mass(k), sums);

@@ -1,5 +1,7 @@
 //! Parallel sorting of finite floats, and searching what is sorted.
 
+mod buckets;
+
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -16,20 +18,30 @@ fn from_key(key: u64) -> f64 {
     f64::from_bits(key ^ (((!key as i64 >> 63) as u64) | 1 << 63))
 }
 
-/// Splits at the median once for each thread, since the standard sort is faster than rayon's.
+/// Splits at the median once for each thread.
 fn sort_keys(keys: &mut [u64], threads: usize) {
     if threads < 2 || keys.len() < 1 << 14 {
-        return keys.sort_unstable();
+        return buckets::sort(keys, &mut Vec::new());
     }
     let (low, _, high) = keys.select_nth_unstable(keys.len() / 2);
     rayon::join(|| sort_keys(low, threads / 2), || sort_keys(high, threads - threads / 2));
 }
 
+fn sorted_in(values: Vec<f64>, scratch: &mut Vec<u64>) -> Vec<f64> {
+    let mut keys: Vec<u64> = values.into_iter().map(key).collect();
+    buckets::sort(&mut keys, scratch);
+    keys.into_iter().map(from_key).collect()
+}
+
 /// `values` in ascending order, sorted on the calling thread.
 pub fn sorted(values: Vec<f64>) -> Vec<f64> {
-    let mut keys: Vec<u64> = values.into_iter().map(key).collect();
-    keys.sort_unstable();
-    keys.into_iter().map(from_key).collect()
+    sorted_in(values, &mut Vec::new())
+}
+
+/// Each of several `lists`, [`sorted`] in the same working space.
+pub fn each_sorted(lists: Vec<Vec<f64>>) -> impl Iterator<Item = Vec<f64>> {
+    let mut scratch = Vec::new();
+    lists.into_iter().map(move |values| sorted_in(values, &mut scratch))
 }
 
 /// The first index in `range` at which `before` fails, if it holds up to some point and not after.
@@ -66,6 +78,9 @@ pub fn gallop(range: Range<usize>, mut before: impl FnMut(usize) -> bool) -> usi
 /// At most 2³² `values` in ascending order, and the index each came from. Equal values keep their
 /// order, so the result does not depend on the number of threads.
 pub fn sorted_with_order(values: &[f64]) -> (Vec<f64>, Vec<u32>) {
+    if values.is_sorted() {
+        return (values.to_vec(), (0..values.len()).map(|k| k as u32).collect());
+    }
     // Bare integers sort twice as fast as pairs, so the index replaces the key's last bits, and
     // the few runs that this confuses are put right afterwards.
     let mask = values.len().next_power_of_two() as u64 - 1;
