@@ -29,6 +29,9 @@ pub(crate) struct Opened {
     pub(crate) name: String,
     pub(crate) head: Vec<u8>,
     rest: Box<dyn Read + Send>,
+    /// The same bytes, if they are on a disk and can be read in any order.
+    #[cfg(feature = "parquet")]
+    pub(crate) stored: Option<File>,
     /// The encoding, if the user gave it.
     pub(crate) declared: Option<&'static Encoding>,
 }
@@ -76,21 +79,35 @@ impl Input {
 
     pub(crate) fn open(self) -> Result<Opened> {
         let unreadable = |error| unreadable(&self.name, &error);
-        let mut rest: Box<dyn Read + Send> = match (self.bytes, &self.path) {
+        let file = self.path.as_ref().map(File::open).transpose().map_err(unreadable)?;
+        #[cfg(feature = "parquet")]
+        let stored = file
+            .as_ref()
+            .filter(|file| file.metadata().is_ok_and(|about| about.is_file()))
+            .and_then(|file| file.try_clone().ok());
+        let mut rest: Box<dyn Read + Send> = match (self.bytes, file) {
             (Some(bytes), _) => Box::new(Cursor::new(bytes)),
-            (None, Some(path)) => Box::new(File::open(path).map_err(unreadable)?),
+            (None, Some(file)) => Box::new(file),
             (None, None) => Box::new(io::stdin()),
         };
         let mut head = Vec::new();
         rest.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(unreadable)?;
-        if head.starts_with(b"\x1F\x8B") {
+        let is_packed = head.starts_with(b"\x1F\x8B");
+        if is_packed {
             let packed: Box<dyn Read + Send> =
                 Box::new(Cursor::new(std::mem::take(&mut head)).chain(rest));
             rest =
                 Box::new(Unpacked { decoder: MultiGzDecoder::new(packed.take(u64::MAX)), size: 0 });
             rest.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(unreadable)?;
         }
-        Ok(Opened { name: self.name, head, rest, declared: None })
+        Ok(Opened {
+            name: self.name,
+            head,
+            rest,
+            #[cfg(feature = "parquet")]
+            stored: stored.filter(|_| !is_packed),
+            declared: None,
+        })
     }
 }
 

@@ -1,15 +1,14 @@
 //! The values of one column of a Parquet file, across its row groups.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use bytes::Bytes;
+use super::{Fault, Source, damaged};
 use parquet::basic::{ConvertedType, LogicalType, Type};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{AsBytes, DataType};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
-
-use super::{Fault, damaged};
 
 /// What a column's stored values mean.
 #[derive(Clone, Copy, PartialEq)]
@@ -120,12 +119,43 @@ impl Value<'_> {
 }
 
 pub(super) struct Column {
-    file: Arc<SerializedFileReader<Bytes>>,
+    file: Arc<SerializedFileReader<Source>>,
     index: usize,
     form: Form,
     next_group: usize,
     /// The reader of a row group, and how many of its rows are left.
     reader: Option<(ColumnReader, usize)>,
+}
+
+/// Adds the values of `count` cells to `values`, and returns which cells have one unless all do.
+fn decode<T: DataType>(
+    reader: &mut ColumnReaderImpl<T>,
+    count: usize,
+    values: &mut Vec<T::T>,
+) -> Result<Option<Vec<i16>>, Fault> {
+    let mut levels = Vec::with_capacity(count);
+    let (rows, stored, _) = reader
+        .read_records(count, Some(&mut levels), None, values)
+        .map_err(|error| Fault::Other(damaged(error)))?;
+    if rows != count {
+        return Err(Fault::Other(damaged("a column has fewer rows than it says")));
+    }
+    Ok((stored != count).then_some(levels))
+}
+
+/// Passes what was decoded to `each`.
+#[inline]
+fn deliver<T>(
+    values: &[T],
+    levels: Option<Vec<i16>>,
+    value: impl Fn(&T) -> Value,
+    each: &mut impl FnMut(Value) -> Result<(), Fault>,
+) -> Result<(), Fault> {
+    let mut values = values.iter();
+    let Some(levels) = levels else { return values.try_for_each(|stored| each(value(stored))) };
+    levels.iter().try_for_each(|&level| {
+        each((level > 0).then(|| values.next()).flatten().map_or(Value::Null, &value))
+    })
 }
 
 /// Passes `count` cells to `each`.
@@ -136,29 +166,73 @@ fn pass<T: DataType>(
     value: impl Fn(&T::T) -> Value,
     each: &mut impl FnMut(Value) -> Result<(), Fault>,
 ) -> Result<(), Fault> {
-    let (mut levels, mut values) = (Vec::with_capacity(count), Vec::with_capacity(count));
-    let (rows, ..) = reader
-        .read_records(count, Some(&mut levels), None, &mut values)
-        .map_err(|error| Fault::Other(damaged(error)))?;
-    if rows != count {
-        return Err(Fault::Other(damaged("a column has fewer rows than it says")));
-    }
-    if values.len() == count {
-        return values.iter().try_for_each(|stored| each(value(stored)));
-    }
-    let mut values = values.iter();
-    levels.iter().try_for_each(|&level| {
-        each((level > 0).then(|| values.next()).flatten().map_or(Value::Null, &value))
-    })
+    let mut values = Vec::with_capacity(count);
+    let levels = decode(reader, count, &mut values)?;
+    deliver(&values, levels, value, each)
 }
 
 impl Column {
-    pub(super) fn new(file: Arc<SerializedFileReader<Bytes>>, index: usize, form: Form) -> Self {
+    pub(super) fn new(file: Arc<SerializedFileReader<Source>>, index: usize, form: Form) -> Self {
         Self { file, index, form, next_group: 0, reader: None }
     }
 
     pub(super) fn starting_at(self, next_group: usize) -> Self {
         Self { next_group, ..self }
+    }
+
+    /// The reader of the next cells, and how many of them to take from it, up to `most`.
+    fn take(&mut self, most: usize) -> Result<(&mut ColumnReader, usize), Fault> {
+        let unreadable = |error| Fault::Other(damaged(error));
+        let (reader, left) = loop {
+            if let Some(open @ (_, 1..)) = self.reader.take() {
+                break open;
+            }
+            let group = self.file.get_row_group(self.next_group).map_err(unreadable)?;
+            let reader = group.get_column_reader(self.index).map_err(unreadable)?;
+            self.reader = Some((reader, group.metadata().num_rows() as usize));
+            self.next_group += 1;
+        };
+        let count = most.min(left).min(8192);
+        Ok((&mut self.reader.insert((reader, left - count)).0, count))
+    }
+
+    /// Replaces `numbers` by the next cells, which are in these `rows` of the file. A null is
+    /// `blank`, if that is allowed.
+    pub(super) fn read_numbers(
+        &mut self,
+        rows: Range<usize>,
+        blank: Option<f64>,
+        numbers: &mut Vec<f64>,
+    ) -> Result<(), Fault> {
+        let column = self.index;
+        let push = |numbers: &mut Vec<f64>, value: Value| {
+            let row = rows.start + numbers.len();
+            numbers.push(match value {
+                Value::Number(number) if number.is_finite() => number,
+                Value::Number(number) => return Err(Fault::NotFinite(row, column, number)),
+                Value::Whole(number) => number as f64,
+                _ => blank.ok_or(Fault::Null(row, column))?,
+            });
+            Ok(())
+        };
+        numbers.clear();
+        let schema = self.file.metadata().file_metadata().schema_descr();
+        if schema.column(column).physical_type() != Type::DOUBLE {
+            return self.read(rows.len(), |value| push(numbers, value));
+        }
+        // Doubles are decoded in place, and are gone through one by one only if any is amiss.
+        while let (start, left @ 1..) = (numbers.len(), rows.len() - numbers.len()) {
+            let (ColumnReader::DoubleColumnReader(reader), count) = self.take(left)? else {
+                return Err(Fault::Other(damaged("a column changes its type")));
+            };
+            let levels = decode(reader, count, numbers)?;
+            let are_finite = numbers[start..].iter().fold(true, |all, x| all & x.is_finite());
+            if levels.is_some() || !are_finite {
+                let stored = numbers.split_off(start);
+                deliver(&stored, levels, |&x| Value::Number(x), &mut |value| push(numbers, value))?;
+            }
+        }
+        Ok(())
     }
 
     /// Passes the next `count` cells to `each`.
@@ -168,19 +242,8 @@ impl Column {
         mut each: impl FnMut(Value) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         while count > 0 {
-            let Some((reader, left @ 1..)) = &mut self.reader else {
-                let group = self
-                    .file
-                    .get_row_group(self.next_group)
-                    .map_err(|error| Fault::Other(damaged(error)))?;
-                let reader = group
-                    .get_column_reader(self.index)
-                    .map_err(|error| Fault::Other(damaged(error)))?;
-                (self.reader, self.next_group) =
-                    (Some((reader, group.metadata().num_rows() as usize)), self.next_group + 1);
-                continue;
-            };
-            let (batch, form, each) = (count.min(*left).min(8192), self.form, &mut each);
+            let (form, each) = (self.form, &mut each);
+            let (reader, batch) = self.take(count)?;
             match reader {
                 ColumnReader::BoolColumnReader(reader) => {
                     pass(reader, batch, |&x| Value::Label(x.into()), each)
@@ -207,7 +270,7 @@ impl Column {
                     pass(reader, batch, |x| form.bytes(x.as_bytes()), each)
                 }
             }?;
-            (count, *left) = (count - batch, *left - batch);
+            count -= batch;
         }
         Ok(())
     }

@@ -4,21 +4,22 @@
 //! which is many times faster.
 
 mod column;
+mod source;
 mod write;
 
 use std::io::{self, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use bytes::Bytes;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
 
 use self::column::{Column, Form, Value};
+use self::source::Source;
 pub use self::write::write_parquet;
 use crate::error::{FileError, quoted};
-use crate::input::{Opened, read_all};
+use crate::input::Opened;
 use crate::table::{Coder, Keys, NATIVE};
 
 const BYTES: Limit = Limit::new("bytes in a Parquet file, packed or unpacked", 8_000_000_000);
@@ -42,7 +43,7 @@ fn guarded<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
 
 #[derive(Clone)]
 pub(crate) struct Columnar {
-    file: Arc<SerializedFileReader<Bytes>>,
+    file: Arc<SerializedFileReader<Source>>,
     names: Vec<String>,
     forms: Vec<Form>,
     rows: usize,
@@ -51,14 +52,14 @@ pub(crate) struct Columnar {
 impl Columnar {
     pub(crate) fn open(file: Opened) -> Result<Self, FileError> {
         let name = file.name.clone();
-        let bytes = Bytes::from(read_all(&name, file.raw(), BYTES)?);
+        let source = Source::new(file)?;
         let opened =
-            catch_unwind(|| Self::new(bytes)).unwrap_or_else(|_| Err(damaged("it is damaged")));
+            catch_unwind(|| Self::new(source)).unwrap_or_else(|_| Err(damaged("it is damaged")));
         opened.map_err(|problem| FileError::new(&name, problem))
     }
 
-    fn new(bytes: Bytes) -> Result<Self, String> {
-        let file = SerializedFileReader::new(bytes)
+    fn new(source: Source) -> Result<Self, String> {
+        let file = SerializedFileReader::new(source)
             .map_err(|error| damaged(format_args!("it is damaged or cut short ({error})")))?;
         let (groups, schema) =
             (file.metadata().row_groups(), file.metadata().file_metadata().schema_descr());
@@ -133,23 +134,12 @@ impl Columnar {
             let mut readers: Vec<Column> =
                 columns.iter().map(|&column| self.column(column).starting_at(group)).collect();
             // A few rows at a time, so that they stay in the cache from one column to the next.
-            let batch = (65_536 / width).max(64);
-            for (block, cells) in cells.chunks_mut(batch * width).enumerate() {
+            let (batch, mut values) = ((16_384 / width).max(64), Vec::new());
+            for (row, cells) in (first..).step_by(batch).zip(cells.chunks_mut(batch * width)) {
                 for (place, reader) in readers.iter_mut().enumerate() {
-                    let mut row = 0;
-                    reader.read(cells.len() / width, |value| {
-                        let (at, column) = (first + block * batch + row, columns[place]);
-                        cells[row * width + place] = match value {
-                            Value::Number(number) if number.is_finite() => number,
-                            Value::Number(number) => {
-                                return Err(Fault::NotFinite(at, column, number));
-                            }
-                            Value::Whole(number) => number as f64,
-                            _ => blank.ok_or(Fault::Null(at, column))?,
-                        };
-                        row += 1;
-                        Ok(())
-                    })?;
+                    reader.read_numbers(row..row + cells.len() / width, blank, &mut values)?;
+                    let rows = cells.chunks_exact_mut(width);
+                    rows.zip(&values).for_each(|(row, &value)| row[place] = value);
                 }
             }
             Ok(())
@@ -184,6 +174,15 @@ impl Columnar {
             })?;
             Ok(coder.keys)
         })
+    }
+
+    /// About the most bytes that the [`text`](Self::text) of some `rows` takes, if all are numbers.
+    pub(crate) fn size_of_text(&self, rows: usize) -> Option<usize> {
+        let header: usize = self.names.iter().map(|name| 2 * name.len() + 3).sum();
+        self.forms
+            .iter()
+            .all(|form| form.is_number())
+            .then(|| header + 64 * rows * self.forms.len())
     }
 
     /// The table as tab-separated text, with its names on the first line.
@@ -225,31 +224,38 @@ struct Text {
 impl Text {
     fn next_rows(&mut self) -> Result<Vec<u8>, Fault> {
         let count = self.left.min((16_384 / self.columns.len()).max(4));
-        let mut rows = vec![Vec::new(); count];
-        for column in &mut self.columns {
-            let mut rows = rows.iter_mut();
+        // Each column's cells, one after another, and where each begins.
+        let cells = |column: &mut Column| {
+            let (mut text, mut starts) = (Vec::new(), vec![0]);
             column.read(count, |value| {
                 if let Value::Text(bytes) = value {
                     limits::ensure_memory(bytes.len() * count / 2)
                         .map_err(|error| Fault::Other(error.to_string()))?;
                 }
-                rows.next().into_iter().for_each(|row| {
-                    write_cell(row, value);
-                    row.push(b'\t');
-                });
+                write_cell(&mut text, value);
+                text.push(b'\t');
+                starts.push(text.len());
                 Ok(())
             })?;
-        }
+            Ok((text, starts))
+        };
+        let columns: Vec<_> = self.columns.par_iter_mut().map(cells).collect();
+        let columns: Vec<_> = columns.into_iter().collect::<Result<_, _>>()?;
         self.left -= count;
-        for row in &mut rows {
-            row.pop();
+        let mut rows = Vec::new();
+        for k in 0..count {
+            let start = rows.len();
+            columns
+                .iter()
+                .for_each(|(text, starts)| rows.extend_from_slice(&text[starts[k]..starts[k + 1]]));
+            rows.pop();
             // The reader of text would pass over a row of nulls as an empty line.
-            if row.iter().all(|&byte| byte == b'\t') {
-                row.splice(..0, *b"null");
+            if rows[start..].iter().all(|&byte| byte == b'\t') {
+                rows.splice(start..start, *b"null");
             }
-            row.push(b'\n');
+            rows.push(b'\n');
         }
-        Ok(rows.concat())
+        Ok(rows)
     }
 }
 

@@ -13,8 +13,12 @@ pub(super) struct Grid<'a> {
     pub(super) members: usize,
 }
 
-/// For each column: its sum, the sum of its sizes, and how far it is from the sum of the others.
-pub(super) struct Columns(Vec<[f64; 3]>);
+pub(super) struct Columns {
+    /// For each: its sum, the sum of its sizes, and how far it is from the sum of the others.
+    each: Vec<[f64; 3]>,
+    /// The largest sum of the sizes in a row.
+    widest: f64,
+}
 
 impl<'a> Grid<'a> {
     pub(super) fn rows(self) -> impl ExactSizeIterator<Item = &'a [f64]> + Clone {
@@ -23,22 +27,26 @@ impl<'a> Grid<'a> {
 
     pub(super) fn columns(self) -> Columns {
         let part = |numbers| {
-            let mut columns = vec![[0.0; 3]; self.members];
+            let ([mut sums, mut sizes, mut misses], mut widest) =
+                ([(); 3].map(|()| vec![0.0; self.members]), 0.0);
             for row in (Self { numbers, ..self }).rows() {
-                let total: f64 = row.iter().sum();
-                for ([sum, size, miss], x) in columns.iter_mut().zip(row) {
+                let (total, width) = row.iter().fold((0.0, 0.0), |(a, b), x| (a + x, b + x.abs()));
+                widest = f64::max(widest, width);
+                for (((sum, size), miss), x) in
+                    sums.iter_mut().zip(&mut sizes).zip(&mut misses).zip(row)
+                {
                     (*sum, *size, *miss) =
                         (*sum + x, *size + x.abs(), *miss + (total - 2.0 * x).abs());
                 }
             }
-            columns
+            ([sums, sizes, misses], widest)
         };
         let parts: Vec<_> = self.numbers.par_chunks(self.width << 14).map(part).collect();
-        Columns(
-            (0..self.members)
-                .map(|i| [0, 1, 2].map(|k| parts.iter().map(|part| part[i][k]).sum()))
-                .collect(),
-        )
+        let column = |i: usize| [0, 1, 2].map(|k| parts.iter().map(|part| part.0[k][i]).sum());
+        Columns {
+            each: (0..self.members).map(column).collect(),
+            widest: parts.iter().map(|part| part.1).fold(0.0, f64::max),
+        }
     }
 
     /// Whether the number at `place` in each row is the sum of its members.
@@ -64,23 +72,28 @@ impl<'a> Grid<'a> {
 }
 
 impl Columns {
+    /// Whether any row is large enough to be the sum of the others.
+    pub(super) fn may_have_total(&self) -> bool {
+        (2.0 + 2.0 * MATCH) * self.widest >= self.each.iter().map(|column| column[0].abs()).sum()
+    }
+
     /// Whether a row is the sum of all other rows.
     pub(super) fn is_total(&self, row: &[f64]) -> bool {
         let mut miss = 0.0;
         let allowed = MATCH * row.iter().map(|x| x.abs()).sum::<f64>();
-        self.0.iter().zip(row).all(|(column, x)| {
+        self.each.iter().zip(row).all(|(column, x)| {
             miss += (column[0] - 2.0 * x).abs();
             miss <= allowed
         })
     }
 
     pub(super) fn filled(&self) -> usize {
-        self.0.iter().filter(|column| column[1] > 0.0).count()
+        self.each.iter().filter(|column| column[1] > 0.0).count()
     }
 
     /// A column that is the sum of two or more others.
     pub(super) fn total(&self) -> Option<usize> {
-        self.0
+        self.each
             .iter()
             .position(|[_, size, miss]| *size > 0.0 && *miss <= MATCH * size)
             .filter(|_| self.filled() > 2)
@@ -88,8 +101,9 @@ impl Columns {
 
     /// The only column whose numbers are not negative and add up to 1.
     pub(super) fn probabilities(&self) -> Option<usize> {
-        let mut found = (0..self.0.len())
-            .filter(|&i| self.0[i][0] == self.0[i][1] && (self.0[i][0] - 1.0).abs() < 1e-6);
-        found.next().filter(|_| found.next().is_none() && self.0.len() > 1)
+        let mut found = (0..self.each.len()).filter(|&i| {
+            self.each[i][0] == self.each[i][1] && (self.each[i][0] - 1.0).abs() < 1e-6
+        });
+        found.next().filter(|_| found.next().is_none() && self.each.len() > 1)
     }
 }

@@ -179,6 +179,7 @@ fn check_sums(
     if !options.all_rows
         && grid.is_large()
         && columns.filled() > 1
+        && columns.may_have_total()
         && filled()
         && let Some(row) = grid.numbers.par_chunks_exact(grid.width).position_first(is_total)
     {

@@ -4,7 +4,7 @@ use super::number::{Kind, kind};
 use super::split::{NO_DELIMITER, Records};
 
 /// At most this many rows, and about this many cells, are looked at.
-const ROWS: usize = 400;
+pub(super) const ROWS: usize = 400;
 const CELLS: usize = 40_000;
 
 /// A record that is not empty.
@@ -115,6 +115,9 @@ pub(super) fn is_spaced(text: &[u8], delimiter: u8) -> bool {
     } else {
         text.len()
     }];
+    if memchr::memchr2(b' ', b'\t', start).is_none() {
+        return false;
+    }
     let _ = std::io::Read::read_to_end(&mut super::reshape::Tabbed::new(start), &mut tabbed);
     let (spaced, other) = (sample(&tabbed, b'\t', 1), sample(text, delimiter, 1));
     let (spaced, other) = (body(&spaced), body(&other));

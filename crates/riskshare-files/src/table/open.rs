@@ -6,7 +6,7 @@ use riskshare_distributions::limits::Limit;
 
 use super::reshape::{self, Area, Tabbed};
 use super::split::NO_DELIMITER;
-use super::{ROW_BYTES, Role, Table, layout};
+use super::{BLOCK, ROW_BYTES, Role, Table, layout, read_more};
 use crate::error::{FileError, Result, quoted, unused, warn};
 use crate::input::{Opened, read_all};
 use crate::{DecimalMark, Options, workbook};
@@ -89,10 +89,15 @@ impl Table {
             #[cfg(feature = "parquet")]
             file if file.is_parquet() => {
                 let file = crate::columnar::Columnar::open(file)?;
-                table.start(Box::new(file.text()))?;
                 let is_plain = area.is_none()
                     && !options.transpose
                     && options.header.is_none_or(|line| line == 1);
+                // Text is slow to make, and may be needed only for the layout.
+                let size = if is_plain { file.size_of_text(layout::ROWS + 1) } else { None };
+                table.start_with(
+                    Box::new(file.text()),
+                    size.map_or(BLOCK, |size| size.min(BLOCK)),
+                )?;
                 table.columnar = is_plain.then_some(file);
                 options.header = options.header.or(is_plain.then_some(1));
                 (1, area)
@@ -120,8 +125,12 @@ impl Table {
 
     /// Reads enough to tell the layout.
     fn start(&mut self, reader: Box<dyn Read + Send>) -> Result<()> {
+        self.start_with(reader, BLOCK)
+    }
+
+    fn start_with(&mut self, reader: Box<dyn Read + Send>, size: usize) -> Result<()> {
         self.reader = Some(reader);
-        self.read_block()?;
+        read_more(&self.name, &mut self.reader, size, &mut self.pending)?;
         while self.reader.is_some()
             && self.pending.len() < ROW_BYTES.most()
             && memchr::memchr2_iter(b'\n', b'\r', &self.pending).nth(8).is_none()
