@@ -3,6 +3,7 @@
 mod pareto;
 mod risk;
 mod shape;
+mod spread;
 mod survey;
 mod verdict;
 

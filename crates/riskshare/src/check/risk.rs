@@ -3,16 +3,13 @@
 use rayon::prelude::*;
 use riskshare_aggregation::{Profile, Steps, Wanted};
 use riskshare_allocation::Nature;
-use riskshare_distributions::limits;
 use riskshare_numerics::{Sum, brief, sum};
 
+use super::spread::{self, Shares, Spread, TAIL};
 use super::survey::SIGNIFICANT;
 use super::{Basis, Survey, Verdict};
 
 use crate::{Probability, Result};
-
-/// The probability of the tail whose mean is reported.
-const TAIL: f64 = 0.01;
 
 /// A member's own loss Xᵢ beside its share Hᵢ. What is not defined, because the rule does not
 /// share every total, is `None`; what diverges is infinite.
@@ -38,69 +35,27 @@ fn tail_mean(law: &dyn Profile, tail: f64) -> Result<f64> {
     Ok(law.tail_mean(Probability::new(tail).complement(), Wanted::total())?.mean)
 }
 
-/// One member's shares with their probabilities.
-struct Shares(Vec<(f64, f64)>);
-
-impl Shares {
-    fn new(survey: &Survey, i: usize) -> Self {
-        let column = survey.shares[i..].iter().step_by(survey.members()).copied();
-        Self(column.zip(survey.masses.iter().copied()).rev().collect())
-    }
-
-    /// Puts the largest first. The stable sort is quick on what is mostly in order.
-    fn sort(&mut self) {
-        self.0.sort_by(|a, b| b.0.total_cmp(&a.0));
-    }
-
-    /// The largest shares, in order, with at least the probability [`TAIL`] if all have that.
-    fn largest(&self) -> Self {
-        let mut sample = Self(self.0.iter().step_by(64).copied().collect());
-        sample.sort();
-        let guess = sample.0.get((2.0 * TAIL * sample.0.len() as f64) as usize).map(|pair| pair.0);
-        let above =
-            |least: f64| Self(self.0.iter().filter(|pair| pair.0 >= least).copied().collect());
-        let enough = guess.map(above).filter(|top| top.expect(|_| 1.0) > TAIL);
-        let mut top = enough.unwrap_or_else(|| above(f64::NEG_INFINITY));
-        top.sort();
-        top
-    }
-
-    fn expect(&self, f: impl Fn(f64) -> f64) -> f64 {
-        sum(self.0.iter().map(|&(share, mass)| mass * f(share)))
-    }
-
-    fn tail_mean(&self) -> f64 {
-        let part = |left: &mut f64, &(share, mass): &(f64, f64)| {
-            let taken = mass.min(*left);
-            *left -= taken;
-            (taken > 0.0).then_some(taken * share)
-        };
-        sum(self.largest().0.iter().scan(TAIL, part)) / TAIL
-    }
-
-    /// The tail probability p at which p × TVaR exceeds that of `own` the most, and by how much.
-    ///
-    /// The shares' side is linear between their knots and the other is concave, so knots suffice.
-    fn worst_tail(mut self, own: &dyn Profile, stride: usize) -> Result<(f64, f64)> {
-        self.sort();
-        let atoms = own.steps();
-        let mut walk = atoms.as_deref().map(upper_sums);
-        let (mut tail, mut area, mut worst) = (Sum::default(), Sum::default(), (0.0, 0.0));
-        for (k, &(share, mass)) in self.0.iter().enumerate() {
-            tail += mass;
-            area += mass * share;
-            let tail = tail.value();
-            if (k + 1) % stride == 0 && 1e-12 < tail && tail < 1.0 - 1e-12 {
-                let own = match &mut walk {
-                    Some(walk) => walk(tail),
-                    None => tail * tail_mean(own, tail)?,
-                };
-                worst =
-                    if area.value() - own > worst.1 { (tail, area.value() - own) } else { worst };
-            }
+/// The tail probability p at which p × TVaR of `shares` exceeds that of `own` the most, and by how
+/// much.
+///
+/// The shares' side is linear between their knots and the other is concave, so knots suffice.
+fn worst_tail(shares: &Shares, own: &dyn Profile, stride: usize) -> Result<(f64, f64)> {
+    let atoms = own.steps();
+    let mut walk = atoms.as_deref().map(upper_sums);
+    let (mut tail, mut area, mut worst) = (Sum::default(), Sum::default(), (0.0, 0.0));
+    for (k, &(share, mass)) in shares.0.iter().enumerate() {
+        tail += mass;
+        area += mass * share;
+        let tail = tail.value();
+        if (k + 1) % stride == 0 && 1e-12 < tail && tail < 1.0 - 1e-12 {
+            let own = match &mut walk {
+                Some(walk) => walk(tail),
+                None => tail * tail_mean(own, tail)?,
+            };
+            worst = if area.value() - own > worst.1 { (tail, area.value() - own) } else { worst };
         }
-        Ok(worst)
     }
+    Ok(worst)
 }
 
 /// p × TVaR for ascending tail probabilities p.
@@ -132,10 +87,9 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
     let missed = (sum(survey.totals.iter().zip(&survey.masses).map(|(total, mass)| total * mass))
         - mean)
         .abs();
-    let row_noise = |k: usize| survey.masses[k] * survey.noise(k)(0);
     let simulated = survey.law.engine().is_sampled();
-    let noise =
-        4.0 * missed + if simulated { 0.0 } else { (0..survey.totals.len()).map(row_noise).sum() };
+    let noise = 4.0 * missed + if simulated { 0.0 } else { survey.mean_noise() };
+    let spreads = if reason.is_some() { Vec::new() } else { spread::of_members(survey)? };
     let by_definition = survey.nature() == Nature::ConditionalMeans;
 
     let member = |i: usize| -> Result<(Effect, Option<(f64, f64)>)> {
@@ -149,13 +103,9 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
             tvar_before,
             tvar_after: None,
         };
-        if reason.is_some() {
+        let Some(&Spread { expected, sd, tail_mean }) = spreads.get(i) else {
             return Ok((effect, None));
-        }
-        limits::ensure_memory(4 * survey.totals.len() * rayon::current_num_threads())?;
-        let shares = Shares::new(survey, i);
-        let expected = shares.expect(|share| share);
-        let sd = shares.expect(|share| (share - expected).powi(2)).sqrt();
+        };
         let sampling = if simulated {
             SIGNIFICANT * (sd + sd_before.min(10.0 * sd)) / (survey.pool.draws() as f64).sqrt()
         } else {
@@ -181,7 +131,7 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
         } else {
             sd
         });
-        (effect.expected_transfer, effect.tvar_after) = (Some(transfer), Some(shares.tail_mean()));
+        (effect.expected_transfer, effect.tvar_after) = (Some(transfer), Some(tail_mean));
         if transfer != 0.0 || by_definition {
             return Ok((effect, None));
         }
@@ -192,7 +142,7 @@ pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)>
         let coarse = coarse
             + f64::from(own.engine().is_sampled() && !simulated) * SIGNIFICANT * sd_before
                 / draws.sqrt();
-        let worst = shares.worst_tail(own, stride)?;
+        let worst = worst_tail(&Shares::of_member(survey, i)?, own, stride)?;
         Ok((effect, Some(worst).filter(|worst| worst.1 > noise + sampling + coarse)))
     };
     let (effects, tails): (Vec<_>, Vec<_>) =

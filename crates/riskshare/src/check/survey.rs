@@ -1,7 +1,9 @@
 //! A rule evaluated across the law of the total.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use riskshare_aggregation::{Evaluator, Profile};
 use riskshare_allocation::Nature;
 use riskshare_distributions::limits;
@@ -67,9 +69,11 @@ impl<'a> Survey<'a> {
         for least in [1e-17, 1e-12, 1e-8, 1e-4] {
             survey.totals.clear();
             survey.masses.clear();
+            let [low, high] = rule.solver().interior();
             for (k, &total) in nodes.totals().iter().enumerate() {
-                let (mass, [through, after]) = (nodes.mass(k), nodes.split(k));
-                if !(every_row || through.min(after + mass) > least) || !rule.reaches(total) {
+                let mass = nodes.mass(k);
+                let counts = every_row || nodes.split(k)[0].min(nodes.split(k)[1] + mass) > least;
+                if !(counts && (low < total && total < high || rule.reaches(total))) {
                     continue;
                 }
                 match survey.masses.last_mut().filter(|_| survey.totals.last() == Some(&total)) {
@@ -120,6 +124,19 @@ impl<'a> Survey<'a> {
         let width = if self.errors.len() > self.totals.len() { self.members() } else { 1 };
         let errors = self.errors.get(k * width..(k + 1) * width).unwrap_or(&[0.0]);
         move |i| rounding + errors[i.min(errors.len() - 1)]
+    }
+
+    /// How far the mean of a share may be off.
+    pub(super) fn mean_noise(&self) -> f64 {
+        let part = |rows: Range<usize>| rows.map(|k| self.masses[k] * self.noise(k)(0)).sum();
+        self.by_blocks::<f64>(part).iter().sum()
+    }
+
+    /// What `read` makes of each block of rows. The blocks do not depend on the number of threads.
+    pub(super) fn by_blocks<T: Send>(&self, read: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
+        const ROWS: usize = 1 << 12;
+        let count = self.totals.len();
+        (0..count).into_par_iter().step_by(ROWS).map(|k| read(k..count.min(k + ROWS))).collect()
     }
 
     pub(super) fn name(&self, member: usize) -> &str {
