@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use riskshare::{Engine, Model, RuleSpec, SparseLosses, induce};
 
-use crate::support::{assert_close, random_rows, rule, table};
+use crate::support::{assert_close, random_rows, rule, simulated, table};
 
 fn entries(rows: &[[f64; 3]]) -> SparseLosses {
     let all = rows.iter().enumerate().flat_map(|(k, row)| (0..3).map(move |i| (k, i, row[i])));
@@ -41,11 +41,13 @@ fn tail_means(losses: &[[f64; 3]], rates: &[f64], level: f64) -> [f64; 3] {
         .for_each(|(rate, row)| (0..3).for_each(|i| beyond[i] += rate * row[i]));
     while below < level {
         let total = masses.len();
-        let part = |i: usize| -> f64 {
-            let possible = (0..sizes.len()).filter(|&e| sizes[e] <= total);
-            possible.map(|e| rates[e] * losses[e][i] * masses[total - sizes[e]]).sum()
-        };
-        let parts = [0, 1, 2].map(part);
+        let mut parts = [0.0; 3];
+        for (e, &size) in sizes.iter().enumerate() {
+            if size <= total {
+                let ([a, b, c], weight) = (losses[e], rates[e] * masses[total - size]);
+                parts = [parts[0] + weight * a, parts[1] + weight * b, parts[2] + weight * c];
+            }
+        }
         let mass = parts.iter().sum::<f64>() / total as f64;
         let inside = if below + mass < level { 1.0 } else { (level - below) / mass };
         (0..3).for_each(|i| beyond[i] -= inside * parts[i]);
@@ -70,4 +72,28 @@ fn events_agree_with_panjers_recursion() {
         assert!(stated < 1e-4, "{stated}");
         assert_close(found.shares(), &expected, 3.0 * stated + 1e-10);
     }
+}
+
+#[test]
+fn many_rare_events_are_drawn_with_campbell_s_moments() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(3);
+    let rows: Vec<[f64; 3]> =
+        (0..200).map(|k| [rng.random(), f64::from(k % 7), f64::from(k) / 50.0]).collect();
+    let rates: Vec<f64> = (0..200).map(|k| f64::from(200 - k) * 1e-4).collect();
+    let moment = |f: &dyn Fn(&[f64; 3]) -> f64| {
+        rows.iter().zip(&rates).map(|(row, rate)| rate * f(row)).sum::<f64>()
+    };
+    let total = |row: &[f64; 3]| row.iter().sum::<f64>();
+    let (mean, variance) = (moment(&total), moment(&|row| total(row).powi(2)));
+    let model = Model::events(entries(&rows), &rates).unwrap();
+    for excess in [0.0, 2.0 * mean] {
+        let drawn = rule(simulated(&model, 100_000, 1), "covariance").share(mean + excess).unwrap();
+        for (i, error) in drawn.standard_errors().unwrap().iter().enumerate() {
+            let exact =
+                moment(&|row| row[i]) + excess * moment(&|row| row[i] * total(row)) / variance;
+            assert!((drawn.shares()[i] - exact).abs() < 5.0 * error && *error < 0.01 * exact);
+        }
+    }
+    let capitals = rule(simulated(&model, 100_000, 1), "covariance").allocate(1.0).unwrap();
+    assert_close(&[capitals.total()], &[mean + variance.sqrt()], 0.01);
 }

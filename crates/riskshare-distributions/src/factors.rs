@@ -1,12 +1,13 @@
 //! Independent members, and members that are sums of independent factors.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use rand::Rng;
 use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::sum;
 
+use crate::arrivals::Arrivals;
 use crate::loss::times;
 use crate::{
     Anatomy, Compressed, Cumulant, Error, Flaw, Harm, Loss, Result, Tilted, limits, matrix, require,
@@ -20,6 +21,7 @@ pub struct Factors {
     /// Each factor's coefficient in the total.
     multiples: Vec<f64>,
     domain: [f64; 2],
+    arrivals: OnceLock<Option<Arc<Arrivals>>>,
 }
 
 /// The interval `ends` times `multiple`.
@@ -61,7 +63,7 @@ impl Factors {
             let [low, high] = scaled(loss.cumulant_domain(), multiple.recip());
             domain = [domain[0].max(low), domain[1].min(high)];
         }
-        let factors = Self { losses, loadings, multiples, domain };
+        let factors = Self { losses, loadings, multiples, domain, arrivals: OnceLock::new() };
         factors.refuse(Harm::Law)?;
         Ok(factors)
     }
@@ -151,7 +153,23 @@ impl Factors {
         (0..self.members()).map(member).collect()
     }
 
+    fn arrivals(&self) -> Option<&Arrivals> {
+        let find = || Arrivals::of(&self.losses, self.loadings.as_ref()?).map(Arc::new);
+        self.arrivals.get_or_init(find).as_deref()
+    }
+
+    /// About how many random numbers one draw takes.
+    pub fn sampling_cost(&self) -> f64 {
+        match self.arrivals() {
+            Some(arrivals) => arrivals.cost(&self.losses),
+            None => self.losses.iter().map(Anatomy::sampling_cost).sum(),
+        }
+    }
+
     pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
+        if let Some(arrivals) = self.arrivals() {
+            return arrivals.sample(&self.losses, rng, row);
+        }
         let draws = self.losses.iter().map(|loss| loss.sample(rng));
         match self.loadings {
             Some(_) => row.copy_from_slice(&self.load(draws.collect())),

@@ -125,8 +125,12 @@ impl dyn Law {
 }
 
 /// A uniform draw from the open interval (0, 1).
+pub(crate) fn open_unit(rng: &mut dyn Rng) -> f64 {
+    rng.sample(rand::distr::Open01)
+}
+
 pub(crate) fn uniform(rng: &mut dyn Rng) -> Probability {
-    Probability::new(rng.sample(rand::distr::Open01))
+    Probability::new(open_unit(rng))
 }
 
 pub(crate) fn invert_cdf(law: &(impl Law + ?Sized), level: Probability) -> f64 {

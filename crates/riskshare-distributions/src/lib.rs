@@ -2,6 +2,7 @@
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
 
+mod arrivals;
 mod audit;
 pub mod catalogue;
 mod closed;

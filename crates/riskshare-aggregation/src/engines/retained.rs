@@ -30,6 +30,8 @@ struct Retained {
     members: usize,
     /// κ(a) and its error.
     top: Cache<(Vec<f64>, f64)>,
+    /// The error of the retention as a quantile.
+    misplacement: Cache<f64>,
 }
 
 impl Retained {
@@ -49,6 +51,7 @@ impl Retained {
             below,
             members: pool.model().members(),
             top: Cache::default(),
+            misplacement: Cache::default(),
         })
     }
 
@@ -83,7 +86,8 @@ impl Retained {
         };
         average.mean = blend(average.mean, self.amount, on_top);
         // The error of P(S < a) moves weight between the two parts.
-        let doubt = self.gross.quantile_error(self.amount) * on_top.value();
+        let misplacement = self.misplacement.get(|| Ok(self.gross.quantile_error(self.amount)))?;
+        let doubt = misplacement * on_top.value();
         average.error = average.error * on_top.complement().value() + doubt;
         if on_top.value() > NEGLIGIBLE && !means.is_empty() {
             let (top, error) = self.top()?;

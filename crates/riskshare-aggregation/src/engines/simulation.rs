@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
-use riskshare_distributions::{Anatomy, Joint, Model, Result, Scenarios};
+use riskshare_distributions::{Joint, Model, Result, Scenarios};
 
 use crate::{Profile, Trap};
 
@@ -26,7 +26,7 @@ pub(crate) fn usual_draws(model: &Model) -> usize {
 /// How many random numbers one draw takes.
 fn cost(model: &Model) -> f64 {
     match Joint::of(model).gross() {
-        Joint::Factors(pool) => pool.losses().iter().map(|loss| loss.sampling_cost()).sum(),
+        Joint::Factors(pool) => pool.sampling_cost(),
         _ => model.members() as f64,
     }
 }

@@ -170,7 +170,8 @@ impl Evaluator {
     /// How many scenarios stand for the model, if any do.
     pub fn rows(&self) -> Result<Option<usize>> {
         match self.joint() {
-            Joint::Sparse(table) if !self.engine.is_sampled() => Ok(Some(table.weights.len())),
+            _ if self.engine.is_sampled() => Ok(Some(self.draws())),
+            Joint::Sparse(table) => Ok(Some(table.weights.len())),
             _ => Ok(self.table()?.map(Scenarios::rows)),
         }
     }

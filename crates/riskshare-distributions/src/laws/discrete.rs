@@ -143,6 +143,12 @@ impl Law for Discrete {
         self.cumulants(t)
     }
 
+    fn sample(&self, rng: &mut dyn rand::Rng) -> f64 {
+        let pick = crate::law::open_unit(rng);
+        self.listed()
+            [self.column(2).partition_point(|&through| through < pick).min(self.listed().len() - 1)]
+    }
+
     closed_forms!();
 }
 

@@ -3,10 +3,12 @@
 //! Where a share falls, their sum need not rise with t, so the search walks outward from s.
 
 use riskshare_aggregation::Trap;
+use riskshare_allocation::Shape;
 use riskshare_inversion::Inverse;
-use riskshare_numerics::magnitude;
+use riskshare_numerics::{magnitude, sum};
 
 use super::Bounded;
+use crate::solve::{Found, Solver};
 use crate::{Error, Result};
 
 /// The free shares of a notional total.
@@ -17,6 +19,8 @@ pub(super) struct Probe {
     pub(super) error: f64,
     /// The sum of the clamped shares, less the total.
     gap: f64,
+    /// The parameter, if it had to be solved for.
+    parameter: Option<f64>,
 }
 
 struct Search<'a> {
@@ -62,8 +66,45 @@ impl Bounded {
 impl Search<'_> {
     fn probe(&self, at: f64) -> Result<Probe> {
         let mut shares = vec![0.0; self.rule.facts.members];
-        let error = self.rule.free.solver().share(at, &mut shares)?.error;
-        Ok(Probe { at, gap: self.rule.bounds.clamped_sum(&shares) - self.total, shares, error })
+        let Found { error, parameter } = self.rule.free.solver().share(at, &mut shares)?;
+        Ok(Probe { at, gap: self.gap(&shares), shares, error, parameter: parameter.flatten() })
+    }
+
+    fn gap(&self, shares: &[f64]) -> f64 {
+        self.rule.bounds.clamped_sum(shares) - self.total
+    }
+
+    /// The root between two probes of a smooth rule, sought in the parameter. Each trial is then one
+    /// evaluation, and not a whole solve.
+    fn root_by_level(&self, from: &Probe, to: &Probe) -> Option<Probe> {
+        let Solver { family, facts, .. } = self.rule.free.solver();
+        let [start, end] = [from.parameter?, to.parameter?];
+        if facts.shape != Shape::Smooth || !(end - start).is_finite() {
+            return None;
+        }
+        // The ends' errors include what an error of the level does to the shares.
+        let (inherited, mut best) = (from.error.max(to.error), to.clone());
+        let gap = |part: f64| {
+            let gap = match part {
+                ..=0.0 => from.gap,
+                1.0.. => to.gap,
+                _ => {
+                    let (parameter, mut shares) = (start + part * (end - start), to.shares.clone());
+                    let Ok(error) = family.estimate(parameter, &mut shares) else {
+                        return f64::NAN;
+                    };
+                    let (at, gap) = (sum(shares.iter().copied()), self.gap(&shares));
+                    if gap.abs() < best.gap.abs() {
+                        let (error, parameter) = (inherited.max(2.0 * error), Some(parameter));
+                        best = Probe { at, shares, error, gap, parameter };
+                    }
+                    gap
+                }
+            };
+            -from.gap.signum() * gap
+        };
+        Inverse::rising().on(0.0, 1.0).near(1.0, 1.0).within(self.slack).cross(gap, 0.0).ok()?;
+        (best.gap.abs() <= 2.0 * self.slack + 0.1 * best.error).then_some(best)
     }
 
     /// The first root on one side of `start`, within `distance` of the total.
@@ -132,6 +173,9 @@ impl Search<'_> {
                 .or(far);
         }
         let Some(far) = far else { return Ok(None) };
+        if let Some(found) = self.root_by_level(from, &far) {
+            return Ok(Some(found));
+        }
         let (sign, width, mut trap) =
             ((far.at - from.at).signum(), (far.at - from.at).abs(), Trap::default());
         let place =

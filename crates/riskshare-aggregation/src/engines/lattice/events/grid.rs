@@ -2,7 +2,7 @@
 
 use riskshare_distributions::{Result, limits};
 use riskshare_inversion::Inverse;
-use riskshare_numerics::circular::Circular;
+use riskshare_numerics::circular::{Circle, Circular};
 use riskshare_numerics::sort::first_not;
 
 use crate::Steps;
@@ -87,8 +87,9 @@ impl Grid {
             .collect();
         let cumulant =
             riskshare_numerics::sum(tilted.iter().zip(&rates).map(|(tilted, rate)| tilted - rate));
+        let circle = Circle::new(size);
         let clear = |rates: Vec<f64>, range: std::ops::Range<usize>| {
-            let law = Circular::new(rates);
+            let law = circle.law(rates);
             let masses = law.masses();
             let (least, most) = masses
                 .iter()

@@ -24,6 +24,9 @@ const MOST_RATE: f64 = 5000.0;
 /// than this fraction.
 const GRIDS: [(u32, f64); 6] =
     [(12, 0.0), (14, 0.0), (16, 1e-7), (18, 1e-7), (20, 2e-7), (22, 5e-7)];
+/// A weight that jumps at a retention sees single atoms. Past this lattice it then gains too little to
+/// go on below this gap.
+const AT_A_JUMP: (u32, f64) = (18, 2e-5);
 /// Past this relative gap, the losses are too unlike for one lattice.
 const WORST: f64 = 1e-4;
 
@@ -115,7 +118,7 @@ impl Events {
     /// `None` if it rests on what the lattice leaves out.
     fn mean(&self, index: usize, change: Change, wanted: &Wanted) -> Result<Option<Mean>> {
         let (parts, count, grid) = (&self.parts, self.members(), self.grid(index)?);
-        let (masses, mut average) = grid.steps.reweigh(change)?;
+        let (masses, mut average) = grid.steps.reweigh_lattice(change)?;
         let (fringes, size) = (grid.fringes(&masses), average.mean.abs());
         let doubts = [fringes[0] * size, fringes[1] * grid.steps.ends()[1].abs()];
         if (0..2).any(|side| doubts[side] > 1e-8 * size && !wanted.is_passed(average.mean, side)) {
@@ -159,7 +162,12 @@ impl Events {
         };
         // A solver stops at the first lattice that suits the total, and the members may need more.
         let mut solved = None;
-        for (index, (_, aim)) in GRIDS.into_iter().enumerate().skip(2) {
+        let jumps = match change {
+            Change::Distortion(distortion) => distortion.edge().is_some(),
+            Change::Weight(..) => change.broken_at().is_some(),
+        };
+        for (index, (power, aim)) in GRIDS.into_iter().enumerate().skip(2) {
+            let aim = if jumps && power > AT_A_JUMP.0 { AT_A_JUMP.1 } else { aim };
             let (mean, gap) = (fine.average.mean, fine.gap(&coarse));
             if (mean - wanted.near).abs() > 100.0 * gap {
                 return Ok(Some(fine));

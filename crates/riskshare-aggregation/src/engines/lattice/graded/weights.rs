@@ -1,5 +1,6 @@
 //! A change of measure as a function of the total, and the mean under it.
 
+use rayon::prelude::*;
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, RULE};
@@ -214,7 +215,14 @@ impl Weights {
                 _ => rough.push(span),
             }
         }
-        let first: Vec<Weighed> = rough.iter().map(|span| kernel.on(span, is_tail)).collect();
+        let first: Vec<Weighed> = match kernel {
+            // A jagged law has a great many atoms, and a distortion is dear at each.
+            Kernel::Distortion(distortion) => {
+                let weigh = |span: &&Span| Kernel::Distortion(distortion).on(span, is_tail);
+                rough.par_iter().with_min_len(1024).map(weigh).collect()
+            }
+            _ => rough.iter().map(|span| kernel.on(span, is_tail)).collect(),
+        };
         let ln_size = |part: &Weighed| part.ln_scale + part.mass().abs().ln();
         let top = first.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
         let reach: f64 =
