@@ -49,10 +49,7 @@ fn threads() -> Result<ThreadPool, ThreadPoolBuildError> {
 }
 
 fn panic_report(fault: &(dyn std::any::Any + Send)) -> u8 {
-    let text = fault.downcast_ref::<String>().map(String::as_str).or(fault.downcast_ref().copied());
-    output::say(
-        "internal error",
-        format_args!("riskshare panicked, which is a bug: {}", text.unwrap_or("?")),
-    );
+    let text = riskshare_numerics::interrupt::message(fault);
+    output::say("internal error", format_args!("riskshare panicked, which is a bug: {text}"));
     101
 }

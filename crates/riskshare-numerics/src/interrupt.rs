@@ -2,6 +2,7 @@
 //!
 //! It unwinds and does not fail, since a failure would be cached as the answer.
 
+use std::any::Any;
 use std::cell::OnceCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -21,4 +22,10 @@ pub fn check() {
     if STOP.with(|own| own.get().is_some_and(|stop| stop.load(Ordering::Relaxed))) {
         std::panic::resume_unwind(Box::new(()));
     }
+}
+
+/// The message of a panic that was caught.
+pub fn message(fault: &(dyn Any + Send)) -> &str {
+    let owned = fault.downcast_ref::<String>().map(String::as_str);
+    owned.or(fault.downcast_ref().copied()).unwrap_or("?")
 }

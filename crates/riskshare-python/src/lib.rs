@@ -1,6 +1,7 @@
 //! The compiled module under the Python package. The package holds the conveniences and the docs.
 
 mod callback;
+mod clock;
 mod error;
 mod files;
 mod pool;

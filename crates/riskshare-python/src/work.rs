@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::Serialize;
 
+use crate::clock::Clock;
 use crate::error::{Failure, Result, refusal};
 
 /// The threads that serve one Python thread, so that stopping its work stops no other's.
@@ -45,11 +46,8 @@ fn workers() -> Result<Arc<Workers>> {
 fn unwound(payload: Box<dyn Any + Send>) -> Failure {
     payload.downcast::<PyErr>().map_or_else(
         |fault| {
-            let text = fault
-                .downcast_ref::<String>()
-                .map(String::as_str)
-                .or(fault.downcast_ref().copied());
-            refusal(format!("internal error, which is a bug in riskshare: {}", text.unwrap_or("?")))
+            let text = riskshare_numerics::interrupt::message(&*fault);
+            refusal(format!("internal error, which is a bug in riskshare: {text}"))
         },
         |error| (*error).into(),
     )
@@ -61,15 +59,17 @@ pub(crate) fn here<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 pub(crate) fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    let workers = workers()?;
-    py.detach(|| {
+    let (workers, mut clock) = (workers()?, Clock::start());
+    let outcome = py.detach(|| {
         let (sender, receiver) = mpsc::channel();
         let outcome = workers.threads.in_place_scope(|scope| {
             scope.spawn(move |_| drop(sender.send(here(work))));
             loop {
                 if let Ok(outcome) = receiver.recv_timeout(Duration::from_millis(50)) {
                     return outcome;
-                } else if let Err(signal) = Python::attach(|py| py.check_signals()) {
+                } else if let Err(signal) =
+                    Python::attach(|py| py.check_signals().and_then(|()| clock.tick(py)))
+                {
                     workers.stop.store(true, Ordering::Relaxed);
                     return Err(signal.into());
                 }
@@ -77,7 +77,9 @@ pub(crate) fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Se
         });
         workers.stop.store(false, Ordering::Relaxed);
         outcome
-    })
+    });
+    clock.clear(py)?;
+    outcome
 }
 
 /// The same, with the result as dicts and lists.

@@ -1,8 +1,10 @@
 """Threads, signals and other processes."""
 
 import _thread
+import io
 import multiprocessing
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -33,3 +35,27 @@ def test_long_work_frees_the_lock_and_stops_at_an_interrupt() -> None:
     assert pool.rule("euler:wang").share(table.sum(axis=1).mean()).shares == pytest.approx(
         table.mean(axis=0)
     )
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_long_work_shows_a_clock_on_a_terminal_alone(
+    losses: np.ndarray, monkeypatch: pytest.MonkeyPatch, is_terminal: bool
+) -> None:
+    class Stream(io.StringIO):
+        def isatty(self) -> bool:
+            return is_terminal
+
+    stream, pauses = Stream(), [1.5]
+
+    def slow(level: float, survival: float) -> float:
+        time.sleep(pauses.pop() if pauses else 0)
+        return survival ** (1 / level - 1)
+
+    monkeypatch.setattr("sys.stderr", stream)
+    rs.Pool.from_scenarios(losses).rule("euler", distortion=slow).share(3.0)
+    lines = stream.getvalue().split("\r")
+    if is_terminal:
+        assert lines[1].startswith("riskshare: working, ")
+        assert lines[-2].isspace() and lines[-1] == ""
+    else:
+        assert lines == [""]
