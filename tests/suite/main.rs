@@ -32,5 +32,4 @@ mod simulation;
 mod slopes;
 mod support;
 mod tables;
-mod together;
 mod weighted;
