@@ -137,9 +137,11 @@ fn the_holistic_rule_minimises_its_objective() {
             rows.iter().map(|row| (row.0 * weight(&row.1), row.1)).collect::<Vec<Row>>()
         };
         let (own, pooled) = ([0, 1, 2].map(|i| under(&|x| x[i])), under(&total));
-        let members = |k: [f64; 3]| {
-            (0..3).map(|i| gammas[i] * expect(&own[i], |x| (x[i] - k[i]).powi(2))).sum::<f64>()
-        };
+        // The searches are nested, so each E[(Xᵢ − k)²] is multiplied out first.
+        let moments = [0, 1, 2].map(|i| [1, 2].map(|n| expect(&own[i], |x| x[i].powi(n))));
+        let penalty =
+            |i: usize, k: f64| gammas[i] * (moments[i][1] - 2.0 * k * moments[i][0] + k * k);
+        let members = |k: [f64; 3]| penalty(0, k[0]) + penalty(1, k[1]) + penalty(2, k[2]);
         let whole = argmin(|sum| {
             members(cheapest_split(sum, members))
                 + pool_gamma * expect(&pooled, |x| (total(x) - sum).powi(2))

@@ -8,10 +8,13 @@ use crate::support::*;
 
 /// The derivative from the right, by Richardson's rule on four differences.
 fn by_differences(rule: &Rule, total: f64, step: f64) -> Vec<f64> {
-    let rows = [0.0, 1.0, 2.0, 3.0, 4.0].map(|k| shares(rule, total + k * step));
+    richardson([0.0, 1.0, 2.0, 3.0, 4.0].map(|k| shares(rule, total + k * step)), step)
+}
+
+fn richardson(rows: [Vec<f64>; 5], step: f64) -> Vec<f64> {
     let weights = [-25.0, 48.0, -36.0, 16.0, -3.0];
     let member = |i: usize| rows.iter().zip(weights).map(|(row, w)| w * row[i]).sum::<f64>();
-    (0..rule.members()).map(|i| member(i) / (12.0 * step)).collect()
+    (0..rows[0].len()).map(|i| member(i) / (12.0 * step)).collect()
 }
 
 /// Holds every rule to `tolerance` at those `totals` that it reaches, and counts them.
@@ -19,14 +22,15 @@ fn every_rule(pool: &Pool, totals: &[f64], step: f64, tolerance: f64) -> usize {
     let (mut count, mut failures) = (0, Vec::new());
     for spec in RuleSpec::default().all() {
         let Ok(rule) = induce(pool, &spec) else { continue };
-        for &total in
-            totals.iter().filter(|&&s| rule.share(s).and(rule.share(s + 4.0 * step)).is_ok())
-        {
-            let (found, expected) = (rule.slopes(total), by_differences(&rule, total, step));
+        for &total in totals {
+            let reached =
+                |k: f64| rule.share(total + k * step).map(|sharing| sharing.shares().to_vec());
+            let (Ok(first), Ok(last)) = (reached(0.0), reached(4.0)) else { continue };
+            let [a, b, c, d, e] = [0.5, 1.0, 1.5, 2.0, 3.0].map(|k| reached(k).unwrap());
+            let finer = richardson([first.clone(), a, b.clone(), c, d.clone()], 0.5 * step);
+            let (found, expected) = (rule.slopes(total), richardson([first, b, d, e, last], step));
             // Differences across a kink are no reference.
-            if relative_error(&by_differences(&rule, total, 0.5 * step), &expected)
-                > 1e3 * tolerance
-            {
+            if relative_error(&finer, &expected) > 1e3 * tolerance {
                 continue;
             }
             let error =
