@@ -9,6 +9,9 @@ use std::marker::PhantomData;
 
 use crate::Batch;
 
+/// How many numbers the smallest page of memory holds.
+const PAGE: usize = 512;
+
 /// The rows of `law`, if it has them and `count` totals repay a pass over them.
 pub(crate) fn rows(law: &dyn Profile, count: usize) -> Option<&dyn Rows> {
     law.rows().filter(|rows| count > 16 + rows.sorted().totals().len() / 64)
@@ -36,6 +39,8 @@ impl<C: Default, F: Fn(&mut C, f64, &mut [f64]) + Sync> Batch for Ascending<C, F
     fn run(&self, totals: &[f64], shares: &mut [f64]) -> Vec<usize> {
         let (members, mut cursor) = (shares.len() / totals.len(), C::default());
         let (ascending, order) = sorted_with_order(totals);
+        // A new page that is read before it is written faults twice, and interrupts the other threads.
+        shares.chunks_mut(PAGE).for_each(|page| page[0] = 0.0);
         for (totals, order) in ascending.chunks(64).zip(order.chunks(64)) {
             prefetch(order.iter().map(|&k| &shares[k as usize * members..][..members]));
             for (&total, &k) in totals.iter().zip(order) {
