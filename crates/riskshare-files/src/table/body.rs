@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::decimal;
 use super::number::{both, parse, without_percent};
 use super::split::{Cell, Records, whole_lines};
 use crate::DecimalMark;
@@ -141,9 +142,8 @@ impl Plan<'_> {
             }
             let rest = &text[records.at..];
             if let Use::Number(place) = purpose {
-                let (value, length) = fast_float2::parse_partial::<f64, _>(rest).ok()?;
-                (value.is_finite() && (self.mark.is_some() || !rest[..length].contains(&b'.')))
-                    .then_some(())?;
+                let (value, length) = decimal::leading(rest)?;
+                (self.mark.is_some() || !rest[..length].contains(&b'.')).then_some(())?;
                 rows.numbers[first + place] = value;
                 records.at += length;
                 continue;

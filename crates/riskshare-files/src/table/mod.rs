@@ -2,6 +2,7 @@
 
 mod body;
 mod cells;
+mod decimal;
 mod keys;
 mod layout;
 mod number;
