@@ -112,7 +112,9 @@ impl Input {
 }
 
 pub(crate) fn unreadable(name: &str, error: &io::Error) -> FileError {
-    FileError::new(name, format_args!("cannot be read: {error}"))
+    // A reader of our own has worded its refusal already.
+    let worded = error.get_ref().and_then(|inner| inner.downcast_ref().cloned());
+    worded.unwrap_or_else(|| FileError::new(name, format_args!("cannot be read: {error}")))
 }
 
 /// All of `reader`, unless it is longer than `limit` or memory runs out.

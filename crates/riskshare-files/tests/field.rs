@@ -155,7 +155,11 @@ mod parquet {
             bytes[at] = rng.random();
             match read(bytes, [|_: &mut Options| (), long][round % 2]) {
                 Ok(file) => assert!(file.model.means().iter().all(|mean| mean.is_finite())),
-                Err(error) => refused += usize::from(error.to_string().starts_with("losses")),
+                Err(error) => {
+                    let message = error.to_string();
+                    assert!(message.matches("cannot be read").count() <= 1, "{message}");
+                    refused += usize::from(message.starts_with("losses"));
+                }
             }
         }
         assert!(refused > 1000, "{refused}");

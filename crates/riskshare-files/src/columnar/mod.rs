@@ -186,7 +186,7 @@ impl Columnar {
     }
 
     /// The table as tab-separated text, with its names on the first line.
-    pub(crate) fn text(&self) -> impl Read + Send + use<> {
+    pub(crate) fn text(&self, name: &str) -> impl Read + Send + use<> {
         let mut header = Vec::new();
         for name in &self.names {
             write_cell(&mut header, Value::Text(name.as_bytes()));
@@ -195,6 +195,7 @@ impl Columnar {
         header.pop();
         header.push(b'\n');
         Text {
+            name: name.into(),
             columns: (0..self.names.len()).map(|column| self.column(column)).collect(),
             left: self.rows,
             ready: io::Cursor::new(header),
@@ -216,6 +217,7 @@ fn write_cell(out: &mut Vec<u8>, value: Value) {
 }
 
 struct Text {
+    name: String,
     columns: Vec<Column>,
     left: usize,
     ready: io::Cursor<Vec<u8>>,
@@ -263,11 +265,11 @@ impl Read for Text {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.ready.position() == self.ready.get_ref().len() as u64 && self.left > 0 {
             let rows = guarded(|| self.next_rows()).map_err(|fault| {
-                io::Error::other(if let Fault::Other(problem) = fault {
-                    problem
-                } else {
-                    String::new()
-                })
+                let problem = match fault {
+                    Fault::Other(problem) => problem,
+                    _ => damaged("it is damaged"),
+                };
+                io::Error::other(FileError::new(&self.name, problem))
             });
             self.ready = io::Cursor::new(rows?);
         }

@@ -95,7 +95,7 @@ impl Table {
                 // Text is slow to make, and may be needed only for the layout.
                 let size = if is_plain { file.size_of_text(layout::ROWS + 1) } else { None };
                 table.start_with(
-                    Box::new(file.text()),
+                    Box::new(file.text(&table.name)),
                     size.map_or(BLOCK, |size| size.min(BLOCK)),
                 )?;
                 table.columnar = is_plain.then_some(file);
