@@ -11,6 +11,7 @@ use riskshare_files::{Blank, DecimalMark};
 #[command(after_help = "Example:\n  riskshare share losses.csv --rule euler:wang --total 50\n\n\
     `riskshare rules` lists the rules, and `riskshare COMMAND --help` has an example of each command.\n\
     The exit status is 0, 1 for refused input, or 2 for wrong usage.")]
+#[command(mut_subcommands(|command| command.mut_args(crate::number::advised)))]
 pub(crate) struct Arguments {
     #[command(subcommand)]
     pub(crate) command: Command,
@@ -287,9 +288,9 @@ pub(crate) struct Source {
     /// Smooth the conditional means of `euler:var` on a sample
     #[arg(long, help_heading = RULE)]
     pub(crate) smooth: bool,
-    /// What to do with a total that the rule cannot reach
-    #[arg(long, value_enum, default_value = "refuse", help_heading = RULE)]
-    pub(crate) outside: Beyond,
+    /// What to do with a total that the rule cannot reach [default: refuse]
+    #[arg(long, value_enum, help_heading = RULE)]
+    pub(crate) outside: Option<Beyond>,
 
     /// `auto` is the most exact that applies
     #[arg(long, default_value = "auto", value_parser = ENGINES, help_heading = ENGINE)]

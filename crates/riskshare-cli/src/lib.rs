@@ -4,6 +4,7 @@ mod arguments;
 mod commands;
 mod failure;
 mod grid;
+mod number;
 mod output;
 mod progress;
 mod session;

@@ -106,10 +106,14 @@ impl Source {
         if let Some(weight) = self.pool_weight {
             spec = spec.with_pool_weight(weight);
         }
-        Ok(spec.with_smoothing(self.smooth).with_outside(match self.outside {
-            Beyond::Refuse => Outside::Refuse,
-            Beyond::Proportional => Outside::Proportional,
-        }))
+        if self.smooth {
+            spec = spec.with_smoothing(true);
+        }
+        Ok(match self.outside {
+            None => spec,
+            Some(Beyond::Refuse) => spec.with_outside(Outside::Refuse),
+            Some(Beyond::Proportional) => spec.with_outside(Outside::Proportional),
+        })
     }
 
     /// Reads a table that goes with the pool.

@@ -353,3 +353,57 @@ fn bounds_cover_and_stand_alone_capitals() {
         json!([4.0, 3.0, 8.0])
     );
 }
+
+#[test]
+fn a_pool_file_holds_every_option_of_its_rule() {
+    let folder = Folder::new();
+    let rule = "[rule]\nname = 'euler:var'\nsmooth = true\noutside = 'proportional'\n";
+    folder.write("p.toml", &format!("[model]\ntype = 'scenarios'\nfile = 't.csv'\n{rule}"));
+    let line = "share t.csv --rule euler:var --outside proportional --total 6 --total 22";
+    let stored = folder.json("share p.toml --total 6 --total 22");
+    assert_eq!(stored, folder.json(&format!("{line} --smooth")));
+    assert_ne!(stored["results"][0], folder.json(line)["results"][0]);
+    folder.run(1, "share p.toml --total 22 --outside refuse");
+}
+
+#[test]
+fn everyday_slips_get_advice() {
+    let folder = Folder::new();
+    folder.write("laws.csv", "name,law,mean,cv\na,gamma,5,0.5\nb,gamma,3,1.5\n");
+    folder.write("bare.toml", NORMAL.trim_start_matches("[model]"));
+    folder.write("bill.csv", "Line,Amount\nA,1\nB,2\n");
+    for (status, line, advice) in [
+        (2, "share t.csv --rule quota --total 4,000", "no thousands separator"),
+        (2, "allocate t.csv --rule euler:var --level 99.5%", "such as 4000 or 0.995"),
+        (2, "share t.csv --rule quota --total 4 --caps A=3", "in the members' order"),
+        (0, "share t.csv --rule quota --total 4 --caps 5,000", "warning: `000`"),
+        (0, "report t.csv --output page.pdf", "is HTML"),
+        (1, "describe laws.csv", "as `members` in a pool file"),
+        (1, "describe bare.toml", "the line `[model]`"),
+        (1, "settle t.csv --rule quota --losses bill.csv", "the columns `member` and `loss`"),
+    ] {
+        let [_, said] = folder.run(status, line);
+        assert!(said.contains(advice), "{line}: {said}");
+    }
+    for line in ["share t.csv --rule quota --total 4 --caps 100,0.5", "report t.csv -o page.HTML"] {
+        assert!(!folder.run(0, line)[1].contains("warning"), "{line}");
+    }
+}
+
+#[test]
+fn the_readme_shows_what_its_commands_print() {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+    let readme = std::fs::read_to_string(root.join("README.md")).unwrap();
+    let blocks = |kind: &'static str| {
+        readme.split("```").filter_map(move |block| block.strip_prefix(kind).map(str::trim))
+    };
+    assert_eq!(blocks("text").count(), 2);
+    for (commands, shown) in blocks("sh").zip(blocks("text")) {
+        let first = commands.split(['#', '\n']).next().unwrap().trim();
+        let line =
+            first.trim_start_matches("cargo run --release -- ").trim_start_matches("riskshare ");
+        let output = Folder::new().command(line).current_dir(&root).output().unwrap();
+        let printed = String::from_utf8(output.stdout).unwrap();
+        assert!(printed.starts_with(shown.trim_end_matches(['…', ' '])), "{printed}");
+    }
+}

@@ -32,3 +32,4 @@ pub use input::Input;
 pub use lists::{read_amount, read_losses, read_totals, without_noise};
 pub use options::{Blank, DecimalMark, Options};
 pub use pool::{PoolFile, read_pool};
+pub use scenarios::is_no_member;

@@ -86,7 +86,7 @@ pub fn read_losses(
     notes: &mut Vec<String>,
 ) -> Result<Vec<Decimal>> {
     let mut table = Table::open(input.open()?, options, Role::List, notes)?;
-    if table.header_line == 0 {
+    if table.header_line == 0 || !(table.has("member") || table.has("loss")) {
         return Err(table.error("needs a header with the columns `member` and `loss`"));
     }
     let (member, loss) = (table.column("member")?, table.column("loss")?);

@@ -83,3 +83,9 @@ pub(crate) fn read_losses(
     })?;
     Ok((losses.iter().map(ToString::to_string).collect(), notes))
 }
+
+/// The first few of `names` that a file's reader would not take for members.
+#[pyfunction]
+pub(crate) fn unlike_members(names: Vec<String>) -> Vec<String> {
+    names.into_iter().filter(|name| riskshare_files::is_no_member(name)).take(8).collect()
+}

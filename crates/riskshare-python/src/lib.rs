@@ -40,6 +40,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rules, module)?)?;
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::read_losses, module)?)?;
+    module.add_function(wrap_pyfunction!(files::unlike_members, module)?)?;
     module.add_class::<pool::Pool>()?;
     module.add_class::<rule::Rule>()?;
     module.add_class::<rule::Sharing>()

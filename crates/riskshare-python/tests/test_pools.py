@@ -154,3 +154,20 @@ def test_files_warn_and_refuse_in_keywords(examples: Path) -> None:
         rs.Pool.read(examples / "storms.csv", periods=3)
     with pytest.raises(rs.Error, match="colums"):
         rs.Pool.read(examples / "storms.csv", colums=["north"])
+
+
+def test_a_column_of_years_or_totals_is_a_member_with_a_warning() -> None:
+    table = {"Year": [2020, 2021], "Motor": [1, 3], "NO": [2, 2], "Total": [3, 5]}
+    with pytest.warns(rs.RiskshareWarning, match="so is `Year`, `Total`;"):
+        assert list(rs.Pool.from_scenarios(table).members) == list(table)
+    assert list(rs.Pool.from_scenarios(table, names=list(table)).means) == [2020.5, 2, 2, 4]
+
+
+def test_a_pool_file_says_what_happens_outside_the_reach(tmp_path: Path) -> None:
+    (tmp_path / "t.csv").write_text("a,b\n1,0\n9,2\n")
+    rule = "[rule]\nname = 'euler:var'\noutside = 'proportional'\n"
+    (tmp_path / "p.toml").write_text(f"[model]\ntype = 'scenarios'\nfile = 't.csv'\n{rule}")
+    pool = rs.Pool.read(tmp_path / "p.toml")
+    assert pool.rule().share(22).shares == pytest.approx([18, 4], rel=1e-15)
+    with pytest.raises(rs.OutOfReach):
+        pool.rule(outside="refuse").share(22)

@@ -9,6 +9,7 @@ mod settle;
 mod share;
 mod validate;
 
+use std::ffi::OsStr;
 use std::path::Path;
 
 use clap::CommandFactory;
@@ -104,6 +105,10 @@ fn formula(source: &Source, language: Language, symbols: bool, digits: Option<u8
 fn report(source: &Source, page: &Page) -> Result {
     let (session, to_file) = (source.open()?, page.output != Path::new("-"));
     output::guard(&page.output, &session.inputs)?;
+    let is_html = |end: &OsStr| ["html", "htm"].iter().any(|html| end.eq_ignore_ascii_case(html));
+    if !page.output.extension().is_none_or(is_html) {
+        say("warning", "the report is HTML whatever its name; a browser can print it as PDF");
+    }
     let spec = if session.named {
         session.options.clone()
     } else {

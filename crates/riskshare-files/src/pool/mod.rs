@@ -7,7 +7,7 @@ mod value;
 
 use std::path::{Path, PathBuf};
 
-use riskshare::{Loss, Model, RuleSpec};
+use riskshare::{Loss, Model, Outside, RuleSpec};
 use riskshare_distributions::limits::{self, Limit};
 use riskshare_distributions::require;
 
@@ -73,6 +73,9 @@ pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileEr
             &name,
             &text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"),
         )?;
+        if top.get("model").is_none() && top.get("type").is_some() {
+            return Err(FileError::new(&name, "needs the line `[model]` above the model's keys"));
+        }
         top.allow(&[&["model", "rule"]])?;
         let model = reader.model(top.need("model")?)?;
         if let Some(table) = top.get("rule") {
@@ -132,8 +135,17 @@ fn bounds(value: &Value, key: &str, members: usize) -> Result<Vec<f64>> {
 }
 
 fn rule_spec(table: &Value, members: usize) -> Result<RuleSpec> {
-    table.allow(&[&["name", "exposures", "member_weights", "pool_weight"], &BOUNDS])?;
+    table.allow(&[
+        &["name", "exposures", "member_weights", "pool_weight", "smooth", "outside"],
+        &BOUNDS,
+    ])?;
     let mut spec: RuleSpec = table.optional("name", Value::parsed)?.unwrap_or_default();
+    spec = spec.with_smoothing(table.optional("smooth", Value::flag)?.unwrap_or(false));
+    if table.get("outside").is_some()
+        && table.choice("outside", &["refuse", "proportional"])? == "proportional"
+    {
+        spec = spec.with_outside(Outside::Proportional);
+    }
     if let Some(exposures) = table.optional("exposures", Value::numbers)? {
         table.locate(
             require::length("exposures", exposures.len(), members)

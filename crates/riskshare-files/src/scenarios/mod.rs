@@ -10,6 +10,7 @@ mod wide;
 mod words;
 
 use riskshare::Model;
+use riskshare_distributions::catalogue;
 
 use crate::Options;
 use crate::error::{Result, unused};
@@ -22,6 +23,14 @@ pub(crate) fn read(file: Opened, options: &Options, notes: &mut Vec<String>) -> 
     let is_long = options.member.is_some() || options.loss.is_some();
     if !is_long && oasis::recognise(&table)? {
         return oasis::read(&mut table, options, notes);
+    }
+    let is_law =
+        |cell: &str| catalogue::all().any(|law| law.name.eq_ignore_ascii_case(cell.trim()));
+    if !is_long && options.columns.is_none() && table.first_under("law").is_some_and(is_law) {
+        return Err(table.error(format_args!(
+            "has the members' laws, so name it as `members` in a pool file; if it has losses, {}",
+            roles::CHOOSE
+        )));
     }
     unused(
         notes,
@@ -40,6 +49,17 @@ pub(crate) fn read(file: Opened, options: &Options, notes: &mut Vec<String>) -> 
 /// Whether a header marks its column as an index.
 pub(crate) fn is_index(name: &str) -> bool {
     words::heading(name) == words::Heading::Index
+}
+
+/// Whether a header plainly marks its column as an index, a total or weights.
+#[doc(hidden)] // For the Python package.
+#[must_use]
+pub fn is_no_member(name: &str) -> bool {
+    match words::heading(name) {
+        words::Heading::Index => !words::may_be_member(name),
+        words::Heading::Total | words::Heading::Weight => true,
+        words::Heading::Member | words::Heading::Other => false,
+    }
 }
 
 /// Whether a row of a list is labelled as a total, and is the sum of the other `amounts`.

@@ -221,6 +221,11 @@ impl Table {
             .collect()
     }
 
+    /// The first cell of the column with this name.
+    pub(crate) fn first_under(&self, name: &str) -> Option<&str> {
+        Some(self.sample.first()?.cells.get(self.column(name).ok()?)?)
+    }
+
     /// Whether a column's first cells are percentages, but for zeros.
     pub(crate) fn is_percent(&self, column: usize) -> bool {
         let cells = || {

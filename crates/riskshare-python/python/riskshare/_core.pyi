@@ -6,7 +6,17 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Pool", "Rule", "Sharing", "__version__", "command", "read", "read_losses", "rules"]
+__all__ = [
+    "Pool",
+    "Rule",
+    "Sharing",
+    "__version__",
+    "command",
+    "read",
+    "read_losses",
+    "rules",
+    "unlike_members",
+]
 __version__: str
 
 def command(arguments: Sequence[str]) -> int: ...
@@ -17,6 +27,7 @@ def read(
 def read_losses(
     path: str | PathLike[str], members: Sequence[str], keywords: dict[str, Any]
 ) -> tuple[list[str], list[str]]: ...
+def unlike_members(names: Sequence[str]) -> list[str]: ...
 
 @final
 class Pool:

@@ -5,19 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _source
-from .errors import Error
+from . import _arrays, _core, _source
+from .errors import Error, warn
 
 
 def wide(table: Any, names: Sequence[Any] | None, weights: Any, are_events: bool) -> _source.Source:
     columns, what = _arrays.columns_of(table), "rates" if are_events else "weights"
     if isinstance(weights, str):
         weights, what = _arrays.take(columns or [], weights), weights
+    doubts = []
     if names is None and columns is not None:
         names = [name for name, _ in columns]
+        doubts = _core.unlike_members([str(name) for name in names])
     texts = None if names is None else [str(name) for name in names]
     losses = _arrays.matrix(table, columns, texts)
     own = None if weights is None else _arrays.vector(weights, what, len(losses))
+    if doubts:
+        advice = "drop what is not one, or pass `names` if all are"
+        warn([f"every column is a member, and so is `{'`, `'.join(doubts)}`; {advice}"])
     if not are_events:
         return _source.dense(losses, own, texts)
     texts = texts or _arrays.default_names(losses.shape[1])

@@ -72,7 +72,7 @@ class _Long:
         try:
             import narwhals
         except ImportError as error:
-            raise ImportError("this needs narwhals: pip install 'riskshare[frames]'") from error
+            raise ImportError("this needs narwhals: pip install narwhals pyarrow") from error
         self.nw: Any = narwhals
         self.frame = self.nw.from_native(frame).lazy()
         if self.frame.implementation.is_pandas_like():
