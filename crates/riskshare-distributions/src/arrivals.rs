@@ -16,22 +16,17 @@ pub(crate) struct Arrivals {
     /// The sum of the rates through each factor.
     through: Vec<f64>,
     /// For each factor, the members that it falls on and their loadings.
-    hits: Vec<Vec<(usize, f64)>>,
+    hits: Compressed,
 }
 
 impl Arrivals {
-    /// `None` unless every factor is a Poisson count or a compound one, and they are rare.
+    /// `None` unless every factor is a Poisson count or a compound one, they are rare, and memory allows.
     pub(crate) fn of(factors: &[Loss], loadings: &Compressed) -> Option<Self> {
         let rate = |loss: &Loss| loss.parts().0.downcast::<Poisson>().map(Law::mean);
         let through = running_sums(&factors.iter().map(rate).collect::<Option<Vec<f64>>>()?).0;
         let (count, size) = (Poisson::new(*through.last()?).ok()?, factors.len());
-        (size >= FEWEST && count.mean() < BUSIEST * size as f64).then(|| {
-            let mut hits = vec![Vec::new(); size];
-            for member in 0..loadings.nrows() {
-                loadings.row(member).for_each(|(j, loading)| hits[j].push((member, loading)));
-            }
-            Self { count, through, hits }
-        })
+        (size >= FEWEST && count.mean() < BUSIEST * size as f64).then_some(())?;
+        Some(Self { count, through, hits: loadings.transposed().ok()? })
     }
 
     /// About how many random numbers one draw takes.
@@ -49,7 +44,7 @@ impl Arrivals {
             let pick = self.count.mean() * rng.random::<f64>();
             let j = self.through.partition_point(|&rate| rate <= pick).min(factors.len() - 1);
             let claim = factors[j].parts().1.map_or(1.0, |claim| claim.sample(rng));
-            self.hits[j].iter().for_each(|&(member, loading)| row[member] += loading * claim);
+            self.hits.row(j).for_each(|(member, loading)| row[member] += loading * claim);
         }
     }
 }
