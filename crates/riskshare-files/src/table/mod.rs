@@ -223,7 +223,8 @@ impl Table {
 
     /// The first cell of the column with this name.
     pub(crate) fn first_under(&self, name: &str) -> Option<&str> {
-        Some(self.sample.first()?.cells.get(self.column(name).ok()?)?)
+        let column = self.header.iter().position(|known| same_name(known, name))?;
+        Some(self.sample.first()?.cells.get(column)?)
     }
 
     /// Whether a column's first cells are percentages, but for zeros.

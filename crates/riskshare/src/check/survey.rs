@@ -65,14 +65,14 @@ impl<'a> Survey<'a> {
         survey.masses.reserve_exact(nodes.totals().len());
 
         // An engine that gives up far out in a tail is asked for less of it.
-        let mut outcome = Ok(());
+        let (mut outcome, [low, high]) = (Ok(()), rule.solver().interior());
         for least in [1e-17, 1e-12, 1e-8, 1e-4] {
             survey.totals.clear();
             survey.masses.clear();
-            let [low, high] = rule.solver().interior();
             for (k, &total) in nodes.totals().iter().enumerate() {
                 let mass = nodes.mass(k);
-                let counts = every_row || nodes.split(k)[0].min(nodes.split(k)[1] + mass) > least;
+                let is_inside = |[through, after]: [f64; 2]| through.min(after + mass) > least;
+                let counts = every_row || is_inside(nodes.split(k));
                 if !(counts && (low < total && total < high || rule.reaches(total))) {
                     continue;
                 }
