@@ -19,6 +19,7 @@ mod evaluator;
 mod fitted;
 mod pool;
 mod profile;
+mod trap;
 
 pub use cache::Cache;
 pub use engine::{Engine, stated_error};
@@ -31,4 +32,5 @@ pub use pool::Pool;
 pub use profile::rates::Rate;
 pub use profile::steps::Steps;
 pub use profile::tails::Tails;
-pub use profile::{Average, Change, Lines, Profile, Rows, Trap, Wanted};
+pub use profile::{Average, Change, Lines, Profile, Rows, Wanted};
+pub use trap::Trap;

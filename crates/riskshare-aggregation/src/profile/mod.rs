@@ -4,6 +4,7 @@ mod broken;
 mod masses;
 pub(crate) mod ranks;
 pub(crate) mod rates;
+mod relative;
 pub(crate) mod steps;
 pub(crate) mod tails;
 
@@ -13,9 +14,10 @@ use riskshare_distributions::{Error, Result, Side};
 use riskshare_formula::Term;
 use riskshare_measures::distortions::Tvar;
 use riskshare_measures::{Distorted, Spectrum, Statistic, Weight, WeightForm};
-use riskshare_numerics::{Probability, blend, sum};
+use riskshare_numerics::{Probability, blend};
 
-use crate::{Engine, Rate, Steps, TailMeans};
+pub(crate) use self::relative::{Relative, normalise};
+use crate::{ByRank, Engine, Rate, Steps, TailMeans};
 
 /// How far into a tail each successive attempt goes, as −ln of the probability left out.
 pub(crate) const DEPTHS: [f64; 5] = [60.0, 240.0, 960.0, 3840.0, 15360.0];
@@ -258,7 +260,7 @@ pub trait Rows: Sync {
     fn means_at(&self, step: usize) -> &[f64];
 
     /// The table compressed for smooth distortions.
-    fn by_rank(&self) -> Result<&crate::ByRank>;
+    fn by_rank(&self) -> Result<&ByRank>;
 
     /// All tail means at once.
     fn tail_means(&self) -> Result<TailMeans<'_>>;
@@ -338,73 +340,4 @@ impl dyn Profile + '_ {
     pub fn gauss_points(&self) -> Result<Steps> {
         ranks::gauss_points(self)
     }
-}
-
-/// Lets a solver that works on plain floats call a function that can fail.
-#[derive(Debug, Default)]
-pub struct Trap(Option<Error>);
-
-impl Trap {
-    /// The value; ±∞ if it lies too far out on that side; and NaN, which stops a solver, otherwise.
-    pub fn value(&mut self, result: Result<f64>) -> f64 {
-        result.unwrap_or_else(|error| match self.0.insert(error) {
-            Error::Truncated(Side::Lower) => f64::NEG_INFINITY,
-            Error::Truncated(Side::Upper) => f64::INFINITY,
-            _ => f64::NAN,
-        })
-    }
-
-    /// The last failure, if there was one.
-    pub fn failure(self) -> Option<Error> {
-        self.0
-    }
-
-    /// The last failure, or else that the search for `what` failed.
-    pub fn into_error(self, what: &str) -> Error {
-        self.0.unwrap_or_else(|| Error::Inaccurate(format!("the search for {what} failed")))
-    }
-}
-
-/// A family's weight at one level, taken relative to a nearby total so that large terms do not
-/// cancel.
-pub(crate) struct Relative<'a> {
-    family: &'a dyn Weight,
-    statistic: Option<&'static dyn Statistic>,
-    level: f64,
-    origin: f64,
-}
-
-impl<'a> Relative<'a> {
-    pub(crate) fn new(family: &'a dyn Weight, level: f64, origin: f64) -> Self {
-        let statistic = family.form().statistic();
-        let floor = statistic.map_or(f64::NEG_INFINITY, Statistic::floor);
-        Self { family, statistic, level, origin: if origin > floor { origin } else { floor + 1.0 } }
-    }
-
-    pub(crate) fn ln_weight(&self, total: f64, cdf: impl FnOnce() -> Probability) -> f64 {
-        match self.statistic {
-            Some(statistic) if total > statistic.floor() => {
-                self.level * statistic.between(self.origin, total)
-            }
-            Some(_) => f64::NEG_INFINITY,
-            None => self.family.ln_weight(self.level, total, cdf()),
-        }
-    }
-
-    /// What [`ln_weight`](Self::ln_weight) leaves out.
-    pub(crate) fn offset(&self) -> f64 {
-        self.statistic.map_or(0.0, |statistic| self.level * statistic.at(self.origin))
-    }
-}
-
-/// Turns the logarithms of weights into probabilities, and returns the logarithm of their sum.
-pub(crate) fn normalise(weights: &mut [f64]) -> Result<f64> {
-    let largest = riskshare_numerics::kernels::exp_below_largest(weights);
-    let whole = sum(weights.iter().copied());
-    if !(largest.is_finite() && whole.is_finite()) {
-        let problem = "are 0 on every total, or infinite or undefined on one";
-        return Err(Error::invalid("the weights", problem));
-    }
-    weights.iter_mut().for_each(|weight| *weight /= whole);
-    Ok(largest + whole.ln())
 }
