@@ -192,8 +192,11 @@ fn a_bill_is_in_decimal_strings() {
 }
 
 #[test]
-fn a_refusal_says_what_to_do() {
+fn a_refusal_or_a_warning_says_what_to_do() {
     let folder = Folder::new();
+    folder.write("laws.csv", "name,law,mean,cv\na,gamma,5,0.5\nb,gamma,3,1.5\n");
+    folder.write("bare.toml", NORMAL.trim_start_matches("[model]"));
+    folder.write("bill.csv", "Line,Amount\nA,1\nB,2\n");
     for (status, line, advice) in [
         (1, "share t.csv --rule euler:wang --total 5 --total 12", "--outside proportional"),
         (1, "share t.csv --rule euler:wnag --total 5", "did you mean `euler:wang`"),
@@ -208,8 +211,19 @@ fn a_refusal_says_what_to_do() {
         ),
         (2, "share t.csv --total 5", "--rule"),
         (2, "share t.csv --rule quota", "--total"),
+        (2, "share t.csv --rule quota --total 4,000", "no thousands separator"),
+        (2, "allocate t.csv --rule euler:var --level 99.5%", "such as 4000 or 0.995"),
+        (2, "share t.csv --rule quota --total 4 --caps A=3", "in the members' order"),
+        (0, "share t.csv --rule quota --total 4 --caps 5,000", "warning: `000`"),
+        (0, "report t.csv --output page.pdf", "is HTML"),
+        (1, "describe laws.csv", "as `members` in a pool file"),
+        (1, "describe bare.toml", "the line `[model]`"),
+        (1, "settle t.csv --rule quota --losses bill.csv", "the columns `member` and `loss`"),
     ] {
         assert!(folder.run(status, line)[1].contains(advice), "{line}");
+    }
+    for line in ["share t.csv --rule quota --total 4 --caps 100,0.5", "report t.csv -o page.HTML"] {
+        assert!(!folder.run(0, line)[1].contains("warning"), "{line}");
     }
 }
 
@@ -364,30 +378,6 @@ fn a_pool_file_holds_every_option_of_its_rule() {
     assert_eq!(stored, folder.json(&format!("{line} --smooth")));
     assert_ne!(stored["results"][0], folder.json(line)["results"][0]);
     folder.run(1, "share p.toml --total 22 --outside refuse");
-}
-
-#[test]
-fn everyday_slips_get_advice() {
-    let folder = Folder::new();
-    folder.write("laws.csv", "name,law,mean,cv\na,gamma,5,0.5\nb,gamma,3,1.5\n");
-    folder.write("bare.toml", NORMAL.trim_start_matches("[model]"));
-    folder.write("bill.csv", "Line,Amount\nA,1\nB,2\n");
-    for (status, line, advice) in [
-        (2, "share t.csv --rule quota --total 4,000", "no thousands separator"),
-        (2, "allocate t.csv --rule euler:var --level 99.5%", "such as 4000 or 0.995"),
-        (2, "share t.csv --rule quota --total 4 --caps A=3", "in the members' order"),
-        (0, "share t.csv --rule quota --total 4 --caps 5,000", "warning: `000`"),
-        (0, "report t.csv --output page.pdf", "is HTML"),
-        (1, "describe laws.csv", "as `members` in a pool file"),
-        (1, "describe bare.toml", "the line `[model]`"),
-        (1, "settle t.csv --rule quota --losses bill.csv", "the columns `member` and `loss`"),
-    ] {
-        let [_, said] = folder.run(status, line);
-        assert!(said.contains(advice), "{line}: {said}");
-    }
-    for line in ["share t.csv --rule quota --total 4 --caps 100,0.5", "report t.csv -o page.HTML"] {
-        assert!(!folder.run(0, line)[1].contains("warning"), "{line}");
-    }
 }
 
 #[test]

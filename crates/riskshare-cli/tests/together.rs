@@ -237,7 +237,8 @@ fn examine(case: &Case) -> std::result::Result<bool, String> {
             })
         };
         // Shares that jump can skip a total under a bound, and a sample's jumps are its own.
-        let may_skip = engine != Engine::Auto && case.spec.name().ends_with(":var");
+        let is_bounded = case.caps.iter().chain(&case.floors).any(|bound| bound.is_finite());
+        let may_skip = is_bounded && engine != Engine::Auto && case.spec.name().ends_with(":var");
         if !other
             .as_ref()
             .map_or_else(|error| may_skip && matches!(error, Error::Skipped { .. }), agrees)
