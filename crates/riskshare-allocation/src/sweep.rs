@@ -2,10 +2,11 @@
 //!
 //! The totals are taken in ascending order, so the search and the reads only ever move forward.
 
+use std::marker::PhantomData;
+
 use riskshare_aggregation::{Profile, Rows, Steps, TailMeans};
 use riskshare_numerics::kernels::prefetch;
 use riskshare_numerics::sort::{gallop, sorted_with_order};
-use std::marker::PhantomData;
 
 use crate::Batch;
 

@@ -16,7 +16,6 @@ pub use self::weighted::WeightedHolistic;
 use crate::conditions::first_jump;
 use crate::family::infinite_capital;
 use crate::measure::{Measure, stop_unbounded};
-
 use crate::{
     Batch, Conditions, Facts, Family, Levels, Preferred, Shape, closed, columns, reach, sweep,
 };
