@@ -6,26 +6,14 @@ use crate::support::*;
 
 fn against_a_grid(model: &Model, points: u32, closeness: f64) {
     for spec in RuleSpec::default().all() {
-        let Ok(rule) = induce(model, &spec) else { continue };
+        let Some(rule) = answered(&spec, induce(model, &spec)) else { continue };
         let [from, to] =
             if spec.name() == "weighted:esscher" { [-0.3, 0.05] } else { [0.03, 0.97] };
-        if rule.allocate(from).and(rule.allocate(to)).is_err() {
+        if answered(&spec, rule.allocate(from).and(rule.allocate(to))).is_none() {
             assert!(rule.between(from, to).is_err(), "{spec}");
             continue;
         }
-        // Keys that add up to 0 at some level make a pole there.
-        let has_keys = spec.name().starts_with("haircut") || spec.name().starts_with("marginal");
-        let extremes = match rule.between(from, to) {
-            Err(error)
-                if has_keys
-                    && ["pole", "add up to 0"]
-                        .iter()
-                        .any(|why| error.to_string().contains(why)) =>
-            {
-                continue;
-            }
-            extremes => extremes.unwrap(),
-        };
+        let Some(extremes) = answered(&spec, rule.between(from, to)) else { continue };
         let at = |level: f64| rule.allocate(level).unwrap().shares().to_vec();
         let grid: Vec<_> = (0..=points)
             .map(|k| at(from + (to - from) * f64::from(k) / f64::from(points)))

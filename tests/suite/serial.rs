@@ -37,7 +37,7 @@ fn results_are_written_whole() {
     let wang = rule(&model, "euler:wang");
     assert_eq!(
         to_value(wang.allocate(0.5).unwrap()).unwrap(),
-        json!({"total": 35.0, "level": 0.5, "shares": MEANS, "engine": "closed-form", "error_estimate": null, "standard_errors": null})
+        json!({"total": 35.0, "level": 0.5, "shares": MEANS, "engine": "closed-form", "error_estimate": null, "standard_errors": null, "known": "exact", "method": null})
     );
     let bill =
         to_value(settle(&wang, &[35, 0, 0].map(Decimal::from), Decimal::new(1, 2), None).unwrap())

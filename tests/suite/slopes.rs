@@ -21,11 +21,13 @@ fn richardson(rows: [Vec<f64>; 5], step: f64) -> Vec<f64> {
 fn every_rule(pool: &Pool, totals: &[f64], step: f64, tolerance: f64) -> usize {
     let (mut count, mut failures) = (0, Vec::new());
     for spec in RuleSpec::default().all() {
-        let Ok(rule) = induce(pool, &spec) else { continue };
+        let Some(rule) = answered(&spec, induce(pool, &spec)) else { continue };
         for &total in totals {
             let reached =
                 |k: f64| rule.share(total + k * step).map(|sharing| sharing.shares().to_vec());
-            let (Ok(first), Ok(last)) = (reached(0.0), reached(4.0)) else { continue };
+            let [Some(first), Some(last)] = [0.0, 4.0].map(|k| answered(&spec, reached(k))) else {
+                continue;
+            };
             let [a, b, c, d, e] = [0.5, 1.0, 1.5, 2.0, 3.0].map(|k| reached(k).unwrap());
             let finer = richardson([first.clone(), a, b.clone(), c, d.clone()], 0.5 * step);
             let (found, expected) = (rule.slopes(total), richardson([first, b, d, e, last], step));
@@ -108,7 +110,7 @@ fn every_rule_has_slopes_at_the_ends_of_a_table() {
     for seed in 0..8 {
         let model = table(&random_rows(seed, 14));
         for spec in RuleSpec::default().all() {
-            let Ok(rule) = induce(&model, &spec) else { continue };
+            let Some(rule) = answered(&spec, induce(&model, &spec)) else { continue };
             for end in
                 rule.reach().into_iter().filter(|end| end.is_finite() && rule.share(*end).is_ok())
             {

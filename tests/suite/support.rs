@@ -5,8 +5,10 @@ use rand_chacha::ChaCha8Rng;
 use riskshare::allocation::{Allocation, Levels};
 use riskshare::laws::Gamma;
 use riskshare::nalgebra::{self, DMatrix, dmatrix, dvector};
-use riskshare::{Copula, Generator, Loss, Model, Pool, Rule, Scenarios, induce};
+use riskshare::{Copula, Generator, Loss, Model, Pool, Rule, RuleSpec, Scenarios, induce};
 use riskshare_files::{Input, Options, read_pool};
+
+pub(crate) use crate::refusals::is_expected;
 
 pub(crate) const MEANS: [f64; 3] = [10.0, 20.0, 5.0];
 
@@ -42,6 +44,12 @@ pub(crate) fn from_toml(text: &str) -> Model {
 
 pub(crate) fn rule(pool: impl Into<Pool>, name: &str) -> Rule {
     induce(pool, &name.parse().unwrap()).unwrap()
+}
+
+/// The answer, unless it is a refusal that is listed for the rule.
+#[track_caller]
+pub(crate) fn answered<T>(spec: &RuleSpec, result: riskshare::Result<T>) -> Option<T> {
+    result.inspect_err(|error| assert!(is_expected(spec, error), "{spec}: {error}")).ok()
 }
 
 pub(crate) fn shares(rule: &Rule, total: f64) -> Vec<f64> {

@@ -7,18 +7,21 @@ use riskshare_distributions::{Error, Joint, Result, limits};
 
 use crate::engines::affine::{self, Affine};
 use crate::engines::table::{self, Table};
-use crate::engines::{Attempt, comonotonic, lattice, quadrature, retained, shared, solved};
+use crate::engines::{
+    Attempt, comonotonic, lattice, outcomes, quadrature, retained, shared, solved,
+};
 use crate::{Engine, Evaluator, Profile};
 
 type Candidate = (Engine, fn(&Evaluator) -> Attempt);
 
 /// From the most exact to the least. A simulation is a table, and is drawn only on request.
-const CANDIDATES: [Candidate; 9] = [
+const CANDIDATES: [Candidate; 10] = [
     (Engine::Scenarios, table::profile),
-    (Engine::Scenarios, table::sparse::profile),
     (Engine::Simulation, table::profile),
     (Engine::Quasi, table::profile),
     (Engine::ClosedForm, affine::profile),
+    (Engine::Quadrature, outcomes::profile),
+    (Engine::Lattice, outcomes::profile),
     (Engine::Quadrature, comonotonic::profile),
     (Engine::Quadrature, quadrature::profile),
     (Engine::Quadrature, solved::profile),
@@ -30,9 +33,9 @@ const FITTED_LAW: usize = 60_000;
 
 /// The profile from the first engine that gives one, or else the failure of the last that tried.
 pub(crate) fn total(pool: &Evaluator) -> Result<Arc<dyn Profile>> {
-    let covered = (!pool.engine().is_sampled()).then(|| retained::profile(pool)).flatten();
-    if let Some(profile) = covered {
-        return profile;
+    if pool.is_covered() && !pool.engine().is_sampled() {
+        let covered = outcomes::profile(pool).or_else(|| retained::profile(pool));
+        return covered.unwrap_or_else(|| Err(refusal(pool.engine())));
     }
     let mut found = Err(refusal(pool.engine()));
     for (_, attempt) in CANDIDATES.iter().filter(|candidate| pool.allows(candidate.0)) {
@@ -52,6 +55,12 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
     if let (Joint::Sparse(table), true) = (pool.joint(), pool.allows(Engine::Scenarios)) {
         return table::sparse::columns(table);
     }
+    if let Joint::Retained(cover) = pool.joint() {
+        return match pool.outcomes()? {
+            Some(table) => Table::columns(table, outcomes::engine(pool.joint()), false),
+            None => lattice::retained_laws(pool, cover),
+        };
+    }
     let members = pool.model().members();
     if let Some(factors) = pool.joint().factors() {
         // A fitted law is made of many small pieces, none of which is checked.
@@ -60,8 +69,7 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
         limits::ensure_memory(FITTED_LAW * compound + 128 * members)?;
     }
     let member = |i: usize| match pool.joint() {
-        Joint::Scenarios(_) | Joint::Sparse(_) => Err(refusal(pool.engine())),
-        Joint::Retained(_) => Evaluator::new(&pool.joint().sum_of(&[i])?).total(),
+        Joint::Scenarios(_) | Joint::Sparse(_) | Joint::Retained(_) => Err(refusal(pool.engine())),
         Joint::Elliptical(joint) => {
             shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
         }
@@ -83,6 +91,7 @@ fn refusal(engine: Engine) -> Error {
         Engine::Auto => {
             return Error::Unsupported("no deterministic engine can evaluate this model".into());
         }
+        Engine::Unknown => return Error::Unsupported("`unknown` is no engine to ask for".into()),
         Engine::Scenarios => "a scenario table",
         Engine::Quadrature => {
             "two continuous members, a comonotonic pool, or a total with a closed density"

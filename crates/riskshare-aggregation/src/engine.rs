@@ -29,6 +29,8 @@ pub enum Engine {
     Simulation,
     /// Scrambled Sobol' points, for any copula. Like a simulation it has standard errors, but smaller.
     Quasi,
+    /// That of a user's allocation that was not seen to call the library. It is never a request.
+    Unknown,
 }
 
 const NAMES: [(Engine, &str); 7] = [
@@ -44,7 +46,7 @@ const NAMES: [(Engine, &str); 7] = [
 impl Engine {
     /// Whether its answers come from a sample, and so have standard errors.
     pub fn is_sampled(self) -> bool {
-        self >= Self::Simulation
+        matches!(self, Self::Simulation | Self::Quasi)
     }
     /// The error that a deterministic engine aims to stay within, relative to the sum of the
     /// absolute shares.
@@ -57,17 +59,9 @@ impl Engine {
     }
 }
 
-/// What `engine` states as its error, if it states one, from its own `estimate` for numbers of this
-/// `size`.
-pub fn stated_error(engine: Engine, estimate: f64, size: f64) -> Option<f64> {
-    // Below this, the estimates of adaptive quadrature are themselves noise.
-    let floor = if engine == Engine::Quadrature { 1e-9 } else { 1e-11 };
-    engine.tolerance().map(|_| estimate.max(floor * size))
-}
-
 impl fmt::Display for Engine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(NAMES[*self as usize].1)
+        f.pad(NAMES.iter().find(|known| known.0 == *self).map_or("unknown", |known| known.1))
     }
 }
 

@@ -22,7 +22,7 @@ mod profile;
 mod trap;
 
 pub use cache::Cache;
-pub use engine::{Engine, stated_error};
+pub use engine::Engine;
 pub use engines::comonotonic::Comonotonic;
 pub use engines::simulation::GROUPS;
 pub use engines::spherical::Spherical;
@@ -32,5 +32,5 @@ pub use pool::Pool;
 pub use profile::rates::Rate;
 pub use profile::steps::Steps;
 pub use profile::tails::Tails;
-pub use profile::{Average, Change, Lines, Profile, Rows, Wanted};
+pub use profile::{Average, Change, Lines, Profile, Rows, Slice, Smoother, Wanted};
 pub use trap::Trap;

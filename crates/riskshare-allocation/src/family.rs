@@ -69,6 +69,8 @@ pub struct Facts {
     pub noisy: bool,
     /// The least exact engine that it uses.
     pub engine: Engine,
+    /// Which method of that engine, if it has several.
+    pub method: Option<&'static str>,
     /// `None` if the rule has no level.
     pub levels: Option<Levels>,
     /// How the capitals vary.
@@ -120,6 +122,7 @@ impl Facts {
             noisy: false,
             measured: [false; 2],
             engine,
+            method: None,
             levels: None,
             shape,
             reach,
@@ -132,12 +135,14 @@ impl Facts {
 
     /// The same, on a pool.
     pub fn on(pool: &Evaluator, engine: Engine) -> Self {
-        Self::new(pool.model().members(), engine).bound_to(pool)
+        let method = pool.method_of(engine);
+        Self { method, ..Self::new(pool.model().members(), engine) }.bound_to(pool)
     }
 
     /// The same facts of a family that was made for `pool`.
     #[must_use]
     pub fn bound_to(self, pool: &Evaluator) -> Self {
+        crate::note_engine(self.engine);
         let sample = pool.is_sample().then(|| pool.clone());
         Self { pool: Some(pool.clone()), sample: sample.or(self.sample), ..self }
     }
@@ -150,7 +155,8 @@ impl Facts {
             reach: total.support(),
             slack: total.support().map(|end| if end.is_finite() { total.slack(end) } else { 0.0 }),
             reason: simulated.then(|| "the simulated sample goes no further".into()),
-            ..Self::on(pool, total.engine())
+            method: total.method(),
+            ..Self::new(pool.model().members(), total.engine()).bound_to(pool)
         }
     }
 
@@ -245,6 +251,11 @@ pub trait Family: Send + Sync {
     /// Writes the same in the total, if that needs no parameter.
     fn slopes(&self, _total: f64, _slopes: &mut [f64]) -> Option<Result<()>> {
         None
+    }
+
+    /// Whether its slopes are differences, and so not exact even where its shares are.
+    fn has_rough_slopes(&self) -> bool {
+        false
     }
 
     /// On a table, the weight of each of the `steps` in the shares of `total` at its `parameter`, if

@@ -342,6 +342,14 @@ impl Family for Minimum {
         })
     }
 
+    fn has_rough_slopes(&self) -> bool {
+        !matches!(
+            (&self.penalty.0, &self.preference.0, &self.varying),
+            (Kind::Squared, Basis::Physical | Basis::Tail, None)
+                | (Kind::Absolute, Basis::Physical, _)
+        )
+    }
+
     fn knots(&self) -> Option<Vec<f64>> {
         let laws = match (&self.preference.0, &self.varying) {
             (Basis::Physical, None) => &[][..],

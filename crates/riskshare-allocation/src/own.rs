@@ -36,7 +36,9 @@ impl Own {
         let mut own = Self { allocation, replicates, survey: Some(Mutex::default()), facts };
         let facts = reach::measure(&own)?;
         let seen = own.survey.take().and_then(|seen| seen.into_inner().ok()).unwrap_or_default();
-        own.facts = Facts { engine: seen.engine.max(facts.engine), sample: seen.sample, ..facts };
+        // What it does with no principle on this thread could be a formula, or a simulation.
+        let engine = if seen.engine == Engine::Auto { Engine::Unknown } else { seen.engine };
+        own.facts = Facts { engine, sample: seen.sample, ..facts };
         Ok(own)
     }
 }
@@ -60,6 +62,10 @@ impl Family for Own {
             return Err(Error::invalid("the allocation", problem));
         }
         Ok(if seen.error > 0.0 { seen.error * magnitude(capitals) } else { 0.0 })
+    }
+
+    fn has_rough_slopes(&self) -> bool {
+        true
     }
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {

@@ -16,10 +16,8 @@ impl Weight for Kernel {
 
 /// A bandwidth that suits a law.
 pub(crate) fn bandwidth(law: &dyn Profile) -> Result<f64> {
-    if let Some(rows) =
-        law.rows().filter(|rows| rows.sorted().is_even() || law.engine().tolerance().is_none())
-    {
-        return Ok(rows.bandwidth());
+    if let Some(table) = law.smoother() {
+        return Ok(table.bandwidth());
     }
     let [low, high] =
         [0.0, 1.0].map(|side| law.tail_mean(Probability::new(0.9 * side), Wanted::total()));
@@ -34,8 +32,8 @@ pub(crate) fn means(
     bandwidth: f64,
     means: &mut [f64],
 ) -> Result<f64> {
-    if let Some(rows) = law.rows() {
-        rows.smoothed(total, bandwidth, means);
+    if let Some(table) = law.smoother() {
+        table.smoothed(total, bandwidth, means);
         return Ok(0.0);
     }
     let mut above = vec![0.0; means.len()];
@@ -64,8 +62,8 @@ pub(crate) fn slopes(
     bandwidth: f64,
     slopes: &mut [f64],
 ) -> Result<()> {
-    if let Some(rows) = law.rows() {
-        rows.smoothed_slopes(total, bandwidth, slopes);
+    if let Some(table) = law.smoother() {
+        table.smoothed_slopes(total, bandwidth, slopes);
         return Ok(());
     }
     forward_slopes(

@@ -36,7 +36,10 @@ impl Tilts {
         let tilts = match pool.cumulant() {
             Some((cumulant, engine)) => Self::new(
                 Source::Cumulant(cumulant.clone()),
-                Facts::on(pool, engine),
+                Facts {
+                    method: engine.tolerance().map(|_| "cumulants"),
+                    ..Facts::new(pool.model().members(), engine).bound_to(pool)
+                },
                 cumulant.support(),
                 cumulant.domain(),
             )?,

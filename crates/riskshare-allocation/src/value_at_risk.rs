@@ -64,7 +64,7 @@ impl Conditional {
     fn new(pool: &Evaluator) -> Result<Self> {
         pool.require_means()?;
         let (total, deferred) = pool.total_for_levels(true)?;
-        let rows = total.rows();
+        let rows = total.smoother();
         let facts = Facts {
             shape: Shape::Unknown,
             nature: Nature::ConditionalMeans,
@@ -83,8 +83,8 @@ impl Conditional {
             || self.facts.engine == Engine::Scenarios
             || (self.total.is_mixed()
                 && self.facts.pool.as_ref().is_some_and(Evaluator::is_discrete));
-        let bandwidth =
-            (is_jagged || self.total.rows().is_some()).then(|| smoothing::bandwidth(&*self.total));
+        let bandwidth = (is_jagged || self.total.smoother().is_some())
+            .then(|| smoothing::bandwidth(&*self.total));
         if let Some(Ok(bandwidth)) = bandwidth {
             self.bandwidth = Some(bandwidth);
             (self.facts.nature, self.facts.noisy) = (Nature::Smoothed, false);

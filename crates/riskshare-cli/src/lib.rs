@@ -7,6 +7,7 @@ mod grid;
 mod number;
 mod output;
 mod progress;
+mod provenance;
 mod session;
 mod sink;
 

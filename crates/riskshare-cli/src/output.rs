@@ -3,15 +3,27 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use riskshare_numerics::printable;
 
 use crate::failure::{Failure, Result};
 
+/// The warnings so far, which JSON repeats.
+static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// Takes the warnings that have gone to standard error.
+pub(crate) fn warnings() -> Vec<String> {
+    std::mem::take(&mut WARNINGS.lock().unwrap_or_else(PoisonError::into_inner))
+}
+
 /// One line on standard error. If that cannot be written there is nobody to tell.
 pub(crate) fn say(kind: &str, message: impl Display) {
     let message = message.to_string();
     crate::progress::aside(|| _ = writeln!(io::stderr(), "{kind}: {}", printable(&message)));
+    if kind == "warning" {
+        WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).push(message);
+    }
 }
 
 pub(crate) fn print(text: impl AsRef<[u8]>) -> Result {
@@ -30,8 +42,14 @@ pub(crate) fn json(value: &serde_json::Value) -> String {
     text
 }
 
-pub(crate) fn print_json(value: &serde_json::Value) -> Result {
-    print(json(value) + "\n")
+/// An answer as JSON, with its warnings.
+pub(crate) fn document(mut answer: serde_json::Value) -> String {
+    answer["warnings"] = warnings().into();
+    json(&answer) + "\n"
+}
+
+pub(crate) fn print_json(answer: serde_json::Value) -> Result {
+    print(document(answer))
 }
 
 /// Fails if writing `path` would destroy one of the `inputs`.

@@ -61,7 +61,7 @@ fn shares_come_as_a_table_csv_or_json() {
     let results = json!([{"total": 8.0, "level": null, "shares": [5.0, 3.0]}, {"total": -2.0, "level": null, "shares": [0.0, -2.0]}]);
     assert_eq!(
         folder.json(line),
-        json!({"rule": "squared", "engine": "scenarios", "members": ["A", "B"], "results": results})
+        json!({"rule": "squared", "engine": "scenarios", "known": "exact", "warnings": [], "members": ["A", "B"], "results": results})
     );
     assert_eq!(
         folder.run(0, &format!("{line} --format csv"))[0],
@@ -167,7 +167,7 @@ fn a_pool_is_described_and_chosen_rules_are_compared() {
     );
     assert!(
         folder.run(0, "describe g.toml --engine simulation --draws 500")[0]
-            .contains("largest standard error")
+            .contains("sampled, standard error up to")
     );
     assert!(folder.run(1, "describe t.csv --level 99")[1].contains("between 0 and 1"));
     let [two, _] = folder.run(0, "compare t.csv --total 6 --rules quota,euler:var --format csv");

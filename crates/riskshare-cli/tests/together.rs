@@ -3,6 +3,9 @@
 
 #![allow(clippy::unwrap_used)]
 
+#[path = "../../../tests/suite/refusals.rs"]
+mod refusals;
+
 use std::process::Command;
 
 use rand::seq::IndexedRandom;
@@ -213,9 +216,7 @@ fn examine(case: &Case) -> std::result::Result<bool, String> {
     }
     let base = match base {
         Ok(base) => base,
-        Err(Error::OutOfReach { .. } | Error::Invalid { .. } | Error::Skipped { .. }) => {
-            return Ok(false);
-        }
+        Err(error) if refusals::is_expected(&case.spec, &error) => return Ok(false),
         Err(error) => return Err(error.to_string()),
     };
     let (shares, count) = (base.shares(), base.shares().len());

@@ -23,6 +23,8 @@ pub const LATTICE_POINTS: Limit = Limit::new("lattice points", 1 << 24);
 pub const MATRIX_ENTRIES: Limit = Limit::new("entries in a dense matrix", 25_000_000);
 /// Members of a correlation matrix that is repaired.
 pub const REPAIRED: Limit = Limit::new("members in a matrix to repair", 500);
+/// Numbers of claims that a compound law is summed over.
+pub const CLAIM_COUNTS: Limit = Limit::new("likely numbers of claims", 1 << 18);
 /// Compound laws inside one another.
 pub const NESTING: Limit = Limit::new("nested compound laws", 8);
 

@@ -8,8 +8,8 @@ use nalgebra::{DMatrix, DVector};
 use crate::laws::{Discrete, Poisson};
 use crate::solved::{Hyperbolic, Regimes};
 use crate::{
-    Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result, Scenarios,
-    Sparse, SparseLosses, limits, require,
+    Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result, Retained,
+    Scenarios, Sparse, SparseLosses, limits, require,
 };
 
 /// The members of a pool and the joint law of their losses. Clones are cheap.
@@ -27,14 +27,14 @@ use crate::{
 pub struct Model {
     pub(crate) joint: Joint,
     members: usize,
-    retention: Option<f64>,
+    pub(crate) cover: Option<Arc<Retained>>,
     /// Made when first asked for, since a million names that are then replaced take a while.
     names: Arc<OnceLock<Vec<String>>>,
 }
 
 impl Model {
     pub(crate) fn new(joint: Joint, members: usize) -> Self {
-        Self { joint, members, retention: None, names: Arc::default() }
+        Self { joint, members, cover: None, names: Arc::default() }
     }
 
     /// A multivariate normal pool. Fails unless `covariance` is a covariance matrix of the right size.
@@ -189,17 +189,15 @@ impl Model {
     /// Unless `retention` is positive and finite.
     pub fn with_retention(self, retention: f64) -> Result<Self> {
         let amount =
-            require::positive("retention", retention)?.min(self.retention.unwrap_or(retention));
-        Ok(Self {
-            joint: crate::retention::retained(&self, amount)?,
-            retention: Some(amount),
-            ..self
-        })
+            require::positive("retention", retention)?.min(self.retention().unwrap_or(retention));
+        let gross = Retained::of(&self).map_or(&self, |cover| &cover.gross).clone();
+        let cover = Arc::new(Retained { gross, amount });
+        Ok(Self { joint: cover.joint()?, cover: Some(cover), ..self })
     }
 
     /// The retention, if there is stop-loss cover.
     pub fn retention(&self) -> Option<f64> {
-        self.retention
+        self.cover.as_ref().map(|cover| cover.amount)
     }
 
     /// The members' names.

@@ -5,10 +5,8 @@ use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, Piece, Piecew
 
 use crate::composed::{Composed, Composition, Stretch, Table};
 use crate::laws::Poisson;
-use crate::limits::Limit;
+use crate::limits::CLAIM_COUNTS;
 use crate::{Anatomy, Error, Law, Loss, Result, Values};
-
-const CLAIM_COUNTS: Limit = Limit::new("likely numbers of claims", 1 << 16);
 
 /// Puts a loss X at (X − `origin`) × `scale`.
 #[derive(Clone, Copy)]

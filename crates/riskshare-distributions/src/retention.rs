@@ -43,23 +43,44 @@ fn retained_sparse(table: &Sparse, amount: f64) -> Result<Sparse> {
     Sparse::new(SparseLosses::new(rows, members, (0..rows).flat_map(row))?, Some(&table.weights))
 }
 
-/// The joint law of what is left of `gross` under a retention of `amount`.
-pub(crate) fn retained(gross: &Model, amount: f64) -> Result<Joint> {
-    Ok(match Joint::of(gross) {
-        Joint::Scenarios(table) => Joint::Scenarios(retained_table(table, amount)?),
-        Joint::Sparse(table) => Joint::Sparse(Arc::new(retained_sparse(table, amount)?)),
-        Joint::Retained(covered) => retained(&covered.gross, amount)?,
-        joint if sum(joint.supports().iter().map(|ends| ends[1])) <= amount => joint.clone(),
-        _ => Joint::Retained(Arc::new(Retained { gross: gross.clone(), amount })),
-    })
-}
-
 impl Retained {
-    /// Bounds on each member's loss.
+    /// The cover of a model, if it has any.
+    pub fn of(model: &Model) -> Option<&Self> {
+        model.cover.as_deref()
+    }
+
+    /// The joint law of what is left to the members.
+    pub(crate) fn joint(self: &Arc<Self>) -> Result<Joint> {
+        let amount = self.amount;
+        Ok(match Joint::of(&self.gross) {
+            Joint::Scenarios(table) => Joint::Scenarios(retained_table(table, amount)?),
+            Joint::Sparse(table) => Joint::Sparse(Arc::new(retained_sparse(table, amount)?)),
+            joint if sum(joint.supports().iter().map(|ends| ends[1])) <= amount => joint.clone(),
+            _ => Joint::Retained(self.clone()),
+        })
+    }
+
+    /// Bounds on each member's loss. They are its ends if the members are independent.
     pub(crate) fn supports(&self) -> Vec<[f64; 2]> {
         let gross = Joint::of(&self.gross).supports();
-        let most =
-            if gross.iter().all(|ends| ends[0] >= 0.0) { self.amount } else { f64::INFINITY };
-        gross.into_iter().map(|[low, high]| [low.min(0.0), high.clamp(0.0, most)]).collect()
+        if gross.iter().any(|ends| ends[0] < 0.0) {
+            return gross.into_iter().map(|[low, high]| [low.min(0.0), high.max(0.0)]).collect();
+        }
+        // A member keeps least where the others lose most, and most where they lose least.
+        let kept = |own: f64, others: f64| match own {
+            0.0 => 0.0,
+            f64::INFINITY => self.amount,
+            _ if own + others <= self.amount => own,
+            _ => own * (self.amount / (own + others)),
+        };
+        let finite = |end: f64| if end.is_finite() { end } else { 0.0 };
+        let sums = [0, 1].map(|side| sum(gross.iter().map(|ends| finite(ends[side]))));
+        let unbounded = gross.iter().filter(|ends| ends[1].is_infinite()).count();
+        let own = |&[low, high]: &[f64; 2]| {
+            let is_open = unbounded > usize::from(high.is_infinite());
+            let most = if is_open { f64::INFINITY } else { sums[1] - finite(high) };
+            [kept(low, most), kept(high, sums[0] - low)]
+        };
+        gross.iter().map(own).collect()
     }
 }

@@ -43,6 +43,15 @@ impl Circle {
     }
 }
 
+/// Σⱼ `values`ⱼ cos(2πjk/n), for each k up to n/2.
+pub(crate) fn cosine_sums(mut values: Vec<f64>) -> Vec<f64> {
+    let plan = RealFftPlanner::new().plan_fft_forward(values.len());
+    let mut spectrum = plan.make_output_vec();
+    // The lengths are the plan's own.
+    let _ = plan.process(&mut values, &mut spectrum);
+    spectrum.iter().map(|term| term.re).collect()
+}
+
 /// The transform of the law. Rounding leaves each mass an error near ε times the largest.
 pub struct Circular {
     circle: Circle,

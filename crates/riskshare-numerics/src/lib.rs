@@ -21,6 +21,6 @@ mod text;
 
 pub use probability::{Probability, blend};
 pub use slope::{forward_slope, forward_slopes};
-pub use step::common_step;
+pub use step::{common_step, periods};
 pub use sum::{Sum, Sums, ln_add, magnitude, reconcile, running_sums, sum};
-pub use text::{brief, decimals, fixed, printable, show};
+pub use text::{brief, decimals, fixed, printable, show, within};

@@ -57,9 +57,31 @@ pub fn brief(value: f64) -> String {
     if padded { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
 }
 
+/// An error as an amount, rounded up to one digit: "within 0.02". With an exponent it would read as
+/// a fraction of the figure.
+pub fn within(error: f64) -> String {
+    if !error.is_normal() {
+        return format!("within {}", fixed(error, 0));
+    }
+    let place = error.log10().floor();
+    let bound = (error / 10f64.powf(place) - 1e-9).ceil() * 10f64.powf(place);
+    let decimals = (-(bound.log10() + 1e-9).floor()).max(0.0) as usize;
+    match decimals {
+        ..=12 => format!("within {}", fixed(bound, decimals)),
+        _ => format!("within {bound:.decimals$}"),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_error_is_an_amount_and_is_never_rounded_down() {
+        let texts = [0.02, 0.0123, 0.096, 1234.0, 3.1e-14].map(within);
+        let amounts = texts.each_ref().map(|text| &text["within ".len()..]);
+        assert_eq!(amounts, ["0.02", "0.02", "0.1", "2,000", "0.00000000000004"]);
+    }
 
     #[test]
     fn numbers_read_as_people_write_them() {

@@ -153,7 +153,7 @@ impl Pool {
                 };
                 Ok((
                     law.engine(),
-                    law.mean(),
+                    law.expected(),
                     questions.iter().map(figure).collect::<riskshare::Result<Vec<_>>>()?,
                 ))
             };

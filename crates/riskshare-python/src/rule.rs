@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 use riskshare::allocation::{Euler, Holistic, Key, Keyed, Weighted};
-use riskshare::{Engine, Notation, Outside, RuleSpec};
+use riskshare::{Engine, Figure, Notation, Outside, RuleSpec};
 use riskshare_files::read_amount;
 use serde::{Deserialize, Serialize};
 
@@ -43,6 +43,9 @@ pub(crate) struct Answer {
     error_estimate: Option<f64>,
     standard_errors: Option<Vec<f64>>,
     ceded: Option<f64>,
+    method: Option<&'static str>,
+    accuracy: String,
+    cession: Option<Figure>,
 }
 
 impl Answer {
@@ -55,6 +58,9 @@ impl Answer {
             error_estimate: sharing.error_estimate(),
             standard_errors: sharing.standard_errors().map(Vec::from),
             ceded: sharing.ceded(),
+            method: sharing.method(),
+            accuracy: Figure::accuracy(sharing.figures()),
+            cession: sharing.cession(),
         }
     }
 }

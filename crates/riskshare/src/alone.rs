@@ -3,10 +3,10 @@
 use rayon::prelude::*;
 use riskshare_aggregation::Evaluator;
 
-use crate::{Engine, Error, Figure, Pool, Result, RuleSpec, induce};
+use crate::{Error, Figure, Model, Pool, Result, RuleSpec, induce};
 
-/// Each member's capital at `level` as a pool of one under the same principle, with no cap or
-/// floor. Less its capital in the pool, that is its benefit of pooling.
+/// Each member's capital at `level` as a pool of one under the same principle and retention, with
+/// no cap or floor. Less its capital in the pool, that is its benefit of pooling.
 ///
 /// ```
 /// use riskshare::{Model, Scenarios, stand_alone};
@@ -23,25 +23,17 @@ use crate::{Engine, Error, Figure, Pool, Result, RuleSpec, induce};
 pub fn stand_alone(pool: impl Into<Pool>, spec: &RuleSpec, level: f64) -> Result<Vec<Figure>> {
     let (pool, spec) = (Evaluator::of(pool), RuleSpec { entry: spec.entry, ..RuleSpec::default() });
     // A member's own law needs no joint law, so it is simulated only where nothing else will do.
-    let exact = Evaluator::of(pool.to_pool().with_engine(Engine::Auto));
-    let (pool, is_sample) = if exact.part(&[0]).is_ok() {
-        (exact.clone(), exact.is_sample())
-    } else {
-        (pool.simulated()?, true)
-    };
+    let (gross, retention) = (pool.unsampled().gross(), pool.model().retention());
     let capital = |i: usize| {
-        let own = pool.part(&[i])?;
-        let ([low, high], own) = (own.support(), own.to_pool());
+        let own = gross.part(&[i])?;
+        let model = retention.into_iter().try_fold(own.model().clone(), Model::with_retention)?;
+        let own = own.with_model(&model);
+        let [low, high] = own.support();
         if low == high {
             return Ok(Figure::exactly(low));
         }
-        let own = if is_sample { own.clone().with_sampling_errors().unwrap_or(own) } else { own };
-        match induce(own, &spec).and_then(|rule| rule.allocate(level)) {
-            Ok(found) => Ok(Figure {
-                error_estimate: found.error_estimate(),
-                standard_error: found.standard_errors().map(|errors| errors[0]),
-                ..Figure::exactly(found.total())
-            }),
+        match induce(own.to_pool(), &spec).and_then(|rule| rule.allocate(level)) {
+            Ok(found) => Ok(found.figures().next().unwrap_or(Figure::exactly(found.total()))),
             Err(Error::Infinite(_)) => Ok(Figure::exactly(f64::INFINITY)),
             Err(error) => Err(Error::invalid(
                 format!("`{}` on its own", pool.model().names()[i]),

@@ -8,7 +8,7 @@ use riskshare_numerics::sum;
 
 use crate::jackknife::{add_standard_errors, share_again};
 use crate::solve::Found;
-use crate::{Error, Result, Rule, Sharing, many};
+use crate::{Error, Figure, Result, Rule, Sharing, many};
 
 impl Rule {
     /// Splits a realised total.
@@ -94,6 +94,7 @@ impl Rule {
         let mut sharing = Sharing {
             given_level: Some(level),
             shared: total,
+            ceded: self.expected_cession()?,
             ..self.sharing(total, capitals, None, error)
         };
         let replicate = |rule: &Self, _: &[Sharing], capitals: &mut [f64]| {
@@ -121,6 +122,7 @@ impl Rule {
             shares,
             parameter,
             given_level: None,
+            ceded: self.retention().map(|_| Figure::exactly(total - self.retained(total))),
             error,
             standard_errors: None,
         }

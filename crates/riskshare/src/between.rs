@@ -1,14 +1,13 @@
 //! Robustness within one principle (section 6.4): each member's capitals over a range of levels.
 
 use rayon::prelude::*;
-use riskshare_aggregation::stated_error;
 use riskshare_allocation::Family;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::require;
 use riskshare_numerics::chebyshev::{Fit, POINTS, nodes_on};
 use riskshare_numerics::{magnitude, show};
 
-use crate::{Engine, Error, Result, Rule};
+use crate::{Engine, Error, Figure, Known, Result, Rule};
 
 /// No capital changes in floats beyond this logit.
 const LAST_LOGIT: f64 = 700.0;
@@ -30,6 +29,21 @@ pub struct Extremes {
     pub error_estimate: Option<f64>,
     /// The capitals' standard errors, from a simulation.
     pub standard_errors: Option<Vec<[f64; 2]>>,
+    /// How they are known.
+    pub known: Known,
+    /// Which method of the engine, if it has several.
+    pub method: Option<&'static str>,
+}
+
+impl Extremes {
+    /// Each member's lowest and highest capital, with their errors.
+    pub fn figures(&self) -> impl Iterator<Item = [Figure; 2]> {
+        let figure = |i: usize, side: usize| {
+            Figure::by(self.engine, self.capitals[i][side], self.error_estimate.unwrap_or(0.0), 0.0)
+                .sampled(self.standard_errors.as_ref().map(|errors| errors[i][side]))
+        };
+        (0..self.capitals.len()).map(move |i| [figure(i, 0), figure(i, 1)])
+    }
 }
 
 /// The lowest and highest values seen of each member, with their parameters.
@@ -212,7 +226,9 @@ impl Rule {
         Ok(Extremes {
             levels: seen().map(|seen| seen.map(|seen| level(seen.1))).collect(),
             engine: facts.engine,
-            error_estimate: stated_error(facts.engine, search.error, size),
+            error_estimate: Figure::by(facts.engine, 0.0, search.error, size).error_estimate,
+            known: rule.known(),
+            method: rule.method(),
             standard_errors: standard_errors(&rule, &search.record)?,
             capitals,
         })

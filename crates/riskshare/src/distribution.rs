@@ -3,33 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
-use riskshare_aggregation::{Evaluator, Profile, Tails, Wanted, stated_error};
+use riskshare_aggregation::{Evaluator, Profile, Tails, Wanted};
 use riskshare_allocation::note_engine;
 use riskshare_distributions::{Joint, require};
 use riskshare_measures::distortions::Tvar;
 use riskshare_measures::{Distorted, Distortion, Spectrum};
-use riskshare_numerics::sum;
 
-use crate::{Caveat, Engine, Error, Pool, Probability, Result};
-
-/// A number, and how far it may be off.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Figure {
-    /// The number, which is infinite where it diverges.
-    pub value: f64,
-    /// An estimate of its error, from quadrature or a lattice.
-    pub error_estimate: Option<f64>,
-    /// Its standard error, from a simulation.
-    pub standard_error: Option<f64>,
-}
-
-impl Figure {
-    pub(crate) fn exactly(value: f64) -> Self {
-        Self { value: value + 0.0, error_estimate: None, standard_error: None }
-    }
-}
+use crate::{Caveat, Engine, Error, Figure, Pool, Probability, Result, expected};
 
 /// The law of a pool's total, or of one member's loss.
 ///
@@ -53,7 +33,7 @@ pub struct Distribution {
     member: Option<usize>,
     law: Arc<dyn Profile>,
     tails: Tails,
-    mean: f64,
+    mean: Figure,
     /// `None` if it must come from the law.
     variance: Option<f64>,
 }
@@ -62,13 +42,17 @@ impl fmt::Debug for Distribution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Distribution")
             .field("engine", &self.engine())
-            .field("mean", &self.mean)
+            .field("mean", &self.mean.value)
             .finish_non_exhaustive()
     }
 }
 
+fn no_mean() -> Error {
+    Error::Infinite("the mean of each tail".into())
+}
+
 fn defined(mean: f64) -> Result<f64> {
-    if mean.is_nan() { Err(Error::Infinite("the mean of each tail".into())) } else { Ok(mean) }
+    if mean.is_nan() { Err(no_mean()) } else { Ok(mean) }
 }
 
 fn probability(level: f64) -> Result<Probability> {
@@ -84,8 +68,9 @@ impl Distribution {
     /// If the engine that was asked for cannot evaluate the model, or both tails have no mean.
     pub fn of_total(pool: impl Into<Pool>) -> Result<Self> {
         let pool = Evaluator::of(pool).with_total()?;
-        let (mean, variance) =
-            (defined(sum(pool.best_means()?))?, Joint::of(pool.model()).total_variance());
+        let mean = expected::of_members_and_total(&pool)?.1;
+        defined(mean.value)?;
+        let variance = Joint::of(pool.model()).total_variance();
         Ok(Self { member: None, law: pool.total()?, tails: pool.tails(), mean, variance, pool })
     }
 
@@ -96,21 +81,22 @@ impl Distribution {
     ///
     /// As for [`of_total`](Self::of_total).
     pub fn of_members(pool: impl Into<Pool>) -> Result<Vec<Self>> {
-        let pool = Evaluator::of(pool);
-        let simulated = pool.engine().is_sampled();
-        let exact = if simulated {
-            Evaluator::of(pool.to_pool().with_engine(Engine::Auto))
-        } else {
-            pool.clone()
-        };
+        let laws = Self::of_each(&Evaluator::of(pool))?.into_iter();
+        laws.map(|law| law.ok_or_else(no_mean)).collect()
+    }
+
+    /// The same, with `None` for a member whose tails both have no mean.
+    pub(crate) fn of_each(pool: &Evaluator) -> Result<Vec<Option<Self>>> {
+        let (means, exact) = (expected::of_members_and_total(pool)?.0, pool.unsampled());
         let pool = match exact.marginals() {
             Ok(_) => exact,
             Err(_) => pool.with_marginals()?,
         };
-        let (means, variances) = (pool.best_means()?, pool.best_variances()?);
+        let is_plain = !pool.is_covered() && !pool.is_sample();
+        let variances = is_plain.then(|| Joint::of(pool.model()).variances());
         let member = |(i, law): (usize, &Arc<dyn Profile>)| {
-            let (mean, variance) = (defined(means[i])?, Some(variances[i]));
-            Ok(Self {
+            let (mean, variance) = (means[i], variances.as_ref().map(|all| all[i]));
+            (!mean.value.is_nan()).then(|| Self {
                 pool: pool.clone(),
                 member: Some(i),
                 law: law.clone(),
@@ -119,12 +105,21 @@ impl Distribution {
                 variance,
             })
         };
-        pool.marginals()?.iter().enumerate().map(member).collect()
+        Ok(pool.marginals()?.iter().enumerate().map(member).collect())
     }
 
     /// The engine that evaluates it.
     pub fn engine(&self) -> Engine {
         self.law.engine()
+    }
+
+    /// Which of that engine's methods, if it has several.
+    pub fn method(&self) -> Option<&'static str> {
+        self.law.method()
+    }
+
+    pub(crate) fn law(&self) -> &dyn Profile {
+        &*self.law
     }
 
     /// What a reader of its figures should know.
@@ -134,6 +129,11 @@ impl Distribution {
 
     /// The mean, which may be infinite. Without a retention it is exact under every engine.
     pub fn mean(&self) -> f64 {
+        self.mean.value
+    }
+
+    /// The mean, and how it is known.
+    pub fn expected(&self) -> Figure {
         self.mean
     }
 
@@ -147,7 +147,7 @@ impl Distribution {
             Some(variance) => Ok(Figure::exactly(variance.sqrt())),
             None if self.tails.index <= 2.0 => Ok(Figure::exactly(f64::INFINITY)),
             None => self.figure(|law| {
-                let (variance, error) = law.variance(self.mean)?;
+                let (variance, error) = law.variance(self.mean.value)?;
                 Ok((variance.sqrt(), (variance + error).sqrt() - variance.sqrt()))
             }),
         }
@@ -227,18 +227,13 @@ impl Distribution {
         if !value.is_finite() {
             return defined(value).map(Figure::exactly);
         }
-        let again = |part: &Evaluator, value: &mut [f64]| {
-            let law =
-                self.member.map_or_else(|| part.total(), |i| Ok(part.marginals()?[i].clone()))?;
-            compute(&*law).map(|found| value[0] = found.0)
-        };
-        // A replicate's figures serve only the standard errors of something else.
-        let simulated = self.pool.is_sample() && self.pool.group().is_none();
-        let errors = simulated.then(|| self.pool.standard_errors(1, again)).transpose()?;
-        Ok(Figure {
-            error_estimate: stated_error(self.engine(), error, value.abs()),
-            standard_error: errors.map(|errors| errors[0]),
-            ..Figure::exactly(value)
-        })
+        let errors = self.pool.has_errors().then(|| {
+            let sample = self.member.map_or(Ok(self.pool.clone()), |i| self.pool.part(&[i]))?;
+            sample.standard_errors(1, |part, value| {
+                compute(&*part.total()?).map(|found| value[0] = found.0)
+            })
+        });
+        let figure = Figure::by(self.engine(), value, error, value.abs());
+        Ok(figure.sampled(errors.transpose()?.map(|errors| errors[0])))
     }
 }

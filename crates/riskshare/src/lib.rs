@@ -25,6 +25,7 @@
 //! | find who pays the next unit of loss | [`Rule::slopes`], [`Rule::lines`] |
 //! | find the capitals at a level, or over a range of levels | [`Rule::allocate`], [`Rule::between`] |
 //! | limit what a member or the pool pays | [`Rule::with_bounds`], [`Model::with_retention`] |
+//! | see how a number is known | [`Figure`], from [`Sharing::figures`] and the like |
 //! | find what pooling saves | [`stand_alone`] |
 //! | print the closed form | [`Rule::formula`] |
 //! | judge, compare and bill | [`check`], [`validate`], [`compare`], [`report`], [`settle`] |
@@ -42,6 +43,8 @@ mod check;
 mod compare;
 mod compile;
 mod distribution;
+mod expected;
+mod figure;
 mod jackknife;
 mod many;
 mod report;
@@ -61,7 +64,9 @@ pub use between::Extremes;
 pub use caveat::Caveat;
 pub use check::{Basis, Effect, Properties, Verdict, check};
 pub use compare::{Comparison, compare, compare_rules};
-pub use distribution::{Distribution, Figure};
+pub use distribution::Distribution;
+pub use expected::expected_losses;
+pub use figure::{Figure, Known};
 pub use nalgebra;
 pub use report::report;
 pub use riskshare_aggregation::{Engine, Pool};

@@ -4,14 +4,14 @@ use std::convert::Infallible;
 use std::fmt;
 use std::sync::Arc;
 
-use riskshare_aggregation::Evaluator;
+use riskshare_aggregation::{Cache, Evaluator};
 use riskshare_allocation::{Allocation, Facts, Family, eager, family_of, watching, within_sample};
 use riskshare_distributions::require;
 use riskshare_numerics::sum;
 
 use crate::bounds::{Bounded, Bounds};
 use crate::solve::Solver;
-use crate::{Caveat, Choice, Engine, Error, Formula, Pool, Result};
+use crate::{Caveat, Choice, Engine, Error, Figure, Formula, Known, Pool, Result, expected};
 
 /// What to do with a total that a rule cannot reach.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -40,6 +40,7 @@ struct Core {
     builder: Option<Box<Builder>>,
     /// The same family, if it is another rule under caps and floors.
     bounded: Option<Arc<Bounded>>,
+    cession: Cache<Option<Figure>>,
 }
 
 /// A sharing rule H(s) = K(Θ(s)), where Θ(s) is a level at which the capitals add up to s
@@ -70,8 +71,8 @@ impl Rule {
     /// A principle of the library gets all that a rule by name gets, whatever family it was given:
     /// a closed form where there is one, simulation where nothing else will do, and standard errors.
     /// An allocation of your own that calls those principles takes its engine and its errors from
-    /// them, if it calls them on the thread that called it. [`for_pool`](Self::for_pool) has no such
-    /// condition.
+    /// them, if it calls them on the thread that called it. Otherwise its engine is
+    /// [`Engine::Unknown`]. [`for_pool`](Self::for_pool) has no such condition.
     ///
     /// ```
     /// use riskshare::allocation::Euler;
@@ -133,7 +134,9 @@ impl Rule {
         };
         let (family, facts) = Evaluator::of(pool).or_simulated(|pool| {
             let (family, engine) = build(pool)?;
-            let engine = engine.max(family.facts().engine).max(pool.plain_engine());
+            // What it calls on other threads, it has made from this pool.
+            let called = Some(family.facts().engine).filter(|&own| own != Engine::Unknown);
+            let engine = engine.max(called.unwrap_or_default()).max(pool.plain_engine());
             if engine.is_sampled() && pool.engine() == Engine::Auto {
                 // A part of it fell back on its own. All of it must rest on the one sample.
                 let cause = family.facts().sample.as_ref().and_then(Evaluator::cause).cloned();
@@ -159,9 +162,9 @@ impl Rule {
         } else {
             Caveat::Revealing
         }));
-        let (choice, outside) = Default::default();
+        let (choice, outside, cession) = Default::default();
         Self {
-            core: Arc::new(Core { family, facts, caveats, builder, bounded: None }),
+            core: Arc::new(Core { family, facts, caveats, builder, bounded: None, cession }),
             choice,
             outside,
             with_errors: true,
@@ -204,6 +207,7 @@ impl Rule {
             caveats,
             builder: None,
             bounded: Some(bounded),
+            cession: Cache::default(),
         };
         Self { core: Arc::new(core), ..self }
     }
@@ -249,6 +253,11 @@ impl Rule {
         self.retention().filter(|&most| total > most && total.is_finite()).unwrap_or(total)
     }
 
+    pub(crate) fn expected_cession(&self) -> Result<Option<Figure>> {
+        let find = || self.facts().pool.as_ref().map_or(Ok(None), expected::cession);
+        self.core.cession.get(find).copied()
+    }
+
     pub(crate) fn without_standard_errors(&self) -> Self {
         Self { with_errors: false, ..self.clone() }
     }
@@ -292,6 +301,16 @@ impl Rule {
     /// The engine that evaluates the rule.
     pub fn engine(&self) -> Engine {
         self.facts().engine
+    }
+
+    /// Which of that engine's methods, if it has several.
+    pub fn method(&self) -> Option<&'static str> {
+        self.facts().method
+    }
+
+    /// How its shares are known.
+    pub fn known(&self) -> Known {
+        self.facts().sample.as_ref().map_or(Known::by(self.engine()), |_| Known::Sampled)
     }
 
     /// The least and greatest totals that the rule reaches, perhaps infinite.

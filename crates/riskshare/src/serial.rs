@@ -76,15 +76,19 @@ impl<'de> Deserialize<'de> for RuleSpec {
 /// With the fields of a result in the command's JSON, and the engine.
 impl Serialize for Sharing {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut fields = serializer.serialize_map(Some(6 + usize::from(self.ceded().is_some())))?;
+        let mut fields =
+            serializer.serialize_map(Some(8 + 2 * usize::from(self.ceded().is_some())))?;
         fields.serialize_entry("total", &self.total())?;
         fields.serialize_entry("level", &self.level().ok().flatten())?;
         fields.serialize_entry("shares", self.shares())?;
         fields.serialize_entry("engine", &self.engine())?;
         fields.serialize_entry("error_estimate", &self.error_estimate())?;
         fields.serialize_entry("standard_errors", &self.standard_errors())?;
-        if let Some(ceded) = self.ceded() {
-            fields.serialize_entry("ceded", &ceded)?;
+        fields.serialize_entry("known", &self.known())?;
+        fields.serialize_entry("method", &self.method())?;
+        if let Some(cession) = self.cession() {
+            fields.serialize_entry("ceded", &cession.value)?;
+            fields.serialize_entry("cession", &cession)?;
         }
         fields.end()
     }

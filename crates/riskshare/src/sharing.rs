@@ -3,10 +3,9 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use riskshare_aggregation::stated_error;
 use riskshare_numerics::magnitude;
 
-use crate::{Engine, Result, Rule};
+use crate::{Engine, Figure, Known, Result, Rule};
 
 /// A total, split among the members.
 #[derive(Clone)]
@@ -19,6 +18,8 @@ pub struct Sharing {
     pub(crate) parameter: OnceLock<Result<Option<f64>>>,
     /// The level as it was given, so that it is reported to the last digit.
     pub(crate) given_level: Option<f64>,
+    /// What stop-loss cover pays, of this total or on average.
+    pub(crate) ceded: Option<Figure>,
     pub(crate) error: f64,
     pub(crate) standard_errors: Option<Vec<f64>>,
 }
@@ -29,13 +30,24 @@ impl Sharing {
         self.total
     }
 
-    /// What stop-loss cover pays of the total, if the pool has a retention.
+    /// If the pool has a retention, what stop-loss cover pays: of a total that is shared, or beside
+    /// capitals on average.
     pub fn ceded(&self) -> Option<f64> {
-        self.rule.retention().map(|_| self.total - self.shared)
+        self.ceded.map(|ceded| ceded.value)
     }
 
-    /// Each member's share. They add up to the total, less what is ceded, within 10⁻¹³ of the sum of
-    /// their sizes.
+    /// The same, and how it is known.
+    pub fn cession(&self) -> Option<Figure> {
+        self.ceded
+    }
+
+    /// What the members pay together: the total, up to any retention.
+    pub fn shared(&self) -> f64 {
+        self.shared
+    }
+
+    /// Each member's share. They add up to what is [`shared`](Self::shared), within 10⁻¹³ of the sum
+    /// of their sizes.
     pub fn shares(&self) -> &[f64] {
         &self.shares
     }
@@ -63,9 +75,28 @@ impl Sharing {
         self.rule.engine()
     }
 
+    /// Which of that engine's methods, if it has several.
+    pub fn method(&self) -> Option<&'static str> {
+        self.rule.method()
+    }
+
+    /// How the shares are known.
+    pub fn known(&self) -> Known {
+        self.rule.known()
+    }
+
+    /// Each share with its error.
+    pub fn figures(&self) -> impl Iterator<Item = Figure> {
+        let (engine, size) = (self.engine(), magnitude(&self.shares));
+        self.shares.iter().enumerate().map(move |(i, &share)| {
+            Figure::by(engine, share, self.error, size)
+                .sampled(self.standard_errors().map(|errors| errors[i]))
+        })
+    }
+
     /// An estimate of the largest error of a share, from quadrature or a lattice.
     pub fn error_estimate(&self) -> Option<f64> {
-        stated_error(self.engine(), self.error, magnitude(&self.shares))
+        self.figures().next()?.error_estimate
     }
 
     /// Each share's standard error, from a simulation or a table that is a sample. It includes the error of the level.

@@ -5,7 +5,7 @@ use riskshare_inversion::Trend;
 use riskshare_numerics::{magnitude, reconcile, show, sum};
 
 use crate::solve::Solver;
-use crate::{Choice, Error, Result, Rule};
+use crate::{Choice, Error, Figure, Known, Result, Rule};
 
 /// The part of the next unit of loss that each member pays.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,6 +18,22 @@ pub struct Slopes {
     pub slopes: Vec<f64>,
     /// Their standard errors, from a simulation.
     pub standard_errors: Option<Vec<f64>>,
+    /// An estimate of the largest error of a slope, if they are computed.
+    pub error_estimate: Option<f64>,
+    /// How they are known.
+    pub known: Known,
+}
+
+impl Slopes {
+    /// Each slope with its error.
+    pub fn figures(&self) -> impl Iterator<Item = Figure> {
+        self.slopes.iter().enumerate().map(|(i, &value)| Figure {
+            value,
+            error_estimate: self.error_estimate,
+            standard_error: self.standard_errors.as_ref().map(|errors| errors[i]),
+            known: self.known,
+        })
+    }
 }
 
 impl Rule {
@@ -51,7 +67,9 @@ impl Rule {
             let slopes = self.solver().slopes(self.retained(total))?;
             let slopes =
                 if self.retained(total) < total { vec![0.0; slopes.len()] } else { slopes };
-            Ok(Slopes { total, slopes, standard_errors: None })
+            let error_estimate = self.error_of_slopes(total)?;
+            let known = self.known().max(error_estimate.map_or(Known::Exact, |_| Known::Computed));
+            Ok(Slopes { total, slopes, standard_errors: None, error_estimate, known })
         };
         let all: Vec<Result<Slopes>> = totals.par_iter().map(at).collect();
         let mut all: Vec<Slopes> = all.into_iter().collect::<Result<_>>()?;
@@ -72,7 +90,28 @@ impl Rule {
         }
         Ok(all)
     }
+
+    /// By Landau's inequality |e′|² ≤ 4 |e| |e″|, an error of ε times the shares moves a slope by
+    /// at most 2√ε, if it bends no faster than the shares do.
+    fn error_of_slopes(&self, total: f64) -> Result<Option<f64>> {
+        match self.known() {
+            Known::Computed => {
+                let mut shares = vec![0.0; self.members()];
+                let found = self.solver().share(self.retained(total), &mut shares)?;
+                let size = Some(magnitude(&shares)).filter(|size| 1e-6 * size > found.error);
+                let size =
+                    size.unwrap_or_else(|| magnitude(&shares) + self.solver().typical_size());
+                let share = Figure::by(self.engine(), 0.0, found.error, size);
+                Ok(Some(2.0 * (share.doubt() / size.max(f64::MIN_POSITIVE)).sqrt()))
+            }
+            Known::Exact => Ok(self.solver().family.has_rough_slopes().then_some(DIFFERENCES)),
+            _ => Ok(None),
+        }
+    }
 }
+
+/// The error of a slope that is a difference of exact shares: 2√ε for their rounding, 10⁻¹³.
+const DIFFERENCES: f64 = 1e-6;
 
 impl Solver<'_> {
     pub(crate) fn slopes(self, total: f64) -> Result<Vec<f64>> {

@@ -1,7 +1,7 @@
 //! Definition 2.1: find the level at which the capitals add up to the total.
 
 use riskshare_aggregation::Trap;
-use riskshare_allocation::{Facts, Family, Shape, inverse};
+use riskshare_allocation::{Facts, Family, Nature, Shape, inverse};
 use riskshare_inversion::{Crossing, Trend};
 use riskshare_numerics::{magnitude, reconcile, show, sum};
 
@@ -73,9 +73,13 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Whether totals beyond one end are shared in proportion to it.
+    /// Whether totals beyond one end are shared in proportion to it. Beyond a retention there are
+    /// only the notional totals of caps, and gross losses are scaled in just that way.
     pub(crate) fn scales(&self, side: usize) -> bool {
-        self.outside == Outside::Proportional && self.facts().reach[side] != 0.0
+        let (end, pool) = (self.facts.reach[side], self.facts.pool.as_ref());
+        let retention = pool.and_then(|pool| pool.model().retention()).filter(|_| side == 1);
+        let is_retention = retention.is_some_and(|most| (end - most).abs() <= 1e-12 * most);
+        (self.outside == Outside::Proportional || is_retention) && end != 0.0
     }
 
     fn out_of_reach(&self, total: f64, [low, high]: [f64; 2]) -> Error {
@@ -103,6 +107,7 @@ impl<'a> Solver<'a> {
                 Found { error, ..Found::NO_LEVEL }
             }
             (Place::Beyond(_), _) => return Err(self.out_of_reach(total, facts.reach)),
+            (Place::End(side), _) if self.only_split(side, shares) => Found::UNSOUGHT,
             (place, _) => match (
                 self.family.split(total.clamp(facts.reach[0], facts.reach[1]), shares),
                 place,
@@ -132,6 +137,18 @@ impl<'a> Solver<'a> {
             None => reconcile(total, shares),
         }
         Ok(found)
+    }
+
+    /// Writes the one split that an end of the totals has, if the rule keeps each share within its
+    /// member's losses.
+    fn only_split(&self, side: usize, shares: &mut [f64]) -> bool {
+        let Facts { nature, pool, reach, slack, engine, .. } = self.facts();
+        let is_within = matches!(nature, Nature::Averages | Nature::Improved);
+        let pool = pool.as_ref().filter(|_| is_within && engine.tolerance().is_some());
+        let is_end =
+            |split: &Vec<f64>| (sum(split.iter().copied()) - reach[side]).abs() <= slack[side];
+        let split = pool.and_then(|pool| pool.only_split(side)).filter(is_end);
+        split.map(|split| shares.copy_from_slice(&split)).is_some()
     }
 
     /// Whether the reach stops short of the capital at the last level, as that of a sample may.

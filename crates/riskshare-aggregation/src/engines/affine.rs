@@ -201,6 +201,14 @@ impl Profile for Affine {
         Engine::ClosedForm
     }
 
+    fn method(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn quantile_error(&self, _: f64) -> f64 {
+        0.0
+    }
+
     fn support(&self) -> [f64; 2] {
         self.law.support().map(|end| self.total(end))
     }

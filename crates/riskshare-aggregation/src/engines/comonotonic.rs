@@ -1,15 +1,16 @@
 //! Members that all sit at the same rank of their own laws.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use riskshare_distributions::{Coupling, Joint, Result, SAME_PROBABILITY};
+use riskshare_distributions::{Coupling, Joint, Result, SAME_PROBABILITY, reaches};
 use riskshare_inversion::{Choice, Crossing, Inverse};
 use riskshare_numerics::kernels::exp_below_largest;
 use riskshare_numerics::{Probability, Sum, sum};
 
 use crate::profile::ranks;
 use crate::profile::truncated;
-use crate::{Average, Change, Engine, Profile, Rate, Trap, Wanted};
+use crate::{Average, Change, Engine, Profile, Rate, Steps, Trap, Wanted};
 
 pub(crate) fn profile(pool: &crate::Evaluator) -> super::Attempt {
     let applies = matches!(pool.joint(), Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic);
@@ -66,6 +67,10 @@ impl Comonotonic {
 impl Profile for Comonotonic {
     fn engine(&self) -> Engine {
         self.engine
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        Some("ranks")
     }
 
     fn support(&self) -> [f64; 2] {
@@ -170,6 +175,24 @@ impl Profile for Comonotonic {
             members.iter_mut().zip(&rates).for_each(|(member, rate)| *member = *rate);
             Rate { ln_scale, total: sum(rates) }
         }))
+    }
+
+    /// The total steps wherever a member does.
+    fn steps(&self) -> Option<Cow<'_, Steps>> {
+        let mut levels = Vec::new();
+        for member in &self.members {
+            let own = member.steps().filter(|own| levels.len() + own.totals().len() < 1 << 16)?;
+            levels.extend((1..own.totals().len()).map(|count| own.first(count)));
+        }
+        levels.retain(|level| level.logit().abs() < 40.0);
+        levels.sort_by(|a, b| a.logit().total_cmp(&b.logit()));
+        levels.dedup_by(|next, kept| reaches(*kept, *next));
+        let last = Probability::from_logit(levels.last().map_or(0.0, |last| last.logit() + 1e-6));
+        let totals = levels.iter().chain([&last]).map(|&level| self.quantile(level).ok());
+        let ends =
+            || [Probability::ZERO].into_iter().chain(levels.clone()).chain([Probability::ONE]);
+        let ln_masses = ends().skip(1).zip(ends()).map(|(to, from)| to.ln_minus(from));
+        Some(Cow::Owned(Steps::from_logs(totals.collect::<Option<_>>()?, ln_masses.collect())))
     }
 
     fn slack(&self, total: f64) -> f64 {

@@ -10,6 +10,7 @@ pub(crate) mod affine;
 pub(crate) mod closed;
 pub(crate) mod comonotonic;
 pub(crate) mod lattice;
+pub(crate) mod outcomes;
 pub(crate) mod quadrature;
 pub(crate) mod quasi;
 pub(crate) mod retained;

@@ -4,21 +4,21 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use riskshare_distributions::{Error, Joint, Result, Side};
+use riskshare_distributions::{Error, Joint, Result};
 use riskshare_measures::Weight;
 use riskshare_numerics::{Probability, blend, forward_slopes, sum};
 
 use super::{Attempt, shared};
 use crate::profile::{Relative, ranks};
-use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Rate, Steps, Wanted};
+use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Rate, Slice, Steps, Wanted};
 
 /// A part of the law with less weight than this changes no digit.
 const NEGLIGIBLE: f64 = 1e-18;
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
     let Joint::Retained(covered) = pool.joint() else { return None };
-    let gross = Evaluator::of(Evaluator::new(&covered.gross).to_pool().with_engine(pool.engine()));
-    (pool.engine() != Engine::ClosedForm).then(|| shared(Retained::new(&gross, covered.amount)))
+    (pool.engine() != Engine::ClosedForm)
+        .then(|| shared(Retained::new(&pool.gross(), covered.amount)))
 }
 
 struct Retained {
@@ -39,11 +39,7 @@ impl Retained {
         let unbounded = |_| Error::Unsupported("a member has no mean before the retention".into());
         let gross = pool.require_means().map_err(unbounded).and_then(|()| pool.total())?;
         let edge = amount - 4.0 * gross.slack(amount).max(f64::EPSILON * amount);
-        let below = match gross.cdf(edge) {
-            Err(Error::Truncated(Side::Upper)) => Probability::ONE,
-            Err(Error::Truncated(Side::Lower)) => Probability::ZERO,
-            below => below?,
-        };
+        let below = gross.cdf_or_end(edge)?;
         Ok(Self {
             gross,
             amount,
@@ -195,6 +191,10 @@ impl Profile for Retained {
         self.gross.engine().max(Engine::Quadrature)
     }
 
+    fn method(&self) -> Option<&'static str> {
+        self.gross.method().or((self.gross.engine() < Engine::Quadrature).then_some("ranks"))
+    }
+
     fn support(&self) -> [f64; 2] {
         self.gross.support().map(|end| end.min(self.amount))
     }
@@ -313,6 +313,18 @@ impl Profile for Retained {
 
     fn steps(&self) -> Option<Cow<'_, Steps>> {
         Some(Cow::Owned(self.gross.steps()?.capped(self.edge, self.amount)))
+    }
+
+    fn slices(&self, count: usize, _: f64) -> Option<Result<[Vec<Slice>; 2]>> {
+        let with_top = |mut slices: [Vec<Slice>; 2]| {
+            let mass = self.below.complement().value();
+            for own in slices.iter_mut().filter(|_| mass > NEGLIGIBLE) {
+                let (means, error) = self.top()?.clone();
+                own.push(Slice { total: self.amount, mass, means, error });
+            }
+            Ok(slices)
+        };
+        Some(self.gross.slices(count, self.edge)?.and_then(with_top))
     }
 
     fn is_mixed(&self) -> bool {

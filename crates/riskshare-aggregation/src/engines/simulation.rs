@@ -56,18 +56,28 @@ pub(crate) fn draw(
     Scenarios::from_rows(members, losses)
 }
 
-/// The sample without one of its groups.
-pub(crate) fn without(sample: &Scenarios, group: usize) -> Result<Scenarios> {
+/// Whether a replicate leaves out a group. The first [`GROUPS`] each leave out one, and the next
+/// each leave out half, by the rows of Hadamard's matrix and their opposites.
+fn leaves_out(replicate: usize, group: usize) -> bool {
+    match replicate.checked_sub(GROUPS) {
+        None => group == replicate,
+        Some(half) => (group & (half / 2 + 1)).count_ones() as usize % 2 == half % 2,
+    }
+}
+
+/// The sample without the groups that a `replicate` leaves out.
+pub(crate) fn without(sample: &Scenarios, replicate: usize) -> Result<Scenarios> {
     limits::ensure_memory(sample.losses().len())?;
-    let [from, to] = [group, group + 1].map(|g| g * sample.rows() / GROUPS * sample.members());
-    let rest = Scenarios::from_rows(
-        sample.members(),
-        [&sample.losses()[..from], &sample.losses()[to..]].concat(),
-    )?;
-    let [from, to] = [from, to].map(|cell| cell / sample.members());
-    sample.weights().into_iter().try_fold(rest, |rest, weights| {
-        rest.with_weights(&[&weights[..from], &weights[to..]].concat())
-    })
+    let kept = |values: &[f64], width: usize| {
+        let edge = |group: usize| group * sample.rows() / GROUPS * width;
+        let groups = (0..GROUPS).filter(|&group| !leaves_out(replicate, group));
+        groups.map(|group| &values[edge(group)..edge(group + 1)]).collect::<Vec<_>>().concat()
+    };
+    let rest = Scenarios::from_rows(sample.members(), kept(sample.losses(), sample.members()))?;
+    sample
+        .weights()
+        .into_iter()
+        .try_fold(rest, |rest, weights| rest.with_weights(&kept(weights, 1)))
 }
 
 /// A table that is itself a sample, without one group of its rows. They are dealt at random, since
@@ -93,12 +103,13 @@ pub(crate) fn thinned(model: &Model, group: usize, seed: u64) -> Result<Model> {
         is_zero(last) && weights[..last].iter().all(|&weight| 1.5 * weight < weights[last]);
     let (mut rng, mut dropped) = (ChaCha8Rng::seed_from_u64(seed), 0.0);
     for weight in &mut weights[..last + usize::from(!has_restored)] {
-        if rng.random_range(0..GROUPS as u32) == group as u32 {
+        if leaves_out(group, rng.random_range(0..GROUPS as u32) as usize) {
             dropped += std::mem::take(weight);
         }
     }
     if has_restored {
-        weights[last] = (weights[last] + dropped - 1.0 / GROUPS as f64).max(0.0);
+        let part = if group < GROUPS { 1.0 / GROUPS as f64 } else { 0.5 };
+        weights[last] = (weights[last] + dropped - part).max(0.0);
     }
     match Joint::of(model) {
         Joint::Scenarios(table) => Ok(table.clone().with_weights(&weights)?.into()),

@@ -60,6 +60,10 @@ impl Density {
 }
 
 impl Source for Density {
+    fn method(&self) -> &'static str {
+        "closed-density"
+    }
+
     fn outline(&self) -> &Outline {
         &self.outline
     }
@@ -82,6 +86,14 @@ struct Ranked {
 impl Profile for Ranked {
     fn engine(&self) -> Engine {
         Engine::Quadrature
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        Some("ranks")
+    }
+
+    fn quantile_error(&self, quantile: f64) -> f64 {
+        self.slack(quantile)
     }
 
     fn support(&self) -> [f64; 2] {

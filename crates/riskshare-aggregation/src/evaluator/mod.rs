@@ -3,16 +3,17 @@
 mod sampling;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::{
-    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Scenarios, Values,
+    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Retained, Scenarios,
+    Values,
 };
 use riskshare_formula::Mathematics;
 use riskshare_measures::Esscher;
 use riskshare_numerics::{Probability, magnitude, sum};
 
-use crate::engines::{affine, closed, lattice};
+use crate::engines::{affine, closed, lattice, outcomes};
 use crate::{Cache, Change, Engine, Lines, Pool, Profile, Spherical, Tails, Wanted, choice};
 
 type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
@@ -39,7 +40,9 @@ struct Work {
     total: Cache<Arc<dyn Profile>>,
     marginals: Cache<Vec<Arc<dyn Profile>>>,
     sample: Cache<Scenarios>,
+    outcomes: Cache<Option<Scenarios>>,
     simulated: Cache<Arc<Work>>,
+    gross: OnceLock<Arc<Work>>,
 }
 
 impl fmt::Debug for Evaluator {
@@ -80,6 +83,20 @@ impl Evaluator {
         Self { cause: None, group: None, work: Arc::default(), ..self }
     }
 
+    /// The same settings on another model.
+    #[must_use]
+    pub fn with_model(&self, model: &Model) -> Self {
+        Self { model: model.clone(), ..self.clone().afresh() }
+    }
+
+    /// The same pool before any retention.
+    #[must_use]
+    pub fn gross(&self) -> Self {
+        let Some(cover) = Retained::of(&self.model) else { return self.clone() };
+        let work = self.work.gross.get_or_init(Arc::default).clone();
+        Self { model: cover.gross.clone(), work, group: None, ..self.clone() }
+    }
+
     /// The model.
     pub fn model(&self) -> &Model {
         &self.model
@@ -108,6 +125,11 @@ impl Evaluator {
         }
     }
 
+    /// The method behind what `engine` makes of the total, if it has several.
+    pub fn method_of(&self, engine: Engine) -> Option<&'static str> {
+        engine.tolerance().and_then(|_| self.total().ok()?.method())
+    }
+
     /// The profile of the total.
     pub fn total(&self) -> Result<Arc<dyn Profile>> {
         self.work.total.get(|| choice::total(self)).cloned()
@@ -134,6 +156,22 @@ impl Evaluator {
             Joint::Elliptical(_) | Joint::Factors(_) | Joint::Solved(_) => self.tails().support,
             _ => self.total().map_or_else(|_| self.tails().support, |total| total.support()),
         }
+    }
+
+    /// Each member's least and greatest loss, or under a retention bounds on them if its own law
+    /// cannot be computed.
+    pub fn supports(&self) -> Vec<[f64; 2]> {
+        let laws = (self.is_covered() && !self.engine.is_sampled()).then(|| self.marginals().ok());
+        let own = |laws: &[Arc<dyn Profile>]| laws.iter().map(|law| law.support()).collect();
+        laws.flatten().map_or_else(|| self.joint().supports(), own)
+    }
+
+    /// The members' least losses (side 0) or their greatest, if the total can be their sum.
+    pub fn only_split(&self, side: usize) -> Option<Vec<f64>> {
+        let ends: Vec<f64> = self.joint().supports().iter().map(|own| own[side]).collect();
+        let (end, size) = (self.support()[side], magnitude(&ends));
+        let is_sum = (sum(ends.iter().copied()) - end).abs() <= 8.0 * f64::EPSILON * size;
+        (is_sum && size.is_finite()).then_some(ends)
     }
 
     /// Whether the total takes only isolated values.
@@ -176,11 +214,25 @@ impl Evaluator {
         }
     }
 
+    /// All the outcomes of a small discrete model, if its engine may use them.
+    pub(crate) fn outcomes(&self) -> Result<Option<&Scenarios>> {
+        let find = || {
+            let is_allowed = self.allows(outcomes::engine(self.joint()));
+            is_allowed.then(|| outcomes::table(self.joint())).flatten().transpose()
+        };
+        self.work.outcomes.get(find).map(Option::as_ref)
+    }
+
     /// A pool whose total is the sum of some `members`, in the same sample if this is one.
     pub fn part(&self, members: &[usize]) -> Result<Self> {
-        let sample = self.engine.is_sampled().then(|| self.sample()).transpose()?;
+        let sample = match self.joint() {
+            _ if self.engine.is_sampled() => Some(self.sample()?),
+            Joint::Retained(_) => self.outcomes()?,
+            _ => None,
+        };
         let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));
-        Ok(Self::new(&sample.as_ref().unwrap_or(self.joint()).sum_of(members)?))
+        let part = Self::new(&sample.as_ref().unwrap_or(self.joint()).sum_of(members)?);
+        Ok(Self { table_is_sample: self.has_errors(), seed: self.seed, ..part })
     }
 
     /// Whether a total mostly tells which members had a loss.
@@ -223,25 +275,23 @@ impl Evaluator {
     }
 
     /// Whether a retention leaves the model with no moments of its own.
-    fn is_covered(&self) -> bool {
+    pub fn is_covered(&self) -> bool {
         matches!(self.joint(), Joint::Retained(_))
+    }
+
+    /// The pool that knows the members' means best: a sample only if nothing else will do.
+    pub fn for_means(&self) -> Result<Self> {
+        let computed = self.unsampled();
+        match self.is_covered().then(|| computed.means().err()).flatten() {
+            Some(_) if self.engine.is_sampled() => Ok(self.clone()),
+            Some(_) => self.or_simulated(|pool| pool.means().map(|_| pool.clone())),
+            None => Ok(computed),
+        }
     }
 
     /// The best that is known of the members' means, which may be infinite.
     pub fn best_means(&self) -> Result<Vec<f64>> {
-        if self.is_covered() {
-            Ok(self.or_simulated(Self::means)?.0)
-        } else {
-            Ok(self.model.means())
-        }
-    }
-
-    /// The same of their variances.
-    pub fn best_variances(&self) -> Result<Vec<f64>> {
-        if !self.is_covered() {
-            return Ok(self.joint().variances());
-        }
-        Ok(Joint::Scenarios(self.simulated()?.sample()?.clone()).variances())
+        if self.is_covered() { Ok(self.for_means()?.means()?.0) } else { Ok(self.model.means()) }
     }
 
     /// Each Cov(Xᵢ, S), with their largest error and the engine that gave them.

@@ -10,6 +10,9 @@ use super::Evaluator;
 use crate::engines::{quasi, simulation};
 use crate::{Engine, GROUPS};
 
+/// How many halves of a sample are tried for a figure that no single group moves.
+const HALVES: usize = 32;
+
 impl Evaluator {
     /// How many draws a simulation takes.
     pub fn draws(&self) -> usize {
@@ -48,6 +51,16 @@ impl Evaluator {
             Engine::Simulation
         };
         Ok(Self { engine, work, ..self.clone() })
+    }
+
+    /// The same model under the engine [`Engine::Auto`], if this one is sampled.
+    #[must_use]
+    pub fn unsampled(&self) -> Self {
+        if self.engine.is_sampled() {
+            Self { engine: Engine::Auto, ..self.clone().afresh() }
+        } else {
+            self.clone()
+        }
     }
 
     /// What `make` makes of this pool or, if [`Engine::Auto`] finds no deterministic engine for that,
@@ -100,6 +113,11 @@ impl Evaluator {
         self.engine.is_sampled() || self.table_is_sample
     }
 
+    /// Whether its figures need standard errors. A replicate's serve only those of something else.
+    pub fn has_errors(&self) -> bool {
+        self.is_sample() && self.group.is_none()
+    }
+
     /// A sample without one of the [`GROUPS`] of its draws.
     pub fn replicate(&self, group: usize) -> Result<Self> {
         if !self.engine.is_sampled() {
@@ -136,6 +154,21 @@ impl Evaluator {
         squares
             .iter_mut()
             .for_each(|square| *square = (*square * (GROUPS - 1) as f64 / GROUPS as f64).sqrt());
+        // A quantile on an atom stays put without one group, and yet another sample may move it.
+        // Half a sample strays from the whole as far as the whole does from the truth.
+        let still: Vec<usize> =
+            (0..count).filter(|&k| squares[k] <= 1e-13 * means[k].abs()).collect();
+        let mut spread = vec![0.0; still.len()];
+        for half in (0..HALVES).filter(|_| !still.is_empty()) {
+            // A figure that half the draws cannot give tells nothing of its error.
+            if self.replicate(GROUPS + half).and_then(|part| compute(&part, &mut values)).is_ok() {
+                let gaps = still.iter().map(|&k| values[k] - means[k]);
+                spread.iter_mut().zip(gaps).for_each(|(spread, gap)| *spread += gap * gap);
+            }
+        }
+        for (k, spread) in still.into_iter().zip(spread) {
+            squares[k] = squares[k].max((spread / HALVES as f64).sqrt());
+        }
         Ok(squares)
     }
 

@@ -58,6 +58,9 @@ impl Outline {
 pub(crate) trait Source: Send + Sync + 'static {
     fn outline(&self) -> &Outline;
 
+    /// Its name as a [`Profile::method`].
+    fn method(&self) -> &'static str;
+
     /// Ascending panels that cover `ends` in y. The density times exp(`tilt` × s) is flat at the
     /// inner end.
     fn panels(&self, ends: [f64; 2], tilt: f64) -> Result<Vec<Panel>>;
@@ -183,6 +186,10 @@ impl Continuous {
 impl Profile for Continuous {
     fn engine(&self) -> Engine {
         self.source.outline().engine
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        Some(self.source.method())
     }
 
     fn support(&self) -> [f64; 2] {

@@ -151,6 +151,9 @@ pub trait Profile: Send + Sync {
     /// The engine behind it.
     fn engine(&self) -> Engine;
 
+    /// Which of that engine's methods it is, if the engine has several.
+    fn method(&self) -> Option<&'static str>;
+
     /// The least and greatest totals, perhaps infinite.
     fn support(&self) -> [f64; 2];
 
@@ -197,9 +200,7 @@ pub trait Profile: Send + Sync {
     }
 
     /// An estimate of the error of a quantile.
-    fn quantile_error(&self, _quantile: f64) -> f64 {
-        0.0
-    }
+    fn quantile_error(&self, quantile: f64) -> f64;
 
     /// The atoms, if the law is discrete and few enough of them hold all but a negligible part.
     fn steps(&self) -> Option<Cow<'_, Steps>> {
@@ -225,10 +226,33 @@ pub trait Profile: Send + Sync {
         None
     }
 
+    /// The table that it is, dense or sparse.
+    fn smoother(&self) -> Option<&dyn Smoother> {
+        None
+    }
+
+    /// The totals up to `top` in about `count` slices, and more roughly in half as many, if the
+    /// engine can cut them in one pass.
+    fn slices(&self, _count: usize, _top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
+        None
+    }
+
     /// The quantile at Φ(z), if it has a formula.
     fn quantile_formula<'a>(&self, _z: Term<'a>) -> Option<Term<'a>> {
         None
     }
+}
+
+/// An atom of the total, or a narrow range of it.
+pub struct Slice {
+    /// Its mean total.
+    pub total: f64,
+    /// Its probability.
+    pub mass: f64,
+    /// The members' means in it.
+    pub means: Vec<f64>,
+    /// Their error.
+    pub error: f64,
 }
 
 /// κᵢ(s) = `intercepts[i]` + `slopes[i]` (s − `centre`).
@@ -264,7 +288,10 @@ pub trait Rows: Sync {
 
     /// All tail means at once.
     fn tail_means(&self) -> Result<TailMeans<'_>>;
+}
 
+/// A table, whose conditional means can be smoothed.
+pub trait Smoother {
     /// A bandwidth that suits [`smoothed`](Self::smoothed).
     fn bandwidth(&self) -> f64;
 
@@ -276,6 +303,15 @@ pub trait Rows: Sync {
 }
 
 impl dyn Profile + '_ {
+    /// P(S ≤ `total`), or 0 or 1 where the total lies further out than the engine gets.
+    pub fn cdf_or_end(&self, total: f64) -> Result<Probability> {
+        match self.cdf(total) {
+            Err(Error::Truncated(Side::Upper)) => Ok(Probability::ONE),
+            Err(Error::Truncated(Side::Lower)) => Ok(Probability::ZERO),
+            below => below,
+        }
+    }
+
     /// Means under any distortion.
     pub fn distorted(&self, distortion: &Distorted, wanted: Wanted) -> Result<Average> {
         let Spectrum::End(side, mass) = distortion.spectrum() else {

@@ -166,8 +166,15 @@ pub(crate) fn gauss_points(profile: &dyn Profile) -> Result<Steps> {
     for (logit, width) in (-CELLS..CELLS).flat_map(|k| GAUSS_8.on(edge(k), edge(k + 1))) {
         let rank = Probability::from_logit(logit);
         let previous = totals.last().copied().unwrap_or(f64::NEG_INFINITY);
-        totals.push(profile.quantile(rank)?.max(previous));
+        // Beyond where the engine gets, the last total that it gives stands in.
+        let total = match profile.quantile(rank) {
+            Err(Error::Truncated(_)) if logit.abs() > 12.0 => previous,
+            total => total?,
+        };
+        totals.push(total.max(previous));
         masses.push(width * ln_density(rank).exp());
     }
+    let first = totals.iter().copied().find(|total| total.is_finite()).unwrap_or(0.0);
+    totals.iter_mut().for_each(|total| *total = total.max(first));
     Ok(Steps::new(totals, Some(masses)))
 }

@@ -1,20 +1,12 @@
 //! Discrete profiles that stand in for one that is not.
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Profile, Wanted};
+use riskshare_aggregation::{Profile, Slice, Wanted};
 use riskshare_distributions::{Result, limits};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{Probability, magnitude};
 
 use crate::polygon::Polygon;
-
-/// A total, its probability, κ there and the error of that.
-pub(super) struct Node {
-    pub(super) total: f64,
-    pub(super) mass: f64,
-    means: Vec<f64>,
-    pub(super) error: f64,
-}
 
 /// The logit at x from −1 to 1, and its derivative. The points are closest in the body.
 fn stretched(x: f64, last: f64) -> [f64; 2] {
@@ -28,7 +20,7 @@ pub(super) fn points(
     members: usize,
     count: usize,
     last: f64,
-) -> Result<[Vec<Node>; 2]> {
+) -> Result<[Vec<Slice>; 2]> {
     limits::ensure_memory(4 * count * members)?;
     let node = |k: usize| {
         let [logit, slope] = stretched(2.0 * k as f64 / count as f64 - 1.0, last);
@@ -39,22 +31,23 @@ pub(super) fn points(
             .and_then(|total| Ok((total, law.conditional_means(total, &mut means)?)))
         {
             Ok((total, error)) => Ok((magnitude(&means).is_finite() && mass > 0.0)
-                .then_some(Node { total, mass, means, error })),
+                .then_some(Slice { total, mass, means, error })),
             Err(_) if logit.abs() > 20.0 => Ok(None),
             Err(error) => Err(error),
         }
     };
     // One alone first, so that threads do not each build what the engine builds lazily.
     node(count / 2)?;
-    let fine: Vec<Option<Node>> = (0..=count).into_par_iter().map(node).collect::<Result<_>>()?;
-    let doubled = |node: &Node| Node { mass: 2.0 * node.mass, means: node.means.clone(), ..*node };
+    let fine: Vec<Option<Slice>> = (0..=count).into_par_iter().map(node).collect::<Result<_>>()?;
+    let doubled =
+        |node: &Slice| Slice { mass: 2.0 * node.mass, means: node.means.clone(), ..*node };
     let coarse = fine.iter().step_by(2).flatten().map(doubled).collect();
     Ok([fine.into_iter().flatten().collect(), coarse])
 }
 
 /// The atoms of a discrete law from one to the next, unless there are more than `most` or the engine
 /// has not kept them.
-pub(super) fn atoms(law: &dyn Profile, members: usize, most: usize) -> Result<Option<Vec<Node>>> {
+pub(super) fn atoms(law: &dyn Profile, members: usize, most: usize) -> Result<Option<Vec<Slice>>> {
     let (mut below, mut found) = (Probability::ZERO, Vec::new());
     while below.logit() < 30.0 {
         let total = law.quantile(Probability::from_logit(below.logit().max(-30.0) + 1e-9))?;
@@ -69,14 +62,14 @@ pub(super) fn atoms(law: &dyn Profile, members: usize, most: usize) -> Result<Op
     }
     let node = |(total, mass): (f64, f64)| {
         let mut means = vec![0.0; members];
-        law.conditional_means(total, &mut means).map(|error| Node { total, mass, means, error })
+        law.conditional_means(total, &mut means).map(|error| Slice { total, mass, means, error })
     };
     found.into_par_iter().map(node).collect::<Result<_>>().map(Some)
 }
 
 /// The means over `2 × count` cells of ranks, and over half as many. They come from tail means,
 /// so atoms and jumps of κ are weighed rightly.
-pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[Vec<Node>; 2]> {
+pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[Vec<Slice>; 2]> {
     limits::ensure_memory(10 * count * members)?;
     let tail = |side: usize, k: usize| {
         let rank = Probability::from_logit(-stretched(k as f64 / count as f64, 16.0)[0]);
@@ -86,24 +79,24 @@ pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[
         } else {
             law.tail_mean(rank.complement(), Wanted::means(&mut means))
         }?;
-        Ok(Node { total: average.mean, mass: rank.value(), means, error: average.error })
+        Ok(Slice { total: average.mean, mass: rank.value(), means, error: average.error })
     };
     tail(1, 0)?;
     let sides = [0, 1].map(|side| {
-        (0..=count).into_par_iter().map(|k| tail(side, k)).collect::<Result<Vec<Node>>>()
+        (0..=count).into_par_iter().map(|k| tail(side, k)).collect::<Result<Vec<Slice>>>()
     });
     let [lower, upper] = sides;
     let (lower, upper) = (lower?, upper?);
-    let outward = |tails: &[Node], stride: usize| -> Vec<Node> {
+    let outward = |tails: &[Slice], stride: usize| -> Vec<Slice> {
         let cell = |k: usize| {
             let (wide, mut means) = (&tails[k], tails[k].means.clone());
-            let Some(narrow) = tails.get(k + stride) else { return Node { means, ..*wide } };
+            let Some(narrow) = tails.get(k + stride) else { return Slice { means, ..*wide } };
             let (mass, ratio) = (wide.mass - narrow.mass, narrow.mass / (wide.mass - narrow.mass));
             means
                 .iter_mut()
                 .zip(&narrow.means)
                 .for_each(|(mean, inner)| *mean += ratio * (*mean - inner));
-            Node {
+            Slice {
                 total: wide.total + ratio * (wide.total - narrow.total),
                 mass,
                 means,
@@ -118,7 +111,7 @@ pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[
 }
 
 /// The nodes as corners with their masses. Those on one atom are merged.
-pub(super) fn merged(nodes: &[Node]) -> (Polygon, Vec<f64>) {
+pub(super) fn merged(nodes: &[Slice]) -> (Polygon, Vec<f64>) {
     let (mut polygon, mut masses) = (Polygon::default(), Vec::new());
     for tied in nodes
         .chunk_by(|a, b| b.total - a.total <= 1e-11 * a.total.abs() + 10.0 * a.error.min(b.error))

@@ -77,6 +77,21 @@ pub fn monotone_mean(pool: &Evaluator) -> Result<Arc<dyn Family>> {
     })
 }
 
+/// Adds a corner at each end of the totals that has only one split, so that no share passes its
+/// member's own least or greatest loss.
+fn reach_the_ends(pool: &Evaluator, polygon: &mut Polygon, kept: &mut Vec<bool>) {
+    for side in 0..2 {
+        let Some(split) = pool.only_split(side) else { continue };
+        let (end, count) = (riskshare_numerics::sum(split.iter().copied()), polygon.totals.len());
+        let is_there = (polygon.totals[side * (count - 1)] - end).abs() <= 1e-9 * end.abs();
+        let gone = usize::from(is_there);
+        let corners = if side == 0 { 0..gone } else { count - gone..count };
+        polygon.rows.splice(corners.start * split.len()..corners.end * split.len(), split);
+        polygon.totals.splice(corners.clone(), [end]);
+        kept.splice(corners, [true]);
+    }
+}
+
 impl Monotone {
     fn improve(&mut self, pool: &Evaluator) -> Result<()> {
         let (law, members) = (&*self.law, self.facts.members);
@@ -100,10 +115,12 @@ impl Monotone {
             }
         }
         let index = pool.tails().index;
-        let grids = match law.is_mixed() || !pool.is_continuous() {
-            true => grid::cells(law, members, if pool.effort() > 2000 { 16 } else { 128 }),
+        let slices = law.slices((4_000_000 / members).clamp(256, 32_768), f64::INFINITY);
+        let grids = match (slices, law.is_mixed() || !pool.is_continuous()) {
+            (Some(slices), _) => slices,
+            (_, true) => grid::cells(law, members, if pool.effort() > 2000 { 16 } else { 128 }),
             // A heavy tail holds more of the mean than of the probability.
-            false => grid::points(
+            (_, false) => grid::points(
                 law,
                 members,
                 (20_000_000 / members).clamp(512, 32_768) & !1,
@@ -112,7 +129,8 @@ impl Monotone {
         }?;
         let [fine, coarse] = grids.each_ref().map(|nodes| {
             let (means, masses) = grid::merged(nodes);
-            let (polygon, kept) = improve(means, &masses)?;
+            let (mut polygon, mut kept) = improve(means, &masses)?;
+            reach_the_ends(pool, &mut polygon, &mut kept);
             Result::Ok(Improved {
                 polygon,
                 kept: if pool.is_continuous() { kept } else { Vec::new() },
@@ -182,7 +200,8 @@ impl Family for Monotone {
         let Some(fine) = self.fine.as_ref().filter(|fine| !fine.is_kept(total)) else {
             return Some(self.law.conditional_slopes(total, slopes));
         };
-        match self.facts.sample.as_ref().filter(|sample| sample.is_drawn()).zip(self.law.rows()) {
+        match self.facts.sample.as_ref().filter(|sample| sample.is_drawn()).zip(self.law.smoother())
+        {
             // A sample's own slopes are noise, so the model's are read across a band.
             Some((_, rows)) => {
                 let ([low, high], mut below) = (self.facts.reach, vec![0.0; slopes.len()]);

@@ -6,9 +6,9 @@ use serde_json::json;
 use crate::arguments::Format;
 use crate::failure::{Failure, Result};
 use crate::grid::{Grid, number, text};
-use crate::output;
 use crate::session::Session;
 use crate::sink::Sink;
+use crate::{output, provenance};
 
 pub(super) fn run(session: &Session, [from, to]: [f64; 2], sink: Sink) -> Result {
     if sink.is_parquet {
@@ -30,14 +30,15 @@ pub(super) fn run(session: &Session, [from, to]: [f64; 2], sink: Sink) -> Result
             side
         };
         let mut answer = json!({
-            "rule": session.options.name(), "engine": engine.to_string(), "members": session.names(),
+            "rule": session.options.name(), "members": session.names(),
             "between": [from, to], "lowest": side(0), "highest": side(1),
         });
         extremes
             .error_estimate
             .into_iter()
             .for_each(|error| answer["error_estimate"] = json!(error));
-        return print(output::json(&answer) + "\n");
+        let answer = provenance::keys(answer, engine, extremes.method, extremes.known);
+        return print(output::document(answer));
     }
     let places = decimals(extremes.capitals.iter().flatten().copied());
     let estimate = extremes.error_estimate.filter(|_| matches!(format, Format::Csv));
@@ -62,8 +63,7 @@ pub(super) fn run(session: &Session, [from, to]: [f64; 2], sink: Sink) -> Result
     if let Format::Csv = format {
         return print(grid.csv());
     }
-    let error =
-        extremes.error_estimate.map_or(String::new(), |error| format!(", error about {error:.0e}"));
+    let how = provenance::words(engine, extremes.method, extremes.figures().flatten());
     let (rule, from, to) = (&session.options, show(from), show(to));
-    print(format!("{rule}, levels {from} to {to} (engine: {engine}{error})\n\n{}", grid.aligned()))
+    print(format!("{rule}, levels {from} to {to} {how}\n\n{}", grid.aligned()))
 }

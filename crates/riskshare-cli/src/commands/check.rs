@@ -1,6 +1,6 @@
 //! Writing a rule's properties.
 
-use riskshare::{Basis, Effect, Properties, Rule, Verdict, check};
+use riskshare::{Basis, Effect, Figure, Known, Properties, Rule, Verdict, check};
 use riskshare_numerics::decimals;
 use riskshare_numerics::printable;
 use serde_json::{Map, Value, json};
@@ -9,21 +9,14 @@ use crate::arguments::Format;
 use crate::failure::Result;
 use crate::grid::{Grid, number, text};
 use crate::output::{print, print_json};
+use crate::provenance::{self, footnote};
 use crate::session::Session;
 
 const COLUMNS: [&str; 6] =
     ["expected_loss", "expected_transfer", "sd_before", "sd_after", "tvar_before", "tvar_after"];
 
 fn figures(effect: &Effect) -> [Option<f64>; 6] {
-    let loss = Some(effect.expected_loss).filter(|loss| !loss.is_nan());
-    [
-        loss,
-        effect.expected_transfer,
-        Some(effect.sd_before),
-        effect.sd_after,
-        Some(effect.tvar_before),
-        effect.tvar_after,
-    ]
+    effect.figures.map(|figure| figure.map(|figure| figure.value).filter(|value| !value.is_nan()))
 }
 
 fn answer(verdict: &Verdict) -> &'static str {
@@ -35,9 +28,10 @@ pub(super) fn run(session: &Session, format: Format) -> Result {
     let properties = check(&session.pool, &rule)?;
     match format {
         Format::Table => print(table(session, &rule, &properties)),
-        Format::Json => print_json(&document(session, &rule, &properties)),
+        Format::Json => print_json(document(session, &rule, &properties)),
         Format::Csv => {
-            let mut grid = Grid::new(["property", "holds", "member", "total", "basis", "evidence"]);
+            let mut grid =
+                Grid::new(["property", "holds", "member", "total", "basis", "evidence", "known"]);
             for (name, verdict) in properties.verdicts() {
                 let holds = verdict.holds.map_or(String::new(), |holds| holds.to_string());
                 let member = verdict.member.map_or("", |i| &session.names()[i]);
@@ -48,6 +42,7 @@ pub(super) fn run(session: &Session, format: Format) -> Result {
                     number(verdict.total, 0),
                     text(verdict.basis),
                     text(&verdict.evidence),
+                    text(verdict.known),
                 ]);
             }
             print(grid.csv())
@@ -56,27 +51,32 @@ pub(super) fn run(session: &Session, format: Format) -> Result {
 }
 
 fn table(session: &Session, rule: &Rule, properties: &Properties) -> String {
-    let mut out = format!("{} (engine: {})\n\n", session.options, rule.engine());
+    let method = rule.method().map_or(String::new(), |method| format!(", {method}"));
+    let mut out = format!("{} (engine: {}{method})\n\n", session.options, rule.engine());
     for (name, verdict) in properties.verdicts() {
         let (name, evidence) = (name.replace('_', " "), printable(&verdict.evidence));
-        out += &format!("{:<4} {name}: {}\n     {evidence}\n", answer(verdict), verdict.basis);
+        let (answer, basis) = (answer(verdict), verdict.basis);
+        let sampled = if verdict.known == Known::Sampled { ", in a sample" } else { "" };
+        out += &format!("{answer:<4} {name}: {basis}{sampled}\n     {evidence}\n");
     }
-    let mut grid = Grid::new([
-        "member",
+    let titles = [
         "expected loss",
         "E[share] - E[loss]",
         "sd alone",
         "sd pooled",
         "TVaR 99% alone",
         "TVaR 99% pooled",
-    ]);
+    ];
+    let mut grid = Grid::new(["member"].into_iter().chain(titles));
     let places = decimals(properties.effects.iter().flat_map(figures).flatten());
     for (name, effect) in session.names().iter().zip(&properties.effects) {
         grid.push(
             [text(name)].into_iter().chain(figures(effect).map(|figure| number(figure, places))),
         );
     }
-    out + "\n" + &grid.aligned()
+    let column = |k: usize| properties.effects.iter().filter_map(move |effect| effect.figures[k]);
+    let notes: String = (0..titles.len()).map(|k| footnote(titles[k], column(k))).collect();
+    format!("{out}\n{}{}{notes}", grid.aligned(), if notes.is_empty() { "" } else { "\n" })
 }
 
 fn document(session: &Session, rule: &Rule, properties: &Properties) -> Value {
@@ -89,6 +89,7 @@ fn document(session: &Session, rule: &Rule, properties: &Properties) -> Value {
         };
         verdicts[name] = json!({
             "holds": verdict.holds, "basis": basis, "range": range, "evidence": verdict.evidence,
+            "known": verdict.known.to_string(),
             "member": verdict.member.map(|i| &session.names()[i]), "total": verdict.total,
         });
     }
@@ -103,11 +104,19 @@ fn document(session: &Session, rule: &Rule, properties: &Properties) -> Value {
             .iter()
             .zip(figures(effect))
             .map(|(key, figure)| (key.to_string(), json!(figure)));
-        [("member".into(), json!(name))].into_iter().chain(figures).collect::<Map<_, _>>()
+        let known = |(key, own): (&&str, Option<Figure>)| {
+            (key.to_string(), json!(own.map(provenance::figure)))
+        };
+        let known: Map<_, _> = COLUMNS.iter().zip(effect.figures).map(known).collect();
+        [("member".into(), json!(name)), ("figures".into(), known.into())]
+            .into_iter()
+            .chain(figures)
+            .collect::<Map<_, _>>()
     };
-    json!({
-        "rule": session.options.name(), "engine": rule.engine().to_string(), "members": session.names(),
+    let answer = json!({
+        "rule": session.options.name(), "members": session.names(),
         "properties": verdicts,
         "effects": session.names().iter().zip(&properties.effects).map(effect).collect::<Vec<_>>(),
-    })
+    });
+    provenance::keys(answer, rule.engine(), rule.method(), rule.known())
 }

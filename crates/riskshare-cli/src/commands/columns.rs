@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use riskshare::{Figure, Sharing, Slopes};
+use riskshare::{Figure, Known, Sharing, Slopes};
+
+use crate::provenance;
 
 /// What was asked for beside the shares. Each list has an entry for each result, or none.
 #[derive(Clone, Copy)]
@@ -34,11 +36,13 @@ impl<'a> Extras<'a> {
         let one = |key, number: Option<f64>| {
             Some(Column { key, prefix: None, numbers: vec![number?].into() })
         };
+        // Every row has the same columns. An exact figure among others has an error of 0.
         let of_alone = |pick: fn(&Figure) -> Option<f64>| {
             let figures =
-                alone.filter(|figures| figures.iter().any(|figure| pick(figure).is_some()))?;
+                alone.filter(|_| self.alone.iter().flatten().any(|own| pick(own).is_some()))?;
             Some(figures.iter().map(|figure| pick(figure).unwrap_or(0.0)).collect())
         };
+        let ceded = sharing.cession();
         [
             each("shares", "", Some(sharing.shares().into())),
             each("standard_errors", "standard error of ", sharing.standard_errors().map(Cow::from)),
@@ -56,9 +60,33 @@ impl<'a> Extras<'a> {
                 of_alone(|figure| figure.standard_error),
             ),
             one("ceded", sharing.ceded()),
+            one("ceded_error_estimate", ceded.and_then(|ceded| ceded.error_estimate)),
+            one("ceded_standard_error", ceded.and_then(|ceded| ceded.standard_error)),
+            one("slope_error_estimate", slopes.and_then(|own| own.error_estimate)),
+            each(
+                "stand_alone_error_estimates",
+                "error estimate of stand-alone ",
+                of_alone(|figure| figure.error_estimate),
+            ),
         ]
         .into_iter()
         .flatten()
+    }
+
+    /// How what stands beside the shares of result `k` is known, by its key in JSON.
+    pub(super) fn known(
+        self,
+        k: usize,
+        sharing: &Sharing,
+    ) -> impl Iterator<Item = (&'static str, Known)> {
+        let alone = self.alone.get(k).map(|own| provenance::known(own.iter().copied()));
+        [
+            ("slopes_known", self.slopes.get(k).map(|own| own.known)),
+            ("stand_alone_known", alone),
+            ("ceded_known", sharing.cession().map(|ceded| ceded.known)),
+        ]
+        .into_iter()
+        .filter_map(|(key, known)| Some((key, known?)))
     }
 
     pub(super) fn header(self, names: &[String], first: &'a Sharing) -> Vec<String> {

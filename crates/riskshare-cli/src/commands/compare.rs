@@ -10,6 +10,7 @@ use crate::arguments::Format;
 use crate::failure::{Failure, Result};
 use crate::grid::{Grid, number, text};
 use crate::output::{print, print_json};
+use crate::provenance::{self, footnote};
 use crate::session::{self, Session};
 
 /// More members than this get a row each, and the rules become the columns.
@@ -52,9 +53,9 @@ pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Forma
         decimals(highest.iter().chain(&lowest).copied()),
     );
 
-    let by_rule = |last: Option<&str>| {
-        let mut grid =
-            Grid::new(["rule", "engine", "level"].into_iter().chain(names.clone()).chain(last));
+    let by_rule = |last: &[&'static str]| {
+        let header = ["rule", "engine", "level"].into_iter().chain(names.clone());
+        let mut grid = Grid::new(header.chain(last.iter().copied()));
         for (k, (name, shares)) in lists.iter().enumerate() {
             let sharing = applied.get(k).map(|rule| rule.1);
             let engine = sharing.map_or(String::new(), |sharing| sharing.engine().to_string());
@@ -63,23 +64,26 @@ pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Forma
                 text(engine),
                 sharing.map_or(text(""), |sharing| number(level(sharing), 6)),
             ];
+            let largest =
+                sharing.and_then(|own| own.standard_errors()?.iter().copied().reduce(f64::max));
+            let errors = [None, sharing.and_then(Sharing::error_estimate), largest];
             grid.push(
                 head.into_iter()
                     .chain(shares.iter().map(|&share| number(share, places)))
-                    .chain(last.map(|_| text(""))),
+                    .chain(errors.map(|error| number(error, 0)).into_iter().take(last.len())),
             );
         }
         grid
     };
     match format {
         Format::Csv => {
-            let mut grid = by_rule(Some("reason"));
+            let mut grid = by_rule(&["reason", "error_estimate", "standard_error"]);
             for (name, reason) in &refused {
                 grid.push(
                     [text(name)]
                         .into_iter()
                         .chain(vec![text(""); names.len() + 2])
-                        .chain([text(reason)]),
+                        .chain([reason, "", ""].map(text)),
                 );
             }
             print(grid.csv())
@@ -94,11 +98,14 @@ pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Forma
                         .chain(lists.iter().map(|list| number(list.1[i], places))),
                 );
             }
-            let grid = if names.len() > MOST_COLUMNS { by_member } else { by_rule(None) };
-            let reasons: String = refused
+            let grid = if names.len() > MOST_COLUMNS { by_member } else { by_rule(&[]) };
+            let errors = applied
                 .iter()
-                .map(|(name, reason)| format!("{name} does not apply: {}\n", printable(reason)))
-                .collect();
+                .map(|(name, sharing)| footnote(name, sharing.figures().collect::<Vec<_>>()));
+            let reasons = refused
+                .iter()
+                .map(|(name, reason)| format!("{name} does not apply: {}\n", printable(reason)));
+            let reasons: String = errors.chain(reasons).collect();
             print(format!(
                 "Shares of {}\n\n{}{}{reasons}",
                 brief(total),
@@ -108,10 +115,11 @@ pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Forma
         }
         Format::Json => {
             let results = applied.iter().map(|(name, sharing)| {
-                json!({
-                    "rule": name, "engine": sharing.engine().to_string(), "level": level(sharing), "shares": sharing.shares(),
+                let result = json!({
+                    "rule": name, "level": level(sharing), "shares": sharing.shares(),
                     "standard_errors": sharing.standard_errors(), "error_estimate": sharing.error_estimate(),
-                })
+                });
+                provenance::keys(result, sharing.engine(), sharing.method(), sharing.known())
             });
             let refused =
                 refused.iter().map(|(name, reason)| json!({"rule": name, "reason": reason}));
@@ -121,7 +129,7 @@ pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Forma
             for (k, ceded) in applied.iter().filter_map(|rule| rule.1.ceded()).enumerate() {
                 document["results"][k]["ceded"] = json!(ceded);
             }
-            print_json(&document)
+            print_json(document)
         }
     }
 }

@@ -10,6 +10,7 @@ use crate::arguments::{Asked, Format};
 use crate::failure::{Failure, Result, explain};
 use crate::grid::{Grid, number, text};
 use crate::output::{print, print_json};
+use crate::provenance::{self, footnote};
 use crate::session::{self, Session};
 
 /// One thing that is asked of every law.
@@ -57,6 +58,13 @@ struct Row<'a> {
     figures: Vec<Figure>,
 }
 
+impl Row<'_> {
+    /// The mean, and then the answers.
+    fn all(&self) -> impl Iterator<Item = Figure> {
+        [self.law.expected()].into_iter().chain(self.figures.iter().copied())
+    }
+}
+
 pub(super) fn run(session: &Session, asked: &Asked, format: Format) -> Result {
     let mut questions = vec![Question::Sd];
     for &level in &asked.level {
@@ -86,16 +94,17 @@ pub(super) fn run(session: &Session, asked: &Asked, format: Format) -> Result {
     session::warn(&total.caveats());
     match format {
         Format::Table => print(format!(
-            "The losses alone, and their total (engine: {})\n\n{}",
+            "The losses alone, and their total (engine: {}{})\n\n{}",
             total.engine(),
+            total.method().map_or(String::new(), |method| format!(", {method}")),
             table(&questions, &rows)
         )),
         Format::Csv => print(csv(&questions, &rows)),
         Format::Json => {
             let mut members: Vec<_> = rows.iter().map(|row| document(&questions, row)).collect();
-            print_json(
-                &json!({"engine": total.engine().to_string(), "total": members.pop(), "members": members}),
-            )
+            let known = provenance::known(rows.iter().flat_map(Row::all));
+            let answer = json!({"total": members.pop(), "members": members});
+            print_json(provenance::keys(answer, total.engine(), total.method(), known))
         }
     }
 }
@@ -116,23 +125,10 @@ fn table(questions: &[Question], rows: &[Row]) -> String {
                 .chain(cells),
         );
     }
-    type Error = fn(&Figure) -> Option<f64>;
-    let errors: [(&str, Error); 2] = [
-        ("largest standard error", |figure| figure.standard_error),
-        ("largest error, about", |figure| figure.error_estimate),
-    ];
-    for (label, error) in errors {
-        let largest =
-            |k: usize| rows.iter().filter_map(|row| error(&row.figures[k])).reduce(f64::max);
-        let errors: Vec<_> = (0..questions.len()).map(largest).collect();
-        if errors.iter().any(Option::is_some) {
-            let cell = |error: &Option<f64>| {
-                text(error.map_or(String::new(), |error| format!("{error:.1e}")))
-            };
-            grid.push([text(label), text("")].into_iter().chain(errors.iter().map(cell)));
-        }
-    }
-    grid.aligned()
+    let titles = ["mean".into()].into_iter().chain(questions.iter().map(|own| own.labels().2));
+    let column = |k: usize| rows.iter().filter_map(move |row| row.all().nth(k));
+    let notes: String = titles.enumerate().map(|(k, title)| footnote(&title, column(k))).collect();
+    format!("{}{}{notes}", grid.aligned(), if notes.is_empty() { "" } else { "\n" })
 }
 
 /// The total's rows have no member, since a member may be called `total`.
@@ -147,7 +143,8 @@ fn csv(questions: &[Question], rows: &[Row]) -> String {
                     .chain(values.map(|value| number(value, 0))),
             );
         };
-        line("mean", [None, Some(row.law.mean()), None, None]);
+        let mean = row.law.expected();
+        line("mean", [None, Some(mean.value), mean.error_estimate, mean.standard_error]);
         for (question, figure) in questions.iter().zip(&row.figures) {
             let (measure, at, _) = question.labels();
             line(&measure, [at, Some(figure.value), figure.error_estimate, figure.standard_error]);
@@ -159,14 +156,14 @@ fn csv(questions: &[Question], rows: &[Row]) -> String {
 fn document(questions: &[Question], row: &Row) -> serde_json::Value {
     let figure = |(question, figure): (&Question, &Figure)| {
         let (measure, at, _) = question.labels();
-        json!({
-            "measure": measure, "at": at, "value": figure.value,
-            "error_estimate": figure.error_estimate, "standard_error": figure.standard_error,
-        })
+        let mut figure = provenance::figure(*figure);
+        (figure["measure"], figure["at"]) = (measure.into(), at.into());
+        figure
     };
-    json!({
-        "member": row.name, "engine": row.law.engine().to_string(),
-        "mean": row.law.mean(), "sd": row.figures[0].value,
+    let answer = json!({
+        "member": row.name, "mean": row.law.mean(), "sd": row.figures[0].value,
+        "expected": provenance::figure(row.law.expected()),
         "figures": questions.iter().zip(&row.figures).map(figure).collect::<Vec<_>>(),
-    })
+    });
+    provenance::keys(answer, row.law.engine(), row.law.method(), provenance::known(row.all()))
 }

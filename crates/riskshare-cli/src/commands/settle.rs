@@ -9,6 +9,7 @@ use crate::arguments::{Bill, Format, Source};
 use crate::failure::{Failure, Result};
 use crate::grid::{Cell, Grid, text};
 use crate::output::{print, print_json, say};
+use crate::provenance;
 
 const COLUMNS: [&str; 6] = ["member", "loss", "share", "transfer", "prepaid", "call"];
 
@@ -79,13 +80,19 @@ pub(super) fn run(source: &Source, bill: &Bill, format: Format) -> Result {
                     .collect::<Map<_, _>>()
             };
             let mut document = json!({
-                "rule": session.options.name(), "engine": sharing.engine().to_string(),
+                "rule": session.options.name(), "error_estimate": sharing.error_estimate(),
+                "standard_errors": sharing.standard_errors(),
                 "total": settlement.total.to_string(), "unit": unit.to_string(), "level": level(sharing),
                 "prepaid_level": bill.prepaid_level, "members": rows.iter().map(member).collect::<Vec<_>>(), });
             if let Some(ceded) = settlement.ceded {
                 document["ceded"] = json!(ceded.to_string());
             }
-            print_json(&document)
+            print_json(provenance::keys(
+                document,
+                sharing.engine(),
+                sharing.method(),
+                sharing.known(),
+            ))
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Writing shares and capitals.
 
 use rayon::prelude::*;
-use riskshare::Sharing;
-use riskshare_numerics::{brief, decimals, show, sum};
+use riskshare::{Figure, Sharing, expected_losses};
+use riskshare_numerics::{brief, decimals, show, sum, within};
 use serde_json::json;
 
 use super::columns::Extras;
@@ -10,6 +10,7 @@ use crate::arguments::Format;
 use crate::failure::Result;
 use crate::grid::{Grid, csv_text, number, text};
 use crate::output::{self, say};
+use crate::provenance::{self, footnote};
 use crate::session::Session;
 use crate::sink::Sink;
 
@@ -34,10 +35,11 @@ pub(super) fn warn<'a>(sharings: impl Iterator<Item = &'a Sharing> + Clone) {
         sharings.clone().find_map(|sharing| Some((sharing, excess(sharing)?)))
     {
         let (engine, total) = (sharing.engine(), show(sharing.total()));
+        let error = within(error);
         say(
             "warning",
             format_args!(
-                "the {engine} engine misses its relative tolerance of {tolerance:e}: a share of {total} may be off by {error:.1e}"
+                "the {engine} engine misses its relative tolerance of {tolerance:e}: the shares of {total} are only {error}"
             ),
         );
     }
@@ -63,15 +65,8 @@ pub(super) fn heading(session: &Session, sharing: &Sharing) -> String {
             if level != 1.0 && brief(level) == "1" { show(level) } else { brief(level) }
         )
     });
-    let error = sharing
-        .error_estimate()
-        .map_or(String::new(), |error| format!(", error about {error:.0e}"));
-    format!(
-        "{}, total {}{level} (engine: {}{error})\n",
-        session.options,
-        brief(sharing.total()),
-        sharing.engine()
-    )
+    let how = provenance::words(sharing.engine(), sharing.method(), sharing.figures());
+    format!("{}, total {}{level} {how}\n", session.options, brief(sharing.total()))
 }
 
 pub(super) fn write(
@@ -101,7 +96,7 @@ pub(super) fn write(
     let mut print = |text: String| sink.put(text);
     match format {
         Format::Table if sharings.len() <= MOST_TABLES => {
-            let means = session.pool.means()?;
+            let means = expected_losses(&session.pool)?;
             print(
                 sharings
                     .iter()
@@ -127,7 +122,9 @@ pub(super) fn write(
                         .chain(rest),
                 );
             }
-            print(format!("{} (engine: {})\n\n{}", session.options, first.engine(), grid.aligned()))
+            let figures = sharings.iter().flat_map(Sharing::figures);
+            let how = provenance::words(first.engine(), first.method(), figures);
+            print(format!("{} {how}\n\n{}", session.options, grid.aligned()))
         }
         Format::Csv => {
             print(
@@ -150,7 +147,8 @@ pub(super) fn write(
             })
         }
         Format::Json => {
-            let head = json!({"rule": session.options.name(), "engine": first.engine().to_string(), "members": session.names()});
+            let head = json!({"rule": session.options.name(), "members": session.names(), "warnings": output::warnings()});
+            let head = provenance::keys(head, first.engine(), first.method(), first.known());
             let head = output::json(&head);
             print(format!("{},\"results\":[", &head[..head.len() - 1]))?;
             rows(sharings, &mut print, |k, sharing, out| json_row(k, sharing, extras, out))?;
@@ -162,12 +160,13 @@ pub(super) fn write(
 
 fn table(
     session: &Session,
-    means: &[f64],
+    expected: &[Figure],
     sharing: &Sharing,
     (k, extras): (usize, Extras),
     what: &str,
 ) -> String {
-    let (shares, shared) = (sharing.shares(), sharing.total() - sharing.ceded().unwrap_or(0.0));
+    let (shares, shared) = (sharing.shares(), sharing.shared());
+    let means: Vec<f64> = expected.iter().map(|figure| figure.value).collect();
     let places = decimals(shares.iter().copied().chain([sharing.total()]));
     let percents = shares.iter().map(|share| 100.0 * share / shared).collect();
     // Each with its title, its decimals and its sum.
@@ -212,11 +211,21 @@ fn table(
     let sums =
         columns.iter().map(|column| column.3.map_or(text(""), |sum| cell(column.0, sum, column.1)));
     grid.push([text("total")].into_iter().chain(sums));
-    let ceded = sharing.ceded().filter(|&ceded| ceded > 0.0);
-    let ceded = ceded.map_or(String::new(), |ceded| {
-        format!("\nStop-loss cover pays the other {}.\n", brief(ceded))
-    });
-    format!("{}\n{}{ceded}", heading(session, sharing), grid.aligned())
+    let mut notes = footnote("expected loss", expected.iter().copied());
+    notes.extend(
+        extras.slopes.get(k).map(|own| footnote("slope", own.figures().collect::<Vec<_>>())),
+    );
+    notes.extend(extras.alone.get(k).map(|own| footnote("stand-alone", own.iter().copied())));
+    notes.extend(sharing.cession().filter(|ceded| ceded.value > 0.0).map(|ceded| {
+        let amount = brief(ceded.value);
+        if shared < sharing.total() {
+            format!("Stop-loss cover pays the other {amount}.\n")
+        } else {
+            format!("Stop-loss cover pays {amount} on average ({}).\n", Figure::accuracy([ceded]))
+        }
+    }));
+    let gap = if notes.is_empty() { "" } else { "\n" };
+    format!("{}\n{}{gap}{notes}", heading(session, sharing), grid.aligned())
 }
 
 /// Appends `values` with commas between them, and `first` before the first.
@@ -241,6 +250,9 @@ fn json_row(index: usize, sharing: &Sharing, extras: Extras, out: &mut String) {
         out.extend([",\"", column.key]);
         push(out, open, column.numbers.iter().copied(), "null");
         out.push_str(close);
+    }
+    for (key, known) in extras.known(index, sharing) {
+        out.extend([",\"", key, "\":\"", &known.to_string(), "\""]);
     }
     out.push('}');
 }

@@ -1,6 +1,6 @@
 //! Writing exact shares beside simulated ones.
 
-use riskshare::validate;
+use riskshare::{Figure, Sharing, validate};
 use riskshare_numerics::{brief, decimals};
 use serde_json::json;
 
@@ -9,6 +9,7 @@ use crate::arguments::Format;
 use crate::failure::Result;
 use crate::grid::{Grid, number, text};
 use crate::output::{print, print_json};
+use crate::provenance;
 use crate::session::Session;
 
 pub(super) fn run(totals: &[f64], session: &Session, format: Format) -> Result {
@@ -40,8 +41,9 @@ pub(super) fn run(totals: &[f64], session: &Session, format: Format) -> Result {
         Format::Table => {
             let worst = found.z_scores.iter().flatten().fold(0f64, |worst, z| worst.max(z.abs()));
             print(format!(
-                "{}: {engine} in {:.1?}, against {} draws in {:.1?}\n\n{}\nThe largest difference is {worst:.2} standard errors.\n",
+                "{}: {engine} ({}) in {:.1?}, against {} draws in {:.1?}\n\n{}\nThe largest difference is {worst:.2} standard errors.\n",
                 session.options,
+                Figure::accuracy(found.exact.iter().flat_map(Sharing::figures)),
                 found.exact_time,
                 brief(draws as f64),
                 found.simulated_time,
@@ -56,12 +58,18 @@ pub(super) fn run(totals: &[f64], session: &Session, format: Format) -> Result {
                     "standard_errors": simulated.standard_errors(), "z_scores": z_scores,
                 })
             });
-            print_json(&json!({
-                "rule": session.options.name(), "engine": engine.to_string(), "draws": draws,
+            let answer = json!({
+                "rule": session.options.name(), "draws": draws,
                 "exact_seconds": found.exact_time.as_secs_f64(),
                 "simulation_seconds": found.simulated_time.as_secs_f64(),
                 "members": session.names(), "results": results.collect::<Vec<_>>(),
-            }))
+            });
+            print_json(provenance::keys(
+                answer,
+                engine,
+                found.exact[0].method(),
+                found.exact[0].known(),
+            ))
         }
     }
 }

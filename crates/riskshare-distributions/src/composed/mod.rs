@@ -237,9 +237,7 @@ impl Law for Composed {
             return self.support()[usize::from(level.is_above_half())];
         }
         let marks = self.marks();
-        let short = |mark: &(f64, [Probability; 2])| {
-            if mark.1[0] == mark.1[1] { mark.1[1] < level } else { !reaches(mark.1[1], level) }
-        };
+        let short = |mark: &(f64, [Probability; 2])| !reaches(mark.1[1], level);
         let k = marks.partition_point(short).min(marks.len() - 1);
         let ((low, [_, from]), (high, [to, _])) = (marks[k.saturating_sub(1)], marks[k]);
         let mut inside = self

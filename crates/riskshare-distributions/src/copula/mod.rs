@@ -1,5 +1,6 @@
 //! Copulas: the dependence between members, apart from their own laws.
 
+mod boxes;
 mod density;
 mod latent;
 mod sample;

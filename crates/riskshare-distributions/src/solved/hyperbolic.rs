@@ -11,7 +11,7 @@ use super::mixing::{self, Mixing};
 use super::skewed::Skewed;
 use super::{ConditionalMeans, Solved, varying_normal};
 use crate::written::define_tilted;
-use crate::{Cumulant, Elliptical, Error, Law, Result, Tilted, require};
+use crate::{Cumulant, Elliptical, Error, Law, Regression, Result, Tilted, require};
 
 #[derive(Debug)]
 pub(crate) struct Hyperbolic {
@@ -223,6 +223,14 @@ impl Solved for Hyperbolic {
         let (Mixing { lambda, chi, psi, .. }, scale) =
             (self.total.mixing, DMatrix::clone(self.normal.sum_of(members).matrix()));
         crate::Model::hyperbolic(of(&self.locations), of(&self.skews), scale, lambda, chi, psi)
+    }
+
+    fn regressions(&self, member: usize, step: f64, floor: f64) -> Vec<Regression> {
+        let state = |(w, weight): (f64, f64)| {
+            let own = self.locations[member] + w * self.skews[member];
+            self.normal.regression(member, weight, w, [own, self.location + w * self.total.skew])
+        };
+        self.total.mixing.states(step, floor).into_iter().map(state).collect()
     }
 
     fn has_one_peak(&self) -> bool {

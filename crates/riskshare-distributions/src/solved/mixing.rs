@@ -26,7 +26,7 @@ pub(super) fn ln_scaled_mass<T: Scalar>(lambda: f64, x: T, ln: T) -> T {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Mixing {
+pub(crate) struct Mixing {
     pub(super) lambda: f64,
     pub(super) chi: f64,
     pub(super) psi: f64,
@@ -45,7 +45,7 @@ pub(super) fn mode(lambda: f64, root_chi: f64, root_psi: f64) -> [f64; 2] {
 }
 
 impl Mixing {
-    pub(super) fn new([lambda, chi, psi]: [f64; 3]) -> Result<Self> {
+    pub(crate) fn new([lambda, chi, psi]: [f64; 3]) -> Result<Self> {
         require::that("lambda", lambda, lambda.abs() <= 1e3, "between -1000 and 1000")?;
         require::that(
             "chi",
@@ -96,6 +96,20 @@ impl Mixing {
     /// ln of the density of ln W.
     pub(super) fn ln_density(&self, ln_w: f64) -> f64 {
         self.ln_peak + self.fall(ln_w - self.mode)
+    }
+
+    /// Values of W with their weights, by the trapezoid rule in ln W.
+    pub(crate) fn states(&self, step: f64, floor: f64) -> Vec<(f64, f64)> {
+        // What is averaged changes over a distance of 1, and the density over its own width.
+        let step = 0.5 * step * self.widths[0].min(self.widths[1]).min(1.0);
+        let side = |first: i32, sign: f64| {
+            let offsets = (first..4000).map(move |k| sign * step * f64::from(k));
+            let states = offsets.map(|at| ((self.mode + at).exp(), self.fall(at).exp()));
+            states.take_while(move |state| state.1 > floor)
+        };
+        let states: Vec<(f64, f64)> = side(0, 1.0).chain(side(1, -1.0)).collect();
+        let whole = riskshare_numerics::sum(states.iter().map(|state| state.1));
+        states.into_iter().map(|(w, weight)| (w, weight / whole)).collect()
     }
 
     /// E\[W\] and Var W, perhaps infinite.

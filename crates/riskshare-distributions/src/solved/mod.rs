@@ -14,8 +14,9 @@ use rand::Rng;
 use riskshare_formula::{Mathematics, Term};
 
 pub(crate) use self::hyperbolic::Hyperbolic;
+pub(crate) use self::mixing::Mixing;
 pub(crate) use self::regimes::Regimes;
-use crate::{Cumulant, Elliptical, Error, Generator, Law, Result};
+use crate::{Cumulant, Elliptical, Error, Generator, Law, Regression, Result};
 
 /// κᵢ(s) = E[Xᵢ | S = s] in closed form.
 pub trait ConditionalMeans: Send + Sync {
@@ -57,6 +58,8 @@ pub trait Solved: Cumulant + ConditionalMeans + Debug {
     /// The sum of some members, as a pool of one.
     fn sum_of(&self, members: &[usize]) -> Result<crate::Model>;
 
+    /// As [`Joint::regressions`](crate::Joint::regressions).
+    fn regressions(&self, member: usize, step: f64, floor: f64) -> Vec<Regression>;
     /// Whether the total's density has one peak, so that it can be followed outward from there.
     fn has_one_peak(&self) -> bool;
 

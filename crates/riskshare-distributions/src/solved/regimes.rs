@@ -10,7 +10,7 @@ use riskshare_numerics::{Probability, ln_add, sum};
 
 use super::{ConditionalMeans, Solved, varying_normal};
 use crate::written::define_tilted;
-use crate::{Cumulant, Elliptical, Error, Law, Result, Tilted, require};
+use crate::{Cumulant, Elliptical, Error, Law, Regression, Result, Tilted, require};
 
 const REALS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
@@ -166,6 +166,13 @@ impl Solved for Regimes {
         crate::Model::normal_mixture(
             self.probabilities.iter().zip(&self.normals).map(regime).collect(),
         )
+    }
+
+    fn regressions(&self, member: usize, _: f64, _: f64) -> Vec<Regression> {
+        let regime = |(&weight, normal): (&f64, &Elliptical)| {
+            normal.regression(member, weight, 1.0, [normal.means()[member], normal.total_mean()])
+        };
+        self.probabilities.iter().zip(&self.normals).map(regime).collect()
     }
 
     fn has_one_peak(&self) -> bool {

@@ -29,6 +29,7 @@ use crate::input::unreadable;
 
 /// How much text is read, and shared among the threads, at a time.
 const BLOCK: usize = 4 << 20;
+const COLUMNS: Limit = Limit::new("columns", limits::MEMBERS.most());
 const ROW_BYTES: Limit = Limit::new("bytes in a row", 64_000_000);
 
 /// A name without regard to case, to how its accents are encoded, or to the kind and amount of space.
@@ -157,10 +158,7 @@ impl Table {
         }
         self.pending.drain(..bytes);
         (self.lines, self.sample) = (lines, rows);
-        limits::MEMBERS
-            .check(self.header.len().saturating_sub(64))
-            .map(drop)
-            .map_err(|error| self.error(error))
+        COLUMNS.check(self.header.len()).map(drop).map_err(|error| self.error(error))
     }
 
     /// Whether the first row only underlines the header. A lone dash is also an accountant's 0.

@@ -6,7 +6,7 @@ use riskshare_distributions::limits::Limit;
 
 use super::reshape::{self, Area, Tabbed};
 use super::split::NO_DELIMITER;
-use super::{BLOCK, ROW_BYTES, Role, Table, layout, read_more};
+use super::{BLOCK, COLUMNS, ROW_BYTES, Role, Table, layout, read_more};
 use crate::error::{FileError, Result, quoted, unused, warn};
 use crate::input::{Opened, read_all};
 use crate::{DecimalMark, Options, workbook};
@@ -137,15 +137,26 @@ impl Table {
         {
             self.read_block()?;
         }
-        let first_row = memchr::memchr2(b'\n', b'\r', &self.pending).unwrap_or(self.pending.len());
-        ROW_BYTES.check(first_row + 1).map_err(|error| self.error(error))?;
         let widest = self
             .pending
             .split(|&byte| byte == b'\n' || byte == b'\r')
             .take(64)
             .map(<[u8]>::len)
             .max();
-        riskshare_distributions::limits::ensure_memory(32 * widest.unwrap_or(0))
+        let widest = widest.unwrap_or(0);
+        // Before a million cells are each made a text. Some of the columns may be no members.
+        let delimiters = |&delimiter: &u8| {
+            let mut lines = self.pending.split(|&byte| byte == b'\n' || byte == b'\r').take(2);
+            let count = |line: &[u8]| memchr::memchr_iter(delimiter, line).count();
+            lines
+                .next()
+                .map_or(0, count)
+                .min(lines.find(|line| !line.is_empty()).map_or(usize::MAX, count))
+        };
+        let columns = 1 + b",;\t".iter().map(delimiters).max().unwrap_or(0);
+        (ROW_BYTES.check(widest + 1))
+            .and_then(|_| COLUMNS.check(columns))
+            .and_then(|_| riskshare_distributions::limits::ensure_memory(32 * widest))
             .map_err(|error| self.error(error))
     }
 

@@ -67,7 +67,7 @@ impl Piecewise {
 
     /// The size of a claim, and a width within which the sum of `rate` claims has no detail. `None`
     /// unless its characteristic function dies, and does not come back.
-    fn smoothness(&self, rate: f64, grade: &Grade) -> Option<[f64; 2]> {
+    pub fn smoothness(&self, rate: f64, grade: &Grade) -> Option<[f64; 2]> {
         let (depth, radians) =
             [(15.0, 2.4), (21.0, 2.0), (28.0, 1.3), (38.0, 0.8), (52.0, 0.5)][grade.index];
         if rate <= depth {

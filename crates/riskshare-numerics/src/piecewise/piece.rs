@@ -141,6 +141,17 @@ impl Piece {
         Self { ends, moments: through(values) }
     }
 
+    /// The piece with the mass `above` each end, and with `values` of that at the Gauss points.
+    pub fn of_survival(ends: [f64; 2], above: [f64; 2], values: &[f64; ORDER]) -> Self {
+        // By parts, with Pₚ′ = Σ (2q + 1) P_q over q = p − 1, p − 3, …
+        let inner = through(&values.map(|value| value - above[1]));
+        let moments = array::from_fn(|p| {
+            let slope = (0..p).rev().step_by(2).map(|q| (2 * q + 1) as f64 * inner[q]);
+            (above[0] - above[1]) * [1.0, -1.0][p % 2] + 2.0 * slope.sum::<f64>()
+        });
+        Self { ends, moments }
+    }
+
     /// The place with this `mass` on one `side` of it, by Newton's method inside a bracket.
     pub fn place_of(&self, mass: f64, side: usize) -> f64 {
         let ([mut low, mut high], sign) = (self.ends, [1.0, -1.0][side]);

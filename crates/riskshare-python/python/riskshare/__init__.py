@@ -13,7 +13,16 @@ from ._core import __version__
 from .errors import Error, FileError, OutOfReach, RiskshareWarning
 from .formula import Formula
 from .pool import Pool
-from .results import Account, Comparison, Properties, Settlement, Sharing, Validation, Verdict
+from .results import (
+    Account,
+    Comparison,
+    Figure,
+    Properties,
+    Settlement,
+    Sharing,
+    Validation,
+    Verdict,
+)
 from .rule import Rule
 from .table import Table
 
@@ -21,6 +30,7 @@ __all__ = [
     "Account",
     "Comparison",
     "Error",
+    "Figure",
     "FileError",
     "Formula",
     "OutOfReach",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _core, _keys, _scenarios, _source
 from .errors import Error, warn
-from .results import Comparison, Sharing, Validation
+from .results import Comparison, Sharing, Validation, figure_columns
 from .rule import Rule, rule_keys
 from .table import Table
 
@@ -282,13 +282,13 @@ class Pool:
         caveats, whole = self._core.describe(True, asked)
         rows = [*self._core.describe(False, asked)[1], *whole]
         warn(caveats)
-        columns: dict[str, Any] = {"member": [*self.members, "total"], "mean": [r[1] for r in rows]}
+        columns: dict[str, Any] = {"member": [*self.members, "total"]}
+        columns["mean"] = [row[1]["value"] for row in rows]
+        columns |= figure_columns("mean", [row[1] for row in rows])
         for k, (name, at) in enumerate(asked):
             title = name if name == "sd" else f"{name} {at!r}".removesuffix(".0")
             columns[title] = [row[2][k]["value"] for row in rows]
-            for error in ("error_estimate", "standard_error"):
-                if any(row[2][k][error] is not None for row in rows):
-                    columns[f"{error} of {title}"] = [row[2][k][error] or 0.0 for row in rows]
+            columns |= figure_columns(title, [row[2][k] for row in rows])
         return Table(f"The losses alone, and their total (engine: {whole[0][0]})", columns)
 
     def compare(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array
+from .errors import Error
 from .table import Table, Tabular
 
 
@@ -18,7 +19,7 @@ def stacked(answers: Sequence[dict[str, Any]], shape: tuple[int, ...]) -> dict[s
 
     def column(key: str) -> Any:
         values = [answer[key] for answer in answers]
-        if key == "engine" or not values:
+        if key in ("engine", "method", "accuracy", "cession") or not values:
             return values[0] if values else None
         if key != "level" and values[0] is None:
             return None
@@ -28,7 +29,33 @@ def stacked(answers: Sequence[dict[str, Any]], shape: tuple[int, ...]) -> dict[s
         return array.reshape(shape + array.shape[1:])
 
     keys = ["total", "level", "shares", "engine", "error_estimate", "standard_errors", "ceded"]
-    return {key: column(key) for key in keys}
+    return {key: column(key) for key in [*keys, "method", "accuracy", "cession"]}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number, and whether it is `known` as `exact`, `computed` or `sampled`."""
+
+    value: float
+    error_estimate: float | None
+    standard_error: float | None
+    known: str
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def figure_columns(title: str, figures: Any) -> dict[str, Any]:
+    """Columns for the errors of a list of figures, if any has one. An exact figure's are 0."""
+    errors = {
+        f"{error} of {title}": [own and own[error] for own in figures]
+        for error in ("error_estimate", "standard_error")
+    }
+    return {
+        key: np.array([error or 0.0 for error in column])
+        for key, column in errors.items()
+        if any(error is not None for error in column)
+    }
 
 
 class Sharing(Tabular):
@@ -60,7 +87,8 @@ class Sharing(Tabular):
         # A closed form finds its level only when that is asked for.
         if callable(self._answer):
             self._answer = self._answer()
-        return self._answer[key]
+        # An answer that was pickled by an earlier release lacks the later keys.
+        return self._answer.get(key)
 
     def __reduce__(self) -> tuple[Any, ...]:
         self._get("total")
@@ -92,6 +120,27 @@ class Sharing(Tabular):
         return str(self._get("engine"))
 
     @property
+    def method(self) -> str | None:
+        """Which of that engine's methods, if it has several."""
+        method = self._get("method")
+        return None if method is None else str(method)
+
+    @property
+    def known(self) -> str:
+        """How the shares are known: `exact`, `computed` or `sampled`."""
+        if self.standard_errors is not None:
+            return "sampled"
+        return "exact" if self.error_estimate is None else "computed"
+
+    def figure(self, member: str) -> Figure:
+        """One member's share of one total, with its error."""
+        if self._shares.ndim > 1:
+            raise Error("a figure is of one total; for several, see `error_estimate`")
+        share, errors = self[member], self.standard_errors
+        error = None if errors is None else float(errors[self.members.index(member)])
+        return Figure(share, self.error_estimate, error, self.known)
+
+    @property
     def error_estimate(self) -> Any:
         """The largest error of a share, from quadrature or a lattice; otherwise None."""
         return self._get("error_estimate")
@@ -104,8 +153,14 @@ class Sharing(Tabular):
 
     @property
     def ceded(self) -> Any:
-        """What stop-loss cover pays, if the pool has a retention; otherwise None."""
+        """What stop-loss cover pays of the total, or beside capitals on average; else None."""
         return self._get("ceded")
+
+    @property
+    def cession(self) -> Figure | None:
+        """That with its error. Of several totals it is the first's."""
+        cession = self._get("cession")
+        return None if cession is None else Figure(**cession)
 
     @property
     def stand_alone(self) -> Array | None:
@@ -133,7 +188,8 @@ class Sharing(Tabular):
         numbers = "".join(
             f", {key} {value:.10g}" for key, value in parts.items() if value is not None
         )
-        error = "" if self.error_estimate is None else f", error about {self.error_estimate:.0e}"
+        accuracy = self._get("accuracy")
+        error = "" if accuracy in (None, "exact") else f", {accuracy}"
         return f"{self._heading[0]}{numbers} (engine: {self.engine}{error})"
 
     def to_dict(self) -> dict[str, Any]:
@@ -163,6 +219,7 @@ class Verdict:
     evidence: str
     member: str | None
     total: float | None
+    known: str = "unknown"
 
     def __bool__(self) -> bool:
         return bool(self.holds)
@@ -191,10 +248,14 @@ class Properties(Tabular):
             if isinstance(basis, dict):
                 basis, tried = "numerical", tuple(basis["numerical"]["range"])
             member = None if own["member"] is None else members[own["member"]]
-            return Verdict(own["holds"], basis, tried, own["evidence"], member, own["total"])
+            rest = own["evidence"], member, own["total"], own["known"]
+            return Verdict(own["holds"], basis, tried, *rest)
 
         effects, unreached = found.pop("effects"), found.pop("unreached_probability")
+        figures = [own.pop("figures") for own in effects]
         columns = {key: np.array([own[key] for own in effects], float) for key in effects[0]}
+        for k, key in enumerate(effects[0]):
+            columns |= figure_columns(key, [own[k] for own in figures])
         table = Table("The effects of pooling", {"member": list(members), **columns})
         verdicts = {key: verdict(own) for key, own in found.items()}
         return cls(rule, **verdicts, unreached_probability=unreached, effects=table)

@@ -16,7 +16,16 @@ from . import _arrays, _core, _source
 from ._arrays import Array
 from .errors import Error, FileError, warn
 from .formula import Formula
-from .results import Account, Properties, Settlement, Sharing, Validation, stacked
+from .results import (
+    Account,
+    Figure,
+    Properties,
+    Settlement,
+    Sharing,
+    Validation,
+    figure_columns,
+    stacked,
+)
 from .table import Table
 
 if TYPE_CHECKING:
@@ -104,7 +113,7 @@ class Rule:
         for own in answers:
             aim = (self._tolerance or 1e-6) * sum(map(abs, own["shares"]))
             if (own["error_estimate"] or 0) > aim:
-                error = f"a share of {own['total']} may be off by {own['error_estimate']:.1e}"
+                error = f"the shares of {own['total']} are only {own['accuracy']}"
                 warn([f"the {own['engine']} engine misses its tolerance: {error}"])
                 break
         answer = stacked(answers, shape)
@@ -151,6 +160,7 @@ class Rule:
             figures = [self.pool._core.stand_alone(self._named("stand_alone"), at) for at in flat]
             alone = np.array([[figure["value"] for figure in row] for row in figures])
             columns = {"stand_alone": alone, "benefit": alone - [own["shares"] for own in answers]}
+            columns |= figure_columns("stand_alone", [own for row in figures for own in row])
             extra = {key: column.reshape(*levels.shape, -1) for key, column in columns.items()}
         return self._sharing(answers, levels.shape, **extra)
 
@@ -175,6 +185,15 @@ class Rule:
         if found["error_estimate"] is not None:
             columns["error_estimate"] = [found["error_estimate"]] * len(self.members)
         return Table(f"{self.name}, levels {low} to {high} (engine: {found['engine']})", columns)
+
+    def slope_figures(self, total: float) -> list[Figure]:
+        """The `slopes` at one total, each with its error."""
+        (found,) = self._core.slopes([total])
+        errors = found["standard_errors"] or [None] * len(self.members)
+        return [
+            Figure(slope, found["error_estimate"], error, found["known"])
+            for slope, error in zip(found["slopes"], errors)
+        ]
 
     def slopes(self, total: ArrayLike, *, standard_errors: bool = False) -> Array:
         """The part of the next unit of loss that each member pays, or a sample's errors in that."""

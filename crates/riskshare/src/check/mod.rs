@@ -1,5 +1,7 @@
 //! The properties of a rule on a pool.
 
+mod cells;
+mod effect;
 mod pareto;
 mod risk;
 mod shape;
@@ -7,13 +9,13 @@ mod spread;
 mod survey;
 mod verdict;
 
-pub use self::risk::Effect;
+pub use self::effect::Effect;
 use self::survey::Survey;
 pub use self::verdict::{Basis, Verdict};
 use riskshare_aggregation::Evaluator;
 use riskshare_distributions::{Joint, require};
 
-use crate::{Error, Pool, Result, Rule};
+use crate::{Distribution, Error, Known, Pool, Result, Rule};
 
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,7 +63,7 @@ impl Properties {
 impl Rule {
     /// The rule's properties on the pool that it was made for.
     ///
-    /// A table is checked at every total in it. Other models are checked at some 500 totals, out to
+    /// A table is checked at every total in it, and at some hundreds between them. Other models are checked at some 500 totals, out to
     /// tail probabilities of 10⁻¹⁶ where the engine gets that far. A difference within the engine's
     /// error, or within four standard errors of a simulation, is no violation.
     ///
@@ -113,7 +115,9 @@ pub fn check(pool: impl Into<Pool>, rule: &Rule) -> Result<Properties> {
 fn properties(pool: &Evaluator, rule: &Rule) -> Result<Properties> {
     let pool = &if rule.engine().is_sampled() { pool.simulated()? } else { pool.with_total()? };
     let survey = Survey::new(pool, rule)?;
-    let (effects, actuarially_fair, improves_convex_order) = risk::assess(&survey)?;
+    let alone = Distribution::of_each(pool)?;
+    let effects = effect::of_members(&survey, &alone)?;
+    let [actuarially_fair, improves_convex_order] = risk::assess(&survey, &alone, &effects)?;
     // What calls the rule stays on this thread, while another reads the survey.
     let mut bounds = [0, 1].map(|_| Verdict::not_applicable(""));
     let (comonotonic, pareto_optimal) = rayon::in_place_scope(|scope| {
@@ -121,14 +125,16 @@ fn properties(pool: &Evaluator, rule: &Rule) -> Result<Properties> {
         (shape::comonotonic(&survey), pareto::assess(&survey))
     });
     let [no_negative_share, within_own_largest_loss] = bounds;
+    let known = survey.known().max(if survey.at_atoms { Known::Exact } else { Known::Computed });
+    let of_laws = alone.iter().flatten().map(|law| Known::by(law.engine())).fold(known, Known::max);
     Ok(Properties {
-        reaches_all_totals: shape::reach(&survey),
-        comonotonic,
-        actuarially_fair,
-        no_negative_share,
-        within_own_largest_loss,
-        improves_convex_order,
-        pareto_optimal,
+        reaches_all_totals: shape::reach(&survey).resting_on(survey.known()),
+        comonotonic: comonotonic.resting_on(survey.rule.known()),
+        actuarially_fair: actuarially_fair.resting_on(known),
+        no_negative_share: no_negative_share.resting_on(survey.rule.known()),
+        within_own_largest_loss: within_own_largest_loss.resting_on(survey.rule.known()),
+        improves_convex_order: improves_convex_order.resting_on(of_laws),
+        pareto_optimal: pareto_optimal.resting_on(survey.rule.known()),
         unreached_probability: survey.unreached,
         effects,
     })

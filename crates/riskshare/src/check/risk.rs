@@ -1,59 +1,146 @@
-//! Each member's risk before and after pooling.
+//! Whether a rule is fair, and whether it lowers every member's risk.
 
 use rayon::prelude::*;
 use riskshare_aggregation::{Profile, Steps, Wanted};
 use riskshare_allocation::Nature;
-use riskshare_numerics::{Sum, brief, sum};
+use riskshare_numerics::{Sum, brief};
 
-use super::spread::{self, Shares, Spread, TAIL};
-use super::survey::SIGNIFICANT;
-use super::{Basis, Survey, Verdict};
+use super::spread::Shares;
+use super::{Basis, Effect, Survey, Verdict, effect};
+use crate::{Distribution, Error, Figure, Known, Probability, Result};
 
-use crate::{Probability, Result};
-
-/// A member's own loss Xᵢ beside its share Hᵢ. What is not defined, because the rule does not
-/// share every total, is `None`; what diverges is infinite.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-pub struct Effect {
-    /// E\[Xᵢ\].
-    pub expected_loss: f64,
-    /// E\[Hᵢ\] − E\[Xᵢ\].
-    pub expected_transfer: Option<f64>,
-    /// The standard deviation of Xᵢ.
-    pub sd_before: f64,
-    /// That of Hᵢ.
-    pub sd_after: Option<f64>,
-    /// TVaR at 99% of Xᵢ.
-    pub tvar_before: f64,
-    /// That of Hᵢ.
-    pub tvar_after: Option<f64>,
+/// The verdicts on fairness and on convex order.
+pub(super) fn assess(
+    survey: &Survey,
+    alone: &[Option<Distribution>],
+    effects: &[Effect],
+) -> Result<[Verdict; 2]> {
+    if let Some(reason) = effect::undefined(survey) {
+        return Ok([reason; 2].map(Verdict::not_applicable));
+    }
+    let mut fair = "Each member's expected share is its expected loss".to_owned();
+    if survey.nature() == Nature::ConditionalMeans {
+        let order =
+            "A conditional mean is never riskier than the loss itself, by Jensen's inequality.";
+        return Ok([&(fair + "."), order].map(|why| Verdict::new(true, Basis::Proved, why)));
+    }
+    let basis = if survey.lines().is_some() { Basis::Proved } else { survey.basis() };
+    let transfers: Vec<Figure> = effects.iter().filter_map(Effect::transfer).collect();
+    let slack = |i: usize| match transfers[i].known {
+        Known::Exact => 0.0,
+        _ => transfers[i].doubt() + survey.mean_rounding,
+    };
+    let unfair = (0..transfers.len()).filter(|&i| transfers[i].value.abs() > slack(i));
+    if let Some(i) = unfair.max_by(|&a, &b| transfers[a].value.total_cmp(&transfers[b].value)) {
+        let (name, transfer) = (survey.name(i), transfers[i].value);
+        let evidence = format!(
+            "On average {name} pays {} {} than its expected loss of {}.",
+            brief(transfer.abs()),
+            if transfer > 0.0 { "more" } else { "less" },
+            brief(effects[i].expected_loss)
+        );
+        let order = format!("Convex order needs equal means, and pooling changes that of {name}.");
+        return Ok([evidence, order].map(|why| Verdict::broken_by(i, None, basis, why)));
+    }
+    if transfers.iter().any(|transfer| transfer.known != Known::Exact) {
+        fair += &format!(" ({})", Figure::accuracy(transfers.iter().copied()));
+    }
+    let laws: Vec<&dyn Profile> = alone.iter().flatten().map(Distribution::law).collect();
+    let order = match beyond_own_losses(survey, &laws) {
+        Some(verdict) => verdict,
+        None => by_tails(survey, &laws, &slack)?,
+    };
+    Ok([Verdict::new(true, basis, fair + "."), order])
 }
 
-fn tail_mean(law: &dyn Profile, tail: f64) -> Result<f64> {
-    Ok(law.tail_mean(Probability::new(tail).complement(), Wanted::total())?.mean)
+/// A share outside the range of the member's own loss is riskier in the last of that tail, however
+/// unlikely its total.
+fn beyond_own_losses(survey: &Survey, laws: &[&dyn Profile]) -> Option<Verdict> {
+    let ranges = survey.ranges();
+    let mut worst = (0.0, 0, 0, 0);
+    for k in (0..survey.totals.len()).filter(|&k| survey.masses[k] > 0.0) {
+        let noise = survey.noise(k);
+        for (i, (share, [low, high])) in survey.row(k).iter().zip(ranges).enumerate() {
+            let (past, side) = if share > high { (share - high, 1) } else { (low - share, 0) };
+            if past > worst.0 && past - noise(i) - laws[i].slack(*share) > worst.0 {
+                worst = (past - noise(i), i, k, side);
+            }
+        }
+    }
+    let (past, i, k, side) = worst;
+    let evidence = format!(
+        "At a total of {} {} pays {}, and its own {} loss is {}.",
+        brief(survey.totals[k]),
+        survey.name(i),
+        brief(survey.row(k)[i]),
+        ["least", "largest"][side],
+        brief(ranges[i][side])
+    );
+    (past > 0.0).then(|| Verdict::broken_by(i, Some(survey.totals[k]), survey.basis(), evidence))
 }
 
-/// The tail probability p at which p × TVaR of `shares` exceeds that of `own` the most, and by how
-/// much.
+/// With equal means, convex order is the order of TVaR at every level.
+fn by_tails(
+    survey: &Survey,
+    laws: &[&dyn Profile],
+    slack: &(impl Fn(usize) -> f64 + Sync),
+) -> Result<Verdict> {
+    let member = |(i, own): (usize, &&dyn Profile)| worst_tail(survey, i, *own, slack(i));
+    let tails: Vec<(f64, f64)> = laws.par_iter().enumerate().map(member).collect::<Result<_>>()?;
+    let riskier = tails.into_iter().enumerate().filter(|(_, tail)| tail.1 > 0.0);
+    let Some((i, (tail, excess))) = riskier.max_by(|a, b| a.1.1.total_cmp(&b.1.1)) else {
+        return Ok(Verdict::new(true, survey.basis(), "No member's TVaR rises at any level."));
+    };
+    let level = if tail < 1e-5 { format!("1 - {}", brief(tail)) } else { brief(1.0 - tail) };
+    let (name, rise) = (survey.name(i), brief(excess / tail));
+    let evidence = format!("Pooling raises the TVaR of {name} at level {level} by {rise}.");
+    Ok(Verdict::broken_by(i, None, survey.basis(), evidence))
+}
+
+/// The tail probability p at which p × TVaR of a member's share exceeds that of its `own` loss the
+/// most, and by how much, if by more than the errors in that tail. Its means differ by up to `slack`.
 ///
 /// The shares' side is linear between their knots and the other is concave, so knots suffice.
-fn worst_tail(shares: &Shares, own: &dyn Profile, stride: usize) -> Result<(f64, f64)> {
-    let atoms = own.steps();
+fn worst_tail(survey: &Survey, i: usize, own: &dyn Profile, slack: f64) -> Result<(f64, f64)> {
+    let (shares, atoms) = (Shares::of_member(survey, i)?, own.steps());
     let mut walk = atoms.as_deref().map(upper_sums);
-    let (mut tail, mut area, mut worst) = (Sum::default(), Sum::default(), (0.0, 0.0));
+    // Between the cells of a quadrature rule its points are not a law of their own.
+    let stride = if survey.at_atoms { 1 } else { super::cells::POINTS };
+    // A standard error means little in a tail of few draws.
+    let is_sampled = survey.law.engine().is_sampled() || own.engine().is_sampled();
+    let least = if is_sampled { 100.0 / survey.draws() } else { 1e-15 };
+    let (mut tail, mut area, mut worst) = (Sum::default(), Sum::default(), (0.0, 0f64));
     for (k, &(share, mass)) in shares.0.iter().enumerate() {
         tail += mass;
         area += mass * share;
-        let tail = tail.value();
-        if (k + 1) % stride == 0 && 1e-12 < tail && tail < 1.0 - 1e-12 {
-            let own = match &mut walk {
-                Some(walk) => walk(tail),
-                None => tail * tail_mean(own, tail)?,
-            };
-            worst = if area.value() - own > worst.1 { (tail, area.value() - own) } else { worst };
+        let (tail, area) = (tail.value(), area.value());
+        if (k + 1) % stride != 0 || tail < least || tail > 1.0 - least.max(1e-12) {
+            continue;
         }
+        let (alone, error) = match &mut walk {
+            Some(walk) => (walk(tail), 0.0),
+            None => match own.tail_mean(Probability::new(tail).complement(), Wanted::total()) {
+                Err(Error::Truncated(_)) => continue,
+                found => found.map(|found| (tail * found.mean, tail * found.error))?,
+            },
+        };
+        let rounding = survey.mean_rounding.min(tail * survey.most_rounding);
+        if area - alone <= worst.1.max(rounding) {
+            continue;
+        }
+        let edge = shares.edge(k + 1);
+        let beyond = |share: f64| [(share - edge).max(0.0), f64::from(share >= edge)];
+        let mut doubt = rounding
+            + Figure::by(own.engine(), alone, error, alone.abs()).doubt()
+            + if tail > 0.5 { slack } else { 0.0 };
+        if survey.law.engine() != crate::Engine::Scenarios {
+            doubt += survey.mean_of(i, area, beyond).doubt();
+        }
+        if own.engine().is_sampled() {
+            let square = own.expect(edge, |loss, _| (0.0, (loss - edge).max(0.0).powi(2)))?;
+            doubt += crate::figure::SIGNIFICANT * (square / survey.draws()).sqrt();
+        }
+        worst = if area - alone > doubt { (tail, area - alone) } else { worst };
     }
     Ok(worst)
 }
@@ -69,124 +156,4 @@ fn upper_sums(atoms: &Steps) -> impl FnMut(f64) -> f64 {
         }
         area.value() + (tail - atoms.split(k)[1]) * totals[k]
     }
-}
-
-/// The members' effects, and the verdicts on fairness and convex order.
-pub(super) fn assess(survey: &Survey) -> Result<(Vec<Effect>, Verdict, Verdict)> {
-    let model = survey.pool.model();
-    let means = survey.pool.means().map_or_else(|_| model.means(), |means| means.0);
-    let (mean, variances, lines) =
-        (sum(means.iter().copied()), survey.pool.best_variances()?, survey.lines());
-    let reason = if !mean.is_finite() {
-        Some("A member's loss has no mean.")
-    } else {
-        (survey.unreached > 0.0 || survey.totals.is_empty())
-            .then_some("The rule does not share every total, so a share has no mean.")
-    };
-    // What the survey misses of the total's own mean shows its error, as with a heavy tail.
-    let missed = (sum(survey.totals.iter().zip(&survey.masses).map(|(total, mass)| total * mass))
-        - mean)
-        .abs();
-    let simulated = survey.law.engine().is_sampled();
-    let noise = 4.0 * missed + if simulated { 0.0 } else { survey.mean_noise() };
-    let spreads = if reason.is_some() { Vec::new() } else { spread::of_members(survey)? };
-    let by_definition = survey.nature() == Nature::ConditionalMeans;
-
-    let member = |i: usize| -> Result<(Effect, Option<(f64, f64)>)> {
-        let (own, sd_before) = (&*survey.marginals[i], variances[i].sqrt());
-        let tvar_before = if means[i].is_finite() { tail_mean(own, TAIL)? } else { f64::INFINITY };
-        let mut effect = Effect {
-            expected_loss: means[i],
-            expected_transfer: None,
-            sd_before,
-            sd_after: None,
-            tvar_before,
-            tvar_after: None,
-        };
-        let Some(&Spread { expected, sd, tail_mean }) = spreads.get(i) else {
-            return Ok((effect, None));
-        };
-        let sampling = if simulated {
-            SIGNIFICANT * (sd + sd_before.min(10.0 * sd)) / (survey.pool.draws() as f64).sqrt()
-        } else {
-            0.0
-        };
-        // The survey's points do not follow the kinks of an improvement.
-        let kinks =
-            if survey.nature() == Nature::Improved && !survey.at_atoms { 1e-5 * sd } else { 0.0 };
-        let (mut transfer, mut tolerance) = (expected - means[i], noise + sampling + kinks);
-        if let Some([start, slope]) = lines.as_ref().map(|lines| lines[i]) {
-            (transfer, tolerance) =
-                (start + slope * mean - means[i], 1e-12 * (start.abs() + means[i].abs()));
-        }
-        let transfer = if by_definition || transfer.abs() <= tolerance { 0.0 } else { transfer };
-        // Where the total has no variance, neither has a share that keeps up with it.
-        let last = survey.totals.len() - 1;
-        let keeps_up = [0, last].into_iter().any(|k| {
-            survey.row(k)[i].abs() > 1e-3 * survey.totals[k].abs()
-                && (survey.row(k)[i] - expected).abs() > 100.0 * sd
-        });
-        effect.sd_after = Some(if survey.pool.tails().index <= 2.0 && (keeps_up || simulated) {
-            f64::INFINITY
-        } else {
-            sd
-        });
-        (effect.expected_transfer, effect.tvar_after) = (Some(transfer), Some(tail_mean));
-        if transfer != 0.0 || by_definition {
-            return Ok((effect, None));
-        }
-        // Between the cells of a quadrature rule its points are not a law of their own.
-        let (stride, coarse) = if survey.at_atoms { (1, 0.0) } else { (8, 1e-4 * sd) };
-        // Under a retention, a member's own law may be a sample's while the shares are not.
-        let draws = survey.pool.draws() as f64;
-        let coarse = coarse
-            + f64::from(own.engine().is_sampled() && !simulated) * SIGNIFICANT * sd_before
-                / draws.sqrt();
-        let worst = worst_tail(&Shares::of_member(survey, i)?, own, stride)?;
-        Ok((effect, Some(worst).filter(|worst| worst.1 > noise + sampling + coarse)))
-    };
-    let (effects, tails): (Vec<_>, Vec<_>) =
-        (0..survey.members()).into_par_iter().map(member).collect::<Result<_>>()?;
-    if let Some(reason) = reason {
-        return Ok((effects, Verdict::not_applicable(reason), Verdict::not_applicable(reason)));
-    }
-
-    let basis = if by_definition || lines.is_some() { Basis::Proved } else { survey.basis() };
-    let transfers = effects.iter().flat_map(|effect| effect.expected_transfer).enumerate();
-    if let Some((i, transfer)) =
-        transfers.filter(|pair| pair.1 != 0.0).max_by(|a, b| a.1.total_cmp(&b.1))
-    {
-        let (name, more) = (survey.name(i), if transfer > 0.0 { "more" } else { "less" });
-        let evidence = format!(
-            "On average {name} pays {} {more} than its expected loss of {}.",
-            brief(transfer.abs()),
-            brief(means[i])
-        );
-        let order = format!("Convex order needs equal means, and pooling changes that of {name}.");
-        return Ok((
-            effects,
-            Verdict::broken_by(i, None, basis, evidence),
-            Verdict::broken_by(i, None, basis, order),
-        ));
-    }
-    let fair = Verdict::new(true, basis, "Each member's expected share is its expected loss.");
-    let riskier = tails.into_iter().enumerate().filter_map(|(i, tail)| Some((i, tail?)));
-    let order = match riskier.max_by(|a, b| a.1.1.total_cmp(&b.1.1)) {
-        None if by_definition => Verdict::new(
-            true,
-            Basis::Proved,
-            "A conditional mean is never riskier than the loss itself, by Jensen's inequality.",
-        ),
-        None => Verdict::new(true, survey.basis(), "No member's TVaR rises at any level."),
-        Some((i, (tail, excess))) => {
-            let evidence = format!(
-                "Pooling raises the TVaR of {} at level {} by {}.",
-                survey.name(i),
-                brief(1.0 - tail),
-                brief(excess / tail)
-            );
-            Verdict::broken_by(i, None, survey.basis(), evidence)
-        }
-    };
-    Ok((effects, fair, order))
 }

@@ -1,7 +1,6 @@
 //! What the shares look like as functions of the total.
 
 use riskshare_allocation::Nature;
-use riskshare_distributions::Joint;
 use riskshare_inversion::extremum;
 use riskshare_numerics::brief;
 
@@ -66,18 +65,16 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
     }
     let (fall, i, [top, bottom]) = deepest;
     if fall == 0.0 {
-        let evidence = match survey.at_atoms {
-            true => {
-                "No share falls from one of the pool's totals to the next. Those between were not tried."
-            }
-            false => "No share falls as the total rises.",
-        };
-        return Verdict::new(true, survey.basis(), evidence);
+        return Verdict::new(true, survey.basis(), "No share falls as the total rises.");
     }
     let (mut total, mut share) = (survey.totals[top], survey.row(top)[i]);
-    if top > 0 && survey.law.steps().is_none() {
+    if top > 0 && (survey.is_probed || survey.law.steps().is_none()) {
         let at = |total| {
-            survey.rule.share(total).map_or(f64::NEG_INFINITY, |sharing| sharing.shares()[i])
+            survey
+                .rule
+                .without_standard_errors()
+                .share(total)
+                .map_or(f64::NEG_INFINITY, |sharing| sharing.shares()[i])
         };
         let peak = extremum(at, survey.totals[top - 1], survey.totals[top + 1]);
         (total, share) = if peak.value > share { (peak.x, peak.value) } else { (total, share) };
@@ -97,9 +94,8 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
 
 /// Whether every share is at least 0 (side 0), or at most the member's own largest loss (side 1).
 pub(super) fn bounded(survey: &Survey, side: usize) -> Verdict {
-    let exact = Joint::of(survey.pool.model()).supports();
     let (ends, outward): (Vec<f64>, f64) =
-        (exact.iter().map(|ends| ends[side]).collect(), [-1.0, 1.0][side]);
+        (survey.ranges().iter().map(|ends| ends[side]).collect(), [-1.0, 1.0][side]);
     if let Some(i) = ends.iter().position(|&end| side == 0 && end < 0.0) {
         return Verdict::not_applicable(format!(
             "The loss of {} can itself be negative.",

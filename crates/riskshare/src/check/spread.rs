@@ -11,10 +11,13 @@ use crate::Result;
 /// The probability of the tail whose mean is reported.
 pub(super) const TAIL: f64 = 0.01;
 
+#[derive(Clone, Copy)]
 pub(super) struct Spread {
     pub(super) expected: f64,
     pub(super) sd: f64,
     pub(super) tail_mean: f64,
+    /// The share at which that tail begins.
+    pub(super) edge: f64,
 }
 
 /// Some of one member's shares with their probabilities, the largest first.
@@ -30,12 +33,28 @@ impl Shares {
 
     fn at(survey: &Survey, i: usize, stride: usize) -> Self {
         let rows = (0..survey.totals.len()).step_by(stride);
-        Self::new(rows.map(|k| (survey.row(k)[i], survey.masses[k])))
+        let possible = rows.filter(|&k| k == 0 || survey.masses[k] > 0.0);
+        Self::new(possible.map(|k| (survey.row(k)[i], survey.masses[k])))
     }
 
     pub(super) fn of_member(survey: &Survey, i: usize) -> Result<Self> {
         limits::ensure_memory(4 * survey.totals.len() * rayon::current_num_threads())?;
         Ok(Self::at(survey, i, 1))
+    }
+
+    /// A share that parts the first `count` from the others.
+    pub(super) fn edge(&self, count: usize) -> f64 {
+        self.0[count - 1].0.midpoint(self.0[count.min(self.0.len() - 1)].0)
+    }
+
+    fn tail_edge(&self) -> f64 {
+        let mut taken = 0.0;
+        let count = self.0.iter().take_while(|pair| {
+            taken += pair.1;
+            taken < TAIL * (1.0 - 1e-6)
+        });
+        let last = count.count().min(self.0.len() - 1);
+        if taken < TAIL * (1.0 + 1e-6) { self.edge(last + 1) } else { self.0[last].0 }
     }
 
     fn tail_mean(&self) -> f64 {
@@ -101,7 +120,7 @@ pub(super) fn of_members(survey: &Survey) -> Result<Vec<Spread>> {
         let is_enough = sum(top.0.iter().map(|pair| pair.1)) > TAIL;
         let top = if is_enough { top } else { Shares::of_member(survey, i)? };
         let sd = sum(own().map(|part| part.variance)).sqrt();
-        Ok(Spread { expected: expected[i], sd, tail_mean: top.tail_mean() })
+        Ok(Spread { expected: expected[i], sd, tail_mean: top.tail_mean(), edge: top.tail_edge() })
     };
     (0..members).into_par_iter().map(spread).collect()
 }

@@ -1,63 +1,79 @@
 //! A rule evaluated across the law of the total.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use riskshare_aggregation::{Evaluator, Profile};
 use riskshare_allocation::Nature;
 use riskshare_distributions::limits;
-
 use riskshare_numerics::magnitude;
 
 use super::Basis;
-use crate::{Engine, Outside, Probability, Result, Rule};
+use super::cells::{self, Cell, POINTS};
+use crate::figure::SIGNIFICANT;
+use crate::{Engine, Figure, Known, Outside, Probability, Result, Rule};
 
 /// Shares that differ by less than this fraction of their sizes differ only by rounding.
 const ROUNDING: f64 = 1e-11;
-/// How many standard errors make a difference real.
-pub(super) const SIGNIFICANT: f64 = 4.0;
 /// A model that is not a table is surveyed at its atoms if there are at most this many.
 const MOST_ATOMS: usize = 2048;
+/// About how many totals are tried between the atoms.
+const PROBES: usize = 256;
 
 pub(super) struct Survey<'a> {
     pub(super) pool: &'a Evaluator,
     pub(super) rule: &'a Rule,
     pub(super) law: Arc<dyn Profile>,
-    pub(super) marginals: Vec<Arc<dyn Profile>>,
-    /// Ascending distinct totals, their probabilities, and a row of shares for each.
+    /// Ascending distinct totals, their probabilities, and a row of shares for each. A total
+    /// between two atoms has probability 0.
     pub(super) totals: Vec<f64>,
     pub(super) masses: Vec<f64>,
     pub(super) shares: Vec<f64>,
     /// The error of each share, or of each row, or none where there is only rounding.
     errors: Vec<f64>,
+    /// How far each total may be from the one at its rank, if the law is computed.
+    misplacements: Vec<f64>,
     /// Whether the totals are the law's own atoms, and not points of a quadrature rule.
     pub(super) at_atoms: bool,
+    /// The cells of that rule.
+    cells: Vec<Cell>,
+    /// Whether totals between the atoms were tried too.
+    pub(super) is_probed: bool,
     pub(super) unreached: f64,
+    /// What rounding may do to a share: on average, and in the row where it does most.
+    pub(super) mean_rounding: f64,
+    pub(super) most_rounding: f64,
+    ranges: OnceLock<Vec<[f64; 2]>>,
 }
 
 impl<'a> Survey<'a> {
     pub(super) fn new(pool: &'a Evaluator, rule: &'a Rule) -> Result<Self> {
-        let (law, marginals) = (pool.total()?, pool.with_marginals()?.marginals()?.to_vec());
+        let law = pool.total()?;
         let smoothed = rule.facts().nature == Nature::Smoothed;
         let every_row = law.engine() == Engine::Scenarios && !smoothed;
         let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();
         let atoms = law.steps().filter(|atoms| every_row || distinct(atoms.totals()) <= MOST_ATOMS);
         let at_atoms = atoms.is_some();
         let nodes = atoms.map_or_else(|| law.gauss_points().map(std::borrow::Cow::Owned), Ok)?;
-        let (totals, masses, shares, errors) = Default::default();
+        let (totals, masses, shares, errors, cells, is_probed) = Default::default();
         let unreached = unreached(&*law, rule)?;
         let mut survey = Self {
             pool,
             rule,
             law: law.clone(),
-            marginals,
             totals,
             masses,
             shares,
             errors,
             at_atoms,
+            cells,
+            is_probed,
+            misplacements: Vec::new(),
             unreached,
+            mean_rounding: 0.0,
+            most_rounding: 0.0,
+            ranges: OnceLock::new(),
         };
 
         limits::ensure_memory(2 * nodes.totals().len())?;
@@ -69,6 +85,7 @@ impl<'a> Survey<'a> {
         for least in [1e-17, 1e-12, 1e-8, 1e-4] {
             survey.totals.clear();
             survey.masses.clear();
+            let mut rows = vec![None; if at_atoms { 0 } else { nodes.totals().len() }];
             for (k, &total) in nodes.totals().iter().enumerate() {
                 let mass = nodes.mass(k);
                 let is_inside = |[through, after]: [f64; 2]| through.min(after + mass) > least;
@@ -83,17 +100,80 @@ impl<'a> Survey<'a> {
                         survey.masses.push(mass);
                     }
                 }
+                rows.get_mut(k).into_iter().for_each(|row| *row = Some(survey.totals.len() - 1));
             }
+            let cell = |(k, rows): (usize, &[Option<usize>; POINTS])| {
+                let mass = (0..POINTS).map(|j| nodes.mass(POINTS * k + j)).sum();
+                let rows = rows.iter().copied().collect::<Option<Vec<_>>>()?;
+                Some(Cell { rows: rows.try_into().ok()?, mass })
+            };
+            survey.cells = rows.as_chunks().0.iter().enumerate().filter_map(cell).collect();
+            survey.probe();
             outcome = survey.evaluate();
+            if outcome.is_err() && survey.is_probed {
+                // A rule may skip totals that the pool cannot have.
+                let shared = |&(total, mass): &(f64, f64)| {
+                    mass > 0.0 || rule.without_standard_errors().share(total).is_ok()
+                };
+                let all = survey.totals.iter().copied().zip(survey.masses.iter().copied());
+                (survey.totals, survey.masses) = all.filter(shared).unzip();
+                outcome = survey.evaluate();
+            }
             if outcome.is_ok() || every_row {
                 break;
             }
         }
-        outcome.map(|()| survey)
+        if Known::by(law.engine()) == Known::Computed {
+            let misplacement = |&total: &f64| law.quantile_error(total);
+            survey.misplacements = survey.totals.par_iter().map(misplacement).collect();
+        }
+        outcome?;
+        let rounding = |rows: Range<usize>| {
+            let own = rows.map(|k| (survey.masses[k], ROUNDING * magnitude(survey.row(k))));
+            own.fold([0f64; 2], |[mean, most], (mass, own)| [mean + mass * own, most.max(own)])
+        };
+        for [mean, most] in survey.by_blocks(rounding) {
+            survey.mean_rounding += mean;
+            survey.most_rounding = survey.most_rounding.max(most);
+        }
+        Ok(survey)
+    }
+
+    /// Adds totals between the atoms, where a realised total may well lie: some in each gap, or
+    /// among many gaps, in the wide ones.
+    fn probe(&mut self) {
+        let is_straight = matches!(
+            self.nature(),
+            Nature::ConditionalMeans | Nature::Improved | Nature::Quantiles
+        );
+        let gaps = self.totals.len().saturating_sub(1);
+        self.is_probed = self.at_atoms && gaps > 0 && !is_straight && self.lines().is_none();
+        if !self.is_probed {
+            return;
+        }
+        let (range, mut added) = (self.totals[gaps] - self.totals[0], Vec::new());
+        for (k, ends) in self.totals.windows(2).enumerate() {
+            let width = ends[1] - ends[0];
+            let count = ((PROBES as f64 * width / range) as usize).max(PROBES / gaps);
+            let inner = (1..=count).map(|j| ends[0] + width * j as f64 / (count + 1) as f64);
+            added.extend(inner.filter(|_| width > 1e-9 * range).map(|total| (k, total)));
+        }
+        let (mut from, mut to) = (gaps + 1, gaps + 1 + added.len());
+        self.totals.resize(to, 0.0);
+        self.masses.resize(to, 0.0);
+        for (k, total) in added.into_iter().rev() {
+            to -= from - k;
+            for (list, own) in [(&mut self.totals, total), (&mut self.masses, 0.0)] {
+                list.copy_within(k + 1..from, to + 1);
+                list[to] = own;
+            }
+            from = k + 1;
+        }
     }
 
     fn evaluate(&mut self) -> Result<()> {
         if self.rule.engine() <= Engine::Scenarios {
+            self.errors.clear();
             self.shares = limits::zeros(self.totals.len() * self.members())?;
             return self.rule.share_many(&self.totals, &mut self.shares);
         }
@@ -126,10 +206,38 @@ impl<'a> Survey<'a> {
         move |i| rounding + errors[i.min(errors.len() - 1)]
     }
 
-    /// How far the mean of a share may be off.
-    pub(super) fn mean_noise(&self) -> f64 {
-        let part = |rows: Range<usize>| rows.map(|k| self.masses[k] * self.noise(k)(0)).sum();
-        self.by_blocks::<f64>(part).iter().sum()
+    /// How its sums are known, apart from the quadrature.
+    pub(super) fn known(&self) -> Known {
+        let law = if self.pool.is_sample() { Known::Sampled } else { Known::by(self.law.engine()) };
+        law.max(self.rule.known())
+    }
+
+    /// A `value` that is the mean of f(Hᵢ), with its errors. `f` gives that and its slope.
+    pub(super) fn mean_of(&self, i: usize, value: f64, f: impl Fn(f64) -> [f64; 2]) -> Figure {
+        let (known, at) = (self.known(), |k: usize| f(self.row(k)[i]));
+        let figure = Figure { known, ..Figure::exactly(value) };
+        if matches!(known, Known::Exact | Known::Unknown) && self.at_atoms {
+            return figure;
+        }
+        let mean = |f: &dyn Fn(usize) -> f64| {
+            self.masses.iter().enumerate().map(|(k, mass)| mass * f(k)).sum::<f64>()
+        };
+        let moved = mean(&|k| {
+            at(k)[1].abs() * (self.noise(k)(i) + self.misplacements.get(k).unwrap_or(&0.0))
+        });
+        let figure = if known == Known::Sampled {
+            let (centre, rows) = (mean(&|k| at(k)[0]), self.draws());
+            let scatter = (mean(&|k| (at(k)[0] - centre).powi(2)) / rows).sqrt();
+            figure.sampled(Some(scatter.hypot(moved / SIGNIFICANT)))
+        } else {
+            figure.widened(moved)
+        };
+        figure.widened(cells::error(&self.cells, |k| at(k)[0]))
+    }
+
+    /// How many rows the pool's sample has.
+    pub(super) fn draws(&self) -> f64 {
+        self.pool.rows().ok().flatten().unwrap_or(self.pool.draws()) as f64
     }
 
     /// What `read` makes of each block of rows. The blocks do not depend on the number of threads.
@@ -137,6 +245,14 @@ impl<'a> Survey<'a> {
         const ROWS: usize = 1 << 12;
         let count = self.totals.len();
         (0..count).into_par_iter().step_by(ROWS).map(|k| read(k..count.min(k + ROWS))).collect()
+    }
+
+    /// The least and greatest loss of each member.
+    pub(super) fn ranges(&self) -> &[[f64; 2]] {
+        self.ranges.get().unwrap_or_else(|| {
+            let ranges = self.pool.unsampled().supports();
+            self.ranges.get_or_init(|| ranges)
+        })
     }
 
     pub(super) fn name(&self, member: usize) -> &str {
@@ -184,7 +300,7 @@ fn unreached(law: &dyn Profile, rule: &Rule) -> Result<f64> {
         if !((support[side] - outside) * outward >= 0.0) || rule.reaches(outside) {
             return Ok(0.0);
         }
-        let below = law.cdf(outside)?;
+        let below = law.cdf_or_end(outside)?;
         let served =
             if support[0] == 0.0 && rule.reaches(0.0) { law.cdf(0.0)? } else { Probability::ZERO };
         Result::Ok(if side == 0 {

@@ -4,6 +4,8 @@ use std::fmt;
 
 use riskshare_numerics::brief;
 
+use crate::Known;
+
 /// How a verdict was reached.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "kebab-case"))]
@@ -48,8 +50,10 @@ impl fmt::Display for Basis {
 pub struct Verdict {
     /// Whether it holds, or `None` if it does not apply.
     pub holds: Option<bool>,
-    /// How that is known.
+    /// How that was found.
     pub basis: Basis,
+    /// How the figures that it rests on are known.
+    pub known: Known,
     /// What was found, in a sentence.
     pub evidence: String,
     /// The member, counted from 0, that breaks it the most.
@@ -60,7 +64,13 @@ pub struct Verdict {
 
 impl Verdict {
     pub(super) fn new(holds: bool, basis: Basis, evidence: impl Into<String>) -> Self {
-        Self { holds: Some(holds), basis, evidence: evidence.into(), member: None, total: None }
+        let (evidence, known) = (evidence.into(), Known::Exact);
+        Self { holds: Some(holds), basis, known, evidence, member: None, total: None }
+    }
+
+    /// The same, from a survey that is `known` in this way.
+    pub(super) fn resting_on(self, known: Known) -> Self {
+        if let Basis::Numerical { .. } = self.basis { Self { known, ..self } } else { self }
     }
 
     pub(super) fn not_applicable(reason: impl Into<String>) -> Self {

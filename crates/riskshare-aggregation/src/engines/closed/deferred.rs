@@ -37,6 +37,10 @@ impl Profile for Deferred {
         Engine::ClosedForm
     }
 
+    fn method(&self) -> Option<&'static str> {
+        None
+    }
+
     fn support(&self) -> [f64; 2] {
         self.support
     }

@@ -1,15 +1,13 @@
 //! Sums of a random number of claims.
 
 use riskshare_distributions::laws::Poisson;
-use riskshare_distributions::limits::{LATTICE_POINTS, Limit};
+use riskshare_distributions::limits::{CLAIM_COUNTS, LATTICE_POINTS};
 use riskshare_distributions::{Law, Result, Values};
 use riskshare_numerics::ln_add;
 use riskshare_numerics::sort::gallop;
 use riskshare_numerics::special::ln_gamma;
 
 use super::series::{Mesh, Series};
-
-const CLAIM_COUNTS: Limit = Limit::new("likely numbers of claims", 1 << 18);
 
 /// The counts n up to `most` at which `term` is within `floor` of its one peak, and `term` there.
 pub(super) fn likely_counts(

@@ -214,6 +214,14 @@ impl Profile for Discrete {
         Engine::Lattice
     }
 
+    fn method(&self) -> Option<&'static str> {
+        Some("common-step")
+    }
+
+    fn quantile_error(&self, _: f64) -> f64 {
+        0.0
+    }
+
     fn support(&self) -> [f64; 2] {
         self.support
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Probability;
 
-use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Wanted};
 
 type Maker = dyn Fn() -> Result<Arc<dyn Profile>> + Send + Sync;
 
@@ -36,6 +36,10 @@ impl Further {
 impl Profile for Further {
     fn engine(&self) -> Engine {
         self.near.engine()
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        self.near.method()
     }
 
     fn support(&self) -> [f64; 2] {
@@ -78,6 +82,10 @@ impl Profile for Further {
 
     fn ln_density(&self, total: f64) -> Result<Option<f64>> {
         self.near.ln_density(total)
+    }
+
+    fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
+        self.near.slices(count, top)
     }
 
     fn is_mixed(&self) -> bool {

@@ -70,6 +70,10 @@ impl GammaMixture {
 }
 
 impl Source for GammaMixture {
+    fn method(&self) -> &'static str {
+        "gamma-series"
+    }
+
     fn outline(&self) -> &Outline {
         &self.outline
     }

@@ -3,7 +3,6 @@
 mod compound;
 mod discrete;
 mod discretise;
-mod enumerate;
 mod events;
 mod further;
 mod graded;
@@ -29,6 +28,7 @@ use self::discretise::Placed;
 use self::events::Events;
 use self::further::Further;
 use self::graded::Graded;
+pub(crate) use self::graded::retained_laws;
 use self::mixture::GammaMixture;
 pub(crate) use self::revealing::gives_away;
 use self::series::{Mesh, Series};
@@ -65,9 +65,6 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
 fn convolved(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
     let parts = Arc::new(Parts::new(pool));
     let step = parts.common_step();
-    if let Some(table) = enumerate::table(pool, step) {
-        return table;
-    }
     let graded = || shared(Graded::new(&parts, step, None));
     if parts.all().all(|part| is_discrete(parts.loss(part))) {
         let fair = step.filter(|&step| Discrete::is_quick(&parts, step));
@@ -95,6 +92,12 @@ fn convolved(pool: &Arc<Factors>) -> Result<Arc<dyn Profile>> {
     }
 }
 
+/// How many points the total's common step has over its support.
+pub(crate) fn points(pool: &Arc<Factors>) -> f64 {
+    let [low, high] = pool.support();
+    Parts::new(pool).common_step().map_or(f64::INFINITY, |step| (high - low) / step)
+}
+
 pub(crate) fn is_discrete(loss: &Loss) -> bool {
     matches!(loss.innermost().values(), Values::Listed(_) | Values::Whole)
 }
@@ -115,6 +118,8 @@ struct Parts {
     /// The total at lattice point 0.
     origin: f64,
     spread: OnceLock<f64>,
+    /// The steps that most amounts are nearest to being multiples of.
+    periods: OnceLock<Vec<f64>>,
 }
 
 impl Parts {
@@ -145,7 +150,8 @@ impl Parts {
         let rate =
             sum(poisson.iter().map(|part: &Part| pool.losses()[part.factor].parts().0.mean()));
         let origin = sum(single.iter().map(|part: &Part| part.multiple * part.origin));
-        Self { pool: pool.clone(), single, poisson, rate, origin, spread: OnceLock::new() }
+        let (spread, periods) = Default::default();
+        Self { pool: pool.clone(), single, poisson, rate, origin, spread, periods }
     }
 
     fn all(&self) -> impl Iterator<Item = &Part> + Clone {

@@ -4,7 +4,7 @@ use riskshare_distributions::{Anatomy, Factors, Values};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::atoms::{SAME_PLACE, convolved, find};
 use riskshare_numerics::piecewise::{Atom, Grade};
-use riskshare_numerics::{ln_add, sum};
+use riskshare_numerics::{ln_add, periods, sum};
 
 use super::graded::placement;
 use super::{Part, Parts};
@@ -112,19 +112,25 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
         };
         let terms =
             atoms.iter().map(own).chain(claims.iter().map(|&(x, rate)| rate * (turn(x).1 - 1.0)));
-        let mut sums = terms.scan(0.0, |sum, term| {
-            *sum += term;
-            Some(*sum)
-        });
-        sums.try_fold(0.0, |_, sum: f64| (sum > -60.0).then_some(sum)).map_or(0.0, f64::exp)
+        // A member's own mean does not have that member's own factor.
+        let damped = |[sum, least]: [f64; 2], term: f64| {
+            Some([sum + term.max(least), least.min(term)]).filter(|sums| sums[0] > -60.0)
+        };
+        let mut terms = terms;
+        terms.try_fold([0.0; 2], damped).map_or(0.0, |sums| sums[0].exp())
     };
-    let periods =
-        (-2..12).flat_map(|power| [1.0, 2.0, 2.5, 5.0].map(|digit| digit * 10f64.powi(power)));
-    let periods = periods.chain([2.0, 3.0, 4.0, 5.0].map(|multiple| multiple * step));
-    // Any period has an echo of the chance of no loss at all, which the cells hold as an atom.
-    let odd = echo(step * 1234.567).max(echo(step * 7654.321));
-    let echoes = periods.filter(|&period| period > 1.5 * step && period < 0.5 * spread).map(echo);
-    collisions + 2.0 * echoes.filter(|&echo| echo > 30.0 * odd).fold(0.0, f64::max)
+    // Any period has an echo of the likeliest outcome, which the cells hold as an atom.
+    let likeliest = |atoms: &Vec<(f64, f64)>| {
+        let logs = atoms.iter().map(|(x, ln_mass)| ln_mass + tilt * x);
+        logs.clone().fold(f64::NEG_INFINITY, f64::max) - logs.fold(f64::NEG_INFINITY, ln_add)
+    };
+    let usual = (sum(atoms.iter().map(likeliest)) - sum(claims.iter().map(|own| own.1))).exp();
+    let periods = parts.periods.get_or_init(|| {
+        let moves = atoms.iter().flat_map(|own| own.iter().map(|&(x, ln_mass)| (x, ln_mass.exp())));
+        periods(&moves.chain(claims.iter().copied()).collect::<Vec<_>>(), step)
+    });
+    let echoes = periods.iter().copied().filter(|&period| period < 0.5 * spread).map(echo);
+    collisions + 2.0 * echoes.filter(|&echo| echo > (30.0 * usual).min(0.1)).fold(0.0, f64::max)
 }
 
 /// Lists of atoms, within a budget.
@@ -185,6 +191,7 @@ pub(super) fn exactly(
     unit: f64,
     total: f64,
     is_slope: bool,
+    most_members: usize,
     out: &mut [f64],
 ) -> Option<()> {
     let (grade, count) = (Grade::new(2, 1.0, 1.0), parts.all().count());
@@ -197,7 +204,7 @@ pub(super) fn exactly(
     };
     let laws = parts
         .all()
-        .take_while(|_| count <= 400)
+        .take_while(|_| count <= most_members)
         .map(law)
         .collect::<Option<Vec<_>>>()
         .filter(|laws| laws.len() > 1)?;

@@ -157,6 +157,10 @@ fn body(loss: &Loss) -> [f64; 2] {
 }
 
 impl Source for Smooth {
+    fn method(&self) -> &'static str {
+        "tilted-grid"
+    }
+
     fn outline(&self) -> &Outline {
         &self.outline
     }

@@ -121,6 +121,10 @@ impl Opposed {
 }
 
 impl Source for Opposed {
+    fn method(&self) -> &'static str {
+        "opposed-pair"
+    }
+
     fn outline(&self) -> &Outline {
         &self.outline
     }

@@ -153,6 +153,10 @@ impl Pair {
 }
 
 impl Source for Pair {
+    fn method(&self) -> &'static str {
+        "pair"
+    }
+
     fn outline(&self) -> &Outline {
         &self.outline
     }

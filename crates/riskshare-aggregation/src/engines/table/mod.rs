@@ -13,21 +13,28 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
-use riskshare_distributions::{Result, Scenarios, limits};
+use riskshare_distributions::{Joint, Result, Scenarios, limits};
 use riskshare_measures::{Spectrum, Statistic};
-use riskshare_numerics::kernels::{add_multiple, prefetch};
+use riskshare_numerics::kernels::prefetch;
 use riskshare_numerics::sort::{each_sorted, gallop, sorted_with_order};
 use riskshare_numerics::{Probability, Sum};
 
 pub use self::by_rank::{ByRank, distorted_together};
 use self::by_total::ByTotal;
 use self::sorted::Sorted;
+use self::sparse::Entries;
 use self::tail_means::Blocks;
 pub use self::tail_means::TailMeans;
 use super::{Attempt, shared};
-use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Rate, Rows, Steps, Wanted};
+use crate::{
+    Average, Cache, Change, Engine, Evaluator, Profile, Rate, Rows, Smoother, Steps, Wanted,
+};
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
+    if let (Joint::Sparse(sparse), false) = (pool.joint(), pool.engine().is_sampled()) {
+        let table = |(rows, steps)| Table::with(steps, Layout::Sparse(rows), Engine::Scenarios);
+        return Some(shared(Entries::sort(sparse).map(table)));
+    }
     let table = pool.table().transpose()?;
     Some(shared(
         table
@@ -39,11 +46,19 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
 /// The profile whose totals are the numbers of `rows`, all equally likely, and whose κ are those rows.
 pub fn ranked(rows: Scenarios) -> Arc<dyn Profile> {
     let steps = Steps::new((0..rows.rows()).map(|k| k as f64).collect(), None);
-    Arc::new(Table::with(steps, Some(Sorted::as_given(rows)), Engine::Scenarios))
+    Arc::new(Table::with(steps, Layout::Dense(Sorted::as_given(rows)), Engine::Scenarios))
 }
 
 /// The table compressed for the statistic of this name, unless that would not be exact.
 type Compressed = (&'static str, Arc<Cache<Option<ByTotal>>>);
+
+/// How the members' losses are held.
+enum Layout {
+    /// Not at all: it is one member's own law.
+    None,
+    Dense(Sorted),
+    Sparse(Entries),
+}
 
 /// A table with its rows in order of their totals. Tied rows all stand for their weighted mean.
 pub(crate) struct Table {
@@ -52,8 +67,7 @@ pub(crate) struct Table {
     drawn: bool,
     bandwidth: OnceLock<f64>,
     steps: Steps,
-    /// `None` for one member's own law.
-    rows: Option<Sorted>,
+    rows: Layout,
     by_rank: Cache<ByRank>,
     by_total: Mutex<Vec<Compressed>>,
     blocks: Cache<Blocks>,
@@ -62,10 +76,14 @@ pub(crate) struct Table {
 impl Table {
     pub(crate) fn new(table: &Scenarios, engine: Engine) -> Result<Self> {
         let (rows, steps) = Sorted::sort(table)?;
-        Ok(Self::with(steps, Some(rows), engine))
+        Ok(Self::with(steps, Layout::Dense(rows), engine))
     }
 
-    fn with(steps: Steps, rows: Option<Sorted>, engine: Engine) -> Self {
+    fn of_law(steps: Steps, engine: Engine) -> Self {
+        Self::with(steps, Layout::None, engine)
+    }
+
+    fn with(steps: Steps, rows: Layout, engine: Engine) -> Self {
         let (by_rank, by_total, blocks) = Default::default();
         Self {
             engine,
@@ -97,9 +115,8 @@ impl Table {
             };
             columns.into_iter().map(weighted).collect()
         };
-        let law = |steps| -> Arc<dyn Profile> {
-            Arc::new(Self { drawn, ..Self::with(steps, None, engine) })
-        };
+        let law =
+            |steps| -> Arc<dyn Profile> { Arc::new(Self { drawn, ..Self::of_law(steps, engine) }) };
         // Up to a cache line of columns is copied out in each pass over the table.
         let width = members.div_ceil(rayon::current_num_threads()).min(8);
         let group = |first: usize| {
@@ -126,16 +143,34 @@ impl Table {
         kept[place].1.clone()
     }
 
-    /// The members' conditional means at step `k`.
+    /// The members' conditional means at step `k`, if the table is dense.
     #[inline]
     fn row(&self, k: usize) -> &[f64] {
-        self.rows.as_ref().map_or(&[], |rows| rows.row(k))
+        if let Layout::Dense(rows) = &self.rows { rows.row(k) } else { &[] }
+    }
+
+    fn is_sparse(&self) -> bool {
+        matches!(self.rows, Layout::Sparse(_))
+    }
+
+    /// Writes Σ weight × κ over ascending steps with their `weights`.
+    fn combine(&self, weights: impl Iterator<Item = (usize, f64)>, out: &mut [f64]) {
+        if let Layout::Sparse(rows) = &self.rows {
+            return rows.combine(&self.steps, weights, out);
+        }
+        let mut sums = vec![Sum::default(); out.len()];
+        for (k, weight) in weights {
+            sums.iter_mut().zip(self.row(k)).for_each(|(sum, mean)| *sum += weight * mean);
+        }
+        out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum.value());
     }
 
     /// Fetches the rows of `steps`, which lie all over the table.
     #[inline]
     fn prefetch(&self, steps: Range<usize>) {
-        self.rows.iter().for_each(|rows| prefetch(steps.clone().map(|k| rows.row(k))));
+        if let Layout::Dense(rows) = &self.rows {
+            prefetch(steps.map(|k| rows.row(k)));
+        }
     }
 
     fn members(&self) -> usize {
@@ -145,8 +180,11 @@ impl Table {
     /// How far rounding may have moved the total of step `k`.
     #[inline]
     fn slack_at(&self, k: usize) -> f64 {
-        let total = self.steps.totals()[k];
-        self.rows.as_ref().map_or(0.0, |rows| rows.slack(k, total))
+        match &self.rows {
+            Layout::None => 0.0,
+            Layout::Dense(rows) => rows.slack(k, self.steps.totals()[k]),
+            Layout::Sparse(rows) => rows.slacks[k],
+        }
     }
 
     /// The two steps around a total, with their weights in a linear interpolation. `count` is moved
@@ -163,11 +201,7 @@ impl Table {
         let (masses, average) = self.steps.reweigh(change)?;
         let deviations = self.steps.totals().iter().map(|total| total - average.mean);
         wanted.fill(&masses, deviations, |weights, out| {
-            let mut sums = vec![Sum::default(); out.len()];
-            for (k, weight) in weights.iter().enumerate() {
-                sums.iter_mut().zip(self.row(k)).for_each(|(sum, mean)| *sum += weight * mean);
-            }
-            out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum.value());
+            self.combine(weights.iter().copied().enumerate(), out);
             Ok(())
         })?;
         Ok(average)
@@ -177,6 +211,14 @@ impl Table {
 impl Profile for Table {
     fn engine(&self) -> Engine {
         self.engine
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        self.engine.tolerance().map(|_| "outcomes")
+    }
+
+    fn quantile_error(&self, _: f64) -> f64 {
+        0.0
     }
 
     fn support(&self) -> [f64; 2] {
@@ -194,14 +236,14 @@ impl Profile for Table {
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
-        means.fill(0.0);
-        for (k, weight) in self.around(&mut self.steps.count_to(total), total)? {
-            add_multiple(means, weight, self.row(k));
-        }
+        self.combine(self.around(&mut self.steps.count_to(total), total)?.into_iter(), means);
         Ok(0.0)
     }
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        if self.is_sparse() && wanted.means.is_some() {
+            return self.plain(change, wanted);
+        }
         if let Some((side, level)) = change.tail() {
             let blocks = self.blocks.get(|| Blocks::new(self))?;
             return Ok(Average::exactly(blocks.mean(self, level, side == 1, wanted.means)));
@@ -234,6 +276,7 @@ impl Profile for Table {
 
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         let rate = match (change, change.statistic()) {
+            _ if self.is_sparse() => return None,
             (Change::Distortion(distortion), _) if distortion.spectrum() == Spectrum::Analytic => {
                 self.by_rank().ok()?.rate(distortion, members)
             }
@@ -262,6 +305,10 @@ impl Profile for Table {
     }
 
     fn rows(&self) -> Option<&dyn Rows> {
+        (!self.is_sparse()).then_some(self)
+    }
+
+    fn smoother(&self) -> Option<&dyn Smoother> {
         Some(self)
     }
 }
@@ -301,7 +348,9 @@ impl Rows for Table {
     fn tail_means(&self) -> Result<TailMeans<'_>> {
         self.all_tail_means()
     }
+}
 
+impl Smoother for Table {
     fn bandwidth(&self) -> f64 {
         *self.bandwidth.get_or_init(|| self.kernel_width())
     }

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use riskshare_numerics::Probability;
-use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::sort::first_not;
 
 use super::Table;
@@ -63,10 +62,7 @@ impl<'a> Kernel<'a> {
     }
 
     fn combine(&self, factor: impl Fn([f64; 3]) -> f64, out: &mut [f64]) {
-        out.fill(0.0);
-        self.window
-            .clone()
-            .for_each(|k| add_multiple(out, factor(self.point(k)), self.table.row(k)));
+        self.table.combine(self.window.clone().map(|k| (k, factor(self.point(k)))), out);
     }
 }
 
@@ -97,10 +93,7 @@ impl Table {
         let on =
             self.steps.count_to((total - slack).next_down())..self.steps.count_to(total + slack);
         if self.drawn && on.len() > 1 {
-            means.fill(0.0);
-            return on
-                .clone()
-                .for_each(|k| add_multiple(means, (on.len() as f64).recip(), self.row(k)));
+            return self.combine(on.clone().map(|k| (k, (on.len() as f64).recip())), means);
         }
         let kernel = Kernel::new(self, total, bandwidth);
         let [whole, centre, sharpness] = kernel.shape();

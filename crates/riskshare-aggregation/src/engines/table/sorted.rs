@@ -26,6 +26,28 @@ fn size(row: &[f64]) -> f64 {
     row.iter().map(|loss| loss.abs()).sum()
 }
 
+/// The runs of two or more steps whose totals tie with the first. No row's Σ|xᵢ| is above both its
+/// total and `widest`.
+pub(super) fn ties(
+    totals: &[f64],
+    widest: f64,
+    slack: impl Fn(usize, f64) -> f64,
+) -> Vec<Range<usize>> {
+    let (mut ties, mut first) = (Vec::new(), 0);
+    for k in 1..=totals.len() {
+        let tied = totals.get(k).is_some_and(|&total| {
+            let gap = total - totals[first];
+            gap <= TIE * widest.max(total)
+                && (gap == 0.0 || gap <= slack(k, total).max(slack(first, total)))
+        });
+        if !tied {
+            ties.extend((k - first > 1).then_some(first..k));
+            first = k;
+        }
+    }
+    ties
+}
+
 impl Sorted {
     pub(super) fn as_given(table: Scenarios) -> Self {
         Self {
@@ -76,7 +98,6 @@ impl Sorted {
         TIE * merged.map_or_else(|| size(self.row(step)), |k| self.merged_sizes[k])
     }
 
-    /// The runs of two or more steps whose totals tie with the first.
     fn ties(&self, totals: &[f64]) -> Vec<Range<usize>> {
         let rows = self.table.losses().par_chunks_exact(self.table.members());
         // A bound that spares almost all rows from being fetched.
@@ -85,19 +106,7 @@ impl Sorted {
         } else {
             0.0
         };
-        let (mut ties, mut first) = (Vec::new(), 0);
-        for k in 1..=totals.len() {
-            let tied = totals.get(k).is_some_and(|&total| {
-                let gap = total - totals[first];
-                gap <= TIE * widest.max(total)
-                    && (gap == 0.0 || gap <= self.slack(k, total).max(self.slack(first, total)))
-            });
-            if !tied {
-                ties.extend((k - first > 1).then_some(first..k));
-                first = k;
-            }
-        }
-        ties
+        ties(totals, widest, |k, total| self.slack(k, total))
     }
 
     fn merge(&mut self, ties: &[Range<usize>], masses: Option<&[f64]>) -> Result<()> {

@@ -191,6 +191,10 @@ impl Profile for Events {
         Engine::Lattice
     }
 
+    fn method(&self) -> Option<&'static str> {
+        Some("events")
+    }
+
     fn support(&self) -> [f64; 2] {
         [self.parts.origin, f64::INFINITY]
     }

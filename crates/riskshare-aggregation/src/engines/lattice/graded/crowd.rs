@@ -245,18 +245,37 @@ impl Crowd {
         sum(self.members.iter().map(|member| member.base))
     }
 
+    /// Whether most amounts are shared by several members.
+    fn is_round(&self) -> bool {
+        let amounts =
+            self.members.iter().flat_map(|member| &member.odds).map(|odd| odd.at.to_bits());
+        2 * amounts.collect::<std::collections::HashSet<u64>>().len() <= self.members.len()
+    }
+
+    /// The places of all the series, if reading each costs no more than fitting a curve.
+    fn few_places(&self, index: usize) -> Option<Vec<f64>> {
+        let mut places = std::collections::HashSet::new();
+        for member in &self.members {
+            member.series(CUTS[index], |atom| _ = places.insert(atom.at.to_bits()));
+            (places.len() <= 200 << index).then_some(())?;
+        }
+        Some(riskshare_numerics::sort::sorted(places.into_iter().map(f64::from_bits).collect()))
+    }
+
     /// The size of Σ ν, and that measure over its size.
     pub(super) fn claims(&self, index: usize, grade: &Grade) -> (f64, Piecewise) {
         // With many claims, no single outcome is likely enough to keep as an atom.
         let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
         let has_atoms = rate < 16.0 + 4.0 * index as f64;
-        let measure = if self.members.len() <= CHUNK && has_atoms {
-            let mut atoms = Vec::new();
-            self.members
-                .iter()
-                .for_each(|member| member.series(CUTS[index], |atom| atoms.push(atom)));
-            Piecewise::of_atoms(atoms)
-        } else {
+        let listed = || {
+            let series = |members: &[Member]| {
+                let mut atoms = Vec::new();
+                members.iter().for_each(|own| own.series(CUTS[index], |atom| atoms.push(atom)));
+                atoms::merged(atoms)
+            };
+            Piecewise::of_atoms(self.members.par_chunks(CHUNK).flat_map_iter(series).collect())
+        };
+        let binned = || {
             let gather = |members: &[Member]| {
                 let (mut bins, mut heavy) = (Bins::new(2 + index as u32), Vec::new());
                 let least = if has_atoms { rate / grade.atoms as f64 } else { f64::INFINITY };
@@ -281,8 +300,17 @@ impl Crowd {
             cells.sort_by(|a, b| a.ends[0].total_cmp(&b.ends[0]));
             Piecewise::of_pieces(heavy.concat(), &cells)
         };
-        let size = measure.size().max(f64::MIN_POSITIVE);
-        (size, measure.scaled(size.recip()).thinned(grade.atoms, grade).into_owned())
+        let scaled = |measure: Piecewise| {
+            let size = measure.size().max(f64::MIN_POSITIVE);
+            (size, measure.scaled(size.recip()).thinned(grade.atoms, grade).into_owned())
+        };
+        if self.members.len() <= CHUNK && has_atoms {
+            return scaled(listed());
+        }
+        // Round amounts come back as peaks in the total, which a density would chase without end.
+        let (size, claims) = scaled(binned());
+        let is_peaked = !has_atoms && claims.smoothness(size, grade).is_none() && self.is_round();
+        if is_peaked { scaled(listed()) } else { (size, claims) }
     }
 
     /// Adds `weight` × each member's mean under a reading to its place in `means`, and returns the
@@ -295,6 +323,18 @@ impl Crowd {
         means: &mut [f64],
     ) -> f64 {
         if self.is_empty() {
+            return 0.0;
+        }
+        if let Some(places) = self.few_places(index) {
+            let values: Vec<f64> = places.par_iter().map(|&at| moved(at)).collect();
+            let whole = moved(0.0);
+            for member in &self.members {
+                let mean = &mut means[member.place as usize];
+                *mean += weight * whole * member.base;
+                member.series(CUTS[index], |Atom { at, mass }| {
+                    *mean += weight * mass * at * values[places.partition_point(|&own| own < at)];
+                });
+            }
             return 0.0;
         }
         let (curve, whole) = (Curve::new(self, index, moved), moved(0.0));

@@ -82,6 +82,10 @@ impl Mixture {
         Ok((mixture, total, costs.into_iter().sum()))
     }
 
+    pub(super) fn has_crowd(&self) -> bool {
+        self.states.iter().any(|given| given.has_crowd)
+    }
+
     fn crowd(&self, state: &State) -> Crowd {
         let member =
             |&k: &usize| Member::of_atoms(k, self.bases[k].atoms(&self.latent.link(state, k)));

@@ -8,6 +8,7 @@ use riskshare_numerics::{Probability, sum};
 
 use super::reading::Reading;
 use super::rung::Rung;
+use super::spans::Spans;
 use super::weights::{Kernel, Weights};
 use super::{Graded, largest_gap};
 use crate::profile::{Relative, truncated};
@@ -29,6 +30,31 @@ struct Mean {
     covariances: Vec<f64>,
 }
 
+/// A change of measure on cells, where `total` and `place` turn one into the other. `weigh` takes a
+/// kernel, the place where it may jump, and whether it is constant on each side.
+pub(super) fn weights_of(
+    law: &Spans,
+    change: Change,
+    total: impl Fn(f64) -> f64,
+    place: impl Fn(f64) -> f64,
+    weigh: impl Fn(Kernel, f64, bool) -> Result<Weights>,
+) -> Result<Weights> {
+    match change {
+        Change::Distortion(distortion) => {
+            let tail = change.tail().map(|tail| tail.1);
+            let cut = tail.or(distortion.edge()).map_or(f64::NAN, |level| law.quantile(level).1);
+            weigh(Kernel::Distortion(distortion), cut, tail.is_some())
+        }
+        Change::Weight(family, level) => {
+            let weight = Relative::new(family, level, total(law.quantile(Probability::HALF).1));
+            let ln_weight = |at: f64, cdf| weight.ln_weight(total(at), || cdf);
+            let cut = change.broken_at().map_or(f64::NAN, place);
+            let weights = weigh(Kernel::Weight(&ln_weight), cut, false)?;
+            Ok(Weights { ln_weight: weights.ln_weight + weight.offset(), ..weights })
+        }
+    }
+}
+
 impl Graded {
     /// The weights of a kernel, which may jump at the place `cut`.
     fn weigh(&self, rung: &Rung, kernel: Kernel, cut: f64, is_tail: bool) -> Result<Weights> {
@@ -46,25 +72,9 @@ impl Graded {
         Ok(weights)
     }
 
-    fn weights(&self, rung: &Rung, change: Change) -> Result<(Weights, f64)> {
-        match change {
-            Change::Distortion(distortion) => {
-                let tail = change.tail().map(|tail| tail.1);
-                let cut =
-                    tail.or(distortion.edge()).map_or(f64::NAN, |level| rung.law.quantile(level).1);
-                Ok((self.weigh(rung, Kernel::Distortion(distortion), cut, tail.is_some())?, 0.0))
-            }
-            Change::Weight(family, level) => {
-                let weight = Relative::new(
-                    family,
-                    level,
-                    self.total(rung.law.quantile(Probability::HALF).1),
-                );
-                let ln_weight = |at: f64, cdf| weight.ln_weight(self.total(at), || cdf);
-                let cut = change.broken_at().map_or(f64::NAN, |total| self.place(total));
-                Ok((self.weigh(rung, Kernel::Weight(&ln_weight), cut, false)?, weight.offset()))
-            }
-        }
+    fn weights(&self, rung: &Rung, change: Change) -> Result<Weights> {
+        let weigh = |kernel: Kernel, cut, is_tail| self.weigh(rung, kernel, cut, is_tail);
+        weights_of(&rung.law, change, |at| self.total(at), |total| self.place(total), weigh)
     }
 
     /// The total's mean under `weights` whose sum is `whole`, and the `members`' if there are any.
@@ -163,8 +173,7 @@ impl Graded {
             if tail.is_some_and(|tail| tail.1 < rung.trusted) {
                 return Ok(None);
             }
-            let (mut weights, offset) = self.weights(rung, change)?;
-            weights.ln_weight += offset;
+            let weights = self.weights(rung, change)?;
             let mut mean = self.mean(rung, &weights, 1.0, members)?;
             if wanted.covariances.is_some() {
                 mean.covariances = self

@@ -11,11 +11,14 @@ mod means;
 mod plan;
 mod point;
 mod reading;
+mod retained;
 mod rung;
+mod slices;
 mod spans;
 mod sum;
 mod weights;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use riskshare_distributions::placement::is_tabulated;
@@ -26,11 +29,12 @@ use riskshare_numerics::{Probability, magnitude};
 use self::plan::Plan;
 pub(super) use self::plan::placement;
 use self::point::Order;
+pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
 use super::{Parts, is_discrete};
 use crate::profile::tails::least_claim;
 use crate::profile::truncated;
-use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
 /// Grades rise until two agree within this: for independent members, under a copula, and under one
 /// whose state is two numbers. The finer is then many times better.
@@ -154,12 +158,9 @@ impl Graded {
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
         let tail = level.nearer_tail().value();
         let ask = |rung: &Rung| {
-            let (span, at) = rung.law.quantile(level);
+            let (span, at, doubt) = rung.law.quantile_with_doubt(level);
             let is_end = span.is_atom()
                 && self.support.iter().any(|&end| (self.place(end) - at).abs() <= self.blur(end));
-            // A polynomial misplaces its detail within its cell.
-            let doubt = span.piece.width()
-                * (0.01 * span.piece.detail() / span.piece.mass().abs()).min(1.0);
             let doubt = if at.abs() < 4.0 * rung.grade.finest && !span.is_atom() {
                 rung.grade.finest
             } else {
@@ -198,6 +199,10 @@ impl Graded {
 impl Profile for Graded {
     fn engine(&self) -> Engine {
         Engine::Lattice
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        Some("graded-cells")
     }
 
     fn support(&self) -> [f64; 2] {
@@ -292,6 +297,17 @@ impl Profile for Graded {
 
     fn is_mixed(&self) -> bool {
         true
+    }
+
+    fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
+        self.sliced(count, top)
+    }
+
+    fn steps(&self) -> Option<Cow<'_, Steps>> {
+        let law = &self.rung(1).ok().filter(|rung| self.is_discrete && !rung.is_crowded())?.law;
+        let (totals, masses) =
+            law.atoms.iter().map(|atom| (self.total(atom.at), atom.mass)).unzip();
+        Some(Cow::Owned(Steps::new(totals, Some(masses))))
     }
 
     fn ln_density(&self, total: f64) -> Result<Option<f64>> {

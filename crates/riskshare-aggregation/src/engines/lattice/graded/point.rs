@@ -1,7 +1,7 @@
 //! The conditional means at one total.
 
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::{Probability, magnitude, show};
+use riskshare_numerics::{Probability, magnitude, show, sum};
 
 use super::super::revealing;
 use super::reading::Reading;
@@ -142,7 +142,8 @@ impl Graded {
     /// Writes κ or κ′ at a total, and returns the error.
     pub(super) fn at(&self, total: f64, order: Order, out: &mut [f64]) -> Result<f64> {
         let mut roughness = 0.0;
-        if self.is_discrete && self.rung(1)?.is_crowded() {
+        // A crowd's means come from a curve, which cannot see single atoms.
+        if self.is_discrete && (self.rung(1)?.is_crowded() || !self.plan.crowd.is_empty()) {
             roughness = revealing::roughness(&self.parts, self.step, total);
             if !(roughness < self.aim) && self.plan.latent.is_none() {
                 let exact = revealing::exactly(
@@ -150,6 +151,8 @@ impl Graded {
                     self.plan.unit,
                     total,
                     order == Order::Slope,
+                    // Many members are worth listing only where nothing else will do.
+                    if roughness < 1e-3 { 400 } else { 20_000 },
                     out,
                 );
                 if exact.is_some() {
@@ -191,6 +194,13 @@ impl Graded {
         let rough = roughness * (largest * magnitude(out)).sqrt();
         let shared =
             if self.rung(1)?.is_crowded() { super::means::SHARED_ERROR * largest } else { 0.0 };
-        Ok(largest_gap(out, &coarse.0) + fine.1 + rough + shared)
+        // Whatever has vouched for the means, they must add up.
+        let whole = if order == Order::Value { total } else { 1.0 };
+        let miss = (sum(out.iter().copied()) - whole).abs() * largest / magnitude(out);
+        Ok((largest_gap(out, &coarse.0) + fine.1 + rough + shared).max(if largest > 0.0 {
+            miss
+        } else {
+            whole.abs()
+        }))
     }
 }

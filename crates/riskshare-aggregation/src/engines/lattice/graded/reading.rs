@@ -3,7 +3,7 @@
 use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, Piecewise, atoms, project};
 
-use super::spans::Spans;
+use super::spans::{Span, Spans};
 use super::weights::Weights;
 
 /// E[Y; S ∈ ds] for one factor Y, on the cells and atoms of the total.
@@ -32,6 +32,15 @@ impl Numerator {
             atoms: kept,
         }
     }
+    /// Its mass on an atom, or between two `ends` in a span.
+    pub(super) fn within(&self, law: &Spans, span: &Span, ends: [f64; 2]) -> f64 {
+        if span.is_atom() {
+            return self.atoms[span.home];
+        }
+        let cell = Piece { ends: law.cells[span.home].ends, moments: self.cells[span.home] };
+        cell.split(ends[1])[0] - cell.split(ends[0])[0]
+    }
+
     pub(super) fn add(&mut self, other: &Self) {
         add_multiple(self.cells.as_flattened_mut(), 1.0, other.cells.as_flattened());
         add_multiple(&mut self.atoms, 1.0, &other.atoms);

@@ -89,19 +89,29 @@ impl Rung {
         [lower, upper.map(|span| span.piece.ends[1].log2().floor().exp2())]
     }
 
+    fn numerators(&self, plan: &Plan) -> Result<&[(usize, Numerator)]> {
+        let make = || match &self.source {
+            Source::Independent(sum) => {
+                let places = plan.single.iter().chain(&plan.poisson).copied();
+                Ok(places.zip(sum.numerators(&self.law, 1.0)).collect())
+            }
+            Source::Dependent(mixture) => mixture.numerators(&self.law),
+        };
+        self.numerators.get(make).map(Vec::as_slice)
+    }
+
+    /// Those of all the parts, in order, unless some are in a crowd.
+    pub(super) fn all_numerators(&self, plan: &Plan) -> Result<Option<&[(usize, Numerator)]>> {
+        let has_crowd = match &self.source {
+            Source::Independent(_) => !plan.crowd.is_empty(),
+            Source::Dependent(mixture) => mixture.has_crowd(),
+        };
+        (!has_crowd).then(|| self.numerators(plan)).transpose()
+    }
+
     /// The members' means under a reading, and the largest error that this grade can see in them.
     pub(super) fn means(&self, plan: &Plan, reading: &Reading) -> Result<(Vec<f64>, f64)> {
-        let (parts, law) = (&plan.parts, &self.law);
-        let numerators = self.numerators.get(|| match &self.source {
-            Source::Independent(sum) => Ok(plan
-                .single
-                .iter()
-                .chain(&plan.poisson)
-                .copied()
-                .zip(sum.numerators(law, 1.0))
-                .collect()),
-            Source::Dependent(mixture) => mixture.numerators(law),
-        })?;
+        let (parts, law, numerators) = (&plan.parts, &self.law, self.numerators(plan)?);
         let mut moments = vec![0.0; parts.single.len() + parts.poisson.len()];
         let error = match &self.source {
             Source::Independent(_) => plan.crowd.add_means(

@@ -7,6 +7,9 @@ use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, atoms};
 use riskshare_numerics::sort::first_not;
 use riskshare_numerics::{Probability, running_sums};
 
+/// The masses of cells are integrals, and add up to within this of their logit.
+const SAME_LEVEL: f64 = 2e-11;
+
 /// An atom, or the part of a cell between two.
 pub(super) struct Span {
     /// For an atom, both ends are its place.
@@ -72,9 +75,14 @@ pub(super) struct Spans {
 impl Spans {
     /// From a measure of mass 1.
     pub(super) fn new(law: &Piecewise) -> Self {
+        Self::of(law.atoms(), law.pieces())
+    }
+
+    /// From ascending atoms and cells.
+    pub(super) fn of(atoms: &[Atom], cells: Vec<Piece>) -> Self {
         let (atoms, negative): (Vec<Atom>, Vec<Atom>) =
-            law.atoms().iter().partition(|atom| atom.mass > 0.0);
-        let mut spans = Self { atoms, cells: law.pieces(), flat: Vec::new(), spans: Vec::new() };
+            atoms.iter().partition(|atom| atom.mass > 0.0);
+        let mut spans = Self { atoms, cells, flat: Vec::new(), spans: Vec::new() };
         for atom in negative {
             spans.cell_at(atom.at).into_iter().for_each(|k| spans.cells[k].add_atoms(&[atom]));
         }
@@ -156,17 +164,44 @@ impl Spans {
     /// The span that holds a level, and the quantile.
     pub(super) fn quantile(&self, level: Probability) -> (&Span, f64) {
         let short = |span: &Span| {
-            if span.is_atom() {
-                !reaches(span.levels()[1], level)
-            } else {
-                span.levels()[1] < level
-            }
+            let through = span.levels()[1];
+            if span.is_atom() { !reaches(through, level) } else { through < level }
         };
-        let span = &self.spans[first_not(0..self.spans.len() - 1, |k| short(&self.spans[k]))];
+        let k = first_not(0..self.spans.len() - 1, |k| short(&self.spans[k]));
+        let span = &self.spans[k];
+        if let Some(last) = self.before_gap(k, level) {
+            return (last, last.piece.ends[1]);
+        }
         if span.is_atom() || level <= span.levels()[0] {
             return (span, span.piece.ends[0]);
         }
         let side = usize::from(level.is_above_half());
         (span, span.piece.place_of(level.nearer_tail().value() - span.tails[side], side))
+    }
+
+    /// The span before a gap next to span `k`, if `level` is the probability below that gap, as far
+    /// as the cells can tell.
+    fn before_gap(&self, k: usize, level: Probability) -> Option<&Span> {
+        let is_on = |span: &Span| (span.levels()[1].logit() - level.logit()).abs() <= SAME_LEVEL;
+        let near = (k.saturating_sub(200)..k).rev().take_while(|&k| is_on(&self.spans[k]));
+        let ahead = (k..self.spans.len() - 1).take(200).take_while(|&k| is_on(&self.spans[k]));
+        // A density that has only faded below the floor has not ended.
+        let ends = |&k: &usize| {
+            let (own, next) = (&self.spans[k].piece, &self.spans[k + 1].piece);
+            own.ends[1] < next.ends[0] && own.mass() > 1e-15 * level.nearer_tail().value()
+        };
+        near.chain(ahead).find(ends).map(|k| &self.spans[k]).filter(|span| !span.is_atom())
+    }
+
+    /// The quantile, and how far the cells alone may have moved it.
+    pub(super) fn quantile_with_doubt(&self, level: Probability) -> (&Span, f64, f64) {
+        let (span, at) = self.quantile(level);
+        if span.is_atom() || at == span.piece.ends[1] {
+            return (span, at, 0.0);
+        }
+        // A polynomial misplaces its detail within its cell.
+        let rough = (0.01 * span.piece.detail() / span.piece.mass().abs()).min(1.0);
+        let beside = |by: f64| self.quantile(Probability::from_logit(level.logit() + by)).1;
+        (span, at, span.piece.width() * rough + (beside(SAME_LEVEL) - beside(-SAME_LEVEL)))
     }
 }

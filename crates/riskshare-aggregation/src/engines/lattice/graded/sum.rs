@@ -148,6 +148,17 @@ impl Sum {
     }
 }
 
+/// `each` of every leaf and the sum of the others.
+pub(super) fn with_others<T: Send>(
+    leaves: Vec<Piecewise>,
+    grade: &Grade,
+    each: impl Fn(&Piecewise, &Piecewise) -> T + Sync,
+) -> Vec<T> {
+    let (are_few, none) = (leaves.len() < FEW_LEAVES, Piecewise::unit());
+    Node::new(leaves, are_few, grade)
+        .leaves(None, grade, &|own, others| each(own, others.unwrap_or(&none)))
+}
+
 /// `factor` × Σ weight × law.
 pub(super) fn mixed(terms: &[(f64, &Piecewise)], factor: f64, grade: &Grade) -> Piecewise {
     if terms.len() > 64 {

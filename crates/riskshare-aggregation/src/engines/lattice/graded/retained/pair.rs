@@ -1,0 +1,127 @@
+//! A member's loss X and an independent rest R, and what a retention leaves of X.
+
+use riskshare_numerics::piecewise::{Atom, Piece, Piecewise, RULE};
+use riskshare_numerics::running_sums;
+
+/// A kink in the rest's distribution function is integrated over if less probability lies near it.
+const LEAST_KINK: f64 = 1e-9;
+
+/// Atoms and cells, in money.
+pub(super) struct Measure {
+    pub(super) atoms: Vec<Atom>,
+    pub(super) cells: Vec<Piece>,
+}
+
+impl Measure {
+    /// That of `origin` + `scale` × a law, without what has less mass than `floor`.
+    pub(super) fn new(law: &Piecewise, origin: f64, scale: f64, floor: f64) -> Self {
+        let (whole, money) = (law.mass(), |at: f64| origin + scale * at);
+        let atom = |at: f64, mass: f64| Atom { at: money(at), mass: mass / whole };
+        let mut atoms: Vec<Atom> = law.atoms().iter().map(|own| atom(own.at, own.mass)).collect();
+        let mut cells = Vec::new();
+        for piece in law.pieces().into_iter().filter(|piece| piece.mass().abs() > floor) {
+            let (ends, moments) = (piece.ends.map(money), piece.moments.map(|own| own / whole));
+            match ends[0] < ends[1] {
+                true => cells.push(Piece { ends, moments }),
+                false => atoms.push(atom(piece.ends[0], piece.mass())),
+            }
+        }
+        atoms.retain(|atom| atom.mass.abs() > floor);
+        Self { atoms: riskshare_numerics::piecewise::atoms::merged(atoms), cells }
+    }
+}
+
+/// In one state, the total is `slope` × X + R.
+pub(super) struct Pair {
+    pub(super) weight: f64,
+    pub(super) own: Measure,
+    slope: f64,
+    rest: Measure,
+    /// The rest's mass in its first so many cells, and atoms.
+    ladders: [Vec<f64>; 2],
+    kinks: Vec<f64>,
+}
+
+impl Pair {
+    pub(super) fn new(weight: f64, own: Measure, slope: f64, rest: Measure) -> Self {
+        let ladder = |masses: Vec<f64>| running_sums(&[vec![0.0], masses].concat()).0;
+        let ladders = [
+            ladder(rest.cells.iter().map(Piece::mass).collect()),
+            ladder(rest.atoms.iter().map(|atom| atom.mass).collect()),
+        ];
+        let mut pair = Self { weight, own, slope, rest, ladders, kinks: Vec::new() };
+        let ends = pair.rest.cells.iter().flat_map(|cell| cell.ends);
+        let mut kinks: Vec<f64> = ends.chain(pair.rest.atoms.iter().map(|atom| atom.at)).collect();
+        kinks.sort_by(f64::total_cmp);
+        kinks.dedup();
+        let level = |k: usize| pair.below(kinks[k.min(kinks.len() - 1)].next_up());
+        let is_felt = |&k: &usize| {
+            let before = pair.below(kinks[k.saturating_sub(1)]);
+            (level(k + 1) - before) * weight.abs() > LEAST_KINK
+        };
+        pair.kinks = (0..kinks.len()).filter(is_felt).map(|k| kinks[k]).collect();
+        pair
+    }
+
+    /// The mass of the rest's cells below a place.
+    fn spread_below(&self, at: f64) -> f64 {
+        let k = self.rest.cells.partition_point(|cell| cell.ends[1] <= at);
+        let part = self.rest.cells.get(k).filter(|cell| cell.ends[0] < at);
+        self.ladders[0][k] + part.map_or(0.0, |cell| cell.split(at)[0])
+    }
+
+    /// P(R < `at`).
+    fn below(&self, at: f64) -> f64 {
+        self.spread_below(at) + self.ladders[1][self.rest.atoms.partition_point(|own| own.at < at)]
+    }
+
+    /// The atoms of Y: where X and R both have one, and where X has one and the cover pays nothing.
+    pub(super) fn atoms(&self, retention: f64) -> Vec<Atom> {
+        let mut atoms = Vec::new();
+        for own in &self.own.atoms {
+            let room = if own.at == 0.0 { f64::INFINITY } else { retention - self.slope * own.at };
+            let over = &self.rest.atoms[self.rest.atoms.partition_point(|rest| rest.at < room)..];
+            atoms.push(Atom { at: own.at, mass: self.weight * own.mass * self.below(room) });
+            atoms.extend(over.iter().map(|rest| Atom {
+                at: own.at * (retention / (self.slope * own.at + rest.at)).min(1.0),
+                mass: self.weight * own.mass * rest.mass,
+            }));
+        }
+        atoms
+    }
+
+    /// The mass of Y beyond `y`, away from 0, that is in no atom.
+    pub(super) fn beyond(&self, retention: f64, y: f64) -> f64 {
+        let ratio = (retention / y - self.slope).clamp(-1e150, 1e150);
+        let range = if y.is_sign_positive() { [y, f64::INFINITY] } else { [f64::NEG_INFINITY, y] };
+        let mut mass = 0.0;
+        for own in self.own.atoms.iter().filter(|own| range[0] < own.at && own.at < range[1]) {
+            let room = retention - self.slope * own.at;
+            mass += own.mass * (self.spread_below(ratio * own.at) - self.spread_below(room));
+        }
+        for cell in &self.own.cells {
+            let [low, high] = [cell.ends[0].max(range[0]), cell.ends[1].min(range[1])];
+            if low < high {
+                mass += self.over(cell, [low, high], ratio);
+            }
+        }
+        self.weight * mass
+    }
+
+    /// ∫ P(R < `ratio` x) over a part of a cell, from kink to kink.
+    fn over(&self, cell: &Piece, [low, high]: [f64; 2], ratio: f64) -> f64 {
+        let [from, to] = if ratio < 0.0 { [high, low] } else { [low, high] };
+        let [least, most] = [from, to].map(|x| self.below(ratio * x));
+        if most - least <= 1e-12 * most {
+            return most * (cell.split(low)[1] - cell.split(high)[1]);
+        }
+        let [first, last] = [from, to].map(|x| self.kinks.partition_point(|&r| r < ratio * x));
+        let cuts = self.kinks[first..last].iter().map(|kink| kink / ratio).chain([to]);
+        let part = |start: &mut f64, end: f64| {
+            let points = RULE.on(std::mem::replace(start, end), end);
+            let term = |(x, weight): (f64, f64)| weight * cell.height(x) * self.below(ratio * x);
+            Some(points.map(term).iter().sum::<f64>())
+        };
+        cuts.scan(from, part).sum::<f64>() / cell.width() * (to - from).signum()
+    }
+}

@@ -1,0 +1,37 @@
+//! A small discrete model, as the table of all its outcomes.
+
+use riskshare_distributions::{Coupling, Joint, Result, Scenarios};
+
+use super::table::Table;
+use super::{Attempt, lattice, shared};
+use crate::{Engine, Evaluator};
+
+/// The most cells: of independent members, and of members whose every outcome takes an integral.
+const MOST_CELLS: [f64; 2] = [2e7, 2e6];
+
+/// The outcomes, unless they are too many, or a lattice has fewer points and no less to say.
+pub(crate) fn table(joint: &Joint) -> Option<Result<Scenarios>> {
+    let most = match joint {
+        Joint::Factors(pool) if pool.losses().iter().all(lattice::is_discrete) => {
+            let points = Some(lattice::points(pool)).filter(|&points| points > 1e4)?;
+            MOST_CELLS[0].min(points * pool.losses().len() as f64)
+        }
+        _ => MOST_CELLS[1],
+    };
+    joint.outcomes(most)
+}
+
+/// The engine that the table stands for.
+pub(crate) fn engine(joint: &Joint) -> Engine {
+    match joint.gross() {
+        Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic => {
+            Engine::Quadrature
+        }
+        _ => Engine::Lattice,
+    }
+}
+
+pub(crate) fn profile(pool: &Evaluator) -> Attempt {
+    let table = pool.outcomes().transpose()?;
+    Some(shared(table.and_then(|table| Table::new(table, engine(pool.joint())))))
+}
