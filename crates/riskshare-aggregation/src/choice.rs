@@ -1,51 +1,163 @@
-//! Which engine answers.
+//! Which method gives the profile of the total, and each member's own law.
+//!
+//! [`plan`] is the whole choice, and does none of the work. The methods are tried in its order.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_distributions::{Error, Joint, Result, limits};
+use riskshare_distributions::{Coupling, Error, Joint, Result, limits};
 
 use crate::engines::affine::{self, Affine};
+use crate::engines::lattice::{self, Convolved};
 use crate::engines::table::{self, Table};
-use crate::engines::{
-    Attempt, comonotonic, lattice, outcomes, quadrature, retained, shared, solved,
-};
+use crate::engines::{Attempt, comonotonic, outcomes, quadrature, retained, shared, solved};
 use crate::{Engine, Evaluator, Profile};
 
-type Candidate = (Engine, fn(&Evaluator) -> Attempt);
+/// One way to the law of a pool's total.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Method {
+    /// Its name.
+    pub name: &'static str,
+    /// The engine that it belongs to.
+    pub engine: Engine,
+    /// Roughly how many seconds it takes, if it applies.
+    pub seconds: Option<f64>,
+    /// Why it does not apply, or why it failed.
+    pub reason: Option<String>,
+}
 
-/// From the most exact to the least. A simulation is a table, and is drawn only on request.
-const CANDIDATES: [Candidate; 10] = [
-    (Engine::Scenarios, table::profile),
-    (Engine::Simulation, table::profile),
-    (Engine::Quasi, table::profile),
-    (Engine::ClosedForm, affine::profile),
-    (Engine::Quadrature, outcomes::profile),
-    (Engine::Lattice, outcomes::profile),
-    (Engine::Quadrature, comonotonic::profile),
-    (Engine::Quadrature, quadrature::profile),
-    (Engine::Quadrature, solved::profile),
-    (Engine::Lattice, lattice::profile),
-];
+/// About how many seconds a method takes, or what it needs and the model lacks.
+pub(crate) type Cost = std::result::Result<f64, &'static str>;
+
+/// `seconds` if the method `applies`, and otherwise what it `needs`.
+pub(crate) fn costing(applies: bool, seconds: f64, needs: &'static str) -> Cost {
+    applies.then_some(seconds).ok_or(needs)
+}
+
+type Maker<'a> = Box<dyn Fn() -> Attempt + 'a>;
+
+/// From the most exact to the least. A sample is drawn only on request.
+fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
+    let (joint, members) = (pool.joint(), pool.model().members() as f64);
+    let on_pool = |make: fn(&Evaluator) -> Attempt| Box::new(move || make(pool)) as Maker;
+    if pool.engine().is_sampled() {
+        let seconds = 1e-7 * members * pool.draws() as f64;
+        return vec![("sample", pool.engine(), Ok(seconds), on_pool(table::profile))];
+    }
+    let coupling =
+        if let Joint::Copula(copula, _) = joint { Some(copula.coupling()) } else { None };
+    let (rows, count) = (pool.rows().ok().flatten().unwrap_or(0) as f64, outcomes::count(joint));
+    let listed = count.filter(|&count| count < 2e7 || coupling.is_some_and(Coupling::is_a_line));
+    let listed = listed.map(|count| 1e-7 * members * count.min(1e6));
+    let mut all = vec![
+        (
+            "table",
+            Engine::Scenarios,
+            costing(joint.is_table(), 1e-7 * rows, "a table"),
+            on_pool(table::profile),
+        ),
+        (
+            "closed-total",
+            Engine::ClosedForm,
+            costing(
+                affine::applies(joint),
+                0.0,
+                "a total of a known law, with straight conditional means",
+            ),
+            on_pool(affine::profile),
+        ),
+        (
+            "outcomes",
+            outcomes::engine(joint),
+            listed.ok_or("discrete members with few outcomes"),
+            on_pool(outcomes::profile),
+        ),
+    ];
+    if pool.is_covered() {
+        // It maps the profile of the gross total, which has a plan of its own.
+        let engine = if pool.engine() == Engine::Auto { Engine::Quadrature } else { pool.engine() };
+        let cost = costing(engine != Engine::ClosedForm, 0.0, "an engine that integrates");
+        all.push(("retention", engine, cost, on_pool(retained::profile)));
+        return all.split_off(2);
+    }
+    let is_comonotonic = coupling == Some(Coupling::Comonotonic);
+    let pair = |name, own: Coupling, needs| {
+        let applies = quadrature::coupling(joint) == Some(own);
+        (name, Engine::Quadrature, costing(applies, 0.02, needs), on_pool(quadrature::profile))
+    };
+    all.extend([
+        (
+            "ranks",
+            Engine::Quadrature,
+            costing(is_comonotonic, 1e-3 * members, "a comonotonic pool"),
+            on_pool(comonotonic::profile),
+        ),
+        pair("pair", Coupling::Density, "two continuous members with a joint density"),
+        pair(
+            "opposed-pair",
+            Coupling::CounterMonotonic,
+            "two continuous counter-monotonic members",
+        ),
+        (
+            "closed-density",
+            Engine::Quadrature,
+            costing(
+                matches!(joint, Joint::Solved(_)),
+                0.01,
+                "a normal mixture or a hyperbolic pool",
+            ),
+            on_pool(solved::profile),
+        ),
+    ]);
+    let convolved = Convolved::of(joint).map(Arc::new);
+    for (name, cost, make) in lattice::methods(convolved.as_deref()) {
+        let convolved = convolved.clone();
+        let make = move || convolved.as_deref().map(|own| own.checked().and_then(|()| make(own)));
+        all.push((name, Engine::Lattice, cost, Box::new(make)));
+    }
+    all
+}
+
+/// Every method in the order in which it is tried, with its cost or why it does not apply.
+pub(crate) fn plan(pool: &Evaluator) -> Vec<Method> {
+    let method = |(name, engine, cost, _): (_, Engine, Cost, _)| {
+        let reason = match cost {
+            Err(needs) => Some(format!("it needs {needs}")),
+            Ok(_) => (!pool.allows(engine))
+                .then(|| format!("the engine {} was asked for", pool.engine())),
+        };
+        Method { name, engine, seconds: cost.ok().filter(|_| reason.is_none()), reason }
+    };
+    let mut plan: Vec<Method> = methods(pool).into_iter().map(method).collect();
+    if pool.is_covered() && !pool.engine().is_sampled() {
+        plan.extend(self::plan(&pool.gross()));
+    }
+    plan
+}
+
+/// The profile from the first method that gives one, or else the failure of the last that tried;
+/// and all the failures on the way.
+pub(crate) fn total(pool: &Evaluator) -> (Result<Arc<dyn Profile>>, Vec<(&'static str, Error)>) {
+    let (mut failures, mut last) = (Vec::new(), refusal(pool.engine()));
+    for (name, engine, cost, make) in methods(pool) {
+        match (cost.is_ok() && pool.allows(engine)).then(make) {
+            Some(Some(Ok(profile))) => return (Ok(profile), failures),
+            Some(Some(Err(failure))) => {
+                last = failure.clone();
+                failures.push((name, failure));
+            }
+            Some(None) => {
+                failures.push((name, Error::Unsupported("another method suits better".into())))
+            }
+            None => {}
+        }
+    }
+    (Err(last), failures)
+}
 
 /// The room, in floats, that the fitted law of one compound member may take.
 const FITTED_LAW: usize = 60_000;
-
-/// The profile from the first engine that gives one, or else the failure of the last that tried.
-pub(crate) fn total(pool: &Evaluator) -> Result<Arc<dyn Profile>> {
-    if pool.is_covered() && !pool.engine().is_sampled() {
-        let covered = outcomes::profile(pool).or_else(|| retained::profile(pool));
-        return covered.unwrap_or_else(|| Err(refusal(pool.engine())));
-    }
-    let mut found = Err(refusal(pool.engine()));
-    for (_, attempt) in CANDIDATES.iter().filter(|candidate| pool.allows(candidate.0)) {
-        found = attempt(pool).unwrap_or(found);
-        if found.is_ok() {
-            break;
-        }
-    }
-    found
-}
 
 /// Each member's own law.
 pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
@@ -77,6 +189,8 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
             let (shift, law) = joint.law(Some(i));
             shared(Affine::of(law, shift, 1.0))
         }
+        Joint::Contagious(_) if !pool.allows(Engine::Lattice) => Err(refusal(pool.engine())),
+        Joint::Contagious(_) => Evaluator::new(&pool.joint().sum_of(&[i])?).total(),
         Joint::Factors(joint) | Joint::Copula(_, joint) => {
             let law = Evaluator::new(&joint.member(i)?).total()?;
             let too_rough = pool.engine() == Engine::ClosedForm && law.engine() > pool.engine();

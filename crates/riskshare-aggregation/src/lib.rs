@@ -22,6 +22,7 @@ mod profile;
 mod trap;
 
 pub use cache::Cache;
+pub use choice::Method;
 pub use engine::Engine;
 pub use engines::comonotonic::Comonotonic;
 pub use engines::simulation::GROUPS;

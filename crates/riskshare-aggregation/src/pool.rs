@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use riskshare_distributions::{Error, Model, Result, require};
 
-use crate::{Engine, Evaluator};
+use crate::{Engine, Evaluator, Method};
 
 /// A model with the engine that evaluates it.
 ///
@@ -107,6 +107,12 @@ impl Pool {
     /// If there is a retention, and the engine that was asked for cannot evaluate the model.
     pub fn means(&self) -> Result<Vec<f64>> {
         self.0.best_means()
+    }
+
+    /// The methods that could give the law of the total, in the order in which they are tried. One
+    /// that does not apply, or that has been tried and has failed, has the reason.
+    pub fn methods(&self) -> Vec<Method> {
+        self.0.methods()
     }
 
     /// The model.

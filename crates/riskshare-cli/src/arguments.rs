@@ -301,6 +301,9 @@ pub(crate) struct Source {
     /// The table is a sample, so give standard errors
     #[arg(long, help_heading = ENGINE)]
     pub(crate) errors: bool,
+    /// List the methods for the total, each with its cost or why it was not used
+    #[arg(long, help_heading = ENGINE)]
+    pub(crate) verbose: bool,
     /// The seed of a simulation
     #[arg(long, default_value_t = 1, help_heading = ENGINE)]
     pub(crate) seed: u64,

@@ -16,6 +16,24 @@ pub(crate) struct Session {
     pub(crate) options: RuleSpec,
     pub(crate) named: bool,
     pub(crate) inputs: Vec<PathBuf>,
+    verbose: bool,
+}
+
+/// The methods are listed last, so that they show which have failed.
+impl Drop for Session {
+    fn drop(&mut self) {
+        for method in self.verbose.then(|| self.pool.methods()).unwrap_or_default() {
+            let cost = |seconds: f64| format!("applies, at about {:.2} s", seconds.max(0.01));
+            let verdict = match (method.seconds, method.reason) {
+                (Some(seconds), None) => cost(seconds),
+                (Some(seconds), Some(failure)) => {
+                    format!("{}, but failed: {failure}", cost(seconds))
+                }
+                (None, reason) => reason.unwrap_or_default(),
+            };
+            say("method", format_args!("{} ({}): {verdict}", method.name, method.engine));
+        }
+    }
 }
 
 /// The names in a list whose commas may be quoted.
@@ -78,7 +96,8 @@ impl Source {
         progress::start();
         pool = pool.with_progress(progress::report);
         let named = file.names_rule || self.rule.is_some();
-        Ok(Session { pool, options: self.rule_options(file.rule)?, named, inputs: file.paths })
+        let options = self.rule_options(file.rule)?;
+        Ok(Session { pool, options, named, inputs: file.paths, verbose: self.verbose })
     }
 
     fn number_options(&self, sheet: Option<String>) -> Options {

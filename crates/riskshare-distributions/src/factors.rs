@@ -20,7 +20,7 @@ pub struct Factors {
     loadings: Option<Arc<Compressed>>,
     /// Each factor's coefficient in the total.
     multiples: Vec<f64>,
-    domain: [f64; 2],
+    domain: OnceLock<[f64; 2]>,
     arrivals: OnceLock<Option<Arc<Arrivals>>>,
 }
 
@@ -58,14 +58,15 @@ impl Factors {
             loadings.combine((0..loadings.nrows()).map(|member| (member, 1.0)), &mut multiples)
         });
         let loadings = loadings.map(Arc::new);
-        let mut domain = [f64::NEG_INFINITY, f64::INFINITY];
-        for (loss, multiple) in losses.iter().zip(&multiples).filter(|(_, c)| **c != 0.0) {
-            let [low, high] = scaled(loss.cumulant_domain(), multiple.recip());
-            domain = [domain[0].max(low), domain[1].min(high)];
-        }
-        let factors = Self { losses, loadings, multiples, domain, arrivals: OnceLock::new() };
+        let (domain, arrivals) = Default::default();
+        let factors = Self { losses, loadings, multiples, domain, arrivals };
         factors.refuse(Harm::Law)?;
         Ok(factors)
+    }
+
+    /// The same loadings on other factors.
+    pub(crate) fn with_losses(&self, losses: Vec<Loss>) -> Result<Self> {
+        Self::loaded(losses, self.loadings.as_deref().cloned())
     }
 
     /// The flaws of the users' own laws, each after the place of its law.
@@ -218,7 +219,12 @@ impl Cumulant for Factors {
     }
 
     fn domain(&self) -> [f64; 2] {
-        self.domain
+        let narrow = |domain: [f64; 2], (loss, multiple): (&Loss, &f64)| {
+            let [low, high] = scaled(loss.cumulant_domain(), multiple.recip());
+            [domain[0].max(low), domain[1].min(high)]
+        };
+        let active = self.losses.iter().zip(&self.multiples).filter(|(_, c)| **c != 0.0);
+        *self.domain.get_or_init(|| active.fold([f64::NEG_INFINITY, f64::INFINITY], narrow))
     }
 
     fn tilt(&self, t: f64) -> Result<Tilted> {

@@ -17,6 +17,8 @@ pub enum Joint {
     Factors(Arc<Factors>),
     /// A copula, and the members' own laws as if they were independent.
     Copula(Dependence, Arc<Factors>),
+    /// Compound members whose rates of claims move together.
+    Contagious(Arc<crate::Contagion>),
     /// A law whose total has a closed density and closed conditional means.
     Solved(Arc<dyn Solved>),
     /// A table.
@@ -72,8 +74,14 @@ impl Joint {
     pub fn factors(&self) -> Option<&Arc<Factors>> {
         match self {
             Self::Factors(pool) | Self::Copula(_, pool) => Some(pool),
+            Self::Contagious(pool) => Some(&pool.members),
             _ => None,
         }
+    }
+
+    /// The members in a usual year.
+    fn usual(pool: &crate::Contagion) -> Self {
+        Self::Factors(pool.members.clone())
     }
 
     /// Each member's mean, perhaps infinite.
@@ -87,6 +95,7 @@ impl Joint {
                 .map(|i| pool.law(Some(i)))
                 .map(|(shift, law)| shift + law.mean())
                 .collect(),
+            Self::Contagious(pool) => Self::usual(pool).means(),
             Self::Scenarios(table) => table.means(),
             Self::Sparse(table) => table.means(),
             Self::Retained(_) => self.gross().means(),
@@ -109,6 +118,10 @@ impl Joint {
             Self::Solved(pool) => {
                 (0..pool.members()).map(|i| pool.law(Some(i)).1.variance()).collect()
             }
+            Self::Contagious(pool) => {
+                let usual = Self::usual(pool).variances().into_iter().zip(self.means());
+                usual.map(|(variance, mean)| variance + pool.variance * mean * mean).collect()
+            }
             Self::Sparse(table) => table.variances(),
             Self::Retained(_) => self.gross().variances(),
             Self::Scenarios(table) => {
@@ -128,6 +141,9 @@ impl Joint {
                 let terms = pool.losses().iter().zip(pool.multiples());
                 Some(sum(terms.map(|(loss, multiple)| times(multiple * multiple, loss.variance()))))
             }
+            Self::Contagious(pool) => Some(
+                Self::usual(pool).total_variance()? + pool.variance * sum(self.means()).powi(2),
+            ),
             Self::Solved(pool) => Some(pool.law(None).1.variance()),
             Self::Copula(..) | Self::Scenarios(_) | Self::Sparse(_) | Self::Retained(_) => None,
         }
@@ -148,6 +164,7 @@ impl Joint {
                     terms.map(|(loss, &multiple)| times(multiple, loss.variance())).collect(),
                 ))
             }
+            Self::Contagious(pool) => pool.tilt(0.0).ok().map(|tilted| tilted.covariances),
             Self::Solved(pool) => pool.tilt(0.0).ok().map(|tilted| tilted.covariances),
             Self::Scenarios(table) => {
                 let means = table.means();
@@ -175,6 +192,7 @@ impl Joint {
             Self::Factors(pool) | Self::Copula(_, pool) => {
                 (0..pool.members()).map(|i| pool.support_of(pool.terms(i))).collect()
             }
+            Self::Contagious(pool) => Self::usual(pool).supports(),
             Self::Solved(pool) => vec![pool.support(); pool.members()],
             Self::Scenarios(table) => table.supports(),
             Self::Sparse(table) => table.supports(),
@@ -197,6 +215,7 @@ impl Joint {
             Self::Elliptical(pool) => pool.sample(rng, row),
             Self::Factors(pool) => pool.sample(rng, row),
             Self::Copula(copula, _) => copula.sample(rng, row, quantile),
+            Self::Contagious(pool) => pool.sample(rng, row),
             Self::Solved(pool) => pool.sample(rng, row),
             Self::Scenarios(table) => table.sample(rng, row),
             Self::Sparse(table) => table.sample(rng, row),
@@ -209,6 +228,9 @@ impl Joint {
             (Self::Elliptical(own), Self::Elliptical(other)) => own.is_same(other),
             (Self::Factors(own), Self::Factors(other)) => own.is_same(other),
             (Self::Copula(a, own), Self::Copula(b, other)) => a == b && own.is_same(other),
+            (Self::Contagious(a), Self::Contagious(b)) => {
+                a.variance == b.variance && a.members.is_same(&b.members)
+            }
             (Self::Solved(own), Self::Solved(other)) => {
                 own.name() == other.name() && own.numbers() == other.numbers()
             }

@@ -6,7 +6,9 @@ mod arrivals;
 mod audit;
 pub mod catalogue;
 mod closed;
+mod clusters;
 mod composed;
+mod contagion;
 mod copula;
 mod cumulant;
 mod elliptical;
@@ -34,6 +36,8 @@ mod written;
 
 pub use audit::{Flaw, Harm};
 pub use closed::{ClosedForms, Convolution, Divisible, closed_forms};
+pub use clusters::Clusters;
+pub use contagion::Contagion;
 pub use copula::{Copula, Coupling, Cube, Dependence, Latent, Link, Spacing, State};
 pub use cumulant::{Cumulant, Tilted};
 pub use elliptical::{Elliptical, Generator};

@@ -303,6 +303,11 @@ impl Loss {
     /// One random draw.
     pub fn sample(&self, rng: &mut dyn Rng) -> f64 {
         let draw = self.law.sample(rng);
+        self.sample_claims(draw, rng)
+    }
+
+    /// One draw, given that of its own law or its count.
+    pub(crate) fn sample_claims(&self, draw: f64, rng: &mut dyn Rng) -> f64 {
         let Some(severity) = &self.severity else { return draw };
         match severity
             .gamma()

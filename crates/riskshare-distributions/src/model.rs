@@ -8,8 +8,8 @@ use nalgebra::{DMatrix, DVector};
 use crate::laws::{Discrete, Poisson};
 use crate::solved::{Hyperbolic, Regimes};
 use crate::{
-    Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result, Retained,
-    Scenarios, Sparse, SparseLosses, limits, require,
+    Contagion, Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result,
+    Retained, Scenarios, Sparse, SparseLosses, limits, require,
 };
 
 /// The members of a pool and the joint law of their losses. Clones are cheap.
@@ -193,6 +193,43 @@ impl Model {
         let gross = Retained::of(&self).map_or(&self, |cover| &cover.gross).clone();
         let cover = Arc::new(Retained { gross, amount });
         Ok(Self { joint: cover.joint()?, cover: Some(cover), ..self })
+    }
+
+    /// The same independent members, with bad years in common: one gamma variable, with mean 1 and
+    /// the variance `contagion`, multiplies all their rates of claims. It replaces any that they had.
+    ///
+    /// ```
+    /// # use riskshare_distributions::{Model, laws::Poisson};
+    /// let counts = Model::independent(vec![Poisson::new(2.0)?.into(), Poisson::new(6.0)?.into()])?;
+    /// assert_eq!(counts.with_contagion(0.25)?.means(), [2.0, 6.0]);
+    /// # Ok::<(), riskshare_distributions::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If `contagion` is negative, or a member is not a Poisson or negative binomial count, or a
+    /// compound of one.
+    pub fn with_contagion(self, contagion: f64) -> Result<Self> {
+        let variance = require::non_negative("contagion", contagion)?;
+        if let Some(cover) = Retained::of(&self) {
+            let gross = Self { names: self.names.clone(), ..cover.gross.clone() };
+            return gross.with_contagion(variance)?.with_retention(cover.amount);
+        }
+        let members = match &self.joint {
+            Joint::Factors(members) => members,
+            Joint::Contagious(pool) => &pool.members,
+            _ => return Err(Error::invalid("contagion", "is for independent members")),
+        };
+        let name = |k: usize| match members.loadings() {
+            Some(_) => format!("factor {}", k + 1),
+            None => format!("`{}`", self.names()[k]),
+        };
+        let pool = Contagion::new(members, variance, name)?;
+        let joint = match variance {
+            0.0 => Joint::Factors(members.clone()),
+            _ => Joint::Contagious(Arc::new(pool)),
+        };
+        Ok(Self { joint, ..self })
     }
 
     /// The retention, if there is stop-loss cover.

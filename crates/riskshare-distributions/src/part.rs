@@ -19,6 +19,7 @@ impl Joint {
                 Model::copula(copula.among(members)?, losses)
             }
             Self::Factors(pool) | Self::Copula(_, pool) => pool.sum_of(members),
+            Self::Contagious(pool) => pool.members.sum_of(members)?.with_contagion(pool.variance),
             Self::Solved(pool) => pool.sum_of(members),
             Self::Scenarios(table) => {
                 let rows = table.losses().par_chunks_exact(table.members());

@@ -119,6 +119,19 @@ impl Extent {
     }
 }
 
+/// The law of the sum of a `count` of claims.
+pub fn compound(count: &dyn Law, claim: &Piecewise, grade: &Grade) -> Result<Piecewise> {
+    if count.downcast::<Poisson>().is_some() {
+        return Ok(claim.exponential(count.mean(), grade));
+    }
+    let [fewest, most] = [grade.floor.ln(), -grade.floor.ln()]
+        .map(|logit| count.quantile(Probability::from_logit(logit)));
+    let counts = 0..=CLAIM_COUNTS.check((most - fewest) as usize)?;
+    let masses: Vec<f64> = counts.map(|n| count.ln_density(fewest + n as f64).exp()).collect();
+    let sum = claim.polynomial(&masses, grade);
+    Ok(if fewest > 0.0 { sum.times(&claim.power(fewest as u64, grade), grade) } else { sum })
+}
+
 impl Placement<'_> {
     /// Where a value goes. On a whole number, it stays exact in every sum.
     pub fn place(&self, x: f64) -> f64 {
@@ -132,21 +145,7 @@ impl Placement<'_> {
         let (law, claim) = loss.parts();
         let (floor, grade) = (self.grade.floor, self.grade);
         let (Some(own), None) = (loss.law(), claim) else {
-            let claim = self.piecewise(claim.unwrap_or(loss))?;
-            if law.downcast::<Poisson>().is_some() {
-                return Ok(claim.exponential(law.mean(), grade));
-            }
-            let [fewest, most] =
-                [floor.ln(), -floor.ln()].map(|logit| law.quantile(Probability::from_logit(logit)));
-            let counts = 0..=CLAIM_COUNTS.check((most - fewest) as usize)?;
-            let masses: Vec<f64> =
-                counts.map(|n| law.ln_density(fewest + n as f64).exp()).collect();
-            let sum = claim.polynomial(&masses, grade);
-            return Ok(if fewest > 0.0 {
-                sum.times(&claim.power(fewest as u64, grade), grade)
-            } else {
-                sum
-            });
+            return compound(law, &self.piecewise(claim.unwrap_or(loss))?, grade);
         };
         let composition = Composition::of_law(own, self.index, -floor.ln())?;
         let atoms = composition

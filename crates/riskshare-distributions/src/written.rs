@@ -129,11 +129,28 @@ pub(crate) fn define_tilted(mathematics: &mut Mathematics, tilt: &str, texts: &[
     });
 }
 
-fn write_factors(mathematics: &mut Mathematics, pool: &Factors, tilt: &str) {
+/// With `contagion`, the symbols of a usual year have the subscript G.
+fn write_factors(
+    mathematics: &mut Mathematics,
+    pool: &Factors,
+    contagion: Option<f64>,
+    tilt: &str,
+) {
+    let usual = if contagion.is_some() { "G" } else { "" };
     let (tags, letter, own_tilt) =
-        if pool.loadings().is_some() { ("Y", 'k', "t_k") } else { ("", 'i', tilt) };
+        if pool.loadings().is_some() { ("Y", 'k', "t_k") } else { (usual, 'i', tilt) };
+    if let Some(variance) = contagion {
+        mathematics.scalar("c_G", "the contagion", variance);
+        mathematics.define(&[
+            "mu_i = mu_Gi",
+            "w_G = 1 - c_G*psi_GS",
+            "psi_S = -ln(w_G)/c_G",
+            "m_i = m_Gi/w_G",
+            "v_i = v_Gi/w_G + c_G*m_i*m_S",
+        ]);
+    }
     for (k, loss) in pool.losses().iter().enumerate() {
-        let part = if tags.is_empty() { "" } else { " of a factor" }.into();
+        let part = if letter == 'i' { "" } else { " of a factor" }.into();
         write_loss(
             mathematics,
             loss,
@@ -154,7 +171,7 @@ fn write_factors(mathematics: &mut Mathematics, pool: &Factors, tilt: &str) {
     };
     let is_spherical = pool.losses().iter().all(is_normal);
     let Some(loadings) = pool.loadings().cloned() else {
-        mathematics.define(&["psi_S = sum(j, psi_j)"]);
+        mathematics.define(&[&format!("psi_{usual}S = sum(j, psi_{usual}j)")]);
         return mathematics.define(if is_spherical { &["sigma_iS = sigma_i^2"] } else { &[] });
     };
     mathematics.count('k', loadings.ncols(), "factor");
@@ -167,10 +184,10 @@ fn write_factors(mathematics: &mut Mathematics, pool: &Factors, tilt: &str) {
         &[
             "c_k = sum(j, A_jk)",
             "t_k = c_k*t",
-            "mu_i = sum(k, A_ik*mu_Yk)",
-            "psi_S = sum(k, psi_Yk)",
-            "m_i = sum(k, A_ik*m_Yk)",
-            "v_i = sum(k, A_ik*c_k*v_Yk)",
+            &format!("mu_{usual}i = sum(k, A_ik*mu_Yk)"),
+            &format!("psi_{usual}S = sum(k, psi_Yk)"),
+            &format!("m_{usual}i = sum(k, A_ik*m_Yk)"),
+            &format!("v_{usual}i = sum(k, A_ik*c_k*v_Yk)"),
             "q_i = sum(k, A_ik*q_Yk)",
         ],
     );
@@ -187,7 +204,12 @@ impl Joint {
     pub fn write(&self, mathematics: &mut Mathematics, tilt: &str) {
         match self {
             Self::Elliptical(pool) => pool.write(mathematics, tilt),
-            Self::Factors(pool) | Self::Copula(_, pool) => write_factors(mathematics, pool, tilt),
+            Self::Factors(pool) | Self::Copula(_, pool) => {
+                write_factors(mathematics, pool, None, tilt)
+            }
+            Self::Contagious(pool) => {
+                write_factors(mathematics, &pool.members, Some(pool.variance), tilt)
+            }
             Self::Solved(pool) => pool.write_model(mathematics, tilt),
             Self::Retained(_) => {}
             Self::Scenarios(_) | Self::Sparse(_) => {

@@ -9,6 +9,15 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 #[derive(Clone)]
 pub struct Circle(Arc<dyn RealToComplex<f64>>, Arc<dyn ComplexToReal<f64>>);
 
+/// −ln(1 − c z)/c, which is z if c is 0.
+fn ln_mixed(z: Complex<f64>, c: f64) -> Complex<f64> {
+    if c == 0.0 {
+        return z;
+    }
+    let (a, b) = (-c * z.re, -c * z.im);
+    Complex::new(0.5 * (a * (2.0 + a) + b * b).ln_1p(), b.atan2(1.0 + a)) / -c
+}
+
 impl Circle {
     /// Of `size` points.
     pub fn new(size: usize) -> Self {
@@ -19,12 +28,24 @@ impl Circle {
         Self(forward, inverse)
     }
 
-    /// The law with these rates of claims, one at each point.
-    pub fn law(&self, rates: Vec<f64>) -> Circular {
+    /// The law with these rates of claims, one at each point, times a gamma variable of mean 1 and
+    /// the variance `contagion`. Their sum is the cumulant function of a usual year.
+    pub fn law(&self, rates: Vec<f64>, contagion: f64) -> Circular {
         let mut spectrum = self.forward(rates);
-        let rate = spectrum[0].re;
-        spectrum.iter_mut().for_each(|term| *term = (*term - rate).exp());
-        Circular { circle: self.clone(), spectrum }
+        let mixed = |usual: Complex<f64>| ln_mixed(usual, contagion);
+        let ln_mass = mixed(spectrum[0]).re;
+        let bias = |usual: &Complex<f64>| (1.0 - contagion * usual).inv();
+        let bias = if contagion > 0.0 { spectrum.iter().map(bias).collect() } else { Vec::new() };
+        spectrum.iter_mut().for_each(|term| *term = (mixed(*term) - ln_mass).exp());
+        Circular { circle: self.clone(), spectrum, bias, ln_mass }
+    }
+
+    /// The rates of the clusters of a negative binomial count with these `odds` and a mean of 1,
+    /// from the masses of one `claim` less a mass of 1 at 0.
+    pub fn clusters(&self, claim: Vec<f64>, odds: f64) -> Vec<f64> {
+        let mut spectrum = self.forward(claim);
+        spectrum.iter_mut().for_each(|term| *term = ln_mixed(*term, odds));
+        self.inverse(spectrum)
     }
 
     fn forward(&self, mut values: Vec<f64>) -> Vec<Complex<f64>> {
@@ -56,6 +77,10 @@ pub(crate) fn cosine_sums(mut values: Vec<f64>) -> Vec<f64> {
 pub struct Circular {
     circle: Circle,
     spectrum: Vec<Complex<f64>>,
+    /// Under contagion, what a claim tells of the year multiplies the transform by this.
+    bias: Vec<Complex<f64>>,
+    /// ln of the mass that the law was divided by.
+    pub ln_mass: f64,
 }
 
 impl Circular {
@@ -64,10 +89,11 @@ impl Circular {
         self.circle.inverse(self.spectrum.clone())
     }
 
-    /// Σₛ `weights`(s + k) p(s), for each k.
+    /// Σₛ `weights`(s + k) p(s), for each k, where p is the law of the other claims given one.
     pub fn moved(&self, weights: Vec<f64>) -> Vec<f64> {
         let mut spectrum = self.circle.forward(weights);
         spectrum.iter_mut().zip(&self.spectrum).for_each(|(term, own)| *term *= own.conj());
+        spectrum.iter_mut().zip(&self.bias).for_each(|(term, own)| *term *= own.conj());
         self.circle.inverse(spectrum)
     }
 }

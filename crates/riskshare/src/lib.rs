@@ -69,7 +69,7 @@ pub use expected::expected_losses;
 pub use figure::{Figure, Known};
 pub use nalgebra;
 pub use report::report;
-pub use riskshare_aggregation::{Engine, Pool};
+pub use riskshare_aggregation::{Engine, Method, Pool};
 pub use riskshare_distributions::{
     Copula, Error, Generator, Loss, Model, Result, Scenarios, Side, SparseLosses, Terms,
     nearest_correlation,

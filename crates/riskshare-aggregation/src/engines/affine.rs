@@ -20,6 +20,10 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
     Affine::of_joint(pool.joint()).map(shared)
 }
 
+pub(crate) fn applies(joint: &Joint) -> bool {
+    Affine::of_joint(joint).is_some()
+}
+
 /// The conditional means, if they are straight lines.
 pub(crate) fn lines(joint: &Joint) -> Option<Lines> {
     let Affine { shift, intercepts, slopes, .. } = Affine::of_joint(joint)?.ok()?;

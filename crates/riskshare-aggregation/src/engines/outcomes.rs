@@ -1,6 +1,6 @@
 //! A small discrete model, as the table of all its outcomes.
 
-use riskshare_distributions::{Coupling, Joint, Result, Scenarios};
+use riskshare_distributions::{Anatomy, Coupling, Joint, Loss, Result, Scenarios, Values};
 
 use super::table::Table;
 use super::{Attempt, lattice, shared};
@@ -19,6 +19,19 @@ pub(crate) fn table(joint: &Joint) -> Option<Result<Scenarios>> {
         _ => MOST_CELLS[1],
     };
     joint.outcomes(most)
+}
+
+/// Whether all the laws are discrete and bounded, and about how many outcomes they make.
+pub(crate) fn count(joint: &Joint) -> Option<f64> {
+    let losses = joint.gross().factors()?.losses();
+    let values = |loss: &Loss| {
+        let ([low, high], own) = (loss.support(), loss.innermost().values());
+        (lattice::is_discrete(loss) && high.is_finite()).then(|| match own {
+            Values::Listed(values) => values.len() as f64,
+            _ => high - low + 1.0,
+        })
+    };
+    losses.iter().map(values).product()
 }
 
 /// The engine that the table stands for.

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
-use riskshare_distributions::{Joint, Model, Result, Scenarios};
+use riskshare_distributions::{Anatomy, Joint, Model, Result, Scenarios};
 
 use crate::{Profile, Trap};
 
@@ -27,6 +27,7 @@ pub(crate) fn usual_draws(model: &Model) -> usize {
 fn cost(model: &Model) -> f64 {
     match Joint::of(model).gross() {
         Joint::Factors(pool) => pool.sampling_cost(),
+        Joint::Contagious(pool) => pool.members.losses().iter().map(Anatomy::sampling_cost).sum(),
         _ => model.members() as f64,
     }
 }

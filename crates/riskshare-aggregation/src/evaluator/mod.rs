@@ -6,15 +6,17 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::{
-    Anatomy, ConditionalMeans, Cumulant, Error, Joint, Loss, Model, Result, Retained, Scenarios,
-    Values,
+    Anatomy, ConditionalMeans, Cumulant, Error, Factors, Joint, Loss, Model, Result, Retained,
+    Scenarios, Values,
 };
 use riskshare_formula::Mathematics;
 use riskshare_measures::Esscher;
 use riskshare_numerics::{Probability, magnitude, sum};
 
 use crate::engines::{affine, closed, lattice, outcomes};
-use crate::{Cache, Change, Engine, Lines, Pool, Profile, Spherical, Tails, Wanted, choice};
+use crate::{
+    Cache, Change, Engine, Lines, Method, Pool, Profile, Spherical, Tails, Wanted, choice,
+};
 
 type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
 
@@ -40,6 +42,8 @@ struct Work {
     total: Cache<Arc<dyn Profile>>,
     marginals: Cache<Vec<Arc<dyn Profile>>>,
     sample: Cache<Scenarios>,
+    /// The methods that were tried for the total, and why they failed.
+    failures: OnceLock<Vec<(&'static str, Error)>>,
     outcomes: Cache<Option<Scenarios>>,
     simulated: Cache<Arc<Work>>,
     gross: OnceLock<Arc<Work>>,
@@ -132,7 +136,24 @@ impl Evaluator {
 
     /// The profile of the total.
     pub fn total(&self) -> Result<Arc<dyn Profile>> {
-        self.work.total.get(|| choice::total(self)).cloned()
+        let find = || {
+            let (found, failures) = choice::total(self);
+            self.work.failures.get_or_init(|| failures);
+            found
+        };
+        self.work.total.get(find).cloned()
+    }
+
+    /// The methods for the total, with the failures of those that have been tried.
+    pub(crate) fn methods(&self) -> Vec<Method> {
+        let mut methods = choice::plan(self);
+        let gross = self.gross();
+        let failures = [self, &gross].map(|pool| pool.work.failures.get());
+        for (name, failure) in failures.into_iter().flatten().flatten() {
+            let tried = methods.iter_mut().filter(|own| own.name == *name && own.seconds.is_some());
+            tried.for_each(|method| method.reason = Some(failure.to_string()));
+        }
+        methods
     }
 
     /// Each member's own law.
@@ -153,7 +174,9 @@ impl Evaluator {
     /// The least and greatest totals.
     pub fn support(&self) -> [f64; 2] {
         match self.joint() {
-            Joint::Elliptical(_) | Joint::Factors(_) | Joint::Solved(_) => self.tails().support,
+            Joint::Factors(pool) => pool.support(),
+            Joint::Contagious(pool) => pool.support(),
+            Joint::Elliptical(_) | Joint::Solved(_) => self.tails().support,
             _ => self.total().map_or_else(|_| self.tails().support, |total| total.support()),
         }
     }
@@ -187,11 +210,9 @@ impl Evaluator {
     /// Whether κ has no jumps, since no single loss has an atom but perhaps at 0.
     pub fn is_continuous(&self) -> bool {
         let has_density = |loss: &Loss| loss.innermost().values() == Values::Continuous;
-        match self.joint() {
-            Joint::Factors(pool) | Joint::Copula(_, pool) => pool.losses().iter().all(has_density),
-            Joint::Elliptical(_) | Joint::Solved(_) => true,
-            _ => false,
-        }
+        let joint = self.joint();
+        let of_losses = joint.factors().map(|pool| pool.losses().iter().all(has_density));
+        of_losses.unwrap_or(matches!(joint, Joint::Elliptical(_) | Joint::Solved(_)))
     }
 
     /// About how long the law of the total takes, where one independent member counts as 1.
@@ -319,12 +340,12 @@ impl Evaluator {
 
     /// The joint cumulant function and the engine that evaluates it, if it needs no profile.
     pub fn cumulant(&self) -> Option<(Arc<dyn Cumulant>, Engine)> {
+        let is_closed = |pool: &Factors| pool.losses().iter().all(Anatomy::has_closed_cumulant);
         let (cumulant, closed): (Arc<dyn Cumulant>, bool) = match self.joint() {
             Joint::Elliptical(joint) => (joint.clone(), true),
             Joint::Solved(joint) => (joint.clone(), true),
-            Joint::Factors(joint) => {
-                (joint.clone(), joint.losses().iter().all(Anatomy::has_closed_cumulant))
-            }
+            Joint::Factors(joint) => (joint.clone(), is_closed(joint)),
+            Joint::Contagious(joint) => (joint.clone(), is_closed(&joint.members)),
             _ => return None,
         };
         match (closed, self.engine) {

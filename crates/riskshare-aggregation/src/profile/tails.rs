@@ -33,6 +33,10 @@ impl Tails {
                     -power[0],
                 )
             }
+            Joint::Contagious(pool) => {
+                let usual = Self::of(&Joint::Factors(pool.members.clone()));
+                return Self { exponential: pool.domain(), ..usual };
+            }
             Joint::Scenarios(_) | Joint::Sparse(_) => {
                 ([0.0; 2], REALS, f64::INFINITY, f64::INFINITY)
             }
@@ -83,6 +87,9 @@ impl Tails {
             Joint::Solved(pool) => of_law(&*pool.law(Some(member)).1, 1.0),
             Joint::Factors(pool) | Joint::Copula(_, pool) => {
                 pool.member(member).map_or(bounded, |own| Self::of(Joint::of(&own)))
+            }
+            Joint::Contagious(_) => {
+                joint.sum_of(&[member]).map_or(bounded, |own| Self::of(Joint::of(&own)))
             }
             _ => bounded,
         }

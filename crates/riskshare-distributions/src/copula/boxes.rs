@@ -36,7 +36,7 @@ impl Dependence {
     /// The boxes between each member's ascending `levels`, the last of which is 1. `None` if there
     /// are more than `most`, or their masses cannot be had to ten digits.
     pub(crate) fn boxes(&self, levels: &[Vec<Probability>], most: f64) -> Option<Boxes> {
-        if let Coupling::Comonotonic | Coupling::CounterMonotonic = self.coupling() {
+        if self.coupling().is_a_line() {
             let count: usize = levels.iter().map(Vec::len).sum();
             let is_opposed = self.coupling() == Coupling::CounterMonotonic;
             return (count as f64 <= most).then(|| on_a_line(levels, is_opposed));

@@ -38,11 +38,14 @@ enum Family {
     CounterMonotonic,
 }
 
-/// Correlated normal scores, or Student's if there is a `dof`. There is a root, loadings or both.
+/// Correlated normal scores, or Student's if there is a `dof`. There is a root, loadings or both,
+/// or else sectors.
 #[derive(Clone, Debug, PartialEq)]
 struct Scores {
     root: Option<DMatrix<f64>>,
     loadings: Option<Vec<f64>>,
+    /// In place of both, a row of loadings for each member.
+    sectors: Option<DMatrix<f64>>,
     /// The correlation of the first two members.
     first: f64,
     members: usize,
@@ -60,6 +63,13 @@ pub enum Coupling {
     Comonotonic,
     /// The two ranks add up to 1.
     CounterMonotonic,
+}
+
+impl Coupling {
+    /// Whether one rank fixes the others.
+    pub fn is_a_line(self) -> bool {
+        matches!(self, Self::Comonotonic | Self::CounterMonotonic)
+    }
 }
 
 impl Copula {
@@ -122,6 +132,40 @@ impl Copula {
         Self::one_factor(loadings, Some(require::positive("dof", dof)?))
     }
 
+    /// The Gaussian copula in which member i's score is Σₖ bᵢₖ Zₖ over independent sectors, plus a
+    /// part of its own. With a `dof` it is Student's. No matrix of all the members is formed.
+    ///
+    /// # Errors
+    ///
+    /// Unless the squares in each row of `loadings` add up to at most 1.
+    pub fn sectors(loadings: &DMatrix<f64>, dof: Option<f64>) -> Result<Self> {
+        let dof = dof.map(|dof| require::positive("dof", dof)).transpose()?;
+        for (k, row) in loadings.row_iter().enumerate() {
+            let name = format_args!("the sum of the squares in row {} of loadings", k + 1);
+            require::that(
+                name,
+                row.norm_squared(),
+                row.norm_squared() <= 1.0 + 1e-15,
+                "at most 1",
+            )?;
+        }
+        let members = loadings.nrows();
+        if loadings.ncols() <= 1 {
+            let own: Vec<f64> =
+                (0..members).map(|i| loadings.get(i).copied().unwrap_or(0.0)).collect();
+            return Self::one_factor(&own, dof);
+        }
+        // A few members may be one factor after all, or a pair, and are then computed.
+        if members <= 3 {
+            let mut correlation = (loadings * loadings.transpose()).map(|own| own.clamp(-1.0, 1.0));
+            correlation.fill_diagonal(1.0);
+            return Self::elliptical(&correlation, dof);
+        }
+        let (first, sectors) = (loadings.row(0).dot(&loadings.row(1)), Some(loadings.clone()));
+        let scores = Scores { root: None, loadings: None, sectors, first, members, dof };
+        Ok(Self::of(Family::Elliptical(scores)))
+    }
+
     /// Perfect positive dependence.
     pub fn comonotonic() -> Self {
         Self::of(Family::Comonotonic)
@@ -150,6 +194,7 @@ impl Copula {
         Ok(Self::of(Family::Elliptical(Scores {
             root: Some(root),
             loadings: matrix::one_factor(correlation),
+            sectors: None,
             first,
             members,
             dof,
@@ -169,6 +214,7 @@ impl Copula {
         Ok(Self::of(Family::Elliptical(Scores {
             root: None,
             loadings: Some(loadings.into()),
+            sectors: None,
             first,
             members: loadings.len(),
             dof,
@@ -208,6 +254,9 @@ impl Dependence {
                     (&rows * rows.transpose()).map(|entry| entry.clamp(-1.0, 1.0));
                 correlation.fill_diagonal(1.0);
                 Copula::elliptical(&correlation, *dof)
+            }
+            Family::Elliptical(Scores { sectors: Some(sectors), dof, .. }) => {
+                Copula::sectors(&sectors.select_rows(members), *dof)
             }
             _ => Ok(Copula(self.clone())),
         }

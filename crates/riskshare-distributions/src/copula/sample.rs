@@ -37,12 +37,24 @@ impl Scores {
             .for_each(|(own, b)| *own = b * common + ((1.0 - b) * (1.0 + b)).sqrt() * *own);
     }
 
+    /// The same with the `common` numbers of several sectors.
+    fn by_sectors(loadings: &DMatrix<f64>, common: &[f64], row: &mut [f64]) {
+        for (own, loadings) in row.iter_mut().zip(loadings.row_iter()) {
+            let shared: f64 = loadings.iter().zip(common).map(|(b, z)| b * z).sum();
+            *own = shared + (1.0 - loadings.norm_squared()).max(0.0).sqrt() * *own;
+        }
+    }
+
     fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
         let loadings = match (&self.root, &self.loadings) {
             (Some(root), _) => return matrix::sample_normal(root, rng, row),
             (None, loadings) => loadings.as_deref().unwrap_or_default(),
         };
         row.fill_with(|| rng.sample(rand_distr::StandardNormal));
+        if let Some(sectors) = &self.sectors {
+            let common = (0..sectors.ncols()).map(|_| rng.sample(rand_distr::StandardNormal));
+            return Self::by_sectors(sectors, &common.collect::<Vec<f64>>(), row);
+        }
         if loadings.iter().any(|&b| b != loadings[0] || b.abs() == 1.0) {
             return Self::by_loadings(loadings, || rng.sample(rand_distr::StandardNormal), row);
         }
@@ -169,6 +181,7 @@ impl Cube<'_> {
     fn shared(&self) -> usize {
         match &self.copula.family {
             Family::Independent => 0,
+            Family::Elliptical(Scores { sectors: Some(sectors), .. }) => 1 + sectors.ncols(),
             Family::Gumbel(_)
             | Family::Frank(_)
             | Family::Elliptical(Scores { dof: Some(_), .. }) => 2,
@@ -220,11 +233,20 @@ impl Cube<'_> {
                     (0.5 * dof / gamma_quantile(0.5 * dof, rank(1)).max(1e-300)).sqrt()
                 });
                 let loadings = scores.loadings.as_deref().unwrap_or_default();
-                let upward =
-                    if self.axes.is_some() { 1.0 } else { loadings.iter().sum::<f64>().signum() };
+                let upward = match (&self.axes, &scores.sectors) {
+                    (Some(_), _) => 1.0,
+                    (_, Some(_)) => 0.0,
+                    _ => loadings.iter().sum::<f64>().signum(),
+                };
                 let leading = stretched(0, upward, 1.7);
-                match &self.axes {
-                    Some(axes) => {
+                match (&self.axes, &scores.sectors) {
+                    (_, Some(sectors)) => {
+                        let others = (2..=sectors.ncols()).map(|k| point[k].probit());
+                        let common: Vec<f64> = [leading].into_iter().chain(others).collect();
+                        row.copy_from_slice(&own);
+                        Scores::by_sectors(sectors, &common, row);
+                    }
+                    (Some(axes), _) => {
                         let draws = [leading].into_iter().chain(own.iter().copied());
                         row.fill(0.0);
                         for (axis, draw) in axes.as_slice().chunks_exact(row.len()).zip(draws) {
@@ -233,7 +255,7 @@ impl Cube<'_> {
                                 .for_each(|(score, entry)| *score += draw * entry);
                         }
                     }
-                    None => {
+                    (None, _) => {
                         row.copy_from_slice(&own);
                         Scores::by_loadings(loadings, || leading, row);
                     }

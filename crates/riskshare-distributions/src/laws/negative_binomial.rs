@@ -24,6 +24,10 @@ impl NegativeBinomial {
         Ok(Self { size: require::positive("size", size)?, mean: count_mean(mean)? })
     }
 
+    pub(crate) fn size(&self) -> f64 {
+        self.size
+    }
+
     /// The chances of a success and of a failure, where the law counts failures.
     fn chances(&self) -> (f64, f64) {
         (self.size / (self.size + self.mean), self.mean / (self.size + self.mean))

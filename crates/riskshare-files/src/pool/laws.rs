@@ -94,6 +94,13 @@ fn elliptical(
     value.optional("repair", Value::flag)?;
     let loadings =
         match (value.get("correlation"), value.get("loadings"), own.iter().any(Option::is_some)) {
+            (None, Some(rows), false)
+                if rows.list(Value::numbers).is_ok_and(|rows| !rows.is_empty()) =>
+            {
+                let rows = rows.matrix()?;
+                value.locate(require::length("loadings", rows.nrows(), own.len()))?;
+                return value.locate(Copula::sectors(&rows, dof));
+            }
             (None, Some(loadings), false) => {
                 let loadings = loadings
                     .number()

@@ -294,7 +294,7 @@ impl Reader<'_> {
         table.allow(&[
             &["type", "retention", "members"],
             &READING,
-            if has_copula { &["copula"] } else { &[] },
+            if has_copula { &["copula"] } else { &["contagion"] },
         ])?;
         let list = table.need("members")?;
         let others: &[&str] = if has_copula {
@@ -346,7 +346,7 @@ impl Reader<'_> {
             ),
             false => Model::independent(losses),
         };
-        table.locate(model)?.with_names(&names).or_else(|error| {
+        let model = table.locate(model)?.with_names(&names).or_else(|error| {
             let mut seen = std::collections::HashSet::new();
             let Some(k) = names.iter().position(|name| !seen.insert(name)) else {
                 return table.locate(Err(error));
@@ -355,6 +355,8 @@ impl Reader<'_> {
             Err(place
                 .saying(format_args!("the name {name} is repeated; give each member its own"))
                 .on_line(lines[k]))
-        })
+        })?;
+        let contagion = table.optional("contagion", Value::number)?;
+        table.locate(contagion.into_iter().try_fold(model, Model::with_contagion))
     }
 }

@@ -51,7 +51,7 @@ impl Piecewise {
         let terms: Vec<f64> = terms.take_while(|&term| term > grade.floor).collect();
         // Detail that the whole sum will smooth out is not followed on the way there.
         let blurs = self
-            .smoothness(rate, grade)
+            .smoothness(rate, 0.0, grade)
             .map(|[claim, sum]| [(0.5 * claim).min(sum / (0.5 * halvings).exp2()), sum]);
         let stage = |k: f64| Grade {
             blur: blurs.map_or(0.0, |[first, last]| (first * (0.5 * k).exp2()).min(last)),
@@ -67,9 +67,12 @@ impl Piecewise {
 
     /// The size of a claim, and a width within which the sum of `rate` claims has no detail. `None`
     /// unless its characteristic function dies, and does not come back.
-    pub fn smoothness(&self, rate: f64, grade: &Grade) -> Option<[f64; 2]> {
+    pub fn smoothness(&self, rate: f64, contagion: f64, grade: &Grade) -> Option<[f64; 2]> {
         let (depth, radians) =
             [(15.0, 2.4), (21.0, 2.0), (28.0, 1.3), (38.0, 0.8), (52.0, 0.5)][grade.index];
+        // Under contagion the function falls as a power, and not exponentially.
+        let depth: f64 =
+            if contagion > 0.0 { (contagion * depth).exp_m1() / contagion } else { depth };
         if rate <= depth {
             return None;
         }

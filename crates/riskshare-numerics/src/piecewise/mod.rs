@@ -73,6 +73,12 @@ impl Grade {
         }
     }
 
+    /// For a density with no detail within `blur`, which may take `cells`.
+    #[must_use]
+    pub fn blurred(self, blur: f64, cells: usize) -> Self {
+        Self { blur, cells, ..self }
+    }
+
     /// Deeper by a `factor`, as for a tail whose small probabilities hold much of the mean.
     #[must_use]
     pub fn deepened(self, factor: f64) -> Self {

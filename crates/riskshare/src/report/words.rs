@@ -24,6 +24,9 @@ pub(super) fn pool(pool: &Pool) -> String {
             "come from {} independent causes, which they may have in common",
             joint.losses().len()
         ),
+        Joint::Contagious(_) => {
+            "come from claims whose rates rise and fall together from year to year".into()
+        }
         Joint::Solved(joint) => format!("follow a joint {} law", joint.name()),
         Joint::Copula(..) | Joint::Retained(_) => {
             "each have a law of their own, and are tied together by a copula".into()

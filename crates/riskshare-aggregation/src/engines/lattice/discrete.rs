@@ -14,6 +14,7 @@ use riskshare_numerics::{Probability, show, sum};
 use super::series::{Mesh, Series};
 use super::window::{Window, reflected};
 use super::{CLEAR, LOWEST_FLOOR, Parts};
+use crate::choice::{Cost, costing};
 use crate::profile::tails::least_claim;
 use crate::profile::{DEPTHS, truncated};
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
@@ -56,10 +57,11 @@ fn ln_mass(window: &Window, point: i64) -> f64 {
 }
 
 impl Discrete {
-    /// Whether the body of the law has few enough points for so many members.
-    pub(super) fn is_quick(parts: &Parts, step: f64) -> bool {
+    /// It applies if the body of the law has few enough points for so many members.
+    pub(super) fn cost(parts: &Parts, step: f64) -> Cost {
         let points = 30.0 * parts.spread() / step;
-        points * (parts.single.len() as f64 + 4.0) < if points < 1e5 { 2e8 } else { 1e7 }
+        let work = points * (parts.single.len() as f64 + 4.0);
+        costing(work < if points < 1e5 { 2e8 } else { 1e7 }, 3e-8 * work, "a coarser common step")
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {

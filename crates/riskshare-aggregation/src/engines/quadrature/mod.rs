@@ -3,21 +3,30 @@
 mod opposed;
 mod pair;
 
-use riskshare_distributions::{Coupling, Dependence, Harm, Joint};
+use riskshare_distributions::{Coupling, Dependence, Factors, Harm, Joint};
 
 use self::opposed::Opposed;
 use self::pair::Pair;
 use super::Attempt;
 use crate::Evaluator;
 
+fn joined(joint: &Joint) -> Option<(&Dependence, &Factors)> {
+    match joint {
+        Joint::Factors(members) => Some((&Dependence::INDEPENDENT, members)),
+        Joint::Copula(copula, members) => Some((copula, members)),
+        _ => None,
+    }
+}
+
+/// How the members are joined, if they are two and continuous.
+pub(crate) fn coupling(joint: &Joint) -> Option<Coupling> {
+    let (copula, members) = joined(joint)?;
+    Pair::laws(members).map(|_| copula.coupling())
+}
+
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
-    let (copula, members) = match pool.joint() {
-        Joint::Factors(members) => (&Dependence::INDEPENDENT, members),
-        Joint::Copula(copula, members) => (copula, members),
-        _ => return None,
-    };
-    let laws = Pair::laws(members)
-        .filter(|_| matches!(copula.coupling(), Coupling::Density | Coupling::CounterMonotonic))?;
+    let (copula, members) = joined(pool.joint())?;
+    let laws = Pair::laws(members)?;
     Some(members.refuse(Harm::Density).and_then(|()| match copula.coupling() {
         Coupling::CounterMonotonic => Opposed::profile(laws),
         _ => Pair::profile(copula, laws),

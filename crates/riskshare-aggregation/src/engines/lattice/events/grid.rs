@@ -23,7 +23,8 @@ pub(super) struct Event {
 pub(super) struct Reach([f64; 4], f64);
 
 impl Reach {
-    pub(super) fn new(events: &[Event]) -> Option<Self> {
+    /// Near the pole of a negative binomial count, a law under the full tilt would wrap round.
+    pub(super) fn new(events: &[Event], has_pole: bool) -> Option<Self> {
         // Rounding the losses up to a few thousand sizes only lengthens the circle a little.
         let mut bins = std::collections::BTreeMap::<u64, f64>::new();
         events.iter().for_each(|event| {
@@ -44,7 +45,8 @@ impl Reach {
             inverse.cross(depth, target).ok().map(|crossing| crossing.nearest(target).x)
         });
         let ends = [a?, b?, c?, d?].map(mean);
-        (ends[3] > 1.01 * largest).then_some(Self(ends, b?))
+        (ends[3] > 1.01 * largest)
+            .then_some(Self(ends, if has_pole { b?.min(0.6 * d?) } else { b? }))
     }
 }
 
@@ -68,11 +70,11 @@ impl Grid {
         events: &[Event],
         Reach(ends, tilt): &Reach,
         origin: f64,
-        size: usize,
+        (size, common_step): (usize, f64),
         has_members: bool,
     ) -> Result<Self> {
         limits::ensure_memory(16 * size)?;
-        let step = ends[3] / size as f64;
+        let step = (ends[3] / size as f64).max(common_step);
         let (tilt, [seam, _, last, _]) = (tilt * step, ends.map(|end| (end / step) as usize));
         let mut rates = vec![0.0; size];
         events
@@ -89,7 +91,7 @@ impl Grid {
             riskshare_numerics::sum(tilted.iter().zip(&rates).map(|(tilted, rate)| tilted - rate));
         let circle = Circle::new(size);
         let clear = |rates: Vec<f64>, range: std::ops::Range<usize>| {
-            let law = circle.law(rates);
+            let law = circle.law(rates, 0.0);
             let masses = law.masses();
             let (least, most) = masses
                 .iter()

@@ -8,16 +8,21 @@ mod grid;
 
 use std::sync::Arc;
 
-use riskshare_distributions::{Anatomy, Result, Values};
+use riskshare_distributions::placement::breaks;
+use riskshare_distributions::{Anatomy, Error, Result, Values, limits};
+use riskshare_numerics::piecewise::atoms::{Atom, convolved};
 use riskshare_numerics::{Probability, sum};
 
 use self::grid::{Event, Grid, Reach};
-use super::Parts;
 use super::graded::Graded;
+use super::{Part, Parts};
+use crate::choice::{Cost, costing};
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
 
 /// With fewer events, graded cells keep the atoms that matter.
 const FEWEST: usize = 48;
+/// A cluster of claims that is rarer than this, beside single ones, is left out.
+const RAREST: f64 = 1e-26;
 /// With more events a year, the total is smooth and splitting would blur it.
 const MOST_RATE: f64 = 5000.0;
 /// The lattices have 2 to these powers of points. Each is tried if the two before differ by more
@@ -54,36 +59,48 @@ impl Mean {
 }
 
 impl Events {
-    /// `None` unless all that varies is Poisson numbers of many listed losses.
-    pub(super) fn of(parts: &Arc<Parts>, step: Option<f64>) -> Option<Self> {
+    /// It applies if all that varies is clusters of many listed losses.
+    pub(super) fn cost(parts: &Parts) -> Cost {
         let is_fixed = |[low, high]: [f64; 2]| low == high;
-        if parts.rate > MOST_RATE
-            || !parts.single.iter().all(|part| is_fixed(parts.loss(part).support()))
-        {
-            return None;
-        }
-        let mut events = Vec::with_capacity(parts.poisson.len());
+        let only_merged = parts.single.iter().all(|part| is_fixed(parts.loss(part).support()));
+        let kinds = |part: &Part| {
+            let (count, claim) = parts.clusters(part);
+            let Values::Listed(values) = claim.law()?.values() else { return None };
+            let sizes = if count.odds > 0.0 { 4 } else { 1 };
+            values.iter().all(|&x| x * part.multiple >= 0.0).then_some(sizes * values.len())
+        };
+        let kinds = parts.poisson.iter().map(kinds).sum::<Option<usize>>();
+        let applies = only_merged && parts.contagion == 0.0 && parts.rate <= MOST_RATE;
+        let needs = "dozens of listed losses that happen independently at rates";
+        costing(applies && kinds >= Some(FEWEST), 0.3 + 1e-6 * kinds.unwrap_or(0) as f64, needs)
+    }
+
+    pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+        let (mut events, mut has_pole) = (Vec::with_capacity(parts.poisson.len()), false);
         for (k, part) in parts.poisson.iter().enumerate() {
-            let (count, claim) = parts.loss(part).parts();
-            let claim = claim?.law()?;
-            let Values::Listed(values) = claim.values() else { return None };
-            let event = |&x: &f64| Event {
-                part: parts.single.len() + k,
-                rate: count.mean() * claim.ln_density(x).exp(),
-                loss: x * part.multiple,
-            };
-            events.extend(values.iter().map(event).filter(|event| event.loss != 0.0));
+            let (count, claim) = parts.clusters(part);
+            let law = claim.innermost();
+            let atom = |x: f64| Atom { at: x * part.multiple, mass: law.ln_density(x).exp() };
+            let one: Vec<Atom> = breaks(law).into_iter().map(atom).collect();
+            let mut cluster = vec![Atom { at: 0.0, mass: 1.0 }];
+            for rate in count.rates(RAREST) {
+                cluster = convolved(&cluster, &one, |atom| atom.mass * rate > RAREST * count.mean);
+                let event = |atom: &Atom| Event {
+                    part: parts.single.len() + k,
+                    rate: rate * atom.mass,
+                    loss: atom.at,
+                };
+                events.extend(cluster.iter().map(event).filter(|event| event.loss != 0.0));
+                limits::EVENTS.check(
+                    events.len() + cluster.len() * one.len() * usize::from(count.odds > 0.0),
+                )?;
+            }
+            has_pole |= count.odds > 0.0;
         }
-        let reach = (events.len() >= FEWEST && events.iter().all(|event| event.loss > 0.0))
-            .then(|| Reach::new(&events))??;
-        Some(Self {
-            parts: parts.clone(),
-            step,
-            events,
-            reach,
-            grids: Default::default(),
-            graded: Cache::default(),
-        })
+        let unlike = || Error::Unsupported("one event is too large beside the others".into());
+        let reach = Reach::new(&events, has_pole).ok_or_else(unlike)?;
+        let (grids, graded) = Default::default();
+        Ok(Self { parts: parts.clone(), step, events, reach, grids, graded })
     }
 
     fn graded(&self) -> Result<&Graded> {
@@ -101,7 +118,7 @@ impl Events {
                 &self.events,
                 &self.reach,
                 self.parts.origin,
-                1 << GRIDS[index].0,
+                (1 << GRIDS[index].0, self.step.unwrap_or(0.0)),
                 self.members() > 1,
             )
         })

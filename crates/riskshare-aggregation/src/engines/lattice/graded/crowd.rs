@@ -309,7 +309,8 @@ impl Crowd {
         }
         // Round amounts come back as peaks in the total, which a density would chase without end.
         let (size, claims) = scaled(binned());
-        let is_peaked = !has_atoms && claims.smoothness(size, grade).is_none() && self.is_round();
+        let is_peaked =
+            !has_atoms && claims.smoothness(size, 0.0, grade).is_none() && self.is_round();
         if is_peaked { scaled(listed()) } else { (size, claims) }
     }
 

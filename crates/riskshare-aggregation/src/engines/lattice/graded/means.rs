@@ -170,7 +170,7 @@ impl Graded {
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
         let ask = |rung: &Rung| {
-            if tail.is_some_and(|tail| tail.1 < rung.trusted) {
+            if tail.is_some_and(|tail| tail.1 < rung.trusted[tail.0]) {
                 return Ok(None);
             }
             let weights = self.weights(rung, change)?;

@@ -7,6 +7,8 @@
 mod conditional;
 mod crowd;
 mod dependent;
+mod grid;
+mod jumps;
 mod means;
 mod plan;
 mod point;
@@ -26,6 +28,7 @@ use riskshare_distributions::{Cumulant, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, magnitude};
 
+pub(super) use self::grid::cost as cost_of_grid;
 use self::plan::Plan;
 pub(super) use self::plan::placement;
 use self::point::Order;
@@ -81,6 +84,16 @@ impl Graded {
         step: Option<f64>,
         latent: Option<Latent>,
     ) -> Result<Self> {
+        Self::by(Plan::new(parts, step, latent)?, step)
+    }
+
+    /// With the merged claims on a grid.
+    pub(super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+        Self::by(Plan::on_grid(parts, step)?, step)
+    }
+
+    fn by(plan: Plan, step: Option<f64>) -> Result<Self> {
+        let (parts, latent) = (&plan.parts.clone(), plan.latent.clone());
         let alone = match (&parts.single[..], parts.poisson.is_empty()) {
             ([part], true) if part.multiple > 0.0 => {
                 parts.loss(part).law().map(|law| (law.clone(), part.multiple))
@@ -90,7 +103,7 @@ impl Graded {
         let profile = Self {
             parts: parts.clone(),
             aim: AIMS[latent.as_ref().map_or(0, |latent| 1 + usize::from(latent.is_twofold()))],
-            plan: Plan::new(parts, step, latent)?,
+            plan,
             step,
             support: parts.pool.support(),
             is_discrete: parts.all().all(|part| is_discrete(parts.loss(part))),
@@ -156,7 +169,6 @@ impl Graded {
 
     /// The quantile's place, and its error.
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
-        let tail = level.nearer_tail().value();
         let ask = |rung: &Rung| {
             let (span, at, doubt) = rung.law.quantile_with_doubt(level);
             let is_end = span.is_atom()
@@ -166,7 +178,7 @@ impl Graded {
             } else {
                 doubt
             };
-            Ok((is_end || tail > 0.01 * rung.trusted).then_some((at, doubt)))
+            Ok((is_end || rung.holds(level, 0.01)).then_some((at, doubt)))
         };
         let error = |fine: &(f64, f64), coarse: &(f64, f64)| (fine.0 - coarse.0).abs() + fine.1;
         let size = |at: f64| {
@@ -202,7 +214,7 @@ impl Profile for Graded {
     }
 
     fn method(&self) -> Option<&'static str> {
-        Some("graded-cells")
+        Some(if self.plan.layout.is_some() { "merged-claims" } else { "graded-cells" })
     }
 
     fn support(&self) -> [f64; 2] {
@@ -224,8 +236,7 @@ impl Profile for Graded {
         let ask = |rung: &Rung| {
             let is_resolved =
                 at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
-            Ok(Some(level(rung))
-                .filter(|level| is_resolved && level.nearer_tail().value() > 0.01 * rung.trusted))
+            Ok(Some(level(rung)).filter(|level| is_resolved && rung.holds(*level, 0.01)))
         };
         let gap = |fine: &Probability, coarse: &Probability| {
             (fine.logit() - coarse.logit()).abs() / self.aim_at(*fine)

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::{Extent, Placement};
-use riskshare_distributions::{Anatomy, Cumulant, Latent, Loss, Result, Spacing, State, Values};
+use riskshare_distributions::{Cumulant, Latent, Loss, Result, Spacing, State, Values};
 use riskshare_numerics::piecewise::{DENSE, Grade};
 
 use super::super::{Part, Parts, is_discrete};
 use super::crowd::{Crowd, FEW_VALUES, Member};
+use super::grid::Layout;
 
 const CONVOLVED: Limit = Limit::new("members to convolve one by one", 50_000);
 const CONDITIONAL: Limit = Limit::new("laws to convolve over the states of the copula", 150_000);
@@ -29,6 +30,8 @@ pub(super) struct Plan {
     pub(super) single: Vec<usize>,
     pub(super) poisson: Vec<usize>,
     pub(super) crowd: Crowd,
+    /// If the merged claims are on a grid.
+    pub(super) layout: Option<Layout>,
 }
 
 pub(in super::super) fn placement<'a>(
@@ -38,6 +41,17 @@ pub(in super::super) fn placement<'a>(
     grade: &'a Grade,
 ) -> Placement<'a> {
     Placement { origin: part.origin, scale: part.multiple / unit, index, grade }
+}
+
+/// Whether the total lies on few enough multiples of a step to keep them all.
+fn has_few_totals(parts: &Parts, step: Option<f64>) -> bool {
+    let ([low, high], losses) = (parts.pool.support(), parts.pool.losses());
+    let own = |loss: &Loss| {
+        let common = (parts.contagion * loss.mean().powi(2)).max(0.0);
+        loss.mean().abs() + 30.0 * (loss.variance() + common).sqrt()
+    };
+    let span = (high - low).min(losses.iter().map(own).sum());
+    losses.iter().all(is_discrete) && step.is_some_and(|step| span / step < DENSE as f64)
 }
 
 impl Plan {
@@ -58,6 +72,7 @@ impl Plan {
             single: Vec::new(),
             poisson: Vec::new(),
             crowd: Crowd::default(),
+            layout: None,
         };
         if let Some(latent) = &plan.latent {
             let cuts = |loss: &Loss| match (loss.law()?, loss.law()?.values()) {
@@ -67,15 +82,12 @@ impl Plan {
                 _ => None,
             };
             plan.cuts = parts.pool.losses().iter().map(cuts).collect();
-            let ([low, high], losses) = (parts.pool.support(), parts.pool.losses());
-            let span = (high - low).min(
-                losses.iter().map(|loss| loss.mean().abs() + 30.0 * loss.variance().sqrt()).sum(),
-            );
-            plan.is_dense = step.is_some()
-                && losses.iter().all(is_discrete)
-                && span / unit < DENSE as f64
-                && count <= 2000;
+            plan.is_dense = has_few_totals(parts, step) && count <= 2000;
             return Ok(plan);
+        }
+        if parts.contagion > 0.0 {
+            plan.is_dense = has_few_totals(parts, step);
+            return Ok(plan.without_crowd());
         }
         let any = Grade::new(0, 1.0, 1.0);
         let member =
@@ -83,18 +95,24 @@ impl Plan {
         plan.crowd =
             Crowd::new((0..count).into_par_iter().with_min_len(1024).filter_map(member).collect());
         let others = plan.crowd.others(count);
-        CONVOLVED.check(others.len())?;
+        CONVOLVED.check(others.iter().filter(|&&k| k < parts.single.len()).count())?;
         (plan.single, plan.poisson) = others.into_iter().partition(|&k| k < parts.single.len());
         Ok(plan)
     }
 
-    pub(super) fn part(&self, k: usize) -> &Part {
-        self.parts.single.get(k).unwrap_or_else(|| &self.parts.poisson[k - self.parts.single.len()])
+    pub(super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+        let plan = Self::new(parts, step, None)?.without_crowd();
+        Ok(Self { layout: Some(Layout::new(&plan)?), ..plan })
     }
 
-    /// The expected number of claims of a compound Poisson part.
-    pub(super) fn rate(&self, k: usize) -> f64 {
-        self.parts.loss(self.part(k)).parts().0.mean()
+    fn without_crowd(self) -> Self {
+        let (singles, merged) = (self.parts.single.len(), self.parts.poisson.len());
+        let (single, poisson) = ((0..singles).collect(), (singles..singles + merged).collect());
+        Self { single, poisson, crowd: Crowd::default(), ..self }
+    }
+
+    pub(super) fn part(&self, k: usize) -> &Part {
+        self.parts.single.get(k).unwrap_or_else(|| &self.parts.poisson[k - self.parts.single.len()])
     }
 
     pub(super) fn placement<'a>(&self, k: usize, index: usize, grade: &'a Grade) -> Placement<'a> {

@@ -145,7 +145,8 @@ impl Graded {
         // A crowd's means come from a curve, which cannot see single atoms.
         if self.is_discrete && (self.rung(1)?.is_crowded() || !self.plan.crowd.is_empty()) {
             roughness = revealing::roughness(&self.parts, self.step, total);
-            if !(roughness < self.aim) && self.plan.latent.is_none() {
+            if !(roughness < self.aim) && self.plan.latent.is_none() && self.parts.contagion == 0.0
+            {
                 let exact = revealing::exactly(
                     &self.parts,
                     self.plan.unit,

@@ -51,7 +51,7 @@ pub(super) struct Reading {
     /// The weight on some of the cells, with their indices.
     cells: Vec<(usize, Piece)>,
     /// The same more finely, for what lies at a point.
-    fine: Vec<Piece>,
+    pub(super) fine: Vec<Piece>,
     atoms: Vec<f64>,
     /// What it reads of the law itself: 1 for a mean, and 0 for a derivative.
     pub(super) whole: f64,

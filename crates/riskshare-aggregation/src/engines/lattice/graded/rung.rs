@@ -1,10 +1,13 @@
 //! The law of the total at one grade, and each factor's part in it.
 
 use rayon::prelude::*;
-use riskshare_distributions::{Anatomy, Result, limits};
+use riskshare_distributions::{Result, limits};
+use riskshare_numerics::Probability;
 use riskshare_numerics::piecewise::{Grade, Piece, Piecewise};
 
 use super::dependent::Mixture;
+use super::grid::{self, Grid};
+use super::jumps::jumps;
 use super::plan::Plan;
 use super::reading::{Numerator, Reading};
 use super::spans::Spans;
@@ -15,6 +18,7 @@ use crate::Cache;
 enum Source {
     Independent(Box<Sum>),
     Dependent(Mixture),
+    Grid(Box<Grid>),
 }
 
 pub(super) struct Rung {
@@ -24,8 +28,8 @@ pub(super) struct Rung {
     source: Source,
     /// With the place of its part, for each part that is not always in a crowd.
     numerators: Cache<Vec<(usize, Numerator)>>,
-    /// Below this, a tail's probability has lost much to the floor.
-    pub(super) trusted: f64,
+    /// Below these, each tail's probability has lost much to the floor.
+    pub(super) trusted: [f64; 2],
     /// About how many microseconds all its work takes.
     pub(super) cost: usize,
 }
@@ -33,31 +37,28 @@ pub(super) struct Rung {
 impl Rung {
     pub(super) fn new(plan: &Plan, index: usize) -> Result<Self> {
         let grade = plan.grade(index);
-        let (law, cost, source) = match &plan.latent {
-            Some(latent) => {
+        let (law, cost, source) = match (&plan.latent, &plan.layout) {
+            (_, Some(layout)) => {
+                let (grid, total) = Grid::new(layout, plan.parts.contagion, index, &grade)?;
+                (Spans::new(&total), grid.cost(), Source::Grid(Box::new(grid)))
+            }
+            (Some(latent), _) => {
                 let (mixture, total, cost) = Mixture::new(plan, latent, index, &grade)?;
                 (Spans::new(&total), cost, Source::Dependent(mixture))
             }
-            None => {
+            (None, _) => {
                 limits::ensure_memory((plan.single.len() + plan.poisson.len()) * (6000 << index))?;
                 let loss = |k: usize| plan.parts.loss(plan.part(k));
                 let leaf = |&k: &usize| plan.placement(k, index, &grade).piecewise(loss(k));
-                let claim = |&k: &usize| {
-                    Ok((
-                        plan.rate(k),
-                        plan.placement(k, index, &grade)
-                            .piecewise(loss(k).parts().1.unwrap_or(loss(k)))?,
-                    ))
-                };
                 let leaves: Vec<Piecewise> =
                     plan.single.par_iter().map(leaf).collect::<Result<_>>()?;
-                let sum = Sum::new(
-                    leaves,
-                    plan.poisson.par_iter().map(claim).collect::<Result<_>>()?,
-                    &plan.crowd,
-                    index,
-                    grade,
-                )?;
+                let jumps = jumps(plan, index, &grade)?;
+                let sum = match plan.parts.contagion {
+                    contagion if contagion > 0.0 && !jumps.is_empty() => {
+                        Sum::contagious(leaves.len(), jumps, contagion, grade)?
+                    }
+                    _ => Sum::new(leaves, jumps, &plan.crowd, index, grade)?,
+                };
                 (
                     Spans::new(&sum.total),
                     sum.cost() + plan.crowd.cost(&sum.total, index),
@@ -65,8 +66,14 @@ impl Rung {
                 )
             }
         };
-        let trusted = 1e5 * grade.floor * plan.extent.terms;
+        let least = if plan.layout.is_some() { grid::TRUSTED } else { [0.0; 2] };
+        let trusted = least.map(|least| least.max(1e5 * grade.floor * plan.extent.terms));
         Ok(Self { index, grade, law, source, numerators: Cache::default(), trusted, cost })
+    }
+
+    /// Whether the nearer tail at a level is above this `part` of what is trusted.
+    pub(super) fn holds(&self, level: Probability, part: f64) -> bool {
+        level.nearer_tail().value() > part * self.trusted[usize::from(level.is_above_half())]
     }
 
     /// Whether it has a density, which for a discrete law stands for atoms that were too many.
@@ -79,12 +86,12 @@ impl Rung {
         let (cells, mut mass) = (&self.law.cells, 0.0);
         let passes = |cell: &&Piece| {
             mass += cell.mass();
-            mass > self.trusted
+            mass > self.trusted[0]
         };
         let lower = cells.iter().find(passes).filter(|_| cells[0].ends[0] >= 0.0);
         let lower =
             lower.map(|cell| cell.ends[1].max(16.0 * self.grade.finest).log2().ceil().exp2());
-        let upper = self.law.spans.iter().rev().find(|span| span.tails[1] > self.trusted);
+        let upper = self.law.spans.iter().rev().find(|span| span.tails[1] > self.trusted[1]);
         let upper = upper.filter(|span| is_heavy && span.piece.ends[1] > 0.0);
         [lower, upper.map(|span| span.piece.ends[1].log2().floor().exp2())]
     }
@@ -96,15 +103,17 @@ impl Rung {
                 Ok(places.zip(sum.numerators(&self.law, 1.0)).collect())
             }
             Source::Dependent(mixture) => mixture.numerators(&self.law),
+            Source::Grid(_) => Ok(Vec::new()),
         };
         self.numerators.get(make).map(Vec::as_slice)
     }
 
-    /// Those of all the parts, in order, unless some are in a crowd.
+    /// Those of all the parts, in order, unless some are in a crowd or on a grid.
     pub(super) fn all_numerators(&self, plan: &Plan) -> Result<Option<&[(usize, Numerator)]>> {
         let has_crowd = match &self.source {
             Source::Independent(_) => !plan.crowd.is_empty(),
             Source::Dependent(mixture) => mixture.has_crowd(),
+            Source::Grid(_) => true,
         };
         (!has_crowd).then(|| self.numerators(plan)).transpose()
     }
@@ -121,6 +130,10 @@ impl Rung {
                 &mut moments,
             ),
             Source::Dependent(mixture) => mixture.add_crowds(law, reading, &mut moments),
+            Source::Grid(grid) => {
+                moments[parts.single.len()..].copy_from_slice(&grid.moments(&reading.fine));
+                0.0
+            }
         };
         numerators.iter().for_each(|(k, numerator)| moments[*k] += reading.of(numerator));
         let own = parts.all().zip(moments).map(|(part, moment)| moment * plan.unit / part.multiple);

@@ -19,7 +19,8 @@ impl Graded {
     fn slices_of(&self, rung: &Rung, count: usize, top: f64) -> Result<Option<Vec<Slice>>> {
         let Some(numerators) = rung.all_numerators(&self.plan)? else { return Ok(None) };
         let (law, top) = (&rung.law, self.place(top));
-        let is_held = |span: &&Span| span.piece.ends[0] <= top && span.piece.mass() > rung.trusted;
+        let is_held =
+            |span: &&Span| span.piece.ends[0] <= top && span.piece.mass() > rung.trusted[1];
         let spans: Vec<&Span> = law.spans.iter().filter(is_held).collect();
         // Narrowest in the body, and still some to a cell in the tails.
         let need = |span: &&Span| span.piece.width().sqrt() * span.piece.mass().powf(0.2);

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
+use riskshare_distributions::laws::NegativeBinomial;
+use riskshare_distributions::placement::compound;
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::piecewise::{Atom, Grade, Piecewise};
 
@@ -82,6 +84,8 @@ pub(super) struct Sum {
     rest: Option<Piecewise>,
     /// The rate and the claim of each compound Poisson law.
     claims: Vec<(f64, Piecewise)>,
+    /// Under contagion, the law of the other claims given one, which tells of a worse year.
+    biased: Option<Piecewise>,
     grade: Grade,
 }
 
@@ -114,7 +118,32 @@ impl Sum {
         if !((mass - 1.0).abs() < 1e-3 + 1e3 * count as f64 * grade.floor.max(grade.tolerance)) {
             return Err(Error::Inaccurate("the law of the total is too rough to convolve".into()));
         }
-        Ok(Self { total: total.scaled(mass.recip()), mass, count, singles, rest, claims, grade })
+        let (total, biased) = (total.scaled(mass.recip()), None);
+        Ok(Self { total, mass, count, singles, rest, claims, biased, grade })
+    }
+
+    /// Of `claims` whose rates one gamma variable multiplies, and `count` members that are 0. Their
+    /// number is negative binomial, with a size that is greater by 1 once a claim is known.
+    pub(super) fn contagious(
+        count: usize,
+        claims: Vec<(f64, Piecewise)>,
+        contagion: f64,
+        grade: Grade,
+    ) -> Result<Self> {
+        let terms: Vec<(f64, &Piecewise)> = claims.iter().map(|(rate, own)| (*rate, own)).collect();
+        let rate = riskshare_numerics::sum(terms.iter().map(|term| term.0));
+        let claim = mixed(&terms, rate.recip(), &grade);
+        let law = |size: f64| -> Result<Piecewise> {
+            let law =
+                compound(&NegativeBinomial::new(size, size * contagion * rate)?, &claim, &grade)?;
+            let mass = law.mass();
+            Ok(law.scaled(mass.recip()))
+        };
+        let (total, biased) =
+            rayon::join(|| law(contagion.recip()), || law(contagion.recip() + 1.0));
+        let (total, singles) = (total?, Node::new(vec![Piecewise::unit(); count], true, &grade));
+        let (rest, biased) = (Some(total.clone()), Some(biased?));
+        Ok(Self { total, mass: 1.0, count, singles, rest, claims, biased, grade })
     }
 
     /// About how many microseconds its work takes, with the numerators.
@@ -141,8 +170,9 @@ impl Sum {
         let mut all = self.singles.leaves(self.rest.as_ref(), &self.grade, &single);
         all.truncate(self.count);
         // For a compound Poisson law, E[Y; S ∈ ds] = λ ∫ x f(dx) P(S + x ∈ ds).
+        let others = self.biased.as_ref().unwrap_or(&self.total);
         all.par_extend(
-            self.claims.par_iter().map(|(rate, claim)| numerator(claim, Some(&self.total), *rate)),
+            self.claims.par_iter().map(|(rate, claim)| numerator(claim, Some(others), *rate)),
         );
         all
     }

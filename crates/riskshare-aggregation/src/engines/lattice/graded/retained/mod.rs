@@ -23,7 +23,7 @@ use riskshare_numerics::piecewise::{Grade, Piecewise};
 
 use self::pair::{Measure, Pair};
 use self::profile::Kept;
-use super::super::Parts;
+use super::super::{Merge, Parts};
 use super::conditional::Base;
 use super::plan::Plan;
 use super::sum::with_others;
@@ -84,7 +84,7 @@ fn normal(standard: &Piecewise, state: &Regression, floor: f64) -> Pair {
 
 /// At two grades, each member's pairs.
 fn convolved(members: &Arc<Factors>, latent: Option<Latent>) -> Result<[Vec<Vec<Pair>>; 2]> {
-    let parts = Arc::new(Parts::grouped(members, false));
+    let parts = Arc::new(Parts::grouped(members, Merge::Nothing));
     let (count, plan) = (parts.single.len(), Plan::new(&parts, parts.common_step(), latent)?);
     let pairs = PAIRS.check(count * plan.afford(1)?.len().max(1))?;
     // A few laws can afford finer grades, whose gap is a closer bound.

@@ -1,0 +1,78 @@
+//! Between cells and the points of a grid, by Lagrange's polynomials on eight points.
+
+use riskshare_numerics::piecewise::{Density, Grade, Moments, Piece, Piecewise, RULE};
+
+use super::super::super::series::stencil;
+
+/// Calls `add` with the eight points near a `position` and their parts of a `mass`.
+#[inline]
+pub(super) fn spread(position: f64, mass: f64, add: &mut impl FnMut(i64, f64)) {
+    let (first, parts) = stencil(position);
+    (first..).zip(parts).for_each(|(k, part)| add(k, mass * part));
+}
+
+/// The same for all the mass of a piece, on a grid of this `step`.
+pub(super) fn spread_piece(piece: &Piece, step: f64, add: &mut impl FnMut(i64, f64)) {
+    let [low, high] = piece.ends.map(|end| end / step);
+    let density = |position: f64| piece.height(position * step) / (high - low);
+    // A point that sees nothing but one polynomial gets its value.
+    let inner = low.ceil() as i64 + 4..(high.floor() as i64 - 3).max(low.ceil() as i64 + 4);
+    inner.clone().for_each(|k| add(k, density(k as f64)));
+    let near_ends = (low.floor() as i64..high.ceil() as i64)
+        .filter(|k| *k < inner.start + 3 || *k >= inner.end - 4);
+    for k in near_ends {
+        for (position, weight) in RULE.on(low.max(k as f64), high.min(k as f64 + 1.0)) {
+            let mut outer = |k: i64, mass: f64| {
+                if !inner.contains(&k) {
+                    add(k, mass);
+                }
+            };
+            spread(position, weight * density(position), &mut outer);
+        }
+    }
+}
+
+/// A smooth density, by its masses on a grid.
+pub(super) struct Masses {
+    masses: Vec<f64>,
+    /// The sum of their sizes from each point on.
+    after: Vec<f64>,
+    step: f64,
+}
+
+/// The narrowest cell, in steps. Its twelve moments then hold all that the points do.
+const CELL: f64 = 8.0;
+
+impl Masses {
+    pub(super) fn new(masses: Vec<f64>, step: f64) -> Self {
+        let mut after = vec![0.0; masses.len() + 1];
+        (0..masses.len()).rev().for_each(|k| after[k] = after[k + 1] + masses[k].abs());
+        Self { masses, after, step }
+    }
+
+    pub(super) fn law(&self, grade: &Grade, index: usize) -> Piecewise {
+        let mut grade = grade.blurred(CELL * self.step, 2000 << index);
+        grade.floor = grade.floor.max(1e-26);
+        Piecewise::of_law(Vec::new(), self, 0.75 * self.step * self.masses.len() as f64, &grade)
+    }
+}
+
+impl Density for Masses {
+    fn size(&self, ends: [f64; 2]) -> f64 {
+        let [from, to] = ends.map(|end| ((end / self.step) as usize).min(self.masses.len()));
+        self.after[from] - self.after[to]
+    }
+
+    fn is_costly(&self, ends: [f64; 2]) -> bool {
+        ends[1] - ends[0] > CELL * self.step
+    }
+
+    fn moments(&self, ends: [f64; 2]) -> (Moments, f64) {
+        let height = |(at, _): (f64, f64)| {
+            let (first, parts) = stencil(at / self.step);
+            let mass = |(k, part): (i64, f64)| part * self.masses.get(k as usize).unwrap_or(&0.0);
+            (first..).zip(parts).map(mass).sum::<f64>() * (ends[1] - ends[0]) / self.step
+        };
+        (Piece::through(ends, &RULE.on(ends[0], ends[1]).map(height)).moments, 0.0)
+    }
+}
