@@ -46,7 +46,7 @@ impl Tilts {
             None => {
                 let total = pool.total()?;
                 let (facts, support) = (Facts::sweeping(pool, &*total), total.support());
-                Self::new(Source::Profile(total), facts, support, pool.tails().exponential)?
+                Self::new(Source::Profile(total), facts, support, pool.tilts(None))?
             }
         };
         Ok(tilts.within_exact_mean(pool))

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use riskshare_files::{Blank, DecimalMark};
+use riskshare_files::{Blank, DecimalMark, YearStart};
 
 /// Split a pooled loss exactly, by the sharing rule that a capital allocation induces.
 #[derive(Parser)]
@@ -261,7 +261,7 @@ const ENGINES: [&str; 7] =
 /// The pool, the rule and the engine.
 #[derive(Args)]
 pub(crate) struct Source {
-    /// A pool file, a scenario table (text, workbook or Parquet), or - for standard input
+    /// A pool file, a scenario table (text, workbook, Parquet or a folder of it), or - for standard input
     pub(crate) pool: PathBuf,
 
     /// Stop-loss cover pays what the total exceeds this amount
@@ -320,10 +320,25 @@ pub(crate) struct Source {
     /// The columns that identify a scenario or an event; rows that agree in them are summed
     #[arg(long, value_name = "A,B", help_heading = TABLE)]
     pub(crate) scenario: Vec<String>,
-    /// The column of the members, in a table with one row a scenario and member
+    /// In place of --scenario, a column of dates; each scenario is a year
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) date: Option<String>,
+    /// The day on which such a year starts [default: 01-01]
+    #[arg(long, value_name = "MM-DD", help_heading = TABLE)]
+    pub(crate) year_start: Option<YearStart>,
+    /// In a long table of events, the column of the deviations that add up
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) sd: Option<String>,
+    /// That of the deviations whose squares add up
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) sd_independent: Option<String>,
+    /// That of the largest losses; each event's total is then a beta law
+    #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
+    pub(crate) max: Option<String>,
+    /// The column of the members, in a table with one row a scenario and member; or several, as A,B
     #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
     pub(crate) member: Option<String>,
-    /// The column of the losses, in such a table
+    /// The column of the losses, in such a table; or several to add, as A,B
     #[arg(long, value_name = "COLUMN", help_heading = TABLE)]
     pub(crate) loss: Option<String>,
     /// The number of scenarios, if those with no loss are left out

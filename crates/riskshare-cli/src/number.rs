@@ -7,9 +7,10 @@ use clap::Arg;
 use crate::output::say;
 
 fn alone(text: &str) -> Result<f64, &'static str> {
-    text.parse().map_err(|_| {
-        "write a plain number such as 4000 or 0.995, with no thousands separator, unit or % sign"
-    })
+    let number = text.parse().ok().or_else(|| riskshare_files::percentage(text));
+    number.ok_or(
+        "write a plain number such as 4000, 0.995 or 4%, with no thousands separator or unit",
+    )
 }
 
 fn listed(text: &str) -> Result<f64, &'static str> {

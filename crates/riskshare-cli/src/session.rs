@@ -67,6 +67,9 @@ impl Source {
         };
         (options.columns, options.scenario) = (all(&self.columns), all(&self.scenario));
         (options.member, options.loss) = (self.member.clone(), self.loss.clone());
+        (options.date, options.year_start) = (self.date.clone(), self.year_start);
+        (options.sd, options.sd_independent) = (self.sd.clone(), self.sd_independent.clone());
+        options.max.clone_from(&self.max);
         (options.count, options.rate) = (self.count, self.rate.clone());
         (options.gains, options.holdings) = (self.gains, self.holdings.clone());
         (options.transpose, options.range) = (self.transpose, self.range.clone());

@@ -53,4 +53,4 @@ pub use solved::{ConditionalMeans, Solved};
 pub use sparse::{Compressed, Sparse, SparseLosses};
 pub use terms::Terms;
 pub use written::Written;
-pub use {joint::Joint, model::Model};
+pub use {joint::Joint, model::Model, model::beta_shapes};

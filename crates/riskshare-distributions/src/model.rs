@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::laws::{Discrete, Poisson};
+use crate::laws::{Beta, Discrete, Poisson};
 use crate::solved::{Hyperbolic, Regimes};
 use crate::{
     Contagion, Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result,
@@ -139,9 +139,37 @@ impl Model {
     ///
     /// Unless there is one rate a row, and none is negative.
     pub fn events(losses: SparseLosses, rates: &[f64]) -> Result<Self> {
+        let once = Loss::from(Discrete::fixed(1.0, 1.0)?);
+        Self::scaled_events(losses, rates, |_| Ok(once.clone()))
+    }
+
+    /// The same with uncertain losses. Each time that an event happens, its row is multiplied by a
+    /// beta variable of mean 1. `spreads` has that variable's deviation and its largest value.
+    ///
+    /// # Errors
+    ///
+    /// As for [`events`](Self::events), or unless each row has a spread that a beta law can have.
+    pub fn beta_events(losses: SparseLosses, rates: &[f64], spreads: &[[f64; 2]]) -> Result<Self> {
+        require::length("spreads", spreads.len(), rates.len())?;
+        Self::scaled_events(losses, rates, |k| {
+            let [sd, max] = spreads[k];
+            let shapes = beta_shapes(1.0, sd, max).map_err(|error| {
+                Error::invalid(format!("in event {},", k + 1), error.to_string())
+            })?;
+            match shapes {
+                Some([first, second]) => Ok(Beta::new(first, second, max)?.into()),
+                None => Ok(Discrete::fixed(1.0, 1.0)?.into()),
+            }
+        })
+    }
+
+    fn scaled_events(
+        losses: SparseLosses,
+        rates: &[f64],
+        scale: impl Fn(usize) -> Result<Loss>,
+    ) -> Result<Self> {
         require::length("rates", rates.len(), limits::EVENTS.check(losses.0.nrows())?)?;
         limits::ensure_memory(80 * rates.len())?;
-        let once = Loss::from(Discrete::fixed(1.0, 1.0)?);
         let never = Loss::from(Discrete::fixed(0.0, 1.0)?);
         // As compound Poisson laws they merge into one, which plain counts would not.
         let count = |(k, &rate): (usize, &f64)| match require::non_negative(
@@ -149,7 +177,7 @@ impl Model {
             rate,
         )? {
             0.0 => Ok(never.clone()),
-            rate => Loss::compound(Poisson::new(rate)?, once.clone()),
+            rate => Loss::compound(Poisson::new(rate)?, scale(k)?),
         };
         let counts = rates.iter().enumerate().map(count).collect::<Result<_>>()?;
         Self::from_factors(Factors::loaded(counts, Some(losses.0.transposed()?))?, None)
@@ -257,6 +285,21 @@ impl Model {
     pub fn scenarios(&self) -> Option<&Scenarios> {
         if let Joint::Scenarios(table) = &self.joint { Some(table) } else { None }
     }
+}
+
+/// The shapes of the beta law on 0 to `max` with this mean and deviation, or `None` if that is 0.
+pub fn beta_shapes(mean: f64, sd: f64, max: f64) -> Result<Option<[f64; 2]>> {
+    if require::non_negative("the deviation", sd)? == 0.0 {
+        return Ok(None);
+    }
+    let most = (mean * (max - mean)).max(0.0).sqrt();
+    let [mean_text, max_text, most_text] = [mean, max, most].map(riskshare_numerics::brief);
+    let required = format!(
+        "below {most_text} for a beta law with the mean {mean_text} and the largest loss {max_text}"
+    );
+    require::that("the deviation", sd, mean > 0.0 && sd < most, &required)?;
+    let size = (most / sd).powi(2) - 1.0;
+    Ok(Some([size * mean / max, size * (max - mean) / max]))
 }
 
 impl From<Scenarios> for Model {

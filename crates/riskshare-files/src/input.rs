@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 use riskshare_distributions::limits::{self, Limit};
 
 use crate::error::{FileError, Result, quoted};
+use crate::gzip::Unpacked;
 
 /// How much is looked at to tell what a file is.
 const HEAD: usize = 1 << 18;
@@ -21,7 +21,8 @@ pub struct Input {
     pub(crate) name: String,
     pub(crate) path: Option<PathBuf>,
     bytes: Option<Vec<u8>>,
-    pub(crate) table: Option<Box<Self>>,
+    /// What stands in for the files that a pool file names, in the order in which they are read.
+    pub(crate) tables: Vec<Self>,
 }
 
 /// A file whose start has been read.
@@ -32,53 +33,41 @@ pub(crate) struct Opened {
     /// The same bytes, if they are on a disk and can be read in any order.
     #[cfg(feature = "parquet")]
     pub(crate) stored: Option<File>,
+    /// The folder of Parquet files that it is.
+    #[cfg(feature = "parquet")]
+    pub(crate) folder: Option<PathBuf>,
     /// The encoding, if the user gave it.
     pub(crate) declared: Option<&'static Encoding>,
 }
 
-/// Gzipped bytes, unpacked as they are read.
-struct Unpacked {
-    decoder: MultiGzDecoder<io::Take<Box<dyn Read + Send>>>,
-    size: u64,
-}
-
-impl Read for Unpacked {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.decoder.read(buffer).map_err(|error| {
-            io::Error::other(format!("its gzip data are damaged or cut short ({error})"))
-        })?;
-        self.size += count as u64;
-        let packed = u64::MAX - self.decoder.get_ref().limit();
-        if self.size > (500 * packed).max(200_000_000) {
-            return Err(io::Error::other(
-                "it unpacks to over 200 MB and over 500 times its size; unpack it first if it is a table",
-            ));
-        }
-        Ok(count)
-    }
-}
-
 impl Input {
-    /// The file at `path`, or standard input if that is `-`.
+    /// The file or the folder of Parquet files at `path`, or standard input if that is `-`.
     pub fn path(path: impl AsRef<Path>) -> Self {
         let path = Some(path.as_ref()).filter(|path| *path != Path::new("-"));
         let name = path.map_or("standard input".into(), |path| path.display().to_string());
-        Self { name, path: path.map(Into::into), bytes: None, table: None }
+        Self { name, path: path.map(Into::into), bytes: None, tables: Vec::new() }
     }
 
     /// A file's contents, with the `name` to use in messages.
     pub fn bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { name: name.into(), path: None, bytes: Some(bytes.into()), table: None }
+        Self { name: name.into(), path: None, bytes: Some(bytes.into()), tables: Vec::new() }
     }
 
-    /// A pool file, with `table` to be read in place of the table that it names.
+    /// A pool file, with `table` to be read in place of the next table that it names.
     #[must_use]
-    pub fn with_table(self, table: Self) -> Self {
-        Self { table: Some(Box::new(table)), ..self }
+    pub fn with_table(mut self, table: Self) -> Self {
+        self.tables.push(table);
+        self
     }
 
     pub(crate) fn open(self) -> Result<Opened> {
         let unreadable = |error| unreadable(&self.name, &error);
+        #[cfg(feature = "parquet")]
+        if let Some(folder) = self.path.clone().filter(|path| path.is_dir()) {
+            let (head, rest) = (b"PAR1".to_vec(), Box::new(io::empty()));
+            let (stored, folder, declared) = (None, Some(folder), None);
+            return Ok(Opened { name: self.name, head, rest, stored, folder, declared });
+        }
         let file = self.path.as_ref().map(File::open).transpose().map_err(unreadable)?;
         #[cfg(feature = "parquet")]
         let stored = file
@@ -96,8 +85,7 @@ impl Input {
         if is_packed {
             let packed: Box<dyn Read + Send> =
                 Box::new(Cursor::new(std::mem::take(&mut head)).chain(rest));
-            rest =
-                Box::new(Unpacked { decoder: MultiGzDecoder::new(packed.take(u64::MAX)), size: 0 });
+            rest = Box::new(Unpacked::new(packed));
             rest.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(unreadable)?;
         }
         Ok(Opened {
@@ -106,6 +94,8 @@ impl Input {
             rest,
             #[cfg(feature = "parquet")]
             stored: stored.filter(|_| !is_packed),
+            #[cfg(feature = "parquet")]
+            folder: None,
             declared: None,
         })
     }

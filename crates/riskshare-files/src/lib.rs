@@ -16,7 +16,9 @@
 
 #[cfg(feature = "parquet")]
 mod columnar;
+mod dates;
 mod error;
+mod gzip;
 mod input;
 mod lists;
 mod options;
@@ -27,9 +29,12 @@ mod workbook;
 
 #[cfg(feature = "parquet")]
 pub use columnar::write_parquet;
+pub use dates::YearStart;
 pub use error::FileError;
 pub use input::Input;
-pub use lists::{read_amount, read_losses, read_totals, without_noise};
+pub use lists::{percentage, read_amount, read_losses, read_totals, without_noise};
 pub use options::{Blank, DecimalMark, Options};
 pub use pool::{PoolFile, read_pool};
+#[doc(hidden)] // For the Python package.
+pub use scenarios::doubts;
 pub use scenarios::is_no_member;

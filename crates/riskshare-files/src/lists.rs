@@ -5,8 +5,8 @@ use rust_decimal::Decimal;
 
 use crate::error::{Result, listed, quoted};
 use crate::scenarios::is_total;
-use crate::table::{Kind, Request, Role, Table, folded, rewrite};
-use crate::{Blank, DecimalMark, Input, Options};
+use crate::table::{Kind, Request, Role, Table, folded};
+use crate::{Input, Options};
 
 /// The totals in a table with one column of numbers. Its header is optional, and an index or
 /// labels may stand beside it. What was assumed is added to `notes`, where a warning
@@ -42,6 +42,14 @@ pub fn read_totals(input: Input, options: &Options, notes: &mut Vec<String>) -> 
             notes,
         )?
         .numbers)
+}
+
+/// The rate that a text such as `4%` stands for.
+#[doc(hidden)] // For the command.
+#[must_use]
+pub fn percentage(text: &str) -> Option<f64> {
+    // Moving the point in the text gives the float that 0.04 does.
+    format!("{}e-2", text.trim().strip_suffix('%')?.trim_end()).parse().ok()
 }
 
 /// An amount in plain or scientific notation, exactly.
@@ -99,13 +107,12 @@ pub fn read_losses(
         members.iter().cloned().zip(0..).collect();
     let loose: std::collections::HashMap<String, usize> =
         members.iter().map(|name| folded(name)).zip(0..).collect();
-    let (mut losses, mut digits, mut rounded) =
-        (vec![None; members.len()], String::new(), Vec::new());
-    for row in 0..cells.lines.len() {
+    let (amounts, mut losses) = (table.amounts(&cells, loss, notes)?, vec![None; members.len()]);
+    for (row, amount) in amounts.into_iter().enumerate() {
         let fail = |column: usize, problem: &dyn std::fmt::Display| {
             table.error(problem).on_line(cells.line(row)).at(table.label(column))
         };
-        let (name, text) = (cells.text(row, member), cells.raw_text(row, loss));
+        let name = cells.text(row, member);
         let found =
             exact.get(name).or(loose.get(&folded(name)).filter(|_| loose.len() == members.len()));
         if found.is_none() && is_total(name, row, &cells.numbers) {
@@ -119,36 +126,16 @@ pub fn read_losses(
         let i = *found.ok_or_else(|| {
             fail(member, &riskshare_distributions::require::unknown("member", name, members))
         })?;
-        let text = if text.is_empty() && options.blank == Some(Blank::Zero) { "0" } else { text };
-        rewrite(text, cells.mark.unwrap_or(DecimalMark::Point), &mut digits);
-        // A workbook's floats carry noise beyond the 15 digits that a spreadsheet shows.
-        let shown = text
-            .starts_with(char::from(crate::table::NATIVE))
-            .then(|| format!("{:.14e}", cells.numbers[row]));
-        let written =
-            read_amount(shown.as_ref().unwrap_or(&digits)).map_err(|error| fail(loss, &error))?;
-        let amount = without_noise(written);
-        if amount != written {
-            rounded.push(format!(
-                "{written} on line {} as {}",
-                cells.line(row),
-                amount.normalize()
-            ));
-        }
-        if let Some((_, line)) = losses[i].replace((amount.normalize(), cells.line(row))) {
+        if let Some((_, line)) = losses[i].replace((amount, cells.line(row))) {
             return Err(fail(
                 member,
                 &format_args!(
-                    "{} is repeated from line {line}; give each member one row",
+                    "{} is repeated from line {line}; give each member one row, or pass a listing of claims with --claims",
                     quoted(name)
                 ),
             ));
         }
     }
-    notes.extend(
-        (!rounded.is_empty())
-            .then(|| format!("{}: read {}", table.name, listed(rounded.into_iter()))),
-    );
     let missing: Vec<String> = members
         .iter()
         .zip(&losses)

@@ -81,10 +81,21 @@ pub struct Options {
     pub periods: Option<u64>,
     /// The columns that identify a scenario, or an event. Rows that agree in them are summed.
     pub scenario: Option<Vec<String>>,
-    /// For a table with one row a scenario and member, the column of the members.
+    /// For a table with one row a scenario and member, the column of the members, or several
+    /// between commas.
     pub member: Option<String>,
-    /// For such a table, the column of the losses.
+    /// For such a table, the column of the losses, or several to add.
     pub loss: Option<String>,
+    /// In place of `scenario`, a column of dates, each of which stands for its year.
+    pub date: Option<String>,
+    /// The day on which such a year starts.
+    pub year_start: Option<crate::YearStart>,
+    /// In a long table of events, the column of the deviations that add up.
+    pub sd: Option<String>,
+    /// That of the deviations whose squares add up.
+    pub sd_independent: Option<String>,
+    /// That of the largest losses.
+    pub max: Option<String>,
     /// The number of scenarios, if those with no loss are left out.
     pub count: Option<u64>,
     /// The column of the rates of an event loss table.
@@ -104,12 +115,22 @@ pub struct Options {
 }
 
 impl Options {
+    /// The columns that identify a scenario.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &String> {
+        self.scenario.iter().flatten().chain(&self.date)
+    }
+
     /// The flags of the options that are set and say what a table's columns mean.
     pub(crate) fn of_scenarios(&self) -> impl Iterator<Item = &'static str> {
         let flags = [
             ("--columns", self.columns.is_some()),
             ("--weight", self.weight.is_some()),
             ("--scenario", self.scenario.is_some()),
+            ("--date", self.date.is_some()),
+            ("--year-start", self.year_start.is_some()),
+            ("--sd", self.sd.is_some()),
+            ("--sd-independent", self.sd_independent.is_some()),
+            ("--max", self.max.is_some()),
             ("--member", self.member.is_some()),
             ("--loss", self.loss.is_some()),
             ("--count", self.count.is_some()),

@@ -171,6 +171,11 @@ impl Evaluator {
         Tails::of_member(self.joint(), member)
     }
 
+    /// The interval of t outside which E[exp(tX)] is infinite, for a member or else the total.
+    pub fn tilts(&self, member: Option<usize>) -> [f64; 2] {
+        crate::profile::tails::tilts(self.joint(), member)
+    }
+
     /// The least and greatest totals.
     pub fn support(&self) -> [f64; 2] {
         match self.joint() {

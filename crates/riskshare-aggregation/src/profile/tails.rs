@@ -12,86 +12,99 @@ const REALS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 pub struct Tails {
     /// Bounds on the total, perhaps infinite.
     pub support: [f64; 2],
-    /// E[exp(tS)] is infinite for t outside this interval.
-    pub exponential: [f64; 2],
+    /// Whether E[exp(tS)] is infinite for every t of each sign.
+    is_heavy: [bool; 2],
     /// E[S^(θ + 1)] or E[S^θ; S > 0] is infinite for θ outside this interval.
     pub power: [f64; 2],
     /// The order from which moments are infinite.
     pub index: f64,
 }
 
+/// The interval of t outside which E[exp(tX)] is infinite, for a member or else the total. For
+/// compound members it is dear to find.
+pub(crate) fn tilts(joint: &Joint, member: Option<usize>) -> [f64; 2] {
+    match (joint, member) {
+        (Joint::Retained(_), None) => [tilts(joint.gross(), None)[0], f64::INFINITY],
+        (Joint::Retained(_), _) if Tails::of(joint).support[0].is_infinite() => {
+            tilts(joint.gross(), member)
+        }
+        (Joint::Retained(_) | Joint::Scenarios(_) | Joint::Sparse(_), _) => REALS,
+        (_, Some(i)) => joint.sum_of(&[i]).map_or(REALS, |own| tilts(Joint::of(&own), None)),
+        (Joint::Elliptical(pool), None) => pool.domain(),
+        (Joint::Solved(pool), None) => pool.domain(),
+        (Joint::Contagious(pool), None) => pool.domain(),
+        (Joint::Factors(pool) | Joint::Copula(_, pool), None) => pool.domain(),
+    }
+}
+
+/// Whether a loss has no exponential moment on each side.
+fn is_heavy(loss: &Loss) -> [bool; 2] {
+    let (law, claim) = loss.parts();
+    let own = law.cumulant_domain().map(|end| end == 0.0);
+    claim.map_or(own, |claim| {
+        [0, 1].map(|side| is_heavy(claim)[side] || own[1] && claim.support()[side] != 0.0)
+    })
+}
+
 impl Tails {
+    const BOUNDED: Self =
+        Self { support: [0.0; 2], is_heavy: [false; 2], power: REALS, index: f64::INFINITY };
+
     pub(crate) fn of(joint: &Joint) -> Self {
-        let (support, exponential, index, zero) = match joint {
+        let of_law = |pool: &dyn Cumulant, index: f64| {
+            let is_heavy = pool.domain().map(|end| end == 0.0);
+            Self {
+                support: pool.support(),
+                is_heavy,
+                power: [f64::NEG_INFINITY, index - 1.0],
+                index,
+            }
+        };
+        let pool = match joint {
             Joint::Retained(covered) => {
-                let Self { support, exponential, power, index } = Self::of(joint.gross());
+                let Self { support, is_heavy, power, index } = Self::of(joint.gross());
                 let index = if support[0].is_finite() { f64::INFINITY } else { index };
-                (
-                    support.map(|end| end.min(covered.amount)),
-                    [exponential[0], f64::INFINITY],
+                let support = support.map(|end| end.min(covered.amount));
+                return Self {
+                    support,
+                    is_heavy: [is_heavy[0], false],
+                    power: [power[0], index - 1.0],
                     index,
-                    -power[0],
-                )
+                };
             }
-            Joint::Contagious(pool) => {
-                let usual = Self::of(&Joint::Factors(pool.members.clone()));
-                return Self { exponential: pool.domain(), ..usual };
-            }
-            Joint::Scenarios(_) | Joint::Sparse(_) => {
-                ([0.0; 2], REALS, f64::INFINITY, f64::INFINITY)
-            }
-            Joint::Elliptical(pool) => {
-                (pool.support(), pool.domain(), pool.standard().tail_index(), f64::INFINITY)
-            }
+            Joint::Scenarios(_) | Joint::Sparse(_) => return Self::BOUNDED,
+            Joint::Elliptical(pool) => return of_law(&**pool, pool.standard().tail_index()),
             Joint::Solved(pool) => {
                 // A member's tail may be heavier than the total's, and its capital then diverges first.
                 let indices = (0..pool.members()).map(|i| pool.law(Some(i)).1.tail_index());
-                (
-                    pool.support(),
-                    pool.domain(),
-                    indices.fold(f64::INFINITY, f64::min),
-                    f64::INFINITY,
-                )
+                return of_law(&**pool, indices.fold(f64::INFINITY, f64::min));
             }
-            Joint::Factors(pool) | Joint::Copula(_, pool) => {
-                let factors = pool.losses().iter().zip(pool.multiples());
-                let active = factors.filter(|factor| *factor.1 != 0.0).map(|factor| factor.0);
-                let index = active.clone().map(Loss::tail_index).fold(f64::INFINITY, f64::min);
-                let independent = matches!(joint, Joint::Factors(_));
-                let zero = if independent && pool.support()[0] == 0.0 {
-                    active.map(NearZero::of).fold(NearZero::NOTHING, NearZero::plus).index
-                } else {
-                    f64::INFINITY
-                };
-                (pool.support(), pool.domain(), index, zero)
-            }
+            Joint::Factors(pool) | Joint::Copula(_, pool) => pool,
+            Joint::Contagious(pool) => &pool.members,
         };
-        Self { support, exponential, power: [-zero, index - 1.0], index }
+        let active = pool.losses().iter().zip(pool.multiples()).filter(|factor| *factor.1 != 0.0);
+        let losses = active.clone().map(|factor| factor.0);
+        let index = losses.clone().map(Loss::tail_index).fold(f64::INFINITY, f64::min);
+        let is_heavy = active.fold([false; 2], |any, (loss, &multiple)| {
+            let own = is_heavy(loss);
+            [0, 1].map(|side| any[side] || own[side ^ usize::from(multiple < 0.0)])
+        });
+        let (support, is_coupled) = (pool.support(), matches!(joint, Joint::Copula(..)));
+        let zero = match !is_coupled && support[0] == 0.0 {
+            true => losses.map(NearZero::of).fold(NearZero::NOTHING, NearZero::plus).index,
+            false => f64::INFINITY,
+        };
+        Self { support, is_heavy, power: [-zero, index - 1.0], index }
     }
 
     pub(crate) fn of_member(joint: &Joint, member: usize) -> Self {
-        let of_law = |law: &dyn Law, scale: f64| {
-            let (exponential, index) =
-                (law.cumulant_domain().map(|end| end / scale), law.tail_index());
-            Self { support: REALS, exponential, power: [f64::NEG_INFINITY, index - 1.0], index }
-        };
-        let bounded =
-            Self { support: [0.0; 2], exponential: REALS, power: REALS, index: f64::INFINITY };
         match joint {
-            Joint::Elliptical(pool) if pool.scales()[member] > 0.0 => {
-                of_law(&**pool.standard(), pool.scales()[member])
-            }
             Joint::Retained(_) if Self::of(joint).support[0].is_infinite() => {
                 Self::of_member(joint.gross(), member)
             }
-            Joint::Solved(pool) => of_law(&*pool.law(Some(member)).1, 1.0),
-            Joint::Factors(pool) | Joint::Copula(_, pool) => {
-                pool.member(member).map_or(bounded, |own| Self::of(Joint::of(&own)))
-            }
-            Joint::Contagious(_) => {
-                joint.sum_of(&[member]).map_or(bounded, |own| Self::of(Joint::of(&own)))
-            }
-            _ => bounded,
+            Joint::Retained(_) | Joint::Scenarios(_) | Joint::Sparse(_) => Self::BOUNDED,
+            Joint::Elliptical(pool) if pool.scales()[member] == 0.0 => Self::BOUNDED,
+            _ => joint.sum_of(&[member]).map_or(Self::BOUNDED, |own| Self::of(Joint::of(&own))),
         }
     }
 
@@ -99,8 +112,7 @@ impl Tails {
     pub fn divergence(&self, distortion: &Distorted) -> Option<f64> {
         let beyond = |side: Side| {
             let end = self.support[side as usize];
-            let index =
-                if self.exponential[side as usize] == 0.0 { self.index } else { f64::INFINITY };
+            let index = if self.is_heavy[side as usize] { self.index } else { f64::INFINITY };
             (end.is_infinite() && distortion.diverges(index, side)).then_some(end)
         };
         beyond(Side::Upper).or_else(|| beyond(Side::Lower))

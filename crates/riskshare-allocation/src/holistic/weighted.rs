@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Average, Change, Evaluator, Pool, Profile, Tails, Wanted};
+use riskshare_aggregation::{Average, Change, Evaluator, Pool, Profile, Wanted};
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Weight, WeightForm};
 
@@ -47,7 +47,13 @@ struct Measure {
 }
 
 impl Measure {
-    fn new(law: Arc<dyn Profile>, family: Arc<dyn Weight>, tails: &Tails) -> Result<Self> {
+    fn new(
+        law: Arc<dyn Profile>,
+        family: Arc<dyn Weight>,
+        pool: &Evaluator,
+        member: Option<usize>,
+    ) -> Result<Self> {
+        let tails = member.map_or_else(|| pool.tails(), |i| pool.tails_of(i));
         let refuse = |problem| Err(Error::invalid("these weights", problem));
         let domain = match family.form() {
             WeightForm::Tail => return refuse("are a distortion: use `Holistic` with `Tvar`"),
@@ -55,7 +61,7 @@ impl Measure {
                 return refuse("need losses that are never negative");
             }
             WeightForm::Power => tails.power,
-            WeightForm::Exponential => tails.exponential,
+            WeightForm::Exponential => pool.tilts(member),
             WeightForm::General | WeightForm::Broken => family.domain(),
         };
         Ok(Self { law, family, domain })
@@ -146,10 +152,10 @@ impl Weighed {
     ) -> Result<Self> {
         pool.require_means()?;
         let total = pool.total()?;
-        let members = pool.marginals()?.iter().enumerate().map(|(i, law)| (law, pool.tails_of(i)));
-        let laws = members.chain([(&total, pool.tails())]).enumerate();
+        let members = pool.marginals()?.iter().enumerate().map(|(i, law)| (law, Some(i)));
+        let laws = members.chain([(&total, None)]).enumerate();
         let measures: Vec<Measure> = laws
-            .map(|(k, (law, tails))| Measure::new(law.clone(), family(k), &tails))
+            .map(|(k, (law, member))| Measure::new(law.clone(), family(k), pool, member))
             .collect::<Result<_>>()?;
         let common = |ends: [f64; 2], own: &Measure| {
             [ends[0].max(own.domain[0]), ends[1].min(own.domain[1])]

@@ -3,129 +3,26 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use parquet::basic::{ConvertedType, LogicalType, Type};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
-use parquet::data_type::{AsBytes, DataType};
-use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::schema::types::ColumnDescriptor;
+use parquet::data_type::{AsBytes, DataType, DoubleType};
+use parquet::file::reader::FileReader;
 
-use super::{Fault, Source, damaged};
-
-/// What a column's stored values mean.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Form {
-    Number,
-    Unsigned,
-    /// Whole numbers over ten to this power.
-    Decimal(i32),
-    Text,
-    /// Dates, times and truth values, which can tell scenarios apart but are no losses.
-    Label,
-}
-
-impl Form {
-    pub(super) fn of(column: &ColumnDescriptor) -> Self {
-        use ConvertedType as Converted;
-        let is_time = matches!(
-            column.logical_type_ref(),
-            Some(LogicalType::Timestamp(_) | LogicalType::Time(_))
-        );
-        match (column.converted_type(), column.physical_type()) {
-            (Converted::DECIMAL, _) => Self::Decimal(column.type_scale()),
-            (_, Type::BYTE_ARRAY | Type::FIXED_LEN_BYTE_ARRAY) => Self::Text,
-            (
-                Converted::DATE
-                | Converted::TIME_MILLIS
-                | Converted::TIME_MICROS
-                | Converted::TIMESTAMP_MILLIS
-                | Converted::TIMESTAMP_MICROS,
-                _,
-            )
-            | (_, Type::BOOLEAN | Type::INT96) => Self::Label,
-            _ if is_time => Self::Label,
-            (Converted::UINT_32 | Converted::UINT_64, _) => Self::Unsigned,
-            _ => Self::Number,
-        }
-    }
-
-    pub(super) fn is_number(self) -> bool {
-        !matches!(self, Self::Text | Self::Label)
-    }
-
-    #[inline]
-    fn whole(self, signed: i64, unsigned: u64) -> Value<'static> {
-        match self {
-            Self::Decimal(scale) => decimal(signed.into(), scale),
-            Self::Unsigned => Value::Whole(unsigned.into()),
-            Self::Label => Value::Label(signed),
-            _ => Value::Whole(signed.into()),
-        }
-    }
-
-    #[inline]
-    fn bytes(self, bytes: &[u8]) -> Value<'_> {
-        match self {
-            Self::Decimal(_) if bytes.len() > 16 => Value::Number(f64::NAN),
-            Self::Decimal(scale) => {
-                let sign = -i128::from(bytes.first().is_some_and(|&byte| byte >= 0x80));
-                decimal(
-                    bytes.iter().fold(sign, |whole, &byte| whole << 8 | i128::from(byte)),
-                    scale,
-                )
-            }
-            _ => Value::Text(bytes),
-        }
-    }
-}
-
-/// The float nearest to `whole` / 10^`scale`.
-fn decimal(whole: i128, scale: i32) -> Value<'static> {
-    match scale {
-        0 => Value::Whole(whole),
-        1..=22 if whole.unsigned_abs() < 1 << 53 => Value::Number(whole as f64 / 10f64.powi(scale)),
-        _ => Value::Number(format!("{whole}e{}", -i64::from(scale)).parse().unwrap_or(f64::NAN)),
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Value<'a> {
-    Null,
-    Number(f64),
-    Whole(i128),
-    Label(i64),
-    Text(&'a [u8]),
-}
-
-impl Value<'_> {
-    pub(super) fn text(self) -> String {
-        match self {
-            Self::Null => String::new(),
-            Self::Number(number) => number.to_string(),
-            Self::Whole(number) => number.to_string(),
-            Self::Label(number) => format!("stored as {number} in its own format"),
-            Self::Text(bytes) => String::from_utf8_lossy(bytes).into_owned(),
-        }
-    }
-
-    /// What tells it from the others in a column that is not text.
-    #[inline]
-    pub(super) fn bits(self) -> Option<i128> {
-        match self {
-            Self::Number(number) => Some((number + 0.0).to_bits().into()),
-            Self::Whole(number) => Some(number),
-            Self::Label(number) => Some(number.into()),
-            _ => None,
-        }
-    }
-}
+use super::form::{Form, Value};
+use super::parts::Place;
+use super::{Fault, Group, damaged};
 
 pub(super) struct Column {
-    file: Arc<SerializedFileReader<Source>>,
+    groups: Arc<[Group]>,
     index: usize,
-    form: Form,
     next_group: usize,
-    /// The reader of a row group, and how many of its rows are left.
-    reader: Option<(ColumnReader, usize)>,
+    /// The cells of a row group, and how many of them are left.
+    cells: Option<(Cells, usize)>,
+}
+
+enum Cells {
+    Stored(Box<ColumnReader>, Form),
+    /// All are the name of a folder.
+    Folder(Option<String>),
 }
 
 /// Adds the values of `count` cells to `values`, and returns which cells have one unless all do.
@@ -173,28 +70,40 @@ fn pass<T: DataType>(
 }
 
 impl Column {
-    pub(super) fn new(file: Arc<SerializedFileReader<Source>>, index: usize, form: Form) -> Self {
-        Self { file, index, form, next_group: 0, reader: None }
+    pub(super) fn new(groups: Arc<[Group]>, index: usize) -> Self {
+        Self { groups, index, next_group: 0, cells: None }
     }
 
     pub(super) fn starting_at(self, next_group: usize) -> Self {
         Self { next_group, ..self }
     }
 
-    /// The reader of the next cells, and how many of them to take from it, up to `most`.
-    fn take(&mut self, most: usize) -> Result<(&mut ColumnReader, usize), Fault> {
-        let unreadable = |error| Fault::Other(damaged(error));
-        let (reader, left) = loop {
-            if let Some(open @ (_, 1..)) = self.reader.take() {
+    /// The next cells, and how many of them to take, up to `most`.
+    fn take(&mut self, most: usize) -> Result<(&mut Cells, usize), Fault> {
+        let (cells, left) = loop {
+            if let Some(open @ (_, 1..)) = self.cells.take() {
                 break open;
             }
-            let group = self.file.get_row_group(self.next_group).map_err(unreadable)?;
-            let reader = group.get_column_reader(self.index).map_err(unreadable)?;
-            self.reader = Some((reader, group.metadata().num_rows() as usize));
+            let short = || Fault::Other(damaged("it has fewer rows than it says"));
+            let Group { part, index, rows } = self.groups.get(self.next_group).ok_or_else(short)?;
+            let cells = match &part.columns[self.index].1 {
+                Place::Folder(value) => Cells::Folder(value.clone()),
+                &Place::Stored(column, form) => {
+                    let reader = part
+                        .file
+                        .get_row_group(*index)
+                        .and_then(|own| own.get_column_reader(column));
+                    Cells::Stored(
+                        Box::new(reader.map_err(|error| Fault::Other(damaged(error)))?),
+                        form,
+                    )
+                }
+            };
+            self.cells = Some((cells, *rows));
             self.next_group += 1;
         };
         let count = most.min(left).min(8192);
-        Ok((&mut self.reader.insert((reader, left - count)).0, count))
+        Ok((&mut self.cells.insert((cells, left - count)).0, count))
     }
 
     /// Replaces `numbers` by the next cells, which are in these `rows` of the file. A null is
@@ -208,23 +117,20 @@ impl Column {
         let column = self.index;
         let push = |numbers: &mut Vec<f64>, value: Value| {
             let row = rows.start + numbers.len();
-            numbers.push(match value {
-                Value::Number(number) if number.is_finite() => number,
-                Value::Number(number) => return Err(Fault::NotFinite(row, column, number)),
-                Value::Whole(number) => number as f64,
-                _ => blank.ok_or(Fault::Null(row, column))?,
+            numbers.push(match value.number() {
+                Some(number) if number.is_finite() => number,
+                Some(number) => return Err(Fault::NotFinite(row, column, number)),
+                None => blank.ok_or(Fault::Null(row, column))?,
             });
             Ok(())
         };
         numbers.clear();
-        let schema = self.file.metadata().file_metadata().schema_descr();
-        if schema.column(column).physical_type() != Type::DOUBLE {
-            return self.read(rows.len(), |value| push(numbers, value));
-        }
-        // Doubles are decoded in place, and are gone through one by one only if any is amiss.
         while let (start, left @ 1..) = (numbers.len(), rows.len() - numbers.len()) {
-            let (ColumnReader::DoubleColumnReader(reader), count) = self.take(left)? else {
-                return Err(Fault::Other(damaged("a column changes its type")));
+            let (cells, count) = self.take(left)?;
+            // Doubles are decoded in place, and are gone through one by one only if any is amiss.
+            let Some(reader) = cells.doubles() else {
+                cells.pass(count, &mut |value| push(numbers, value))?;
+                continue;
             };
             let levels = decode(reader, count, numbers)?;
             let are_finite = numbers[start..].iter().fold(true, |all, x| all & x.is_finite());
@@ -243,36 +149,62 @@ impl Column {
         mut each: impl FnMut(Value) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         while count > 0 {
-            let (form, each) = (self.form, &mut each);
-            let (reader, batch) = self.take(count)?;
-            match reader {
-                ColumnReader::BoolColumnReader(reader) => {
-                    pass(reader, batch, |&x| Value::Label(x.into()), each)
-                }
-                ColumnReader::Int32ColumnReader(reader) => {
-                    pass(reader, batch, |&x| form.whole(x.into(), (x as u32).into()), each)
-                }
-                ColumnReader::Int64ColumnReader(reader) => {
-                    pass(reader, batch, |&x| form.whole(x, x as u64), each)
-                }
-                ColumnReader::Int96ColumnReader(reader) => {
-                    pass(reader, batch, |x| Value::Label(x.to_micros()), each)
-                }
-                ColumnReader::FloatColumnReader(reader) => {
-                    pass(reader, batch, |&x| Value::Number(x.into()), each)
-                }
-                ColumnReader::DoubleColumnReader(reader) => {
-                    pass(reader, batch, |&x| Value::Number(x), each)
-                }
-                ColumnReader::ByteArrayColumnReader(reader) => {
-                    pass(reader, batch, |x| form.bytes(x.as_bytes()), each)
-                }
-                ColumnReader::FixedLenByteArrayColumnReader(reader) => {
-                    pass(reader, batch, |x| form.bytes(x.as_bytes()), each)
-                }
-            }?;
+            let (cells, batch) = self.take(count)?;
+            cells.pass(batch, &mut each)?;
             count -= batch;
         }
         Ok(())
+    }
+}
+
+impl Cells {
+    fn doubles(&mut self) -> Option<&mut ColumnReaderImpl<DoubleType>> {
+        let Self::Stored(reader, _) = self else { return None };
+        if let ColumnReader::DoubleColumnReader(reader) = &mut **reader {
+            Some(reader)
+        } else {
+            None
+        }
+    }
+
+    /// Passes `count` of them to `each`.
+    fn pass(
+        &mut self,
+        count: usize,
+        each: &mut impl FnMut(Value) -> Result<(), Fault>,
+    ) -> Result<(), Fault> {
+        let (reader, form) = match self {
+            Self::Stored(reader, form) => (&mut **reader, *form),
+            Self::Folder(value) => {
+                let value = value.as_ref().map_or(Value::Null, |text| Value::Text(text.as_bytes()));
+                return (0..count).try_for_each(|_| each(value));
+            }
+        };
+        match reader {
+            ColumnReader::BoolColumnReader(reader) => {
+                pass(reader, count, |&x| Value::Label(x.into(), form), each)
+            }
+            ColumnReader::Int32ColumnReader(reader) => {
+                pass(reader, count, |&x| form.whole(x.into(), (x as u32).into()), each)
+            }
+            ColumnReader::Int64ColumnReader(reader) => {
+                pass(reader, count, |&x| form.whole(x, x as u64), each)
+            }
+            ColumnReader::Int96ColumnReader(reader) => {
+                pass(reader, count, |x| Value::Label(x.to_micros(), form), each)
+            }
+            ColumnReader::FloatColumnReader(reader) => {
+                pass(reader, count, |&x| Value::Number(x.into()), each)
+            }
+            ColumnReader::DoubleColumnReader(reader) => {
+                pass(reader, count, |&x| Value::Number(x), each)
+            }
+            ColumnReader::ByteArrayColumnReader(reader) => {
+                pass(reader, count, |x| form.bytes(x.as_bytes()), each)
+            }
+            ColumnReader::FixedLenByteArrayColumnReader(reader) => {
+                pass(reader, count, |x| form.bytes(x.as_bytes()), each)
+            }
+        }
     }
 }

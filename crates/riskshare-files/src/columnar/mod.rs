@@ -4,6 +4,9 @@
 //! which is many times faster.
 
 mod column;
+mod form;
+mod meaning;
+mod parts;
 mod source;
 mod write;
 
@@ -11,14 +14,15 @@ use std::io::{self, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::file::reader::FileReader;
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
 
-use self::column::{Column, Form, Value};
-use self::source::Source;
+use self::column::Column;
+use self::form::{Form, Value};
+use self::parts::{Part, Place};
 pub use self::write::write_parquet;
-use crate::error::{FileError, quoted};
+use crate::error::FileError;
 use crate::input::Opened;
 use crate::table::{Coder, Keys, NATIVE};
 
@@ -41,61 +45,73 @@ fn guarded<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
         .unwrap_or_else(|_| Err(Fault::Other(damaged("it is damaged"))))
 }
 
-#[derive(Clone)]
-pub(crate) struct Columnar {
-    file: Arc<SerializedFileReader<Source>>,
-    names: Vec<String>,
-    forms: Vec<Form>,
+/// A row group of one of the files.
+struct Group {
+    part: Arc<Part>,
+    index: usize,
     rows: usize,
 }
 
+#[derive(Clone)]
+pub(crate) struct Columnar {
+    groups: Arc<[Group]>,
+    names: Vec<String>,
+    /// Whether each column holds numbers in every file.
+    are_numbers: Vec<bool>,
+    rows: usize,
+    first: Arc<Part>,
+}
+
 impl Columnar {
-    pub(crate) fn open(file: Opened) -> Result<Self, FileError> {
+    pub(crate) fn open(file: Opened, notes: &mut Vec<String>) -> Result<Self, FileError> {
         let name = file.name.clone();
-        let source = Source::new(file)?;
-        let opened =
-            catch_unwind(|| Self::new(source)).unwrap_or_else(|_| Err(damaged("it is damaged")));
-        opened.map_err(|problem| FileError::new(&name, problem))
+        let parts: Vec<Arc<Part>> = parts::open(file)?.into_iter().map(Arc::new).collect();
+        let size = |count: i64| usize::try_from(count).unwrap_or(usize::MAX);
+        let (mut groups, mut largest, first) = (Vec::new(), 0, parts[0].clone());
+        for part in &parts {
+            for (index, group) in part.file.metadata().row_groups().iter().enumerate() {
+                groups.push(Group { part: part.clone(), index, rows: size(group.num_rows()) });
+                let sizes = group.columns().iter().map(|chunk| size(chunk.uncompressed_size()));
+                largest = sizes.fold(largest, usize::max);
+            }
+        }
+        let rows = groups.iter().map(|group| group.rows).fold(0, usize::saturating_add);
+        (limits::MEMBERS.check(first.columns.len()))
+            .and_then(|columns| limits::CELLS.check(rows.saturating_mul(columns.max(1))))
+            .and_then(|_| limits::ensure_memory(largest / 2 + 2 * rows))
+            .map_err(|error| FileError::new(&name, error))?;
+        if rows == 0 || first.columns.is_empty() {
+            let why =
+                if rows == 0 { "is empty: it has no rows" } else { "has only nested columns" };
+            return Err(FileError::new(&name, why));
+        }
+        notes.extend(first.nested.iter().map(|own| format!("{name}: left out {own} (nested)")));
+        let is_number = |column: usize| {
+            let is = |place: &Place| matches!(place, Place::Stored(_, form) if form.is_number());
+            parts.iter().all(|part| is(&part.columns[column].1))
+        };
+        let names: Vec<String> = first.columns.iter().map(|column| column.0.clone()).collect();
+        let are_numbers = (0..names.len()).map(is_number).collect();
+        Ok(Self { groups: groups.into(), names, are_numbers, rows, first })
     }
 
-    fn new(source: Source) -> Result<Self, String> {
-        let file = SerializedFileReader::new(source)
-            .map_err(|error| damaged(format_args!("it is damaged or cut short ({error})")))?;
-        let (groups, schema) =
-            (file.metadata().row_groups(), file.metadata().file_metadata().schema_descr());
-        if let Some(nested) = schema
-            .columns()
-            .iter()
-            .find(|column| column.max_rep_level() > 0 || column.path().parts().len() > 1)
-        {
-            return Err(format!(
-                "has the nested column {}; a table needs one value in each cell",
-                quoted(&nested.path().string())
-            ));
-        }
-        let size = |count: i64| usize::try_from(count).unwrap_or(usize::MAX);
-        let rows = groups.iter().map(|group| size(group.num_rows())).fold(0, usize::saturating_add);
-        let chunks = || {
-            groups
-                .iter()
-                .flat_map(|group| group.columns())
-                .map(|chunk| size(chunk.uncompressed_size()))
-        };
-        let fits = limits::MEMBERS
-            .check(schema.num_columns())
-            .and_then(|columns| limits::CELLS.check(rows.saturating_mul(columns.max(1))));
-        let fits = fits.and_then(|_| BYTES.check(chunks().fold(0, usize::saturating_add)));
-        fits.and_then(|_| limits::ensure_memory(chunks().max().unwrap_or(0) / 2 + 2 * rows))
-            .map_err(|error| error.to_string())?;
-        if rows == 0 || schema.num_columns() == 0 {
-            return Err("is empty: it has no rows".into());
-        }
-        let (names, forms) = schema
-            .columns()
-            .iter()
-            .map(|column| (column.name().to_owned(), Form::of(column)))
-            .unzip();
-        Ok(Self { file: Arc::new(file), names, forms, rows })
+    /// Whether its writer says that a column is an index.
+    pub(crate) fn is_index(&self, column: usize) -> bool {
+        self.names.get(column).is_some_and(|name| self.first.indexes.contains(name))
+    }
+
+    /// Whether a column is only the name of a folder.
+    pub(crate) fn is_folder(&self, column: usize) -> bool {
+        matches!(self.first.columns.get(column), Some((_, Place::Folder(_))))
+    }
+
+    /// Whether a column has floats of 32 bits, whose last digits as doubles are noise.
+    pub(crate) fn is_single(&self, column: usize) -> bool {
+        matches!(self.first.columns.get(column), Some((_, Place::Stored(_, Form::Single))))
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.names.len()
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -104,13 +120,11 @@ impl Columnar {
 
     pub(crate) fn are_numbers(&self, columns: &[usize]) -> bool {
         !columns.is_empty()
-            && columns
-                .iter()
-                .all(|&column| self.forms.get(column).is_some_and(|form| form.is_number()))
+            && columns.iter().all(|&column| self.are_numbers.get(column) == Some(&true))
     }
 
     fn column(&self, column: usize) -> Column {
-        Column::new(self.file.clone(), column, self.forms[column])
+        Column::new(self.groups.clone(), column)
     }
 
     /// Some columns of numbers, row after row. A null is `blank`, if that is allowed.
@@ -119,14 +133,7 @@ impl Columnar {
         let mut numbers =
             limits::zeros(self.rows * width).map_err(|error| Fault::Other(error.to_string()))?;
         let (mut rest, mut groups, mut first) = (&mut numbers[..], Vec::new(), 0);
-        for (group, rows) in self
-            .file
-            .metadata()
-            .row_groups()
-            .iter()
-            .map(|group| group.num_rows() as usize)
-            .enumerate()
-        {
+        for (group, rows) in self.groups.iter().map(|group| group.rows).enumerate() {
             groups.push((group, first, rest.split_off_mut(..rows * width).unwrap_or_default()));
             first += rows;
         }
@@ -156,13 +163,16 @@ impl Columnar {
     pub(crate) fn keys(&self, column: usize) -> Result<Keys, Fault> {
         let label = |value: Value| value.text().trim().to_owned();
         guarded(|| {
-            if self.forms[column] == Form::Text {
+            let is_whole = |group: &Group| {
+                matches!(group.part.columns[column].1, Place::Stored(_, Form::Whole | Form::Date))
+            };
+            if !self.groups.iter().all(is_whole) {
                 let mut coder = Coder::<Vec<u8>>::new(self.rows);
                 self.column(column).read(self.rows, |value| {
-                    coder.push(
-                        if let Value::Text(bytes) = value { bytes.trim_ascii() } else { &[][..] },
-                        || label(value),
-                    );
+                    match value {
+                        Value::Text(bytes) => coder.push(bytes.trim_ascii(), || label(value)),
+                        _ => coder.push(value.text().as_bytes(), || label(value)),
+                    }
                     Ok(())
                 })?;
                 return Ok(coder.keys);
@@ -179,10 +189,7 @@ impl Columnar {
     /// About the most bytes that the [`text`](Self::text) of some `rows` takes, if all are numbers.
     pub(crate) fn size_of_text(&self, rows: usize) -> Option<usize> {
         let header: usize = self.names.iter().map(|name| 2 * name.len() + 3).sum();
-        self.forms
-            .iter()
-            .all(|form| form.is_number())
-            .then(|| header + 64 * rows * self.forms.len())
+        self.are_numbers.iter().all(|&is| is).then(|| header + 64 * rows * self.names.len())
     }
 
     /// The table as tab-separated text, with its names on the first line.
@@ -207,7 +214,9 @@ fn write_cell(out: &mut Vec<u8>, value: Value) {
     let _ = match value {
         Value::Null => Ok(()),
         Value::Number(number) if !number.is_finite() => write!(out, "{number}"),
-        Value::Number(_) | Value::Whole(_) => write!(out, "{}{}", char::from(NATIVE), value.text()),
+        Value::Number(_) | Value::Whole(_) | Value::Decimal(..) => {
+            write!(out, "{}{}", char::from(NATIVE), value.text())
+        }
         _ => write!(
             out,
             "\"{}\"",

@@ -12,6 +12,7 @@ use super::BYTES;
 use crate::error::FileError;
 use crate::input::{Opened, read_all, unreadable};
 
+#[derive(Clone)]
 pub(super) enum Source {
     Memory(Bytes),
     /// Parquet's own reader of a `File` shares one position among the threads.

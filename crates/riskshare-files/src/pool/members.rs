@@ -7,6 +7,7 @@ use riskshare::Error;
 use riskshare_distributions::catalogue::Key;
 use riskshare_distributions::require;
 
+use super::each::{Source, is_key};
 use super::laws::{self, keys_named};
 use super::value::{Content, Value};
 use crate::Options;
@@ -30,47 +31,84 @@ fn is_like_key(name: &str) -> bool {
         || name.split(|c: char| !c.is_alphabetic()).any(|word| word.len() > 1 && is_like(word))
 }
 
+/// What a pool file says of a member table.
+#[derive(Default)]
+pub(super) struct Shared {
+    /// The keys of `each`, if it is given.
+    pub(super) each: Option<Vec<(String, Source)>>,
+    /// A column to read under the key `exposure`.
+    pub(super) exposures: Option<String>,
+}
+
+/// A column, and the key that it is read as.
+type Read = (usize, String);
+
+fn last(key: &str) -> &str {
+    key.rsplit('.').next().unwrap_or("")
+}
+
+fn is_list(key: &str) -> bool {
+    keys_named(last(key)).any(|key| matches!(key, Key::Numbers(_)))
+}
+
+/// The columns to read as texts, and as numbers. A column that is a key of its own comes after one
+/// that `each` names for that key.
+fn columns(table: &Table, shared: &Shared, notes: &mut Vec<String>) -> Result<[Vec<Read>; 2]> {
+    table.require_distinct_names()?;
+    let mut reads = Vec::new();
+    for (key, source) in shared.each.iter().flatten() {
+        if let Source::Column(name) = source {
+            reads.push((table.column(name)?, key.clone()));
+        }
+    }
+    let exposures = shared.exposures.as_ref().map(|name| table.column(name)).transpose()?;
+    let named: Vec<usize> = reads.iter().map(|read| read.0).collect();
+    reads.extend(exposures.map(|column| (column, "exposure".into())));
+    for (column, key) in table.header.iter().map(|name| folded(name)).enumerate() {
+        if key.split('.').count() > 16 {
+            return Err(table.error("nests laws too deeply").at(table.label(column)));
+        }
+        let is_number = |key| matches!(key, Key::Number(_) | Key::Optional(..) | Key::Count(_));
+        let reason = match table.kind(column) {
+            _ if key.is_empty() || named.contains(&column) => continue,
+            _ if exposures == Some(column) && !is_key(last(&key)) => continue,
+            _ if shared.each.is_some() && !is_key(last(&key)) => "not named in `each`",
+            _ if matches!(last(&key), "name" | "law") || is_list(&key) => "",
+            Kind::Text if !keys_named(last(&key)).any(is_number) => "text",
+            _ if !is_like_key(&key) => "not a key of any law",
+            _ => "",
+        };
+        match reason {
+            "" => reads.push((column, key)),
+            _ => notes.push(format!("{}: left out {} ({reason})", table.name, table.label(column))),
+        }
+    }
+    let is_text = |read: &Read| matches!(last(&read.1), "name" | "law") || is_list(&read.1);
+    Ok(reads.into_iter().partition::<Vec<Read>, _>(is_text).into())
+}
+
 /// Calls `each` with every row as a table of keys. An empty cell is an absent key.
 pub(super) fn read<T: Send>(
     file: Opened,
-    options: &Options,
+    (options, given): (&Options, &Shared),
     notes: &mut Vec<String>,
     each: impl Fn(&Value) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let mut table = Table::open(file, options, Role::Pool, notes)?;
     let flags = options.of_oasis().chain(options.all_rows.then_some("--all-rows"));
     unused(notes, &table.name, flags, "this is a table of members");
-    table.require_distinct_names()?;
-    let keys: Vec<String> = table.header.iter().map(|name| folded(name)).collect();
-    let last = |column: usize| keys[column].rsplit('.').next().unwrap_or("");
-    if let Some(deep) = (0..keys.len()).find(|&column| keys[column].split('.').count() > 16) {
-        return Err(table.error("nests laws too deeply").at(table.label(deep)));
-    }
-    let named = (0..keys.len()).filter(|&column| !keys[column].is_empty());
-    let is_list =
-        |column: usize| keys_named(last(column)).any(|key| matches!(key, Key::Numbers(_)));
-    let lists: Vec<bool> = (0..keys.len()).map(is_list).collect();
-    let (texts, numbers): (Vec<usize>, Vec<usize>) =
-        named.partition(|&column| matches!(last(column), "name" | "law") || lists[column]);
-    let is_number = |key| matches!(key, Key::Number(_) | Key::Optional(..) | Key::Count(_));
-    let (remarks, numbers): (Vec<usize>, Vec<usize>) = numbers.into_iter().partition(|&column| {
-        table.kind(column) == Kind::Text && !keys_named(last(column)).any(is_number)
+    let [texts, numbers] = columns(&table, given, notes)?;
+    let [text_columns, number_columns] = [&texts, &numbers].map(|reads| {
+        let columns: std::collections::BTreeSet<usize> = reads.iter().map(|read| read.0).collect();
+        columns.into_iter().collect::<Vec<usize>>()
     });
-    notes.extend(
-        remarks
-            .iter()
-            .map(|&column| format!("{}: left out {} (text)", table.name, table.label(column))),
-    );
-    let (numbers, own): (Vec<usize>, Vec<usize>) =
-        numbers.into_iter().partition(|&column| is_like_key(&keys[column]));
-    notes.extend(own.iter().map(|&column| {
-        format!("{}: left out {} (not a key of any law)", table.name, table.label(column))
-    }));
-    let cells = table.read(
-        &Request { numbers: &numbers, texts: &texts, sparse: true, guessed: false },
-        options,
-        notes,
-    )?;
+    let request =
+        Request { numbers: &number_columns, texts: &text_columns, sparse: true, guessed: false };
+    let cells = table.read(&request, options, notes)?;
+    let constants = || given.each.iter().flatten();
+    let keys =
+        constants().map(|own| &own.0).chain(numbers.iter().chain(&texts).map(|read| &read.1));
+    let keys: Vec<String> = keys.cloned().collect();
     let name = table.name.as_str();
     let member = |row: usize, shared: &[Rc<str>]| {
         let at = |column: usize, content| Value {
@@ -80,29 +118,40 @@ pub(super) fn read<T: Send>(
             content,
         };
         let mut member = at(keys.len(), Content::Table(Vec::with_capacity(keys.len())));
-        for (&column, &number) in numbers
-            .iter()
-            .zip(&cells.numbers[row * numbers.len()..])
-            .filter(|cell| !cell.1.is_nan())
-        {
-            insert(&mut member, at(column, Content::Number(number)))?;
+        for (k, (_, source)) in constants().enumerate() {
+            let content = match source {
+                Source::Column(_) => continue,
+                Source::Law(law) => Content::Text(law.clone()),
+                Source::Number(number) => Content::Number(*number),
+                Source::Numbers(list) => {
+                    Content::List(list.iter().map(|&own| at(k, Content::Number(own))).collect())
+                }
+            };
+            insert(&mut member, at(k, content))?;
         }
-        for (column, text) in texts
-            .iter()
-            .map(|&column| (column, cells.text(row, column)))
-            .filter(|cell| !cell.1.is_empty())
-        {
+        let first = constants().count();
+        for (k, &(column, _)) in (first..).zip(&numbers) {
+            let place = number_columns.partition_point(|&other| other < column);
+            let number = cells.numbers[row * number_columns.len() + place];
+            if !number.is_nan() {
+                insert(&mut member, at(k, Content::Number(number)))?;
+            }
+        }
+        for (k, (column, key)) in (first + numbers.len()..).zip(&texts) {
+            let text = cells.text(row, *column);
             let item = |item: &str| match item.parse() {
-                Ok(number) => Ok(at(column, Content::Number(number))),
-                Err(_) => Err(at(column, Content::Flag(false))
+                Ok(number) => Ok(at(k, Content::Number(number))),
+                Err(_) => Err(at(k, Content::Flag(false))
                     .error(format_args!("{} is not a list such as [1, 2.5, 4]", quoted(text)))),
             };
-            let content = if lists[column] {
-                Content::List(items(text).map(item).collect::<Result<_>>()?)
-            } else {
-                Content::Text(text.into())
+            let content = match text {
+                "" => continue,
+                _ if !matches!(last(key), "name" | "law") => {
+                    Content::List(items(text).map(item).collect::<Result<_>>()?)
+                }
+                _ => Content::Text(text.into()),
             };
-            insert(&mut member, at(column, content))?;
+            insert(&mut member, at(k, content))?;
         }
         each(&member)
     };
@@ -133,13 +182,14 @@ fn items(text: &str) -> impl Iterator<Item = &str> {
     parts.map(|part| part.trim_end_matches(',')).filter(|part| !part.is_empty())
 }
 
-/// Puts a value at its dotted key.
+/// Puts a value at its dotted key, in place of any that is there.
 fn insert(table: &mut Value, value: Value) -> Result<()> {
     let prefix = if table.key.is_empty() { 0 } else { table.key.len() + 1 };
     let Content::Table(entries) = &mut table.content else {
         return Err(value.error("is part of a key that has a value of its own"));
     };
     let Some(dot) = value.key[prefix..].find('.').filter(|&dot| dot > 0) else {
+        entries.retain(|entry| entry.key != value.key);
         entries.push(value);
         return Ok(());
     };

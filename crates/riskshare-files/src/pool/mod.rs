@@ -1,7 +1,9 @@
 //! Pool files.
 
+mod each;
 mod joint;
 mod laws;
+mod matrix;
 mod members;
 mod value;
 
@@ -52,7 +54,7 @@ pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileEr
         notes: Vec::new(),
         paths: input.path.iter().cloned().collect(),
         tables: 0,
-        table: input.table.take().map(|table| *table),
+        given: std::mem::take(&mut input.tables).into_iter(),
         bounds: Default::default(),
     };
     let file = input.open()?;
@@ -170,8 +172,8 @@ struct Reader<'a> {
     notes: Vec<String>,
     paths: Vec<PathBuf>,
     tables: usize,
-    /// What stands in for the table that the pool file names.
-    table: Option<Input>,
+    /// What stands in for the tables that the pool file names.
+    given: std::vec::IntoIter<Input>,
     /// The members' own floors and caps, if any member has one.
     bounds: [Option<Vec<f64>>; 2],
 }
@@ -194,9 +196,15 @@ impl Reader<'_> {
             return Err(table
                 .error(format_args!("{flag} is for scenario tables, and this model is `{kind}`")));
         }
-        let model = match kind {
+        match kind {
             "scenarios" => return self.scenarios(table),
             "independent" | "copula" => return self.members(table, kind == "copula"),
+            _ => {}
+        }
+        let mut names = table.optional("names", Value::texts)?;
+        let table =
+            &if kind == "factors" { table.clone() } else { self.with_matrices(table, &mut names)? };
+        let model = match kind {
             "factors" => {
                 table.allow(&[&["type", "retention", "names", "factors", "loadings"]])?;
                 let factors =
@@ -207,7 +215,7 @@ impl Reader<'_> {
             "hyperbolic" => joint::hyperbolic(table, &mut self.notes)?,
             _ => joint::elliptical(table, kind, &mut self.notes)?,
         };
-        match table.optional("names", Value::texts)? {
+        match names {
             Some(names) => table.locate(model.with_names(names)),
             None => Ok(model),
         }
@@ -221,8 +229,8 @@ impl Reader<'_> {
         }
         self.paths.push(full.clone());
         self.tables += 1;
-        self.table
-            .take()
+        self.given
+            .next()
             .unwrap_or_else(|| Input::path(full))
             .open()
             .map_err(|error| path.error(error))
@@ -230,7 +238,16 @@ impl Reader<'_> {
 
     /// The reading options in `table`, under those that the caller gave.
     fn options(&self, table: &Value) -> Result<Options> {
-        let given = self.options.clone();
+        let mut given = self.options.clone();
+        // Either flag overrides both keys, since one stands in place of the other.
+        let keyed = if given.keys().next().is_some() { None } else { Some(table) };
+        given.scenario = given
+            .scenario
+            .or(keyed.map(|own| own.optional("scenario", Value::texts)).transpose()?.flatten());
+        given.date = given
+            .date
+            .or(keyed.map(|own| own.optional("date", Value::text)).transpose()?.flatten());
+        let listed = |value: &Value| Ok(value.texts()?.join(","));
         Ok(Options {
             columns: given.columns.or(table.optional("columns", Value::texts)?),
             weight: given.weight.or(table.optional("weight", Value::text)?),
@@ -248,9 +265,14 @@ impl Reader<'_> {
             all_rows: given.all_rows || table.optional("all_rows", Value::flag)?.unwrap_or(false),
             samples: given.samples.or(table.optional("samples", Value::count)?),
             periods: given.periods.or(table.optional("periods", Value::count)?),
-            scenario: given.scenario.or(table.optional("scenario", Value::texts)?),
-            member: given.member.or(table.optional("member", Value::text)?),
-            loss: given.loss.or(table.optional("loss", Value::text)?),
+            scenario: given.scenario,
+            date: given.date,
+            year_start: given.year_start.or(table.optional("year_start", Value::parsed)?),
+            sd: given.sd.or(table.optional("sd", Value::text)?),
+            sd_independent: given.sd_independent.or(table.optional("sd_independent", Value::text)?),
+            max: given.max.or(table.optional("max", Value::text)?),
+            member: given.member.or(table.optional("member", listed)?),
+            loss: given.loss.or(table.optional("loss", listed)?),
             count: given.count.or(table.optional("count", Value::count)?),
             rate: given.rate.or(table.optional("rate", Value::text)?),
             transpose: given.transpose
@@ -266,15 +288,28 @@ impl Reader<'_> {
     fn scenarios(&mut self, table: &Value) -> Result<Model> {
         let is_long = table.optional("layout", |_| table.choice("layout", &["wide", "long"]))?
             == Some("long");
-        let own: &[&str] = if is_long { &["member", "loss"] } else { &["samples", "periods"] };
+        let own: &[&str] = if is_long {
+            &["member", "loss", "sd", "sd_independent", "max"]
+        } else {
+            &["samples", "periods"]
+        };
         let meanings = [
-            "columns", "weight", "rate", "scenario", "count", "gains", "holdings", "all_rows",
+            "columns",
+            "weight",
+            "rate",
+            "scenario",
+            "date",
+            "year_start",
+            "count",
+            "gains",
+            "holdings",
+            "all_rows",
             "blank",
         ];
         table.allow(&[&["type", "retention", "file", "layout"], &meanings, &READING, own])?;
         let options = self.options(table)?;
         let absent = [
-            ("scenario", options.scenario.is_none()),
+            ("scenario", options.scenario.is_none() && options.date.is_none()),
             ("member", options.member.is_none()),
             ("loss", options.loss.is_none()),
         ];
@@ -292,7 +327,7 @@ impl Reader<'_> {
 
     fn members(&mut self, table: &Value, has_copula: bool) -> Result<Model> {
         table.allow(&[
-            &["type", "retention", "members"],
+            &["type", "retention", "members", "each"],
             &READING,
             if has_copula { &["copula"] } else { &["contagion"] },
         ])?;
@@ -323,9 +358,19 @@ impl Reader<'_> {
             Content::Text(_) => {
                 let file = self.open(list)?;
                 let place = FileError::new(&file.name, "");
-                (members::read(file, &self.options(table)?, &mut self.notes, member)?, place)
+                let each = table.optional("each", each::keys)?;
+                let shared = members::Shared { each, exposures: None };
+                (
+                    members::read(file, (&self.options(table)?, &shared), &mut self.notes, member)?,
+                    place,
+                )
             }
             _ => {
+                if let Some(each) = table.get("each") {
+                    return Err(
+                        each.error("is for the rows of a table, and the members are not in one")
+                    );
+                }
                 let keys = READING.into_iter().filter(|key| table.get(key).is_some());
                 unused(&mut self.notes, &table.file, keys, "the members are not in a table");
                 (list.list(member)?, list.error(""))
@@ -341,7 +386,11 @@ impl Reader<'_> {
         let (losses, loadings): (Vec<Loss>, Vec<Option<f64>>) = laws.into_iter().unzip();
         let model = match has_copula {
             true => Model::copula(
-                laws::copula(table.need("copula")?, &loadings, &mut self.notes)?,
+                laws::copula(
+                    &self.with_matrices(table.need("copula")?, &mut Some(names.clone()))?,
+                    &loadings,
+                    &mut self.notes,
+                )?,
                 losses,
             ),
             false => Model::independent(losses),

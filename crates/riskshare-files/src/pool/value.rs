@@ -123,11 +123,12 @@ impl Value {
     }
 
     pub(super) fn number(&self) -> Result<f64> {
-        if let Content::Number(number) = self.content {
-            Ok(number)
-        } else {
-            Err(self.expected("a number"))
-        }
+        let number = match &self.content {
+            Content::Number(number) => Some(*number),
+            Content::Text(text) => crate::percentage(text),
+            _ => None,
+        };
+        number.ok_or_else(|| self.expected("a number"))
     }
 
     pub(super) fn count(&self) -> Result<u64> {
@@ -217,7 +218,7 @@ impl Value {
         Ok(DMatrix::from_fn(rows.len(), width, |i, j| rows[i].0[j]))
     }
 
-    fn entries(&self) -> Result<impl Iterator<Item = (&str, &Self)>> {
+    pub(super) fn entries(&self) -> Result<impl Iterator<Item = (&str, &Self)>> {
         let Content::Table(entries) = &self.content else {
             return Err(self.expected("a table of keys"));
         };

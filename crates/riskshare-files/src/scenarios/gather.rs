@@ -3,9 +3,10 @@
 use riskshare::{Model, Scenarios, SparseLosses};
 use riskshare_distributions::{limits, require};
 
-use crate::Options;
-use crate::error::{FileError, Result, quoted};
+use super::doubts;
+use crate::error::{FileError, Result, quoted, warn};
 use crate::table::{Coder, Keys, Table};
+use crate::{Options, dates};
 
 /// A table with no more cells than this is held whole, however many are 0.
 const SMALL: usize = 4_000_000;
@@ -22,6 +23,8 @@ pub(super) struct Rows<'a> {
 pub(super) struct Groups {
     pub(super) of_row: Vec<u32>,
     pub(super) count: usize,
+    /// For dates, the number of years from the first to the last.
+    pub(super) span: Option<u64>,
 }
 
 impl Rows<'_> {
@@ -69,12 +72,31 @@ impl Rows<'_> {
         }
     }
 
-    /// Rows that agree in all `keys` are one scenario. They are numbered as first seen.
-    pub(super) fn group(self, columns: &[usize], keys: Vec<Keys>) -> Result<Groups> {
+    /// Rows that agree in all `keys` are one scenario, or for a column of dates in their year. They
+    /// are numbered as first seen.
+    pub(super) fn group(
+        self,
+        columns: &[usize],
+        keys: Vec<Keys>,
+        notes: &mut Vec<String>,
+    ) -> Result<Groups> {
         columns
             .iter()
             .zip(&keys)
             .try_for_each(|(&column, keys)| self.check_labels(column, keys, None))?;
+        if let (Some(_), [column], [dates]) = (&self.options.date, columns, &keys[..]) {
+            let start = self.options.year_start.unwrap_or_default();
+            let years = dates::years(self.table, *column, (dates, self.lines), start, notes)?;
+            let years = dates.codes.iter().map(|&code| years[code as usize]);
+            let span =
+                years.clone().max().zip(years.clone().min()).map(|(last, first)| last - first + 1);
+            return Ok(Groups { span: span.map(|span| span as u64), ..Groups::by(years) });
+        }
+        if let ([column], [keys]) = (columns, &keys[..]) {
+            let doubt =
+                doubts::of_scenarios(&self.table.header[*column], &keys.labels, self.options);
+            doubt.iter().for_each(|doubt| warn(notes, &self.table.name, doubt));
+        }
         let groups = keys.into_iter().map(|keys| Groups::renumbered(keys.codes, keys.labels.len()));
         let both =
             |first: Groups, second: Groups| Groups::by(first.of_row.into_iter().zip(second.of_row));
@@ -83,12 +105,21 @@ impl Rows<'_> {
             .ok_or_else(|| self.table.error("--scenario must name at least one column"))
     }
 
+    /// The members that several `columns` name together.
+    pub(super) fn joined(self, columns: &[usize], keys: Vec<Keys>) -> Result<Keys> {
+        for (&column, keys) in columns.iter().zip(&keys).filter(|_| columns.len() > 1) {
+            self.check_labels(column, keys, None)?;
+        }
+        Ok(keys.into_iter().reduce(Keys::paired).unwrap_or_default())
+    }
+
     /// Each group's weight or rate, on which all its rows must agree.
     pub(super) fn weights(
         self,
         column: usize,
         groups: impl Iterator<Item = usize>,
         values: impl Iterator<Item = f64>,
+        notes: &mut Vec<String>,
     ) -> Result<Vec<f64>> {
         let (what, whose) =
             if self.options.rate.is_some() { ("rate", "event") } else { ("weight", "scenario") };
@@ -104,6 +135,8 @@ impl Rows<'_> {
         }
         if self.options.weight.is_some() {
             super::rates::check_weights(self.table, column, &weights)?;
+            let doubt = doubts::of_weights(&self.table.header[column], &weights);
+            doubt.iter().for_each(|doubt| warn(notes, &self.table.name, doubt));
         }
         Ok(weights)
     }
@@ -113,7 +146,7 @@ impl Groups {
     pub(super) fn by<K: std::hash::Hash + Eq + Clone>(keys: impl Iterator<Item = K>) -> Self {
         let mut coder = Coder::<K>::new(keys.size_hint().0);
         keys.for_each(|key| coder.push(&key, String::new));
-        Self { count: coder.keys.labels.len(), of_row: coder.keys.codes }
+        Self { count: coder.keys.labels.len(), of_row: coder.keys.codes, span: None }
     }
 
     /// A row that was left out may have taken a code with it.
@@ -126,7 +159,7 @@ impl Groups {
             }
             *code = *own;
         }
-        Self { of_row: codes, count: count as usize }
+        Self { of_row: codes, count: count as usize, span: None }
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = usize> + Clone {
@@ -140,6 +173,8 @@ pub(super) struct Frame {
     pub(super) rows: usize,
     /// The scenarios' weights or the events' rates, unless all are alike.
     pub(super) weights: Option<Vec<f64>>,
+    /// Each event's deviation and largest loss, as multiples of its mean, if they are given.
+    pub(super) spreads: Option<Vec<[f64; 2]>>,
 }
 
 impl Frame {
@@ -151,14 +186,17 @@ impl Frame {
         }
     }
 
-    /// Restores the scenarios that `--count` says are left out.
+    /// Restores the scenarios that `--count`, or else the `span` of the years, says are left out.
     pub(super) fn counted(
         mut self,
         table: &Table,
+        span: Option<u64>,
         options: &Options,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let (found, Some(count)) = (self.rows as u64, options.count) else { return Ok(self) };
+        let (found, Some(count)) = (self.rows as u64, options.count.or(span)) else {
+            return Ok(self);
+        };
         if self.weights.is_some() {
             return Err(
                 table.error("cannot have both weights and a `count` of equally likely scenarios")
@@ -248,7 +286,10 @@ impl Frame {
             entries.map(|(row, member, cell)| (row, member, cell * factors[member])),
         )?;
         let model = match self.weights.as_deref() {
-            Some(rates) if options.rate.is_some() => Model::events(losses, rates),
+            Some(rates) if options.rate.is_some() => match &self.spreads {
+                Some(spreads) => Model::beta_events(losses, rates, spreads),
+                None => Model::events(losses, rates),
+            },
             weights => Model::sparse(losses, weights),
         };
         model?.with_names(self.names)

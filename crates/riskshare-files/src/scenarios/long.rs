@@ -5,6 +5,7 @@ use riskshare::Model;
 use riskshare_distributions::require;
 
 use super::gather::{Frame, Groups, Rows, noun};
+use super::spreads;
 use super::sums::MATCH;
 use super::words::{Heading, summary};
 use crate::Options;
@@ -76,13 +77,16 @@ fn total(members: &Keys, groups: &Groups, losses: impl Iterator<Item = f64>) -> 
 }
 
 pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>) -> Result<Model> {
-    let (Some(scenario), Some(member), Some(loss)) =
-        (&options.scenario, &options.member, &options.loss)
+    let (Some(_), Some(member), Some(loss)) =
+        (options.keys().next(), &options.member, &options.loss)
     else {
         return Err(table.error("a table with one row a scenario and member needs all of --scenario, --member and --loss"));
     };
-    let texts = table.columns(scenario.iter().chain([member]))?;
-    let numbers = table.columns([loss].into_iter().chain(&options.weight).chain(&options.rate))?;
+    let (scenario, losses) = (table.columns(options.keys())?, table.listed_columns(loss)?);
+    let weight = table.columns(options.weight.iter().chain(&options.rate))?;
+    let spread = table.columns(spreads::names(options).map(|own| own.1))?;
+    let texts = [&scenario[..], &table.listed_columns(member)?].concat();
+    let numbers = [&losses[..], &weight, &spread].concat();
     let all = [&texts[..], &numbers[..]].concat();
     if let Some(k) = (0..all.len()).find(|&k| all[..k].contains(&all[k])) {
         return Err(table.error("is given two parts to play").at(table.label(all[k])));
@@ -92,11 +96,13 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         options,
         notes,
     )?;
-    let (rows, labels) =
-        (Rows { table, lines: &cells.lines, options }, keys.pop().unwrap_or_default());
-    let column = |k: usize| cells.numbers.iter().copied().skip(k).step_by(numbers.len());
-    let groups = rows.group(&texts[..scenario.len()], keys)?;
-    let total = if options.all_rows { None } else { total(&labels, &groups, column(0)) };
+    let rows = Rows { table, lines: &cells.lines, options };
+    let labels = rows.joined(&texts[scenario.len()..], keys.split_off(scenario.len()))?;
+    let each = || cells.numbers.chunks_exact(numbers.len());
+    let loss = |row: &[f64]| row[1..losses.len()].iter().fold(row[0], |sum, more| sum + more);
+    let events = keys.first().filter(|_| !spread.is_empty()).cloned();
+    let groups = rows.group(&scenario, keys, notes)?;
+    let total = if options.all_rows { None } else { total(&labels, &groups, each().map(loss)) };
     rows.check_labels(texts[scenario.len()], &labels, total)?;
     notes.extend(total.map(|code| {
         format!(
@@ -113,12 +119,25 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
     )?;
     notes.push(members.note(table, &groups, options));
     let weights =
-        numbers.get(1).map(|&own| rows.weights(own, groups.iter(), column(1))).transpose()?;
-    let frame = Frame { names: members.names, rows: groups.count, weights }
-        .counted(table, options, notes)?;
+        |&own: &usize| rows.weights(own, groups.iter(), each().map(|row| row[losses.len()]), notes);
+    let weights = weight.first().map(weights).transpose()?;
+    let spreads = |events: Keys| {
+        let label = |row: usize| events.labels[events.codes[row] as usize].clone();
+        spreads::of_events(rows, (&groups, label), &spread, |row| {
+            let row = &cells.numbers[row * numbers.len()..][..numbers.len()];
+            (loss(row), &row[numbers.len() - spread.len()..])
+        })
+    };
+    let spreads = events.map(spreads).transpose()?;
+    let frame = Frame { names: members.names, rows: groups.count, weights, spreads }.counted(
+        table,
+        groups.span,
+        options,
+        notes,
+    )?;
     let entry = |((group, &code), loss): ((usize, &u32), f64)| {
         Some((group, members.places[code as usize]? as usize, loss))
     };
-    let entries = groups.iter().zip(&labels.codes).zip(column(0)).filter_map(entry);
+    let entries = groups.iter().zip(&labels.codes).zip(each().map(loss)).filter_map(entry);
     frame.gathered(cells.lines.len(), entries, options).map_err(|error| table.error(error))
 }

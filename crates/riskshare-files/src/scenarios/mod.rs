@@ -1,10 +1,12 @@
 //! Scenario tables into models.
 
+pub mod doubts;
 mod gather;
 mod long;
 mod oasis;
 mod rates;
 mod roles;
+mod spreads;
 mod sums;
 mod wide;
 mod words;
@@ -38,6 +40,25 @@ pub(crate) fn read(file: Opened, options: &Options, notes: &mut Vec<String>) -> 
         options.of_oasis(),
         "this is not read as an Oasis table; --scenario and --count say what the scenarios are",
     );
+    let conflict = match options {
+        Options { date: Some(_), scenario: Some(_), .. } => {
+            "--date stands in place of --scenario; pass one of them"
+        }
+        Options { date: Some(_), rate: Some(_), .. } => {
+            "--date makes years, and --rate is for events; pass one of them"
+        }
+        Options { date: Some(_), weight: Some(_), .. } => {
+            "--date makes equally likely years, so it takes no --weight"
+        }
+        Options { date: None, year_start: Some(_), .. } => "--year-start needs --date",
+        _ if spreads::names(options).next().is_some() && !(is_long && options.rate.is_some()) => {
+            "--sd, --sd-independent and --max are for a long table of events, with --rate, --member and --loss"
+        }
+        _ => "",
+    };
+    if !conflict.is_empty() {
+        return Err(table.error(conflict));
+    }
     rates::check_header(&table, options, notes)?;
     if is_long {
         long::read(&mut table, options, notes)

@@ -93,11 +93,16 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         return Err(table.error(format_args!("is an Oasis table, whose scenarios come from Period, SampleId and PeriodWeight; do not pass {flag}")));
     }
     let (numbers, member) = (table.columns(NUMBERS)?, table.column("SummaryId")?);
-    let (cells, mut keys) = table.read_keys(
+    let (mut cells, mut keys) = table.read_keys(
         &Request { numbers: &numbers, texts: &[member], sparse: false, guessed: false },
         options,
         notes,
     )?;
+    let mut last = [f64::NAN; 2];
+    for weight in cells.numbers.iter_mut().skip(1).step_by(NUMBERS.len()) {
+        last = if *weight == last[0] { last } else { [*weight, table.meant(numbers[1], *weight)] };
+        *weight = last[1];
+    }
     let (all, keys) = (cells.numbers.as_chunks::<4>().0, keys.pop().unwrap_or_default());
     let rows = Rows { table, lines: &cells.lines, options };
     rows.check_labels(member, &keys, None)?;
@@ -135,7 +140,7 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         let lines: Vec<u32> = sampled.clone().map(|row| cells.lines[row]).collect();
         let (rows, given) =
             (Rows { lines: &lines, ..rows }, sampled.clone().map(|row| all[row][1]));
-        let weights = rows.weights(numbers[1], groups.iter(), given.clone())?;
+        let weights = rows.weights(numbers[1], groups.iter(), given.clone(), notes)?;
         check_uneven(rows, numbers[1], given, notes)?;
         (weights, samples)
     };
@@ -149,7 +154,8 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         100.0 * missing.max(0.0) / whole
     ));
     notes.push(members.note(table, &groups, options));
-    let mut frame = Frame { names: members.names, rows: groups.count, weights: Some(weights) };
+    let mut frame =
+        Frame { names: members.names, rows: groups.count, weights: Some(weights), spreads: None };
     frame.restore(missing);
     let entry = |(group, row): (usize, usize)| {
         Some((group, members.places[keys.codes[row] as usize]? as usize, all[row][3]))

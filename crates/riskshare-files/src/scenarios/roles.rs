@@ -2,13 +2,17 @@
 
 use std::collections::HashSet;
 
+use super::doubts;
 use super::gather::noun;
 use super::words::{Heading, has_word, heading, may_be_member};
 use crate::error::{Result, listed, quoted, warn};
 use crate::table::{Cells, Kind, Table, kind};
-use crate::{Blank, Options};
+use crate::{Blank, Options, dates};
 
 pub(super) const CHOOSE: &str = "name the members with --columns";
+
+/// Why a column is left out whose writer says that it is no member, so that no guess is checked.
+const WRITERS_INDEX: &str = "the file's index";
 
 /// What each column is for.
 #[derive(Default)]
@@ -34,7 +38,7 @@ impl Roles {
         let mut roles = Self {
             weight,
             members: table.columns(options.columns.iter().flatten())?,
-            scenario: table.columns(options.scenario.iter().flatten())?,
+            scenario: table.columns(options.keys())?,
             ..Self::default()
         };
         let mut taken: HashSet<usize> = weight.into_iter().collect();
@@ -60,6 +64,7 @@ impl Roles {
                     roles.members.push(column);
                     continue;
                 }
+                _ if table.indexes.contains(&column) => WRITERS_INDEX,
                 (Kind::Blank, _) => "empty",
                 (Kind::Text, _) => "text or dates",
                 (_, Heading::Index) => "an index",
@@ -148,6 +153,48 @@ impl Roles {
         }
     }
 
+    /// Warns if the members were guessed in a listing, whose other numbers may be anything. A
+    /// labelled total that they add up to settles the doubt.
+    pub(super) fn warn_of_guesses(
+        &self,
+        table: &Table,
+        options: &Options,
+        notes: &mut Vec<String>,
+    ) {
+        let is_listing = |&&(column, reason): &&(usize, &str)| {
+            let is_index = heading(&table.header[column]) == Heading::Index;
+            reason == "text or dates"
+                && (!is_index || table.first_cells(column).any(dates::is_date))
+        };
+        let why = match self.left_out.iter().find(is_listing) {
+            _ if !self.totals.is_empty() => return,
+            _ if options.rate.is_some() => "this is a table of events".into(),
+            _ if options.date.is_some() => "this is a listing with dates".into(),
+            Some(&(column, _)) => {
+                format!("{} has text or dates, as in a listing", table.label(column))
+            }
+            None => return,
+        };
+        let members = self.members.iter().map(|&column| table.header[column].clone());
+        warn(notes, &table.name, doubts::of_guesses(members, &why));
+    }
+
+    /// Warns if the one index numbers the scenarios, and many numbers have no row.
+    pub(super) fn warn_of_gaps(
+        &self,
+        table: &Table,
+        cells: &Cells,
+        options: &Options,
+        notes: &mut Vec<String>,
+    ) {
+        let mut indexes =
+            self.left_out.iter().filter(|own| ["an index", WRITERS_INDEX].contains(&own.1));
+        let (Some(&(column, _)), None) = (indexes.next(), indexes.next()) else { return };
+        let numbers = (0..cells.lines.len()).filter_map(|row| cells.text(row, column).parse().ok());
+        let doubt = doubts::of_numbers(&table.header[column], numbers, options);
+        doubt.iter().for_each(|doubt| warn(notes, &table.name, doubt));
+    }
+
     /// Warns if a year is on several rows, as in a table of events.
     pub(super) fn warn_of_repeats(&self, table: &Table, cells: &Cells, notes: &mut Vec<String>) {
         let is_year = |&&column: &&usize| {
@@ -181,6 +228,9 @@ impl Roles {
         for &(column, reason) in
             self.left_out.iter().filter(|column| self.labels.binary_search(&column.0).is_ok())
         {
+            if reason == WRITERS_INDEX && self.members.len() > 1 {
+                continue;
+            }
             let is_amount = |row: &usize| {
                 let text = cells.text(*row, column);
                 let whole = text
@@ -188,7 +238,8 @@ impl Roles {
                     .trim_end_matches(['.', ','])
                     .bytes()
                     .all(|byte| byte.is_ascii_digit());
-                !(text.is_empty() || (reason == "an index" && whole)) && kind(text) == Kind::Number
+                !(text.is_empty() || reason == WRITERS_INDEX || (reason == "an index" && whole))
+                    && kind(text) == Kind::Number
             };
             let sample: Vec<usize> = (0..rows)
                 .step_by(if reason == "empty" { 1 } else { rows.div_ceil(2000) })

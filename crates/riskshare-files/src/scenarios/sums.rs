@@ -59,6 +59,25 @@ impl<'a> Grid<'a> {
         miss <= MATCH * rows.map(|row| row[place].abs()).sum::<f64>()
     }
 
+    /// A column that is the sum of the others, beyond chance.
+    pub(super) fn total_column(self, columns: &Columns) -> Option<usize> {
+        columns.total().filter(|_| self.is_large())
+    }
+
+    /// A column of several fractions that add up to 1.
+    pub(super) fn probability_column(self, columns: &Columns) -> Option<usize> {
+        columns.probabilities().filter(|&i| self.rows().filter(|row| row[i] > 0.0).count() > 3)
+    }
+
+    /// A row that is the sum of the others, beyond chance.
+    pub(super) fn total_row(self, columns: &Columns) -> Option<usize> {
+        let filled = || self.rows().filter(|row| row.iter().any(|&x| x != 0.0)).nth(2).is_some();
+        (self.is_large() && columns.filled() > 1 && columns.may_have_total() && filled())
+            .then_some(())?;
+        let rows = self.numbers.par_chunks_exact(self.width);
+        rows.position_first(|row| columns.is_total(&row[..self.members]))
+    }
+
     /// Whether a match could not be chance: there are many numbers, or they are not round.
     pub(super) fn is_large(self) -> bool {
         let rough = self

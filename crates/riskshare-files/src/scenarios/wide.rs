@@ -31,9 +31,11 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
     let total_row = if options.all_rows { None } else { total_row(table, &roles, &cells, width)? };
     if options.columns.is_none() {
         roles.check_labels(table, &cells)?;
+        roles.warn_of_guesses(table, options, notes);
     }
-    if options.scenario.is_none() && options.rate.is_none() {
+    if roles.scenario.is_empty() && options.rate.is_none() {
         roles.warn_of_repeats(table, &cells, notes);
+        roles.warn_of_gaps(table, &cells, options, notes);
     }
     let mut keys: Vec<Keys> = roles.scenario.iter().map(|&column| cells.keys(column)).collect();
     if let Some(row) = total_row {
@@ -50,14 +52,15 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
 
     let (mut losses, lines) = (std::mem::take(&mut cells.numbers), cells.lines.len());
     let rows = Rows { table, lines: &cells.lines, options };
-    let groups =
-        options.scenario.as_ref().map(|_| rows.group(&roles.scenario, keys)).transpose()?;
+    let is_grouped = options.scenario.is_some() || options.date.is_some();
+    let groups = is_grouped.then(|| rows.group(&roles.scenario, keys, notes)).transpose()?;
     let group = |row: usize| groups.as_ref().map_or(row, |groups| groups.of_row[row] as usize);
     let weights = |column| {
         rows.weights(
             column,
             (0..lines).map(group),
             losses.chunks_exact(width).map(|row| row[width - 1]),
+            notes,
         )
     };
     let names = roles.members.iter().map(|&column| table.header[column].clone()).collect();
@@ -65,9 +68,11 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         names,
         rows: groups.as_ref().map_or(lines, |groups| groups.count),
         weights: roles.weight.map(weights).transpose()?,
+        spreads: None,
     };
     notes.push(roles.note(table, frame.rows, options));
-    let frame = frame.counted(table, options, notes)?;
+    let frame =
+        frame.counted(table, groups.as_ref().and_then(|groups| groups.span), options, notes)?;
     let model = if groups.is_some() {
         let entries = (0..lines).flat_map(|row| (0..members).map(move |i| (row, i)));
         frame.gathered(
@@ -158,31 +163,20 @@ fn check_sums(
     }
     let columns = grid.columns();
     if options.columns.is_none() {
-        if let Some(i) = columns.total().filter(|_| grid.is_large()) {
+        if let Some(i) = grid.total_column(&columns) {
             return stop(
                 roles.members[i],
                 "equals the sum of the other columns, so it may be their total; ",
             );
         }
-        let fractional = |&i: &usize| {
-            grid.rows().filter(|row| row[i] > 0.0).count() > 3 && roles.weight.is_none()
-        };
-        if let Some(i) = columns.probabilities().filter(fractional) {
+        if let Some(i) = grid.probability_column(&columns).filter(|_| roles.weight.is_none()) {
             return stop(
                 roles.members[i],
                 "adds up to 1, so it may hold probabilities; pass --weight if it does, or ",
             );
         }
     }
-    let filled = || grid.rows().filter(|row| row.iter().any(|&x| x != 0.0)).nth(2).is_some();
-    let is_total = |row: &[f64]| columns.is_total(&row[..grid.members]);
-    if !options.all_rows
-        && grid.is_large()
-        && columns.filled() > 1
-        && columns.may_have_total()
-        && filled()
-        && let Some(row) = grid.numbers.par_chunks_exact(grid.width).position_first(is_total)
-    {
+    if let Some(row) = (!options.all_rows).then(|| grid.total_row(&columns)).flatten() {
         let label = roles
             .labels
             .iter()

@@ -79,6 +79,7 @@ pub(super) fn heading(name: &str) -> Heading {
     // pandas and R give these names to an index that had none.
     let nameless = name.starts_with("Unnamed: ")
         || name.starts_with("...")
+        || name.starts_with("__index_level_")
         || name == "level_0"
         || name == "#"
         || name.is_empty();

@@ -9,10 +9,23 @@ use crate::Options;
 use crate::error::Result;
 
 /// For each row, the index of its cell among the column's distinct `labels`.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Keys {
     pub(crate) codes: Vec<u32>,
     pub(crate) labels: Vec<String>,
+}
+
+impl Keys {
+    /// Of the pairs of labels, each written as `first/second`.
+    pub(crate) fn paired(self, other: Self) -> Self {
+        let mut coder = Coder::<(u32, u32)>::new(self.codes.len());
+        for pair in self.codes.iter().copied().zip(other.codes.iter().copied()) {
+            coder.push(&pair, || {
+                format!("{}/{}", self.labels[pair.0 as usize], other.labels[pair.1 as usize])
+            });
+        }
+        coder.keys
+    }
 }
 
 /// Keys under way, found by some quicker form of their labels.

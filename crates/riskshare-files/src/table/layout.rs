@@ -200,3 +200,30 @@ pub(super) fn header(rows: &[Row]) -> Option<usize> {
         .last();
     Some(last.map_or(first, |last| last.1))
 }
+
+/// The names of the index, if the first of the `rows` holds nothing else. pandas writes them there,
+/// below a header of several lines.
+pub(super) fn index_names<'a>(above: &[Row], rows: &'a [Row]) -> Option<&'a [String]> {
+    let ([.., top, header], [first, second, ..]) = (above, rows) else { return None };
+    let count = first.width();
+    let is_whole = top.line + 1 == header.line && top.width() > count && count < header.width();
+    let are_names = first.kinds[..count].iter().all(|&kind| kind == Kind::Text);
+    (is_whole && are_names && second.width() > count).then(|| &first.cells[..count])
+}
+
+/// Gives a `header` the names of its `index`. Where its own names repeat, each gains those `above`
+/// it, which a workbook writes only once.
+pub(super) fn stack(above: &[Row], index: &[String], header: &mut [String]) {
+    header.iter_mut().zip(index).for_each(|(name, own)| name.clone_from(own));
+    for row in above.iter().rev().skip(1) {
+        let members = &mut header[index.len()..];
+        if members.iter().collect::<std::collections::HashSet<_>>().len() == members.len() {
+            return;
+        }
+        let mut outer = "";
+        for (k, name) in (index.len()..).zip(members) {
+            outer = row.cells.get(k).filter(|cell| !cell.is_empty()).map_or(outer, |cell| cell);
+            *name = format!("{}/{name}", outer.trim_start_matches(char::from(super::NATIVE)));
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! The one reader of tables: delimited text, a workbook or Parquet, with a header and rows.
 
+mod amount;
 mod body;
 mod cells;
 mod decimal;
@@ -65,6 +66,9 @@ pub(crate) struct Table {
     /// The columns' names, empty where there is none.
     pub(crate) header: Vec<String>,
     pub(crate) header_line: usize,
+    /// The columns that the file's writer says are an index, and those of 32-bit floats.
+    pub(crate) indexes: Vec<usize>,
+    pub(crate) singles: Vec<usize>,
     role: Role,
     is_workbook: bool,
     /// The first rows below the header.
@@ -154,7 +158,14 @@ impl Table {
             if self.starts_with_rule(&rows, options)? {
                 (bytes, lines) = rows.remove(0).end;
             }
+            let index = layout::index_names(&above, &rows).map(<[String]>::to_vec);
+            let is_skipped =
+                |row: &Row| options.skip_rows.iter().any(|own| own.trim() == row.line.to_string());
+            if index.is_some() && !is_skipped(&rows[0]) {
+                (bytes, lines) = rows.remove(0).end;
+            }
             self.header = names(row, &rows);
+            index.iter().for_each(|index| layout::stack(&above, index, &mut self.header));
         }
         self.pending.drain(..bytes);
         (self.lines, self.sample) = (lines, rows);
@@ -280,6 +291,16 @@ impl Table {
             ))),
         };
         names.into_iter().map(|name| find(name.as_ref())).collect()
+    }
+
+    /// The column with this name, or else those whose names it lists between commas.
+    pub(crate) fn listed_columns(&self, names: &str) -> Result<Vec<usize>> {
+        if self.has(names) { self.columns([names]) } else { self.columns(names.split(',')) }
+    }
+
+    /// A column's first cells.
+    pub(crate) fn first_cells(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.sample.iter().filter_map(move |row| row.cells.get(column)).map(String::as_str)
     }
 
     pub(crate) fn column(&self, name: &str) -> Result<usize> {

@@ -30,11 +30,13 @@ impl Table {
             .as_ref()
             .map(|range| Area::parse(range).ok_or_else(|| no_range(range)))
             .transpose()?;
-        let (header, sample, pending) = Default::default();
+        let (header, sample, pending, indexes, singles) = Default::default();
         let mut table = Self {
             name: name.clone(),
             header,
             header_line: 0,
+            indexes,
+            singles,
             role,
             is_workbook,
             sample,
@@ -88,7 +90,7 @@ impl Table {
             }
             #[cfg(feature = "parquet")]
             file if file.is_parquet() => {
-                let file = crate::columnar::Columnar::open(file)?;
+                let file = crate::columnar::Columnar::open(file, notes)?;
                 let is_plain = area.is_none()
                     && !options.transpose
                     && options.header.is_none_or(|line| line == 1);
@@ -98,6 +100,10 @@ impl Table {
                     Box::new(file.text(&table.name)),
                     size.map_or(BLOCK, |size| size.min(BLOCK)),
                 )?;
+                let count = if is_plain { file.width() } else { 0 };
+                table.indexes =
+                    (0..count).filter(|&k| file.is_index(k) || file.is_folder(k)).collect();
+                table.singles = (0..count).filter(|&k| file.is_single(k)).collect();
                 table.columnar = is_plain.then_some(file);
                 options.header = options.header.or(is_plain.then_some(1));
                 (1, area)
