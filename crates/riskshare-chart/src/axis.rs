@@ -1,4 +1,4 @@
-//! Round ticks on a linear axis.
+//! Round ticks on an axis.
 
 use riskshare_numerics::fixed;
 
@@ -29,6 +29,17 @@ impl Axis {
     /// How far along the axis a value is, from 0 to 1.
     pub(crate) fn fraction(&self, value: f64) -> f64 {
         (value - self.ends[0]) / (self.ends[1] - self.ends[0])
+    }
+
+    /// The ticks, if the values are decimal logarithms.
+    pub(crate) fn powers(&self) -> Vec<(f64, String)> {
+        let [first, last] = [self.ends[0].floor() as i32, self.ends[1].ceil() as i32];
+        let multiples: &[f64] = if last - first > 2 { &[1.0] } else { &[1.0, 2.0, 5.0] };
+        let powers = (first..=last).step_by(self.step.ceil() as usize).map(|k| 10f64.powi(k));
+        let values = powers.flat_map(|power| multiples.iter().map(move |m| m * power));
+        let ticks =
+            values.map(|value| (self.fraction(value.log10()), riskshare_numerics::brief(value)));
+        ticks.filter(|tick| (-1e-6..1.0 + 1e-6).contains(&tick.0)).collect()
     }
 
     /// Each tick's fraction and label.

@@ -127,7 +127,8 @@ pub(crate) fn chart(chart: &Chart) -> String {
     };
     let points: Vec<[f64; 2]> = chart.series.iter().flat_map(extent).collect();
     let axes = [0, 1].map(|k| Axis::around(points.iter().map(|point| point[k]), k == 1));
-    let [across, up] = axes.each_ref().map(Axis::ticks);
+    let [across, up] =
+        axes.each_ref().map(if chart.is_logarithmic { Axis::powers } else { Axis::ticks });
     let widest = |texts: &mut dyn Iterator<Item = String>| {
         CHARACTER * texts.map(|text| text.chars().count()).max().unwrap_or(0) as f64
     };

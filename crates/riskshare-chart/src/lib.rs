@@ -1,9 +1,13 @@
-//! Small line charts as SVG, with no script, font or style sheet of their own.
+//! What people read: small line charts as SVG, tables as aligned text, and pages as HTML.
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
 
 mod axis;
 mod draw;
+pub mod html;
+mod section;
+
+pub use section::{Section, aligned};
 
 /// Okabe and Ito's colours, which stay apart under colour blindness, and last a grey. Lines are
 /// also named at their ends, so colour is never the only cue.
@@ -41,12 +45,25 @@ pub struct Chart {
     title: String,
     labels: [String; 2],
     series: Vec<Series>,
+    is_logarithmic: bool,
 }
 
 impl Chart {
     /// An empty chart with a title and the names of its axes.
     pub fn new(title: &str, x: &str, y: &str) -> Self {
-        Self { title: title.into(), labels: [x.into(), y.into()], series: Vec::new() }
+        Self {
+            title: title.into(),
+            labels: [x.into(), y.into()],
+            series: Vec::new(),
+            is_logarithmic: false,
+        }
+    }
+
+    /// With both axes logarithmic, for the series so far.
+    pub fn logarithmic(mut self) -> Self {
+        let points = self.series.iter_mut().flat_map(|series| &mut series.points);
+        points.for_each(|point| *point = point.map(f64::log10));
+        Self { is_logarithmic: true, ..self }
     }
 
     /// Adds a series over the earlier ones. Its `name`, unless empty, stands at its right end.

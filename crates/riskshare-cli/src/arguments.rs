@@ -19,6 +19,22 @@ pub(crate) struct Arguments {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    /// From claims, or a table of losses, to a pool
+    #[command(after_help = "Examples:\n  \
+        riskshare fit claims.csv --member Policy --period Year --loss Paid \\\n      \
+        --members exposures.csv --exposure Value --output pool.toml\n  \
+        riskshare fit years.csv --model student-t --output pool.toml")]
+    #[command(mut_arg("member", |flag| flag.help("The column of the members, in both tables [default: member]")))]
+    #[command(mut_arg("loss", |flag| flag.help("The column of what was paid; or several to add, as A,B [default: loss]")))]
+    #[command(mut_arg("date", |flag| flag.help("In place of the listing's periods, a column of dates; a period is then a year")))]
+    Fit {
+        #[command(flatten)]
+        fitting: Fitting,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        table: Reading,
+    },
     /// Each member's share of a realised total
     #[command(group(clap::ArgGroup::new("amounts").args(["total", "totals"]).required(true).multiple(true)))]
     #[command(after_help = "Examples:\n  \
@@ -172,6 +188,57 @@ pub(crate) struct Totals {
 }
 
 #[derive(Args)]
+pub(crate) struct Fitting {
+    /// One row a claim; for `credibility` one a member and period; else a table of scenarios
+    pub(crate) losses: PathBuf,
+    /// What to fit
+    #[arg(long, default_value = "claims", value_parser = ["claims", "credibility", "normal", "student-t"])]
+    pub(crate) model: String,
+    /// The column of the periods, which are whole numbers, in both tables [default: period]
+    #[arg(long, value_name = "COLUMN")]
+    pub(crate) period: Option<String>,
+    /// The period to price; only earlier ones are fitted [default: the one after the last claim]
+    #[arg(long = "for", value_name = "PERIOD", allow_hyphen_values = true)]
+    pub(crate) priced: Option<i64>,
+    /// A table with one row a member and period [default: all have the exposure 1]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) members: Option<PathBuf>,
+    /// The sheet of that file, if it is a workbook
+    #[arg(long, value_name = "NAME")]
+    pub(crate) members_sheet: Option<String>,
+    /// Its column of what claims are proportional to, such as payroll or insured value
+    #[arg(long, value_name = "COLUMN")]
+    pub(crate) exposure: Option<String>,
+    /// Its column of deductibles; a loss in the listing is what was paid above that
+    #[arg(long, value_name = "COLUMN")]
+    pub(crate) deductible: Option<String>,
+    /// Its column of limits; a loss that reaches one is censored there
+    #[arg(long, value_name = "COLUMN")]
+    pub(crate) limit: Option<String>,
+    /// Its column of classes, each of which has its own rate of claims
+    #[arg(long, value_name = "COLUMN")]
+    pub(crate) class: Option<String>,
+    /// Each class also has its own scale of sizes
+    #[arg(long)]
+    pub(crate) class_sizes: bool,
+    /// The rate at which amounts grow from one period to the next, such as 0.04 or 4%
+    #[arg(long, value_name = "RATE", default_value_t = 0.0, allow_hyphen_values = true)]
+    pub(crate) trend: f64,
+    /// lognormal, gamma, weibull, pareto, log-logistic or burr [default: that with the lowest AIC]
+    #[arg(long, value_name = "LAW")]
+    pub(crate) severity: Option<String>,
+    /// Leave out claims whose member has no row for their period
+    #[arg(long)]
+    pub(crate) skip_unmatched: bool,
+    /// Write the pool file, and its table of members beside it
+    #[arg(long, short, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    /// Write an HTML page, with the fitted and the observed tail
+    #[arg(long, value_name = "FILE")]
+    pub(crate) report: Option<PathBuf>,
+}
+
+#[derive(Args)]
 pub(crate) struct Asked {
     /// The level of VaR, TVaR and any other measure; may be repeated
     #[arg(long, default_value = "0.99", allow_hyphen_values = true)]
@@ -308,6 +375,13 @@ pub(crate) struct Source {
     #[arg(long, default_value_t = 1, help_heading = ENGINE)]
     pub(crate) seed: u64,
 
+    #[command(flatten)]
+    pub(crate) table: Reading,
+}
+
+/// How to read a table.
+#[derive(Args)]
+pub(crate) struct Reading {
     /// The members; put a name that has a comma in double quotes [default: the columns of losses]
     #[arg(long, value_name = "A,B", allow_hyphen_values = true, help_heading = TABLE)]
     pub(crate) columns: Vec<String>,

@@ -2,8 +2,6 @@
 
 use riskshare_formula::spreadsheet_text;
 use riskshare_numerics::fixed;
-use riskshare_numerics::printable;
-use unicode_width::UnicodeWidthStr;
 
 #[derive(Clone)]
 pub(crate) enum Cell {
@@ -56,28 +54,15 @@ impl Grid {
 
     pub(crate) fn aligned(&self) -> String {
         let shown = |cell: &Cell| match cell {
-            Cell::Text(text) | Cell::Exact(text) => printable(text),
+            Cell::Text(text) | Cell::Exact(text) => text.clone(),
             Cell::Number(value, decimals) => {
                 value.map_or("-".into(), |value| fixed(value, *decimals))
             }
         };
         let rows: Vec<Vec<String>> =
             self.0.iter().map(|row| row.iter().map(shown).collect()).collect();
-        let column = |k: usize| {
-            let numeric =
-                self.0.iter().any(|row| !matches!(row.get(k), None | Some(Cell::Text(_))));
-            (
-                rows.iter().flat_map(|row| row.get(k)).map(|cell| cell.width()).max().unwrap_or(0),
-                numeric,
-            )
-        };
-        let columns: Vec<(usize, bool)> = (0..rows[0].len()).map(column).collect();
-        let padded = |(cell, &(width, numeric)): (&String, &(usize, bool))| {
-            let gap = " ".repeat(width - cell.width());
-            if numeric { gap + cell } else { format!("{cell}{gap}") }
-        };
-        let line =
-            |row: &Vec<String>| row.iter().zip(&columns).map(padded).collect::<Vec<_>>().join("  ");
-        rows.iter().map(|row| line(row).trim_end().to_owned() + "\n").collect()
+        let is_numeric =
+            |k: usize| self.0.iter().any(|row| !matches!(row.get(k), None | Some(Cell::Text(_))));
+        riskshare_chart::aligned(&rows, is_numeric)
     }
 }

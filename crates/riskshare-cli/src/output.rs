@@ -42,6 +42,11 @@ pub(crate) fn json(value: &serde_json::Value) -> String {
     text
 }
 
+pub(crate) fn value(answer: &impl serde::Serialize) -> Result<serde_json::Value> {
+    serde_json::to_value(answer)
+        .map_err(|error| Failure::Refused(format!("cannot write the result: {error}")))
+}
+
 /// An answer as JSON, with its warnings.
 pub(crate) fn document(mut answer: serde_json::Value) -> String {
     answer["warnings"] = warnings().into();
@@ -54,41 +59,10 @@ pub(crate) fn print_json(answer: serde_json::Value) -> Result {
 
 /// Fails if writing `path` would destroy one of the `inputs`.
 pub(crate) fn guard(path: &Path, inputs: &[PathBuf]) -> Result {
-    let stdin =
-        || Some(same_file::Handle::stdin().ok()? == same_file::Handle::from_path(path).ok()?);
-    let is_input = |input: &PathBuf| same_file::is_same_file(path, input).unwrap_or(false);
-    if path.is_file() && (inputs.iter().any(is_input) || stdin() == Some(true)) {
-        return Err(Failure::Refused(format!(
-            "{} is an input; choose another `--output`",
-            path.display()
-        )));
-    }
-    Ok(())
+    Ok(riskshare_files::save::guard(path, inputs)?)
 }
 
 /// Replaces the file at `path` whole, or not at all.
 pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result {
-    let write = || -> io::Result<()> {
-        // A link stays a link, and a device or a pipe stays what it is.
-        let (target, old) = (path.canonicalize().unwrap_or(path.into()), path.metadata().ok());
-        if old.as_ref().is_some_and(|old| !old.is_file() || old.permissions().readonly()) {
-            return std::fs::OpenOptions::new().write(true).open(path).and_then(|mut file| {
-                if path.is_file() {
-                    Err(io::ErrorKind::PermissionDenied.into())
-                } else {
-                    file.write_all(bytes)
-                }
-            });
-        }
-        let folder =
-            target.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        folder.metadata()?;
-        let mut draft =
-            tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
-        draft.as_file_mut().write_all(bytes)?;
-        old.map_or(Ok(()), |old| draft.as_file().set_permissions(old.permissions()))?;
-        draft.as_file().sync_all()?;
-        draft.persist(target).map(drop).map_err(|failure| failure.error)
-    };
-    write().map_err(|error| Failure::Refused(format!("cannot write {}: {error}", path.display())))
+    Ok(riskshare_files::save::replace(&[(path, bytes)])?)
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use riskshare::{Caveat, Outside, Pool, Rule, RuleSpec, induce};
 use riskshare_files::{FileError, Input, Options, read_pool, read_totals};
 
-use crate::arguments::{Beyond, Source, Totals};
+use crate::arguments::{Beyond, Reading, Source, Totals};
 use crate::failure::{Failure, Result};
 use crate::output::say;
 use crate::progress;
@@ -52,15 +52,8 @@ fn names(list: &str) -> Vec<String> {
     names.map(|name| unquoted(name).unwrap_or(name.into())).collect()
 }
 
-impl Source {
-    pub(crate) fn open(&self) -> Result<Session> {
-        self.open_beside(false)
-    }
-
-    /// `has_list` says that another table is read, which gives `--decimal` and `--blank` a use.
-    pub(crate) fn open_beside(&self, has_list: bool) -> Result<Session> {
-        // A misspelt rule is refused before a large table is read.
-        self.rule.as_deref().map(str::parse::<RuleSpec>).transpose()?;
+impl Reading {
+    pub(crate) fn options(&self) -> Options {
         let mut options = self.number_options(self.sheet.clone());
         let all = |lists: &[String]| {
             (!lists.is_empty()).then(|| lists.iter().flat_map(|list| names(list)).collect())
@@ -73,10 +66,31 @@ impl Source {
         (options.count, options.rate) = (self.count, self.rate.clone());
         (options.gains, options.holdings) = (self.gains, self.holdings.clone());
         (options.transpose, options.range) = (self.transpose, self.range.clone());
-        (options.encoding, options.retention) = (self.encoding.clone(), self.retention);
+        options.encoding.clone_from(&self.encoding);
         (options.weight, options.skip_rows) = (self.weight.clone(), self.skip_row.clone());
         (options.header, options.all_rows) = (self.header, self.all_rows);
         (options.samples, options.periods) = (self.samples, self.periods);
+        options
+    }
+
+    fn number_options(&self, sheet: Option<String>) -> Options {
+        let mut options = Options::default();
+        (options.decimal, options.blank, options.sheet) = (self.decimal, self.blank, sheet);
+        options
+    }
+}
+
+impl Source {
+    pub(crate) fn open(&self) -> Result<Session> {
+        self.open_beside(false)
+    }
+
+    /// `has_list` says that another table is read, which gives `--decimal` and `--blank` a use.
+    pub(crate) fn open_beside(&self, has_list: bool) -> Result<Session> {
+        // A misspelt rule is refused before a large table is read.
+        self.rule.as_deref().map(str::parse::<RuleSpec>).transpose()?;
+        let mut options = self.table.options();
+        options.retention = self.retention;
         let file = read_pool(Input::path(&self.pool), &options)?;
         file.notes.iter().for_each(|note| say("note", note));
         let is_for_list = |text: &&String| {
@@ -101,12 +115,6 @@ impl Source {
         let named = file.names_rule || self.rule.is_some();
         let options = self.rule_options(file.rule)?;
         Ok(Session { pool, options, named, inputs: file.paths, verbose: self.verbose })
-    }
-
-    fn number_options(&self, sheet: Option<String>) -> Options {
-        let mut options = Options::default();
-        (options.decimal, options.blank, options.sheet) = (self.decimal, self.blank, sheet);
-        options
     }
 
     fn rule_options(&self, mut spec: RuleSpec) -> Result<RuleSpec> {
@@ -149,7 +157,8 @@ impl Source {
             return Err(Failure::Usage("only one file can come from standard input".into()));
         }
         let mut notes = Vec::new();
-        let content = read(Input::path(path), &self.number_options(sheet.cloned()), &mut notes)?;
+        let content =
+            read(Input::path(path), &self.table.number_options(sheet.cloned()), &mut notes)?;
         for note in &notes {
             note.strip_prefix("warning: ")
                 .map_or_else(|| say("note", note), |text| say("warning", text));

@@ -63,6 +63,20 @@ pub struct Arguments {
     pub laws: Vec<Loss>,
 }
 
+/// A law of claim sizes that can be fitted. Its usual keys are positive shapes and one scale.
+#[derive(Clone, Copy)]
+pub struct Fittable {
+    /// The law.
+    pub named: Named,
+    /// The key of the scale, or `meanlog`, which is its logarithm.
+    pub scale: &'static str,
+    /// Shapes to start from, given the standard deviation of the claims' logarithms.
+    pub start: fn(f64) -> Vec<f64>,
+}
+
+/// Every law that can be fitted.
+pub const FITTABLE: [Fittable; 6] = crate::laws::FITTABLE;
+
 /// Every law that has a name.
 pub fn all() -> impl Iterator<Item = &'static Named> + Clone {
     crate::laws::NAMED.iter().chain(&crate::loss::NAMED)

@@ -18,11 +18,15 @@
 mod columnar;
 mod dates;
 mod error;
+mod fit;
 mod gzip;
 mod input;
+mod listing;
 mod lists;
 mod options;
 mod pool;
+#[doc(hidden)] // For the command and the Python package.
+pub mod save;
 mod scenarios;
 mod table;
 mod workbook;
@@ -31,6 +35,7 @@ mod workbook;
 pub use columnar::write_parquet;
 pub use dates::YearStart;
 pub use error::FileError;
+pub use fit::{FitOptions, Fitted, read_fit};
 pub use input::Input;
 pub use lists::{percentage, read_amount, read_losses, read_totals, without_noise};
 pub use options::{Blank, DecimalMark, Options};

@@ -4,8 +4,9 @@ use riskshare::Error;
 use rust_decimal::Decimal;
 
 use crate::error::{Result, listed, quoted};
+use crate::listing::finder;
 use crate::scenarios::is_total;
-use crate::table::{Kind, Request, Role, Table, folded};
+use crate::table::{Kind, Request, Role, Table};
 use crate::{Input, Options};
 
 /// The totals in a table with one column of numbers. Its header is optional, and an index or
@@ -103,18 +104,14 @@ pub fn read_losses(
         options,
         notes,
     )?;
-    let exact: std::collections::HashMap<String, usize> =
-        members.iter().cloned().zip(0..).collect();
-    let loose: std::collections::HashMap<String, usize> =
-        members.iter().map(|name| folded(name)).zip(0..).collect();
+    let find = finder(members);
     let (amounts, mut losses) = (table.amounts(&cells, loss, notes)?, vec![None; members.len()]);
     for (row, amount) in amounts.into_iter().enumerate() {
         let fail = |column: usize, problem: &dyn std::fmt::Display| {
             table.error(problem).on_line(cells.line(row)).at(table.label(column))
         };
         let name = cells.text(row, member);
-        let found =
-            exact.get(name).or(loose.get(&folded(name)).filter(|_| loose.len() == members.len()));
+        let found = find(name);
         if found.is_none() && is_total(name, row, &cells.numbers) {
             notes.push(format!(
                 "{}: left out line {}, the sum of the other rows",
@@ -123,7 +120,7 @@ pub fn read_losses(
             ));
             continue;
         }
-        let i = *found.ok_or_else(|| {
+        let i = found.ok_or_else(|| {
             fail(member, &riskshare_distributions::require::unknown("member", name, members))
         })?;
         if let Some((_, line)) = losses[i].replace((amount, cells.line(row))) {

@@ -5,6 +5,7 @@ mod check;
 mod columns;
 mod compare;
 mod describe;
+mod fit;
 mod settle;
 mod share;
 mod validate;
@@ -24,6 +25,7 @@ use crate::sink::Sink;
 
 pub(crate) fn run(command: Command) -> Result {
     match command {
+        Command::Fit { fitting, style, table } => fit::run(fitting, &table, style.format),
         Command::Share { totals, slopes, target, source } => {
             let (sink, list) = (Sink::new(target)?, totals.totals.clone());
             let (totals, session) = (source.totals(&totals)?, source.open_beside(list.is_some())?);

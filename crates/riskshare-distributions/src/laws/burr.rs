@@ -2,7 +2,7 @@ use riskshare_numerics::Probability;
 use riskshare_numerics::special::{beta_cdf, ln_gamma};
 
 use super::HALF_LINE;
-use crate::catalogue::{Key, Named, Signature};
+use crate::catalogue::{Fittable, Key, Named, Signature};
 use crate::closed::Closed;
 use crate::loss::times;
 use crate::{ClosedForms, Law, Result, require};
@@ -16,6 +16,14 @@ pub(super) const LOG_LOGISTIC: Named = Named {
         make: |given| Ok(Burr::log_logistic(given.numbers[0], given.numbers[1])?.into()),
     }],
 };
+
+/// The deviation of ln X is π/(√3 shape).
+pub(super) const FITTABLE_LOG_LOGISTIC: Fittable =
+    Fittable { named: LOG_LOGISTIC, scale: "scale", start: |spread| vec![1.81 / spread] };
+
+/// The start is the log-logistic one.
+pub(super) const FITTABLE: Fittable =
+    Fittable { named: NAMED, scale: "scale", start: |spread| vec![1.0, 1.81 / spread] };
 
 /// Burr's law of type XII, with P(X > x) = (1 + (x / scale)^shape2)^−shape1.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,10 +5,18 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
+use crate::catalogue::Fittable;
 use crate::closed::Closed;
 use crate::{ClosedForms, Convolution, Divisible, Law, Result, Written, require};
 
 named!("gamma": Gamma::new(shape, scale) | Gamma::from_mean_cv(mean, cv));
+
+/// The variance of ln X is about 1/shape + 1/(2 shape²).
+pub(super) const FITTABLE: Fittable = Fittable {
+    named: NAMED,
+    scale: "scale",
+    start: |spread| vec![(1.0 + (1.0 + 2.0 * spread * spread).sqrt()) / (2.0 * spread * spread)],
+};
 
 /// The gamma law, with density proportional to x^(shape − 1) exp(−x / scale). The scale is the
 /// reciprocal of the rate that statrs and some books use.

@@ -3,10 +3,15 @@ use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
+use crate::catalogue::Fittable;
 use crate::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("lognormal": LogNormal::new(meanlog, sdlog) | LogNormal::from_mean_cv(mean, cv));
+
+/// Without terms, the start is the estimate.
+pub(super) const FITTABLE: Fittable =
+    Fittable { named: NAMED, scale: "meanlog", start: |spread| vec![spread] };
 
 /// The law of exp(Y), for a normal Y.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -61,6 +61,15 @@ laws! {
 
 mod from_statrs;
 
+pub(crate) const FITTABLE: [crate::catalogue::Fittable; 6] = [
+    lognormal::FITTABLE,
+    gamma::FITTABLE,
+    weibull::FITTABLE,
+    pareto::FITTABLE,
+    burr::FITTABLE_LOG_LOGISTIC,
+    burr::FITTABLE,
+];
+
 const HALF_LINE: [f64; 2] = [0.0, f64::INFINITY];
 const REALS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 

@@ -2,10 +2,15 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
+use crate::catalogue::Fittable;
 use crate::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("pareto": Pareto::new(shape, scale));
+
+/// The start is a usual tail.
+pub(super) const FITTABLE: Fittable =
+    Fittable { named: NAMED, scale: "scale", start: |_| vec![2.0] };
 
 /// The Pareto law of the second kind (Lomax), with P(X > x) = (1 + x / scale)^−shape. It starts at
 /// 0, unlike the law of that name in statrs.

@@ -2,10 +2,15 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
+use crate::catalogue::Fittable;
 use crate::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("weibull": Weibull::new(shape, scale));
+
+/// The deviation of ln X is π/(√6 shape).
+pub(super) const FITTABLE: Fittable =
+    Fittable { named: NAMED, scale: "scale", start: |spread| vec![1.28 / spread] };
 
 /// The Weibull law, with P(X > x) = exp(−(x / scale)^shape).
 #[derive(Clone, Copy, Debug, PartialEq)]

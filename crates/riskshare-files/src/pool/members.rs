@@ -38,6 +38,8 @@ pub(super) struct Shared {
     pub(super) each: Option<Vec<(String, Source)>>,
     /// A column to read under the key `exposure`.
     pub(super) exposures: Option<String>,
+    /// Columns that only describe the members.
+    pub(super) details: Vec<String>,
 }
 
 /// A column, and the key that it is read as.
@@ -62,7 +64,8 @@ fn columns(table: &Table, shared: &Shared, notes: &mut Vec<String>) -> Result<[V
         }
     }
     let exposures = shared.exposures.as_ref().map(|name| table.column(name)).transpose()?;
-    let named: Vec<usize> = reads.iter().map(|read| read.0).collect();
+    let named: Vec<usize> =
+        reads.iter().map(|read| read.0).chain(table.columns(&shared.details)?).collect();
     reads.extend(exposures.map(|column| (column, "exposure".into())));
     for (column, key) in table.header.iter().map(|name| folded(name)).enumerate() {
         if key.split('.').count() > 16 {

@@ -327,7 +327,7 @@ impl Reader<'_> {
 
     fn members(&mut self, table: &Value, has_copula: bool) -> Result<Model> {
         table.allow(&[
-            &["type", "retention", "members", "each"],
+            &["type", "retention", "members", "each", "details", "apostrophes"],
             &READING,
             if has_copula { &["copula"] } else { &["contagion"] },
         ])?;
@@ -336,6 +336,10 @@ impl Reader<'_> {
             &["name", "floor", "cap", "loading"]
         } else {
             &["name", "floor", "cap"]
+        };
+        let is_guarded = table.optional("apostrophes", Value::flag)?.unwrap_or(false);
+        let unguarded = |name: String| {
+            name.strip_prefix('\'').filter(|_| is_guarded).map(Into::into).unwrap_or(name)
         };
         let member = |member: &Value| {
             let loading = member.optional("loading", |value| {
@@ -351,7 +355,7 @@ impl Reader<'_> {
                 [member.optional("floor", Value::number)?, member.optional("cap", Value::number)?];
             Ok((
                 ((laws::loss(member, others)?, loading?), bounds),
-                (member.need("name")?.text()?, member.line),
+                (unguarded(member.need("name")?.text()?), member.line),
             ))
         };
         let (members, place) = match list.content {
@@ -359,7 +363,8 @@ impl Reader<'_> {
                 let file = self.open(list)?;
                 let place = FileError::new(&file.name, "");
                 let each = table.optional("each", each::keys)?;
-                let shared = members::Shared { each, exposures: None };
+                let details = table.optional("details", Value::texts)?.unwrap_or_default();
+                let shared = members::Shared { each, exposures: None, details };
                 (
                     members::read(file, (&self.options(table)?, &shared), &mut self.notes, member)?,
                     place,

@@ -4,8 +4,8 @@ use riskshare_aggregation::Profile;
 use riskshare_chart::{Chart, Mark, svg};
 
 use super::Groups;
-use super::html::{columns, paragraph};
 use crate::{Probability, Result, Rule, Sharing};
+use riskshare_chart::html::{columns, paragraph};
 
 const TOTAL: &str = "Total loss";
 const POINTS: u32 = 160;

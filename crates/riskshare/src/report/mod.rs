@@ -2,15 +2,14 @@
 
 mod charts;
 mod groups;
-mod html;
 mod words;
 
 use riskshare_aggregation::Evaluator;
 use riskshare_chart::escape;
+use riskshare_chart::html::{self, paragraph, section, table};
 use riskshare_numerics::{brief, decimals, fixed, sum};
 
 use self::groups::Groups;
-use self::html::{paragraph, section, table};
 use crate::{
     Comparison, Effect, Notation, Pool, Probability, Properties, Result, Rule, RuleSpec, check,
     compare, induce,

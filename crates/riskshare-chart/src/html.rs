@@ -1,10 +1,11 @@
 //! The pieces of a page. Text is escaped here, and markup is passed on.
 
-use riskshare_chart::escape;
+use crate::escape;
 
 const STYLE: &str = include_str!("style.css");
 
-pub(super) fn page(title: &str, body: &str) -> String {
+/// A whole page, which needs no network.
+pub fn page(title: &str, body: &str) -> String {
     let title = escape(title);
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
@@ -16,19 +17,23 @@ pub(super) fn page(title: &str, body: &str) -> String {
     )
 }
 
-pub(super) fn section(heading: &str, markup: &str) -> String {
+/// Markup under a heading.
+pub fn section(heading: &str, markup: &str) -> String {
     format!("<section>\n<h2>{}</h2>\n{markup}</section>\n", escape(heading))
 }
 
-pub(super) fn paragraph(text: &str) -> String {
+/// A paragraph of text.
+pub fn paragraph(text: &str) -> String {
     format!("<p>{}</p>\n", escape(text))
 }
 
-pub(super) fn columns(markup: &[String]) -> String {
+/// Pieces of markup side by side, where there is room.
+pub fn columns(markup: &[String]) -> String {
     format!("<div class=\"columns\">\n{}</div>\n", markup.concat())
 }
 
-pub(super) fn table(header: &[&str], rows: &[Vec<String>]) -> String {
+/// A table of texts.
+pub fn table(header: &[&str], rows: &[Vec<String>]) -> String {
     let header: String = header.iter().map(|text| format!("<th>{}</th>", escape(text))).collect();
     let row = |row: &Vec<String>| {
         let cells: String = row.iter().map(|text| format!("<td>{}</td>", escape(text))).collect();
@@ -41,6 +46,6 @@ pub(super) fn table(header: &[&str], rows: &[Vec<String>]) -> String {
 }
 
 /// At most `most` characters of `text`.
-pub(super) fn cut(text: &str, most: usize) -> String {
+pub fn cut(text: &str, most: usize) -> String {
     text.char_indices().nth(most).map_or(text.into(), |(end, _)| format!("{} …", &text[..end]))
 }
