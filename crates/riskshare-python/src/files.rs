@@ -20,6 +20,11 @@ struct Keywords {
     scenario: Option<Vec<String>>,
     member: Option<String>,
     loss: Option<String>,
+    date: Option<String>,
+    year_start: Option<String>,
+    sd: Option<String>,
+    sd_independent: Option<String>,
+    max: Option<String>,
     count: Option<u64>,
     gains: bool,
     holdings: Option<Vec<f64>>,
@@ -46,22 +51,35 @@ fn options(keywords: &Bound<'_, PyAny>) -> Result<Options> {
     (options.encoding, options.header) = (given.encoding, given.header);
     (options.skip_rows, options.all_rows) = (given.skip_rows, given.all_rows);
     (options.samples, options.periods) = (given.samples, given.periods);
+    (options.sd, options.sd_independent) = (given.sd, given.sd_independent);
+    (options.max, options.date) = (given.max, given.date);
+    options.year_start = given.year_start.as_deref().map(str::parse).transpose()?;
     options.decimal = given.decimal.as_deref().map(str::parse).transpose()?;
     options.blank = given.blank.as_deref().map(str::parse).transpose()?;
     Ok(options)
 }
 
+/// What stands in for a file.
+#[derive(FromPyObject)]
+pub(crate) enum Content {
+    Bytes(Vec<u8>),
+    Folder(PathBuf),
+}
+
 /// The pool, and then the rule's keys, whether they name it, the notes, the warnings and the paths.
-/// `contents` stand in for the file and for the table that it names, if there are any.
+/// `contents` stand in for the file and for the tables that it names, if there are any.
 #[pyfunction]
 pub(crate) fn read<'py>(
     py: Python<'py>,
     path: PathBuf,
-    contents: Vec<Vec<u8>>,
+    contents: Vec<Content>,
     keywords: &Bound<'py, PyAny>,
 ) -> Result<(Pool, Bound<'py, PyAny>, Vec<PathBuf>)> {
     let (options, name) = (options(keywords)?, path.display().to_string());
-    let mut inputs = contents.into_iter().map(|bytes| Input::bytes(&name, bytes));
+    let mut inputs = contents.into_iter().map(|content| match content {
+        Content::Bytes(bytes) => Input::bytes(&name, bytes),
+        Content::Folder(folder) => Input::path(folder),
+    });
     let input = inputs.next().unwrap_or_else(|| Input::path(&path));
     let input = inputs.fold(input, Input::with_table);
     let file = run(py, || Ok(read_pool(input, &options)?))?;
@@ -82,10 +100,4 @@ pub(crate) fn read_losses(
         Ok(riskshare_files::read_losses(Input::path(path), &members, &options, &mut notes)?)
     })?;
     Ok((losses.iter().map(ToString::to_string).collect(), notes))
-}
-
-/// The first few of `names` that a file's reader would not take for members.
-#[pyfunction]
-pub(crate) fn unlike_members(names: Vec<String>) -> Vec<String> {
-    names.into_iter().filter(|name| riskshare_files::is_no_member(name)).take(8).collect()
 }

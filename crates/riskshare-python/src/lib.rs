@@ -2,8 +2,10 @@
 
 mod callback;
 mod clock;
+mod doubts;
 mod error;
 mod files;
+mod panels;
 mod pool;
 mod rule;
 mod work;
@@ -40,7 +42,10 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rules, module)?)?;
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::read_losses, module)?)?;
-    module.add_function(wrap_pyfunction!(files::unlike_members, module)?)?;
+    module.add_function(wrap_pyfunction!(doubts::unlike_members, module)?)?;
+    module.add_function(wrap_pyfunction!(doubts::doubts_of_losses, module)?)?;
+    module.add_function(wrap_pyfunction!(doubts::doubt_of_weights, module)?)?;
+    module.add_function(wrap_pyfunction!(doubts::doubt_of_scenarios, module)?)?;
     module.add_class::<pool::Pool>()?;
     module.add_class::<rule::Rule>()?;
     module.add_class::<rule::Sharing>()

@@ -17,7 +17,7 @@ type Array<'py> = Bound<'py, PyArray1<f64>>;
 pub(crate) struct Pool(pub(crate) riskshare::Pool);
 
 /// The cells of an array of any layout, row after row.
-fn rows_of(losses: ArrayView2<'_, f64>) -> Result<Vec<f64>> {
+pub(crate) fn rows_of(losses: ArrayView2<'_, f64>) -> Result<Vec<f64>> {
     let (mut cells, width) = (Vec::new(), losses.ncols().max(1));
     cells
         .try_reserve_exact(losses.len())
@@ -115,6 +115,12 @@ impl Pool {
 
     fn means<'py>(&self, py: Python<'py>) -> Result<Array<'py>> {
         Ok(PyArray1::from_vec(py, run(py, || Ok(self.0.means()?))?))
+    }
+
+    /// Each method's name, its engine, its seconds and the reason that it does not apply.
+    fn methods<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyAny>> {
+        let row = |own: riskshare::Method| (own.name, own.engine, own.seconds, own.reason);
+        plain(py, || Ok(self.0.methods().into_iter().map(row).collect::<Vec<_>>()))
     }
 
     /// A dense table's losses and weights.

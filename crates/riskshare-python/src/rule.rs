@@ -104,9 +104,11 @@ impl Rule {
         pool: &Pool,
         keys: &Bound<'_, PyAny>,
         function: Py<PyAny>,
+        takes_arrays: bool,
+        domain: [f64; 2],
     ) -> Result<Self> {
         let (own, family, pool): (Own, _, _) =
-            (pythonize::depythonize(keys)?, Callback(function), &pool.0);
+            (pythonize::depythonize(keys)?, Callback::new(function, takes_arrays, domain), &pool.0);
         let rule = run(py, || {
             let gammas = own.member_weights.unwrap_or_else(|| vec![1.0; pool.model().members()]);
             let rule = match &*own.name {

@@ -17,7 +17,8 @@ def place(row: int, name: str) -> str:
 
 def is_missing(value: object) -> bool:
     is_nan = isinstance(value, (float, np.floating)) and np.isnan(value)
-    return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(is_nan)
+    kinds = ("NoneType", "NAType", "NaTType", "MaskedConstant")
+    return type(value).__name__ in kinds or bool(is_nan)
 
 
 def columns_of(table: Any) -> list[tuple[Any, Any]] | None:
@@ -34,6 +35,19 @@ def columns_of(table: Any) -> list[tuple[Any, Any]] | None:
     return [(name, table[name]) for name in fields] if fields else None
 
 
+def index_of(table: Any) -> list[Any]:
+    """What an Arrow table keeps of a pandas index: the names of columns, or a range."""
+    about = hasattr(table, "column_names") and getattr(table.schema, "pandas_metadata", None)
+    levels = about.get("index_columns", []) if about else []
+    return [own for own in levels if isinstance(own, dict) or own in table.column_names]
+
+
+def members_of(table: Any) -> list[tuple[Any, Any]] | None:
+    """The columns but for those of such an index."""
+    columns, index = columns_of(table), index_of(table)
+    return columns and [column for column in columns if column[0] not in index]
+
+
 def take(columns: list[tuple[Any, Any]], name: Any) -> Any:
     """Removes the column of this name, and returns it."""
     names = [own for own, _ in columns]
@@ -42,18 +56,42 @@ def take(columns: list[tuple[Any, Any]], name: Any) -> Any:
     return columns.pop(names.index(name))[1]
 
 
-def _raw(values: Any) -> NDArray[Any]:
+def cells(values: Any) -> NDArray[Any]:
+    """As an array, with None or NaN for whatever is masked or null."""
     if np.ma.isMaskedArray(values):
-        return np.where(np.ma.getmaskarray(values), np.nan, values.data)
+        blank: Any = np.nan if values.dtype.kind == "f" else None
+        mask = np.ma.getmaskarray(values)
+        return np.where(mask, blank, values.data) if mask.any() else np.asarray(values.data)
+    if hasattr(getattr(values, "dtype", None), "pyarrow_dtype"):
+        values = getattr(values, "array", values).__arrow_array__()
+    if hasattr(values, "to_pylist") and hasattr(values, "type"):
+        # Arrow gives numpy some other entry of a dictionary in place of a null.
+        if hasattr(values.type, "index_type"):
+            values = values.cast(values.type.value_type)
+        if values.null_count:
+            return np.fromiter(values.to_pylist(), object)
+    if isinstance(values, (list, tuple)):
+        kinds = set(map(type, values))
+        if not all(issubclass(kind, (int, float, str, np.generic)) for kind in kinds):
+            values = [_unmasked(own) for own in values]
     array = np.asarray(values)
     # In a list with one text, numpy makes every number a text too.
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 
+def _unmasked(item: Any) -> Any:
+    """numpy drops the masks of what is inside a list."""
+    if item is np.ma.masked:
+        return None
+    if isinstance(item, (list, tuple)):
+        return [own if type(own) is float else _unmasked(own) for own in item]
+    return cells(item) if np.ma.isMaskedArray(item) or hasattr(item, "to_pylist") else item
+
+
 def floats(values: Any, name: str) -> Array:
     """Numbers of any shape. What is missing becomes NaN, and what is not a number is refused."""
     try:
-        array = _raw(values)
+        array = cells(values)
     except ValueError:
         raise Error(f"the rows of `{name}` differ in length") from None
     if array.dtype.kind in "biuf":
@@ -103,7 +141,7 @@ def matrix(table: Any, columns: list[tuple[Any, Any]] | None, names: Sequence[st
                     raise Error(
                         f"row {k + 1} (index {k}) has {len(row)} losses, and the first has {len(table[0])}"
                     )
-        array = _raw(table)
+        array = cells(table)
         if array.ndim != 2:
             raise Error(
                 f"the losses need a row for each scenario and a column for each member, but have the shape {array.shape}"
@@ -129,7 +167,15 @@ def default_names(count: int) -> list[str]:
 def codes(labels: Any, name: str) -> tuple[NDArray[np.int64], list[Any]]:
     """Each row's number among the distinct labels, and those in the order of their first rows."""
     seen: dict[Any, int] = {}
-    values = labels.to_list() if hasattr(labels, "to_list") else np.asarray(labels, object).tolist()
+    if hasattr(labels, "to_list"):
+        values = labels.to_list()
+    elif hasattr(labels, "to_pylist"):
+        values = labels.to_pylist()
+    else:
+        values = np.ma.asarray(labels, object).tolist() if np.ma.isMaskedArray(labels) else labels
+        values = [
+            None if own is np.ma.masked else own for own in np.asarray(values, object).tolist()
+        ]
     numbers = np.fromiter((seen.setdefault(value, len(seen)) for value in values), np.int64)
     for label, code in seen.items():
         if is_missing(label):

@@ -2,18 +2,22 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import _arrays, _core, _keys
+from . import _arrays, _core, _keys, _labels
 from .errors import Error, FileError, warn
 
 # Smaller files are kept as they were read. Larger ones are read again for a pickle.
 _KEPT_BYTES = 16_000_000
+# A file's bytes, or those of each file in a folder.
+Content = bytes | dict[str, bytes]
 
 
 @dataclass
@@ -25,9 +29,21 @@ class Source:
     notes: list[str] = field(default_factory=list)
     # For a table, which of the user's rows have any weight.
     kept: Any = None
+    # The files that were read. A pickle names none of them.
+    paths: list[str] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return *self.recipe(), {"notes": self.notes, "kept": self.kept}
+        notes = self.notes
+        for path in sorted(self.paths, key=len, reverse=True):
+            whole = re.compile(rf"(?<![^\s`\"]){re.escape(path)}(?![^\s:,;`\"/\\])")
+            notes = [whole.sub(lambda found: _nameless(found[0]), note) for note in notes]
+        return *self.recipe(), {"notes": notes, "kept": self.kept}
+
+
+def _nameless(path: str) -> str:
+    """What a pickle calls a file. The reader needs no more of its name than the kind."""
+    suffix = Path(path).suffix.lower()
+    return "pool.toml" if suffix == ".toml" else "table" + suffix * (len(suffix) <= 8)
 
 
 def dense(losses: _arrays.Array, weights: _arrays.Array | None, names: list[str] | None) -> Source:
@@ -50,22 +66,36 @@ def sparse(*arguments: Any) -> Source:
 
 
 def _read(
-    path: str, contents: list[bytes], options: dict[str, Any]
-) -> tuple[Source, list[str], list[Path]]:
+    path: str, contents: Sequence[bytes | str], options: dict[str, Any]
+) -> tuple[Source, list[str]]:
     core, (rule, is_named, notes, warnings), paths = _core.read(path, contents, options)
     rule = {key: value for key, value in rule.items() if is_named or key != "name"}
     for key, none in (("floors", -np.inf), ("caps", np.inf)):
         rule[key] = [none if bound is None else bound for bound in rule.get(key, [])]
-    return Source(core, lambda: (_again, (path, contents, options)), rule, notes), warnings, paths
+    source = Source(core, lambda: (_again, (path, contents, options)), rule, notes)
+    source.paths = [path, *map(str, paths)]
+    return source, warnings
 
 
-def _again(path: str, contents: list[bytes], options: dict[str, Any]) -> Source:
-    return _read(path, contents, options)[0]
+def _again(path: str, contents: list[Content], options: dict[str, Any]) -> Source:
+    with ExitStack() as stack:
+
+        def unpacked(files: dict[str, bytes]) -> str:
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            for name, content in files.items():
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(folder, name).write_bytes(content)
+            return folder
+
+        given = [unpacked(own) if isinstance(own, dict) else own for own in contents]
+        source = _read(path, given, options)[0]
+    source.recipe = lambda: (_again, (_nameless(path), contents, options))
+    return source
 
 
 def from_keys(keys: Mapping[str, Any]) -> Source:
     try:
-        source, warnings, _ = _read("pool.toml", [_keys.pool_file(keys)], {})
+        source, warnings = _read("pool.toml", [_keys.pool_file(keys)], {})
     except FileError as error:
         raise Error(_keys.placed(str(error), keys)) from None
     # All that a model without files can note is a repair.
@@ -79,6 +109,9 @@ def reading(options: Mapping[str, Any]) -> dict[str, Any]:
     keys = {key: value for key, value in options.items() if value is not None}
     for key in {"columns", "scenario", "skip_rows"} & keys.keys():
         keys[key] = [str(item) for item in np.atleast_1d(np.array(keys[key], object))]
+    for key in {"member", "loss"} & keys.keys():
+        if isinstance(keys[key], (list, tuple)):
+            keys[key] = ",".join(map(str, keys[key]))
     if "holdings" in keys:
         keys["holdings"] = _arrays.floats(keys["holdings"], "holdings").tolist()
     return keys
@@ -86,34 +119,61 @@ def reading(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_keywords(message: str) -> str:
     """A reader's message, with keywords where it names the command's flags."""
-    flags = "columns|weight|rate|scenario|member|loss|count|gains|holdings|transpose|range|encoding|sheet|decimal|blank|header|skip-row|all-rows|samples|periods"
-    keyword = {"skip-row": "skip_rows", "all-rows": "all_rows"}
+    flags = "columns|weight|rate|scenario|member|loss|count|gains|holdings|transpose|range|encoding|sheet|decimal|blank|header|skip-rows|all-rows|samples|periods|date|year-start|sd-independent|sd|max"
+    message = message.replace("--skip-row", "--skip-rows")
     message = re.sub(r"--(blank|decimal) (zero|point|comma)\b", r'\1="\2"', message)
-    return re.sub(
-        rf"(?<= )--({flags})\b", lambda flag: f"`{keyword.get(flag[1], flag[1])}=`", message
-    )
+    return re.sub(rf"(?<= )--({flags})\b", lambda flag: f"`{flag[1].replace('-', '_')}=`", message)
+
+
+def _files(path: Path) -> list[Path]:
+    """The file, or those in a folder that a table is read from."""
+    if not path.is_dir():
+        return [path]
+    inside = sorted(path.iterdir())
+    read = (own for own in inside if own.name[0] not in "._" or ("=" in own.name and own.is_dir()))
+    return [file for own in read for file in _files(own)]
+
+
+def _contents(paths: list[Path]) -> list[Content]:
+    contents: list[Content] = [
+        {own.relative_to(path).as_posix(): own.read_bytes() for own in _files(path)}
+        if path.is_dir()
+        else path.read_bytes()
+        for path in paths
+    ]
+    # A pool file may name its tables by their whole paths.
+    for path in sorted(map(str, paths[1:]), key=len, reverse=True):
+        if isinstance(contents[0], bytes):
+            contents[0] = contents[0].replace(os.fsencode(path), os.fsencode(_nameless(path)))
+    return contents
 
 
 def from_file(file: str | os.PathLike[str], options: Mapping[str, Any]) -> Source:
-    path, keys = os.fspath(file), reading(options)
+    path, holdings = os.fspath(file), options.get("holdings")
     try:
-        source, warnings, paths = _read(path, [], keys)
+        if hasattr(holdings, "keys"):
+            # Only the file can tell the order of the members.
+            members = _read(path, [], reading({**options, "holdings": None}))[0].core.names()
+            holdings = _labels.matched(holdings, members, "holdings")
+        keys = reading({**options, "holdings": holdings})
+        source, warnings = _read(path, [], keys)
     except FileError as error:
         raise FileError(as_keywords(str(error))) from None
     warn(map(as_keywords, warnings))
-    paths = [Path(own).absolute() for own in paths]
+    paths = [Path(own).absolute() for own in source.paths[1:]]
 
     def stamps() -> list[tuple[int, int] | None]:
-        return [(p.stat().st_size, p.stat().st_mtime_ns) if p.is_file() else None for p in paths]
+        files = (own for path in paths for own in _files(path))
+        return [(p.stat().st_size, p.stat().st_mtime_ns) if p.is_file() else None for p in files]
 
     seen = stamps()
     is_small = sum(stamp[0] if stamp else np.inf for stamp in seen) <= _KEPT_BYTES
-    kept = [own.read_bytes() for own in paths] if is_small else []
+    kept = _contents(paths) if is_small else []
 
     def recipe() -> tuple[Any, ...]:
         if not kept and (not seen or None in seen or stamps() != seen):
             raise FileError(f"{path} is no longer as it was read, so its pool cannot be pickled")
-        return _again, (path, kept or [own.read_bytes() for own in paths], keys)
+        return _again, (_nameless(path), kept or _contents(paths), keys)
 
     source.recipe = recipe
     return source

@@ -39,8 +39,8 @@ def share(
     """Each member's share of `total`, as a lazy frame of the same kind with `member` and `share`.
 
     `weight` names a column of scenario weights, and `count` is the number of equally likely
-    scenarios if those with no loss are left out. The options are `outside`, `distortion` and
-    `weight_function`. The rule must be a weighted mean of the losses.
+    scenarios if those with no loss are left out. The options are `outside`, `distortion`,
+    `weight_function`, `arrays` and `levels`. The rule must be a weighted mean of the losses.
     """
     table = _Long(frame, scenario, member, loss, weight)
     return table.weighted(rule, {"total": total}, count, options)
@@ -74,24 +74,48 @@ class _Long:
         except ImportError as error:
             raise ImportError("this needs narwhals: pip install narwhals pyarrow") from error
         self.nw: Any = narwhals
-        self.frame = self.nw.from_native(frame).lazy()
-        if self.frame.implementation.is_pandas_like():
+        whole = self.nw.from_native(frame).lazy()
+        self.engine = whole.implementation
+        if self.engine.is_pandas_like():
             raise Error("a pandas frame is in memory already; use `Pool.from_long`")
-        self.keys = [scenario] if isinstance(scenario, str) else list(scenario)
-        self.member, self.loss, self.weight = member, loss, weight
-        self.schema, numbers = self.frame.collect_schema(), [loss, *([weight] if weight else [])]
-        names = [*self.keys, member, *numbers]
-        for name in set(names) - set(self.schema):
-            raise Error(f"there is no column `{name}`; the columns are {', '.join(self.schema)}")
-        if len(set(names)) < len(names) or not self.keys or member == "share":
+        keys = [scenario] if isinstance(scenario, str) else list(scenario)
+        names, columns = [*keys, member, loss, *([weight] if weight else [])], whole.columns
+        for name in (name for name in names if name not in columns):
+            raise Error(f"there is no column `{name}`; the columns are {', '.join(columns)}")
+        # SQL does not tell `Share` from `share`.
+        is_sql = self.engine.is_duckdb() or self.engine.is_spark_like()
+        is_taken = (member.lower() if is_sql else member) == "share"
+        if len(set(names)) < len(names) or not keys or is_taken:
             raise Error(
                 "the scenario, the member, the loss and the result `share` need columns of their own"
             )
-        for name in numbers:
-            if not self.schema[name].is_numeric():
-                raise Error(f"`{name}` must hold numbers, but holds {self.schema[name]}")
+        # Under names of our own, none of the user's can clash or be read as a path or a pattern.
+        self.keys = [f"_key{k}" for k in range(len(keys))]
+        self.member, self.loss, self.weight = "_member", "_loss", "_chance" if weight else None
+        self.names = dict(zip([*self.keys, "_member", "_loss", "_chance"], names))
+        self.frame = self.nw.from_native(self.renamed(whole, dict(zip(names, self.names))))
+        self.schema, numbers = self.frame.collect_schema(), list(self.names)[len(keys) + 1 :]
+        for own in numbers:
+            if not self.schema[own].is_numeric():
+                raise Error(f"`{self.names[own]}` must hold numbers, but holds {self.schema[own]}")
         as_floats = [self.nw.col(name).cast(self.nw.Float64) for name in numbers]
-        self.frame = self.frame.select(*self.keys, member, *as_floats)
+        self.frame = self.frame.select(*self.keys, self.member, *as_floats)
+
+    def renamed(self, frame: Any, names: dict[str, str]) -> Any:
+        """The native frame of these columns, under their new names."""
+        native, mark = frame.to_native(), '"' if self.engine.is_duckdb() else "`"
+        quoted = (
+            [mark + own.replace(mark, 2 * mark) + mark for own in pair] for pair in names.items()
+        )
+        selected = [" AS ".join(pair) for pair in quoted]
+        if self.engine.is_duckdb():
+            return native.project(", ".join(selected))
+        if self.engine.is_spark_like():
+            return native.selectExpr(*selected)
+        if self.engine.is_polars():
+            nth, columns = self.nw.get_native_namespace(frame).nth, frame.columns
+            return native.select(nth(columns.index(old)).alias(new) for old, new in names.items())
+        return frame.select(*names).rename(names).to_native()
 
     def collect(self, frame: Any) -> Any:
         if frame.implementation.is_polars():
@@ -127,24 +151,28 @@ class _Long:
         )
 
     def refuse_faults(self, sums: Any) -> None:
-        nw = self.nw
+        nw, names = self.nw, self.names
         if not len(sums):
             raise Error("the table is empty: it has no scenarios")
         for key in self.keys:
             if sums[key].null_count() or (self.schema[key].is_float() and sums[key].is_nan().any()):
-                raise Error(f"`{key}` has a null or a NaN, so a row belongs to no scenario")
-        weights = f", or a `{self.weight}` that is null, NaN or negative" if self.weight else ""
+                raise Error(f"`{names[key]}` has a null or a NaN, so a row belongs to no scenario")
+        weights = (
+            f", or a `{names[self.weight]}` that is null, NaN or negative" if self.weight else ""
+        )
         tests = {
-            f"a null `{self.member}`, a `{self.loss}` that is null, NaN or infinite{weights}": nw.col(
+            f"a null `{names[self.member]}`, a `{names[self.loss]}` that is null, NaN or infinite{weights}": nw.col(
                 "_faults"
             )
             > 0
         }
         if self.weight:
-            tests[f"rows that differ in `{self.weight}`"] = nw.col("_least") != nw.col("_most")
+            tests[f"rows that differ in `{names[self.weight]}`"] = nw.col("_least") != nw.col(
+                "_most"
+            )
         for problem, test in tests.items():
             for row in sums.filter(test).select(self.keys).head(1).iter_rows(named=True):
-                where = ", ".join(f"`{key}` {value!r}" for key, value in row.items())
+                where = ", ".join(f"`{names[key]}` {value!r}" for key, value in row.items())
                 raise Error(f"the scenario with {where} has {problem}")
 
     def beside(self, local: Any) -> Any:
@@ -162,7 +190,13 @@ class _Long:
     def weighted(
         self, name: str, at: dict[str, float], count: int | None, options: dict[str, Any]
     ) -> Any:
-        for key in options.keys() - {"outside", "distortion", "weight_function"}:
+        for key in options.keys() - {
+            "outside",
+            "distortion",
+            "weight_function",
+            "arrays",
+            "levels",
+        }:
             raise Error(f"`{key}` needs the losses themselves; use `Pool.from_long`")
         options = {key.removesuffix("_function"): value for key, value in options.items()}
         try:
@@ -196,4 +230,5 @@ class _Long:
             self.beside(sums.select(self.keys).with_columns(found)), on=self.keys
         )
         terms = joined.select(self.member, share=nw.col(self.loss) * nw.col(_WEIGHT))
-        return terms.group_by(self.member).agg(nw.col("share").sum()).to_native()
+        shares = terms.group_by(self.member).agg(nw.col("share").sum())
+        return self.renamed(shares, {self.member: self.names[self.member], "share": "share"})

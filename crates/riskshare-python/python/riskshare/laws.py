@@ -19,12 +19,19 @@ from .errors import Error
 class Law:
     """A law by the name and the keys that it has in a pool file. A pool checks them."""
 
+    # The part of `shift` that is a scipy law's `loc`, and so no term.
+    _location = 0.0
+
     def __init__(self, law: str, **keys: Any) -> None:
         self.keys = {"law": law, **{key: value for key, value in keys.items() if value is not None}}
 
     def with_terms(self, **terms: float) -> "Law":
-        """The same law with these keys added or replaced."""
-        return Law(**{**self.keys, **terms})
+        """The same law with these keys added or replaced. A `shift` adds to a scipy law's `loc`."""
+        if self._location and "shift" in terms:
+            terms["shift"] = self._location + (terms["shift"] or 0)
+        law = Law(**{**self.keys, **terms})
+        law._location = self._location
+        return law
 
     def __repr__(self) -> str:
         keys = self.keys.items()
@@ -33,7 +40,7 @@ class Law:
 
 
 def as_law(law: Any) -> Law:
-    """From a law, a dict of its keys, or a frozen scipy.stats law.
+    """From a law, a dict of its keys, or a law of scipy.stats.
 
     >>> from scipy import stats
     >>> as_law(stats.expon(scale=3)).with_terms(limit=10)
@@ -45,7 +52,9 @@ def as_law(law: Any) -> Law:
         return Law(**law)
     if not hasattr(law, "cdf"):
         raise Error(f"{law!r} is not a law")
-    return Law(**keys_of(law))
+    made = Law(**keys_of(law))
+    made._location = made.keys.get("shift", 0.0)
+    return made
 
 
 class Normal(Law):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _core, _keys, _scenarios, _source
+from . import _arrays, _core, _family, _models, _scenarios, _source
 from .errors import Error, warn
 from .results import Comparison, Sharing, Validation, figure_columns
 from .rule import Rule, rule_keys
@@ -53,7 +53,7 @@ class Pool:
     @classmethod
     def read(cls, path: str | PathLike[str], **options: Any) -> Pool:
         """Any file that the command reads, with its flags as keywords: `columns`, `weight`, `rate`,
-        `scenario`, `member`, `loss`, `count`, `sheet`, `skip_rows` and the rest."""
+        `scenario`, `member`, `loss`, `count`, `date`, `sheet`, `skip_rows` and the rest."""
         settings = _split(options)
         return cls(_source.from_file(path, options), settings)
 
@@ -113,20 +113,8 @@ class Pool:
     @classmethod
     def _model(cls, kind: str, keys: dict[str, Any], **given: Any) -> Pool:
         settings, keys = _split(keys), given | keys
-        labelled = next(
-            (keys[k] for k in ("mean", "location") if hasattr(keys.get(k), "keys")), None
-        )
-        for key in ("mean", "location"):
-            if isinstance(keys.get(key), Mapping):
-                keys[key] = list(keys[key].values())
-        if labelled is not None:
-            order = list(labelled.keys())
-            for key, value in keys.items():
-                if hasattr(value, "axes") and any(list(axis) != order for axis in value.axes):
-                    raise Error(f"the labels of `{key}` are not {order}, in that order")
-            keys["names"] = order if keys.get("names") is None else keys["names"]
-        if keys.get("names") is not None:
-            keys["names"] = [str(name) for name in keys["names"]]
+        if "members" not in keys:
+            keys = _models.joint(keys)
         return cls(_source.from_keys({**keys, "type": kind}), settings)
 
     @classmethod
@@ -184,15 +172,26 @@ class Pool:
         return cls._model("hyperbolic", keys, location=location, skew=skew, scale=scale, **shape)
 
     @classmethod
-    def independent(cls, members: Any, names: Sequence[Any] | None = None, **settings: Any) -> Pool:
-        """Independent members: a dict of laws by name, a list of laws, or a member table as a frame.
+    def independent(
+        cls,
+        members: Any,
+        names: Sequence[Any] | None = None,
+        *,
+        contagion: float | None = None,
+        **settings: Any,
+    ) -> Pool:
+        """Independent members: a dict or Series of laws, a list of them, or a member table as a frame.
+
+        `contagion` is the variance of a common factor that multiplies their numbers of claims.
 
         >>> from scipy import stats
         >>> from riskshare import laws
         >>> Pool.independent({"fire": stats.gamma(5), "life": laws.Fixed(100, 0.25)}).means
         array([ 5., 25.])
         """
-        return cls._model("independent", settings, members=_keys.members_of(members, names))
+        return cls._model(
+            "independent", settings, **_models.of_members(members, names), contagion=contagion
+        )
 
     @classmethod
     def copula(
@@ -204,13 +203,15 @@ class Pool:
         >>> Pool.copula([laws.Gamma(5, 1), laws.Gamma(0.3, 8)], "clayton", theta=2, survival=True)
         <Pool of 2: 'm1', 'm2'>
         """
-        settings, laws = _split(keys), _keys.members_of(members, names)
-        return cls._model("copula", settings, members=laws, copula={"family": family, **keys})
+        settings = _split(keys)
+        return cls._model(
+            "copula", settings, **_models.of_members(members, names, {"family": family, **keys})
+        )
 
     @classmethod
-    def factors(cls, factors: Sequence[Any], loadings: ArrayLike, **keys: Any) -> Pool:
+    def factors(cls, factors: Any, loadings: ArrayLike, **keys: Any) -> Pool:
         """X = loadings @ independent factors."""
-        return cls._model("factors", keys, factors=list(factors), loadings=loadings)
+        return cls._model("factors", keys, factors=factors, loadings=loadings)
 
     def with_options(self, **settings: Any) -> Pool:
         """The same model with another `engine`, `draws`, `seed` or `retention`, or with `errors=True`
@@ -232,19 +233,31 @@ class Pool:
         """Which columns and rows of a file were used, which were left out, and why."""
         return list(self._source.notes)
 
+    def methods(self) -> Table:
+        """The methods that could give the law of the total, in the order in which they are tried.
+
+        Each has its `engine`, and its rough cost in `seconds` or the `reason` that it does not apply.
+        """
+        names, engines, seconds, reasons = map(list, zip(*self._core.methods()))
+        columns = {"method": names, "engine": engines, "seconds": seconds, "reason": reasons}
+        return Table("The methods for the total", columns)
+
     def rule(
         self,
         name: str | None = None,
         *,
-        distortion: Callable[[float, float], float] | None = None,
+        distortion: _family.Function | None = None,
         weight: Callable[[float, float], float] | None = None,
+        arrays: bool = False,
+        levels: Sequence[float] | None = None,
         **options: Any,
     ) -> Rule:
         """The rule of this name, or the pool file's.
 
         The options are `exposures`, `member_weights`, `pool_weight`, `smooth`, `outside`, `caps` and
         `floors`. With a function `distortion(level, p)` the name is `euler`, `holistic`, `haircut`,
-        `marginal` or `shapley`; with `weight(level, total)` it is `weighted`.
+        `marginal` or `shapley`; with `weight(level, total)` it is `weighted`. `levels` are the two
+        ends of that function's levels. With `arrays`, a distortion gets an array of p.
 
         >>> pool = Pool.from_scenarios({"a": [1, 3], "b": [4, 8]})
         >>> pool.rule("proportional", caps={"b": 12}).share(20).shares
@@ -259,7 +272,12 @@ class Pool:
             raise Error("a function for `weight` goes with the name `weighted` alone")
         if distortion is not None and keys["name"] not in principles:
             raise Error(f"a function for `distortion` goes with one of {', '.join(principles)}")
-        rule = Rule(pool, keys, weight or distortion)
+        if arrays and distortion is None:
+            raise Error("`arrays` goes with a function for `distortion`")
+        if levels is not None and distortion is None and weight is None:
+            raise Error("`levels` goes with a function for `distortion` or `weight`")
+        ends = None if levels is None else _family.ends_of(levels)
+        rule = Rule(pool, keys, weight or distortion, arrays, ends)
         warn(rule.caveats)
         return rule
 

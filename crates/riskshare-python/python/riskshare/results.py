@@ -9,9 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from . import _core
 from ._arrays import Array
 from .errors import Error
 from .table import Table, Tabular
+
+
+def rule_name(given: str) -> str:
+    """The name of the rule that is spelt so, or that has this alias."""
+    spelt = given.strip().lower()
+    return next((name for name, alias, _ in _core.rules() if spelt in (name, alias)), given)
 
 
 def stacked(answers: Sequence[dict[str, Any]], shape: tuple[int, ...]) -> dict[str, Any]:
@@ -282,6 +289,9 @@ class Comparison(Tabular):
     highest: Array
 
     def __getitem__(self, rule: str) -> Sharing:
+        rule = rule_name(rule)
+        if rule in self.not_applicable:
+            raise KeyError(f"{rule} does not apply: {self.not_applicable[rule]}")
         return self.results[rule]
 
     def _title(self) -> str:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _core, _source
+from . import _arrays, _core, _family, _labels, _source
 from ._arrays import Array
 from .errors import Error, FileError, warn
 from .formula import Formula
@@ -24,6 +24,7 @@ from .results import (
     Sharing,
     Validation,
     figure_columns,
+    rule_name,
     stacked,
 )
 from .table import Table
@@ -36,20 +37,6 @@ _LISTS = {"caps": np.inf, "floors": -np.inf, "exposures": None, "member_weights"
 _OPTIONS = [*_LISTS, "pool_weight", "smooth", "outside"]
 
 
-def _by_member(values: Any, members: Sequence[str], what: str, absent: Any) -> Any:
-    """A dict or Series in the order of the members. Anything else is in that order already."""
-    if not hasattr(values, "keys") or type(values.keys()).__name__ == "RangeIndex":
-        return values
-    given = {str(name): value for name, value in values.items()}
-    for name in given.keys() - set(members):
-        raise Error(f"`{what}` names `{name}`, who is not a member")
-    if len(given) != len(values):
-        raise Error(f"`{what}` names a member twice")
-    for name in set(members) - given.keys() if absent is None else ():
-        raise Error(f"`{what}` leaves out `{name}`")
-    return [given.get(name, absent) for name in members]
-
-
 def rule_keys(pool: Pool, name: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of the pool file's rule, under those that are given."""
     keys = pool._source.rule | ({} if name is None else {"name": name})
@@ -59,7 +46,8 @@ def rule_keys(pool: Pool, name: str | None, options: Mapping[str, Any]) -> dict[
         if key not in _OPTIONS:
             raise Error(f"unknown option `{key}`; a rule's are {', '.join(_OPTIONS)}")
         if key in _LISTS and value is not None:
-            value = _by_member(value, pool.members, key, _LISTS[key])
+            absent: Any = {} if _LISTS[key] is None else {"absent": _LISTS[key]}
+            value = _labels.matched(value, pool.members, key, **absent)
             if isinstance(value, (list, tuple)):
                 value = [_LISTS[key] if own is None else own for own in value]
             value = np.ravel(_arrays.floats(value, key)).tolist()
@@ -79,25 +67,41 @@ def _amount(amount: Any, what: str) -> str:
     raise Error(f"{what} must be an amount, but is {amount!r}")
 
 
+def _amounts(column: Any) -> list[Any]:
+    """A column's cells, with the digits of decimals and of short floats."""
+    is_decimal = hasattr(column, "to_list") and "decimal" in str(column.dtype).lower()
+    return list(column.to_list() if is_decimal else _arrays.cells(column))
+
+
 class Rule:
     """A rule on a pool, from `Pool.rule`. It never changes, and threads may share it."""
 
     def __init__(
-        self, pool: Pool, keys: dict[str, Any], function: Callable[[float, float], float] | None
+        self,
+        pool: Pool,
+        keys: dict[str, Any],
+        function: _family.Function | None,
+        arrays: bool = False,
+        ends: tuple[float, float] | None = None,
     ) -> None:
         self.pool, self._keys, self._function = pool, keys, function
-        core = pool._core
-        self._core = (
-            _core.Rule.own(core, keys, function) if function else _core.Rule.named(core, keys)
-        )
+        self._calling = arrays, ends
+        self._levels: _family.Levels | None = None
+        if function is None:
+            self._core = _core.Rule.named(pool._core, keys)
+        else:
+            function = _family.on_arrays(function) if arrays else function
+            if ends and keys["name"] != "weighted":
+                function = self._levels = _family.Levels(ends, function, arrays)
+            domain = ends or (-np.inf, np.inf)
+            self._core = _core.Rule.own(pool._core, keys, function, arrays, domain)
         engine, self._tolerance, reach, caveats = self._core.about()
-        aliases = {alias: name for name, alias, _ in _core.rules()}
-        self.name: str = aliases.get(keys["name"], keys["name"])
+        self.name = rule_name(keys["name"])
         self.engine, self.reach, self.caveats = engine, (reach[0], reach[1]), caveats
         self._heading = self.name, pool.members
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Rule, (self.pool, self._keys, self._function)
+        return Rule, (self.pool, self._keys, self._function, *self._calling)
 
     def __repr__(self) -> str:
         return f"<Rule {self.name} for {len(self.members)} members (engine: {self.engine})>"
@@ -106,6 +110,14 @@ class Rule:
     def members(self) -> tuple[str, ...]:
         """The members' names."""
         return self.pool.members
+
+    def _unit(self, level: Any) -> Any:
+        """The core's level for one of the user's."""
+        return self._levels.unit(level) if self._levels and level is not None else level
+
+    def _own(self, level: Any) -> Any:
+        """The user's level for one of the core's."""
+        return self._levels.own(level) if self._levels and level is not None else level
 
     def _sharing(
         self, answers: Sequence[dict[str, Any]], shape: tuple[int, ...], **extra: Array
@@ -116,7 +128,7 @@ class Rule:
                 error = f"the shares of {own['total']} are only {own['accuracy']}"
                 warn([f"the {own['engine']} engine misses its tolerance: {error}"])
                 break
-        answer = stacked(answers, shape)
+        answer = stacked([own | {"level": self._own(own["level"])} for own in answers], shape)
         shares = answer["shares"] if answers else np.empty((*shape, len(self.members)))
         return Sharing(self._heading, shares, answer, extra)
 
@@ -129,12 +141,14 @@ class Rule:
         array([[10., 20.],
                [11., 23.]])
         """
-        if self._tolerance is None and (type(total) is float or isinstance(total, numbers.Real)):
-            found = self._core.share(total)
+        is_number = type(total) is float or isinstance(total, numbers.Real)
+        if is_number and self._tolerance is None and not self._levels:
+            found = self._core.share(cast(float, total))
             return Sharing(self._heading, found.shares(), found.answer)
         totals = _arrays.floats(total, "total")
         flat, shape = _arrays.vector(totals.flatten(), "total"), totals.shape
-        if self.engine not in ("closed-form", "scenarios") or self.pool._settings["errors"]:
+        is_exact = self.engine in ("closed-form", "scenarios") and not self.pool._settings["errors"]
+        if self._levels or not is_exact:
             return self._sharing(self._core.share_each(flat.tolist()), shape)
         shares = np.empty((*shape, len(self.members)))
         self._core.share_many(flat, shares.reshape(-1))
@@ -155,7 +169,7 @@ class Rule:
         """
         levels = _arrays.floats(level, "level")
         flat = levels.ravel().tolist()
-        answers, extra = self._core.allocate(flat), {}
+        answers, extra = self._core.allocate([self._unit(at) for at in flat]), {}
         if stand_alone:
             figures = [self.pool._core.stand_alone(self._named("stand_alone"), at) for at in flat]
             alone = np.array([[figure["value"] for figure in row] for row in figures])
@@ -171,7 +185,9 @@ class Rule:
 
     def between(self, low: float, high: float) -> Table:
         """Each member's `lowest` and `highest` capital over those levels."""
-        found = self._core.between(low, high)
+        ends = self._unit(low), self._unit(high)
+        found = self._core.between(*(ends[::-1] if self._levels and self._levels.falls else ends))
+        found["levels"] = [[self._own(level) for level in own] for own in found["levels"] or []]
         columns: dict[str, Any] = {"member": list(self.members)}
         for side, end in enumerate(["lowest", "highest"]):
             titles = {
@@ -219,6 +235,7 @@ class Rule:
         at = total if level is None else level
         if at is None or (total is not None and level is not None):
             raise Error("weights are for a total or for a level; give one of the two")
+        at = at if level is None else self._unit(level)
         weights, kept = self._core.weights(at, total is None), self.pool._source.kept
         if kept is None:
             return weights
@@ -281,10 +298,11 @@ class Rule:
         elif reading:
             raise Error(f"`{next(iter(reading))}` is no option of `settle` for losses in memory")
         elif not isinstance(losses, Mapping) and (columns := _arrays.columns_of(losses)):
-            names, amounts = (list(_arrays.take(columns, key)) for key in ("member", "loss"))
-            if len(losses := dict(zip(names, amounts))) != len(names):
+            names, amounts = (_arrays.take(columns, key) for key in ("member", "loss"))
+            numbered, names = _arrays.codes(names, "member")
+            if len(losses := dict(zip(names, _amounts(amounts)))) != len(numbered):
                 raise Error("`losses` names a member twice")
-        listed = list(_by_member(losses, self.members, "losses", 0))
+        listed = list(_labels.matched(losses, self.members, "losses", absent=0))
         if len(listed) != len(self.members):
             raise Error(f"there are {len(listed)} losses for {len(self.members)} members")
         texts = [
@@ -292,7 +310,7 @@ class Rule:
             for loss, name in zip(listed, self.members)
         ]
         total, ceded, rows, answer = self._core.settle(
-            texts, _amount(unit, "`unit`"), prepaid_level
+            texts, _amount(unit, "`unit`"), self._unit(prepaid_level)
         )
         accounts = tuple(
             Account(name, **{key: value and Decimal(value) for key, value in row.items()})

@@ -1,0 +1,153 @@
+"""Whatever carries labels is matched by them, or refused. `matched` does that for every argument."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import _arrays
+from .errors import Error, warn
+
+# For `absent`, where nothing may be left out.
+_NEEDED: Any = object()
+
+
+def _axis(values: Any) -> Any:
+    """The labels of the entries of a dict or Series, or of the rows of a frame."""
+    if isinstance(values, Mapping):
+        return list(values)
+    if hasattr(values, "coords") and hasattr(values, "indexes"):
+        return values.indexes.get(values.dims[0]) if values.dims else None
+    if hasattr(values, "axes"):
+        return values.axes[0]
+    levels = [
+        range(own["start"], own["stop"], own["step"])
+        if isinstance(own, dict)
+        else values[own].to_pylist()
+        for own in _arrays.index_of(values)
+    ]
+    # Arrow keeps the note of a range when it drops rows.
+    if not levels or len(levels[0]) != len(values):
+        return None
+    return levels[0] if len(levels) == 1 else list(zip(*levels))
+
+
+def _is_numbering(axis: Any) -> bool:
+    """Whether it is the 0, 1, 2, … that pandas gives to what has no labels."""
+    if isinstance(axis, range):
+        return axis == range(len(axis))
+    is_whole = getattr(getattr(axis, "dtype", None), "kind", "") in ("i", "u")
+    return is_whole and np.array_equal(axis, np.arange(len(axis)))
+
+
+def labels_of(values: Any) -> list[str] | None:
+    """Its labels as texts, unless they only number the entries."""
+    axis = _axis(values)
+    return None if axis is None or _is_numbering(axis) else [str(label) for label in axis]
+
+
+def headers_of(table: Any) -> list[str] | None:
+    """The same for the columns of a frame, or of a list of rows that have labels."""
+    if isinstance(table, (list, tuple)):
+        return labels_of(table[0]) if table else None
+    if len(getattr(table, "axes", getattr(table, "dims", ()))) == 2:
+        return labels_of(table.T)
+    columns = None if isinstance(table, Mapping) else _arrays.members_of(table)
+    return None if columns is None else [str(name) for name, _ in columns]
+
+
+def _entries(values: Any) -> Any:
+    if isinstance(values, Mapping):
+        return list(values.values())
+    columns = _arrays.members_of(values)
+    if columns is not None:
+        return _arrays.matrix(values, columns, None)
+    return values if isinstance(values, (list, tuple)) else _arrays.cells(values)
+
+
+def _places(axis: Any, wanted: Any, what: str, whose: str, is_partial: bool) -> list[int] | None:
+    """Where each of the `wanted` labels is on the `axis`, or −1. None if they are in order."""
+    if axis is None or (hasattr(axis, "equals") and axis.equals(wanted)):
+        return None
+    given, texts = [str(label) for label in axis], [str(label) for label in wanted]
+    known = set(texts)
+    if given == texts or (_is_numbering(axis) and not known.issuperset(given)):
+        return None
+    if _is_numbering(wanted) and known != set(given) and len(given) == len(texts):
+        warn([f"`{what}` has labels and the rows do not, so it is taken in its order"])
+        return None
+    for label in (label for label in given if label not in known):
+        raise Error(f"`{what}` names `{label}`, which is not a {whose}")
+    for label, count in (Counter(given) | Counter(texts)).most_common(1):
+        if count > 1:
+            raise Error(f"`{what}` cannot be matched, since a {whose} is named twice: `{label}`")
+    places = {label: k for k, label in enumerate(given)}
+    for label in (label for label in texts if label not in places and not is_partial):
+        raise Error(f"`{what}` leaves out `{label}`")
+    return [places.get(label, -1) for label in texts]
+
+
+def matched(
+    values: Any, wanted: Any, what: str, whose: str = "member", absent: Any = _NEEDED
+) -> Any:
+    """The entries or rows of `values`, without labels and in the order of the `wanted` ones.
+
+    What has no labels is in that order already. pandas' own numbering counts as labels only if
+    they are among those wanted. `absent` stands for an entry that is left out, if one may be.
+    """
+    axis = _axis(values)
+    if axis is None:
+        return values
+    places = None if wanted is None else _places(axis, wanted, what, whose, absent is not _NEEDED)
+    entries = _entries(values)
+    return entries if places is None else [absent if k < 0 else entries[k] for k in places]
+
+
+def matched_columns(table: Any, wanted: Any, what: str, whose: str = "member") -> Any:
+    """The rows of `table` in their own order, each matched to the `wanted` labels."""
+    if isinstance(table, (Mapping, list, tuple)):
+        return [matched(row, wanted, what, whose) for row in _entries(table)]
+    headers = headers_of(table)
+    if headers is None or wanted is None:
+        return table if headers is None else _entries(table)
+    places = _places(headers, wanted, what, whose, False)
+    return _entries(table) if places is None else _entries(table)[:, places]
+
+
+def matched_matrix(table: Any, members: Any, what: str, factors: Any = _NEEDED) -> Any:
+    """A row for each member, and a column for each member or else for each of the `factors`."""
+    labels, headers = labels_of(table), headers_of(table)
+    if factors is not _NEEDED:
+        rows = matched_columns(table, factors, what, "factor")
+    else:
+        rows = matched_columns(table, members, what)
+        # A square with labels on one side has the same on the other.
+        if labels and not headers and not isinstance(table, Mapping) and np.ndim(rows) == 2:
+            headers = labels
+            if len(labels) == np.shape(rows)[1]:
+                rows = [matched(dict(zip(labels, row)), members, what) for row in _entries(rows)]
+        labels = labels or headers
+    if labels is None or members is None:
+        return matched(table, members, what) if rows is table else rows
+    rows = _entries(rows)
+    if len(rows) != len(labels):
+        raise Error(f"`{what}` has {len(rows)} rows for {len(labels)} columns")
+    places = _places(labels, members, what, "member", False)
+    return rows if places is None else [rows[k] for k in places]
+
+
+def order_of(names: Sequence[Any] | None, labels: list[str] | None) -> list[str] | None:
+    """The labels to match by. `names` put the same `labels` in order, and replace other ones."""
+    texts = None if names is None else [str(name) for name in names]
+    return texts if labels is None or sorted(texts or []) == sorted(labels) else labels
+
+
+def aligned(table: Any) -> tuple[list[tuple[Any, Any]] | None, Any]:
+    """The columns of a frame, with those of a dict matched to one another, and the rows' labels."""
+    columns = _arrays.columns_of(table)
+    if not isinstance(table, Mapping):
+        return columns, _axis(table)
+    axes = [axis for axis in map(_axis, table.values()) if axis is not None]
+    rows = next((axis for axis in axes if not _is_numbering(axis)), axes[0] if axes else None)
+    return [(name, matched(own, rows, str(name), "row")) for name, own in table.items()], rows

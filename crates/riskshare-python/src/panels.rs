@@ -1,0 +1,162 @@
+//! A distortion that is slow to call, at one level, as Chebyshev polynomials of ln D in logit p.
+//!
+//! A panel is fitted when a point in it is first asked for, and halved until it is as accurate as
+//! the function's own floats. Its ends are checked too, and D is monotone, so no jump hides between
+//! its nodes. Around a kink the function is called. No value depends on the order of the questions.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use riskshare::Probability;
+use riskshare_numerics::chebyshev::{Fit, POINTS, nodes_on};
+
+/// The ends of the widest panels. Beyond them p is too near 0 or 1 for floats to space it evenly.
+const EDGES: [f64; 18] = [
+    -704.0, -512.0, -256.0, -128.0, -64.0, -32.0, -16.0, -8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0,
+    16.0, 24.0, 32.0, 36.0,
+];
+/// A kink is left in a 65,536th of its panel, where few points fall.
+const MOST_HALVINGS: u32 = 16;
+/// The roundings that a short formula and its fit may add up.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// What a formula such as 1 − (1 − p)^k loses of a small D, for k up to a thousand.
+const CANCELLATION: f64 = 1e3 * f64::EPSILON;
+/// Enough for the few floats beyond the edges, which are asked for again and again.
+const MOST_KEPT: usize = 1024;
+
+/// D at one level.
+pub(crate) trait Function {
+    fn at(&self, p: f64) -> f64;
+
+    /// `None` if it fails at any of them, which matters only if that point is really needed.
+    fn at_each(&self, points: &[f64]) -> Option<Vec<f64>>;
+}
+
+/// What the values on an interval show.
+struct Sample {
+    fit: Fit,
+    /// In ln D. It is infinite where there is no fit.
+    error: f64,
+    tolerance: f64,
+    /// D at the two ends.
+    ends: [f64; 2],
+}
+
+impl Sample {
+    fn new(function: &impl Function, [from, to]: [f64; 2]) -> Option<Self> {
+        let logits = [&[from], &nodes_on(from, to)[..], &[to]].concat();
+        let points: Vec<f64> = logits.iter().map(|&x| Probability::from_logit(x).value()).collect();
+        let values = function.at_each(&points)?;
+        let logs: Vec<f64> = values.iter().map(|value| value.ln()).collect();
+        let fit = Fit::through(&std::array::from_fn(|k| logs[k + 1]));
+        let misses = [fit.at(-1.0) - logs[0], fit.at(1.0) - logs[POINTS + 1], fit.error()];
+        let error = misses.iter().map(|miss| miss.abs()).sum::<f64>();
+        // Both D and p are rounded.
+        let noise = |k: usize| {
+            let slope = ((logs[k + 1] - logs[k]) / (logits[k + 1] - logits[k])).abs();
+            1.0 + logs[k].abs() + slope / (1.0 - points[k])
+        };
+        Some(Self {
+            fit,
+            error: if error.is_nan() { f64::INFINITY } else { error },
+            tolerance: ROUNDING * (0..=POINTS).map(noise).fold(f64::INFINITY, f64::min),
+            ends: [values[0], values[POINTS + 1]],
+        })
+    }
+}
+
+enum Form {
+    Constant(f64),
+    Fitted(Fit),
+    Halved(Box<[Panel; 2]>),
+    Called,
+}
+
+struct Panel {
+    ends: [f64; 2],
+    halvings: u32,
+    sample: OnceLock<Option<Sample>>,
+    form: OnceLock<Form>,
+}
+
+impl Panel {
+    fn new(ends: [f64; 2], halvings: u32) -> Self {
+        Self { ends, halvings, sample: OnceLock::new(), form: OnceLock::new() }
+    }
+
+    fn sample(&self, function: &impl Function) -> Option<&Sample> {
+        self.sample.get_or_init(|| Sample::new(function, self.ends)).as_ref()
+    }
+
+    fn choose(&self, function: &impl Function) -> Form {
+        let Some(whole) = self.sample(function) else { return Form::Called };
+        if whole.ends[0] == whole.ends[1] {
+            return Form::Constant(whole.ends[0]);
+        } else if whole.error.is_finite() && whole.error <= whole.tolerance {
+            return Form::Fitted(whole.fit);
+        } else if self.halvings == MOST_HALVINGS || whole.ends.iter().all(|end| end.is_nan()) {
+            return Form::Called;
+        }
+        let ([from, to], middle) = (self.ends, self.ends[0].midpoint(self.ends[1]));
+        let halves = [[from, middle], [middle, to]].map(|ends| Self::new(ends, self.halvings + 1));
+        // Halving shrinks a smooth function's error 30,000 times, and leaves a kink in one half.
+        let is_noise = whole.error.is_finite()
+            && halves.iter().all(|half| {
+                half.sample(function).is_some_and(|own| 30.0 * own.error > whole.error)
+            });
+        match is_noise {
+            true if whole.error * whole.ends[1] <= CANCELLATION && whole.error < 0.1 => {
+                Form::Fitted(whole.fit)
+            }
+            true if self.halvings >= MOST_HALVINGS / 4 => Form::Called,
+            _ => Form::Halved(Box::new(halves)),
+        }
+    }
+
+    fn at(&self, function: &impl Function, logit: f64) -> Option<Probability> {
+        let [from, to] = self.ends;
+        match self.form.get_or_init(|| self.choose(function)) {
+            Form::Constant(value) => Some(Probability::new(*value)),
+            Form::Fitted(fit) => {
+                Some(Probability::from_ln(fit.at((2.0 * logit - from - to) / (to - from)).min(0.0)))
+            }
+            Form::Halved(halves) => {
+                halves[usize::from(logit >= halves[1].ends[0])].at(function, logit)
+            }
+            Form::Called => None,
+        }
+    }
+}
+
+pub(crate) struct Panels {
+    widest: Vec<Panel>,
+    called: Mutex<HashMap<u64, f64>>,
+}
+
+impl Panels {
+    pub(crate) fn new() -> Self {
+        let widest = EDGES.windows(2).map(|ends| Panel::new([ends[0], ends[1]], 0)).collect();
+        Self { widest, called: Mutex::default() }
+    }
+
+    /// D(`survival`). The `function` must be the same every time.
+    pub(crate) fn at(&self, function: &impl Function, survival: Probability) -> Probability {
+        let logit = survival.logit();
+        let place = EDGES.partition_point(|&edge| edge <= logit).checked_sub(1);
+        let fitted = place.and_then(|k| self.widest.get(k)?.at(function, logit));
+        fitted.unwrap_or_else(|| Probability::new(self.call(function, survival.value())))
+    }
+
+    fn call(&self, function: &impl Function, p: f64) -> f64 {
+        let kept = || self.called.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&value) = kept().get(&p.to_bits()) {
+            return value;
+        }
+        let (value, mut kept) = (function.at(p), kept());
+        if kept.len() == MOST_KEPT {
+            kept.clear();
+        }
+        kept.insert(p.to_bits(), value);
+        value
+    }
+}
