@@ -4,7 +4,8 @@
 //! the function's own floats. Its ends are checked too, and D is monotone, so no jump hides between
 //! its nodes. Around a kink the function is called. No value depends on the order of the questions.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
+use std::f64::consts::LN_2;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use riskshare::Probability;
@@ -12,17 +13,17 @@ use riskshare_numerics::chebyshev::{Fit, POINTS, nodes_on};
 
 /// The ends of the widest panels. Beyond them p is too near 0 or 1 for floats to space it evenly.
 const EDGES: [f64; 18] = [
-    -704.0, -512.0, -256.0, -128.0, -64.0, -32.0, -16.0, -8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0,
+    -708.0, -512.0, -256.0, -128.0, -64.0, -32.0, -16.0, -8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0,
     16.0, 24.0, 32.0, 36.0,
 ];
 /// A kink is left in a 65,536th of its panel, where few points fall.
 const MOST_HALVINGS: u32 = 16;
+/// Far out, where underflow and cancellation make steps, too few points fall to repay more.
+const FAR_HALVINGS: u32 = 3;
 /// The roundings that a short formula and its fit may add up.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// What a formula such as 1 − (1 − p)^k loses of a small D, for k up to a thousand.
-const CANCELLATION: f64 = 1e3 * f64::EPSILON;
-/// Enough for the few floats beyond the edges, which are asked for again and again.
-const MOST_KEPT: usize = 1024;
+/// The direct calls that are remembered, so that a large table does not fill the memory with them.
+const MOST_KEPT: usize = 4096;
 
 /// D at one level.
 pub(crate) trait Function {
@@ -37,7 +38,10 @@ struct Sample {
     fit: Fit,
     /// In ln D. It is infinite where there is no fit.
     error: f64,
-    tolerance: f64,
+    /// The error that comes of rounding D and p.
+    rounding: f64,
+    /// That of a formula such as 1 − (1 − p)^k, which loses the digits of a small p.
+    cancellation: f64,
     /// D at the two ends.
     ends: [f64; 2],
 }
@@ -51,16 +55,15 @@ impl Sample {
         let fit = Fit::through(&std::array::from_fn(|k| logs[k + 1]));
         let misses = [fit.at(-1.0) - logs[0], fit.at(1.0) - logs[POINTS + 1], fit.error()];
         let error = misses.iter().map(|miss| miss.abs()).sum::<f64>();
-        // Both D and p are rounded.
-        let noise = |k: usize| {
-            let slope = ((logs[k + 1] - logs[k]) / (logits[k + 1] - logits[k])).abs();
-            1.0 + logs[k].abs() + slope / (1.0 - points[k])
-        };
+        let (last, error) = (POINTS + 1, if error.is_nan() { f64::INFINITY } else { error });
+        let slope = (logs[last] - logs[0]).abs() / (to - from);
+        let steepness = (values[last] - values[0]) / (points[last] - points[0]);
         Some(Self {
             fit,
-            error: if error.is_nan() { f64::INFINITY } else { error },
-            tolerance: ROUNDING * (0..=POINTS).map(noise).fold(f64::INFINITY, f64::min),
-            ends: [values[0], values[POINTS + 1]],
+            error,
+            rounding: ROUNDING * (1.0 + logs[last].abs() + slope / (1.0 - points[0])),
+            cancellation: (ROUNDING * (1.0 + steepness) / values[last]).min(0.1),
+            ends: [values[0], values[last]],
         })
     }
 }
@@ -90,11 +93,13 @@ impl Panel {
 
     fn choose(&self, function: &impl Function) -> Form {
         let Some(whole) = self.sample(function) else { return Form::Called };
+        let is_far = self.ends[1] <= -32.0 || whole.ends[1] < 1e-200;
+        let most = if is_far { FAR_HALVINGS } else { MOST_HALVINGS };
         if whole.ends[0] == whole.ends[1] {
             return Form::Constant(whole.ends[0]);
-        } else if whole.error.is_finite() && whole.error <= whole.tolerance {
+        } else if whole.error.is_finite() && whole.error <= whole.rounding {
             return Form::Fitted(whole.fit);
-        } else if self.halvings == MOST_HALVINGS || whole.ends.iter().all(|end| end.is_nan()) {
+        } else if self.halvings >= most || whole.ends.iter().all(|end| end.is_nan()) {
             return Form::Called;
         }
         let ([from, to], middle) = (self.ends, self.ends[0].midpoint(self.ends[1]));
@@ -105,7 +110,7 @@ impl Panel {
                 half.sample(function).is_some_and(|own| 30.0 * own.error > whole.error)
             });
         match is_noise {
-            true if whole.error * whole.ends[1] <= CANCELLATION && whole.error < 0.1 => {
+            true if whole.error <= whole.cancellation => {
                 Form::Fitted(whole.fit)
             }
             true if self.halvings >= MOST_HALVINGS / 4 => Form::Called,
@@ -130,7 +135,7 @@ impl Panel {
 
 pub(crate) struct Panels {
     widest: Vec<Panel>,
-    called: Mutex<HashMap<u64, f64>>,
+    called: Mutex<BTreeMap<u64, f64>>,
 }
 
 impl Panels {
@@ -142,14 +147,33 @@ impl Panels {
     /// D(`survival`). The `function` must be the same every time.
     pub(crate) fn at(&self, function: &impl Function, survival: Probability) -> Probability {
         let logit = survival.logit();
+        if logit < EDGES[0] && survival.value() > 0.0 {
+            return self.subnormal(function, survival);
+        }
         let place = EDGES.partition_point(|&edge| edge <= logit).checked_sub(1);
         let fitted = place.and_then(|k| self.widest.get(k)?.at(function, logit));
         fitted.unwrap_or_else(|| Probability::new(self.call(function, survival.value())))
     }
 
+    /// Here p loses its digits, so D is taken as a power of p between two powers of 2.
+    fn subnormal(&self, function: &impl Function, survival: Probability) -> Probability {
+        let exponent = (survival.ln() / LN_2).max(-1074.0);
+        let [low, high] = [0.0, 1.0].map(|step| self.call(function, (exponent.floor() + step).exp2()));
+        if low > 0.0 {
+            Probability::from_ln(low.ln() + (exponent - exponent.floor()) * (high / low).ln())
+        } else {
+            Probability::new(self.call(function, survival.value()))
+        }
+    }
+
     fn call(&self, function: &impl Function, p: f64) -> f64 {
         let kept = || self.called.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(&value) = kept().get(&p.to_bits()) {
+        // D is monotone, so between two equal values it is known.
+        let around = |kept: &BTreeMap<u64, f64>| {
+            let below = kept.range(..=p.to_bits()).next_back()?.1;
+            (below == kept.range(p.to_bits()..).next()?.1).then_some(*below)
+        };
+        if let Some(value) = around(&kept()) {
             return value;
         }
         let (value, mut kept) = (function.at(p), kept());

@@ -109,7 +109,7 @@ impl Rule {
     ) -> Result<Self> {
         let (own, family, pool): (Own, _, _) =
             (pythonize::depythonize(keys)?, Callback::new(function, takes_arrays, domain), &pool.0);
-        let rule = run(py, || {
+        let make = || {
             let gammas = own.member_weights.unwrap_or_else(|| vec![1.0; pool.model().members()]);
             let rule = match &*own.name {
                 "euler" => riskshare::Rule::new(Euler::new(pool, family)?),
@@ -123,7 +123,9 @@ impl Rule {
                 _ => riskshare::Rule::new(Weighted::new(pool, family)?),
             };
             Ok(rule?.with_outside(own.outside).with_bounds(&own.floors, &own.caps)?)
-        })?;
+        };
+        // Without a thread state that lasts, each call of the function would make one.
+        let rule = run(py, || Python::attach(|py| py.detach(make)))?;
         Ok(Self { rule, is_quick: false.into() })
     }
 

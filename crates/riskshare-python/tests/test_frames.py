@@ -111,3 +111,47 @@ def test_other_rules_are_refused_by_name(losses: np.ndarray) -> None:
     ]:
         with pytest.raises(rs.Error, match=f"`{rule}` is no weighted mean"):
             rs.frames.share(long(losses).lazy(), rule, 4.0, **KEYS)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("a.year", "a.policy", "a.loss"),
+        ("_total", "_gains", "Share"),
+        ("share", "_loss", "_member"),
+        ('the "year"', "it`s", "^.*$"),
+    ],
+)
+def test_columns_may_have_any_names(lift: Lift, names: tuple[str, str, str]) -> None:
+    rows = pl.DataFrame(dict(zip(names, [[1, 1, 2], ["a", "b", "a"], [2, 8, 4]])))
+    result = rs.frames.share(lift(rows), "euler:var", 7.0, **dict(zip(KEYS, names)))
+    assert list(
+        result.collect_schema() if hasattr(result, "collect_schema") else result.columns
+    ) == [names[1], "share"]
+    assert pairs(result) == [("a", 3), ("b", 4)]
+
+
+def pairs(result: Any) -> list[tuple[Any, ...]]:
+    if isinstance(result, pl.LazyFrame):
+        return sorted(result.collect().rows())
+    return sorted(
+        map(tuple, result.fetchall() if hasattr(result, "fetchall") else result.collect())
+    )
+
+
+def test_sql_has_its_own_idea_of_equal_names(lift: Lift) -> None:
+    rows = lift(
+        pl.DataFrame({"year": ["x", "X", "y"], "Share": ["a", "b", "a"], "loss": [2, 8, 4]})
+    )
+    if isinstance(rows, pl.LazyFrame):
+        result = rs.frames.share(rows, "euler:var", 8.0, **KEYS | {"member": "Share"})
+        assert pairs(result) == [("a", 0), ("b", 8)]
+        return
+    with pytest.raises(rs.Error, match="columns of their own"):
+        rs.frames.share(rows, "euler:var", 7.0, **KEYS | {"member": "Share"})
+    if isinstance(rows, duckdb.DuckDBPyRelation):
+        rows = rows.project("year COLLATE NOCASE AS year, Share COLLATE NOCASE AS policy, loss")
+    else:
+        columns = ["year COLLATE UTF8_LCASE AS year", "Share COLLATE UTF8_LCASE AS policy", "loss"]
+        rows = rows.selectExpr(*columns)
+    assert pairs(rs.frames.share(rows, "euler:var", 7.0, **KEYS)) == [("a", 3), ("b", 4)]

@@ -171,3 +171,21 @@ def test_a_pool_file_says_what_happens_outside_the_reach(tmp_path: Path) -> None
     assert pool.rule().share(22).shares == pytest.approx([18, 4], rel=1e-15)
     with pytest.raises(rs.OutOfReach):
         pool.rule(outside="refuse").share(22)
+
+
+def test_contagion_adds_a_common_variance() -> None:
+    members = {"a": rs.laws.Poisson(2), "b": rs.laws.Poisson(6)}
+    pool = pickle.loads(pickle.dumps(rs.Pool.independent(members, contagion=0.5)))
+    # A count with the mean m has the variance m + c m².
+    assert pool.describe()["sd"] ** 2 == pytest.approx([4, 24, 40])
+    with pytest.raises(rs.Error, match="`b`"):
+        rs.Pool.independent(members | {"b": rs.laws.Gamma(1, 1)}, contagion=0.5)
+
+
+def test_the_plan_lists_the_method_that_answers() -> None:
+    pool = rs.Pool.independent([rs.laws.LogNormal(0, k / 10) for k in range(1, 7)])
+    sharing, plan = pool.rule("euler:var").share(7.0), pool.methods().to_pandas()
+    applies = plan["reason"].isna()
+    first = plan[applies].iloc[0]
+    assert (first["method"], first["engine"]) == (sharing.method, sharing.engine)
+    assert first["seconds"] > 0 and not applies.all()

@@ -142,3 +142,11 @@ def test_names_stay_text_in_every_display() -> None:
     assert rule.formula().to_sympy().MEMBERS == list(rule.members)
     axes = rule.plot()
     assert len(axes.lines) == len(axes.get_legend().get_texts()) == 2
+
+
+def test_a_comparison_knows_a_rule_by_its_alias() -> None:
+    pool = rs.Pool.from_scenarios([[1, 3], [3, 9]])
+    compared = pool.compare(20, ["quota", "euler:var"], exposures=[1, 3])
+    assert compared["quota"].shares == pytest.approx([5, 15])
+    with pytest.raises(KeyError, match="does not apply"):
+        compared["conditional-mean"]

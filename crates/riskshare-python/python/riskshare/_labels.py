@@ -149,5 +149,8 @@ def aligned(table: Any) -> tuple[list[tuple[Any, Any]] | None, Any]:
     if not isinstance(table, Mapping):
         return columns, _axis(table)
     axes = [axis for axis in map(_axis, table.values()) if axis is not None]
-    rows = next((axis for axis in axes if not _is_numbering(axis)), axes[0] if axes else None)
+    rows = axes[0] if axes else None
+    labelled = next((axis for axis in axes if not _is_numbering(axis)), None)
+    if labelled is not None and labelled is not rows and _is_numbering(rows):
+        rows = rows if set(labelled) == set(range(len(labelled))) else labelled
     return [(name, matched(own, rows, str(name), "row")) for name, own in table.items()], rows
