@@ -43,9 +43,7 @@ impl Callback {
                 match self.function.call1(py, (level, at)).and_then(|own| own.extract::<f64>(py)) {
                     // The search tries levels far beyond any that matter.
                     Err(error) if error.is_instance_of::<PyOverflowError>(py) => Ok(most),
-                    Err(error) if error.is_instance_of::<PyZeroDivisionError>(py) => {
-                        Ok(f64::NAN)
-                    }
+                    Err(error) if error.is_instance_of::<PyZeroDivisionError>(py) => Ok(f64::NAN),
                     found => found,
                 }
             };

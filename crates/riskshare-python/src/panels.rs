@@ -110,9 +110,7 @@ impl Panel {
                 half.sample(function).is_some_and(|own| 30.0 * own.error > whole.error)
             });
         match is_noise {
-            true if whole.error <= whole.cancellation => {
-                Form::Fitted(whole.fit)
-            }
+            true if whole.error <= whole.cancellation => Form::Fitted(whole.fit),
             true if self.halvings >= MOST_HALVINGS / 4 => Form::Called,
             _ => Form::Halved(Box::new(halves)),
         }
@@ -158,7 +156,8 @@ impl Panels {
     /// Here p loses its digits, so D is taken as a power of p between two powers of 2.
     fn subnormal(&self, function: &impl Function, survival: Probability) -> Probability {
         let exponent = (survival.ln() / LN_2).max(-1074.0);
-        let [low, high] = [0.0, 1.0].map(|step| self.call(function, (exponent.floor() + step).exp2()));
+        let [low, high] =
+            [0.0, 1.0].map(|step| self.call(function, (exponent.floor() + step).exp2()));
         if low > 0.0 {
             Probability::from_ln(low.ln() + (exponent - exponent.floor()) * (high / low).ln())
         } else {

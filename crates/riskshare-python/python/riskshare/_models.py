@@ -50,7 +50,7 @@ def joint(keys: dict[str, Any]) -> dict[str, Any]:
         laws, factors = _laws(keys["factors"])
         keys = keys | {"factors": laws}
     texts = members if names is None else [str(name) for name in names]
-    return _in_order(keys, members, factors) | {"names": texts}
+    return {**_in_order(keys, members, factors), "names": texts}
 
 
 def _row(names: list[str], cells: Sequence[Any]) -> dict[str, Any]:

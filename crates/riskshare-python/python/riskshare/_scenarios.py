@@ -94,7 +94,7 @@ def _doubt_of_total(places: Any, losses: _arrays.Array, names: list[str]) -> lis
     # A name that says so needs no more rows to rule out chance.
     if _core.unlike_members([names[suspect]]):
         table = np.tile(table, (1 + 8 // len(table), 1))
-    found = _core.doubts_of_losses([names[suspect], "", ""], table, True)
+    found = _core.doubts_of_losses([names[suspect], "", ""], table.astype(float), True)
     return [doubt for doubt in found if not doubt.startswith(("row ", "``"))]
 
 

@@ -79,7 +79,7 @@ class _Long:
         if self.engine.is_pandas_like():
             raise Error("a pandas frame is in memory already; use `Pool.from_long`")
         keys = [scenario] if isinstance(scenario, str) else list(scenario)
-        names, columns = [*keys, member, loss, *([weight] if weight else [])], whole.columns
+        names, columns = [*keys, member, loss, *([weight] if weight else [])], self.columns(whole)
         for name in (name for name in names if name not in columns):
             raise Error(f"there is no column `{name}`; the columns are {', '.join(columns)}")
         # SQL does not tell `Share` from `share`.
@@ -101,6 +101,12 @@ class _Long:
         as_floats = [self.nw.col(name).cast(self.nw.Float64) for name in numbers]
         self.frame = self.frame.select(*self.keys, self.member, *as_floats)
 
+    def columns(self, frame: Any) -> list[str]:
+        """polars warns if asked for the names alone. Elsewhere a type may be unknown to narwhals."""
+        return list(
+            frame.to_native().collect_schema() if self.engine.is_polars() else frame.columns
+        )
+
     def renamed(self, frame: Any, names: dict[str, str]) -> Any:
         """The native frame of these columns, under their new names."""
         native, mark = frame.to_native(), '"' if self.engine.is_duckdb() else "`"
@@ -113,13 +119,15 @@ class _Long:
         if self.engine.is_spark_like():
             return native.selectExpr(*selected)
         if self.engine.is_polars():
-            nth, columns = self.nw.get_native_namespace(frame).nth, frame.columns
+            nth, columns = self.nw.get_native_namespace(frame).nth, self.columns(frame)
             return native.select(nth(columns.index(old)).alias(new) for old, new in names.items())
         return frame.select(*names).rename(names).to_native()
 
     def collect(self, frame: Any) -> Any:
         if frame.implementation.is_polars():
-            return frame.collect(engine="streaming")
+            version = self.nw.get_native_namespace(frame).__version__.split(".")[:2]
+            can_stream = tuple(map(int, version)) >= (1, 25)
+            return frame.collect(**({"engine": "streaming"} if can_stream else {}))
         return frame.collect(backend="pyarrow")
 
     def sums(self) -> Any:
@@ -130,7 +138,7 @@ class _Long:
         high = (
             nw.when(loss.abs() < 1e38).then(loss).otherwise(0.0).cast(nw.Float32).cast(nw.Float64)
         )
-        parts = {"_high": high, "_low": loss - high, "_gains": (-loss).clip(lower_bound=0.0)}
+        parts = {"_high": high, "_low": loss - high, "_gains": (0.0 - loss).clip(lower_bound=0.0)}
         parts["_faults"] = (~is_sound).cast(nw.Int32)
         sums, kept = [nw.col(name).sum() for name in parts], list(self.keys)
         if self.weight:
