@@ -158,6 +158,7 @@ fn each_gives_the_keys_of_every_row() {
     let loans = keys("law = 'fixed', amount = 'EAD', share = 'LGD', probability = 'PD'");
     assert_eq!(with_table(&loans, tape).unwrap().model.names(), ["ash", "elm"]);
     assert_read(with_table(&loans, tape), &[40.0, 4.0], &[]);
+    assert_read(with_table(&loans, &tape.replace("0,04", "")), &[40.0, 100.0], &["line 3"]);
     let nested = keys(
         "law = 'compound', frequency = { law = 'poisson', mean = 'PD' }, severity = { law = 'gamma', mean = 'EAD', cv = 2 }",
     );
@@ -170,9 +171,20 @@ fn each_gives_the_keys_of_every_row() {
 fn a_matrix_file_is_matched_by_its_names() {
     let keys = "type = 'normal'\nnames = ['a', 'b', 'c']\nmean = [0, 0, 0]\ncovariance = 't'";
     let matrix = ",b,c,a\nc,0,17,2\na,1,2,4\nb,9,0,1\n";
-    let (model, spec) = (with_table(keys, matrix).unwrap().model, "euler:wang".parse::<RuleSpec>());
-    let sharing = induce(&Pool::new(&model), &spec.unwrap()).unwrap().share(36.0).unwrap();
-    assert_near(sharing.shares(), &[7.0, 10.0, 19.0], 1e-12);
+    let numbered = keys.replace("'a', 'b', 'c'", "'1', '2', '3'");
+    for (keys, text) in [
+        (keys, matrix),
+        (keys, &format!("sep=,\n{matrix}")),
+        (keys, &format!("Covariances\n\n{matrix}")),
+        (keys, "b,c,a,\n0,17,2,c\n1,2,4,a\n9,0,1,b\n"),
+        (&numbered, ",2,3,1\n3,0,17,2\n1,1,2,4\n2,9,0,1\n"),
+        (&keys.replace("names", "#"), "id,1,2,3\n3,2,0,17\n1,4,1,2\n2,1,9,0\n"),
+    ] {
+        let (model, spec) =
+            (with_table(keys, text).unwrap().model, "euler:wang".parse::<RuleSpec>());
+        let sharing = induce(&Pool::new(&model), &spec.unwrap()).unwrap().share(36.0).unwrap();
+        assert_near(sharing.shares(), &[7.0, 10.0, 19.0], 1e-12);
+    }
     assert_refused(with_table(keys, &matrix.replace("\nb,", "\nd,")), "`b`");
     assert_refused(with_table(keys, &matrix.replace("\nb,", "\na,")), "two rows");
 }

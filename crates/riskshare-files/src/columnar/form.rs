@@ -12,6 +12,9 @@ pub(super) enum Form {
     Unsigned,
     /// Whole numbers over ten to this power.
     Decimal(i32),
+    Wide {
+        is_signed: bool,
+    },
     Half,
     Single,
     Double,
@@ -28,9 +31,11 @@ pub(super) enum Form {
 impl Form {
     pub(super) fn of(column: &ColumnDescriptor, meaning: Option<Meaning>) -> Self {
         use ConvertedType as Converted;
+        if let Some(Meaning::Wide { is_signed }) = meaning {
+            return Self::Wide { is_signed };
+        }
         match (column.logical_type_ref(), column.converted_type(), column.physical_type()) {
             _ if meaning == Some(Meaning::Span) => Self::Label,
-            _ if meaning == Some(Meaning::Wide) => Self::Decimal(0),
             (Some(LogicalType::Float16), ..) => Self::Half,
             (Some(LogicalType::Uuid), ..) => Self::Uuid,
             (Some(LogicalType::Timestamp(own)), ..) => Self::Instant(match own.unit {
@@ -71,6 +76,11 @@ impl Form {
     pub(super) fn bytes(self, bytes: &[u8]) -> Value<'_> {
         match (self, bytes) {
             (Self::Decimal(scale), _) => decimal(bytes, scale),
+            (Self::Wide { is_signed }, _) => match bytes.try_into().map(i128::from_le_bytes) {
+                Ok(whole) if is_signed || whole >= 0 => Value::Decimal(whole, 0),
+                Ok(whole) => Value::Number(whole as u128 as f64),
+                Err(_) => Value::Bytes(bytes),
+            },
             (Self::Half, &[low, high]) => {
                 Value::Number(half::f16::from_le_bytes([low, high]).into())
             }

@@ -13,8 +13,8 @@ pub(super) enum Meaning {
     Index,
     /// A duration or a period, which is stored as a plain number.
     Span,
-    /// A whole number of 128 bits, which polars stores as plain bytes.
-    Wide,
+    /// A whole number of 128 bits, which polars stores as plain bytes, the lowest first.
+    Wide { is_signed: bool },
 }
 
 /// By the columns' names.
@@ -87,7 +87,11 @@ fn of_arrow(text: &str) -> Option<Vec<(String, Meaning)>> {
         let field = Flat { at: fields.at + 4 * (k + 1), ..fields }.target()?;
         let meaning = match field.field(2)?.read(0)? {
             [INTERVAL | DURATION] => Meaning::Span,
-            [INT] if field.field(3)?.target()?.field(0)?.number()? == 128 => Meaning::Wide,
+            [INT] => {
+                let int = field.field(3)?.target()?;
+                let is_signed = int.field(1).and_then(|flag| flag.read(0)) == Some([1]);
+                (int.field(0)?.number()? == 128).then_some(Meaning::Wide { is_signed })?
+            }
             _ => return None,
         };
         Some((field.field(0)?.target()?.text()?.into(), meaning))

@@ -8,7 +8,7 @@ use super::Reader;
 use super::value::{Content, Value};
 use crate::Options;
 use crate::error::{Result, quoted};
-use crate::table::{NATIVE, Request, Role, Table, folded};
+use crate::table::{Kind, NATIVE, Request, Role, Table, folded};
 
 impl Reader<'_> {
     /// `value` with the rows of each file that it names for a matrix, in the order of the `names`.
@@ -35,10 +35,23 @@ impl Reader<'_> {
     }
 
     fn matrix(&mut self, path: &Value, names: &mut Option<Vec<String>>) -> Result<Content> {
+        let file = self.open(path)?;
+        // A header is known by its words, so one of numbers must be the first line.
+        let is_numbered = match names {
+            Some(names) => names.iter().all(|name| !name.contains(char::is_alphabetic)),
+            None => file.preview().is_ok_and(|text| {
+                let rest = text.lines().next().and_then(|line| line.split_once([',', ';', '\t']));
+                rest.is_some_and(|(_, rest)| {
+                    rest.contains(char::is_numeric) && !rest.contains(char::is_alphabetic)
+                })
+            }),
+        };
+        let Options { decimal, blank, .. } = *self.options;
         let options =
-            Options { decimal: self.options.decimal, header: Some(1), ..Options::default() };
-        let mut table = Table::open(self.open(path)?, &options, Role::List, &mut self.notes)?;
-        let side = table.indexes.first().copied().unwrap_or(0);
+            Options { decimal, blank, header: is_numbered.then_some(1), ..Options::default() };
+        let mut table = Table::open(file, &options, Role::List, &mut self.notes)?;
+        let text = || (0..table.header.len()).find(|&column| table.kind(column) == Kind::Text);
+        let side = table.indexes.first().copied().or_else(text).unwrap_or(0);
         let others = (0..table.header.len()).filter(|&column| column != side);
         let names = names
             .get_or_insert_with(|| others.map(|column| table.header[column].clone()).collect());

@@ -11,7 +11,7 @@ use super::each::{Source, is_key};
 use super::laws::{self, keys_named};
 use super::value::{Content, Value};
 use crate::Options;
-use crate::error::{Result, quoted, unused};
+use crate::error::{Result, quoted, unused, warn};
 use crate::input::Opened;
 use crate::table::{Kind, Request, Role, Table, folded};
 
@@ -109,6 +109,20 @@ pub(super) fn read<T: Send>(
         Request { numbers: &number_columns, texts: &text_columns, sparse: true, guessed: false };
     let cells = table.read(&request, options, notes)?;
     let constants = || given.each.iter().flatten();
+    // In a tape an empty cell may mean unknown, and an absent `probability` makes a loss certain.
+    for (column, key) in &numbers {
+        let place = number_columns.partition_point(|other| other < column);
+        let mut own = cells.numbers.iter().skip(place).step_by(number_columns.len());
+        if constants().any(|each| each.0 == *key)
+            && let Some(row) = own.position(|number| number.is_nan())
+        {
+            let (label, line) = (table.label(*column), cells.line(row));
+            let doubt = format!(
+                "{label} is empty on line {line}, and each member with no number there is read without `{key}`"
+            );
+            warn(notes, &table.name, doubt);
+        }
+    }
     let keys =
         constants().map(|own| &own.0).chain(numbers.iter().chain(&texts).map(|read| &read.1));
     let keys: Vec<String> = keys.cloned().collect();

@@ -29,7 +29,8 @@ spans = {
     "when": pd.PeriodIndex(["2001", "2007", "2003"], freq="M"),
 }
 frame.assign(**spans).to_parquet("spans.parquet")
-pl.DataFrame(LOSSES).cast({"a": pl.Int128}).write_parquet("int128.parquet")
+wide = pl.DataFrame(LOSSES | {"a": [-1, 4, 9]}).cast({"a": pl.Int128, "b": pl.UInt128})
+wide.write_parquet("int128.parquet")
 write("half", LOSSES | {"a": np.array(LOSSES["a"], np.float16)})
 write("nested", LOSSES | {"list": [[1], [], [2, 3]], "pair": [{"x": 1}] * 3})
 write("codecs", LOSSES, compression={"a": "brotli", "b": "lz4"})

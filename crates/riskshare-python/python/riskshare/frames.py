@@ -119,8 +119,10 @@ class _Long:
         if self.engine.is_spark_like():
             return native.selectExpr(*selected)
         if self.engine.is_polars():
-            nth, columns = self.nw.get_native_namespace(frame).nth, self.columns(frame)
-            return native.select(nth(columns.index(old)).alias(new) for old, new in names.items())
+            # Only `rename` takes a name such as `^a$` for no pattern.
+            places = {old: f"_{k}" for k, old in enumerate(self.columns(frame))}
+            chosen = {places[old]: new for old, new in names.items()}
+            return native.rename(places).select(*chosen).rename(chosen)
         return frame.select(*names).rename(names).to_native()
 
     def collect(self, frame: Any) -> Any:
@@ -129,6 +131,15 @@ class _Long:
             can_stream = tuple(map(int, version)) >= (1, 25)
             return frame.collect(**({"engine": "streaming"} if can_stream else {}))
         return frame.collect(backend="pyarrow")
+
+    def grouped(self, frame: Any, keys: list[str], how: dict[str, str]) -> Any:
+        """For each group the `sum`, `min` or `max` of each column."""
+        if not self.engine.is_duckdb():
+            columns = (getattr(self.nw.col(name), own)() for name, own in how.items())
+            return frame.group_by(keys).agg(*columns)
+        # Unless the groups are spelt out, DuckDB 1 ignores their collation, which its joins obey.
+        listed = [*keys, *(f"{own}({name}) AS {name}" for name, own in how.items())]
+        return self.nw.from_native(frame.to_native().aggregate(", ".join(listed), ", ".join(keys)))
 
     def sums(self) -> Any:
         """One row a scenario: its total, how far that is below the sum of the sizes, and its faults."""
@@ -140,15 +151,15 @@ class _Long:
         )
         parts = {"_high": high, "_low": loss - high, "_gains": (0.0 - loss).clip(lower_bound=0.0)}
         parts["_faults"] = (~is_sound).cast(nw.Int32)
-        sums, kept = [nw.col(name).sum() for name in parts], list(self.keys)
+        how = dict.fromkeys(parts, "sum")
         if self.weight:
             weight = nw.col(self.weight)
             parts["_faults"] += (~((weight >= 0) & (weight < np.inf)).fill_null(False)).cast(
                 nw.Int32
             )
-            sums += [weight.min().alias("_least"), weight.max().alias("_most")]
-            kept.append(self.weight)
-        grouped = self.frame.select(*kept, **parts).group_by(self.keys).agg(*sums)
+            parts |= {"_least": weight, "_most": weight}
+            how |= {"_least": "min", "_most": "max"}
+        grouped = self.grouped(self.frame.select(*self.keys, **parts), self.keys, how)
         columns = [
             "_gains",
             nw.col("_faults").cast(nw.Int64),
@@ -192,7 +203,10 @@ class _Long:
             view = f"_riskshare_{uuid.uuid4().hex}"
             return self.nw.from_native(native.limit(0).query(view, "FROM _riskshare_weights"))
         if engine.is_spark_like():
-            return self.nw.from_native(native.sparkSession.createDataFrame(local.to_arrow()))
+            made = native.sparkSession.createDataFrame(local.to_arrow())
+            # Arrow has dropped each key's collation, and a join needs the same on both sides.
+            keys = [made[key].cast(native.schema[key].dataType).alias(key) for key in self.keys]
+            return self.nw.from_native(made.select(*keys, _WEIGHT))
         return local.lazy()
 
     def weighted(
@@ -238,5 +252,5 @@ class _Long:
             self.beside(sums.select(self.keys).with_columns(found)), on=self.keys
         )
         terms = joined.select(self.member, share=nw.col(self.loss) * nw.col(_WEIGHT))
-        shares = terms.group_by(self.member).agg(nw.col("share").sum())
+        shares = self.grouped(terms, [self.member], {"share": "sum"})
         return self.renamed(shares, {self.member: self.names[self.member], "share": "share"})
