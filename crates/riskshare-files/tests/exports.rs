@@ -133,7 +133,7 @@ fn beta_events(rows: &str) -> Read {
 fn an_event_with_deviations_is_a_beta_law() {
     // The mean is 40, and the deviation 1 + 2 + √(3² + 4²).
     let model = beta_events("1,0.5,a,10,1,3,50\n1,0.5,b,30,2,4,70\n").unwrap().model;
-    let sd = Distribution::of_total(&Pool::new(&model)).unwrap().sd().unwrap();
+    let sd = Distribution::of_total(Pool::new(&model)).unwrap().sd().unwrap();
     assert_near(&[sd.value], &[f64::sqrt(0.5 * (1600.0 + 64.0))], 1e-6);
     assert_near(&model.means(), &[5.0, 15.0], 1e-14);
 
@@ -143,7 +143,7 @@ fn an_event_with_deviations_is_a_beta_law() {
         *term *= 0.5 * 0.75 / f64::from(n * n);
         Some(*term)
     });
-    let cdf = Distribution::of_total(&Pool::new(&model)).unwrap().cdf(9.0).unwrap();
+    let cdf = Distribution::of_total(Pool::new(&model)).unwrap().cdf(9.0).unwrap();
     assert_near(&[cdf.value], &[(-0.5f64).exp() * (1.0 + terms.sum::<f64>())], 1e-6);
 
     assert_refused(beta_events("1,0.5,a,10,1,1,50\nAda,0.5,a,10,30,0,50\n"), "`Ada`");
@@ -182,7 +182,7 @@ fn a_matrix_file_is_matched_by_its_names() {
     ] {
         let (model, spec) =
             (with_table(keys, text).unwrap().model, "euler:wang".parse::<RuleSpec>());
-        let sharing = induce(&Pool::new(&model), &spec.unwrap()).unwrap().share(36.0).unwrap();
+        let sharing = induce(Pool::new(&model), &spec.unwrap()).unwrap().share(36.0).unwrap();
         assert_near(sharing.shares(), &[7.0, 10.0, 19.0], 1e-12);
     }
     assert_refused(with_table(keys, &matrix.replace("\nb,", "\nd,")), "`b`");

@@ -48,7 +48,7 @@ days = [datetime.date(2020, 1, 2), datetime.date(2020, 6, 1), datetime.date(2022
 write("dated", LOSSES | {"day": days})
 
 splt = {"Period": [1, 2], "PeriodWeight": np.array([0.001] * 2, np.float32), "EventId": [1, 2]}
-splt |= dict.fromkeys(["Year", "Month", "Day", "Hour", "Minute"], [1, 1])
+splt |= {key: [1, 1] for key in ["Year", "Month", "Day", "Hour", "Minute"]}
 splt |= {"SummaryId": [1, 2], "SampleId": [1, 1], "Loss": np.array([4000, 2000], np.float32)}
 write("splt", splt | {"ImpactedExposure": [9000.0] * 2})
 
