@@ -104,6 +104,13 @@ def test_a_matrix_is_matched_on_both_sides(matrix: Any) -> None:
         rs.Pool.normal([0, 0, 0], matrix, ["a", "b", "d"])
 
 
+def test_numbered_members_are_matched_in_vectors_and_matrices_alike() -> None:
+    mean, matrix = pd.Series([1, 2, 3]), pd.DataFrame(COVARIANCE.to_numpy())
+    for names in [None, [2, 0, 1]]:
+        pool = rs.Pool.normal(mean, matrix, names)
+        assert shares(pool, 42) == pytest.approx({"0": 8, "1": 12, "2": 22})
+
+
 def test_correlations_deviations_and_regimes_are_matched() -> None:
     spread = {"sd": SD[::-1], "correlation": CORRELATION.loc[MIXED, MIXED]}
     mean = pd.Series([1, 2, 3], NAMES)

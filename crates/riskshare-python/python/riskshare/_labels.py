@@ -117,23 +117,24 @@ def matched_columns(table: Any, wanted: Any, what: str, whose: str = "member") -
 
 def matched_matrix(table: Any, members: Any, what: str, factors: Any = _NEEDED) -> Any:
     """A row for each member, and a column for each member or else for each of the `factors`."""
-    labels, headers = labels_of(table), headers_of(table)
+    axis, headers = _axis(table), headers_of(table)
     if factors is not _NEEDED:
         rows = matched_columns(table, factors, what, "factor")
-    else:
+    elif headers or isinstance(table, Mapping):
         rows = matched_columns(table, members, what)
         # A square with labels on one side has the same on the other.
-        if labels and not headers and not isinstance(table, Mapping) and np.ndim(rows) == 2:
-            headers = labels
-            if len(labels) == np.shape(rows)[1]:
-                rows = [matched(dict(zip(labels, row)), members, what) for row in _entries(rows)]
-        labels = labels or headers
-    if labels is None or members is None:
-        return matched(table, members, what) if rows is table else rows
+        axis = axis if labels_of(table) else headers
+    elif axis is not None:
+        rows = _entries(table)
+        if members is not None and np.shape(rows) == (len(axis), len(axis)):
+            places = _places(axis, members, what, "member", False)
+            rows = rows if places is None else rows[:, places]
+    if axis is None:
+        return table if factors is _NEEDED else rows
     rows = _entries(rows)
-    if len(rows) != len(labels):
-        raise Error(f"`{what}` has {len(rows)} rows for {len(labels)} columns")
-    places = _places(labels, members, what, "member", False)
+    if len(rows) != len(axis):
+        raise Error(f"`{what}` has {len(rows)} rows for {len(axis)} columns")
+    places = None if members is None else _places(axis, members, what, "member", False)
     return rows if places is None else [rows[k] for k in places]
 
 
@@ -153,4 +154,9 @@ def aligned(table: Any) -> tuple[list[tuple[Any, Any]] | None, Any]:
     labelled = next((axis for axis in axes if not _is_numbering(axis)), None)
     if labelled is not None and labelled is not rows and _is_numbering(rows):
         rows = rows if set(labelled) == set(range(len(labelled))) else labelled
-    return [(name, matched(own, rows, str(name), "row")) for name, own in table.items()], rows
+
+    def column(name: Any, own: Any) -> Any:
+        is_in_order = hasattr(own, "axes") and own.axes[0].equals(rows)
+        return own if is_in_order else matched(own, rows, str(name), "row")
+
+    return [(name, column(name, own)) for name, own in table.items()], rows

@@ -46,6 +46,9 @@ def joint(keys: dict[str, Any]) -> dict[str, Any]:
     names, factors = keys.get("names"), None
     members = _labels.order_of(names, _labels_in(keys, ["mean", "location"]))
     members = members or _labels_in(keys, [*_VECTORS, *_SQUARES, "loadings"])
+    means = keys.get("mean", keys.get("location"))
+    if members is None and means is not None and hasattr(means, "axes"):
+        members = [str(label) for label in means.axes[0]]
     if "factors" in keys:
         laws, factors = _laws(keys["factors"])
         keys = keys | {"factors": laws}

@@ -28,7 +28,7 @@ def wide(table: Any, names: Sequence[Any] | None, weights: Any, are_events: bool
     (columns, rows), what = _labels.aligned(table), "rates" if are_events else "weights"
     if isinstance(weights, str):
         weights, what = _arrays.take(columns or [], weights), weights
-    elif _labels.labels_of(weights) or (rows is not None and hasattr(weights, "axes")):
+    elif (rows is not None and hasattr(weights, "axes")) or _labels.labels_of(weights):
         weights = _labels.matched(
             weights, range(len(weights)) if rows is None else rows, what, "row"
         )
