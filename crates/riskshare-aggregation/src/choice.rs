@@ -5,12 +5,12 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_distributions::{Coupling, Error, Joint, Result, limits};
+use riskshare_distributions::{Coupling, Error, Joint, Map, Result, limits};
 
 use crate::engines::affine::{self, Affine};
 use crate::engines::lattice::{self, Convolved};
 use crate::engines::table::{self, Table};
-use crate::engines::{Attempt, comonotonic, outcomes, quadrature, retained, shared, solved};
+use crate::engines::{Attempt, comonotonic, mapped, outcomes, quadrature, shared, solved};
 use crate::{Engine, Evaluator, Profile};
 
 /// One way to the law of a pool's total.
@@ -34,6 +34,9 @@ pub(crate) type Cost = std::result::Result<f64, &'static str>;
 pub(crate) fn costing(applies: bool, seconds: f64, needs: &'static str) -> Cost {
     applies.then_some(seconds).ok_or(needs)
 }
+
+/// The methods that were tried, and why each failed.
+pub(crate) type Failures = Vec<(&'static str, Error)>;
 
 type Maker<'a> = Box<dyn Fn() -> Attempt + 'a>;
 
@@ -74,11 +77,10 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
             on_pool(outcomes::profile),
         ),
     ];
-    if pool.is_covered() {
+    if let Some((name, cost)) = mapped::method(pool) {
         // It maps the profile of the gross total, which has a plan of its own.
         let engine = if pool.engine() == Engine::Auto { Engine::Quadrature } else { pool.engine() };
-        let cost = costing(engine != Engine::ClosedForm, 0.0, "an engine that integrates");
-        all.push(("retention", engine, cost, on_pool(retained::profile)));
+        all.push((name, engine, cost, on_pool(mapped::profile)));
         return all.split_off(2);
     }
     let is_comonotonic = coupling == Some(Coupling::Comonotonic);
@@ -130,7 +132,7 @@ pub(crate) fn plan(pool: &Evaluator) -> Vec<Method> {
         Method { name, engine, seconds: cost.ok().filter(|_| reason.is_none()), reason }
     };
     let mut plan: Vec<Method> = methods(pool).into_iter().map(method).collect();
-    if pool.is_covered() && !pool.engine().is_sampled() {
+    if matches!(pool.joint(), Joint::Mapped(_)) && !pool.engine().is_sampled() {
         plan.extend(self::plan(&pool.gross()));
     }
     plan
@@ -138,8 +140,11 @@ pub(crate) fn plan(pool: &Evaluator) -> Vec<Method> {
 
 /// The profile from the first method that gives one, or else the failure of the last that tried;
 /// and all the failures on the way.
-pub(crate) fn total(pool: &Evaluator) -> (Result<Arc<dyn Profile>>, Vec<(&'static str, Error)>) {
+pub(crate) fn total(pool: &Evaluator) -> (Result<Arc<dyn Profile>>, Failures) {
     let (mut failures, mut last) = (Vec::new(), refusal(pool.engine()));
+    if let (Some((_, Err(needs))), Engine::Auto) = (mapped::method(pool), pool.engine()) {
+        last = Error::Unsupported(format!("to be computed, it needs {needs}"));
+    }
     for (name, engine, cost, make) in methods(pool) {
         match (cost.is_ok() && pool.allows(engine)).then(make) {
             Some(Some(Ok(profile))) => return (Ok(profile), failures),
@@ -167,13 +172,19 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
     if let (Joint::Sparse(table), true) = (pool.joint(), pool.allows(Engine::Scenarios)) {
         return table::sparse::columns(table);
     }
-    if let Joint::Retained(cover) = pool.joint() {
-        return match pool.outcomes()? {
-            Some(table) => Table::columns(table, outcomes::engine(pool.joint()), false),
-            None => lattice::retained_laws(pool, cover),
+    let members = pool.model().members();
+    if let (Joint::Mapped(mapped), true) = (pool.joint(), pool.is_covered()) {
+        let retention =
+            if let Map::Total(payout) = &mapped.map { payout.as_retention() } else { None };
+        return match (pool.outcomes()?, retention) {
+            (Some(table), _) => Table::columns(table, outcomes::engine(pool.joint()), false),
+            _ if members == 1 => Ok(vec![pool.total()?]),
+            (_, Some(amount)) => lattice::retained_laws(pool, Joint::of(&mapped.gross), amount),
+            _ => Err(Error::Unsupported(
+                "the members' own laws in this layer cannot be computed".into(),
+            )),
         };
     }
-    let members = pool.model().members();
     if let Some(factors) = pool.joint().factors() {
         // A fitted law is made of many small pieces, none of which is checked.
         let compound =
@@ -181,7 +192,7 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
         limits::ensure_memory(FITTED_LAW * compound + 128 * members)?;
     }
     let member = |i: usize| match pool.joint() {
-        Joint::Scenarios(_) | Joint::Sparse(_) | Joint::Retained(_) => Err(refusal(pool.engine())),
+        Joint::Scenarios(_) | Joint::Sparse(_) => Err(refusal(pool.engine())),
         Joint::Elliptical(joint) => {
             shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
         }
@@ -190,7 +201,9 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
             shared(Affine::of(law, shift, 1.0))
         }
         Joint::Contagious(_) if !pool.allows(Engine::Lattice) => Err(refusal(pool.engine())),
-        Joint::Contagious(_) => Evaluator::new(&pool.joint().sum_of(&[i])?).total(),
+        Joint::Contagious(_) | Joint::Mapped(_) => {
+            Evaluator::new(&pool.joint().sum_of(&[i])?).total()
+        }
         Joint::Factors(joint) | Joint::Copula(_, joint) => {
             let law = Evaluator::new(&joint.member(i)?).total()?;
             let too_rough = pool.engine() == Engine::ClosedForm && law.engine() > pool.engine();

@@ -56,7 +56,7 @@ mod weighted;
 
 pub use allocation::{Allocation, Levels, family_of, inverse};
 pub use bodoff::bodoff;
-pub use closed::{proportional, squared};
+pub use closed::{pro_rata, proportional, squared};
 pub use conditions::Conditions;
 pub use covariance::covariance;
 pub use euler::Euler;

@@ -116,7 +116,7 @@ impl Tilts {
 
     /// A sample's mean may lie past the true one, beyond which there is no measure to estimate.
     fn within_exact_mean(mut self, pool: &Evaluator) -> Self {
-        if pool.engine().is_sampled() && pool.model().retention().is_none() {
+        if pool.engine().is_sampled() && !pool.is_covered() {
             let exact = sum(pool.model().means());
             for side in [0, 1] {
                 if self.domain()[side] == 0.0 && (exact - self.mean) * [1.0, -1.0][side] > 0.0 {

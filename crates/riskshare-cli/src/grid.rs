@@ -1,5 +1,6 @@
 //! Rows of cells, aligned for people or as CSV.
 
+use riskshare::Sheet;
 use riskshare_formula::spreadsheet_text;
 use riskshare_numerics::fixed;
 
@@ -31,6 +32,35 @@ pub(crate) struct Grid(Vec<Vec<Cell>>);
 impl Grid {
     pub(crate) fn new(header: impl IntoIterator<Item = impl ToString>) -> Self {
         Self(vec![header.into_iter().map(text).collect()])
+    }
+
+    /// A sheet's numbers, and then the errors of the columns that have any.
+    pub(crate) fn of_sheet(sheet: &Sheet) -> Self {
+        let pick = |row: usize, (key, kind): (&str, usize)| {
+            sheet.get(row, key).and_then(|figure| {
+                [Some(figure.value), figure.error_estimate, figure.standard_error][kind]
+            })
+        };
+        let (rows, all) = (
+            0..sheet.labels().len(),
+            (0..3).flat_map(|kind| sheet.keys().map(move |key| (key, kind))),
+        );
+        let columns: Vec<(&str, usize)> = all
+            .filter(|&column| column.1 == 0 || rows.clone().any(|row| pick(row, column).is_some()))
+            .collect();
+        let title = |&(key, kind): &(&str, usize)| {
+            format!("{key}{}", ["", "_error_estimate", "_standard_error"][kind])
+        };
+        let mut grid =
+            Self::new([sheet.subject().into()].into_iter().chain(columns.iter().map(title)));
+        for row in rows {
+            grid.push(
+                [text(&sheet.labels()[row])]
+                    .into_iter()
+                    .chain(columns.iter().map(|&column| number(pick(row, column), 0))),
+            );
+        }
+        grid
     }
 
     pub(crate) fn push(&mut self, row: impl IntoIterator<Item = Cell>) {

@@ -14,7 +14,7 @@ mod sink;
 use std::ffi::OsString;
 use std::panic;
 
-use clap::Parser;
+use clap::FromArgMatches;
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
 use crate::arguments::Arguments;
@@ -23,7 +23,9 @@ use crate::failure::Failure;
 /// Runs the command with these `arguments`, the first its own name, and returns its exit status.
 /// It takes over the process: it replaces the panic hook, and exits after help or wrong usage.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let Arguments { command } = Arguments::try_parse_from(arguments)
+    let Arguments { command } = Arguments::parser()
+        .try_get_matches_from(arguments)
+        .and_then(|matches| Arguments::from_arg_matches(&matches))
         .unwrap_or_else(|error| failure::exit_with_usage(&error));
     // The workbook reader turns its parser's panics into errors, and those must not print twice.
     panic::set_hook(Box::new(|_| ()));

@@ -34,6 +34,14 @@ pub(crate) fn keys(mut answer: Value, engine: Engine, method: Option<&str>, know
     answer
 }
 
+/// `answer` with the `layer` that it is about, if there are several.
+pub(crate) fn layer(mut answer: Value, session: &crate::session::Session) -> Value {
+    if !session.scheme.layers().is_empty() {
+        answer["layer"] = session.layer.clone().into();
+    }
+    answer
+}
+
 pub(crate) fn figure(figure: Figure) -> Value {
     json!({
         "value": figure.value, "known": figure.known.to_string(),

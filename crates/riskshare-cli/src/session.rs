@@ -2,21 +2,44 @@
 
 use std::path::{Path, PathBuf};
 
-use riskshare::{Caveat, Outside, Pool, Rule, RuleSpec, induce};
-use riskshare_files::{FileError, Input, Options, read_pool, read_totals};
+use riskshare::{Caveat, Fund, Outside, Pool, Rule, RuleSpec, Scheme, induce};
+use riskshare_files::{
+    FileError, Input, Options, read_groups, read_pool, read_previous, read_totals,
+};
 
-use crate::arguments::{Beyond, Reading, Source, Totals};
+use crate::arguments::{Beyond, FundTerms, Reading, Source, Totals};
 use crate::failure::{Failure, Result};
 use crate::output::say;
 use crate::progress;
 
 pub(crate) struct Session {
+    pub(crate) scheme: Scheme,
+    /// The layer that was picked, and its pool. For `all` that is the gross pool.
+    pub(crate) layer: String,
     pub(crate) pool: Pool,
+    /// The pool file's `[fund]`, and the columns that describe its members, by each member's name.
+    fund: Option<Fund>,
+    pub(crate) details: Vec<(String, Vec<(String, String)>)>,
     /// The options, and the name if `named`.
     pub(crate) options: RuleSpec,
     pub(crate) named: bool,
+    has_main_rule: bool,
+    /// The names of `--only` and `--without` that it lacks, if it is one of two pools.
+    pub(crate) unknown: Vec<String>,
     pub(crate) inputs: Vec<PathBuf>,
     verbose: bool,
+}
+
+/// What a command needs of its pool.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Needs<'a> {
+    /// Another table is read, which gives `--decimal` and `--blank` a use.
+    pub(crate) has_list: bool,
+    /// It can work on all layers together, or always does.
+    pub(crate) takes_all: bool,
+    pub(crate) is_whole: bool,
+    /// A pool in place of the first, which need not have every name of `--only` and `--without`.
+    pub(crate) one_of_two: Option<&'a Path>,
 }
 
 /// The methods are listed last, so that they show which have failed.
@@ -37,7 +60,7 @@ impl Drop for Session {
 }
 
 /// The names in a list whose commas may be quoted.
-fn names(list: &str) -> Vec<String> {
+pub(crate) fn names(list: &str) -> Vec<String> {
     let mut quoted = false;
     let names = list.split(|c| {
         quoted ^= c == '"';
@@ -82,19 +105,18 @@ impl Reading {
 
 impl Source {
     pub(crate) fn open(&self) -> Result<Session> {
-        self.open_beside(false)
+        self.open_for(Needs::default())
     }
 
-    /// `has_list` says that another table is read, which gives `--decimal` and `--blank` a use.
-    pub(crate) fn open_beside(&self, has_list: bool) -> Result<Session> {
+    pub(crate) fn open_for(&self, needs: Needs) -> Result<Session> {
         // A misspelt rule is refused before a large table is read.
         self.rule.as_deref().map(str::parse::<RuleSpec>).transpose()?;
         let mut options = self.table.options();
         options.retention = self.retention;
-        let file = read_pool(Input::path(&self.pool), &options)?;
+        let mut file = read_pool(Input::path(needs.one_of_two.unwrap_or(&self.pool)), &options)?;
         file.notes.iter().for_each(|note| say("note", note));
         let is_for_list = |text: &&String| {
-            has_list
+            needs.has_list
                 && ["--decimal has no", "--blank has no"].iter().any(|flag| text.contains(flag))
         };
         file.warnings
@@ -112,9 +134,86 @@ impl Source {
         }
         progress::start();
         pool = pool.with_progress(progress::report);
-        let named = file.names_rule || self.rule.is_some();
-        let options = self.rule_options(file.rule)?;
-        Ok(Session { pool, options, named, inputs: file.paths, verbose: self.verbose })
+        file.paths.extend(self.groups.iter().chain(&self.previous).cloned());
+        if let Some(path) = &self.groups {
+            file.groups = self.read_beside(path, None, |input, options, notes| {
+                read_groups(input, file.model.names(), options, notes)
+            })?;
+        }
+        let layer = self.layer.clone().unwrap_or("rest".into());
+        let is_all = layer == "all";
+        if is_all && !needs.takes_all {
+            return Err(Failure::Refused("`--layer all` is for `allocate --level`, `describe`, `settle --claims`, `explain` and `report`; pick one layer".into()));
+        }
+        let (scheme, picked) = (file.scheme(pool)?, if is_all { "rest" } else { &layer });
+        let named = file.names_rule || self.rule.is_some() || scheme.has_own_rule(picked);
+        let unknown = self
+            .chosen()
+            .concat()
+            .into_iter()
+            .filter(|name| needs.one_of_two.is_some() && !scheme.has(name))
+            .collect();
+        let spec = self.rule_options(scheme.spec(picked)?)?;
+        let outside = self.outside.map(|own| {
+            if matches!(own, Beyond::Refuse) { Outside::Refuse } else { Outside::Proportional }
+        });
+        let mut scheme = self.part_of(
+            outside.into_iter().fold(scheme.with_rule(picked, spec)?, Scheme::with_outside),
+            needs,
+        )?;
+
+        if let Some((path, change)) = self.previous.as_ref().zip(self.max_change) {
+            if (is_all || needs.is_whole) && !scheme.layers().is_empty()
+                || needs.one_of_two.is_some()
+            {
+                return Err(Failure::Refused("`--previous` bounds the shares of one layer of one pool, and this is about several".into()));
+            }
+            let previous = self.read_beside(path, None, |input, options, notes| {
+                read_previous(input, scheme.names(), options, notes)
+            })?;
+            scheme = scheme.with_max_change(picked, previous, change)?;
+        }
+        let options = scheme.spec(picked)?;
+        let pool = scheme.pool(if is_all || needs.is_whole { "gross" } else { picked })?;
+        let by_name = |(title, cells): (String, Vec<String>)| {
+            (title, file.model.names().iter().cloned().zip(cells).collect())
+        };
+        let details = std::mem::take(&mut file.details).into_iter().map(by_name).collect();
+        Ok(Session {
+            scheme,
+            layer,
+            pool,
+            fund: file.fund,
+            details,
+            options,
+            named,
+            has_main_rule: file.names_rule,
+            unknown,
+            inputs: file.paths,
+            verbose: self.verbose,
+        })
+    }
+
+    /// The sub-pool, and its groups as members or as a tier.
+    fn part_of(&self, mut scheme: Scheme, needs: Needs) -> Result<Scheme> {
+        let whole = scheme.clone();
+        let [only, mut without] = self.chosen().map(|mut names| {
+            names.retain(|name| needs.one_of_two.is_none() || whole.has(name));
+            names
+        });
+        if !self.only.is_empty() {
+            scheme = scheme.only(&only)?;
+            // One who is in neither list any more need not be taken out.
+            without.retain(|name| scheme.has(name) || !whole.has(name));
+        }
+        let scheme =
+            self.by.iter().try_fold(scheme.without(&without)?, |own, column| own.by(column))?;
+        Ok(self.through.iter().try_fold(scheme, |own, column| own.through(column))?)
+    }
+
+    /// The names of `--only`, and of `--without`.
+    fn chosen(&self) -> [Vec<String>; 2] {
+        [&self.only, &self.without].map(|lists| lists.iter().flat_map(|list| names(list)).collect())
     }
 
     fn rule_options(&self, mut spec: RuleSpec) -> Result<RuleSpec> {
@@ -139,11 +238,7 @@ impl Source {
         if self.smooth {
             spec = spec.with_smoothing(true);
         }
-        Ok(match self.outside {
-            None => spec,
-            Some(Beyond::Refuse) => spec.with_outside(Outside::Refuse),
-            Some(Beyond::Proportional) => spec.with_outside(Outside::Proportional),
-        })
+        Ok(spec)
     }
 
     /// Reads a table that goes with the pool.
@@ -157,8 +252,9 @@ impl Source {
             return Err(Failure::Usage("only one file can come from standard input".into()));
         }
         let mut notes = Vec::new();
-        let content =
-            read(Input::path(path), &self.table.number_options(sheet.cloned()), &mut notes)?;
+        let mut options = self.table.number_options(sheet.cloned());
+        options.year_start = self.table.year_start;
+        let content = read(Input::path(path), &options, &mut notes)?;
         for note in &notes {
             note.strip_prefix("warning: ")
                 .map_or_else(|| say("note", note), |text| say("warning", text));
@@ -181,10 +277,35 @@ impl Session {
     }
 
     pub(crate) fn spec(&self) -> Result<&RuleSpec> {
-        let missing = || {
-            Failure::Usage("no rule is named: pass `--rule`, such as `--rule euler:wang`. `riskshare rules` lists them".into())
-        };
-        self.named.then_some(&self.options).ok_or_else(missing)
+        self.named.then_some(&self.options).ok_or_else(no_rule)
+    }
+
+    /// The layer for a heading, if there are several.
+    pub(crate) fn place(&self) -> String {
+        match &*self.layer {
+            _ if self.scheme.layers().is_empty() => String::new(),
+            "all" => ", all layers".into(),
+            layer => format!(", layer {}", riskshare_numerics::printable(layer)),
+        }
+    }
+
+    /// Fails unless every layer that the pool shares has a rule.
+    pub(crate) fn require_rules(&self) -> Result {
+        let is_picked = self.scheme.has_own_rule(&self.layer);
+        if self.has_main_rule || (self.named && !is_picked) { Ok(()) } else { Err(no_rule()) }
+    }
+
+    /// The pool file's fund under the `flags`, if either gives one.
+    pub(crate) fn fund(&self, flags: &FundTerms) -> Option<Fund> {
+        let is_given = [flags.opening, flags.contribution, flags.interest, flags.ceiling]
+            .iter()
+            .any(Option::is_some);
+        let mut fund = self.fund.or(is_given.then(Fund::default))?;
+        (fund.opening, fund.contribution) =
+            (flags.opening.unwrap_or(fund.opening), flags.contribution.or(fund.contribution));
+        (fund.interest, fund.ceiling) =
+            (flags.interest.unwrap_or(fund.interest), flags.ceiling.unwrap_or(fund.ceiling));
+        Some(fund)
     }
 
     pub(crate) fn rule(&self) -> Result<Rule> {
@@ -192,6 +313,10 @@ impl Session {
         warn(rule.caveats());
         Ok(rule)
     }
+}
+
+fn no_rule() -> Failure {
+    Failure::Usage("no rule is named: pass `--rule`, such as `--rule euler:wang`. `riskshare rules` lists them".into())
 }
 
 pub(crate) fn warn(caveats: &[Caveat]) {

@@ -4,7 +4,7 @@ use rand::{Rng, RngExt};
 use riskshare_numerics::running_sums;
 
 use crate::laws::Poisson;
-use crate::{Anatomy, Compressed, Law, Loss};
+use crate::{Anatomy, Law, Loss};
 
 /// With fewer factors, or with more arrivals than this part of them, each is drawn on its own.
 const FEWEST: usize = 48;
@@ -15,18 +15,16 @@ pub(crate) struct Arrivals {
     count: Poisson,
     /// The sum of the rates through each factor.
     through: Vec<f64>,
-    /// For each factor, the members that it falls on and their loadings.
-    hits: Compressed,
 }
 
 impl Arrivals {
-    /// `None` unless every factor is a Poisson count or a compound one, they are rare, and memory allows.
-    pub(crate) fn of(factors: &[Loss], loadings: &Compressed) -> Option<Self> {
+    /// `None` unless every factor is a Poisson count or a compound one, and they are rare.
+    pub(crate) fn of(factors: &[Loss]) -> Option<Self> {
         let rate = |loss: &Loss| loss.parts().0.downcast::<Poisson>().map(Law::mean);
         let through = running_sums(&factors.iter().map(rate).collect::<Option<Vec<f64>>>()?).0;
         let (count, size) = (Poisson::new(*through.last()?).ok()?, factors.len());
         (size >= FEWEST && count.mean() < BUSIEST * size as f64).then_some(())?;
-        Some(Self { count, through, hits: loadings.transposed().ok()? })
+        Some(Self { count, through })
     }
 
     /// About how many random numbers one draw takes.
@@ -38,13 +36,14 @@ impl Arrivals {
         1.0 + factors.iter().map(own).sum::<f64>()
     }
 
-    pub(crate) fn sample(&self, factors: &[Loss], rng: &mut dyn Rng, row: &mut [f64]) {
-        row.fill(0.0);
+    /// Draws a year, and calls `each` with the factor of every arrival.
+    pub(crate) fn each(&self, rng: &mut dyn Rng, mut each: impl FnMut(usize, &mut dyn Rng)) {
         for _ in 0..self.count.sample(rng) as u64 {
             let pick = self.count.mean() * rng.random::<f64>();
-            let j = self.through.partition_point(|&rate| rate <= pick).min(factors.len() - 1);
-            let claim = factors[j].parts().1.map_or(1.0, |claim| claim.sample(rng));
-            self.hits.row(j).for_each(|(member, loading)| row[member] += loading * claim);
+            each(
+                self.through.partition_point(|&rate| rate <= pick).min(self.through.len() - 1),
+                rng,
+            );
         }
     }
 }

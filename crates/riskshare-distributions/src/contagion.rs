@@ -88,9 +88,14 @@ impl Contagion {
         }
     }
 
-    pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
+    /// Draws G.
+    pub(crate) fn sample_factor(&self, rng: &mut dyn Rng) -> f64 {
         let year = rand_distr::Gamma::new(self.variance.recip(), self.variance);
-        let factor = year.map_or(1.0, |law| rng.sample(law));
+        year.map_or(1.0, |law| rng.sample(law))
+    }
+
+    pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
+        let factor = self.sample_factor(rng);
         let draw = |loss: &Loss| {
             let count = Clusters::of(loss.parts().0).map_or(0.0, |own| own.sample(factor, rng));
             loss.sample_claims(count, rng)

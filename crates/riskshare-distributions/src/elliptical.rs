@@ -51,6 +51,8 @@ pub struct Elliptical {
     with_total: Vec<f64>,
     total_dispersion: f64,
     root: DMatrix<f64>,
+    /// Whether the root is that of more members, and so is not triangular.
+    is_regrouped: bool,
     /// The matrix as it was given, and whether that was the covariance.
     given: (Arc<DMatrix<f64>>, bool),
 }
@@ -62,8 +64,11 @@ impl Elliptical {
     ///
     /// If the sizes differ, a number is not finite, or the matrix or generator is not valid.
     pub fn new(generator: Generator, mean: DVector<f64>, dispersion: DMatrix<f64>) -> Result<Self> {
-        let is_covariance = matches!(generator, Generator::Normal | Generator::Laplace);
-        let name = if is_covariance { "covariance" } else { "the dispersion matrix" };
+        let name = if matches!(generator, Generator::Normal | Generator::Laplace) {
+            "covariance"
+        } else {
+            "the dispersion matrix"
+        };
         for (i, &value) in mean.iter().enumerate() {
             require::finite(format_args!("entry {} of mean", i + 1), value)?;
         }
@@ -74,20 +79,41 @@ impl Elliptical {
             Generator::StudentT(dof) => Arc::new(StudentT::new(0.0, 1.0, *dof)?),
             Generator::Custom(ln_g) => Arc::new(Generated::new(ln_g.clone(), mean.len())?),
         };
+        require::finite(format_args!("the sum of {name}"), dispersion.sum())?;
+        require::finite("the sum of mean", mean.sum())?;
+        Ok(Self::with_root(generator, standard, mean.data.into(), dispersion, root))
+    }
+
+    /// `root` times its transpose is `dispersion`. It may have more columns than rows.
+    fn with_root(
+        generator: Generator,
+        standard: Arc<dyn Law>,
+        means: Vec<f64>,
+        dispersion: DMatrix<f64>,
+        root: DMatrix<f64>,
+    ) -> Self {
+        let is_covariance = matches!(generator, Generator::Normal | Generator::Laplace);
         let mut with_total: Vec<f64> =
             dispersion.column_iter().map(|c| sum(c.iter().copied())).collect();
         let mut total_dispersion = sum(dispersion.iter().copied());
-        require::finite(format_args!("the sum of {name}"), total_dispersion)?;
-        require::finite("the sum of mean", mean.sum())?;
         if total_dispersion <= 4.0 * f64::EPSILON * dispersion.abs().sum() {
             // The members offset each other exactly.
             total_dispersion = 0.0;
             with_total.fill(0.0);
         }
         let scales = dispersion.diagonal().iter().map(|entry| entry.sqrt()).collect();
-        let means = mean.iter().copied().collect();
         let given = (Arc::new(dispersion), is_covariance);
-        Ok(Self { generator, standard, means, scales, with_total, total_dispersion, root, given })
+        Self {
+            generator,
+            standard,
+            means,
+            scales,
+            with_total,
+            total_dispersion,
+            root,
+            is_regrouped: false,
+            given,
+        }
     }
 
     /// Student's t with this `covariance`.
@@ -101,19 +127,28 @@ impl Elliptical {
         })
     }
 
-    /// The sum of some members, as a pool of one.
-    pub(crate) fn sum_of(&self, members: &[usize]) -> Self {
-        let loading = |k: usize| sum(members.iter().map(|&i| self.root[(i, k)]));
-        let dispersion = sum((0..self.root.ncols()).map(|k| loading(k).powi(2)));
+    /// The sums of some `groups` of members, which are elliptical with the same standard law.
+    pub(crate) fn regrouped(&self, groups: &[Vec<usize>]) -> Self {
+        let root = DMatrix::from_fn(groups.len(), self.root.ncols(), |g, k| {
+            sum(groups[g].iter().map(|&i| self.root[(i, k)]))
+        });
+        // A t's matrix may have been given as its covariance, which is a multiple of its dispersion.
+        let (given, is_covariance) = (&*self.given.0, self.given.1);
+        let entry = |g: usize, h: usize| {
+            sum(groups[g.min(h)]
+                .iter()
+                .flat_map(|&i| groups[g.max(h)].iter().map(move |&j| given[(i, j)])))
+        };
+        let matrix = DMatrix::from_fn(groups.len(), groups.len(), |g, h| {
+            if g == h { entry(g, h).max(0.0) } else { entry(g, h) }
+        });
+        let dispersion =
+            &matrix * if is_covariance { self.standard.variance().recip() } else { 1.0 };
+        let (means, generator) = (crate::maps::sums(groups, &self.means), self.generator.clone());
         Self {
-            generator: self.generator.clone(),
-            standard: self.standard.clone(),
-            means: vec![sum(members.iter().map(|&i| self.means[i]))],
-            scales: vec![dispersion.sqrt()],
-            with_total: vec![dispersion],
-            total_dispersion: dispersion,
-            root: DMatrix::from_element(1, 1, dispersion.sqrt()),
-            given: (Arc::new(DMatrix::from_element(1, 1, dispersion)), false),
+            given: (Arc::new(matrix), is_covariance),
+            is_regrouped: true,
+            ..Self::with_root(generator, self.standard.clone(), means, dispersion, root)
         }
     }
 
@@ -240,16 +275,21 @@ impl Elliptical {
     }
 
     pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
+        let mut normal = || {
+            DVector::<f64>::from_fn(self.root.ncols(), |_, _| {
+                rng.sample(rand_distr::StandardNormal)
+            })
+        };
         let mixing = match (&self.generator, self.standard.downcast::<Generated>()) {
             (_, Some(generated)) => {
-                let normal = DVector::<f64>::from_fn(row.len(), |_, _| {
-                    rng.sample(rand_distr::StandardNormal)
-                });
-                row.copy_from_slice((&self.root * normal.normalize()).as_slice());
+                row.copy_from_slice((&self.root * normal().normalize()).as_slice());
                 generated.sample_radius(rng)
             }
             (generator, None) => {
-                matrix::sample_normal(&self.root, rng, row);
+                match self.is_regrouped {
+                    true => row.copy_from_slice((&self.root * normal()).as_slice()),
+                    false => matrix::sample_normal(&self.root, rng, row),
+                }
                 match *generator {
                     Generator::Laplace => rng.sample::<f64, _>(rand_distr::Exp1).sqrt(),
                     Generator::StudentT(dof) => student_mixing(dof, rng),

@@ -121,6 +121,24 @@ fn advice(suggestion: Option<&str>, known: &[String]) -> String {
 }
 
 impl Error {
+    /// The same error, saying in which `place` it arose, such as "the layer `cat`".
+    #[doc(hidden)]
+    #[must_use]
+    pub fn within(self, place: impl std::fmt::Display) -> Self {
+        match self {
+            Self::OutOfReach { total, low, high, reason } => {
+                let reason = reason.unwrap_or_else(|| "it goes no further".into());
+                Self::OutOfReach {
+                    total,
+                    low,
+                    high,
+                    reason: Some(format!("{reason} (in {place})")),
+                }
+            }
+            _ => Self::invalid(format!("in {place},"), self.to_string()),
+        }
+    }
+
     /// An [`Error::Invalid`].
     pub fn invalid(name: impl Into<String>, problem: impl Into<String>) -> Self {
         Self::Invalid { name: name.into(), problem: problem.into() }

@@ -21,6 +21,7 @@ pub struct Factors {
     /// Each factor's coefficient in the total.
     multiples: Vec<f64>,
     domain: OnceLock<[f64; 2]>,
+    hits: OnceLock<Option<Arc<Compressed>>>,
     arrivals: OnceLock<Option<Arc<Arrivals>>>,
 }
 
@@ -58,8 +59,8 @@ impl Factors {
             loadings.combine((0..loadings.nrows()).map(|member| (member, 1.0)), &mut multiples)
         });
         let loadings = loadings.map(Arc::new);
-        let (domain, arrivals) = Default::default();
-        let factors = Self { losses, loadings, multiples, domain, arrivals };
+        let (domain, hits, arrivals) = Default::default();
+        let factors = Self { losses, loadings, multiples, domain, hits, arrivals };
         factors.refuse(Harm::Law)?;
         Ok(factors)
     }
@@ -123,19 +124,9 @@ impl Factors {
         )
     }
 
-    /// A model whose total is the sum of some members.
-    pub(crate) fn sum_of(&self, members: &[usize]) -> Result<crate::Model> {
-        let Some(loadings) = &self.loadings else {
-            return crate::Model::independent(
-                members.iter().map(|&i| self.losses[i].clone()).collect(),
-            );
-        };
-        let mut terms = std::collections::BTreeMap::from([(0, 0.0)]);
-        for (factor, loading) in members.iter().flat_map(|&i| loadings.row(i)) {
-            *terms.entry(factor).or_default() += loading;
-        }
-        let factors = terms.keys().map(|&factor| self.losses[factor].clone()).collect();
-        crate::Model::factors(factors, DMatrix::from_iterator(1, terms.len(), terms.into_values()))
+    /// For each factor, the members that it falls on and their loadings, if there are loadings.
+    pub(crate) fn hits(&self) -> Option<&Compressed> {
+        self.hits.get_or_init(|| self.loadings.as_ref()?.transposed().ok().map(Arc::new)).as_deref()
     }
 
     /// The least and greatest values of a sum of multiples of factors.
@@ -154,8 +145,8 @@ impl Factors {
         (0..self.members()).map(member).collect()
     }
 
-    fn arrivals(&self) -> Option<&Arrivals> {
-        let find = || Arrivals::of(&self.losses, self.loadings.as_ref()?).map(Arc::new);
+    pub(crate) fn arrivals(&self) -> Option<&Arrivals> {
+        let find = || self.hits().and_then(|_| Arrivals::of(&self.losses)).map(Arc::new);
         self.arrivals.get_or_init(find).as_deref()
     }
 
@@ -168,8 +159,12 @@ impl Factors {
     }
 
     pub(crate) fn sample(&self, rng: &mut dyn Rng, row: &mut [f64]) {
-        if let Some(arrivals) = self.arrivals() {
-            return arrivals.sample(&self.losses, rng, row);
+        if let Some((arrivals, hits)) = self.arrivals().zip(self.hits()) {
+            row.fill(0.0);
+            return arrivals.each(rng, |j, rng| {
+                let claim = self.losses[j].parts().1.map_or(1.0, |claim| claim.sample(rng));
+                hits.row(j).for_each(|(member, loading)| row[member] += loading * claim);
+            });
         }
         let draws = self.losses.iter().map(|loss| loss.sample(rng));
         match self.loadings {

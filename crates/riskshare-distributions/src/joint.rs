@@ -25,8 +25,8 @@ pub enum Joint {
     Scenarios(Scenarios),
     /// A table that is mostly 0.
     Sparse(Arc<Sparse>),
-    /// What stop-loss cover leaves of another law. Its moments here are those of that law.
-    Retained(Arc<crate::Retained>),
+    /// A map of another law. Its moments here are those before any cover.
+    Mapped(Arc<crate::Mapped>),
 }
 
 impl Joint {
@@ -35,9 +35,14 @@ impl Joint {
         &model.joint
     }
 
-    /// The law before any cover.
+    /// The law before any map.
     pub fn gross(&self) -> &Self {
-        if let Self::Retained(covered) = self { Self::of(&covered.gross) } else { self }
+        if let Self::Mapped(mapped) = self { mapped.gross.joint.gross() } else { self }
+    }
+
+    /// Whether cover leaves it with no moments of its own.
+    pub fn is_covered(&self) -> bool {
+        matches!(self, Self::Mapped(mapped) if mapped.is_cover())
     }
 
     /// Whether it is a table, dense or sparse.
@@ -98,13 +103,13 @@ impl Joint {
             Self::Contagious(pool) => Self::usual(pool).means(),
             Self::Scenarios(table) => table.means(),
             Self::Sparse(table) => table.means(),
-            Self::Retained(_) => self.gross().means(),
+            Self::Mapped(mapped) => mapped.gather(mapped.gross.means()),
         }
     }
 
-    /// Each member's variance, perhaps infinite.
-    pub fn variances(&self) -> Vec<f64> {
-        match self {
+    /// Each member's variance, perhaps infinite, if that follows from the model.
+    pub fn variances(&self) -> Option<Vec<f64>> {
+        Some(match self {
             Self::Elliptical(pool) => pool
                 .scales()
                 .iter()
@@ -119,16 +124,16 @@ impl Joint {
                 (0..pool.members()).map(|i| pool.law(Some(i)).1.variance()).collect()
             }
             Self::Contagious(pool) => {
-                let usual = Self::usual(pool).variances().into_iter().zip(self.means());
+                let usual = Self::usual(pool).variances()?.into_iter().zip(self.means());
                 usual.map(|(variance, mean)| variance + pool.variance * mean * mean).collect()
             }
             Self::Sparse(table) => table.variances(),
-            Self::Retained(_) => self.gross().variances(),
+            Self::Mapped(_) => return None,
             Self::Scenarios(table) => {
                 let means = table.means();
                 table.expect(|i, loss| (loss - means[i]).powi(2))
             }
-        }
+        })
     }
 
     /// The total's variance, if it follows from the model without the law of the total.
@@ -145,7 +150,7 @@ impl Joint {
                 Self::usual(pool).total_variance()? + pool.variance * sum(self.means()).powi(2),
             ),
             Self::Solved(pool) => Some(pool.law(None).1.variance()),
-            Self::Copula(..) | Self::Scenarios(_) | Self::Sparse(_) | Self::Retained(_) => None,
+            Self::Copula(..) | Self::Scenarios(_) | Self::Sparse(_) | Self::Mapped(_) => None,
         }
     }
 
@@ -176,7 +181,7 @@ impl Joint {
                     ),
                 )
             }
-            Self::Copula(..) | Self::Sparse(_) | Self::Retained(_) => None,
+            Self::Copula(..) | Self::Sparse(_) | Self::Mapped(_) => None,
         }
     }
 
@@ -196,7 +201,7 @@ impl Joint {
             Self::Solved(pool) => vec![pool.support(); pool.members()],
             Self::Scenarios(table) => table.supports(),
             Self::Sparse(table) => table.supports(),
-            Self::Retained(covered) => covered.supports(),
+            Self::Mapped(mapped) => mapped.supports(),
         }
     }
 
@@ -208,10 +213,7 @@ impl Joint {
         quantile: &dyn Fn(usize, Probability) -> f64,
     ) {
         match self {
-            Self::Retained(covered) => {
-                self.gross().sample(rng, row, quantile);
-                crate::retention::retain(row, covered.amount);
-            }
+            Self::Mapped(mapped) => mapped.sample(rng, row, quantile),
             Self::Elliptical(pool) => pool.sample(rng, row),
             Self::Factors(pool) => pool.sample(rng, row),
             Self::Copula(copula, _) => copula.sample(rng, row, quantile),
@@ -239,8 +241,8 @@ impl Joint {
                 Arc::ptr_eq(own, other)
                     || (own.losses == other.losses && own.weights == other.weights)
             }
-            (Self::Retained(a), Self::Retained(b)) => {
-                a.amount == b.amount && self.gross().is_same(other.gross())
+            (Self::Mapped(a), Self::Mapped(b)) => {
+                a.map == b.map && a.gross.joint.is_same(&b.gross.joint)
             }
             _ => false,
         }

@@ -217,11 +217,19 @@ impl Loss {
         match (&self.severity, terms.checked()?.proportion()) {
             (_, Some(1.0)) => Ok(self),
             // A share of the year is that share of each claim.
-            (Some(claim), Some(_)) => {
-                Ok(Self { severity: Some(Arc::new((**claim).clone().with_terms(terms)?)), ..self })
-            }
-            _ => Ok(Self { flaws: self.flaws.clone(), ..Composed::under(self, terms)?.into() }),
+            (Some(claim), Some(_)) => Ok(self.with_severity((**claim).clone().with_terms(terms)?)),
+            _ => Ok(self.composed(Composed::under(self.clone(), terms)?)),
         }
+    }
+
+    /// The same count of other claims.
+    pub(crate) fn with_severity(&self, claim: Self) -> Self {
+        Self { severity: Some(Arc::new(claim)), ..self.clone() }
+    }
+
+    /// A `law` that is made from this loss, and so has its flaws.
+    pub(crate) fn composed(&self, law: Composed) -> Self {
+        Self { flaws: self.flaws.clone(), ..law.into() }
     }
 
     /// The law, unless the loss is compound.

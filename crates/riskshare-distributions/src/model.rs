@@ -6,10 +6,11 @@ use std::sync::{Arc, OnceLock};
 use nalgebra::{DMatrix, DVector};
 
 use crate::laws::{Beta, Discrete, Poisson};
+use crate::maps::{Listing, Origin};
 use crate::solved::{Hyperbolic, Regimes};
 use crate::{
-    Contagion, Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Result,
-    Retained, Scenarios, Sparse, SparseLosses, limits, require,
+    Contagion, Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Map, Mapped,
+    Payout, Result, Scenarios, Sparse, SparseLosses, limits, require,
 };
 
 /// The members of a pool and the joint law of their losses. Clones are cheap.
@@ -26,15 +27,21 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) joint: Joint,
-    members: usize,
-    pub(crate) cover: Option<Arc<Retained>>,
+    pub(crate) members: usize,
+    pub(crate) cover: Option<Arc<Mapped>>,
+    pub(crate) retention: Option<f64>,
+    /// A table's claims, if a layer may need them.
+    pub(crate) claims: Option<Arc<Listing>>,
+    /// How it was made, if it is a layer.
+    pub(crate) origin: Option<Arc<Origin>>,
     /// Made when first asked for, since a million names that are then replaced take a while.
-    names: Arc<OnceLock<Vec<String>>>,
+    pub(crate) names: Arc<OnceLock<Vec<String>>>,
 }
 
 impl Model {
     pub(crate) fn new(joint: Joint, members: usize) -> Self {
-        Self { joint, members, cover: None, names: Arc::default() }
+        let (cover, retention, claims, origin, names) = Default::default();
+        Self { joint, members, cover, retention, claims, origin, names }
     }
 
     /// A multivariate normal pool. Fails unless `covariance` is a covariance matrix of the right size.
@@ -183,7 +190,10 @@ impl Model {
         Self::from_factors(Factors::loaded(counts, Some(losses.0.transposed()?))?, None)
     }
 
-    fn from_factors(factors: Factors, copula: Option<crate::Dependence>) -> Result<Self> {
+    pub(crate) fn from_factors(
+        factors: Factors,
+        copula: Option<crate::Dependence>,
+    ) -> Result<Self> {
         let members = limits::MEMBERS.check(factors.members())?;
         if members == 0 || factors.losses().is_empty() {
             return Err(Error::invalid("the pool", "has no members"));
@@ -214,13 +224,23 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// Unless `retention` is positive and finite.
+    /// Unless `retention` is positive and finite, and the model is not a layer.
     pub fn with_retention(self, retention: f64) -> Result<Self> {
         let amount =
             require::positive("retention", retention)?.min(self.retention().unwrap_or(retention));
-        let gross = Retained::of(&self).map_or(&self, |cover| &cover.gross).clone();
-        let cover = Arc::new(Retained { gross, amount });
-        Ok(Self { joint: cover.joint()?, cover: Some(cover), ..self })
+        if self.origin.is_some() {
+            return Err(Error::invalid(
+                "a layer",
+                "takes no retention; add a layer with `per = \"year\"` instead",
+            ));
+        }
+        let gross = self.before_retention().clone();
+        let model = Mapped::model(gross, Map::Total(Payout::retention(amount)))?;
+        Ok(Self { retention: Some(amount), names: self.names, ..model })
+    }
+
+    fn before_retention(&self) -> &Self {
+        self.cover.as_ref().filter(|_| self.retention.is_some()).map_or(self, |cover| &cover.gross)
     }
 
     /// The same independent members, with bad years in common: one gamma variable, with mean 1 and
@@ -239,11 +259,14 @@ impl Model {
     /// compound of one.
     pub fn with_contagion(self, contagion: f64) -> Result<Self> {
         let variance = require::non_negative("contagion", contagion)?;
-        if let Some(cover) = Retained::of(&self) {
-            let gross = Self { names: self.names.clone(), ..cover.gross.clone() };
-            return gross.with_contagion(variance)?.with_retention(cover.amount);
+        if let Some(retention) = self.retention {
+            let gross = Self { names: self.names.clone(), ..self.before_retention().clone() };
+            return gross.with_contagion(variance)?.with_retention(retention);
         }
         let members = match &self.joint {
+            _ if self.origin.is_some() => {
+                return Err(Error::invalid("contagion", "must come before the layers"));
+            }
             Joint::Factors(members) => members,
             Joint::Contagious(pool) => &pool.members,
             _ => return Err(Error::invalid("contagion", "is for independent members")),
@@ -262,7 +285,7 @@ impl Model {
 
     /// The retention, if there is stop-loss cover.
     pub fn retention(&self) -> Option<f64> {
-        self.cover.as_ref().map(|cover| cover.amount)
+        self.retention
     }
 
     /// The members' names.
@@ -276,7 +299,7 @@ impl Model {
     }
 
     /// Each member's expected loss, perhaps infinite. Except on a table it is that before any
-    /// retention, since the rest takes an engine: see `Pool::means`.
+    /// retention, or layer on the total, since the rest takes an engine: see `Pool::means`.
     pub fn means(&self) -> Vec<f64> {
         self.joint.means()
     }

@@ -3,9 +3,7 @@
 use riskshare_numerics::Probability;
 use riskshare_numerics::piecewise::atoms::coincide;
 
-use crate::{
-    Anatomy, Cumulant, Dependence, Joint, Loss, Result, Scenarios, Terms, Values, retained_table,
-};
+use crate::{Anatomy, Cumulant, Dependence, Joint, Loss, Result, Scenarios, Terms, Values};
 
 /// A law's values, each with P(X ≤ value), if they are few.
 fn ladder(loss: &Loss) -> Option<(Vec<f64>, Vec<Probability>)> {
@@ -34,9 +32,10 @@ impl Joint {
     /// Every outcome with its probability, if that takes at most `most` cells.
     pub fn outcomes(&self, most: f64) -> Option<Result<Scenarios>> {
         let (copula, pool) = match self {
-            Self::Retained(cover) => {
-                let gross = self.gross().outcomes(most)?;
-                return Some(gross.and_then(|table| retained_table(&table, cover.amount)));
+            Self::Mapped(mapped) if !mapped.needs_claims() => {
+                return Some(
+                    mapped.gross.joint.outcomes(most)?.and_then(|table| mapped.table(&table)),
+                );
             }
             Self::Factors(pool) => (&Dependence::INDEPENDENT, pool),
             Self::Copula(copula, pool) => (copula, pool),

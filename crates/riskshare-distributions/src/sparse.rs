@@ -183,6 +183,18 @@ impl Sparse {
         SparseLosses(self.losses.clone())
     }
 
+    /// The same scenarios with other losses, as (row, member, loss).
+    pub(crate) fn with_entries(
+        &self,
+        members: usize,
+        entries: &[(usize, usize, f64)],
+    ) -> Result<crate::Model> {
+        crate::Model::sparse(
+            SparseLosses::new(self.weights.len(), members, entries.iter().copied())?,
+            Some(&self.weights),
+        )
+    }
+
     /// The losses with one row a member.
     pub(crate) fn by_member(&self) -> Result<&Compressed> {
         self.by_member.get_or_init(|| self.losses.transposed()).as_ref().map_err(Clone::clone)

@@ -211,7 +211,7 @@ impl Joint {
                 write_factors(mathematics, &pool.members, Some(pool.variance), tilt)
             }
             Self::Solved(pool) => pool.write_model(mathematics, tilt),
-            Self::Retained(_) => {}
+            Self::Mapped(_) => mathematics.vector("mu_i", "the mean loss", self.means()),
             Self::Scenarios(_) | Self::Sparse(_) => {
                 mathematics.vector("mu_i", "the mean loss in the table", self.means())
             }

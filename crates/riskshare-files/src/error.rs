@@ -27,6 +27,13 @@ impl FileError {
         Self { place: Some(place.to_string()), ..self }
     }
 
+    /// The same, saying whose the place is.
+    pub(crate) fn of(self, owner: impl Display) -> Self {
+        let place =
+            self.place.as_ref().map_or(owner.to_string(), |place| format!("{place} of {owner}"));
+        self.at(place)
+    }
+
     /// Another problem in the same place.
     pub(crate) fn saying(&self, problem: impl Display) -> Self {
         Self { problem: problem.to_string(), ..self.clone() }

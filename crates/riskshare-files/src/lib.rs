@@ -14,11 +14,13 @@
 //! # Ok::<(), riskshare_files::FileError>(())
 //! ```
 
+mod bills;
 #[cfg(feature = "parquet")]
 mod columnar;
 mod dates;
 mod error;
 mod fit;
+mod groups;
 mod gzip;
 mod input;
 mod listing;
@@ -31,11 +33,13 @@ mod scenarios;
 mod table;
 mod workbook;
 
+pub use bills::{ClaimOptions, read_claims, read_prepaid, read_previous};
 #[cfg(feature = "parquet")]
 pub use columnar::write_parquet;
 pub use dates::YearStart;
 pub use error::FileError;
 pub use fit::{FitOptions, Fitted, read_fit};
+pub use groups::read_groups;
 pub use input::Input;
 pub use lists::{percentage, read_amount, read_losses, read_totals, without_noise};
 pub use options::{Blank, DecimalMark, Options};

@@ -94,11 +94,24 @@ pub fn read_losses(
     options: &Options,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Decimal>> {
+    read_amounts(input, (members, "loss"), options, notes)
+}
+
+/// The same for any `column` of amounts.
+pub(crate) fn read_amounts(
+    input: Input,
+    (members, column): (&[String], &str),
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Decimal>> {
     let mut table = Table::open(input.open()?, options, Role::List, notes)?;
-    if table.header_line == 0 || !(table.has("member") || table.has("loss")) {
-        return Err(table.error("needs a header with the columns `member` and `loss`"));
+    if table.header_line == 0 || !(table.has("member") || table.has(column)) {
+        return Err(
+            table.error(format_args!("needs a header with the columns `member` and `{column}`"))
+        );
     }
-    let (member, loss) = (table.column("member")?, table.column("loss")?);
+    let advice = if column == "loss" { ", or pass a listing of claims with --claims" } else { "" };
+    let (member, loss) = (table.column("member")?, table.column(column)?);
     let cells = table.read(
         &Request { numbers: &[loss], texts: &[member, loss], sparse: false, guessed: false },
         options,
@@ -127,7 +140,7 @@ pub fn read_losses(
             return Err(fail(
                 member,
                 &format_args!(
-                    "{} is repeated from line {line}; give each member one row, or pass a listing of claims with --claims",
+                    "{} is repeated from line {line}; give each member one row{advice}",
                     quoted(name)
                 ),
             ));
@@ -140,7 +153,12 @@ pub fn read_losses(
         .map(|pair| pair.0.clone())
         .collect();
     notes.extend((!missing.is_empty()).then(|| {
-        format!("{}: no loss is listed for {}, so it is 0", table.name, listed(missing.into_iter()))
+        format!(
+            "{}: no {} is listed for {}, so it is 0",
+            table.name,
+            if column == "loss" { column } else { "payment" },
+            listed(missing.into_iter())
+        )
     }));
     Ok(losses.into_iter().map(|loss| loss.map_or(Decimal::ZERO, |loss| loss.0)).collect())
 }

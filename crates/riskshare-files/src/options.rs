@@ -86,6 +86,10 @@ pub struct Options {
     pub member: Option<String>,
     /// For such a table, the column of the losses, or several to add.
     pub loss: Option<String>,
+    /// In a long table of years, the columns in which the claims of one event agree.
+    pub event: Option<Vec<String>>,
+    /// Whether a table keeps its claims and events, for layers that are given later.
+    pub claims: bool,
     /// In place of `scenario`, a column of dates, each of which stands for its year.
     pub date: Option<String>,
     /// The day on which such a year starts.

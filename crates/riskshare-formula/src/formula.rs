@@ -19,7 +19,8 @@ pub enum Notation {
     /// Tab-separated cells to paste at A1. The total goes in B1.
     Spreadsheet,
     /// The mathematics, as a module that defines `s`, `parameters`, `shares`, `theta` and `equation`
-    /// on sympy. The parameters are the pool's own numbers.
+    /// on sympy. The parameters are the pool's own numbers. `named_shares` are the same shares in
+    /// the symbols of `definitions`.
     Sympy,
 }
 
@@ -45,7 +46,7 @@ pub struct Formula {
     pub(crate) shares: Vec<usize>,
     pub(crate) equation: Option<Equation>,
     computed: Option<Computed>,
-    mathematics: Option<Arc<Mathematics>>,
+    pub(crate) mathematics: Option<Arc<Mathematics>>,
     pub(crate) members: Vec<String>,
     pub(crate) range: [f64; 2],
     /// A total within the range.

@@ -22,6 +22,7 @@
 //! # Ok::<(), riskshare_formula::MissingFunction>(())
 //! ```
 
+mod compose;
 mod escape;
 mod formula;
 mod function;
@@ -31,6 +32,7 @@ mod node;
 mod scalar;
 mod term;
 
+pub use compose::{blended, clamped, tiered};
 pub use escape::spreadsheet_text;
 pub use formula::{
     Formula, MissingFunction, Notation, computed, evaluate_mathematics, of_rule, rates, written,

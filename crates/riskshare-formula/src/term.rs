@@ -65,6 +65,48 @@ impl Recorder {
         Formula::new(self.nodes.borrow().clone(), shares, Some(equation))
     }
 
+    /// Records a `formula` again at this `total`, with new numbers for its members. It returns the
+    /// shares, and the capital if there is an equation.
+    pub(crate) fn replay<'a>(
+        &'a self,
+        formula: &Formula,
+        total: Term<'a>,
+        member: impl Fn(usize) -> usize,
+    ) -> (Vec<Term<'a>>, Option<Term<'a>>) {
+        let mut places: Vec<usize> = Vec::with_capacity(formula.nodes.len());
+        for &node in &formula.nodes {
+            if let Node::Unknown(symbol) | Node::Given(symbol, _) | Node::Named(symbol, _) = node {
+                self.member.set(symbol.member.map(&member));
+            }
+            let term = match node {
+                Node::Total => total,
+                Node::Number(_) => self.push(node),
+                Node::Unknown(symbol) => self.unknown(symbol.name),
+                Node::Given(symbol, value) => self.given(symbol.name, value),
+                Node::Named(symbol, a) => {
+                    self.push(Node::Named(self.claim(symbol.name), places[a]))
+                }
+                Node::Negative(a) => self.push(Node::Negative(places[a])),
+                Node::Binary(operator, a, b) => {
+                    self.push(Node::Binary(operator, places[a], places[b]))
+                }
+                Node::Call(function, operands) => {
+                    self.push(Node::Call(function, operands.map(|k| places[k])))
+                }
+                Node::Branch(test, yes, no) => {
+                    self.push(Node::Branch(places[test], places[yes], places[no]))
+                }
+            };
+            places.push(self.index(term));
+        }
+        self.member.set(None);
+        let term = |k: usize| Term(Content::Recorded(self, places[k]));
+        (
+            formula.shares.iter().copied().map(term).collect(),
+            formula.equation.map(|own| term(own.capital)),
+        )
+    }
+
     fn push(&self, node: Node) -> Term<'_> {
         let mut nodes = self.nodes.borrow_mut();
         nodes.push(node);

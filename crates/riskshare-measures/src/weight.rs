@@ -24,6 +24,18 @@ pub trait Weight: Send + Sync {
     fn form(&self) -> WeightForm {
         WeightForm::General
     }
+
+    /// The totals at which a weight of the library jumps or bends.
+    #[doc(hidden)]
+    fn cuts(&self) -> &[f64] {
+        &[]
+    }
+
+    /// ln of the weight on an atom, from P(S < s) and P(S ≤ s).
+    #[doc(hidden)]
+    fn ln_weight_on_atom(&self, level: f64, total: f64, cdfs: [Probability; 2]) -> f64 {
+        self.ln_weight(level, total, cdfs[1])
+    }
 }
 
 macro_rules! behind_pointers {

@@ -1,4 +1,4 @@
-//! A compound Poisson law on a circle of points, by one transform.
+//! Convolutions on a circle of points, and a compound Poisson law on one by a single transform.
 
 use std::sync::Arc;
 
@@ -45,6 +45,18 @@ impl Circle {
     pub fn clusters(&self, claim: Vec<f64>, odds: f64) -> Vec<f64> {
         let mut spectrum = self.forward(claim);
         spectrum.iter_mut().for_each(|term| *term = ln_mixed(*term, odds));
+        self.inverse(spectrum)
+    }
+
+    /// The convolution of two lists that together have no more entries than it has points. Each
+    /// entry is off by about ε times the largest.
+    pub fn convolve(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        let [mut spectrum, other] = [a, b].map(|list| {
+            self.forward(
+                list.iter().copied().chain(std::iter::repeat(0.0)).take(self.0.len()).collect(),
+            )
+        });
+        spectrum.iter_mut().zip(other).for_each(|(term, other)| *term *= other);
         self.inverse(spectrum)
     }
 

@@ -5,7 +5,7 @@ use riskshare_aggregation::Evaluator;
 
 use crate::{Error, Figure, Model, Pool, Result, RuleSpec, induce};
 
-/// Each member's capital at `level` as a pool of one under the same principle and retention, with
+/// Each member's capital at `level` as a pool of one under the same principle and terms, with
 /// no cap or floor. Less its capital in the pool, that is its benefit of pooling.
 ///
 /// ```
@@ -23,11 +23,17 @@ use crate::{Error, Figure, Model, Pool, Result, RuleSpec, induce};
 pub fn stand_alone(pool: impl Into<Pool>, spec: &RuleSpec, level: f64) -> Result<Vec<Figure>> {
     let (pool, spec) = (Evaluator::of(pool), RuleSpec { entry: spec.entry, ..RuleSpec::default() });
     // A member's own law needs no joint law, so it is simulated only where nothing else will do.
-    let (gross, retention) = (pool.unsampled().gross(), pool.model().retention());
+    let (unsampled, retention) = (pool.unsampled(), pool.model().retention());
+    let gross = if retention.is_some() { unsampled.gross() } else { unsampled };
     let capital = |i: usize| {
-        let own = gross.part(&[i])?;
-        let model = retention.into_iter().try_fold(own.model().clone(), Model::with_retention)?;
-        let own = own.with_model(&model);
+        let own = if pool.model().is_joint_layer() {
+            gross.with_model(&pool.model().sub_pool(&[i])?)
+        } else {
+            let own = gross.part(&[i])?;
+            own.with_model(
+                &retention.into_iter().try_fold(own.model().clone(), Model::with_retention)?,
+            )
+        };
         let [low, high] = own.support();
         if low == high {
             return Ok(Figure::exactly(low));

@@ -104,7 +104,7 @@ impl Rule {
         Ok(sharing)
     }
 
-    fn sharing(
+    pub(crate) fn sharing(
         &self,
         total: f64,
         mut shares: Vec<f64>,
@@ -122,6 +122,7 @@ impl Rule {
             shares,
             parameter,
             given_level: None,
+            engine: None,
             ceded: self.retention().map(|_| Figure::exactly(total - self.retained(total))),
             error,
             standard_errors: None,

@@ -6,8 +6,8 @@ use std::sync::{Arc, LazyLock};
 use riskshare_aggregation::Evaluator;
 use riskshare_allocation::{
     Euler, ExponentialEuler, Family, Holistic, Key, Keyed, MarginalVar, Optimisation, Penalty,
-    Preference, Weighted, bodoff, covariance, expectile, family_of, monotone_mean, proportional,
-    quantiles, squared,
+    Preference, Weighted, bodoff, covariance, expectile, family_of, monotone_mean, pro_rata,
+    proportional, quantiles, squared,
 };
 use riskshare_measures::distortions::Tvar;
 use riskshare_measures::{Cte, Distortion, Esscher, Named, SizeBiased};
@@ -24,6 +24,7 @@ pub(crate) enum Uses {
     Smoothing,
     Quotas,
     Weights,
+    Parts,
 }
 
 pub(crate) struct Entry {
@@ -142,7 +143,7 @@ fn squared_tail(pool: &Pool, spec: &RuleSpec) -> Result<Arc<dyn Family>> {
 /// The first is the default.
 #[rustfmt::skip]
 pub(crate) static RULES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
-    use Uses::{Level, Nothing, Quotas, Smoothing};
+    use Uses::{Level, Nothing, Parts, Quotas, Smoothing};
     let distortions = riskshare_measures::catalogue();
     let mut rules = vec![
         entry("euler:var", "each member pays its expected loss given the total",
@@ -173,6 +174,9 @@ pub(crate) static RULES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
         practice("euler:expectile", "contributions to the total's expectile", Level, expectile),
         practice("bodoff", "each layer is paid by those whose losses reach it", Nothing, bodoff),
         practice("monotone-mean", "the conditional mean, evened out so that no share falls", Nothing, monotone_mean),
+        Entry { in_paper: false, ..entry("pro-rata", "shares in proportion to exposures, such as payroll", Quotas,
+            |pool, spec| pro_rata(&Evaluator::of(pool), spec.exposures_of(pool.model().members()))) },
+        Entry { in_paper: false, ..entry("blend", "a weighted mean of the shares of other rules", Parts, crate::composite::blend) },
     ]);
     let keys = [
         ("haircut", Key::Haircut, "each member's own"),

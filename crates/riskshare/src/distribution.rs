@@ -93,7 +93,7 @@ impl Distribution {
             Err(_) => pool.with_marginals()?,
         };
         let is_plain = !pool.is_covered() && !pool.is_sample();
-        let variances = is_plain.then(|| Joint::of(pool.model()).variances());
+        let variances = is_plain.then(|| Joint::of(pool.model()).variances()).flatten();
         let member = |(i, law): (usize, &Arc<dyn Profile>)| {
             let (mean, variance) = (means[i], variances.as_ref().map(|all| all[i]));
             (!mean.value.is_nan()).then(|| Self {

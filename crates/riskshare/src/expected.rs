@@ -1,7 +1,7 @@
 //! What the members, and a pool's stop-loss cover, pay on average.
 
 use riskshare_aggregation::{Evaluator, Wanted};
-use riskshare_distributions::{Joint, Retained};
+use riskshare_distributions::{Joint, Mapped};
 use riskshare_numerics::{magnitude, sum};
 
 use crate::{Figure, Pool, Result};
@@ -37,21 +37,23 @@ pub(crate) fn of_members_and_total(pool: &Evaluator) -> Result<(Vec<Figure>, Fig
 
 /// E[(S − a)⁺] for the gross total S and the retention a, if the pool has one.
 pub(crate) fn cession(pool: &Evaluator) -> Result<Option<Figure>> {
-    let Some(cover) = Retained::of(pool.model()) else { return Ok(None) };
+    let Some((cover, retention)) = Mapped::of(pool.model()).zip(pool.model().retention()) else {
+        return Ok(None);
+    };
     if sum(Joint::of(&cover.gross).means()) == f64::INFINITY {
         return Ok(Some(Figure::exactly(f64::INFINITY)));
     }
     let excess = |gross: &Evaluator| {
         let law = gross.total()?;
-        let below = law.cdf_or_end(cover.amount)?;
+        let below = law.cdf_or_end(retention)?;
         let (above, mut error) = (below.complement().value(), 0.0);
         let mut excess = 0.0;
         if above > 0.0 {
             let tail = law.tail_mean(below, Wanted::total())?;
-            excess = above * (tail.mean - cover.amount).max(0.0);
-            error = above * (tail.error + law.quantile_error(cover.amount));
+            excess = above * (tail.mean - retention).max(0.0);
+            error = above * (tail.error + law.quantile_error(retention));
         }
-        Ok(Figure::by(law.engine(), excess, error, excess + above * cover.amount))
+        Ok(Figure::by(law.engine(), excess, error, excess + above * retention))
     };
     let of = |gross: &Evaluator| {
         let again = |part: &Evaluator, value: &mut [f64]| {

@@ -107,6 +107,22 @@ impl Figure {
         }
     }
 
+    pub(crate) fn times(self, factor: f64) -> Self {
+        let scaled = |error: Option<f64>| error.map(|error| error * factor.abs());
+        Self {
+            value: self.value * factor + 0.0,
+            error_estimate: scaled(self.error_estimate),
+            standard_error: scaled(self.standard_error),
+            ..self
+        }
+    }
+
+    /// The sum of some `figures`, with the errors of all.
+    pub(crate) fn sum(figures: impl Iterator<Item = Self> + Clone) -> Self {
+        let errors = figures.clone().fold(Self::exactly(0.0), Self::less);
+        Self { value: riskshare_numerics::sum(figures.map(|figure| figure.value)) + 0.0, ..errors }
+    }
+
     /// The largest difference that its errors explain: the estimate, and four standard errors.
     pub(crate) fn doubt(self) -> f64 {
         self.error_estimate.unwrap_or(0.0) + SIGNIFICANT * self.standard_error.unwrap_or(0.0)

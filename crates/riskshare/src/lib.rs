@@ -25,6 +25,9 @@
 //! | find who pays the next unit of loss | [`Rule::slopes`], [`Rule::lines`] |
 //! | find the capitals at a level, or over a range of levels | [`Rule::allocate`], [`Rule::between`] |
 //! | limit what a member or the pool pays | [`Rule::with_bounds`], [`Model::with_retention`] |
+//! | add layers, groups and sub-pools, and bill claims | [`Scheme`], with [`Layer`] and [`Groups`] |
+//! | find why a bill moved | [`explain`] |
+//! | carry a fund over the years | [`Fund`], [`Scheme::books`] |
 //! | see how a number is known | [`Figure`], from [`Sharing::figures`] and the like |
 //! | find what pooling saves | [`stand_alone`] |
 //! | print the closed form | [`Rule::formula`] |
@@ -36,23 +39,28 @@
 mod alone;
 mod answers;
 mod between;
+mod bills;
 mod bounds;
 mod catalogue;
 mod caveat;
 mod check;
 mod compare;
 mod compile;
+mod composite;
 mod distribution;
 mod expected;
 mod figure;
+mod fund;
+mod groups;
 mod jackknife;
 mod many;
 mod report;
 mod rule;
+mod scheme;
 #[cfg(feature = "serde")]
 mod serial;
-mod settle;
 mod sharing;
+mod sheet;
 mod slopes;
 mod solve;
 mod spec;
@@ -61,26 +69,30 @@ mod weights;
 
 pub use alone::stand_alone;
 pub use between::Extremes;
+pub use bills::{Account, Claim, Equity, Period, Settlement, settle};
 pub use caveat::Caveat;
 pub use check::{Basis, Effect, Properties, Verdict, check};
 pub use compare::{Comparison, compare, compare_rules};
 pub use distribution::Distribution;
 pub use expected::expected_losses;
 pub use figure::{Figure, Known};
+pub use fund::{Fund, Projection};
+pub use groups::Groups;
 pub use nalgebra;
 pub use report::report;
 pub use riskshare_aggregation::{Engine, Method, Pool};
 pub use riskshare_distributions::{
-    Copula, Error, Generator, Loss, Model, Result, Scenarios, Side, SparseLosses, Terms,
-    nearest_correlation,
+    Copula, Error, Generator, Layer, Loss, Model, PaidBy, Per, Result, Scenarios, Side,
+    SparseLosses, Terms, nearest_correlation,
 };
 pub use riskshare_formula::{Formula, MissingFunction, Notation};
 pub use riskshare_inversion::Choice;
 pub use riskshare_numerics::Probability;
 pub use rule::{Outside, Rule};
 pub use rust_decimal::Decimal;
-pub use settle::{Account, Settlement, settle};
+pub use scheme::{Amount, Contributions, Explanation, Scheme, explain};
 pub use sharing::Sharing;
+pub use sheet::Sheet;
 pub use slopes::Slopes;
 pub use spec::{RuleSpec, induce};
 pub use validate::{Validation, validate};

@@ -9,7 +9,7 @@ use riskshare_allocation::{Allocation, Facts, Family, eager, family_of, watching
 use riskshare_distributions::require;
 use riskshare_numerics::sum;
 
-use crate::bounds::{Bounded, Bounds};
+use crate::bounds::{Bounded, Bounds, Renewal};
 use crate::solve::Solver;
 use crate::{Caveat, Choice, Engine, Error, Figure, Formula, Known, Pool, Result, expected};
 
@@ -190,9 +190,13 @@ impl Rule {
     ///
     /// If a list has another length, or a floor is not a number at most its cap.
     pub fn with_bounds(self, floors: &[f64], caps: &[f64]) -> Result<Self> {
+        self.with_limits([floors, caps], None)
+    }
+
+    pub(crate) fn with_limits(self, lists: [&[f64]; 2], renewal: Option<&Renewal>) -> Result<Self> {
         let free = self.core.bounded.as_ref().map_or(&self, |bounded| &bounded.free).clone();
         let names = self.facts().pool.as_ref().map(|pool| pool.model());
-        Ok(match Bounds::new(self.members(), floors, caps, names)? {
+        Ok(match Bounds::new(self.members(), lists, renewal, names)? {
             Some(bounds) => free.bounded(bounds),
             None => free,
         })
@@ -221,6 +225,27 @@ impl Rule {
     /// The same rule on a `part` of its sample.
     pub(crate) fn replicate(&self, part: &Evaluator) -> Result<Self> {
         self.within(|free| free.rebuilt(part))
+    }
+
+    /// The same rule without a `group` of the draws of its own sample, if it has one.
+    pub(crate) fn without_group(&self, group: usize) -> Result<Self> {
+        self.facts()
+            .sample
+            .as_ref()
+            .map_or_else(|| Ok(self.clone()), |sample| self.replicate(&sample.replicate(group)?))
+    }
+
+    /// Writes the shares of a total, scaled from the nearer end if it is out of reach, and returns their error.
+    pub(crate) fn share_or_scale(&self, total: f64, shares: &mut [f64]) -> Result<f64> {
+        let ([low, high], solver) = (self.reach(), self.solver());
+        let within = if solver.takes(total) { total } else { total.clamp(low, high) };
+        let within = if within == 0.0 { total } else { within };
+        let (error, factor) = (
+            solver.share(within, shares)?.error,
+            if within == total { 1.0 } else { total / within },
+        );
+        shares.iter_mut().for_each(|share| *share *= factor);
+        Ok(error * factor.abs())
     }
 
     fn rebuilt(&self, part: &Evaluator) -> Result<Self> {

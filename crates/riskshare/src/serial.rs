@@ -5,7 +5,7 @@ use riskshare_distributions::require;
 use serde::ser::{SerializeMap, SerializeSeq};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Caveat, Outside, Result, RuleSpec, Sharing};
+use crate::{Caveat, Figure, Outside, Result, RuleSpec, Sharing, Sheet};
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -23,6 +23,13 @@ struct Keys {
     floors: Vec<Option<f64>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     caps: Vec<Option<f64>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    renewal: Option<crate::bounds::Renewal>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    parts: Vec<(f64, RuleSpec)>,
+    /// Each member's group.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tiers: Option<Vec<String>>,
 }
 
 impl Keys {
@@ -31,6 +38,8 @@ impl Keys {
             self.name.parse::<RuleSpec>()?.with_smoothing(self.smooth).with_outside(self.outside);
         spec.floors = self.floors.iter().map(|floor| floor.unwrap_or(f64::NEG_INFINITY)).collect();
         spec.caps = self.caps.iter().map(|cap| cap.unwrap_or(f64::INFINITY)).collect();
+        (spec.renewal, spec.parts) = (self.renewal, self.parts);
+        spec.tiers = self.tiers.map(crate::Groups::new);
         if let Some(exposures) = self.exposures {
             require::proportions("exposures", &exposures)?;
             spec = spec.with_exposures(exposures);
@@ -57,13 +66,29 @@ impl Serialize for RuleSpec {
             outside,
             floors,
             caps,
+            renewal,
+            parts,
+            tiers,
         } = self.clone();
         let [floors, caps] = [floors, caps].map(|list| {
             list.into_iter().map(|bound| (!bound.is_infinite()).then_some(bound)).collect()
         });
         let (name, pool_weight) = (self.name().into(), Some(pool_weight));
-        Keys { name, exposures, member_weights, pool_weight, smooth, outside, floors, caps }
-            .serialize(serializer)
+        let tiers = tiers.map(|groups| groups.of_members());
+        Keys {
+            name,
+            exposures,
+            member_weights,
+            pool_weight,
+            smooth,
+            outside,
+            floors,
+            caps,
+            renewal,
+            parts,
+            tiers,
+        }
+        .serialize(serializer)
     }
 }
 
@@ -89,6 +114,43 @@ impl Serialize for Sharing {
         if let Some(cession) = self.cession() {
             fields.serialize_entry("ceded", &cession.value)?;
             fields.serialize_entry("cession", &cession)?;
+        }
+        fields.end()
+    }
+}
+
+/// As a list of rows. Each has its label, its numbers by their keys, how the worst is `known`, and
+/// the `error_estimates` and `standard_errors` of those that have any.
+impl Serialize for Sheet {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq((0..self.labels().len()).map(|row| Row(self, row)))
+    }
+}
+
+struct Row<'a>(&'a Sheet, usize);
+
+impl Serialize for Row<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (Self(sheet, row), mut fields) = (self, serializer.serialize_map(None)?);
+        let label = &sheet.labels()[*row];
+        match label.parse::<u32>().ok().filter(|_| sheet.subject() == "year") {
+            Some(year) => fields.serialize_entry("year", &year)?,
+            None => fields.serialize_entry(sheet.subject(), label)?,
+        }
+        for (key, figure) in sheet.row(*row) {
+            fields.serialize_entry(key, &figure.map(|figure| figure.value))?;
+        }
+        fields.serialize_entry(
+            "known",
+            &sheet.row(*row).filter_map(|cell| Some(cell.1?.known)).max(),
+        )?;
+        for (name, k) in [("error_estimates", 0), ("standard_errors", 1)] {
+            let pick = |own: Figure| [own.error_estimate, own.standard_error][k];
+            let errors: std::collections::BTreeMap<&str, f64> =
+                sheet.row(*row).filter_map(|(key, figure)| Some((key, pick(figure?)?))).collect();
+            if !errors.is_empty() {
+                fields.serialize_entry(name, &errors)?;
+            }
         }
         fields.end()
     }

@@ -20,6 +20,8 @@ pub struct Sharing {
     pub(crate) given_level: Option<f64>,
     /// What stop-loss cover pays, of this total or on average.
     pub(crate) ceded: Option<Figure>,
+    /// The engine of a sum of several rules' shares, in place of its rule's.
+    pub(crate) engine: Option<Engine>,
     pub(crate) error: f64,
     pub(crate) standard_errors: Option<Vec<f64>>,
 }
@@ -72,7 +74,7 @@ impl Sharing {
 
     /// The engine that gave the shares.
     pub fn engine(&self) -> Engine {
-        self.rule.engine()
+        self.engine.unwrap_or(self.rule.engine())
     }
 
     /// Which of that engine's methods, if it has several.
@@ -82,7 +84,11 @@ impl Sharing {
 
     /// How the shares are known.
     pub fn known(&self) -> Known {
-        self.rule.known()
+        match (self.engine, &self.standard_errors) {
+            (None, _) => self.rule.known(),
+            (Some(engine), None) => Known::by(engine),
+            (Some(_), Some(_)) => Known::Sampled,
+        }
     }
 
     /// Each share with its error.

@@ -173,8 +173,8 @@ impl Affine {
         }
         let weight = Relative::new(family, level, self.quantile(Probability::HALF)?);
         let weighted = |total, rank| (weight.ln_weight(total, || rank), total);
-        let edge = Change::Weight(family, level).broken_at().unwrap_or(f64::NAN);
-        let integral = ranks::integral(self, edge, weighted)?;
+        let edges = Change::Weight(family, level).edges(self).into_iter().map(Probability::logit);
+        let integral = ranks::split_at(self, &edges.collect::<Vec<_>>(), weighted)?;
         let ln_weight = integral.ln() + weight.offset();
         Ok((Average { mean: integral.mean(1), ln_weight, error: 0.0 }, f64::NAN))
     }

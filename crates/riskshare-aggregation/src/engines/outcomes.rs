@@ -26,7 +26,7 @@ pub(crate) fn count(joint: &Joint) -> Option<f64> {
     let losses = joint.gross().factors()?.losses();
     let values = |loss: &Loss| {
         let ([low, high], own) = (loss.support(), loss.innermost().values());
-        (lattice::is_discrete(loss) && high.is_finite()).then(|| match own {
+        (lattice::is_discrete(loss) && high.is_finite()).then_some(match own {
             Values::Listed(values) => values.len() as f64,
             _ => high - low + 1.0,
         })

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
-use riskshare_distributions::{Anatomy, Joint, Model, Result, Scenarios};
+use riskshare_distributions::{Anatomy, Joint, Mapped, Model, Result, Scenarios};
 
 use crate::{Profile, Trap};
 
@@ -20,7 +20,10 @@ const RANDOM_NUMBERS: Limit = Limit::new("random numbers to draw", 20_000_000_00
 
 /// 200,000, or fewer where that would take more than a few hundred megabytes or seconds.
 pub(crate) fn usual_draws(model: &Model) -> usize {
-    (30_000_000 / model.members()).min((2e9 / cost(model)) as usize).clamp(1_000, 200_000)
+    let gross = std::iter::successors(Some(model), |own| Some(&Mapped::of(own)?.gross));
+    (30_000_000 / gross.map(Model::members).max().unwrap_or(1))
+        .min((2e9 / cost(model)) as usize)
+        .clamp(1_000, 200_000)
 }
 
 /// How many random numbers one draw takes.

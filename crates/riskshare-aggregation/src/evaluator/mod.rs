@@ -6,7 +6,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::{
-    Anatomy, ConditionalMeans, Cumulant, Error, Factors, Joint, Loss, Model, Result, Retained,
+    Anatomy, ConditionalMeans, Cumulant, Error, Factors, Joint, Loss, Mapped, Model, Result,
     Scenarios, Values,
 };
 use riskshare_formula::Mathematics;
@@ -42,8 +42,7 @@ struct Work {
     total: Cache<Arc<dyn Profile>>,
     marginals: Cache<Vec<Arc<dyn Profile>>>,
     sample: Cache<Scenarios>,
-    /// The methods that were tried for the total, and why they failed.
-    failures: OnceLock<Vec<(&'static str, Error)>>,
+    failures: OnceLock<choice::Failures>,
     outcomes: Cache<Option<Scenarios>>,
     simulated: Cache<Arc<Work>>,
     gross: OnceLock<Arc<Work>>,
@@ -93,10 +92,10 @@ impl Evaluator {
         Self { model: model.clone(), ..self.clone().afresh() }
     }
 
-    /// The same pool before any retention.
+    /// The pool that this one is a map of, as before its retention.
     #[must_use]
     pub fn gross(&self) -> Self {
-        let Some(cover) = Retained::of(&self.model) else { return self.clone() };
+        let Some(cover) = Mapped::of(&self.model) else { return self.clone() };
         let work = self.work.gross.get_or_init(Arc::default).clone();
         Self { model: cover.gross.clone(), work, group: None, ..self.clone() }
     }
@@ -124,7 +123,9 @@ impl Evaluator {
         match (self.engine, self.joint()) {
             (engine, _) if engine.is_sampled() => engine,
             (_, joint) if joint.is_table() => Engine::Scenarios,
-            (_, Joint::Retained(_)) => self.total().map_or(Engine::Lattice, |total| total.engine()),
+            (_, joint) if joint.is_covered() => {
+                self.total().map_or(Engine::Lattice, |total| total.engine())
+            }
             _ => Engine::ClosedForm,
         }
     }
@@ -215,7 +216,7 @@ impl Evaluator {
     /// Whether κ has no jumps, since no single loss has an atom but perhaps at 0.
     pub fn is_continuous(&self) -> bool {
         let has_density = |loss: &Loss| loss.innermost().values() == Values::Continuous;
-        let joint = self.joint();
+        let joint = if self.is_covered() { self.joint() } else { self.joint().gross() };
         let of_losses = joint.factors().map(|pool| pool.losses().iter().all(has_density));
         of_losses.unwrap_or(matches!(joint, Joint::Elliptical(_) | Joint::Solved(_)))
     }
@@ -223,6 +224,7 @@ impl Evaluator {
     /// About how long the law of the total takes, where one independent member counts as 1.
     pub fn effort(&self) -> usize {
         match self.joint() {
+            Joint::Mapped(_) if !self.is_covered() => self.gross().effort(),
             Joint::Copula(..) => 11 * self.model.members(),
             Joint::Factors(pool) if pool.loadings().is_some() => {
                 self.model.members() + pool.losses().len() / 25
@@ -253,7 +255,7 @@ impl Evaluator {
     pub fn part(&self, members: &[usize]) -> Result<Self> {
         let sample = match self.joint() {
             _ if self.engine.is_sampled() => Some(self.sample()?),
-            Joint::Retained(_) => self.outcomes()?,
+            joint if joint.is_covered() => self.outcomes()?,
             _ => None,
         };
         let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));
@@ -268,7 +270,7 @@ impl Evaluator {
 
     /// Fails if a member has no mean. A table always has them, and is spared the pass.
     pub fn require_means(&self) -> Result<()> {
-        let is_bounded = self.is_covered() && self.tails().support[0].is_finite();
+        let is_bounded = self.is_covered() && self.tails().index.is_infinite();
         if self.joint().is_table() || is_bounded {
             Ok(())
         } else {
@@ -300,9 +302,9 @@ impl Evaluator {
         Ok(self.total()?.tail_mean(Probability::ZERO, Wanted::means(&mut means))?.error)
     }
 
-    /// Whether a retention leaves the model with no moments of its own.
+    /// Whether cover leaves the model with no moments of its own.
     pub fn is_covered(&self) -> bool {
-        matches!(self.joint(), Joint::Retained(_))
+        self.joint().is_covered()
     }
 
     /// The pool that knows the members' means best: a sample only if nothing else will do.
@@ -398,7 +400,11 @@ impl Evaluator {
         match self.means().ok().filter(|_| self.engine.is_sampled() || self.is_covered()) {
             Some((means, _)) => {
                 let meaning = if self.is_covered() {
-                    "the mean loss after the retention"
+                    if self.model.retention().is_some() {
+                        "the mean loss after the retention"
+                    } else {
+                        "the mean loss in the layer"
+                    }
                 } else {
                     "the mean loss in the sample"
                 };

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_distributions::{
-    Error, Joint, Loss, Result, Scenarios, limits, require, retained_table,
-};
+use riskshare_distributions::{Error, Joint, Loss, Result, Scenarios, limits, require};
 
 use super::Evaluator;
 use crate::engines::{quasi, simulation};
@@ -89,7 +87,10 @@ impl Evaluator {
     /// How far each member's loss is from its least, when it is away from that; 0 if it never is.
     /// `None` unless the members have laws of their own.
     pub fn typical_losses(&self) -> Option<Vec<f64>> {
-        let pool = self.joint().gross().factors()?;
+        if let Joint::Mapped(mapped) = self.joint() {
+            return self.gross().typical_losses().map(|losses| mapped.gather(losses));
+        }
+        let pool = self.joint().factors()?;
         let typical = |loss: &Loss| match (loss.variance(), loss.mean() - loss.support()[0]) {
             (0.0, _) => 0.0,
             (variance, excess) if excess.is_finite() => variance / excess + excess,
@@ -178,9 +179,15 @@ impl Evaluator {
 
     pub(super) fn sample(&self) -> Result<&Scenarios> {
         self.work.sample.get(|| {
-            if let Joint::Retained(covered) = self.joint() {
-                let gross = Self { model: covered.gross.clone(), ..self.clone().afresh() };
-                return retained_table(gross.sample()?, covered.amount);
+            if let Joint::Mapped(mapped) = self.joint()
+                && (!mapped.needs_claims() || self.engine == Engine::Quasi)
+            {
+                let gross = Self {
+                    model: mapped.gross.clone(),
+                    draws: self.draws.or(Some(self.draws())),
+                    ..self.clone().afresh()
+                };
+                return mapped.table(gross.sample()?);
             }
             let draws = limits::DRAWS.check(self.draws())?;
             require::that("draws", draws as f64, draws >= 2 * GROUPS, "at least 64")?;

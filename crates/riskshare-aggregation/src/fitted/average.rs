@@ -25,12 +25,12 @@ pub(super) struct Weighted<'a> {
 }
 
 impl<'a> Weighted<'a> {
-    /// `boundary` is the cell and the y at the level of a tail mean, or at the edge of another weight.
+    /// `boundaries` are the cell and the y at the level of a tail mean, or at each edge of another weight.
     pub(super) fn new(
         cells: &'a Cells,
         outline: &Outline,
         change: Change,
-        boundary: Option<(usize, f64)>,
+        boundaries: &[(usize, f64)],
     ) -> Result<Self> {
         let (axis, mut extra) = (&cells.axis, Vec::new());
         let mut masses: Vec<f64> = cells.nodes.iter().map(|node| node.ln_mass).collect();
@@ -38,7 +38,7 @@ impl<'a> Weighted<'a> {
             Change::Distortion(distortion) => {
                 let tail =
                     change.tail().map(|(side, level)| (side, [level, level.complement()][side]));
-                if let (Some((k, y)), Some((side, _))) = (boundary, tail) {
+                if let (&[(k, y)], Some((side, _))) = (boundaries, tail) {
                     let dropped =
                         if side == 1 { 0..(k + 1) * PER_CELL } else { k * PER_CELL..masses.len() };
                     masses[dropped].fill(f64::NEG_INFINITY);
@@ -52,7 +52,7 @@ impl<'a> Weighted<'a> {
                     let ln_weight = |node: &Node| {
                         distortion.ln_slope(&Point::new(cells.cdf(node.y).complement()))
                     };
-                    cells.split(boundary, ln_weight, &mut extra, &mut masses);
+                    cells.split(boundaries, ln_weight, &mut extra, &mut masses);
                 }
                 let ln_unit = tail.map_or(0.0, |(_, mass)| mass.ln());
                 (distortion.apply(outline.atom.complement()).complement().ln() + ln_unit, -ln_unit)
@@ -63,9 +63,11 @@ impl<'a> Weighted<'a> {
                     *mass += weight.ln_weight(node.total, || point.survival.complement());
                 }
                 let ln_weight = |node: &Node| weight.ln_weight(node.total, || cells.cdf(node.y));
-                cells.split(boundary, ln_weight, &mut extra, &mut masses);
-                let at_end =
-                    || outline.atom.ln() + weight.ln_weight(axis.support[0], || outline.atom);
+                cells.split(boundaries, ln_weight, &mut extra, &mut masses);
+                let at_end = || {
+                    outline.atom.ln()
+                        + weight.on_atom(axis.support[0], [Probability::ZERO, outline.atom])
+                };
                 (
                     if outline.atom > Probability::ZERO { at_end() } else { f64::NEG_INFINITY },
                     weight.offset(),
@@ -147,20 +149,29 @@ impl<'a> Weighted<'a> {
 }
 
 impl Cells {
-    /// Replaces the cell of a `boundary` by parts that narrow towards it, where a weight may be steep.
+    /// Replaces the cell of each boundary by parts that narrow towards it, where a weight may be steep.
     fn split(
         &self,
-        boundary: Option<(usize, f64)>,
+        boundaries: &[(usize, f64)],
         ln_weight: impl Fn(&Node) -> f64,
         extra: &mut Vec<Node>,
         ln_masses: &mut Vec<f64>,
     ) {
-        let Some((k, y)) = boundary else { return };
-        ln_masses[k * PER_CELL..][..PER_CELL].fill(f64::NEG_INFINITY);
-        for end in self.cells[k].ends {
-            for part in [[1.0, 0.25], [0.25, 0.05], [0.05, 0.005], [0.005, 0.0]] {
-                let [a, b] = part.map(|part| y + part * (end - y));
-                extra.extend(self.nodes_in(Cell { ends: [a.min(b), a.max(b)], ..self.cells[k] }));
+        for inside in boundaries.chunk_by(|a, b| a.0 == b.0) {
+            let cell = self.cells[inside[0].0];
+            ln_masses[inside[0].0 * PER_CELL..][..PER_CELL].fill(f64::NEG_INFINITY);
+            let middles = inside.windows(2).map(|pair| pair[0].1.midpoint(pair[1].1));
+            let ends: Vec<f64> =
+                [cell.ends[0]].into_iter().chain(middles).chain([cell.ends[1]]).collect();
+            for (y, end) in inside
+                .iter()
+                .zip(ends.windows(2))
+                .flat_map(|(own, ends)| [(own.1, ends[0]), (own.1, ends[1])])
+            {
+                for part in [[1.0, 0.25], [0.25, 0.05], [0.05, 0.005], [0.005, 0.0]] {
+                    let [a, b] = part.map(|part| y + part * (end - y));
+                    extra.extend(self.nodes_in(Cell { ends: [a.min(b), a.max(b)], ..cell }));
+                }
             }
         }
         ln_masses.extend(extra.iter().map(|node| node.ln_mass + ln_weight(node)));

@@ -256,7 +256,7 @@ impl Profile for Continuous {
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
         let outline = self.source.outline();
-        let (mut start, mut boundary) = ([0, 0], None);
+        let (mut start, mut boundaries) = ([0, 0], Vec::new());
         if let Some((towards, level)) = change.tail() {
             let past = if level <= outline.atom || level == Probability::ONE {
                 Some(usize::from(level == Probability::ONE))
@@ -274,17 +274,23 @@ impl Profile for Continuous {
                 }
                 // The tail is the whole law, but for part of an atom.
                 Some(_) => {}
-                None => boundary = Some(level),
+                None => boundaries.push(level),
             }
         }
-        if let Some(edge) =
-            change.edge(self).filter(|&edge| outline.atom < edge && edge < Probability::ONE)
+        for edge in change
+            .edges(self)
+            .into_iter()
+            .filter(|&edge| outline.atom < edge && edge < Probability::ONE)
         {
             let (tiers, past) = self.around_level(edge)?;
-            (start, boundary) = (tiers, past.is_none().then_some(edge));
+            start = [0, 1].map(|side| start[side].max(tiers[side]));
+            boundaries.extend(past.is_none().then_some(edge));
         }
-        let weigh =
-            |cells| Weighted::new(cells, outline, change, boundary.map(|level| cells.find(level)));
+        let weigh = |cells| {
+            let places: Vec<_> =
+                boundaries.iter().map(|&level| Cells::find(cells, level)).collect();
+            Weighted::new(cells, outline, change, &places)
+        };
         let settled = |weighted: &Weighted, side: usize, tolerance: f64| {
             let (mean, doubt) = (weighted.average.mean, weighted.doubts[side]);
             doubt <= tolerance * weighted.size

@@ -1,4 +1,4 @@
-//! Means under weights that jump or bend at one total.
+//! Means under weights that jump or bend at some totals.
 
 use riskshare_distributions::Result;
 use riskshare_measures::distortions::Tvar;
@@ -7,19 +7,40 @@ use riskshare_numerics::Probability;
 
 use crate::{Average, Change, Profile, Wanted};
 
-struct Broken<F>(F);
+/// ln of a weight from a total s, P(S < s) and P(S ≤ s), and the totals at which it is not smooth.
+struct Broken<'a, F>(F, &'a [f64]);
 
-impl<F: Fn(f64, Probability) -> f64 + Send + Sync> Weight for Broken<F> {
+impl<F: Fn(f64, [Probability; 2]) -> f64 + Send + Sync> Weight for Broken<'_, F> {
     fn ln_weight(&self, _: f64, total: f64, cdf: Probability) -> f64 {
-        self.0(total, cdf)
+        self.0(total, [cdf; 2])
+    }
+
+    fn ln_weight_on_atom(&self, _: f64, total: f64, cdfs: [Probability; 2]) -> f64 {
+        self.0(total, cdfs)
     }
 
     fn form(&self) -> WeightForm {
         WeightForm::Broken
     }
+
+    fn cuts(&self) -> &[f64] {
+        self.1
+    }
 }
 
 impl dyn Profile + '_ {
+    /// The means under a weight that is smooth between ascending `cuts`. It takes a total s with
+    /// P(S < s) and P(S ≤ s). `members` may be empty.
+    pub(crate) fn between_cuts(
+        &self,
+        cuts: &[f64],
+        ln_weight: impl Fn(f64, [Probability; 2]) -> f64 + Send + Sync,
+        members: &mut [f64],
+    ) -> Result<Average> {
+        let level = cuts.first().copied().unwrap_or(0.0);
+        self.average(Change::Weight(&Broken(ln_weight, cuts), level), Wanted::any(members))
+    }
+
     /// The means under a weight that is smooth on each side of the total `edge`. `members` may be empty.
     pub fn broken(
         &self,
@@ -27,7 +48,7 @@ impl dyn Profile + '_ {
         ln_weight: impl Fn(f64, Probability) -> f64 + Send + Sync,
         members: &mut [f64],
     ) -> Result<Average> {
-        self.average(Change::Weight(&Broken(ln_weight), edge), Wanted::any(members))
+        self.between_cuts(&[edge], |total, cdfs| ln_weight(total, cdfs[1]), members)
     }
 
     /// Writes the mean of Xᵢ/S given S > `edge`, which is not negative, and returns its error.

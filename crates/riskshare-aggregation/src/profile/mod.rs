@@ -13,7 +13,7 @@ use std::borrow::Cow;
 use riskshare_distributions::{Error, Result, Side};
 use riskshare_formula::Term;
 use riskshare_measures::distortions::Tvar;
-use riskshare_measures::{Distorted, Spectrum, Statistic, Weight, WeightForm};
+use riskshare_measures::{Distorted, Spectrum, Statistic, Weight};
 use riskshare_numerics::{Probability, blend};
 
 pub(crate) use self::relative::{Relative, normalise};
@@ -47,18 +47,12 @@ impl Change<'_> {
         }
     }
 
-    /// The rank at which the weight jumps or bends, unless it is a tail mean.
-    pub(crate) fn edge(self, law: &(impl Profile + ?Sized)) -> Option<Probability> {
+    /// The ranks at which the weight jumps or bends, ascending, unless it is a tail mean.
+    pub(crate) fn edges(self, law: &(impl Profile + ?Sized)) -> Vec<Probability> {
         match self {
-            Self::Distortion(distortion) => distortion.edge(),
-            Self::Weight(..) => law.cdf(self.broken_at()?).ok(),
+            Self::Distortion(distortion) => distortion.edge().into_iter().collect(),
+            Self::Weight(family, _) => family.cuts().iter().flat_map(|&cut| law.cdf(cut)).collect(),
         }
-    }
-
-    /// The total at which a weight jumps or bends.
-    pub(crate) fn broken_at(self) -> Option<f64> {
-        let Self::Weight(family, level) = self else { return None };
-        (family.form() == WeightForm::Broken).then_some(level)
     }
 
     /// v and θ, if it is by the weights exp(θ v(s)).

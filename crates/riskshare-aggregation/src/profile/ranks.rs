@@ -21,13 +21,13 @@ pub(crate) fn integral(
     f: impl Fn(f64, Probability) -> (f64, f64),
 ) -> Result<Integral<2>> {
     let jump = if jump.is_finite() { profile.cdf(jump)?.logit() } else { 0.0 };
-    split_at(profile, jump, f)
+    split_at(profile, &[jump], f)
 }
 
-/// [`integral`], with the jump at a `logit`.
-fn split_at(
+/// [`integral`], with jumps at some `logits`.
+pub(crate) fn split_at(
     profile: &dyn Profile,
-    logit: f64,
+    logits: &[f64],
     f: impl Fn(f64, Probability) -> (f64, f64),
 ) -> Result<Integral<2>> {
     let mut trap = Trap::default();
@@ -40,8 +40,9 @@ fn split_at(
         let (ln_weight, value) = f(total, rank);
         (ln_weight + ln_density(rank), [1.0, value])
     };
-    let jump = if logit.is_finite() { logit.clamp(-1e5, 1e5) } else { 0.0 };
-    let breaks = [f64::NEG_INFINITY, jump.min(0.0), jump.max(0.0), f64::INFINITY];
+    let jumps = logits.iter().filter(|logit| logit.is_finite()).map(|logit| logit.clamp(-1e5, 1e5));
+    let mut breaks: Vec<f64> = jumps.chain([f64::NEG_INFINITY, 0.0, f64::INFINITY]).collect();
+    breaks.sort_by(f64::total_cmp);
     let integral = integrate(integrand, &breaks, 1e-13);
     if integral.error < 1e-5 && integral.values[0] > 0.0 {
         return Ok(integral);
@@ -83,13 +84,10 @@ pub(crate) fn average(
         (Change::Distortion(distortion), ..) => distortion.ln_slope(&Point::new(rank.complement())),
         (.., weight) => weight.as_ref().map_or(0.0, |weight| weight.ln_weight(total, || rank)),
     };
-    let jump = change
-        .tail()
-        .map(|tail| tail.1)
-        .or_else(|| change.edge(profile))
-        .map_or(0.0, Probability::logit);
+    let jumps = change.tail().map_or_else(|| change.edges(profile), |tail| vec![tail.1]);
+    let jumps: Vec<f64> = jumps.into_iter().map(Probability::logit).collect();
     let integral =
-        match (split_at(profile, jump, |total, rank| (ln_weight(total, rank), total)), change) {
+        match (split_at(profile, &jumps, |total, rank| (ln_weight(total, rank), total)), change) {
             (Err(Error::Inaccurate(_)), Change::Weight(_, level)) if wanted.near.is_finite() => {
                 return Err(truncated(usize::from(level > 0.0)));
             }

@@ -30,6 +30,14 @@ impl<'a> Relative<'a> {
         }
     }
 
+    /// The same on an atom, from P(S < s) and P(S ≤ s).
+    pub(crate) fn on_atom(&self, total: f64, cdfs: [Probability; 2]) -> f64 {
+        match self.statistic {
+            Some(_) => self.ln_weight(total, || cdfs[1]),
+            None => self.family.ln_weight_on_atom(self.level, total, cdfs),
+        }
+    }
+
     /// What [`ln_weight`](Self::ln_weight) leaves out.
     pub(crate) fn offset(&self) -> f64 {
         self.statistic.map_or(0.0, |statistic| self.level * statistic.at(self.origin))

@@ -93,12 +93,18 @@ impl Steps {
         }
     }
 
-    /// The law of the lesser of the total and `top`, where all from `edge` on count as `top`.
-    pub(crate) fn capped(&self, edge: f64, top: f64) -> Self {
-        let kept = self.count_to(edge);
-        let on_top = (kept < self.totals.len()).then(|| (top, self.first(kept).complement().ln()));
-        let (totals, ln_masses) =
-            (0..kept).map(|k| (self.totals[k], self.ln_mass(k))).chain(on_top).unzip();
+    /// The law of a function of the total that never falls.
+    pub(crate) fn mapped(&self, function: impl Fn(f64) -> f64) -> Self {
+        let (mut totals, mut ln_masses) = (Vec::new(), Vec::new());
+        for (k, total) in self.totals.iter().map(|&total| function(total)).enumerate() {
+            match ln_masses.last_mut().filter(|_| totals.last() == Some(&total)) {
+                Some(ln_mass) => *ln_mass = ln_add(*ln_mass, self.ln_mass(k)),
+                None => {
+                    totals.push(total);
+                    ln_masses.push(self.ln_mass(k));
+                }
+            }
+        }
         Self::from_logs(totals, ln_masses)
     }
 
@@ -173,7 +179,7 @@ impl Steps {
             Change::Distortion(distortion) => (masses::distorted(self, distortion, may_fit)?, 0.0),
             Change::Weight(family, level) => {
                 let weight = Relative::new(family, level, self.ends()[usize::from(level > 0.0)]);
-                let ln_mass = |(k, total, cdf)| self.ln_mass(k) + weight.ln_weight(total, || cdf);
+                let ln_mass = |(k, total, cdfs)| self.ln_mass(k) + weight.on_atom(total, cdfs);
                 let mut masses: Vec<f64> = self.with_cdfs().map(ln_mass).collect();
                 let ln_weight = normalise(&mut masses)? + weight.offset();
                 (masses, ln_weight)
@@ -184,7 +190,7 @@ impl Steps {
     }
 
     pub(crate) fn expect(&self, f: impl Fn(f64, Probability) -> (f64, f64)) -> Result<f64> {
-        let term = |(k, total, cdf)| {
+        let term = |(k, total, [_, cdf]): (_, _, [Probability; 2])| {
             let (ln_weight, value) = f(total, cdf);
             (self.ln_mass(k) + ln_weight, value)
         };
@@ -194,13 +200,14 @@ impl Steps {
         Ok(sum(terms.map(|(mass, value)| mass * value)))
     }
 
-    /// Each step with its total s and P(S ≤ s).
-    fn with_cdfs(&self) -> impl Iterator<Item = (usize, f64, Probability)> {
-        let mut end = 0;
+    /// Each step with its total s, P(S < s) and P(S ≤ s).
+    fn with_cdfs(&self) -> impl Iterator<Item = (usize, f64, [Probability; 2])> {
+        let (mut end, mut below) = (0, Probability::ZERO);
         self.totals.chunk_by(|a, b| a == b).flat_map(move |tied| {
             end += tied.len();
             let cdf = self.first(end);
-            (end - tied.len()..end).map(move |k| (k, tied[0], cdf))
+            let cdfs = [std::mem::replace(&mut below, cdf), cdf];
+            (end - tied.len()..end).map(move |k| (k, tied[0], cdfs))
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Which measures of a model are infinite. No finite table, sample or lattice can tell.
 
 use riskshare_distributions::placement::{breaks, is_composed};
-use riskshare_distributions::{Anatomy, Cumulant, Joint, Law, Loss, Side, Values};
+use riskshare_distributions::{Anatomy, Cumulant, Joint, Law, Loss, Map, Mapped, Side, Values};
 use riskshare_measures::Distorted;
 use riskshare_numerics::Probability;
 
@@ -23,13 +23,26 @@ pub struct Tails {
 /// The interval of t outside which E[exp(tX)] is infinite, for a member or else the total. For
 /// compound members it is dear to find.
 pub(crate) fn tilts(joint: &Joint, member: Option<usize>) -> [f64; 2] {
+    let of_part = |i: usize| joint.sum_of(&[i]).map_or(REALS, |own| tilts(Joint::of(&own), None));
     match (joint, member) {
-        (Joint::Retained(_), None) => [tilts(joint.gross(), None)[0], f64::INFINITY],
-        (Joint::Retained(_), _) if Tails::of(joint).support[0].is_infinite() => {
-            tilts(joint.gross(), member)
+        (Joint::Mapped(_), Some(i)) if !joint.is_covered() => of_part(i),
+        (Joint::Mapped(mapped), _) => {
+            let own = member.map_or_else(|| Tails::of(joint), |i| Tails::of_member(joint, i));
+            let gross = tilts(
+                Joint::of(&mapped.gross),
+                member.filter(|_| !matches!(mapped.map, Map::Groups(_))),
+            );
+            let slopes = if let Map::Total(payout) = &mapped.map {
+                payout.slopes().map(|slope| slope.max(f64::from(member.is_some())))
+            } else {
+                [1.0; 2]
+            };
+            [0, 1].map(|side| {
+                if own.support[side].is_finite() { REALS[side] } else { gross[side] / slopes[side] }
+            })
         }
-        (Joint::Retained(_) | Joint::Scenarios(_) | Joint::Sparse(_), _) => REALS,
-        (_, Some(i)) => joint.sum_of(&[i]).map_or(REALS, |own| tilts(Joint::of(&own), None)),
+        (Joint::Scenarios(_) | Joint::Sparse(_), _) => REALS,
+        (_, Some(i)) => of_part(i),
         (Joint::Elliptical(pool), None) => pool.domain(),
         (Joint::Solved(pool), None) => pool.domain(),
         (Joint::Contagious(pool), None) => pool.domain(),
@@ -61,17 +74,7 @@ impl Tails {
             }
         };
         let pool = match joint {
-            Joint::Retained(covered) => {
-                let Self { support, is_heavy, power, index } = Self::of(joint.gross());
-                let index = if support[0].is_finite() { f64::INFINITY } else { index };
-                let support = support.map(|end| end.min(covered.amount));
-                return Self {
-                    support,
-                    is_heavy: [is_heavy[0], false],
-                    power: [power[0], index - 1.0],
-                    index,
-                };
-            }
+            Joint::Mapped(mapped) => return Self::of(Joint::of(&mapped.gross)).under(mapped),
             Joint::Scenarios(_) | Joint::Sparse(_) => return Self::BOUNDED,
             Joint::Elliptical(pool) => return of_law(&**pool, pool.standard().tail_index()),
             Joint::Solved(pool) => {
@@ -97,12 +100,55 @@ impl Tails {
         Self { support, is_heavy, power: [-zero, index - 1.0], index }
     }
 
+    /// What a map leaves of them.
+    fn under(self, mapped: &Mapped) -> Self {
+        let support = mapped.support(self.support);
+        // Where a layer's losses start, a density does not fall to 0.
+        let is_discrete = || {
+            Joint::of(&mapped.gross)
+                .gross()
+                .factors()
+                .is_some_and(|pool| pool.losses().iter().all(crate::engines::lattice::is_discrete))
+        };
+        let at_start = || if is_discrete() { f64::NEG_INFINITY } else { -1.0 };
+        let (is_open, near_zero) = match &mapped.map {
+            Map::Total(payout)
+                if payout
+                    .segments()
+                    .iter()
+                    .find(|own| own.slope > 0.0 && own.ends[1] > 0.0)
+                    .is_some_and(|own| own.is_proportional()) =>
+            {
+                (true, self.power[0])
+            }
+            Map::Total(_) => (true, at_start()),
+            Map::Layer(tower, index) => (tower.is_open(*index), self.power[0].max(at_start())),
+            Map::Groups(_) => (true, self.power[0]),
+        };
+        let is_heavy = [
+            self.is_heavy[0] && support[0].is_infinite(),
+            self.is_heavy[1] && is_open && support[1].is_infinite(),
+        ];
+        let index = if is_heavy.contains(&true) { self.index } else { f64::INFINITY };
+        Self { support, is_heavy, power: [near_zero, index - 1.0], index }
+    }
+
     pub(crate) fn of_member(joint: &Joint, member: usize) -> Self {
         match joint {
-            Joint::Retained(_) if Self::of(joint).support[0].is_infinite() => {
-                Self::of_member(joint.gross(), member)
-            }
-            Joint::Retained(_) | Joint::Scenarios(_) | Joint::Sparse(_) => Self::BOUNDED,
+            Joint::Mapped(mapped) if joint.is_covered() => match (Self::of(joint), &mapped.map) {
+                (whole, _)
+                    if whole.support.iter().all(|end| end.is_finite())
+                        && whole.support[0] >= 0.0 =>
+                {
+                    Self::BOUNDED
+                }
+                (whole, Map::Groups(_)) => whole,
+                (whole, _) if whole.index.is_infinite() && whole.support[0] >= 0.0 => {
+                    Self { power: REALS, ..whole }
+                }
+                _ => Self::of_member(Joint::of(&mapped.gross), member),
+            },
+            Joint::Scenarios(_) | Joint::Sparse(_) => Self::BOUNDED,
             Joint::Elliptical(pool) if pool.scales()[member] == 0.0 => Self::BOUNDED,
             _ => joint.sum_of(&[member]).map_or(Self::BOUNDED, |own| Self::of(Joint::of(&own))),
         }

@@ -35,7 +35,7 @@ pub(crate) use self::elliptical::{holistic, holistic_by_member, quantiles, tail}
 pub(crate) use self::keyed::keyed;
 pub(crate) use self::lambert::lambert;
 pub(crate) use self::quota::{by_covariances, on_regression_lines, quotas, rising_lines};
-pub use self::quota::{proportional, squared};
+pub use self::quota::{pro_rata, proportional, squared};
 use crate::conditions::first_jump;
 use crate::{Batch, Facts, Family, Preferred};
 

@@ -242,6 +242,40 @@ pub fn squared(pool: &Evaluator, exposures: Vec<f64>) -> Result<Arc<dyn Family>>
     Ok(quotas(exposures, general))
 }
 
+/// Shares in proportion to `exposures`, which needs nothing of the losses.
+struct ProRata {
+    exposures: Vec<f64>,
+    facts: Facts,
+}
+
+impl Family for ProRata {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn estimate(&self, _: f64, _: &mut [f64]) -> Result<f64> {
+        Err(Error::invalid("the rule", "has no level"))
+    }
+
+    fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {
+        pro_rata(pool, self.exposures.clone())
+    }
+}
+
+/// Hᵢ(s) = βᵢ s, for `exposures` that can be scaled to add up to 1.
+pub fn pro_rata(pool: &Evaluator, exposures: Vec<f64>) -> Result<Arc<dyn Family>> {
+    require::length("exposures", exposures.len(), pool.model().members())?;
+    let slopes = require::proportions("exposures", &exposures)?;
+    let engine = if pool.engine().is_sampled() { pool.engine() } else { Engine::ClosedForm };
+    let general =
+        Arc::new(ProRata { exposures: exposures.clone(), facts: Facts::on(pool, engine) });
+    let write = move |mathematics: &mut Mathematics| {
+        mathematics.shares("beta_i*s");
+        write_quotas(mathematics, &exposures);
+    };
+    Ok(explicit(Quota { centre: 0.0, intercepts: vec![0.0; slopes.len()], slopes }, write, general))
+}
+
 /// Example 3.1: Hᵢ(s) = s μᵢ / μ_S.
 pub fn proportional(pool: &Evaluator) -> Result<Arc<dyn Family>> {
     let (pool, (means, mean)) = pool.or_simulated(|pool| Ok((pool.clone(), pool.means()?)))?;

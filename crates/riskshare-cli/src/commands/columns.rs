@@ -2,15 +2,18 @@
 
 use std::borrow::Cow;
 
-use riskshare::{Figure, Known, Sharing, Slopes};
+use riskshare::{Figure, Groups, Known, Sharing, Sheet, Slopes};
 
 use crate::provenance;
 
 /// What was asked for beside the shares. Each list has an entry for each result, or none.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Extras<'a> {
     pub(super) slopes: &'a [Slopes],
     pub(super) alone: &'a [Vec<Figure>],
+    pub(super) layers: &'a [Sheet],
+    /// The ways of grouping the members, which are the same for all results.
+    pub(super) groups: &'a [(String, Groups)],
 }
 
 /// One number for each member, or one for all.
@@ -18,7 +21,7 @@ pub(super) struct Column<'a> {
     /// Its key in JSON.
     pub(super) key: &'static str,
     /// What comes before a member's name in a header, or `None` if it is one number.
-    pub(super) prefix: Option<&'static str>,
+    pub(super) prefix: Option<Cow<'static, str>>,
     pub(super) numbers: Cow<'a, [f64]>,
 }
 
@@ -30,8 +33,8 @@ impl<'a> Extras<'a> {
         sharing: &'a Sharing,
     ) -> impl Iterator<Item = Column<'a>> {
         let (slopes, alone) = (self.slopes.get(k), self.alone.get(k));
-        let each = |key, prefix, numbers: Option<Cow<'a, [f64]>>| {
-            Some(Column { key, prefix: Some(prefix), numbers: numbers? })
+        let each = |key, prefix: &'static str, numbers: Option<Cow<'a, [f64]>>| {
+            Some(Column { key, prefix: Some(prefix.into()), numbers: numbers? })
         };
         let one = |key, number: Option<f64>| {
             Some(Column { key, prefix: None, numbers: vec![number?].into() })
@@ -71,6 +74,46 @@ impl<'a> Extras<'a> {
         ]
         .into_iter()
         .flatten()
+        .chain(self.layers.get(k).into_iter().flat_map(|sheet| {
+            sheet.keys().map(|name| Column {
+                key: "layers",
+                prefix: Some(format!("layer {name} of ").into()),
+                numbers: sheet.values(name).into(),
+            })
+        }))
+    }
+
+    /// What JSON nests in result `k`: the `layers` by name, and the `groups` by column and label.
+    pub(super) fn nested(
+        self,
+        k: usize,
+        sharing: &Sharing,
+    ) -> serde_json::Map<String, serde_json::Value> {
+        let mut nested = serde_json::Map::new();
+        if let Some(sheet) = self.layers.get(k) {
+            nested.insert(
+                "layers".into(),
+                sheet.keys().map(|name| (name, sheet.values(name))).collect(),
+            );
+        }
+        let figures: Vec<Figure> = sharing.figures().filter(|_| !self.groups.is_empty()).collect();
+        let mut add = |key: &str, pick: fn(Figure) -> Option<f64>| {
+            let column = |(name, groups): &(String, Groups)| {
+                let values = groups
+                    .labels()
+                    .iter()
+                    .zip(groups.figures(&figures))
+                    .map(|(label, figure)| Some((label, pick(figure)?)));
+                Some((name.clone(), values.collect::<Option<serde_json::Value>>()?))
+            };
+            let columns = self.groups.iter().map(column).collect::<Option<serde_json::Value>>();
+            nested.extend(
+                columns.filter(|_| !self.groups.is_empty()).map(|columns| (key.into(), columns)),
+            );
+        };
+        add("groups", |figure| Some(figure.value));
+        add("group_error_bounds", |figure| figure.standard_error.or(figure.error_estimate));
+        nested
     }
 
     /// How what stands beside the shares of result `k` is known, by its key in JSON.

@@ -66,6 +66,14 @@ impl Row<'_> {
 }
 
 pub(super) fn run(session: &Session, asked: &Asked, format: Format) -> Result {
+    if session.layer == "all" {
+        let layers = session.scheme.describe_layers()?;
+        return match format {
+            Format::Table => print(layers.text("The layers, in a year")),
+            Format::Csv => print(Grid::of_sheet(&layers).csv()),
+            Format::Json => print_json(json!({"layers": layers, "known": layers.known()})),
+        };
+    }
     let mut questions = vec![Question::Sd];
     for &level in &asked.level {
         questions.extend([Question::Var(level), Question::Tvar(level)]);
@@ -94,7 +102,8 @@ pub(super) fn run(session: &Session, asked: &Asked, format: Format) -> Result {
     session::warn(&total.caveats());
     match format {
         Format::Table => print(format!(
-            "The losses alone, and their total (engine: {}{})\n\n{}",
+            "The losses alone, and their total{} (engine: {}{})\n\n{}",
+            session.place(),
             total.engine(),
             total.method().map_or(String::new(), |method| format!(", {method}")),
             table(&questions, &rows)
@@ -104,7 +113,12 @@ pub(super) fn run(session: &Session, asked: &Asked, format: Format) -> Result {
             let mut members: Vec<_> = rows.iter().map(|row| document(&questions, row)).collect();
             let known = provenance::known(rows.iter().flat_map(Row::all));
             let answer = json!({"total": members.pop(), "members": members});
-            print_json(provenance::keys(answer, total.engine(), total.method(), known))
+            print_json(provenance::keys(
+                provenance::layer(answer, session),
+                total.engine(),
+                total.method(),
+                known,
+            ))
         }
     }
 }

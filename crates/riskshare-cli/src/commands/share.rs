@@ -66,7 +66,12 @@ pub(super) fn heading(session: &Session, sharing: &Sharing) -> String {
         )
     });
     let how = provenance::words(sharing.engine(), sharing.method(), sharing.figures());
-    format!("{}, total {}{level} {how}\n", session.options, brief(sharing.total()))
+    format!(
+        "{}{}, total {}{level} {how}\n",
+        session.options,
+        session.place(),
+        brief(sharing.total())
+    )
 }
 
 pub(super) fn write(
@@ -77,6 +82,7 @@ pub(super) fn write(
     mut sink: Sink,
 ) -> Result {
     warn(sharings.iter());
+    let extras = Extras { groups: session.scheme.groups(), ..extras };
     let Some(first) = sharings.first() else { return Ok(()) };
     #[cfg(feature = "parquet")]
     if sink.is_parquet {
@@ -148,7 +154,12 @@ pub(super) fn write(
         }
         Format::Json => {
             let head = json!({"rule": session.options.name(), "members": session.names(), "warnings": output::warnings()});
-            let head = provenance::keys(head, first.engine(), first.method(), first.known());
+            let head = provenance::keys(
+                provenance::layer(head, session),
+                first.engine(),
+                first.method(),
+                first.known(),
+            );
             let head = output::json(&head);
             print(format!("{},\"results\":[", &head[..head.len() - 1]))?;
             rows(sharings, &mut print, |k, sharing, out| json_row(k, sharing, extras, out))?;
@@ -193,6 +204,10 @@ fn table(
             _ => {}
         }
     }
+    if let Some(sheet) = extras.layers.get(k) {
+        let column = |name| (name, places, sheet.values(name), Some(sum(sheet.values(name))));
+        columns.splice(1..1, sheet.keys().map(column));
+    }
     let cell = |title: &str, value: f64, places| {
         number(
             Some(value)
@@ -200,17 +215,28 @@ fn table(
             places,
         )
     };
-    let mut grid = Grid::new(["member"].into_iter().chain(columns.iter().map(|column| column.0)));
-    for (i, name) in session.names().iter().enumerate() {
-        grid.push(
-            [text(name)]
-                .into_iter()
-                .chain(columns.iter().map(|column| cell(column.0, column.2[i], column.1))),
-        );
+    let rows =
+        |subject: &str, names: &[String], value: &dyn Fn(&[f64], usize) -> f64, is_summed: bool| {
+            let shown = || columns.iter().filter(move |column| !is_summed || column.3.is_some());
+            let mut grid = Grid::new([subject].into_iter().chain(shown().map(|column| column.0)));
+            for (i, name) in names.iter().enumerate() {
+                grid.push(
+                    [text(name)]
+                        .into_iter()
+                        .chain(shown().map(|column| cell(column.0, value(&column.2, i), column.1))),
+                );
+            }
+            let sums = shown()
+                .map(|column| column.3.map_or(text(""), |sum| cell(column.0, sum, column.1)));
+            grid.push([text("total")].into_iter().chain(sums));
+            grid.aligned()
+        };
+    let mut tables = rows("member", session.names(), &|values, i| values[i], false);
+    for (column, groups) in extras.groups {
+        let subtotal =
+            |values: &[f64], k: usize| sum(groups.members()[k].iter().map(|&i| values[i]));
+        tables += &format!("\n{}", rows(column, groups.labels(), &subtotal, true));
     }
-    let sums =
-        columns.iter().map(|column| column.3.map_or(text(""), |sum| cell(column.0, sum, column.1)));
-    grid.push([text("total")].into_iter().chain(sums));
     let mut notes = footnote("expected loss", expected.iter().copied());
     notes.extend(
         extras.slopes.get(k).map(|own| footnote("slope", own.figures().collect::<Vec<_>>())),
@@ -225,7 +251,7 @@ fn table(
         }
     }));
     let gap = if notes.is_empty() { "" } else { "\n" };
-    format!("{}\n{}{gap}{notes}", heading(session, sharing), grid.aligned())
+    format!("{}\n{}{gap}{notes}", heading(session, sharing), tables)
 }
 
 /// Appends `values` with commas between them, and `first` before the first.
@@ -245,7 +271,7 @@ fn json_row(index: usize, sharing: &Sharing, extras: Extras, out: &mut String) {
         "null",
     );
     push(out, ",\"level\":", [level(sharing).unwrap_or(f64::NAN)], "null");
-    for column in extras.columns(index, sharing) {
+    for column in extras.columns(index, sharing).filter(|column| column.key != "layers") {
         let [open, close] = if column.prefix.is_some() { ["\":[", "]"] } else { ["\":", ""] };
         out.extend([",\"", column.key]);
         push(out, open, column.numbers.iter().copied(), "null");
@@ -253,6 +279,9 @@ fn json_row(index: usize, sharing: &Sharing, extras: Extras, out: &mut String) {
     }
     for (key, known) in extras.known(index, sharing) {
         out.extend([",\"", key, "\":\"", &known.to_string(), "\""]);
+    }
+    for (key, value) in extras.nested(index, sharing) {
+        out.extend([",\"", &key, "\":", &output::json(&value)]);
     }
     out.push('}');
 }

@@ -11,7 +11,7 @@ use super::stretch::Stretch;
 use super::table::Table;
 use crate::limits::Limit;
 use crate::placement::{Extent, Placement, marks};
-use crate::{Error, Law, Loss, Result, Terms, Values};
+use crate::{Error, Law, Loss, Payout, Result, Segment, Terms, Values};
 
 const COUNTS: Limit = Limit::new("likely values of a count", 4_000_000);
 const NOTHING: f64 = f64::NEG_INFINITY;
@@ -212,6 +212,20 @@ impl Composition {
             same
         });
         whole
+    }
+
+    pub(super) fn paying(self, payout: &Payout) -> Self {
+        let part = |segment: &Segment| {
+            let (part, start) = (self.within(segment.ends), segment.ends[0].max(0.0));
+            match segment.slope {
+                0.0 => Self::atom(segment.value, part.ln_mass()),
+                slope => part.moved(-start, slope).moved(segment.value, 1.0),
+            }
+        };
+        let paid = Self::joined(payout.segments().iter().map(|segment| (0.0, part(segment))));
+        // A limit beyond the table is still the greatest value.
+        Self { support: [paid.support[0], payout.at(self.support[1]).max(paid.support[1])], ..paid }
+            .bounded()
     }
 
     pub(super) fn under(self, terms: &Terms) -> Result<Self> {

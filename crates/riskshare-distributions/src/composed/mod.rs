@@ -16,7 +16,7 @@ use self::stretch::{Weighed, pooled};
 pub(crate) use self::table::Table;
 use crate::closed::Closed;
 use crate::limits::Limit;
-use crate::{ClosedForms, Error, Law, Loss, Result, Terms, Values, reaches};
+use crate::{ClosedForms, Error, Law, Loss, Payout, Result, Terms, Values, reaches};
 
 const NESTING: Limit = Limit::new("terms and mixtures inside one another", 16);
 /// The grade at which a compound law under terms gives its own mean and quantiles.
@@ -25,13 +25,14 @@ const OWN_GRADE: usize = 2;
 #[derive(Debug)]
 enum Recipe {
     Terms(Loss, Terms),
+    Payout(Loss, Payout),
     Mixture(Vec<(f64, Loss)>),
 }
 
 impl Recipe {
     fn losses(&self) -> Vec<&Loss> {
         match self {
-            Self::Terms(loss, _) => vec![loss],
+            Self::Terms(loss, _) | Self::Payout(loss, _) => vec![loss],
             Self::Mixture(parts) => parts.iter().map(|part| &part.1).collect(),
         }
     }
@@ -39,6 +40,7 @@ impl Recipe {
     fn compose(&self, grade: usize) -> Result<Composition> {
         match self {
             Self::Terms(loss, terms) => Composition::of(loss, grade)?.under(terms),
+            Self::Payout(loss, payout) => Ok(Composition::of(loss, grade)?.paying(payout)),
             Self::Mixture(parts) => {
                 let part =
                     |(weight, loss): &(f64, Loss)| Ok((weight.ln(), Composition::of(loss, grade)?));
@@ -67,6 +69,10 @@ pub(crate) struct Composed {
 impl Composed {
     pub(crate) fn under(loss: Loss, terms: Terms) -> Result<Self> {
         Self::new(Recipe::Terms(loss, terms))
+    }
+
+    pub(crate) fn paying(loss: Loss, payout: Payout) -> Result<Self> {
+        Self::new(Recipe::Payout(loss, payout))
     }
 
     pub(crate) fn mixture(parts: Vec<(f64, Loss)>) -> Result<Self> {

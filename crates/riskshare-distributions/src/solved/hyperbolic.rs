@@ -218,10 +218,10 @@ impl Solved for Hyperbolic {
         (location, Arc::new(law))
     }
 
-    fn sum_of(&self, members: &[usize]) -> Result<crate::Model> {
-        let of = |values: &[f64]| DVector::from_element(1, sum(members.iter().map(|&i| values[i])));
+    fn regrouped(&self, groups: &[Vec<usize>]) -> Result<crate::Model> {
+        let of = |values: &[f64]| DVector::from_vec(crate::maps::sums(groups, values));
         let (Mixing { lambda, chi, psi, .. }, scale) =
-            (self.total.mixing, DMatrix::clone(self.normal.sum_of(members).matrix()));
+            (self.total.mixing, DMatrix::clone(self.normal.regrouped(groups).matrix()));
         crate::Model::hyperbolic(of(&self.locations), of(&self.skews), scale, lambda, chi, psi)
     }
 

@@ -55,8 +55,8 @@ pub trait Solved: Cumulant + ConditionalMeans + Debug {
     /// The law of a member, or of the total for `None`, as a shift and the law of the rest.
     fn law(&self, member: Option<usize>) -> (f64, Arc<dyn Law>);
 
-    /// The sum of some members, as a pool of one.
-    fn sum_of(&self, members: &[usize]) -> Result<crate::Model>;
+    /// The pool whose members are the sums of these `groups`.
+    fn regrouped(&self, groups: &[Vec<usize>]) -> Result<crate::Model>;
 
     /// As [`Joint::regressions`](crate::Joint::regressions).
     fn regressions(&self, member: usize, step: f64, floor: f64) -> Vec<Regression>;

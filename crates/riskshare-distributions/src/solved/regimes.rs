@@ -158,9 +158,9 @@ impl Solved for Regimes {
         (0.0, Arc::new(member.map_or_else(|| self.total.clone(), own)))
     }
 
-    fn sum_of(&self, members: &[usize]) -> Result<crate::Model> {
+    fn regrouped(&self, groups: &[Vec<usize>]) -> Result<crate::Model> {
         let regime = |(&probability, normal): (&f64, &Elliptical)| {
-            let part = normal.sum_of(members);
+            let part = normal.regrouped(groups);
             (probability, DVector::from_row_slice(part.means()), DMatrix::clone(part.matrix()))
         };
         crate::Model::normal_mixture(

@@ -53,6 +53,6 @@ fn add(value: &Value, key: &str, keys: &mut Vec<(String, Source)>) -> Result<()>
 const MEMBER_KEYS: [&str; 4] = ["name", "law", "floor", "cap"];
 
 /// Whether a word is just the name of a key.
-pub(super) fn is_key(word: &str) -> bool {
+pub(crate) fn is_key(word: &str) -> bool {
     MEMBER_KEYS.contains(&word) || keys_named(word).next().is_some()
 }

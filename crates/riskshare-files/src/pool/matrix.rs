@@ -10,7 +10,7 @@ use crate::Options;
 use crate::error::{Result, quoted};
 use crate::table::{Kind, NATIVE, Request, Role, Table, folded};
 
-impl Reader<'_> {
+impl Reader {
     /// `value` with the rows of each file that it names for a matrix, in the order of the `names`.
     /// If there are no names yet, they become those of the first file.
     pub(super) fn with_matrices(
@@ -46,7 +46,7 @@ impl Reader<'_> {
                 })
             }),
         };
-        let Options { decimal, blank, .. } = *self.options;
+        let Options { decimal, blank, .. } = self.options;
         let options =
             Options { decimal, blank, header: is_numbered.then_some(1), ..Options::default() };
         let mut table = Table::open(file, &options, Role::List, &mut self.notes)?;

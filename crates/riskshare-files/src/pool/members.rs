@@ -36,10 +36,17 @@ fn is_like_key(name: &str) -> bool {
 pub(super) struct Shared {
     /// The keys of `each`, if it is given.
     pub(super) each: Option<Vec<(String, Source)>>,
-    /// A column to read under the key `exposure`.
-    pub(super) exposures: Option<String>,
+    /// The columns that rules take their exposures from.
+    pub(super) exposures: Vec<String>,
     /// Columns that only describe the members.
     pub(super) details: Vec<String>,
+}
+
+/// The further columns of a member table, by the names that the pool file gives them.
+#[derive(Default)]
+pub(super) struct Further {
+    pub(super) exposures: Vec<(String, Vec<f64>)>,
+    pub(super) details: Vec<(String, Vec<String>)>,
 }
 
 /// A column, and the key that it is read as.
@@ -63,10 +70,9 @@ fn columns(table: &Table, shared: &Shared, notes: &mut Vec<String>) -> Result<[V
             reads.push((table.column(name)?, key.clone()));
         }
     }
-    let exposures = shared.exposures.as_ref().map(|name| table.column(name)).transpose()?;
+    let exposures = table.columns(&shared.exposures)?;
     let named: Vec<usize> =
         reads.iter().map(|read| read.0).chain(table.columns(&shared.details)?).collect();
-    reads.extend(exposures.map(|column| (column, "exposure".into())));
     for (column, key) in table.header.iter().map(|name| folded(name)).enumerate() {
         if key.split('.').count() > 16 {
             return Err(table.error("nests laws too deeply").at(table.label(column)));
@@ -74,7 +80,7 @@ fn columns(table: &Table, shared: &Shared, notes: &mut Vec<String>) -> Result<[V
         let is_number = |key| matches!(key, Key::Number(_) | Key::Optional(..) | Key::Count(_));
         let reason = match table.kind(column) {
             _ if key.is_empty() || named.contains(&column) => continue,
-            _ if exposures == Some(column) && !is_key(last(&key)) => continue,
+            _ if exposures.contains(&column) && !is_key(last(&key)) => continue,
             _ if shared.each.is_some() && !is_key(last(&key)) => "not named in `each`",
             _ if matches!(last(&key), "name" | "law") || is_list(&key) => "",
             Kind::Text if !keys_named(last(&key)).any(is_number) => "text",
@@ -96,15 +102,18 @@ pub(super) fn read<T: Send>(
     (options, given): (&Options, &Shared),
     notes: &mut Vec<String>,
     each: impl Fn(&Value) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
+) -> Result<(Vec<T>, Further)> {
     let mut table = Table::open(file, options, Role::Pool, notes)?;
     let flags = options.of_oasis().chain(options.all_rows.then_some("--all-rows"));
     unused(notes, &table.name, flags, "this is a table of members");
     let [texts, numbers] = columns(&table, given, notes)?;
-    let [text_columns, number_columns] = [&texts, &numbers].map(|reads| {
-        let columns: std::collections::BTreeSet<usize> = reads.iter().map(|read| read.0).collect();
-        columns.into_iter().collect::<Vec<usize>>()
-    });
+    let (details, exposures) = (table.columns(&given.details)?, table.columns(&given.exposures)?);
+    let [text_columns, number_columns] =
+        [(&texts, &details), (&numbers, &exposures)].map(|(reads, more)| {
+            let columns: std::collections::BTreeSet<usize> =
+                reads.iter().map(|read| read.0).chain(more.iter().copied()).collect();
+            columns.into_iter().collect::<Vec<usize>>()
+        });
     let request =
         Request { numbers: &number_columns, texts: &text_columns, sparse: true, guessed: false };
     let cells = table.read(&request, options, notes)?;
@@ -114,6 +123,7 @@ pub(super) fn read<T: Send>(
         let place = number_columns.partition_point(|other| other < column);
         let mut own = cells.numbers.iter().skip(place).step_by(number_columns.len());
         if constants().any(|each| each.0 == *key)
+            && !["above", "deductible", "limit", "floor", "cap"].contains(&last(key))
             && let Some(row) = own.position(|number| number.is_nan())
         {
             let (label, line) = (table.label(*column), cells.line(row));
@@ -187,7 +197,27 @@ pub(super) fn read<T: Send>(
             members.extend(part?);
         }
     }
-    Ok(members)
+    let exposure = |column: usize, row: usize| {
+        let number = cells.numbers
+            [row * number_columns.len() + number_columns.partition_point(|&other| other < column)];
+        let problem = "an exposure must be a number that is not negative";
+        if number >= 0.0 {
+            Ok(number)
+        } else {
+            Err(table.error(problem).on_line(cells.line(row)).at(table.label(column)))
+        }
+    };
+    let exposures =
+        exposures.into_iter().map(|column| (0..count).map(|row| exposure(column, row)).collect());
+    let exposures =
+        given.exposures.iter().cloned().zip(exposures.collect::<Result<Vec<_>>>()?).collect();
+    let details = details
+        .into_iter()
+        .map(|column| (0..count).map(|row| cells.text(row, column).into()).collect());
+    Ok((
+        members,
+        Further { exposures, details: given.details.iter().cloned().zip(details).collect() },
+    ))
 }
 
 /// The items of a list. Only inside brackets does a bare comma part them, since it may be decimal.

@@ -3,16 +3,19 @@
 mod each;
 mod joint;
 mod laws;
+mod layers;
 mod matrix;
 mod members;
+mod rule;
 mod value;
 
 use std::path::{Path, PathBuf};
 
-use riskshare::{Loss, Model, Outside, RuleSpec};
+use riskshare::{Fund, Groups, Layer, Loss, Model, Per, Pool, RuleSpec, Scheme};
 use riskshare_distributions::limits::{self, Limit};
 use riskshare_distributions::require;
 
+pub(crate) use self::each::is_key;
 use self::value::{Content, Value};
 use crate::error::{FileError, Result, WARNING, unused};
 use crate::input::{Opened, read_all};
@@ -27,7 +30,7 @@ const READING: [&str; 7] =
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PoolFile {
-    /// The members and their losses.
+    /// The members and their losses, before any layers.
     pub model: Model,
     /// The options of the `[rule]` table.
     pub rule: RuleSpec,
@@ -39,6 +42,34 @@ pub struct PoolFile {
     pub warnings: Vec<String>,
     /// The files that were read.
     pub paths: Vec<PathBuf>,
+    /// Its `[[layers]]`, which [`scheme`](Self::scheme) applies.
+    pub layers: Vec<Layer>,
+    /// The rules of those that have their own.
+    pub layer_rules: Vec<(String, RuleSpec)>,
+    /// Each column of its table of groups.
+    pub groups: Vec<(String, Groups)>,
+    /// Its `[fund]`.
+    pub fund: Option<Fund>,
+    /// The columns of its member table that only describe the members.
+    pub details: Vec<(String, Vec<String>)>,
+}
+
+impl PoolFile {
+    /// Its layers, rules and groups on a `pool` of its model, which may have any engine.
+    ///
+    /// # Errors
+    ///
+    /// If the pool is of another model, which they do not fit.
+    pub fn scheme(&self, pool: impl Into<Pool>) -> riskshare::Result<Scheme> {
+        let scheme = Scheme::new(pool, self.rule.clone()).with_layers(self.layers.clone())?;
+        let scheme = self
+            .layer_rules
+            .iter()
+            .try_fold(scheme, |own, (layer, rule)| own.with_rule(layer, rule.clone()))?;
+        self.groups
+            .iter()
+            .try_fold(scheme, |own, (column, groups)| own.with_groups(column, groups.clone()))
+    }
 }
 
 /// Reads a pool file or a scenario table. `options` override the pool file's keys of the same names.
@@ -50,7 +81,9 @@ pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileEr
     let folder = input.path.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
     let mut reader = Reader {
         folder,
-        options,
+        options: options.clone(),
+        exposures: Vec::new(),
+        further: Default::default(),
         notes: Vec::new(),
         paths: input.path.iter().cloned().collect(),
         tables: 0,
@@ -60,7 +93,8 @@ pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileEr
     let file = input.open()?;
     let is_text = !(file.is_workbook() || cfg!(feature = "parquet") && file.is_parquet());
     let (name, mut rule, mut names_rule) = (file.name.clone(), RuleSpec::default(), false);
-    let mut retention = options.retention;
+    let (mut retention, mut layers, mut layer_rules) = (options.retention, Vec::new(), Vec::new());
+    let (mut groups, mut fund) = (Vec::new(), None);
     let starts_model = |line: &str| line.trim_start().starts_with("[model]");
     let model = if is_text
         && (name.to_lowercase().ends_with(".toml")
@@ -78,23 +112,39 @@ pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileEr
         if top.get("model").is_none() && top.get("type").is_some() {
             return Err(FileError::new(&name, "needs the line `[model]` above the model's keys"));
         }
-        top.allow(&[&["model", "rule"]])?;
-        let model = reader.model(top.need("model")?)?;
+        top.allow(&[&["model", "rule", "layers", "fund"]])?;
+        layers = top.optional("layers", |list| list.list(layers::layer))?.unwrap_or_default();
+        reader.options.claims |= layers.iter().any(|layer| layer.per <= Per::Event);
+        reader.exposures = ["rule", "layers"]
+            .into_iter()
+            .flat_map(|key| top.get(key))
+            .flat_map(rule::columns)
+            .collect();
+        let keys = top.need("model")?;
+        let model = reader.model(&keys.without("groups"))?;
+        let members = (model.members(), &reader.further.exposures[..]);
         if let Some(table) = top.get("rule") {
-            (rule, names_rule) = (rule_spec(table, model.members())?, table.get("name").is_some());
+            table.entries().map(drop)?;
+            (rule, names_rule) = (rule::spec(table, members, &[])?, table.get("name").is_some());
         }
         let amount = |value: &Value| value.locate(require::positive("retention", value.number()?));
-        retention = retention.or(top.need("model")?.optional("retention", amount)?);
+        retention = retention.or(keys.optional("retention", amount)?);
+        if let Some(list) = top.get("layers") {
+            let covered =
+                list.locate(retention.into_iter().try_fold(model.clone(), Model::with_retention))?;
+            layer_rules = layers::rules(list, &layers, &covered, members)?;
+        }
+        fund = top.optional("fund", layers::fund)?;
         for (side, own) in std::mem::take(&mut reader.bounds).into_iter().enumerate() {
-            let (key, table) = (BOUNDS[side], top.get("rule"));
-            let listed = match (table.and_then(|table| table.get(key)), own) {
+            match (top.get("rule").and_then(|table| table.get(rule::BOUNDS[side])), own) {
                 (Some(list), Some(_)) => {
                     return Err(list.error("is given for the members too; keep one or the other"));
                 }
-                (Some(list), None) => bounds(list, key, model.members())?,
-                (None, own) => own.unwrap_or_default(),
-            };
-            rule = if side == 0 { rule.with_floors(listed) } else { rule.with_caps(listed) };
+                (_, Some(own)) => {
+                    rule = if side == 0 { rule.with_floors(own) } else { rule.with_caps(own) }
+                }
+                _ => {}
+            }
         }
         if reader.tables == 0 {
             let cells = options
@@ -109,6 +159,14 @@ pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileEr
                 .chain(options.all_rows.then_some("--all-rows"));
             unused(&mut reader.notes, &name, flags, "the pool file names no table");
         }
+        if let Some(path) = keys.get("groups") {
+            groups = crate::groups::read(
+                reader.open(path)?,
+                model.names(),
+                &Options::default(),
+                &mut reader.notes,
+            )?;
+        }
         model
     } else {
         scenarios::read(file, options, &mut reader.notes)?
@@ -120,55 +178,28 @@ pub fn read_pool(mut input: Input, options: &Options) -> Result<PoolFile, FileEr
     let warnings =
         reader.notes.iter().filter_map(|note| note.strip_prefix(WARNING)).map(Into::into).collect();
     reader.notes.retain(|note| !note.starts_with(WARNING));
-    Ok(PoolFile { model, rule, names_rule, notes: reader.notes, warnings, paths: reader.paths })
+    let (notes, paths, details) = (reader.notes, reader.paths, reader.further.details);
+    Ok(PoolFile {
+        model,
+        rule,
+        names_rule,
+        notes,
+        warnings,
+        paths,
+        layers,
+        layer_rules,
+        groups,
+        fund,
+        details,
+    })
 }
 
-const BOUNDS: [&str; 2] = ["floors", "caps"];
-
-/// One number for all members, or one for each.
-fn bounds(value: &Value, key: &str, members: usize) -> Result<Vec<f64>> {
-    let bound = |value: &Value| match value.content {
-        Content::Number(number) if number.is_infinite() => Ok(number),
-        _ => value.number(),
-    };
-    let Content::List(_) = value.content else { return Ok(vec![bound(value)?]) };
-    let list = value.list(bound)?;
-    value.locate(require::length(key, list.len(), members)).map(|()| list)
-}
-
-fn rule_spec(table: &Value, members: usize) -> Result<RuleSpec> {
-    table.allow(&[
-        &["name", "exposures", "member_weights", "pool_weight", "smooth", "outside"],
-        &BOUNDS,
-    ])?;
-    let mut spec: RuleSpec = table.optional("name", Value::parsed)?.unwrap_or_default();
-    spec = spec.with_smoothing(table.optional("smooth", Value::flag)?.unwrap_or(false));
-    if table.get("outside").is_some()
-        && table.choice("outside", &["refuse", "proportional"])? == "proportional"
-    {
-        spec = spec.with_outside(Outside::Proportional);
-    }
-    if let Some(exposures) = table.optional("exposures", Value::numbers)? {
-        table.locate(
-            require::length("exposures", exposures.len(), members)
-                .and(require::proportions("exposures", &exposures)),
-        )?;
-        spec = spec.with_exposures(exposures);
-    }
-    if let Some(weights) = table.optional("member_weights", Value::numbers)? {
-        table.locate(require::length("member_weights", weights.len(), members))?;
-        table.locate(weights.iter().try_for_each(|&weight| {
-            require::positive("each of member_weights", weight).map(drop)
-        }))?;
-        spec = spec.with_member_weights(weights);
-    }
-    let pool_weight = table.optional("pool_weight", Value::number)?.unwrap_or(1.0);
-    Ok(spec.with_pool_weight(table.locate(require::positive("pool_weight", pool_weight))?))
-}
-
-struct Reader<'a> {
+struct Reader {
     folder: PathBuf,
-    options: &'a Options,
+    options: Options,
+    /// The columns of a member table that rules name, and what was read beside the laws.
+    exposures: Vec<String>,
+    further: members::Further,
     notes: Vec<String>,
     paths: Vec<PathBuf>,
     tables: usize,
@@ -178,7 +209,7 @@ struct Reader<'a> {
     bounds: [Option<Vec<f64>>; 2],
 }
 
-impl Reader<'_> {
+impl Reader {
     fn model(&mut self, table: &Value) -> Result<Model> {
         const TYPES: [&str; 9] = [
             "normal",
@@ -267,6 +298,8 @@ impl Reader<'_> {
             periods: given.periods.or(table.optional("periods", Value::count)?),
             scenario: given.scenario,
             date: given.date,
+            event: given.event.or(table.optional("event", Value::texts)?),
+            claims: given.claims,
             year_start: given.year_start.or(table.optional("year_start", Value::parsed)?),
             sd: given.sd.or(table.optional("sd", Value::text)?),
             sd_independent: given.sd_independent.or(table.optional("sd_independent", Value::text)?),
@@ -289,7 +322,7 @@ impl Reader<'_> {
         let is_long = table.optional("layout", |_| table.choice("layout", &["wide", "long"]))?
             == Some("long");
         let own: &[&str] = if is_long {
-            &["member", "loss", "sd", "sd_independent", "max"]
+            &["member", "loss", "event", "sd", "sd_independent", "max"]
         } else {
             &["samples", "periods"]
         };
@@ -364,11 +397,16 @@ impl Reader<'_> {
                 let place = FileError::new(&file.name, "");
                 let each = table.optional("each", each::keys)?;
                 let details = table.optional("details", Value::texts)?.unwrap_or_default();
-                let shared = members::Shared { each, exposures: None, details };
-                (
-                    members::read(file, (&self.options(table)?, &shared), &mut self.notes, member)?,
-                    place,
-                )
+                let shared = members::Shared { each, exposures: self.exposures.clone(), details };
+                let read =
+                    members::read(file, (&self.options(table)?, &shared), &mut self.notes, member)?;
+                self.further = read.1;
+                self.further
+                    .details
+                    .iter_mut()
+                    .flat_map(|column| &mut column.1)
+                    .for_each(|cell| *cell = unguarded(std::mem::take(cell)));
+                (read.0, place)
             }
             _ => {
                 if let Some(each) = table.get("each") {

@@ -247,6 +247,22 @@ impl Value {
         self.get(key).map(read).transpose()
     }
 
+    /// A table without one of its keys, which is read elsewhere.
+    pub(super) fn without(&self, key: &str) -> std::borrow::Cow<'_, Self> {
+        let (Some(unwanted), Content::Table(entries)) = (self.get(key), &self.content) else {
+            return std::borrow::Cow::Borrowed(self);
+        };
+        let content = Content::Table(
+            entries.iter().filter(|entry| entry.key != unwanted.key).cloned().collect(),
+        );
+        std::borrow::Cow::Owned(Self {
+            file: self.file.clone(),
+            line: self.line,
+            key: self.key.clone(),
+            content,
+        })
+    }
+
     pub(super) fn need(&self, key: &str) -> Result<&Self> {
         if let Some(value) = self.get(key) {
             return Ok(value);

@@ -1,15 +1,12 @@
 //! Gathering rows into scenarios or events, and those into a model.
 
 use riskshare::{Model, Scenarios, SparseLosses};
-use riskshare_distributions::{limits, require};
+use riskshare_distributions::require;
 
 use super::doubts;
 use crate::error::{FileError, Result, quoted, warn};
 use crate::table::{Coder, Keys, Table};
 use crate::{Options, dates};
-
-/// A table with no more cells than this is held whole, however many are 0.
-const SMALL: usize = 4_000_000;
 
 /// The rows of a table, by the lines that they are on.
 #[derive(Clone, Copy)]
@@ -162,6 +159,16 @@ impl Groups {
         Self { of_row: codes, count: count as usize, span: None }
     }
 
+    /// Each row's event, by its `keys`. With none, it is an event of its own.
+    pub(super) fn events(keys: Vec<Keys>) -> impl Fn(usize) -> u32 {
+        let keys = keys.into_iter().reduce(Keys::paired).unwrap_or_default();
+        let empty = keys.labels.iter().position(String::is_empty);
+        move |row| match keys.codes.get(row) {
+            Some(&code) if Some(code as usize) != empty => code,
+            _ => (keys.labels.len() + row) as u32,
+        }
+    }
+
     pub(super) fn iter(&self) -> impl Iterator<Item = usize> + Clone {
         self.of_row.iter().map(|&group| group as usize)
     }
@@ -236,8 +243,9 @@ impl Frame {
     pub(super) fn whole(self, mut cells: Vec<f64>, options: &Options) -> riskshare::Result<Model> {
         let width = self.names.len();
         if options.rate.is_some() {
-            return self.sparse(
-                cells.iter().enumerate().map(|(k, &cell)| (k / width, k % width, cell)),
+            return self.gathered(
+                cells.len(),
+                cells.iter().enumerate().map(|(k, &cell)| (k / width, 0, k % width, cell)),
                 options,
             );
         }
@@ -258,39 +266,28 @@ impl Frame {
         Model::from(scenarios).with_names(self.names)
     }
 
-    /// From `count` entries (row, member, cell). Repeated pairs are summed.
+    /// From at most `count` entries (row, event, member, cell). Repeated pairs are summed.
     pub(super) fn gathered(
         self,
         count: usize,
-        entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
+        entries: impl Iterator<Item = (usize, u32, usize, f64)> + Clone,
         options: &Options,
     ) -> riskshare::Result<Model> {
-        let (width, size) = (self.names.len(), self.rows.saturating_mul(self.names.len()));
-        if options.rate.is_some() || size > SMALL.max(4 * count) {
-            return self.sparse(entries, options);
-        }
-        let mut cells = limits::zeros(limits::CELLS.check(size)?)?;
-        entries.for_each(|(row, member, cell)| cells[row * width + member] += cell);
-        self.whole(cells, options)
-    }
-
-    fn sparse(
-        self,
-        entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
-        options: &Options,
-    ) -> riskshare::Result<Model> {
-        let factors = self.factors(options)?;
-        let losses = SparseLosses::new(
-            self.rows,
-            self.names.len(),
-            entries.map(|(row, member, cell)| (row, member, cell * factors[member])),
-        )?;
+        let (factors, width) = (self.factors(options)?, self.names.len());
+        let claims = entries
+            .take(count)
+            .map(|(row, event, member, cell)| (row, event, member, cell * factors[member]));
+        let entries = claims.clone().map(|(row, _, member, loss)| (row, member, loss));
         let model = match self.weights.as_deref() {
-            Some(rates) if options.rate.is_some() => match &self.spreads {
-                Some(spreads) => Model::beta_events(losses, rates, spreads),
-                None => Model::events(losses, rates),
-            },
-            weights => Model::sparse(losses, weights),
+            Some(rates) if options.rate.is_some() => {
+                let losses = SparseLosses::new(self.rows, width, entries)?;
+                match &self.spreads {
+                    Some(spreads) => Model::beta_events(losses, rates, spreads),
+                    None => Model::events(losses, rates),
+                }
+            }
+            weights if options.claims => Model::from_claims(self.rows, width, claims, weights),
+            weights => Model::from_entries(self.rows, width, entries, weights),
         };
         model?.with_names(self.names)
     }

@@ -91,12 +91,16 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
     if let Some(k) = (0..all.len()).find(|&k| all[..k].contains(&all[k])) {
         return Err(table.error("is given two parts to play").at(table.label(all[k])));
     }
+    let mut events = table.columns(options.event.iter().flatten())?;
+    events.retain(|column| options.claims && !scenario.contains(column));
+    let wanted = [&texts[..], &events].concat();
     let (cells, mut keys) = table.read_keys(
-        &Request { numbers: &numbers, texts: &texts, sparse: false, guessed: false },
+        &Request { numbers: &numbers, texts: &wanted, sparse: false, guessed: false },
         options,
         notes,
     )?;
-    let rows = Rows { table, lines: &cells.lines, options };
+    let (rows, event) =
+        (Rows { table, lines: &cells.lines, options }, Groups::events(keys.split_off(texts.len())));
     let labels = rows.joined(&texts[scenario.len()..], keys.split_off(scenario.len()))?;
     let each = || cells.numbers.chunks_exact(numbers.len());
     let loss = |row: &[f64]| row[1..losses.len()].iter().fold(row[0], |sum, more| sum + more);
@@ -135,9 +139,10 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         options,
         notes,
     )?;
-    let entry = |((group, &code), loss): ((usize, &u32), f64)| {
-        Some((group, members.places[code as usize]? as usize, loss))
+    let entry = |(row, ((group, &code), loss)): (usize, ((usize, &u32), f64))| {
+        Some((group, event(row), members.places[code as usize]? as usize, loss))
     };
-    let entries = groups.iter().zip(&labels.codes).zip(each().map(loss)).filter_map(entry);
+    let entries =
+        groups.iter().zip(&labels.codes).zip(each().map(loss)).enumerate().filter_map(entry);
     frame.gathered(cells.lines.len(), entries, options).map_err(|error| table.error(error))
 }

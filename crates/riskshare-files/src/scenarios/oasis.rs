@@ -93,12 +93,18 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         return Err(table.error(format_args!("is an Oasis table, whose scenarios come from Period, SampleId and PeriodWeight; do not pass {flag}")));
     }
     let (numbers, member) = (table.columns(NUMBERS)?, table.column("SummaryId")?);
+    let events = table.columns((options.claims && table.has("EventId")).then_some("EventId"))?;
     let (mut cells, mut keys) = table.read_keys(
-        &Request { numbers: &numbers, texts: &[member], sparse: false, guessed: false },
+        &Request {
+            numbers: &numbers,
+            texts: &[&[member], &events[..]].concat(),
+            sparse: false,
+            guessed: false,
+        },
         options,
         notes,
     )?;
-    let mut last = [f64::NAN; 2];
+    let (mut last, event) = ([f64::NAN; 2], Groups::events(keys.split_off(1)));
     for weight in cells.numbers.iter_mut().skip(1).step_by(NUMBERS.len()) {
         last = if *weight == last[0] { last } else { [*weight, table.meant(numbers[1], *weight)] };
         *weight = last[1];
@@ -158,7 +164,7 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         Frame { names: members.names, rows: groups.count, weights: Some(weights), spreads: None };
     frame.restore(missing);
     let entry = |(group, row): (usize, usize)| {
-        Some((group, members.places[keys.codes[row] as usize]? as usize, all[row][3]))
+        Some((group, event(row), members.places[keys.codes[row] as usize]? as usize, all[row][3]))
     };
     frame
         .gathered(all.len(), groups.iter().zip(sampled).filter_map(entry), options)

@@ -77,7 +77,7 @@ pub(super) fn read(table: &mut Table, options: &Options, notes: &mut Vec<String>
         let entries = (0..lines).flat_map(|row| (0..members).map(move |i| (row, i)));
         frame.gathered(
             lines * members,
-            entries.map(|(row, i)| (group(row), i, losses[row * width + i])),
+            entries.map(|(row, i)| (group(row), row as u32, i, losses[row * width + i])),
             options,
         )
     } else {

@@ -206,6 +206,10 @@ impl Table {
         Err(self.error(problem).on_line(first.line))
     }
 
+    pub(crate) fn has_no_rows(&self) -> bool {
+        self.sample.is_empty() && self.reader.is_none()
+    }
+
     /// Whether there are rows below those that the columns were judged by.
     pub(crate) fn is_longer_than_seen(&self) -> bool {
         let rest = self.sample.last().map_or(0, |row| row.line.saturating_sub(self.lines));

@@ -69,6 +69,17 @@ impl Name {
         })
     }
 
+    /// With a further letter as a subscript.
+    pub(super) fn tagged(&self, letter: char) -> Self {
+        let key =
+            format!("{}{}{letter}", self.key, if self.subscripts.is_empty() { "_" } else { "" });
+        Self {
+            key,
+            subscripts: [&self.subscripts[..], &[Subscript::Tag(letter)]].concat(),
+            base: self.base.clone(),
+        }
+    }
+
     pub(super) fn indices(&self) -> impl Iterator<Item = char> {
         self.subscripts.iter().filter_map(|subscript| {
             if let Subscript::Index(index) = subscript { Some(*index) } else { None }
@@ -255,6 +266,27 @@ impl Expr {
             Self::Quotient(parts) | Self::Power(parts) => &parts[..],
             Self::Cases { parts, .. } => &parts[..],
         }
+    }
+
+    /// With each name replaced for which `new` has another.
+    pub(super) fn renamed(&self, new: &dyn Fn(&Name) -> Option<Name>) -> Self {
+        let mut renamed = self.clone();
+        let mut open = vec![&mut renamed];
+        while let Some(expr) = open.pop() {
+            match expr {
+                Self::Number(_) => {}
+                Self::Symbol(name) => new(name).into_iter().for_each(|own| *name = own),
+                Self::Negative(body) | Self::Over { body, .. } | Self::Integral(body) => {
+                    open.push(body)
+                }
+                Self::Sum(parts) | Self::Product(parts) | Self::Call(_, parts) => {
+                    open.extend(parts)
+                }
+                Self::Quotient(parts) | Self::Power(parts) => open.extend(parts.iter_mut()),
+                Self::Cases { parts, .. } => open.extend(parts.iter_mut()),
+            }
+        }
+        renamed
     }
 
     /// The expression and all within it, from left to right.

@@ -1,5 +1,6 @@
 //! The face for people: a formula in the paper's symbols, each defined from the pool's own numbers.
 
+mod compose;
 mod evaluate;
 mod expr;
 mod page;
@@ -19,12 +20,14 @@ pub(crate) use self::sympy::module;
 /// The value at each list of indices, or `None` where there is none.
 type Lookup = Arc<dyn Fn(&[usize]) -> Option<f64> + Send + Sync>;
 
+#[derive(Clone)]
 enum Values {
     All(Lookup),
     Some(BTreeMap<Vec<usize>, f64>),
 }
 
 /// One of the pool's own numbers, or an indexed family of them.
+#[derive(Clone)]
 struct Parameter {
     name: Name,
     meaning: String,
@@ -34,6 +37,7 @@ struct Parameter {
 }
 
 /// Some values of an index, in ascending order, and what they have in common.
+#[derive(Clone)]
 struct Group {
     label: String,
     indices: Vec<usize>,

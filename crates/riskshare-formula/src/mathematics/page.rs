@@ -132,15 +132,24 @@ impl<'a> Page<'a> {
             .map(|share| (set.pick("Hᵢ(s)", "H_i(s)").into(), share, String::new()));
         self.display(0, &share.collect::<Vec<_>>());
         let [low, high] = self.formula.range.map(|end| end.is_finite().then(|| set.number(end)));
-        let range: Vec<String> = [low, Some("s".into()), high].into_iter().flatten().collect();
-        let range = self.inline(&range.join(set.pick(" ≤ ", r" \le ")));
+        let range = match (low, high) {
+            (Some(low), Some(high)) => {
+                format!(" from {} to {}", self.inline(&low), self.inline(&high))
+            }
+            (Some(low), None) => format!(" of at least {}", self.inline(&low)),
+            (None, Some(high)) => format!(" of at most {}", self.inline(&high)),
+            (None, None) => String::new(),
+        };
         let members = if mathematics.members > 1 {
             format!("1 to {}", mathematics.members)
         } else {
             "1".into()
         };
-        let mut text =
-            format!("is the share of member {} = {members} in a total {range}", self.inline("i"));
+        let mut text = format!(
+            "is the share of member {} = {members} in a total {}{range}",
+            self.inline("i"),
+            self.inline("s")
+        );
         if let Some((unknown, capital)) = &mathematics.equation {
             text += &format!(", at the {} that solves", self.inline(&set.name(unknown)));
             self.paragraph(0, &text);

@@ -31,13 +31,14 @@ const fn explained(
 const NORMAL: [&str; 3] = ["Φ", r"\Phi", "the standard normal distribution function"];
 
 #[rustfmt::skip]
-pub(super) static SPECIALS: [Special; 14] = [
+pub(super) static SPECIALS: [Special; 15] = [
     known("exp", ["exp(@1)", r"\exp(@1)", "sp.exp(@1)"], |x| x[0].exp()),
     known("ln", ["ln(@1)", r"\ln(@1)", "sp.log(@1)"], |x| x[0].ln()),
     known("sqrt", ["√(@1)", r"\sqrt{@1}", "sp.sqrt(@1)"], |x| x[0].sqrt()),
     known("sgn", ["sgn(@1)", r"\operatorname{sgn}(@1)", "sp.sign(@1)"],
         |x| f64::from(x[0] > 0.0) - f64::from(x[0] < 0.0)),
     known("min", ["min(@1, @2)", r"\min(@1,\ @2)", "sp.Min(@1, @2)"], |x| x[0].min(x[1])),
+    known("max", ["max(@1, @2)", r"\max(@1,\ @2)", "sp.Max(@1, @2)"], |x| x[0].max(x[1])),
     known("Gamma", ["Γ(@1)", r"\Gamma(@1)", "sp.gamma(@1)"], |x| special::ln_gamma(x[0]).exp()),
     explained("Phi", ["Φ(@1)", r"\Phi(@1)", "Phi(@1)"], NORMAL, |x| special::normal_cdf(x[0])),
     explained("probit", ["Φ⁻¹(@1)", r"\Phi^{-1}(@1)", "probit(@1)"], NORMAL,

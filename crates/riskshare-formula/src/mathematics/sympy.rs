@@ -12,12 +12,28 @@ use crate::machine::called;
 
 const HELPERS: &str = include_str!("helpers.py");
 
+/// What follows the definitions. Each of those uses only the ones before it.
+const EXPANDED: &str = r#"}
+
+_in_full: dict[sp.Symbol, sp.Expr] = {}
+
+
+def expanded(expression: sp.Expr) -> sp.Expr:
+    """The expression with every named part written out."""
+    return sp.sympify(expression).xreplace(_in_full)
+
+
+for _symbol, _part in definitions.items():
+    _in_full[_symbol] = expanded(_part)
+"#;
+
 /// The lines so far. Each symbol comes before the first that needs it.
 struct Module<'a> {
     mathematics: &'a Mathematics,
     written: HashSet<String>,
     parameters: Vec<(String, f64)>,
-    definitions: Vec<String>,
+    /// Each named part, and what it is.
+    definitions: Vec<(String, String)>,
 }
 
 fn python_number(value: f64) -> String {
@@ -45,7 +61,7 @@ impl Module<'_> {
             Some(Meaning::Given(value)) => self.parameters.push((identifier.clone(), value)),
             Some(Meaning::Defined(definition)) => {
                 let body = self.bare(&definition.body, &Bound::of(&definition.name, &at));
-                self.definitions.push(format!("{identifier} = {body}"));
+                self.definitions.push((identifier.clone(), body));
             }
             None => {}
         }
@@ -132,7 +148,7 @@ pub(crate) fn module(formula: &Formula, mathematics: &Mathematics) -> Vec<String
         parameters: Vec::new(),
         definitions: Vec::new(),
     };
-    let mut answer = vec!["shares = [".to_owned()];
+    let mut answer = vec!["named_shares = [".to_owned()];
     for (share, i) in mathematics
         .shares
         .iter()
@@ -140,18 +156,28 @@ pub(crate) fn module(formula: &Formula, mathematics: &Mathematics) -> Vec<String
     {
         answer.push(format!("    {},", module.bare(share, &Bound::default().with('i', i))));
     }
-    answer.push("]".into());
+    answer.extend(["]".into(), "shares = [expanded(share) for share in named_shares]".into()]);
     let declare =
         |name: &str| format!("{name} = sp.Symbol(\"{}\", real=True)", name.trim_end_matches('_'));
     let mut symbols = vec![declare("s")];
     if let Some((unknown, capital)) = &mathematics.equation {
         symbols.push(declare(&unknown.base));
         answer.extend((unknown.base != "theta").then(|| format!("theta = {}", unknown.base)));
-        answer.push(format!("equation = {} - s", module.bare(capital, &Bound::default())));
+        answer.push(format!(
+            "named_equation = {} - s\nequation = expanded(named_equation)",
+            module.bare(capital, &Bound::default())
+        ));
     } else {
-        answer.extend(["theta = None".into(), "equation = None".into()]);
+        answer.extend(["theta = None".into(), "named_equation = equation = None".into()]);
     }
-    let body = [module.definitions, vec![String::new()], answer].concat();
+    symbols.extend(module.definitions.iter().map(|own| declare(&own.0)));
+    let definitions = module.definitions.iter().map(|(name, body)| format!("    {name}: {body},"));
+    let body: Vec<String> = ["definitions = {".into()]
+        .into_iter()
+        .chain(definitions)
+        .chain([EXPANDED.into()])
+        .chain(answer)
+        .collect();
     symbols.extend(body.iter().any(|line| line.contains("sp.Integral")).then(|| declare("x")));
 
     let helpers = called(HELPERS, &body.concat());

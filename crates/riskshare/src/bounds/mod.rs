@@ -2,6 +2,7 @@
 
 mod fitted;
 mod notional;
+mod renewal;
 
 use std::sync::Arc;
 
@@ -11,31 +12,46 @@ use riskshare_distributions::require;
 use riskshare_inversion::extremum;
 use riskshare_numerics::{show, sum};
 
-use crate::{Error, Model, Result, Rule};
+pub(crate) use self::renewal::Renewal;
+use crate::{Error, Formula, Model, Result, Rule};
 
-/// Each member's floor and cap.
+/// Each member's floor and cap, and any renewal with what they were before it.
 #[derive(Clone)]
-pub(crate) struct Bounds(pub(crate) Arc<[[f64; 2]]>);
+pub(crate) struct Bounds(pub(crate) Ends, Option<(Arc<Renewal>, Ends)>);
+
+type Ends = Arc<[[f64; 2]]>;
 
 impl Bounds {
     /// `None` if nothing is bounded.
     pub(crate) fn new(
         members: usize,
-        floors: &[f64],
-        caps: &[f64],
+        [floors, caps]: [&[f64]; 2],
+        renewal: Option<&Renewal>,
         model: Option<&Model>,
     ) -> Result<Option<Self>> {
-        if floors.is_empty() && caps.is_empty() {
+        if floors.is_empty() && caps.is_empty() && renewal.is_none() {
             return Ok(None);
+        }
+        if let Some(Renewal { previous, change }) = renewal {
+            require::length("the previous shares", previous.len(), members)?;
+            require::non_negative("the maximum change", *change)?;
+            previous
+                .iter()
+                .flatten()
+                .try_for_each(|&share| require::finite("a previous share", share).map(drop))?;
         }
         for (name, list) in
             [("floors", floors), ("caps", caps)].into_iter().filter(|list| list.1.len() > 1)
         {
             require::length(name, list.len(), members)?;
         }
+        let given = |i: usize| {
+            [(floors, f64::NEG_INFINITY), (caps, f64::INFINITY)]
+                .map(|(list, none)| list.get(i).or(list.first()).copied().unwrap_or(none))
+        };
         let own = |i: usize| {
-            let [floor, cap] = [(floors, f64::NEG_INFINITY), (caps, f64::INFINITY)]
-                .map(|(list, none)| list.get(i).or(list.first()).copied().unwrap_or(none));
+            let [floor, cap] =
+                renewal.map_or(given(i), |own| own.narrowed(i, given(i), own.change));
             if floor <= cap && floor < f64::INFINITY && cap > f64::NEG_INFINITY {
                 return Ok([floor, cap]);
             }
@@ -51,7 +67,8 @@ impl Bounds {
             ))
         };
         let bounds: Arc<[[f64; 2]]> = (0..members).map(own).collect::<Result<_>>()?;
-        Ok(bounds.iter().flatten().any(|bound| bound.is_finite()).then_some(Self(bounds)))
+        let renewal = renewal.map(|own| (Arc::new(own.clone()), (0..members).map(given).collect()));
+        Ok(bounds.iter().flatten().any(|bound| bound.is_finite()).then_some(Self(bounds, renewal)))
     }
 
     /// The sum of the floors (side 0) or of the caps.
@@ -63,7 +80,14 @@ impl Bounds {
     pub(crate) fn refusal(&self, total: f64) -> Option<String> {
         let side =
             [total < self.sum(0), total > self.sum(1)].iter().position(|&is_beyond| is_beyond)?;
-        Some(format!("the {} add up to {}", ["floors", "caps"][side], show(self.sum(side))))
+        let advice =
+            self.1.as_ref().map(|(renewal, own)| format!("; {}", renewal.advice(own, total, side)));
+        Some(format!(
+            "the {} add up to {}{}",
+            ["floors", "caps"][side],
+            show(self.sum(side)),
+            advice.unwrap_or_default()
+        ))
     }
 
     fn has(&self, side: usize) -> bool {
@@ -276,6 +300,21 @@ impl Family for Bounded {
                 .for_each(|((slope, _), _)| *slope = 0.0);
             Ok(())
         }))
+    }
+
+    /// Only where the free shares never fall is there one notional total to solve for.
+    fn formula(&self) -> Option<Formula> {
+        let (solver, [low, high]) = (self.free.solver(), self.free.reach());
+        let size = Some(solver.typical_size()).filter(|size| size.is_normal()).unwrap_or(1.0);
+        let totals = [0.1, 0.5, 1.0, 2.0, 10.0]
+            .map(|multiple| multiple * size)
+            .into_iter()
+            .filter(|&total| low < total && total < high);
+        let rises = |total: f64| {
+            solver.slopes(total).is_ok_and(|slopes| slopes.iter().all(|&slope| slope >= 0.0))
+        };
+        ({ totals }.all(rises) && self.range() == [low, high]).then_some(())?;
+        riskshare_formula::clamped(&solver.family.formula()?, &self.bounds.0, [low, high], size)
     }
 
     fn knots(&self) -> Option<Vec<f64>> {

@@ -28,7 +28,7 @@ pub(super) fn pool(pool: &Pool) -> String {
             "come from claims whose rates rise and fall together from year to year".into()
         }
         Joint::Solved(joint) => format!("follow a joint {} law", joint.name()),
-        Joint::Copula(..) | Joint::Retained(_) => {
+        Joint::Copula(..) | Joint::Mapped(_) => {
             "each have a law of their own, and are tied together by a copula".into()
         }
     };
@@ -66,6 +66,15 @@ pub(super) fn rule(spec: &RuleSpec, members: usize) -> String {
             "Those expected losses are smoothed across nearby totals.".into()
         }
         Uses::Smoothing | Uses::Nothing => String::new(),
+        Uses::Parts => {
+            let part = |(weight, part): &(f64, RuleSpec)| {
+                format!("{}% by {part} ({})", brief(100.0 * weight), part.summary())
+            };
+            format!(
+                " The shares are {}.",
+                spec.parts.iter().map(part).collect::<Vec<_>>().join(", and ")
+            )
+        }
         Uses::Level => LEVEL.into(),
     };
     let bounds = match spec.caps.is_empty() && spec.floors.is_empty() {

@@ -181,7 +181,7 @@ impl Events {
         let mut solved = None;
         let jumps = match change {
             Change::Distortion(distortion) => distortion.edge().is_some(),
-            Change::Weight(..) => change.broken_at().is_some(),
+            Change::Weight(family, _) => !family.cuts().is_empty(),
         };
         for (index, (power, aim)) in GRIDS.into_iter().enumerate().skip(2) {
             let aim = if jumps && power > AT_A_JUMP.0 { AT_A_JUMP.1 } else { aim };

@@ -31,38 +31,38 @@ struct Mean {
 }
 
 /// A change of measure on cells, where `total` and `place` turn one into the other. `weigh` takes a
-/// kernel, the place where it may jump, and whether it is constant on each side.
+/// kernel, the places where it may jump, and whether it is constant on each side.
 pub(super) fn weights_of(
     law: &Spans,
     change: Change,
     total: impl Fn(f64) -> f64,
     place: impl Fn(f64) -> f64,
-    weigh: impl Fn(Kernel, f64, bool) -> Result<Weights>,
+    weigh: impl Fn(Kernel, &[f64], bool) -> Result<Weights>,
 ) -> Result<Weights> {
     match change {
         Change::Distortion(distortion) => {
             let tail = change.tail().map(|tail| tail.1);
             let cut = tail.or(distortion.edge()).map_or(f64::NAN, |level| law.quantile(level).1);
-            weigh(Kernel::Distortion(distortion), cut, tail.is_some())
+            weigh(Kernel::Distortion(distortion), &[cut], tail.is_some())
         }
         Change::Weight(family, level) => {
             let weight = Relative::new(family, level, total(law.quantile(Probability::HALF).1));
-            let ln_weight = |at: f64, cdf| weight.ln_weight(total(at), || cdf);
-            let cut = change.broken_at().map_or(f64::NAN, place);
-            let weights = weigh(Kernel::Weight(&ln_weight), cut, false)?;
+            let ln_weight = |at: f64, cdfs| weight.on_atom(total(at), cdfs);
+            let cuts: Vec<f64> = family.cuts().iter().map(|&cut| place(cut)).collect();
+            let weights = weigh(Kernel::Weight(&ln_weight), &cuts, false)?;
             Ok(Weights { ln_weight: weights.ln_weight + weight.offset(), ..weights })
         }
     }
 }
 
 impl Graded {
-    /// The weights of a kernel, which may jump at the place `cut`.
-    fn weigh(&self, rung: &Rung, kernel: Kernel, cut: f64, is_tail: bool) -> Result<Weights> {
+    /// The weights of a kernel, which may jump at the places `cuts`.
+    fn weigh(&self, rung: &Rung, kernel: Kernel, cuts: &[f64], is_tail: bool) -> Result<Weights> {
         let top = self.place(self.support[1]);
         let mut weights = Weights::new(
             &rung.law,
             kernel,
-            cut,
+            cuts,
             is_tail,
             rung.edges(self.is_heavy && top.is_infinite()),
         )?;
@@ -73,7 +73,7 @@ impl Graded {
     }
 
     fn weights(&self, rung: &Rung, change: Change) -> Result<Weights> {
-        let weigh = |kernel: Kernel, cut, is_tail| self.weigh(rung, kernel, cut, is_tail);
+        let weigh = |kernel: Kernel, cuts: &[f64], is_tail| self.weigh(rung, kernel, cuts, is_tail);
         weights_of(&rung.law, change, |at| self.total(at), |total| self.place(total), weigh)
     }
 
@@ -191,13 +191,8 @@ impl Graded {
     pub(super) fn rated(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         let (Change::Distortion(distortion), count) = (change, members.len()) else { return None };
         let ask = |rung: &Rung| {
-            self.mean(
-                rung,
-                &self.weigh(rung, Kernel::Rate(distortion), f64::NAN, false)?,
-                0.0,
-                count,
-            )
-            .map(Some)
+            self.mean(rung, &self.weigh(rung, Kernel::Rate(distortion), &[], false)?, 0.0, count)
+                .map(Some)
         };
         Some(self.settle(f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
             members.copy_from_slice(&mean.members);
@@ -211,11 +206,11 @@ impl Graded {
         f: &dyn Fn(f64, Probability) -> (f64, f64),
     ) -> Option<Result<(f64, f64)>> {
         let ask = |rung: &Rung| {
-            let ln_weight = |at: f64, cdf| f(self.total(at), cdf).0;
+            let ln_weight = |at: f64, cdfs: [Probability; 2]| f(self.total(at), cdfs[1]).0;
             let weights = Weights::new(
                 &rung.law,
                 Kernel::Weight(&ln_weight),
-                self.place(jump),
+                &[self.place(jump)],
                 false,
                 [None; 2],
             )?;

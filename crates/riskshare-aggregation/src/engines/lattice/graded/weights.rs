@@ -14,8 +14,8 @@ pub(super) enum Kernel<'a> {
     Distortion(&'a Distorted<'a>),
     /// The derivative of a distortion in the logit of its level.
     Rate(&'a Distorted<'a>),
-    /// ln of a weight, from a place and the probability up to it.
-    Weight(&'a dyn Fn(f64, Probability) -> f64),
+    /// ln of a weight, from a place and the probabilities below it and up to it.
+    Weight(&'a dyn Fn(f64, [Probability; 2]) -> f64),
 }
 
 /// A span or part of one, with the weight on it: exp(`ln_scale`) × the polynomial `shape`.
@@ -89,12 +89,12 @@ impl Kernel<'_> {
             |shape, ln_scale, doubt| Weighed { piece, home: span.home, shape, ln_scale, doubt };
         if let Self::Weight(ln_weight) = self {
             if span.is_atom() {
-                return weighed(constant(1.0), ln_weight(piece.ends[0], levels[1]), 0.0);
+                return weighed(constant(1.0), ln_weight(piece.ends[0], levels), 0.0);
             }
             let (points, cdf) = (RULE.on(piece.ends[0], piece.ends[1]), |k: usize| {
                 span.grid.as_ref().map_or(levels[1], |grid| grid[k].survival.complement())
             });
-            let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].0, cdf(k)));
+            let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].0, [cdf(k); 2]));
             // Where a cell has lost its shape, its mass may all lie where the weight is least.
             if piece.moments[1..] == [0.0; ORDER - 1] && span.tails.contains(&0.0) {
                 return weighed(constant(1.0), logs.into_iter().fold(f64::INFINITY, f64::min), 0.0);
@@ -198,21 +198,32 @@ impl Weights {
         Self { mean: sum(self.parts.iter().map(Weighed::moment)), ..self }
     }
 
-    /// The weight may jump at the place `cut`. It is constant on each side for a tail mean.
+    /// The weight may jump at the ascending places `cuts`. It is constant on each side for a tail mean.
     pub(super) fn new(
         law: &Spans,
         kernel: Kernel,
-        cut: f64,
+        cuts: &[f64],
         is_tail: bool,
         edges: Edges,
     ) -> Result<Self> {
+        let splits = cuts.iter().filter_map(|&cut| {
+            Some((law.spans.get(law.count_to(cut)).filter(|span| span.piece.ends[0] < cut)?, cut))
+        });
+        let splits: Vec<(&Span, f64)> = splits.collect();
+        let cut_up = |inside: &[(&Span, f64)]| {
+            let mut pieces = Vec::from(inside[0].0.cut(inside[0].1));
+            for &(_, cut) in &inside[1..] {
+                let last = pieces.pop_if(|last| last.piece.ends[0] < cut);
+                pieces.extend(last.into_iter().flat_map(|last| last.cut(cut)));
+            }
+            (std::ptr::from_ref(inside[0].0), pieces)
+        };
+        let pieces: Vec<_> = splits.chunk_by(|a, b| std::ptr::eq(a.0, b.0)).map(cut_up).collect();
         let mut rough = Vec::with_capacity(law.spans.len());
-        let split = law.spans.get(law.count_to(cut)).filter(|span| span.piece.ends[0] < cut);
-        let halves = split.map(|span| span.cut(cut));
         for span in &law.spans {
-            match (&halves, split) {
-                (Some(halves), Some(split)) if std::ptr::eq(span, split) => rough.extend(halves),
-                _ => rough.push(span),
+            match pieces.iter().find(|own| std::ptr::eq(span, own.0)) {
+                Some((_, pieces)) => rough.extend(pieces),
+                None => rough.push(span),
             }
         }
         let first: Vec<Weighed> = match kernel {
@@ -265,7 +276,7 @@ impl Weights {
         };
         let mut error = parts.iter().map(|part| part.doubt * cost(part)).sum();
         // Whole cells have exact masses, but the parts of one are only as good as its polynomial.
-        if let Some(split) = split {
+        for (split, cut) in splits {
             let beside = parts.iter().filter(|part| part.piece.ends.contains(&cut));
             let weight = beside.fold(0f64, |most, part| most.max(part.shape[0].abs()));
             error += 0.3 * weight * law.cells[split.home].detail() * cut.abs();

@@ -18,7 +18,7 @@ use rayon::prelude::*;
 use riskshare_distributions::laws::Normal;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::Placement;
-use riskshare_distributions::{Error, Factors, Joint, Latent, Regression, Result, Retained};
+use riskshare_distributions::{Error, Factors, Joint, Latent, Regression, Result};
 use riskshare_numerics::piecewise::{Grade, Piecewise};
 
 use self::pair::{Measure, Pair};
@@ -34,11 +34,8 @@ const PAIRS: Limit = Limit::new("laws to integrate for the members' own under th
 /// The probability that a pair may leave out, at the coarse grade and at the fine one.
 const FLOORS: [f64; 2] = [1e-15, 1e-20];
 
-pub(crate) fn laws(pool: &Evaluator, cover: &Retained) -> Result<Vec<Arc<dyn Profile>>> {
-    let (gross, members) = (Joint::of(&cover.gross), pool.model().members());
-    if members == 1 {
-        return Ok(vec![pool.total()?]);
-    }
+pub(crate) fn laws(pool: &Evaluator, gross: &Joint, amount: f64) -> Result<Vec<Arc<dyn Profile>>> {
+    let members = pool.model().members();
     let engine = if gross.factors().is_some() { Engine::Lattice } else { Engine::Quadrature };
     let unsupported = || {
         Error::Unsupported("the members' own laws under this retention cannot be computed".into())
@@ -48,7 +45,7 @@ pub(crate) fn laws(pool: &Evaluator, cover: &Retained) -> Result<Vec<Arc<dyn Pro
     }
     let supports = pool.joint().supports();
     let law = |i: usize, pairs: [&[Pair]; 2]| -> Arc<dyn Profile> {
-        let grades = [0, 1].map(|k| fit::spans(pairs[k], cover.amount, supports[i], k));
+        let grades = [0, 1].map(|k| fit::spans(pairs[k], amount, supports[i], k));
         Arc::new(Kept { grades, support: supports[i], engine })
     };
     let [coarse, fine] = match gross {

@@ -72,8 +72,9 @@ impl Profile for Kept {
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
         let weigh = |law: &Spans| {
-            let weigh =
-                |kernel: Kernel, cut, is_tail| Weights::new(law, kernel, cut, is_tail, [None; 2]);
+            let weigh = |kernel: Kernel, cuts: &[f64], is_tail| {
+                Weights::new(law, kernel, cuts, is_tail, [None; 2])
+            };
             weights_of(law, change, |at| at, |at| at, weigh)
         };
         let (weights, gap) = self.both(weigh, |weights| weights.mean)?;
@@ -89,7 +90,7 @@ impl Profile for Kept {
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         let Change::Distortion(distortion) = change else { return None };
         let kernel = Kernel::Rate(distortion);
-        Some(Weights::new(&self.grades[1], kernel, f64::NAN, false, [None; 2]).map(|weights| {
+        Some(Weights::new(&self.grades[1], kernel, &[], false, [None; 2]).map(|weights| {
             members.fill(weights.mean);
             Rate { ln_scale: 0.0, total: weights.mean }
         }))
@@ -101,8 +102,13 @@ impl Profile for Kept {
         f: &dyn Fn(f64, Probability) -> (f64, f64),
     ) -> Option<Result<(f64, f64)>> {
         let mean = |law: &Spans| {
-            let weights =
-                Weights::new(law, Kernel::Weight(&|at, cdf| f(at, cdf).0), jump, false, [None; 2])?;
+            let weights = Weights::new(
+                law,
+                Kernel::Weight(&|at, cdfs| f(at, cdfs[1]).0),
+                &[jump],
+                false,
+                [None; 2],
+            )?;
             Ok(weights.points().map(|point| point.mass * f(point.at, law.cdf(point.at)).1).sum())
         };
         Some(self.both(mean, |mean| *mean))

@@ -1,12 +1,16 @@
 //! Rules by name.
 
+mod members;
+
 use std::fmt;
 use std::str::FromStr;
 
 use riskshare_distributions::require;
 
+use crate::bounds::Renewal;
+use crate::catalogue::Uses;
 use crate::catalogue::{ALIASES, Entry, RULES};
-use crate::{Error, Outside, Pool, Result, Rule};
+use crate::{Error, Groups, Outside, Pool, Result, Rule};
 
 /// The sharing rule that `spec` names, on a `&Model` or a [`Pool`].
 ///
@@ -27,8 +31,13 @@ use crate::{Error, Outside, Pool, Result, Rule};
 /// If the rule does not exist for the model, an option is not valid, or the engine that was asked
 /// for does not apply.
 pub fn induce(pool: impl Into<Pool>, spec: &RuleSpec) -> Result<Rule> {
-    let rule = Rule::of((spec.entry.build)(&pool.into(), spec)?).with_outside(spec.outside);
-    rule.with_bounds(&spec.floors, &spec.caps)
+    let pool = pool.into();
+    if let Some(groups) = &spec.tiers {
+        return crate::composite::tiers(&pool, spec, groups)
+            .map(|family| Rule::of(family).with_outside(spec.outside));
+    }
+    let rule = Rule::of((spec.entry.build)(&pool, spec)?).with_outside(spec.outside);
+    rule.with_limits([&spec.floors, &spec.caps], spec.renewal.as_ref())
 }
 
 /// A rule chosen by name, with its options. [`induce`] applies it to a pool, and
@@ -49,6 +58,9 @@ pub struct RuleSpec {
     pub(crate) outside: Outside,
     pub(crate) floors: Vec<f64>,
     pub(crate) caps: Vec<f64>,
+    pub(crate) renewal: Option<Renewal>,
+    pub(crate) parts: Vec<(f64, RuleSpec)>,
+    pub(crate) tiers: Option<Groups>,
 }
 
 /// `euler:var`.
@@ -63,14 +75,20 @@ impl Default for RuleSpec {
             outside: Outside::Refuse,
             floors: Vec::new(),
             caps: Vec::new(),
+            renewal: None,
+            parts: Vec::new(),
+            tiers: None,
         }
     }
 }
 
 impl RuleSpec {
-    /// Every rule, each with the options of this one.
+    /// Every rule, each with the options of this one. `blend` is among them if those have its parts.
     pub fn all(&self) -> impl Iterator<Item = Self> {
-        RULES.iter().map(|entry| Self { entry, ..self.clone() })
+        RULES
+            .iter()
+            .filter(|entry| entry.uses != Uses::Parts || !self.parts.is_empty())
+            .map(|entry| Self { entry, ..self.clone() })
     }
 
     /// Another rule with the same options.
@@ -113,7 +131,7 @@ impl RuleSpec {
         &self.entry.summary
     }
 
-    /// The quotas βᵢ of `squared` and `squared:tail`: not negative, and equal by default.
+    /// The quotas βᵢ of `pro-rata`, `squared` and `squared:tail`: not negative, and equal by default.
     #[must_use]
     pub fn with_exposures(self, exposures: impl Into<Vec<f64>>) -> Self {
         Self { exposures: Some(exposures.into()), ..self }
@@ -153,6 +171,27 @@ impl RuleSpec {
     #[must_use]
     pub fn with_floors(self, floors: impl Into<Vec<f64>>) -> Self {
         Self { floors: floors.into(), ..self }
+    }
+
+    /// Holds each share within p ∓ `change` |p| of its `previous` one p, beside any caps and floors.
+    /// A member with none is free.
+    #[must_use]
+    pub fn with_max_change(self, previous: impl Into<Vec<Option<f64>>>, change: f64) -> Self {
+        Self { renewal: Some(Renewal { previous: previous.into(), change }), ..self }
+    }
+
+    /// The rules of `blend`, each with its weight. The weights must add up to 1. A part with no
+    /// exposures or member weights of its own has those of the blend.
+    #[must_use]
+    pub fn with_parts(self, parts: impl Into<Vec<(f64, Self)>>) -> Self {
+        Self { parts: parts.into(), ..self }
+    }
+
+    /// In two tiers: the rule splits the total among the `groups`, and then each group's share among
+    /// its members, as a pool of their own.
+    #[must_use]
+    pub fn with_tiers(self, groups: Groups) -> Self {
+        Self { tiers: Some(groups), ..self }
     }
 
     /// The exposures of the squared penalty, as they were given.
