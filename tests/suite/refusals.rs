@@ -5,7 +5,10 @@ use riskshare::{Error, RuleSpec};
 /// How the names of some rules start, and words of a refusal that they may give.
 const EXPECTED: [(&[&str], &str); 7] = [
     (&[""], "is out of reach"),
-    (&["squared", "absolute", "proportional", "bodoff", "monotone-mean"], "has no level"),
+    (
+        &["squared", "absolute", "proportional", "pro-rata", "blend", "bodoff", "monotone-mean"],
+        "has no level",
+    ),
     (&["weighted:size-biased", "bodoff"], "never negative"),
     (&["haircut", "marginal", "shapley"], "add up to 0"),
     (&["haircut", "marginal"], "pole"),

@@ -198,3 +198,18 @@ pub(crate) fn closed_pools() -> Vec<Model> {
 pub(crate) fn tangled() -> Copula {
     Copula::gaussian(&dmatrix![1.0, 0.5, -0.2; 0.5, 1.0, 0.3; -0.2, 0.3, 1.0]).unwrap()
 }
+
+/// Holds a figure to a value that is known otherwise, within its stated error and some rounding.
+#[track_caller]
+pub(crate) fn assert_within(figure: riskshare::Figure, expected: f64, rounding: f64) {
+    let allowed = figure.error_estimate.unwrap_or(0.0)
+        + 4.5 * figure.standard_error.unwrap_or(0.0)
+        + rounding;
+    assert!((figure.value - expected).abs() <= allowed, "{figure:?} is not {expected}");
+}
+
+/// The scheme of a pool file.
+pub(crate) fn scheme(text: &str) -> riskshare::Scheme {
+    let file = read_pool(Input::bytes("pool.toml", text), &Options::default()).unwrap();
+    file.scheme(&file.model).unwrap()
+}

@@ -50,9 +50,7 @@ impl Section {
 
     /// As HTML, with further markup at its end.
     pub fn html(&self, markup: &str) -> String {
-        let table = self.rows.split_first().map(|(header, rows)| {
-            html::table(&header.iter().map(String::as_str).collect::<Vec<_>>(), rows)
-        });
+        let table = self.rows.split_first().map(|(header, rows)| html::roster(header, rows, &[]));
         let remarks: String = self.remarks.iter().map(|remark| html::paragraph(remark)).collect();
         html::section(&self.heading, &(table.unwrap_or_default() + &remarks + markup))
     }

@@ -212,7 +212,7 @@ fn a_refusal_or_a_warning_says_what_to_do() {
         (2, "share t.csv --total 5", "--rule"),
         (2, "share t.csv --rule quota", "--total"),
         (2, "share t.csv --rule quota --total 4,000", "no thousands separator"),
-        (2, "allocate t.csv --rule euler:var --level 99.5%", "such as 4000 or 0.995"),
+        (2, "allocate t.csv --rule euler:var --level high", "such as 4000"),
         (2, "share t.csv --rule quota --total 4 --caps A=3", "in the members' order"),
         (0, "share t.csv --rule quota --total 4 --caps 5,000", "warning: `000`"),
         (0, "report t.csv --output page.pdf", "is HTML"),
@@ -276,6 +276,102 @@ fn a_report_replaces_its_file_whole_and_never_an_input() {
 }
 
 #[test]
+fn a_fit_writes_both_files_or_neither_and_never_an_input() {
+    let folder = Folder::new();
+    let claims = "member,period,loss\na,1,10\na,2,35\nb,2,70\nb,1,22\nb,2,9\n";
+    folder.write("p-members.csv", claims);
+    assert!(folder.run(1, "fit p-members.csv --output p.toml")[1].contains("is an input"));
+    assert!(folder.read("p-members.csv") == claims && !folder.0.path().join("p.toml").exists());
+    let fit = folder.json("fit p-members.csv --severity gamma --output q.toml --report q.html");
+    // A gamma law's likeliest mean is the sample's, and each member has half of 2.5 claims a period.
+    let means = folder.json("describe q.toml")["members"][1]["mean"].as_f64().unwrap();
+    assert!((means - 36.5).abs() < 1e-6 && fit["members"][1]["expected_loss"] == means);
+    assert!(
+        folder.read("q.html").contains("<svg")
+            && folder.run(0, "fit p-members.csv")[0].contains("AIC")
+    );
+}
+
+const LAYERS: &str = "[model]\ntype = 'scenarios'\nfile = 't.csv'\ngroups = 'sides.csv'\n[rule]\nname = 'proportional'\n\
+    [[layers]]\nname = 'top'\nper = 'year'\nattachment = 6\npaid_by = 'reinsurer'\npremium = 2.2\n[fund]\ncontribution = 5\n";
+
+fn layered() -> Folder {
+    let folder = Folder::new();
+    folder.write("sides.csv", "member,side\nB,east\nA,east\n");
+    folder.write("p.toml", LAYERS);
+    folder
+}
+
+#[test]
+fn layers_and_groups_reach_the_bill() {
+    let folder = layered();
+    // Only the year (9, 2) reaches the layer, and the VaR of what is left is 6.
+    let all = &folder.json("allocate p.toml --layer all --level 0.9")["results"][0];
+    let near = |value: &Value, expected: f64| (value.as_f64().unwrap() - expected).abs() < 1e-12;
+    assert!(
+        near(&all["layers"]["top"][0], 1.8)
+            && near(&all["total"], 8.2)
+            && near(&all["groups"]["side"]["east"], 8.2),
+        "{all}"
+    );
+    assert!(near(&folder.json("describe p.toml --layer all")["layers"][0]["reached"], 1.0 / 3.0));
+    folder.write("claims.csv", "Who,loss\nA,4\nA,3.5\nstranger,1\n");
+    folder.write("paid.csv", "member,prepaid\nA,5\n");
+    let line = "settle p.toml --claims claims.csv --claim-columns member=Who --prepaid paid.csv";
+    assert!(folder.run(1, line)[1].contains("line 4"));
+    let bill = folder.json(&format!("{line} --skip-unmatched"));
+    assert_eq!(
+        [
+            &bill["ceded"],
+            &bill["members"][0]["layers"]["top"],
+            &bill["members"][0]["call"],
+            &bill["groups"]["side"]["east"]["share"]
+        ],
+        ["1.50", "1.80", "0.45", "8.20"]
+    );
+    folder.write("years.csv", "member,period,loss\nA,1,1\nB,3,9\n");
+    let books = folder.json("settle p.toml --claims years.csv");
+    assert_eq!([0, 1, 2].map(|k| books["periods"][k]["fund"].clone()), ["4.00", "9.00", "8.00"]);
+    assert!(near(&folder.json("fund p.toml --years 1")["years"][0]["ruin"], 2.0 / 3.0));
+    assert!(folder.run(1, "share p.toml --layer all --total 3")[1].contains("pick one layer"));
+}
+
+#[test]
+fn what_output_wrote_serves_as_last_times_shares() {
+    let folder = Folder::new();
+    for file in ["last.csv", "last.json"] {
+        folder.run(0, &format!("share t.csv --rule pro-rata --total 8 --slopes --output {file}"));
+        let line =
+            format!("share t.csv --rule proportional --previous {file} --max-change 25% --total");
+        assert_eq!(folder.json(&format!("{line} 9"))["results"][0]["shares"], json!([5.0, 4.0]));
+        assert!(folder.run(1, &format!("{line} 12"))[1].contains("is 0.5"));
+    }
+}
+
+#[test]
+fn a_statement_has_no_other_members_name_and_a_safe_file_name() {
+    let folder = Folder::new();
+    folder.write("odd.csv", "../<north>,CON,con.\n1,2,0\n4,3,5\n2,9,1\n");
+    folder.run(0, "report odd.csv --level 0.7 --since odd.csv --contribution 9 --statements out");
+    let page = folder.read("out/1-north.html");
+    assert!(
+        page.contains("../&lt;north&gt;") && page.contains("What moved") && !page.contains("CON")
+    );
+    assert!(folder.read("out/2-CON.html") != folder.read("out/3-con.html"));
+    let [page, _] = layered().run(0, "report p.toml --level 0.9 --since p.toml --output -");
+    let places = [
+        "The contributions",
+        "What pooling saves",
+        "The layers",
+        "by side",
+        "The fund",
+        "Why the bills moved",
+        "Other rules",
+    ];
+    assert!(places.map(|heading| page.find(heading).unwrap()).is_sorted());
+}
+
+#[test]
 fn a_closed_pipe_is_a_quiet_exit() {
     let folder = Folder::new();
     folder.write("totals.csv", &"31.5\n".repeat(100_000));
@@ -291,6 +387,9 @@ fn every_command_has_an_example_and_completes() {
     let folder = Folder::new();
     let [script, _] = folder.run(0, "completions bash");
     for command in [
+        "fit",
+        "fund",
+        "explain",
         "share",
         "allocate",
         "formula",

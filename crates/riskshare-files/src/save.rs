@@ -73,3 +73,15 @@ pub fn replace(files: &[(&Path, &[u8])]) -> Result<()> {
     }
     Ok(())
 }
+
+/// A file name for each member's statement. Its number keeps names apart that a file system would
+/// not, and only letters and digits of the name remain.
+pub fn statement_files(names: &[String]) -> Vec<String> {
+    let width = names.len().to_string().len();
+    let file = |(name, number): (&String, usize)| {
+        let words: Vec<&str> =
+            name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        format!("{number:0width$}-{}.html", words.join("-").chars().take(50).collect::<String>())
+    };
+    names.iter().zip(1..).map(file).collect()
+}

@@ -33,7 +33,7 @@ pub(crate) fn spreadsheet_label(name: &str) -> String {
 
 /// One character for LaTeX's text mode, or its code point if pdfLaTeX has no way to set it.
 fn latex_character(c: char) -> String {
-    const ACCENTS: [(char, &str); 13] = [
+    const ACCENTS: [(char, &str); 12] = [
         ('\u{300}', "`"),
         ('\u{301}', "'"),
         ('\u{302}', "^"),
@@ -45,7 +45,6 @@ fn latex_character(c: char) -> String {
         ('\u{30a}', "r"),
         ('\u{30b}', "H"),
         ('\u{30c}', "v"),
-        ('\u{323}', "d"),
         ('\u{327}', "c"),
     ];
     let command = match c {

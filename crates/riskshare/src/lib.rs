@@ -31,7 +31,7 @@
 //! | see how a number is known | [`Figure`], from [`Sharing::figures`] and the like |
 //! | find what pooling saves | [`stand_alone`] |
 //! | print the closed form | [`Rule::formula`] |
-//! | judge, compare and bill | [`check`], [`validate`], [`compare`], [`report`], [`settle`] |
+//! | judge, compare and bill | [`check`], [`validate`], [`compare`], [`Report`], [`settle`] |
 //!
 //! Work runs on rayon's threads, and no result depends on their number. The feature `serde`
 //! serialises a [`RuleSpec`] and the results, and reads a `RuleSpec` back through its constructors.
@@ -79,7 +79,7 @@ pub use figure::{Figure, Known};
 pub use fund::{Fund, Projection};
 pub use groups::Groups;
 pub use nalgebra;
-pub use report::report;
+pub use report::{Report, report};
 pub use riskshare_aggregation::{Engine, Method, Pool};
 pub use riskshare_distributions::{
     Copula, Error, Generator, Layer, Loss, Model, PaidBy, Per, Result, Scenarios, Side,

@@ -1,6 +1,6 @@
 //! A table of figures.
 
-use riskshare_chart::Section;
+use riskshare_chart::{Section, html};
 use riskshare_numerics::{decimals, fixed};
 
 use crate::{Figure, Groups, Known};
@@ -11,6 +11,12 @@ pub struct Sheet {
     subject: &'static str,
     labels: Vec<String>,
     columns: Vec<Column>,
+}
+
+/// `text` as the start of a sentence.
+pub(crate) fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
 #[derive(Clone, Debug)]
@@ -93,6 +99,10 @@ impl Sheet {
             .map(move |column| (&*column.key, column.figures.get(row).copied().flatten()))
     }
 
+    pub(crate) fn sum_of_row(&self, row: usize) -> Figure {
+        Figure::sum(self.columns.iter().filter_map(|column| column.figures[row]))
+    }
+
     /// The numbers under a key, with NaN where there is none.
     pub fn values(&self, key: &str) -> Vec<f64> {
         (0..self.labels.len())
@@ -139,13 +149,13 @@ impl Sheet {
     }
 
     /// The header and the rows for people, with a last row of sums if the rows are members or groups.
-    pub(crate) fn cells(&self, places: Option<usize>) -> (Vec<String>, Vec<Vec<String>>) {
+    fn cells(&self) -> (Vec<String>, Vec<Vec<String>>) {
         let amounts = self
             .columns
             .iter()
             .filter(|column| column.is_money)
             .flat_map(|column| column.figures.iter().flatten());
-        let places = places.unwrap_or_else(|| decimals(amounts.map(|figure| figure.value)));
+        let places = decimals(amounts.map(|figure| figure.value));
         let cell = |column: &Column, figure: Option<Figure>| {
             figure.map_or("-".into(), |figure| {
                 fixed(figure.value, if column.is_money { places } else { 6 })
@@ -164,9 +174,14 @@ impl Sheet {
             .map(|(k, label)| row(label, &|column| column.figures[k]))
             .collect();
         if matches!(self.subject, "member" | "group") && rows.len() > 1 {
-            rows.push(row("total", &|column| {
-                Some(Figure::sum(column.figures.iter().flatten().copied()))
-            }));
+            let sum = |column: &Column| {
+                column
+                    .figures
+                    .iter()
+                    .all(Option::is_some)
+                    .then(|| Figure::sum(column.figures.iter().flatten().copied()))
+            };
+            rows.push(row("total", &sum));
         }
         (
             [self.subject.into()]
@@ -177,25 +192,39 @@ impl Sheet {
         )
     }
 
+    /// As a table in a page, with how its figures are known.
+    pub(crate) fn html(&self) -> String {
+        let (header, mut rows) = self.cells();
+        let (header, sums): (Vec<String>, _) = (
+            header.iter().map(|title| capitalised(title)).collect(),
+            rows.split_off(self.labels.len()),
+        );
+        html::roster(&header, &rows, &sums) + &html::paragraph(&self.accuracy().join(" "))
+    }
+
     /// How the figures are known, in a sentence for each way.
     pub(crate) fn accuracy(&self) -> Vec<String> {
-        let mut ways: Vec<(String, Vec<&str>)> = Vec::new();
-        for column in &self.columns {
-            let way = Figure::accuracy(column.figures.iter().flatten().copied());
-            match ways.iter_mut().find(|own| own.0 == way) {
-                Some(own) => own.1.push(&column.title),
-                None => ways.push((way, vec![&column.title])),
-            }
-        }
-        match &ways[..] {
-            [(way, _)] => vec![format!("The figures are {way}.")],
-            _ => ways.iter().map(|(way, titles)| format!("{}: {way}", titles.join(", "))).collect(),
-        }
+        let of_kind = |is_money: bool| {
+            let columns = self.columns.iter().filter(|column| column.is_money == is_money);
+            let figures: Vec<Figure> =
+                columns.flat_map(|column| column.figures.iter().flatten().copied()).collect();
+            let what = if is_money { "Amounts" } else { "Probabilities" };
+            let is_mixed = figures.iter().any(|own| own.known == Known::Sampled)
+                && figures.iter().any(|own| own.known == Known::Computed);
+            (!figures.is_empty()).then(|| {
+                format!(
+                    "{what} are {}{}.",
+                    if is_mixed { "in part " } else { "" },
+                    Figure::accuracy(figures)
+                )
+            })
+        };
+        [true, false].into_iter().filter_map(of_kind).collect()
     }
 
     /// As text under a `heading`, with how its figures are known.
     pub fn text(&self, heading: &str) -> String {
-        let (header, rows) = self.cells(None);
+        let (header, rows) = self.cells();
         Section::text(&[Section::new(heading)
             .with_table(&header, rows)
             .with_remarks(self.accuracy())])

@@ -132,12 +132,27 @@ pub(crate) struct FundTerms {
 #[derive(Args)]
 pub(crate) struct Page {
     /// The file to write, or - for standard output
-    #[arg(long, short, value_name = "FILE")]
-    pub(crate) output: PathBuf,
+    #[arg(long, short, value_name = "FILE", required_unless_present_any = ["statement", "statements"])]
+    pub(crate) output: Option<PathBuf>,
+    /// In place of the board's page, this member's statement
+    #[arg(long, value_name = "NAME", conflicts_with = "statements")]
+    pub(crate) statement: Option<String>,
+    /// Write every member's statement into this folder
+    #[arg(long, value_name = "FOLDER")]
+    pub(crate) statements: Option<PathBuf>,
+    /// The level of the contributions
+    #[arg(long, allow_hyphen_values = true, conflicts_with = "total")]
+    pub(crate) level: Option<f64>,
+    /// An earlier pool, to say why the bills moved
+    #[arg(long, value_name = "POOL")]
+    pub(crate) since: Option<PathBuf>,
+    /// Over how many years to show any fund
+    #[arg(long, value_name = "COUNT", default_value_t = 10)]
+    pub(crate) years: usize,
     /// The page's heading [default: from the pool's file name]
     #[arg(long)]
     pub(crate) title: Option<String>,
-    /// The total at which the rules are compared [default: its 90% quantile]
+    /// Or the total that they add up to [default: its 90% quantile, or for all layers the level 0.9]
     #[arg(long, allow_hyphen_values = true)]
     pub(crate) total: Option<f64>,
 }

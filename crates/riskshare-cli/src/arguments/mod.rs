@@ -221,7 +221,7 @@ pub(crate) enum Command {
     },
     /// Why each bill moved from an old pool to a new one
     #[command(group(clap::ArgGroup::new("amounts").args(["total", "level"]).required(true)))]
-    #[command(mut_arg("pool", |old| old.value_name("OLD")))]
+    #[command(mut_arg("pool", |old| old.value_name("OLD").index(1)))]
     #[command(
         after_help = "The flags apply to both pools.\n\nExample:\n  riskshare explain 2025.toml 2026.toml --level 0.8"
     )]
@@ -237,15 +237,19 @@ pub(crate) enum Command {
         #[command(flatten)]
         source: Source,
         /// The new pool
+        #[arg(index = 2)]
         new: PathBuf,
     },
-    /// One self-contained HTML page with charts
+    /// A page for the board, or a statement for each member
     #[command(
-        after_help = "Example:\n  riskshare report pool.toml --rule euler:wang --output pool.html"
+        after_help = "Examples:\n  riskshare report pool.toml --rule euler:wang --level 0.8 --output pool.html\n  \
+        riskshare report pool.toml --level 0.8 --since last-year.toml --statements letters"
     )]
     Report {
         #[command(flatten)]
         page: Page,
+        #[command(flatten)]
+        terms: FundTerms,
         #[command(flatten)]
         source: Source,
     },

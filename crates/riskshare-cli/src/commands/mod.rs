@@ -8,21 +8,19 @@ mod describe;
 mod explain;
 mod fit;
 mod fund;
+mod report;
 mod settle;
 mod share;
 mod validate;
-
-use std::ffi::OsStr;
-use std::path::Path;
 
 use clap::CommandFactory;
 use riskshare::{Amount, Notation, RuleSpec, induce};
 
 use self::columns::Extras;
-use crate::arguments::{Arguments, Command, Language, Page, Source};
+use crate::arguments::{Arguments, Command, Language, Source};
 use crate::failure::{Failure, Result};
 use crate::grid::{Grid, text};
-use crate::output::{self, print, say};
+use crate::output::{print, say};
 use crate::session::{self, Needs};
 use crate::sink::Sink;
 
@@ -87,7 +85,7 @@ pub(crate) fn run(command: Command) -> Result {
         Command::Settle { bill, terms, style, source } => {
             settle::run(&source, &bill, &terms, style.format)
         }
-        Command::Report { page, source } => report(&source, &page),
+        Command::Report { page, terms, source } => report::run(&source, &page, &terms),
         Command::Rules => rules(),
         Command::Completions { shell } => completions(shell),
     }
@@ -173,33 +171,6 @@ fn formula(source: &Source, language: Language, symbols: bool, digits: Option<u8
     let formula =
         digits.into_iter().fold(formula, |formula, digits| formula.with_digits(digits.into()));
     print(if symbols { formula.in_symbols() } else { formula }.print(notation)?)
-}
-
-fn report(source: &Source, page: &Page) -> Result {
-    let (session, to_file) = (source.open()?, page.output != Path::new("-"));
-    output::guard(&page.output, &session.inputs)?;
-    let is_html = |end: &OsStr| ["html", "htm"].iter().any(|html| end.eq_ignore_ascii_case(html));
-    if !page.output.extension().is_none_or(is_html) {
-        say("warning", "the report is HTML whatever its name; a browser can print it as PDF");
-    }
-    let spec = if session.named {
-        session.options.clone()
-    } else {
-        session.options.clone().with_name("euler:wang")?
-    };
-    if !session.named {
-        say("note", format_args!("the report is on {spec}; `--rule` chooses another"));
-    }
-    let name =
-        session.inputs.first().and_then(|path| path.file_stem()).map(|name| name.to_string_lossy());
-    let title = page.title.clone().or(name.map(|name| format!("Sharing the losses of {name}")));
-    let html = riskshare::report(
-        &session.pool,
-        &spec,
-        title.as_deref().unwrap_or("Sharing the pool's losses"),
-        page.total,
-    )?;
-    if to_file { output::replace(&page.output, html.as_bytes()) } else { print(html) }
 }
 
 fn rules() -> Result {

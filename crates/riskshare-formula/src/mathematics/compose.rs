@@ -46,6 +46,25 @@ impl Mathematics {
         }
     }
 
+    /// If the share is just another symbol, the same mathematics with H for that symbol.
+    pub(super) fn with_share_named(&self) -> Option<Self> {
+        let Some(Expr::Symbol(share)) = &self.shares else { return None };
+        (share.key == format!("{}_#", share.base) && self.places(&share.key).0.next().is_none())
+            .then_some(())?;
+        let new = |name: &Name| match name.key == share.key {
+            true => Some(Name { base: "H".into(), key: "H_#".into(), ..name.clone() }),
+            false => Some(name.clone()),
+        };
+        let mut named = Self::new(self.members);
+        named.adopt(self, &new);
+        named.shares("H_i");
+        named.equation = self
+            .equation
+            .as_ref()
+            .map(|(unknown, capital)| (unknown.clone(), capital.renamed(&new)));
+        Some(named)
+    }
+
     /// This model's symbols with the weighted sum of some rules, whose own symbols each get a letter.
     pub(crate) fn blended(mut self, parts: &[(f64, &str, &Self)]) -> Self {
         let (common, mut terms): (HashSet<String>, _) =

@@ -3,6 +3,7 @@
 mod compose;
 mod evaluate;
 mod expr;
+mod latex;
 mod page;
 mod special;
 mod sympy;

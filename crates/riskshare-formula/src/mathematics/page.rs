@@ -29,6 +29,8 @@ struct Page<'a> {
 }
 
 pub(crate) fn page(formula: &Formula, mathematics: &Mathematics, latex: bool) -> Vec<String> {
+    let named = mathematics.with_share_named();
+    let mathematics = named.as_ref().unwrap_or(mathematics);
     let mut page = Page {
         formula,
         mathematics,
@@ -38,11 +40,6 @@ pub(crate) fn page(formula: &Formula, mathematics: &Mathematics, latex: bool) ->
         needed: mathematics.needed(),
         lines: Vec::new(),
     };
-    page.lines.extend(
-        latex.then(|| {
-            r"\begingroup\allowdisplaybreaks\raggedright\setlength{\parindent}{0pt}".into()
-        }),
-    );
     page.rule();
     page.definitions();
     page.legend();
@@ -50,8 +47,7 @@ pub(crate) fn page(formula: &Formula, mathematics: &Mathematics, latex: bool) ->
     if !formula.symbolic && mathematics.members <= FEW {
         page.each_member();
     }
-    page.lines.extend(latex.then(|| r"\par\endgroup".into()));
-    page.lines
+    if latex { super::latex::environments(&page.lines) } else { page.lines }
 }
 
 impl<'a> Page<'a> {
@@ -68,9 +64,7 @@ impl<'a> Page<'a> {
     /// A paragraph, `depth` steps in, whose later lines hang further in.
     fn paragraph(&mut self, depth: usize, text: &str) {
         if self.set.latex {
-            return self
-                .lines
-                .push(format!(r"\par\hangindent={}em\hspace*{{{depth}em}}{text}", 2 * depth + 1));
+            return self.lines.extend(super::latex::paragraph(depth, text));
         }
         let mut line = "  ".repeat(depth);
         for (k, word) in text.split(' ').enumerate() {
@@ -85,7 +79,7 @@ impl<'a> Page<'a> {
     }
 
     fn heading(&mut self, text: &str) {
-        self.lines.push(self.set.pick("", r"\par\medskip").into());
+        self.lines.push(String::new());
         self.paragraph(0, text);
     }
 
@@ -103,34 +97,46 @@ impl<'a> Page<'a> {
             } else {
                 std::slice::from_ref(*right)
             };
-            let (mut row, mut column) = (format!("{left} &="), 8);
+            let (mut row, mut column) = (format!("&{} {left} =", r"\quad".repeat(depth)), 8);
             let latex =
                 if terms.len() > 1 { set.terms(terms) } else { vec![set.expression(right)] };
             for (k, (term, plain)) in latex.iter().zip(as_text.terms(terms)).enumerate() {
                 column += plain.chars().count() + 1;
                 if k > 0 && column > DISPLAY_WIDTH {
-                    row += " \\\\\n&\\quad";
+                    row += " \\\\\n&\\qquad\\quad";
                     column = 12 + plain.chars().count();
                 }
                 row += &format!(" {term}");
             }
             row + if column + rest.len() > DISPLAY_WIDTH && !rest.is_empty() {
-                " \\\\\n&"
+                " \\\\\n&\\qquad\\quad"
             } else {
                 ""
             } + rest
         };
-        let rows: Vec<String> = equations.iter().map(row).collect();
-        self.lines.extend([r"\begin{align*}".into(), rows.join(" \\\\\n"), r"\end{align*}".into()]);
+        self.lines.extend(equations.iter().map(row));
+    }
+
+    /// The definition of the share, if that has a symbol and is the same for all members.
+    fn leading(&self) -> Option<&'a Definition> {
+        let mut definitions = self.mathematics.places("H_#").1;
+        definitions.next().filter(|_| definitions.next().is_none())
     }
 
     fn rule(&mut self) {
         let (mathematics, set) = (self.mathematics, self.set);
-        let share = mathematics
-            .shares
-            .iter()
-            .map(|share| (set.pick("Hᵢ(s)", "H_i(s)").into(), share, String::new()));
-        self.display(0, &share.collect::<Vec<_>>());
+        let (left, leading) = (set.pick("Hᵢ(s)", "H_i(s)"), self.leading());
+        let is_below = leading.is_none()
+            && matches!(mathematics.shares, Some(Expr::Symbol(_)))
+            && mathematics.has("H_i");
+        let share =
+            leading.map(|own| &own.body).or(mathematics.shares.as_ref()).filter(|_| !is_below);
+        self.display(0, &Vec::from_iter(share.map(|share| (left.into(), share, String::new()))));
+        let subject = if is_below {
+            format!("{} below ", self.inline(set.pick("Hᵢ", "H_i")))
+        } else {
+            String::new()
+        };
         let [low, high] = self.formula.range.map(|end| end.is_finite().then(|| set.number(end)));
         let range = match (low, high) {
             (Some(low), Some(high)) => {
@@ -146,7 +152,7 @@ impl<'a> Page<'a> {
             "1".into()
         };
         let mut text = format!(
-            "is the share of member {} = {members} in a total {}{range}",
+            "{subject}is the share of member {} = {members} in a total {}{range}",
             self.inline("i"),
             self.inline("s")
         );
@@ -188,7 +194,8 @@ impl<'a> Page<'a> {
     fn definitions(&mut self) {
         let mathematics = self.mathematics;
         let mut sections: Vec<(String, Vec<&Definition>)> = vec![("Here".into(), Vec::new())];
-        for definition in self.needed.iter().flat_map(|key| mathematics.places(key).1) {
+        let keys = self.needed.iter().filter(|&&key| key != "H_#" || self.leading().is_none());
+        for definition in keys.flat_map(|key| mathematics.places(key).1) {
             let index = definition.name.indices().next().unwrap_or('i');
             let heading = match &definition.group {
                 Some(group) if group.indices.len() < mathematics.size(index) => {

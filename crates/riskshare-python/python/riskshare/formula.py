@@ -45,9 +45,9 @@ class Formula:
         return self.to_text().rstrip()
 
     def _repr_latex_(self) -> str:
-        # A notebook typesets the displays, and not the paragraphs between them.
+        # A notebook takes one environment.
         displays = re.findall(
             r"\\begin\{align\*\}\n(.*?)\n\\end\{align\*\}", self.to_latex(), re.DOTALL
         )
-        lines = " \\\\\n".join(displays).replace(r"\allowbreak", "")
+        lines = " \\\\\n".join(displays)
         return f"$$\\begin{{aligned}}\n{lines}\n\\end{{aligned}}$$"

@@ -165,14 +165,15 @@ impl Law {
             + 1e-9;
 
         let (first, last) = (cuts[0], cuts[cuts.len() - 1]);
-        let mut left = 1.0;
+        // Tails are cut finely too, so that a rare call or dividend keeps its digits.
+        let (mut left, fewest) = (1.0, (100_000 / panels.len().max(1)).clamp(4, 4_096) as f64);
         // What the polynomials of two panels leave between them is an atom.
         for panel in &panels {
             let mass = (panel.survival.at(-1.0) - panel.survival.at(1.0)).abs();
             // An even slab is off by the square of its width, and this keeps that near 10⁻⁹.
             let count = (2.5e8 * mass * (panel.width() / scale).max(1.0))
                 .sqrt()
-                .clamp(4.0, 16_384.0) as usize;
+                .clamp(fewest, 16_384.0) as usize;
             let mut from = panel.ends[0];
             for k in 0..=count {
                 let part = k as f64 / count as f64;

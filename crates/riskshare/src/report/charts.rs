@@ -3,7 +3,7 @@
 use riskshare_aggregation::Profile;
 use riskshare_chart::{Chart, Mark, svg};
 
-use super::Groups;
+use super::largest::Largest;
 use crate::{Probability, Result, Rule, Sharing};
 use riskshare_chart::html::{columns, paragraph};
 
@@ -81,7 +81,7 @@ fn kinks(rule: &Rule, totals: &[f64]) -> Result<Vec<f64>> {
     (1..totals.len()).filter(|&k| states[k] != states[k - 1]).take(12).map(kink).collect()
 }
 
-pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<String> {
+pub(super) fn shares(law: &dyn Profile, rule: &Rule, members: &Largest) -> Result<String> {
     let ([low, high], reach) = (range(law)?, rule.reach());
     let [low, high] =
         [low, high].map(|end| if rule.reaches(end) { end } else { end.clamp(reach[0], reach[1]) });
@@ -95,10 +95,10 @@ pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<
     totals.sort_by(f64::total_cmp);
     let sharings = rule.without_standard_errors().share_each(&totals)?;
     let rows: Vec<Vec<f64>> =
-        sharings.iter().map(|sharing| groups.gather(sharing.shares())).collect();
+        sharings.iter().map(|sharing| members.gather(sharing.shares())).collect();
 
     // Where the rest dwarf the members shown, one axis cannot serve both.
-    let (shown, all) = (groups.shown.len(), groups.names.len());
+    let (shown, all) = (members.shown.len(), members.names.len());
     let largest = |columns: std::ops::Range<usize>| {
         rows.iter()
             .flat_map(|row| &row[columns.clone()])
@@ -123,7 +123,7 @@ pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<
                     totals.iter().zip(&rows).map(|(&total, row)| [total, value(total, row[k])]);
                 let bends: Vec<[f64; 2]> =
                     points.clone().filter(|point| kinks.contains(&point[0])).collect();
-                let chart = chart.with(Mark::Line, &groups.names[k], k, points);
+                let chart = chart.with(Mark::Line, &members.names[k], k, points);
                 if bends.is_empty() { chart } else { chart.with(Mark::Dots, "", k, bends) }
             })
         };
@@ -152,7 +152,35 @@ pub(super) fn shares(law: &dyn Profile, rule: &Rule, groups: &Groups) -> Result<
             places.join("; ")
         )
     };
+    let is_negative = |i: &usize| sharings.iter().any(|sharing| sharing.shares()[*i] < 0.0);
+    let negative =
+        super::words::some((0..members.all.len()).filter(is_negative).map(|i| &*members.all[i]));
+    let bends = bends
+        + &negative.map_or(String::new(), |names| {
+            format!(" At some of those totals the share is negative for {names}.")
+        });
     Ok(paragraph(&format!(
         "The charts cover the totals that the rule reaches, but for the lowest and highest one in 200.{bends}"
     )) + &columns(&charts))
+}
+
+/// The fund's points by year, from its `opening`.
+pub(super) fn fan(years: &crate::Sheet, opening: f64) -> String {
+    let line = |chart: Chart, (key, name, colour): (&str, &str, usize)| {
+        let points = (0..).map(f64::from).zip([opening].into_iter().chain(years.values(key)));
+        chart.with(Mark::Line, name, colour, points.map(Into::into))
+    };
+    let lines = [("fund_95", "95%", 5), ("fund_50", "median", 0), ("fund_5", "5%", 1)];
+    let fan = lines
+        .into_iter()
+        .fold(Chart::new("The fund at the end of each year", "Year", "Fund"), line);
+    let ruin =
+        (1..).map(f64::from).zip(years.values("ruin")).map(|(year, ruin)| [year, 100.0 * ruin]);
+    let calls = Chart::new("The chance of any call so far", "Year", "Probability (%)").with(
+        Mark::Line,
+        "",
+        1,
+        [[0.0; 2]].into_iter().chain(ruin),
+    );
+    columns(&[svg(&[fan], 1), svg(&[calls], 1)])
 }

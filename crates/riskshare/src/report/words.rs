@@ -6,6 +6,21 @@ use riskshare_numerics::{brief, sum};
 use crate::catalogue::Uses;
 use crate::{Engine, Outside, Pool, RuleSpec};
 
+/// How many `names` there are, with the first few, unless there is none.
+pub(super) fn some<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
+    const MOST: usize = 10;
+    match &names.collect::<Vec<_>>()[..] {
+        [] => None,
+        [only] => Some((*only).into()),
+        all if all.len() <= MOST => Some(format!("{} members: {}", all.len(), all.join(", "))),
+        all => Some(format!(
+            "{} members, among them {}",
+            brief(all.len() as f64),
+            all[..MOST].join(", ")
+        )),
+    }
+}
+
 pub(super) fn pool(pool: &Pool) -> String {
     let model = pool.model();
     let losses = match Joint::of(model).gross() {
@@ -71,13 +86,13 @@ pub(super) fn rule(spec: &RuleSpec, members: usize) -> String {
                 format!("{}% by {part} ({})", brief(100.0 * weight), part.summary())
             };
             format!(
-                " The shares are {}.",
+                "The shares are {}.",
                 spec.parts.iter().map(part).collect::<Vec<_>>().join(", and ")
             )
         }
         Uses::Level => LEVEL.into(),
     };
-    let bounds = match spec.caps.is_empty() && spec.floors.is_empty() {
+    let bounds = match spec.caps.is_empty() && spec.floors.is_empty() && spec.renewal.is_none() {
         true => "",
         false => {
             " No member pays more than its cap or less than its floor, and the others make up the difference."
@@ -89,8 +104,13 @@ pub(super) fn rule(spec: &RuleSpec, members: usize) -> String {
             " A total beyond the rule's range is split in the proportions of the nearer end."
         }
     };
+    let tiers = if spec.tiers.is_some() {
+        " The rule first splits the total among the groups, and then within each."
+    } else {
+        ""
+    };
     format!(
-        "The members share the total by the rule {spec}: {}. A share depends on the total alone, not on who had the losses. {detail}{bounds}{outside}",
+        "The members share the total by the rule {spec}: {}. A share depends on the total alone, not on who had the losses. {detail}{tiers}{bounds}{outside}",
         spec.summary()
     )
 }

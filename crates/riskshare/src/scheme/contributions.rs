@@ -55,11 +55,7 @@ impl Scheme {
             let (figures, own) = found.map_err(|error| self.in_layer(name, error))?;
             (layers, engine) = (layers.with_titled(name, name, figures), engine.max(own));
         }
-        let sums: Vec<Figure> = (0..self.names().len())
-            .map(|i| {
-                Figure::sum(layers.row(i).filter_map(|cell| cell.1).collect::<Vec<_>>().into_iter())
-            })
-            .collect();
+        let sums: Vec<Figure> = (0..self.names().len()).map(|i| layers.sum_of_row(i)).collect();
         let shares: Vec<f64> = sums.iter().map(|figure| figure.value).collect();
         let error = sums.iter().filter_map(|figure| figure.error_estimate).fold(0.0, f64::max);
         let is_sampled = sums.iter().any(|figure| figure.standard_error.is_some());
@@ -84,7 +80,12 @@ impl Scheme {
         Ok(!self.layers().is_empty() && pool.support() == [0.0; 2])
     }
 
-    fn capitals(&self, layer: &str, level: f64, caveats: &mut Vec<Caveat>) -> Result<Found> {
+    pub(crate) fn capitals(
+        &self,
+        layer: &str,
+        level: f64,
+        caveats: &mut Vec<Caveat>,
+    ) -> Result<Found> {
         if self.is_certain(layer)? {
             return Ok((vec![Figure::exactly(0.0); self.names().len()], Engine::ClosedForm));
         }

@@ -133,6 +133,16 @@ impl Scheme {
         })
     }
 
+    /// With the rule of this `name` for `rest`, under the options that it has.
+    ///
+    /// # Errors
+    ///
+    /// If no rule has this name.
+    pub fn with_name(self, name: &str) -> Result<Self> {
+        let spec = self.spec.clone().with_name(name)?;
+        self.with_rule("rest", spec)
+    }
+
     /// Sets what every rule does with a total out of reach.
     #[must_use]
     pub fn with_outside(mut self, outside: Outside) -> Self {

@@ -5,14 +5,16 @@ use riskshare_numerics::{brief, sum};
 
 use crate::Model;
 
-pub(super) struct Groups {
+pub(super) struct Largest {
     /// The members shown alone.
     pub(super) shown: Vec<usize>,
     /// Their names, and last that of the rest if there is any.
     pub(super) names: Vec<String>,
+    /// Every member's name.
+    pub(super) all: Vec<String>,
 }
 
-impl Groups {
+impl Largest {
     pub(super) fn new(model: &Model) -> Self {
         let (mut shown, means): (Vec<usize>, _) = ((0..model.members()).collect(), model.means());
         if shown.len() > GREY + 1 {
@@ -22,7 +24,7 @@ impl Groups {
         let mut names: Vec<String> = shown.iter().map(|&i| model.names()[i].clone()).collect();
         let rest = model.members() - shown.len();
         names.extend((rest > 0).then(|| format!("{} others", brief(rest as f64))));
-        Self { shown, names }
+        Self { shown, names, all: model.names().to_vec() }
     }
 
     /// One number a group, from one a member.

@@ -1,0 +1,264 @@
+//! The fund, against a closed form, against every path of a small table, and against simulation.
+
+use rayon::prelude::*;
+use riskshare::{
+    Claim, Decimal, Fund, Generator, Known, Model, Outside, Projection, Rule, RuleSpec, Scenarios,
+    Scheme, induce,
+};
+
+use crate::support::{
+    assert_within, elliptical, gamma, independent, members, random_rows, rule, shares, simulated,
+    table,
+};
+
+fn fund([opening, contribution, interest, ceiling]: [f64; 4]) -> Fund {
+    let mut fund = Fund::new(contribution);
+    (fund.opening, fund.interest, fund.ceiling) = (opening, interest, ceiling);
+    fund
+}
+
+#[test]
+fn exponential_totals_have_the_ruin_of_chan_and_zhang() {
+    // Their Theorem 1, for the mean 1: ruin comes in year n with the chance below.
+    let ruin = |u: f64, c: f64, years: i32| -> f64 {
+        let factorial = |n: i32| (1..=n).map(f64::from).product::<f64>();
+        let first = |n: i32| {
+            (u + c) * (u + f64::from(n) * c).powi(n - 2) / factorial(n - 1)
+                * (-u - f64::from(n) * c).exp()
+        };
+        (1..=years).map(first).sum()
+    };
+    let found = fund([2.0, 1.2, 0.0, f64::INFINITY])
+        .project(
+            &rule(&independent([gamma(0.3, 1.0), gamma(0.7, 1.0)]), "euler:var"),
+            20,
+            Some(0.99),
+        )
+        .unwrap();
+    for year in 1..=20 {
+        let figure = found.years.get(year - 1, "ruin").unwrap();
+        assert_within(figure, ruin(2.0, 1.2, year as i32), 0.0);
+        assert!(figure.error_estimate.unwrap() < 1e-6, "{figure:?}");
+    }
+    let least = found.least_opening.unwrap();
+    let [below, above] =
+        [-1.0, 1.0].map(|side| ruin(least.value + side * least.error_estimate.unwrap(), 1.2, 20));
+    assert!(below >= 0.01 && above <= 0.01 && below - above < 1e-6, "{least:?}");
+}
+
+/// Follows every path by the definition. It returns the years' five figures, and each member's calls and dividends.
+fn by_paths(
+    totals: &[(f64, f64)],
+    rule: &Rule,
+    terms: Fund,
+    years: usize,
+) -> (Vec<[f64; 5]>, Vec<[f64; 2]>) {
+    let (whole, growth) = (terms.contribution.unwrap(), 1.0 + terms.interest);
+    let (parts, bills): (_, Vec<_>) =
+        (shares(rule, whole), totals.iter().map(|own| shares(rule, own.0)).collect());
+    let (mut figures, mut members) = (vec![[0.0; 5]; years], vec![[0.0; 2]; parts.len()]);
+    for path in 0..totals.len().pow(years as u32) {
+        let picks: Vec<usize> =
+            (0..years).map(|t| path / totals.len().pow(t as u32) % totals.len()).collect();
+        let (chance, mut is_ruined): (f64, _) =
+            (picks.iter().map(|&k| totals[k].1).product(), false);
+        let mut equities: Vec<f64> =
+            parts.iter().map(|part| terms.opening * part / whole).collect();
+        // Each member's payments less its shares and with its opening equity, all discounted.
+        let mut balances = equities.clone();
+        for (t, &k) in picks.iter().enumerate() {
+            (0..parts.len())
+                .for_each(|i| equities[i] = (equities[i] + parts[i]) * growth - bills[k][i]);
+            let (before, discount) = (equities.iter().sum::<f64>(), growth.powi(-(t as i32) - 1));
+            let side =
+                [before < -1e-9, before > terms.ceiling + 1e-9].iter().position(|&is_past| is_past);
+            let after = before.clamp(0.0, terms.ceiling);
+            for i in 0..parts.len() {
+                let call = side.map_or(0.0, |_| after * parts[i] / whole - equities[i]);
+                side.into_iter().for_each(|side| members[i][side] += chance * [call, -call][side]);
+                (equities[i], balances[i]) = (
+                    equities[i] + call,
+                    balances[i] + discount * (growth * parts[i] + call - bills[k][i]),
+                );
+                assert!((balances[i] - discount * equities[i]).abs() < 1e-9);
+            }
+            is_ruined |= side == Some(0);
+            let own = [
+                f64::from(is_ruined),
+                f64::from(side == Some(0)),
+                (after - before).max(0.0),
+                (before - after).max(0.0),
+                after,
+            ];
+            (0..5).for_each(|k| figures[t][k] += chance * own[k]);
+        }
+    }
+    (figures, members)
+}
+
+const KEYS: [&str; 5] =
+    ["ruin", "call_probability", "expected_call", "expected_dividend", "expected_fund"];
+const MEMBER_KEYS: [&str; 2] = ["expected_calls", "expected_dividends"];
+
+fn assert_follows_paths(rows: &[(f64, [f64; 3])], terms: Fund, years: usize) -> Projection {
+    let rule = induce(
+        &table(rows),
+        &"euler:wang".parse::<RuleSpec>().unwrap().with_outside(Outside::Proportional),
+    )
+    .unwrap();
+    let whole: f64 = rows.iter().map(|row| row.0).sum();
+    let totals: Vec<(f64, f64)> =
+        rows.iter().map(|row| (row.1.iter().sum(), row.0 / whole)).collect();
+    let (found, (figures, members)) =
+        (terms.project(&rule, years, None).unwrap(), by_paths(&totals, &rule, terms, years));
+    for (t, year) in figures.iter().enumerate() {
+        KEYS.iter().zip(year).for_each(|(key, &expected)| {
+            assert_within(found.years.get(t, key).unwrap(), expected, 1e-10)
+        });
+    }
+    for (i, own) in members.iter().enumerate() {
+        MEMBER_KEYS.iter().zip(own).for_each(|(key, &expected)| {
+            assert_within(found.members.get(i, key).unwrap(), expected, 1e-10)
+        });
+    }
+    found
+}
+
+#[test]
+fn a_small_table_is_exact_on_every_path() {
+    // With whole amounts and no interest it is a lattice, where a fund often ends just on a bound.
+    for (seed, terms) in [
+        (2, [2.0, 6.0, 0.0, 7.0]),
+        (3, [0.0, 5.0, 0.0, f64::INFINITY]),
+        (2, [0.0, 6.0, 0.0, 0.0]),
+        (1, [3.0, 9.5, 0.04, 8.0]),
+        (4, [1.0, 6.0, -0.1, f64::INFINITY]),
+    ] {
+        assert_eq!(
+            assert_follows_paths(&random_rows(seed, 7), fund(terms), 4).years.known(),
+            Known::Exact
+        );
+    }
+}
+
+#[test]
+fn a_larger_table_is_within_its_stated_error_of_every_path() {
+    let found = assert_follows_paths(&random_rows(0, 2_600), fund([3.0, 9.0, 0.03, 1_000.0]), 2);
+    assert_eq!(found.years.known(), Known::Computed);
+}
+
+#[test]
+fn the_least_opening_is_where_ruin_falls_to_the_confidence() {
+    for (seed, interest) in [(2, 0.0), (1, 0.05)] {
+        let rule = rule(&table(&random_rows(seed, 7)), "proportional");
+        let project = |opening: f64, confidence| {
+            fund([opening, 6.0, interest, 200.0]).project(&rule, 4, confidence).unwrap()
+        };
+        let least = project(0.0, Some(0.9)).least_opening.unwrap().value;
+        let [short, enough] =
+            [least - 1e-6, least].map(|opening| project(opening, None).years.values("ruin")[3]);
+        assert!(short > 0.1 && enough <= 0.1, "{short} and {enough} around {least}");
+    }
+}
+
+#[test]
+fn every_kind_of_total_agrees_with_simulated_paths() {
+    let claims = "'compound', frequency = { law = 'poisson', mean = 2 }, severity = { law = 'lognormal', meanlog = 1, sdlog = 1, limit = 12 }";
+    let pools = [
+        (elliptical(Generator::StudentT(4.0)), "absolute", [5.0, 36.0, 0.03, 20.0]),
+        (
+            independent([gamma(5.0, 1.0), gamma(0.3, 8.0)]),
+            "euler:wang",
+            [0.0, 8.0, 0.05, f64::INFINITY],
+        ),
+        (
+            members(&[claims, "'fixed', amount = 5, probability = 0.3"])
+                .with_retention(15.0)
+                .unwrap(),
+            "euler:wang",
+            [5.0, 10.0, 0.0, 12.0],
+        ),
+    ];
+    pools.par_iter().for_each(|(model, name, terms)| {
+        let rule = rule(riskshare::Pool::new(model).with_draws(60_000), name);
+        let [exact, drawn] =
+            [fund(*terms).project(&rule, 6, None), fund(*terms).simulate(&rule, 6)]
+                .map(Result::unwrap);
+        let of_years = [0, 5]
+            .into_iter()
+            .flat_map(|t| KEYS.iter().chain(&["fund_50"]).map(move |key| (t, key)))
+            .map(|(t, key)| [&exact, &drawn].map(|own| own.years.get(t, key)));
+        let of_members =
+            MEMBER_KEYS.iter().map(|key| [&exact, &drawn].map(|own| own.members.get(0, key)));
+        for [exact, drawn] in of_years.chain(of_members).map(|both| both.map(Option::unwrap)) {
+            assert_within(drawn, exact.value, exact.error_estimate.unwrap_or(0.0) + 1e-9);
+        }
+    });
+}
+
+#[test]
+fn a_sampled_pool_has_standard_errors() {
+    let (model, terms) =
+        (independent([gamma(5.0, 1.0), gamma(2.0, 2.0)]), fund([2.0, 10.0, 0.02, 9.0]));
+    let [exact, drawn] =
+        [rule(&model, "covariance"), rule(simulated(&model, 3_000, 1), "covariance")]
+            .map(|rule| terms.project(&rule, 3, None).unwrap());
+    assert_eq!(drawn.years.known(), Known::Sampled);
+    assert_within(drawn.years.get(2, "ruin").unwrap(), exact.years.values("ruin")[2], 0.0);
+    assert_within(
+        drawn.members.get(0, "expected_calls").unwrap(),
+        exact.members.values("expected_calls")[0],
+        0.0,
+    );
+}
+
+#[test]
+fn bad_terms_and_totals_out_of_reach_are_refused() {
+    let model = elliptical(Generator::Normal);
+    for (name, terms, years, words) in [
+        ("weighted:cte", [0.0, 40.0, 0.0, 9.0], 5, "out of reach"),
+        ("quota", [-1.0, 40.0, 0.0, 9.0], 5, "the opening fund"),
+        ("quota", [10.0, 40.0, 0.0, 9.0], 5, "the ceiling"),
+        ("quota", [0.0, 0.0, 0.0, 9.0], 5, "the contribution"),
+        ("quota", [0.0, 40.0, 0.0, 9.0], 201, "too many years"),
+        ("quota", [0.0, 30.0, 0.0, 9.0], 5, "rules out"),
+    ] {
+        let error = fund(terms).project(&rule(&model, name), years, Some(0.99)).unwrap_err();
+        assert!(error.to_string().contains(words), "{error}");
+    }
+}
+
+#[test]
+fn the_books_balance_and_a_later_claim_changes_no_earlier_period() {
+    let scheme = Scheme::new(
+        &Model::from(Scenarios::from_rows(3, vec![1.0, 1.0, 1.0]).unwrap()),
+        "proportional".parse().unwrap(),
+    );
+    let claim = |period: i64, cents: i64| {
+        let mut claim = Claim::new(period as usize % 3, Decimal::new(cents, 2));
+        claim.period = period;
+        claim
+    };
+    let (claims, terms) =
+        ([claim(1, 4_001), claim(3, 30_000), claim(4, 9_999)], fund([10.0, 100.0, 0.1, 150.0]));
+    let books = |claims: &[Claim]| {
+        scheme.books(claims, Decimal::new(1, 2), Some((&terms, "rest"))).unwrap()
+    };
+    let all = books(&claims);
+    // 110 × 1.1 − 40.01; then 199.09, held to the ceiling; then 275 − 300; then 110 − 99.99.
+    let closing = |period: &riskshare::Period| {
+        [period.fund.unwrap(), period.equities.iter().map(|own| own.call).sum()]
+            .map(|own| own.to_string())
+    };
+    assert_eq!(
+        all.iter().map(closing).collect::<Vec<_>>(),
+        [["80.99", "0.00"], ["150.00", "-49.09"], ["0.00", "25.00"], ["10.01", "0.00"]]
+    );
+    assert!(
+        all.iter()
+            .all(|period| period.fund == Some(period.equities.iter().map(|own| own.equity).sum()))
+    );
+    assert!(
+        books(&claims[..2]).iter().zip(&all).all(|(short, long)| short.equities == long.equities)
+    );
+}
