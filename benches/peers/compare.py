@@ -1,14 +1,13 @@
 """Times the riskshare command beside its peers, and checks that the answers agree.
 
-Usage: compare.py RISKSHARE [table] [lattice] [real] [reader] [long] [python] [warehouse]
+Usage: compare.py RISKSHARE [table] [lattice] [real] [reader] [long] [fit] [layers] [groups] [fund]
+[python] [warehouse]
 """
 
 import json
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -16,34 +15,9 @@ import arrays
 import numpy as np
 import polars as pl
 import rivals
-from arrays import TOTAL, best
-
-
-@dataclass
-class Command:
-    """A run of riskshare that remembers its output and its peak memory."""
-
-    arguments: list[object]
-    output: Path
-    megabytes: float = 0.0
-
-    def __call__(self) -> None:
-        # GNU time is small, so the peak is the command's and not that of a forked Python.
-        words = ["time", "--format=%M", sys.argv[1], *map(str, self.arguments)]
-        with self.output.open("wb") as output:
-            done = subprocess.run(words, stdout=output, stderr=subprocess.PIPE, check=True)
-        self.megabytes = int(done.stderr.split()[-1]) * 1024 / 1e6
-
-
-def share(pool: Path, *options: object) -> Command:
-    return Command(["share", pool, "--rule", "euler:wang", *options], pool.with_suffix(".out"))
-
-
-def ratio(name: str, ours: Command, base: Callable[[], object], target: float) -> None:
-    seconds, against = best(7, ours, base)
-    verdict = "" if seconds <= target * against else " (missed)"
-    cells = f"{seconds:.2f} s, {ours.megabytes:.0f} MB | {against:.2f} s | {seconds / against:.2f}"
-    print(f"| {name} | {cells} | {target}{verdict} |", flush=True)
+import schemes
+from arrays import TOTAL
+from commands import Command, ratio, share
 
 
 def write_table(path: Path, rows: int) -> rivals.Array:
@@ -196,6 +170,10 @@ if __name__ == "__main__":
         "real": real,
         "reader": reader,
         "long": long,
+        "fit": schemes.fit,
+        "layers": schemes.layers,
+        "groups": schemes.groups,
+        "fund": schemes.fund,
         "python": lambda _: arrays.peers(),
         "warehouse": lambda _: arrays.in_a_new_process(),
     }

@@ -495,4 +495,18 @@ fn the_readme_shows_what_its_commands_print() {
         let printed = String::from_utf8(output.stdout).unwrap();
         assert!(printed.starts_with(shown.trim_end_matches(['…', ' '])), "{printed}");
     }
+
+    let (folder, mut lines) = (Folder::new(), blocks("sh").nth(2).unwrap().lines());
+    let claims = "a,1,90\nb,1,40\na,1,150\nb,2,70\na,2,110\na,2,20\n";
+    folder.write("claims.csv", &format!("member,period,loss\n{claims}"));
+    folder.write("exposures.csv", "member,period,value\na,1,2\nb,1,1\na,2,2\nb,2,1\n");
+    folder.write("this-year.csv", "member,loss\na,100\nb,130.5\n");
+    let run = |line: &str| {
+        let [printed, _] = folder.run(0, line.split('#').next().unwrap()["riskshare".len()..].trim());
+        printed
+    };
+    run(lines.next().unwrap());
+    let added = "[rule]\nname = 'euler:wang'\n[[layers]]\nname = 'own'\nper = 'claim'\nlimit = 10\npaid_by = 'member'\n";
+    folder.write("pool.toml", &(folder.read("pool.toml") + added));
+    assert!(lines.skip(1).map(run).last().unwrap().contains("230.50"));
 }

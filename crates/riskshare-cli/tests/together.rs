@@ -276,3 +276,65 @@ fn elliptical_pools() {
 fn tables_of_years_and_of_events() {
     work_together(Members::table);
 }
+
+/// Who pays a layer on each member's year and one on the pool's, and how the members are chosen.
+const PAYERS: [&str; 3] = ["'pool'", "'member'", "'reinsurer'\npremium = {1}"];
+const RULES: [&str; 4] = [
+    "'euler:wang'",
+    "'weighted:cte'",
+    "'pro-rata'\nexposures = [1, 2, 4]",
+    "'blend'\nparts = [{ name = 'euler:wang', weight = 0.6 }, { name = 'proportional', weight = 0.4 }]",
+];
+const CHOICES: [&str; 4] = ["--layer=all", "--by=side", "--through=side", "--without=m2"];
+
+/// The contributions of a drawn scheme in some `unit` of money, which the command must repeat.
+fn contributions(seed: u64, unit: f64, engine: Engine) -> Sharing {
+    let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+    let draw = [Members::laws, Members::elliptical, Members::table][seed as usize % 3];
+    let folder = draw(3, rng).write(unit, 0);
+    let mut layer = |per: &str, attachment: f64, limit: f64| {
+        let payer = PAYERS.choose(rng).unwrap().replace("{1}", &unit.to_string());
+        let terms = format!("attachment = {}\nlimit = {}", unit * attachment, unit * limit);
+        format!("[[layers]]\nname = 'per {per}'\nper = '{per}'\n{terms}\npaid_by = {payer}\n")
+    };
+    let layers = layer("member", 1.5, 1.0) + &layer("year", 2.5, 1.25);
+    let (rule, choice) = (RULES[seed as usize % 4], CHOICES[seed as usize / 4 % 4]);
+    let path = folder.path().join("pool.toml");
+    let model = std::fs::read_to_string(&path).unwrap();
+    let rule = format!("[rule]\noutside = 'proportional'\nname = {rule}");
+    std::fs::write(&path, format!("{model}\ngroups = 'sides.csv'\n{rule}\n{layers}")).unwrap();
+    std::fs::write(folder.path().join("sides.csv"), "member,side\nm0,a\nm1,b\nm2,a\n").unwrap();
+
+    let file = read_pool(Input::path(path), &Options::default()).unwrap();
+    let scheme = file.scheme(Pool::new(&file.model).with_engine(engine).with_draws(DRAWS)).unwrap();
+    let scheme = match choice {
+        "--by=side" => scheme.by("side"),
+        "--through=side" => scheme.through("side"),
+        "--without=m2" => scheme.without(&["m2"]),
+        _ => Ok(scheme),
+    };
+    let found = scheme.and_then(|scheme| scheme.contributions(0.8));
+    let found = found.map_err(|error| format!("seed {seed}: {error}")).unwrap().sharing;
+    let line = format!("allocate pool.toml --level=0.8 --format=json --engine={engine} --draws={DRAWS}");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_riskshare"));
+    command.current_dir(folder.path()).args(line.split(' ')).arg(choice);
+    let output = command.args((choice != "--layer=all").then_some("--layer=all")).output().unwrap();
+    let printed: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!(printed["results"][0]["shares"], json!(found.shares()), "seed {seed}");
+    found
+}
+
+#[test]
+fn layers_groups_and_blends() {
+    (0..16).into_par_iter().for_each(|seed| {
+        let base = contributions(seed, 1.0, Engine::Auto);
+        for (unit, engine) in [(1024.0, Engine::Auto), (1.0, Engine::Simulation)] {
+            let other = contributions(seed, unit, engine);
+            for (i, share) in base.shares().iter().enumerate() {
+                let room = error(&base, i) + error(&other, i) / unit;
+                let gap = (share - other.shares()[i] / unit).abs();
+                assert!(gap <= room, "seed {seed}: {base:?}, but {other:?}");
+            }
+        }
+    });
+}
