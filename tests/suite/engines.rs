@@ -231,7 +231,8 @@ fn every_engine_refuses_an_infinite_measure() {
             let outcome = induce(pool(&meanless), &spec);
             assert_eq!(
                 matches!(outcome, Err(Error::Infinite(_))),
-                !["absolute", "haircut:var", "marginal:var", "shapley:var"].contains(&spec.name()),
+                !["absolute", "pro-rata", "haircut:var", "marginal:var", "shapley:var"]
+                    .contains(&spec.name()),
                 "{spec} by {engine}"
             );
         }

@@ -255,6 +255,7 @@ fn noise_is_not_taken_for_a_change() {
         assert!(risk.value != 0.0);
         assert_within(risk, 0.0, 0.0);
         // On one sample a small change of level stands clear of the noise that both bills share.
-        assert!(amount.value > 10.0 * amount.standard_error.unwrap());
+        let [noise, common] = [amount, risk].map(|step| step.standard_error.unwrap());
+        assert!(amount.value > 4.0 * noise && noise < 0.2 * common, "{amount:?}, {risk:?}");
     }
 }

@@ -12,7 +12,7 @@ const EXPECTED: [(&[&str], &str); 7] = [
     (&["weighted:size-biased", "bodoff"], "never negative"),
     (&["haircut", "marginal", "shapley"], "add up to 0"),
     (&["haircut", "marginal"], "pole"),
-    (&["euler:ccoc", "holistic:ccoc", "haircut:ccoc", "marginal:ccoc", "shapley:ccoc"], "infinite"),
+    (&["euler:ccoc", "holistic:ccoc", "haircut:ccoc", "marginal:ccoc", "shapley:ccoc"], "finite"),
     (&["weighted:esscher", "euler:exponential"], "measure is finite"),
 ];
 

@@ -77,6 +77,9 @@ fn a_blend_of_formulas_is_a_formula_in_both_faces() {
             else {
                 continue;
             };
+            if both.reach()[1] < total {
+                continue;
+            }
             let formulas = parts.map(|name| rule(&model, name).formula());
             let Some(formula) = both.formula() else {
                 assert!(

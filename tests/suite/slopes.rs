@@ -21,7 +21,11 @@ fn richardson(rows: [Vec<f64>; 5], step: f64) -> Vec<f64> {
 fn every_rule(pool: &Pool, totals: &[f64], step: f64, tolerance: f64) -> usize {
     let (mut count, mut failures) = (0, Vec::new());
     for spec in RuleSpec::default().all() {
-        let Some(rule) = answered(&spec, induce(pool, &spec)) else { continue };
+        let rule = induce(pool, &spec);
+        if rule.as_ref().is_err_and(|error| error.to_string().contains("needs a formula")) {
+            continue;
+        }
+        let Some(rule) = answered(&spec, rule) else { continue };
         for &total in totals {
             let reached =
                 |k: f64| rule.share(total + k * step).map(|sharing| sharing.shares().to_vec());

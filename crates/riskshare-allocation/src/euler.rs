@@ -75,6 +75,7 @@ impl Gradient {
         } else if euler.measure.starts_at_mean() {
             euler.facts.stop_at(0, pool.means()?.1, "this measure is never below the mean");
         }
+        euler.facts.weighs_ends = euler.measure.weighs_ends();
         for side in (0..2).filter(|&side| euler.measure.needs_bound(side)) {
             stop_unbounded(&mut euler.facts, side, pool.means()?.1);
         }

@@ -67,6 +67,8 @@ pub struct Facts {
     pub has_objectives: bool,
     /// Whether its conditional means mostly repeat single rows.
     pub noisy: bool,
+    /// Whether it puts a weight on the least or the largest possible loss.
+    pub weighs_ends: bool,
     /// The least exact engine that it uses.
     pub engine: Engine,
     /// Which method of that engine, if it has several.
@@ -120,6 +122,7 @@ impl Facts {
             nature: Nature::Other,
             has_objectives: false,
             noisy: false,
+            weighs_ends: false,
             measured: [false; 2],
             engine,
             method: None,

@@ -38,6 +38,10 @@ impl Measure {
         )
     }
 
+    pub(crate) fn weighs_ends(&self) -> bool {
+        matches!(self.at(1.0).spectrum(), Spectrum::End(..))
+    }
+
     /// Whether every level on one side of ½ puts weight on an end that the law does not have.
     pub(crate) fn needs_bound(&self, side: usize) -> bool {
         self.tails.support[side].is_infinite()

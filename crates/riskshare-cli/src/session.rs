@@ -325,7 +325,7 @@ pub(crate) fn warn(caveats: &[Caveat]) {
             Caveat::Noisy | Caveat::Revealing => {
                 say("warning", format_args!("{caveat}; `--smooth` fits a curve through them"))
             }
-            Caveat::HeavyTailed => say("warning", caveat),
+            Caveat::HeavyTailed | Caveat::Extreme => say("warning", caveat),
             _ => say("note", caveat),
         }
     }

@@ -12,7 +12,9 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use riskshare::{Engine, Error, Model, Outside, Pool, Result, RuleSpec, Sharing, induce};
+use riskshare::{
+    Caveat, Engine, Error, Model, Outside, Pool, Result, Rule, RuleSpec, Sharing, induce,
+};
 use riskshare_files::{Input, Options, read_pool};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -175,11 +177,15 @@ impl Question {
     }
 
     fn by_library(&self, engine: Engine) -> Result<Sharing> {
-        let Case { spec, total, retention, caps, floors, weights, .. } = self.case.clone();
+        self.rule(engine)?.share(self.case.total)
+    }
+
+    fn rule(&self, engine: Engine) -> Result<Rule> {
+        let Case { spec, retention, caps, floors, weights, .. } = self.case.clone();
         let model = retention.into_iter().try_fold(self.model.clone(), Model::with_retention)?;
         let spec = spec.with_caps(caps).with_floors(floors).with_outside(Outside::Proportional);
         let spec = spec.with_exposures(weights.clone()).with_member_weights(weights);
-        induce(Pool::new(&model).with_engine(engine).with_draws(DRAWS), &spec)?.share(total)
+        induce(Pool::new(&model).with_engine(engine).with_draws(DRAWS), &spec)
     }
 
     /// The shares, or null for a refusal.
@@ -231,6 +237,12 @@ fn examine(case: &Case) -> std::result::Result<bool, String> {
     }
     for (question, unit, turn, engine) in others {
         let other = question.by_library(engine);
+        // Under a retention a member only tends to its largest loss, and the sample says so.
+        let is_warned =
+            || question.rule(engine).is_ok_and(|own| own.caveats().contains(&Caveat::Extreme));
+        if case.retention.is_some() && matches!(case.members, Members::Laws(..)) && is_warned() {
+            continue;
+        }
         let agrees = |other: &Sharing| {
             (0..count).map(|i| (i, (i + turn) % count)).all(|(i, j)| {
                 (shares[i] - other.shares()[j] / unit).abs()
@@ -315,7 +327,8 @@ fn contributions(seed: u64, unit: f64, engine: Engine) -> Sharing {
     };
     let found = scheme.and_then(|scheme| scheme.contributions(0.8));
     let found = found.map_err(|error| format!("seed {seed}: {error}")).unwrap().sharing;
-    let line = format!("allocate pool.toml --level=0.8 --format=json --engine={engine} --draws={DRAWS}");
+    let line =
+        format!("allocate pool.toml --level=0.8 --format=json --engine={engine} --draws={DRAWS}");
     let mut command = Command::new(env!("CARGO_BIN_EXE_riskshare"));
     command.current_dir(folder.path()).args(line.split(' ')).arg(choice);
     let output = command.args((choice != "--layer=all").then_some("--layer=all")).output().unwrap();

@@ -66,8 +66,8 @@ fn latex_character(c: char) -> String {
         'Ø' => "O",
         'œ' => "oe",
         'Œ' => "OE",
-        'ł' => "l",
-        'Ł' => "L",
+        // KaTeX has no command for these, and both read them as they are.
+        'ł' | 'Ł' => return c.into(),
         'ı' => "i",
         '£' => "pounds",
         '–' => "textendash",

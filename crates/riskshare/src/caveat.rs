@@ -18,6 +18,8 @@ pub enum Caveat {
     Simulated(Error),
     /// The model is sampled, and a member's variance is infinite.
     HeavyTailed,
+    /// The model is sampled, and the rule weighs its largest or least possible loss.
+    Extreme,
     /// A law of the user's own is off in this way.
     Flawed(String),
 }
@@ -49,6 +51,9 @@ impl fmt::Display for Caveat {
             Self::Simulated(cause) => write!(f, "the shares are estimated by simulation: {cause}"),
             Self::HeavyTailed => f.write_str(
                 "a member's variance is infinite, so an answer that weighs its tail can be many standard errors out",
+            ),
+            Self::Extreme => f.write_str(
+                "the rule weighs the most extreme loss that is possible, and the standard errors leave out how far a sample falls short of it",
             ),
             Self::Flawed(flaw) => f.write_str(flaw),
         }

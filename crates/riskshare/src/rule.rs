@@ -157,6 +157,7 @@ impl Rule {
 
     fn assemble(family: Arc<dyn Family>, facts: Facts, builder: Option<Box<Builder>>) -> Self {
         let mut caveats = Caveat::of(facts.pool.as_ref(), facts.sample.as_ref());
+        caveats.extend((facts.weighs_ends && facts.sample.is_some()).then_some(Caveat::Extreme));
         caveats.extend(facts.noisy.then_some(if facts.engine == Engine::Scenarios {
             Caveat::Noisy
         } else {

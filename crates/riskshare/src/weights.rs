@@ -48,11 +48,10 @@ impl Rule {
         let no_table = || {
             Error::Unsupported("only a table of scenarios without a retention has weights".into())
         };
-        let pool = self
-            .facts()
-            .pool
-            .as_ref()
-            .filter(|_| self.engine() == Engine::Scenarios && self.retention().is_none());
+        let is_exact = self.engine() <= Engine::Scenarios && self.retention().is_none();
+        let pool = self.facts().pool.as_ref();
+        let pool = pool
+            .filter(|pool| is_exact && riskshare_distributions::Joint::of(pool.model()).is_table());
         let pool = pool.ok_or_else(no_table)?;
         let (law, rows) = (
             pool.total()?,

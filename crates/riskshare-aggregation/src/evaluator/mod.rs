@@ -251,11 +251,18 @@ impl Evaluator {
         self.work.outcomes.get(find).map(Option::as_ref)
     }
 
+    /// Whether its outcomes are listed with probabilities from a copula. Those carry an integral's
+    /// rounding, so a level ties with that of a sub-pool only if both come from the same list.
+    pub fn is_integrated(&self) -> Result<bool> {
+        let may_be = matches!(self.joint(), Joint::Copula(..)) && !self.engine.is_sampled();
+        Ok(may_be && self.outcomes()?.is_some())
+    }
+
     /// A pool whose total is the sum of some `members`, in the same sample if this is one.
     pub fn part(&self, members: &[usize]) -> Result<Self> {
         let sample = match self.joint() {
             _ if self.engine.is_sampled() => Some(self.sample()?),
-            joint if joint.is_covered() => self.outcomes()?,
+            joint if joint.is_covered() || self.is_integrated()? => self.outcomes()?,
             _ => None,
         };
         let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));

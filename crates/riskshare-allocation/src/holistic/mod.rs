@@ -183,6 +183,7 @@ impl Balance {
             return Ok(self);
         }
         let kinked = measures().any(|measure| measure.shape() == Shape::Kinked);
+        self.facts.weighs_ends = self.measures.iter().any(Measure::weighs_ends);
         self.facts.shape = if kinked { Shape::Kinked } else { Shape::Smooth };
         for (side, logit) in [f64::NEG_INFINITY, f64::INFINITY].into_iter().enumerate() {
             if self.measures.iter().any(|measure| measure.needs_bound(side)) {

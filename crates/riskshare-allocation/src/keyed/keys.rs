@@ -78,6 +78,9 @@ impl Keys {
         if let Some(spherical) = pool.spherical() {
             let scales = scales(pool, key, &spherical)?;
             return Ok(Self::Scales(spherical, scales));
+        } else if key == Key::Haircut && pool.is_integrated()? {
+            let laws = (0..members).map(|i| pool.part(&[i])?.total());
+            return Ok(Self::Laws(key, laws.collect::<Result<_>>()?));
         } else if key == Key::Haircut || members == 1 {
             return Ok(Self::Laws(Key::Haircut, pool.marginals()?.to_vec()));
         }

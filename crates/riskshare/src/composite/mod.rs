@@ -16,6 +16,7 @@ fn facts_of<'a>(pool: &Evaluator, parts: impl Iterator<Item = &'a Rule> + Clone)
     let sample = parts.clone().find_map(|part| part.facts().sample.clone());
     Facts {
         method: roughest.and_then(Rule::method),
+        weighs_ends: parts.clone().any(|part| part.facts().weighs_ends),
         noisy: { parts }.any(|part| part.facts().noisy),
         shape: Shape::Unknown,
         sample,

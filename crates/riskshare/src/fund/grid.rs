@@ -157,14 +157,14 @@ impl<'a> Recursion<'a> {
                 .map(|mean| mean * self.terms.growth)
                 .collect();
         }
-        let at = |total: f64| {
+        let over = |slab: &super::law::Slab| {
             self.starts
                 .iter()
                 .zip(&weights)
-                .map(|(year, own)| year.weight_at(own, total, self.law.slack(total)))
+                .map(|(year, own)| year.weight_over(own, slab.ends, self.law.slack(slab.middle())))
                 .sum()
         };
-        points.par_iter().map(|point| at(point.middle())).collect()
+        points.par_iter().map(over).collect()
     }
 
     fn course(&self, is_lattice: bool) -> Course {

@@ -172,7 +172,24 @@ impl Year {
         }
     }
 
-    pub(super) fn weight_at(&self, weight: &Weight, total: f64, slack: f64) -> f64 {
+    /// The mean of a `weight` over some totals. It jumps at each s_d, so it is taken cell by cell.
+    pub(super) fn weight_over(&self, weight: &Weight, [low, high]: [f64; 2], slack: f64) -> f64 {
+        let (step, first) = (self.grid.step, self.origin - self.grid.top());
+        let [from, to] =
+            [low, high].map(|end| (((end - first) / step).ceil() as usize).min(weight.0.len()));
+        if from == to {
+            return self.weight_at(weight, low.midpoint(high), slack);
+        }
+        let mut start = low;
+        let cell = |end: f64| {
+            let start = std::mem::replace(&mut start, end);
+            (end - start) * self.weight_at(weight, start.midpoint(end), slack)
+        };
+        (from..to).map(|d| first + d as f64 * step).chain([high]).map(cell).sum::<f64>()
+            / (high - low)
+    }
+
+    fn weight_at(&self, weight: &Weight, total: f64, slack: f64) -> f64 {
         let Some((first, last)) = weight.0.first().zip(weight.0.last()) else { return 0.0 };
         let place = (total - self.origin) / self.grid.step + self.grid.last as f64;
         match place.round() {
