@@ -143,12 +143,8 @@ fn a_small_table_is_exact_on_every_path() {
 
 #[test]
 fn a_larger_table_is_within_its_stated_error_of_every_path() {
-    // With amounts that seldom tie, the fund has too many values to follow.
-    let odd = |(k, (weight, row)): (u32, (f64, [f64; 3]))| {
-        (weight, row.map(|x| x * (1.0 + 1e-4 * f64::from(k).sqrt())))
-    };
-    let rows: Vec<_> = (0..).zip(random_rows(0, 2_600)).map(odd).collect();
-    let found = assert_follows_paths(&rows, fund([12.0, 9.0, 0.03, 1_000.0]), 2);
+    // Few years end in a call, so the fund has too many values to follow.
+    let found = assert_follows_paths(&random_rows(0, 2_600), fund([12.0, 9.0, 0.03, 1_000.0]), 2);
     assert_eq!(found.years.known(), Known::Computed);
 }
 

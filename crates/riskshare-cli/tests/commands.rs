@@ -502,11 +502,28 @@ fn the_readme_shows_what_its_commands_print() {
     folder.write("exposures.csv", "member,period,value\na,1,2\nb,1,1\na,2,2\nb,2,1\n");
     folder.write("this-year.csv", "member,loss\na,100\nb,130.5\n");
     let run = |line: &str| {
-        let [printed, _] = folder.run(0, line.split('#').next().unwrap()["riskshare".len()..].trim());
+        let [printed, _] =
+            folder.run(0, line.split('#').next().unwrap()["riskshare".len()..].trim());
         printed
     };
     run(lines.next().unwrap());
     let added = "[rule]\nname = 'euler:wang'\n[[layers]]\nname = 'own'\nper = 'claim'\nlimit = 10\npaid_by = 'member'\n";
     folder.write("pool.toml", &(folder.read("pool.toml") + added));
     assert!(lines.skip(1).map(run).last().unwrap().contains("230.50"));
+}
+
+#[test]
+fn spellings_of_one_label_are_one_and_a_row_of_totals_is_no_member() {
+    let folder = Folder::new();
+    folder.write("sides.csv", "member,side\nA,Up\nB,UP\n");
+    let grouped = folder.json("share t.csv --rule quota --total 8 --groups sides.csv --by side");
+    assert_eq!(grouped["members"], json!(["Up"]));
+
+    folder.write("claims.csv", "member,period,loss\na,1,90\nb,1,40\nA,1,150\n");
+    folder.write("values.csv", "member,period,value\na,1,2\nb,1,3\nTotal,2,5\n");
+    for flags in ["", " --members values.csv --exposure value"] {
+        let fit = folder.json(&format!("fit claims.csv --severity lognormal{flags}"));
+        let claims = fit["members"].as_array().unwrap().iter().map(|own| own["claims"].as_f64());
+        assert_eq!(claims.collect::<Vec<_>>(), [Some(2.0), Some(1.0)]);
+    }
 }

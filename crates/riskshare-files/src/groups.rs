@@ -88,8 +88,9 @@ pub(crate) fn read(
             format!("{}: not in the pool: {}", table.name, listed(strangers.into_iter()))
         }));
     let groups = |column: usize| {
+        let keys = cells.keys(column).respelt();
         let label = |&row: &usize| {
-            Some(cells.text(row, column)).filter(|label| !label.is_empty()).unwrap_or("(none)")
+            Some(keys.label(row)).filter(|label| !label.is_empty()).unwrap_or("(none)")
         };
         (table.header[column].clone(), Groups::new(rows.iter().flatten().map(label)))
     };

@@ -39,6 +39,18 @@ impl Keys {
     pub(crate) fn label(&self, row: usize) -> &str {
         &self.labels[self.codes[row] as usize]
     }
+
+    /// With labels that differ only in case or spacing all spelt as the first of them.
+    pub(crate) fn respelt(mut self) -> Self {
+        let mut firsts = HashMap::<String, u32>::default();
+        let first = |(code, label): (u32, &String)| *firsts.entry(folded(label)).or_insert(code);
+        let firsts: Vec<u32> = (0..).zip(&self.labels).map(first).collect();
+        self.codes.iter_mut().for_each(|code| *code = firsts[*code as usize]);
+        for (code, &first) in firsts.iter().enumerate().filter(|own| own.0 != *own.1 as usize) {
+            self.labels[code] = self.labels[first as usize].clone();
+        }
+        self
+    }
 }
 
 pub(crate) fn open(input: Input, options: &Options, notes: &mut Vec<String>) -> Result<Table> {
@@ -99,11 +111,11 @@ impl Listing {
 
         // A sum of the other rows, as reports end with.
         let last = rows - 1;
-        let labelled = |keys: &Keys| is_total(keys.label(last), last, &sums);
-        let kept = rows
-            - usize::from(
-                !options.all_rows && !losses.is_empty() && last > 0 && keys.iter().any(labelled),
-            );
+        let exposures = || others.iter().flatten().next().map(|&column| numbers_of(column));
+        let others_sum = losses.is_empty().then(exposures).flatten();
+        let labelled =
+            |keys: &Keys| is_total(keys.label(last), last, others_sum.as_deref().unwrap_or(&sums));
+        let kept = rows - usize::from(!options.all_rows && last > 0 && keys.iter().any(labelled));
         if kept < rows {
             notes.push(format!(
                 "{}: left out line {}, the sum of the other rows",
@@ -151,7 +163,7 @@ impl Listing {
             lines: cells.lines[..kept].to_vec(),
             members: members.into_iter().reduce(Keys::paired).unwrap_or_default(),
             periods,
-            labels: label.map(keys_of),
+            labels: label.map(|column| keys_of(column).respelt()),
             losses: sums[..kept].to_vec(),
             amounts: amounts.into_iter().take(kept).collect(),
             numbers: others.into_iter().map(|column| column.map(numbers_of)).collect(),

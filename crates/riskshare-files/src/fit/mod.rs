@@ -203,7 +203,9 @@ impl<'a> Files<'a> {
             encoding: options.encoding.clone(),
             ..Options::default()
         };
-        let table = members.map(|input| self.read(input, wanted, &own)).transpose()?;
+        let mut table = members.map(|input| self.read(input, wanted, &own)).transpose()?;
+        let names = &mut table.as_mut().unwrap_or(&mut listing).members;
+        *names = std::mem::take(names).respelt();
         if let Some(known) = table.as_ref().map(|table| &table.members.labels) {
             let find = finder(known);
             for name in &mut listing.members.labels {

@@ -35,6 +35,9 @@ const ROW_BYTES: Limit = Limit::new("bytes in a row", 64_000_000);
 
 /// A name without regard to case, to how its accents are encoded, or to the kind and amount of space.
 pub(crate) fn folded(name: &str) -> String {
+    if name.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return name.to_ascii_lowercase();
+    }
     name.split(split::is_space)
         .filter(|word| !word.is_empty())
         .collect::<Vec<_>>()
