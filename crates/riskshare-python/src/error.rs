@@ -15,6 +15,13 @@ pub(crate) fn refusal(message: impl ToString) -> Failure {
     Failure(Error::new_err(message.to_string()))
 }
 
+impl Failure {
+    /// The same refusal, after the `place` that it is about.
+    pub(crate) fn within(self, py: Python<'_>, place: impl std::fmt::Display) -> Self {
+        refusal(format!("{place}: {}", self.0.value(py)))
+    }
+}
+
 impl From<riskshare::Error> for Failure {
     fn from(error: riskshare::Error) -> Self {
         match error {

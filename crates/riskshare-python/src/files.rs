@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use riskshare_files::{Input, Options, read_pool};
+use pyo3::pybacked::PyBackedBytes;
+use riskshare_files::{Input, Options, PoolFile, read_pool};
 use serde::Deserialize;
 
 use crate::error::Result;
 use crate::pool::Pool;
-use crate::work::run;
+use crate::scheme::Scheme;
+use crate::work::{plain, run};
 
 /// The keywords of `Pool.read`, which are the keys of a pool file.
 #[derive(Default, Deserialize)]
@@ -20,6 +22,8 @@ struct Keywords {
     scenario: Option<Vec<String>>,
     member: Option<String>,
     loss: Option<String>,
+    event: Option<Vec<String>>,
+    claims: bool,
     date: Option<String>,
     year_start: Option<String>,
     sd: Option<String>,
@@ -41,7 +45,7 @@ struct Keywords {
     periods: Option<u64>,
 }
 
-fn options(keywords: &Bound<'_, PyAny>) -> Result<Options> {
+pub(crate) fn options(keywords: &Bound<'_, PyAny>) -> Result<Options> {
     let (given, mut options): (Keywords, _) =
         (pythonize::depythonize(keywords)?, Options::default());
     (options.columns, options.weight, options.rate) = (given.columns, given.weight, given.rate);
@@ -53,6 +57,7 @@ fn options(keywords: &Bound<'_, PyAny>) -> Result<Options> {
     (options.samples, options.periods) = (given.samples, given.periods);
     (options.sd, options.sd_independent) = (given.sd, given.sd_independent);
     (options.max, options.date) = (given.max, given.date);
+    (options.event, options.claims) = (given.event, given.claims);
     options.year_start = given.year_start.as_deref().map(str::parse).transpose()?;
     options.decimal = given.decimal.as_deref().map(str::parse).transpose()?;
     options.blank = given.blank.as_deref().map(str::parse).transpose()?;
@@ -66,7 +71,47 @@ pub(crate) enum Content {
     Folder(PathBuf),
 }
 
-/// The pool, and then the rule's keys, whether they name it, the notes, the warnings and the paths.
+/// A table: its name and its bytes, or its path.
+#[derive(FromPyObject)]
+pub(crate) enum Given {
+    Bytes(String, PyBackedBytes),
+    Path(PathBuf),
+}
+
+impl From<Given> for Input {
+    fn from(given: Given) -> Self {
+        match given {
+            Given::Bytes(name, bytes) => Self::bytes(&name, &*bytes),
+            Given::Path(path) => Self::path(path),
+        }
+    }
+}
+
+/// What a pool file holds.
+#[pyclass(frozen, module = "riskshare._core")]
+pub(crate) struct File(PoolFile);
+
+#[pymethods]
+impl File {
+    fn pool(&self) -> Pool {
+        Pool::of(&self.0.model)
+    }
+
+    fn scheme(&self, py: Python<'_>, pool: &Pool) -> Result<Scheme> {
+        run(py, || Ok(Scheme(self.0.scheme(&pool.0)?)))
+    }
+
+    fn paths(&self) -> Vec<PathBuf> {
+        self.0.paths.clone()
+    }
+
+    /// Whether it names a rule, its fund, the columns that describe members, the notes and the warnings.
+    fn about<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyAny>> {
+        let PoolFile { names_rule, fund, details, notes, warnings, .. } = &self.0;
+        Ok(pythonize::pythonize(py, &(names_rule, fund, details, notes, warnings))?)
+    }
+}
+
 /// `contents` stand in for the file and for the tables that it names, if there are any.
 #[pyfunction]
 pub(crate) fn read<'py>(
@@ -74,7 +119,7 @@ pub(crate) fn read<'py>(
     path: PathBuf,
     contents: Vec<Content>,
     keywords: &Bound<'py, PyAny>,
-) -> Result<(Pool, Bound<'py, PyAny>, Vec<PathBuf>)> {
+) -> Result<File> {
     let (options, name) = (options(keywords)?, path.display().to_string());
     let mut inputs = contents.into_iter().map(|content| match content {
         Content::Bytes(bytes) => Input::bytes(&name, bytes),
@@ -82,22 +127,42 @@ pub(crate) fn read<'py>(
     });
     let input = inputs.next().unwrap_or_else(|| Input::path(&path));
     let input = inputs.fold(input, Input::with_table);
-    let file = run(py, || Ok(read_pool(input, &options)?))?;
-    let about = pythonize::pythonize(py, &(file.rule, file.names_rule, file.notes, file.warnings))?;
-    Ok((Pool::of(&file.model), about, file.paths))
+    run(py, || Ok(File(read_pool(input, &options)?)))
 }
 
-/// Each member's realised loss as a decimal, and the notes.
+/// What a table of this `kind` has for each member, and the notes.
 #[pyfunction]
-pub(crate) fn read_losses(
-    py: Python<'_>,
+pub(crate) fn read_list<'py>(
+    kind: &str,
     path: PathBuf,
     members: Vec<String>,
-    keywords: &Bound<'_, PyAny>,
-) -> Result<(Vec<String>, Vec<String>)> {
-    let (options, mut notes) = (options(keywords)?, Vec::new());
-    let losses = run(py, || {
-        Ok(riskshare_files::read_losses(Input::path(path), &members, &options, &mut notes)?)
-    })?;
-    Ok((losses.iter().map(ToString::to_string).collect(), notes))
+    keywords: &Bound<'py, PyAny>,
+) -> Result<(Bound<'py, PyAny>, Vec<String>)> {
+    use riskshare_files::{read_groups, read_losses, read_prepaid, read_previous};
+    let (py, input, options) = (keywords.py(), Input::path(path), options(keywords)?);
+    let mut notes = Vec::new();
+    let found = match kind {
+        "previous" => plain(py, || Ok(read_previous(input, &members, &options, &mut notes)?)),
+        "prepaid" => plain(py, || Ok(read_prepaid(input, &members, &options, &mut notes)?)),
+        "groups" => plain(py, || {
+            let columns = read_groups(input, &members, &options, &mut notes)?.into_iter();
+            Ok(columns.map(|(name, own)| (name, own.of_members())).collect::<Vec<_>>())
+        }),
+        _ => plain(py, || Ok(read_losses(input, &members, &options, &mut notes)?)),
+    }?;
+    Ok((found, notes))
+}
+
+/// Writes all the `files` whole or none at all, and none in place of one of the `inputs`.
+#[pyfunction]
+pub(crate) fn save(
+    py: Python<'_>,
+    files: Vec<(PathBuf, String)>,
+    inputs: Vec<PathBuf>,
+) -> Result<()> {
+    run(py, || {
+        files.iter().try_for_each(|file| riskshare_files::save::guard(&file.0, &inputs))?;
+        let files: Vec<_> = files.iter().map(|(path, text)| (&**path, text.as_bytes())).collect();
+        Ok(riskshare_files::save::replace(&files)?)
+    })
 }

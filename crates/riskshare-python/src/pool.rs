@@ -90,6 +90,26 @@ impl Pool {
         })
     }
 
+    /// A table that keeps its claims. `places` has a row, a member and an event for each loss.
+    #[staticmethod]
+    fn claims(
+        py: Python<'_>,
+        places: PyReadonlyArray2<'_, i64>,
+        losses: PyReadonlyArray1<'_, f64>,
+        weights: PyReadonlyArray1<'_, f64>,
+        names: Vec<String>,
+    ) -> Result<Self> {
+        let (places, losses, weights) =
+            (places.as_array(), losses.as_array(), weights.as_array().to_vec());
+        run(py, || {
+            let claims = (0..losses.len()).map(|k| {
+                (places[(k, 0)] as usize, places[(k, 2)] as u32, places[(k, 1)] as usize, losses[k])
+            });
+            let model = Model::from_claims(weights.len(), names.len(), claims, Some(&weights))?;
+            Self::named(model, Some(names))
+        })
+    }
+
     /// The same model under these settings, with no work done.
     fn set(
         &self,

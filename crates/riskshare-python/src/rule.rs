@@ -9,6 +9,7 @@ use riskshare::{Engine, Figure, Notation, Outside, RuleSpec};
 use riskshare_files::read_amount;
 use serde::{Deserialize, Serialize};
 
+use crate::bills::{Bill, amounts};
 use crate::callback::Callback;
 use crate::error::{Result, refusal};
 use crate::pool::Pool;
@@ -40,6 +41,7 @@ pub(crate) struct Answer {
     level: Option<f64>,
     shares: Vec<f64>,
     engine: Engine,
+    tolerance: Option<f64>,
     error_estimate: Option<f64>,
     standard_errors: Option<Vec<f64>>,
     ceded: Option<f64>,
@@ -55,6 +57,7 @@ impl Answer {
             level: sharing.level().ok().flatten(),
             shares: sharing.shares().into(),
             engine: sharing.engine(),
+            tolerance: sharing.engine().tolerance(),
             error_estimate: sharing.error_estimate(),
             standard_errors: sharing.standard_errors().map(Vec::from),
             ceded: sharing.ceded(),
@@ -82,22 +85,19 @@ impl Sharing {
 
 #[pyclass(frozen, module = "riskshare._core")]
 pub(crate) struct Rule {
-    rule: riskshare::Rule,
+    pub(crate) rule: riskshare::Rule,
     /// Whether a share is a short formula, which takes less time than waking a thread.
     is_quick: OnceLock<bool>,
 }
 
+impl Rule {
+    pub(crate) fn of(rule: riskshare::Rule) -> Self {
+        Self { rule, is_quick: OnceLock::new() }
+    }
+}
+
 #[pymethods]
 impl Rule {
-    #[staticmethod]
-    fn named(py: Python<'_>, pool: &Pool, keys: &Bound<'_, PyAny>) -> Result<Self> {
-        let spec = spec(keys)?;
-        Ok(Self {
-            rule: run(py, || Ok(riskshare::induce(&pool.0, &spec)?))?,
-            is_quick: OnceLock::new(),
-        })
-    }
-
     #[staticmethod]
     fn own(
         py: Python<'_>,
@@ -207,22 +207,19 @@ impl Rule {
         plain(py, || Ok(self.rule.check()?))
     }
 
-    /// The total, what is ceded, the accounts and the shares before rounding.
     fn settle<'py>(
         &self,
         py: Python<'py>,
         losses: Vec<(String, bool)>,
         unit: &str,
         prepaid_level: Option<f64>,
+        prepaid: Option<Vec<(String, bool)>>,
     ) -> Result<Bound<'py, PyAny>> {
         plain(py, || {
-            let meant = |(loss, is_float): &(String, bool)| {
-                read_amount(loss)
-                    .map(|loss| if *is_float { riskshare_files::without_noise(loss) } else { loss })
-            };
-            let losses: Vec<_> = losses.iter().map(meant).collect::<riskshare::Result<_>>()?;
-            let bill = riskshare::settle(&self.rule, &losses, read_amount(unit)?, prepaid_level)?;
-            Ok((bill.total, bill.ceded, bill.accounts, Answer::of(&bill.sharing)))
+            let (losses, unit) = (amounts(&losses)?, read_amount(unit)?);
+            let bill = riskshare::settle(&self.rule, &losses, unit, prepaid_level)?;
+            let paid = prepaid.as_deref().map(amounts).transpose()?;
+            Ok(Bill::from(paid.iter().try_fold(bill, |bill, paid| bill.with_prepaid(paid))?))
         })
     }
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from random import Random
 from statistics import NormalDist
 
-STEMS = "Alder Birch Cedar Elm Fox Heron Juniper Larch Maple Otter Pine Quail Willow".split()
-ENDS = "Bay Bluff Creek Falls Grove Hill Lake Prairie Ridge Valley".split()
+STEMS = "Alder Birch Cedar Elm Fox Heron Juniper Larch Maple Otter Pine Quail Willow"
+ENDS = "Bay Bluff Creek Falls Grove Hill Lake Prairie Ridge Valley"
 REGIONS = ["north", "east", "south", "west"]
 # Each kind's usual insured value in millions, and its claims a year for each million.
 KINDS = {"rural": (25, 0.05), "town": (60, 0.04), "city": (180, 0.055)}
@@ -37,8 +37,8 @@ def pick(choices: Sequence[str]) -> str:
     return choices[int(random.random() * len(choices))]
 
 
-def tables() -> dict[str, list[Sequence[object]]]:
-    names = [" ".join(parts) for parts in product(STEMS, ENDS)][:122]
+def tables() -> dict[str, Sequence[Sequence[object]]]:
+    names = [" ".join(parts) for parts in product(STEMS.split(), ENDS.split())][:122]
     # After the last year of claims one district leaves, and two join.
     years = {name: range(FIRST, LAST + 2) for name in names}
     years[names[17]] = range(FIRST, LAST + 1)

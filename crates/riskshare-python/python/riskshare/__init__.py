@@ -10,8 +10,12 @@ array([2., 4.])
 
 from . import _core, frames, laws
 from ._core import __version__
+from .bills import Books
 from .errors import Error, FileError, OutOfReach, RiskshareWarning
+from .explanation import explain
+from .fitting import Fit, fit
 from .formula import Formula
+from .fund import Projection
 from .pool import Pool
 from .results import (
     Account,
@@ -28,13 +32,16 @@ from .table import Table
 
 __all__ = [
     "Account",
+    "Books",
     "Comparison",
     "Error",
     "Figure",
     "FileError",
+    "Fit",
     "Formula",
     "OutOfReach",
     "Pool",
+    "Projection",
     "Properties",
     "RiskshareWarning",
     "Rule",
@@ -44,6 +51,8 @@ __all__ = [
     "Validation",
     "Verdict",
     "__version__",
+    "explain",
+    "fit",
     "frames",
     "laws",
     "rules",

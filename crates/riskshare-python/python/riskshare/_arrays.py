@@ -79,6 +79,16 @@ def cells(values: Any) -> NDArray[Any]:
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 
+def exactly(column: Any) -> list[Any]:
+    """A column's cells, with the digits of decimals and of short floats."""
+    kind = str(getattr(column, "dtype", "")).lower()
+    # With a gap among them, numpy would round whole numbers to floats.
+    if hasattr(column, "to_list") and ("decimal" in kind or kind.startswith(("int", "uint"))):
+        return list(column.to_list())
+    array = cells(column)
+    return array.tolist() if array.dtype == np.float64 else list(array)
+
+
 def _unmasked(item: Any) -> Any:
     """numpy drops the masks of what is inside a list."""
     if item is np.ma.masked:

@@ -13,7 +13,7 @@ from .errors import Error
 from .laws import Law, as_law
 
 
-def _text(text: str) -> str:
+def quoted(text: str) -> str:
     return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda c: f"\\u{ord(c[0]):04x}", text) + '"'
 
 
@@ -32,7 +32,7 @@ def _paired(keys: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _value(value: Any, key: str) -> str:
     if isinstance(value, str):
-        return _text(value)
+        return quoted(value)
     if isinstance(value, (bool, np.bool_)):
         return str(bool(value)).lower()
     if isinstance(value, (numbers.Real, Decimal)):
@@ -41,7 +41,7 @@ def _value(value: Any, key: str) -> str:
         value = as_law(value).keys
     if isinstance(value, Mapping):
         value = _paired(value)
-        entries = (f"{_text(str(k))} = {_value(v, k)}" for k, v in value.items() if v is not None)
+        entries = (f"{quoted(str(k))} = {_value(v, k)}" for k, v in value.items() if v is not None)
         return "{" + ", ".join(entries) + "}"
     if hasattr(value, "__array__"):
         return _value(_arrays.cells(value).tolist(), key)
@@ -61,7 +61,7 @@ def pool_file(keys: Mapping[str, Any]) -> bytes:
     rest = {
         k: v for k, v in keys.items() if v is not None and not (v is members and len(lines) > 1)
     }
-    lines += [f"{_text(key)} = {_value(value, key)}" for key, value in rest.items()]
+    lines += [f"{quoted(key)} = {_value(value, key)}" for key, value in rest.items()]
     return "\n".join(lines).encode(errors="replace")
 
 

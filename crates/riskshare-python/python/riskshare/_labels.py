@@ -1,7 +1,8 @@
 """Whatever carries labels is matched by them, or refused. `matched` does that for every argument."""
 
+import difflib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,42 +67,77 @@ def _entries(values: Any) -> Any:
     return values if isinstance(values, (list, tuple)) else _arrays.cells(values)
 
 
-def _places(axis: Any, wanted: Any, what: str, whose: str, is_partial: bool) -> list[int] | None:
+def _nearest(label: str, labels: Collection[str]) -> str:
+    return "".join(
+        f"; the nearest is `{own}`" for own in difflib.get_close_matches(label, labels, 1)
+    )
+
+
+def _places(
+    axis: Any, wanted: Any, what: str, whose: str, is_partial: bool, others: Collection[str] = ()
+) -> list[int] | None:
     """Where each of the `wanted` labels is on the `axis`, or −1. None if they are in order."""
     if axis is None or (hasattr(axis, "equals") and axis.equals(wanted)):
         return None
     given, texts = [str(label) for label in axis], [str(label) for label in wanted]
-    known = set(texts)
+    known = {*texts, *others}
     if given == texts or (_is_numbering(axis) and not known.issuperset(given)):
         return None
     if _is_numbering(wanted) and known != set(given) and len(given) == len(texts):
         warn([f"`{what}` has labels and the rows do not, so it is taken in its order"])
         return None
     for label in (label for label in given if label not in known):
-        raise Error(f"`{what}` names `{label}`, which is not a {whose}")
+        raise Error(f"`{what}` names `{label}`, which is not a {whose}{_nearest(label, texts)}")
     for label, count in (Counter(given) | Counter(texts)).most_common(1):
         if count > 1:
             raise Error(f"`{what}` cannot be matched, since a {whose} is named twice: `{label}`")
     places = {label: k for k, label in enumerate(given)}
     for label in (label for label in texts if label not in places and not is_partial):
-        raise Error(f"`{what}` leaves out `{label}`")
+        raise Error(f"`{what}` leaves out `{label}`{_nearest(label, {*given} - {*texts})}")
     return [places.get(label, -1) for label in texts]
 
 
 def matched(
-    values: Any, wanted: Any, what: str, whose: str = "member", absent: Any = _NEEDED
+    values: Any,
+    wanted: Any,
+    what: str,
+    whose: str = "member",
+    absent: Any = _NEEDED,
+    others: Collection[str] = (),
 ) -> Any:
     """The entries or rows of `values`, without labels and in the order of the `wanted` ones.
 
     What has no labels is in that order already. pandas' own numbering counts as labels only if
     they are among those wanted. `absent` stands for an entry that is left out, if one may be.
+    Entries for the `others` are passed over.
     """
     axis = _axis(values)
     if axis is None:
         return values
-    places = None if wanted is None else _places(axis, wanted, what, whose, absent is not _NEEDED)
+    is_partial = absent is not _NEEDED
+    places = None if wanted is None else _places(axis, wanted, what, whose, is_partial, others)
     entries = _entries(values)
     return entries if places is None else [absent if k < 0 else entries[k] for k in places]
+
+
+def zipped(names: Any, column: Any, what: str) -> dict[Any, Any]:
+    """A column of values, labelled by a column of members' names."""
+    (numbered, labels), values = _arrays.codes(names, "member"), _arrays.exactly(column)
+    if len(labels) != len(numbered):
+        raise Error(f"`{what}` names a member twice: `{labels[np.bincount(numbered).argmax()]}`")
+    if len(values) != len(labels):
+        raise Error(f"`{what}` has {len(values)} entries for {len(labels)} members")
+    return dict(zip(labels, values))
+
+
+def by_member(values: Any, column: str, what: str, is_frame: bool = False) -> Any:
+    """That column of a frame, labelled by its column `member`. Anything else stays as it is."""
+    columns = None if isinstance(values, Mapping) and not is_frame else _arrays.columns_of(values)
+    if not columns:
+        return values
+    own, rows = _arrays.take(columns, column), labels_of(values)
+    is_indexed = rows and not is_frame and "member" not in dict(columns)
+    return zipped(rows if is_indexed else _arrays.take(columns, "member"), own, what)
 
 
 def matched_columns(table: Any, wanted: Any, what: str, whose: str = "member") -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from . import _arrays, _labels
+from . import _arrays, _labels, _tables
 from .errors import Error
 from .laws import as_law
 
@@ -69,7 +69,7 @@ def _row(names: list[str], cells: Sequence[Any]) -> dict[str, Any]:
     return member
 
 
-def _laws(members: Any) -> tuple[list[Any], list[str] | None]:
+def _laws(members: Any, details: Sequence[str] = ()) -> tuple[list[Any], list[str] | None]:
     """The laws of a dict, a Series, a list or a frame with a row for each, and any names."""
     columns = None if isinstance(members, Mapping) else _arrays.columns_of(members)
     labels = _labels.labels_of(members)
@@ -77,6 +77,7 @@ def _laws(members: Any) -> tuple[list[Any], list[str] | None]:
         laws = list(_labels.matched(members, None, "members"))
     else:
         columns = [own for own in columns if not str(own[0]).startswith("__index_level_")]
+        columns = [own for own in columns if own[0] not in details]
         headers = [str(name) for name, _ in columns]
         cells = (_arrays.cells(column).tolist() for _, column in columns)
         laws = [_row(headers, row) for row in zip(*cells)]
@@ -91,10 +92,15 @@ def _laws(members: Any) -> tuple[list[Any], list[str] | None]:
 
 
 def of_members(
-    members: Any, names: Sequence[Any] | None, copula: dict[str, Any] | None = None
+    members: Any,
+    names: Sequence[Any] | None,
+    copula: dict[str, Any] | None = None,
+    details: Sequence[str] = (),
 ) -> dict[str, Any]:
     """For members with a law each."""
-    laws, labels = _laws(members)
+    laws, labels = _laws(members, details)
+    columns = _arrays.columns_of(members) or [] if details else []
+    cells = {name: _tables.texts(_arrays.take(columns, name)) for name in details}
     order = _labels.order_of(names, labels) or _labels_in(copula or {}, [*_SQUARES, "loadings"])
     if names is None:
         names = order or _arrays.default_names(len(laws))
@@ -102,6 +108,7 @@ def of_members(
         raise Error(f"there are {len(names)} names for {len(laws)} members")
     if labels is not None and order != labels:
         laws = _labels.matched(dict(zip(labels, laws)), order, "members")
+        cells = {k: _labels.matched(dict(zip(labels, v)), order, k) for k, v in cells.items()}
 
     def member(law: Any, name: str) -> dict[str, Any]:
         try:
@@ -110,4 +117,4 @@ def of_members(
             raise Error(f"member `{name}`: {error}") from None
 
     listed = [member(law, str(name)) for law, name in zip(laws, names)]
-    return {"members": listed, "copula": _in_order(copula, order)}
+    return {"members": listed, "copula": _in_order(copula, order), "details": cells}

@@ -98,6 +98,14 @@ def _doubt_of_total(places: Any, losses: _arrays.Array, names: list[str]) -> lis
     return [doubt for doubt in found if not doubt.startswith(("row ", "``"))]
 
 
+def _combined(columns: Sequence[Any]) -> Any:
+    """One code for each row, which is the same where all these columns of codes agree."""
+    codes = columns[0]
+    for column in columns[1:]:
+        codes = _arrays.codes(codes * (column.max(initial=0) + 1) + column, "scenario")[0]
+    return codes
+
+
 def long(
     table: Any,
     keys: Sequence[str],
@@ -106,22 +114,22 @@ def long(
     weight: str | None,
     count: int | None,
     are_events: bool,
+    event: Sequence[str] = (),
 ) -> _source.Source:
     columns = _labels.aligned(table)[0]
     if columns is None:
         raise Error("a long table must be a frame, or a dict of columns")
+    events = [_arrays.codes(_arrays.take([*columns], key), key)[0] for key in event]
     losses = _arrays.floats(_arrays.take(columns, loss), loss).copy()
     members, names = _arrays.codes(_arrays.take(columns, member), member)
     coded = [_arrays.codes(_arrays.take(columns, key), key) for key in keys]
     groups = [group for group, _ in coded]
-    if not groups or any(group.shape != losses.shape for group in [members, *groups]):
+    if not groups or any(group.shape != losses.shape for group in [members, *groups, *events]):
         raise Error("a long table needs a scenario, a member and a loss in each row")
     for row in np.flatnonzero(~np.isfinite(losses))[:1]:
         place = _arrays.place(int(row), loss)
         raise Error(f"{place}, a loss of `{names[members[row]]}`, is {losses[row]}")
-    rows = groups[0]
-    for group in groups[1:]:
-        rows = _arrays.codes(rows * (group.max(initial=0) + 1) + group, "scenario")[0]
+    rows = _combined(groups)
     weights = np.ones(rows.max(initial=-1) + 1)
     if weight is not None:
         given = _arrays.vector(_arrays.take(columns, weight), weight, len(rows))
@@ -130,7 +138,10 @@ def long(
             raise Error(f"{_arrays.place(int(row), weight)} differs from another of its scenario")
     places, texts = np.column_stack([rows, members]), [str(name) for name in names]
     every = restored(weights, count, weight is not None)
-    source = _source.sparse(places, losses, every, texts, are_events)
+    if events:
+        source = _source.claims(np.column_stack([places, _combined(events)]), losses, every, texts)
+    else:
+        source = _source.sparse(places, losses, every, texts, are_events)
     warn(_doubt_of_total(places, losses, texts))
     if len(keys) == 1 and not are_events:
         is_complete = weight is not None or count is not None

@@ -5,7 +5,7 @@ import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,13 @@ from .errors import Error, FileError, warn
 _KEPT_BYTES = 16_000_000
 # A file's bytes, or those of each file in a folder.
 Content = bytes | dict[str, bytes]
+_RENAMED = {"skip-row": "--skip-rows", "for": "--for-period", "class": "--class-"}
+_FLAGS = re.compile(
+    r"(?<= )--(columns|weight|rate|scenario|event|member|loss|count|gains|holdings|transpose|range"
+    r"|encoding|sheet|decimal|blank|header|skip-rows|all-rows|samples|periods|date|year-start|sd"
+    r"|sd-independent|max|members|members-sheet|model|period|for-period|exposure|deductible|limit"
+    r"|class-|class-sizes|trend|severity|skip-unmatched)(?![\w-])"
+)
 
 
 @dataclass
@@ -25,19 +32,39 @@ class Source:
     core: _core.Pool
     # Gives a function and its arguments, which make a source of the same model.
     recipe: Callable[[], tuple[Any, ...]]
-    rule: dict[str, Any] = field(default_factory=dict)
+    # What a pool file has beside its model.
+    file: _core.File | None = None
     notes: list[str] = field(default_factory=list)
     # For a table, which of the user's rows have any weight.
     kept: Any = None
     # The files that were read. A pickle names none of them.
     paths: list[str] = field(default_factory=list)
+    # The columns of a member table that only describe the members.
+    details: dict[str, list[str]] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        notes = self.notes
-        for path in sorted(self.paths, key=len, reverse=True):
-            whole = re.compile(rf"(?<![^\s`\"]){re.escape(path)}(?![^\s:,;`\"/\\])")
-            notes = [whole.sub(lambda found: _nameless(found[0]), note) for note in notes]
-        return *self.recipe(), {"notes": notes, "kept": self.kept}
+        notes = unnamed(self.notes, self.paths)
+        return *self.recipe(), {"notes": notes, "kept": self.kept, "details": self.details}
+
+    def with_claims(self) -> "Source":
+        """The same table with its claims kept, which is worth the memory only under layers."""
+        make, arguments = self.recipe()
+        source: Source
+        if make is _again:
+            source = _again(arguments[0], arguments[1], arguments[2] | {"claims": True})
+        elif make is sparse and not arguments[-1]:
+            source = claims(*arguments[:-1])
+        else:
+            return self
+        return replace(source, notes=self.notes, paths=self.paths, details=self.details)
+
+
+def unnamed(texts: list[str], paths: Sequence[str]) -> list[str]:
+    """Those texts without these paths."""
+    for path in sorted(paths, key=len, reverse=True):
+        whole = re.compile(rf"(?<![^\s`\">]){re.escape(path)}(?![^\s:,;`\"/\\])")
+        texts = [whole.sub(lambda found: _nameless(found[0]), text) for text in texts]
+    return texts
 
 
 def _nameless(path: str) -> str:
@@ -65,15 +92,20 @@ def sparse(*arguments: Any) -> Source:
     return Source(_core.Pool.sparse(*arguments), lambda: (sparse, arguments))
 
 
+def claims(places: Any, *others: Any) -> Source:
+    """Without a third column of `places`, each claim is an event of its own."""
+    if places.shape[1] == 2:
+        places = np.column_stack([places, np.arange(len(places))])
+    return Source(_core.Pool.claims(places, *others), lambda: (claims, (places, *others)))
+
+
 def _read(
     path: str, contents: Sequence[bytes | str], options: dict[str, Any]
 ) -> tuple[Source, list[str]]:
-    core, (rule, is_named, notes, warnings), paths = _core.read(path, contents, options)
-    rule = {key: value for key, value in rule.items() if is_named or key != "name"}
-    for key, none in (("floors", -np.inf), ("caps", np.inf)):
-        rule[key] = [none if bound is None else bound for bound in rule.get(key, [])]
-    source = Source(core, lambda: (_again, (path, contents, options)), rule, notes)
-    source.paths = [path, *map(str, paths)]
+    file = _core.read(path, contents, options)
+    details, notes, warnings = file.about()[2:]
+    source = Source(file.pool(), lambda: (_again, (path, contents, options)), file, notes)
+    source.paths, source.details = [path, *map(str, file.paths())], dict(details)
     return source, warnings
 
 
@@ -107,7 +139,7 @@ def from_keys(keys: Mapping[str, Any]) -> Source:
 def reading(options: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords for reading a table, with a list where one value was given."""
     keys = {key: value for key, value in options.items() if value is not None}
-    for key in {"columns", "scenario", "skip_rows"} & keys.keys():
+    for key in {"columns", "scenario", "event", "skip_rows"} & keys.keys():
         keys[key] = [str(item) for item in np.atleast_1d(np.array(keys[key], object))]
     for key in {"member", "loss"} & keys.keys():
         if isinstance(keys[key], (list, tuple)):
@@ -119,10 +151,9 @@ def reading(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_keywords(message: str) -> str:
     """A reader's message, with keywords where it names the command's flags."""
-    flags = "columns|weight|rate|scenario|member|loss|count|gains|holdings|transpose|range|encoding|sheet|decimal|blank|header|skip-rows|all-rows|samples|periods|date|year-start|sd-independent|sd|max"
-    message = message.replace("--skip-row", "--skip-rows")
+    message = re.sub(r"--(skip-row|for|class)(?![\w-])", lambda flag: _RENAMED[flag[1]], message)
     message = re.sub(r"--(blank|decimal) (zero|point|comma)\b", r'\1="\2"', message)
-    return re.sub(rf"(?<= )--({flags})\b", lambda flag: f"`{flag[1].replace('-', '_')}=`", message)
+    return _FLAGS.sub(lambda flag: f"`{flag[1].replace('-', '_')}=`", message)
 
 
 def _files(path: Path) -> list[Path]:

@@ -36,7 +36,8 @@ class Formula:
         return self._write("spreadsheet")
 
     def to_sympy(self) -> Any:
-        """A module with `s`, `parameters`, `shares`, `theta` and `equation`. It needs sympy."""
+        """A module with `s`, `parameters`, `shares`, `theta`, `equation`, and the `named_shares` in
+        terms of the `definitions`. It needs sympy."""
         module = ModuleType("formula")
         exec(self._write("sympy"), module.__dict__)  # noqa: S102 (the core wrote it)
         return module

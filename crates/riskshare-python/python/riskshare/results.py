@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import _core
 from ._arrays import Array
-from .errors import Error
+from .errors import Error, warn
 from .table import Table, Tabular
+
+if TYPE_CHECKING:
+    from .sheet import Sheet
 
 
 def rule_name(given: str) -> str:
@@ -37,6 +40,26 @@ def stacked(answers: Sequence[dict[str, Any]], shape: tuple[int, ...]) -> dict[s
 
     keys = ["total", "level", "shares", "engine", "error_estimate", "standard_errors", "ceded"]
     return {key: column(key) for key in [*keys, "method", "accuracy", "cession"]}
+
+
+def warn_of_errors(answers: Sequence[dict[str, Any]]) -> None:
+    """Of the first answer that falls short of what its engine aims at."""
+    for own in answers:
+        if (own["error_estimate"] or 0) > (own["tolerance"] or 1e-6) * sum(map(abs, own["shares"])):
+            error = f"the shares of {own['total']} are only {own['accuracy']}"
+            warn([f"the {own['engine']} engine misses its tolerance: {error}"])
+            break
+
+
+def sharing_of(
+    heading: tuple[str, tuple[str, ...]], found: dict[str, Any], layers: Sheet | None = None
+) -> Sharing:
+    """One answer, perhaps with its parts by layer."""
+    warn_of_errors([found])
+    answer = stacked([found], ())
+    figures = layers._figures.items() if layers else ()
+    parts = {f"layer {k}": np.array([own and own["value"] for own in v]) for k, v in figures}
+    return Sharing(heading, answer["shares"], answer | {"layers": layers}, parts)
 
 
 @dataclass(frozen=True)
@@ -173,6 +196,12 @@ class Sharing(Tabular):
     def stand_alone(self) -> Array | None:
         """Each member's capital on its own, if `allocate` was asked for that."""
         return (self._extra or {}).get("stand_alone")
+
+    @property
+    def layers(self) -> Sheet | None:
+        """For contributions, each member's part of each layer; otherwise None."""
+        layers: Sheet | None = self._get("layers")
+        return layers
 
     def __getitem__(self, member: str) -> Any:
         if member not in self.members:
@@ -330,7 +359,11 @@ class Validation(Tabular):
 
 @dataclass(frozen=True)
 class Account:
-    """What one member owes. A positive `transfer` is paid into the pool."""
+    """What one member owes. A positive `transfer` is paid into the pool.
+
+    `layers` are the parts of its share. In books with a fund it has a `contribution`, a `call` that
+    is negative for a dividend, and a closing `equity`.
+    """
 
     member: str
     loss: Decimal
@@ -338,16 +371,24 @@ class Account:
     transfer: Decimal
     prepaid: Decimal | None
     call: Decimal | None
+    layers: dict[str, Decimal] | None = field(default=None, hash=False)
+    contribution: Decimal | None = None
+    equity: Decimal | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class Settlement(Tabular):
-    """The members' accounts. Their shares and what is `ceded` add up to the total exactly."""
+    """The members' accounts. Their shares and what is `ceded` add up exactly to the total and any
+    `premiums`. In books it has its `period`, and the `fund` at the end of that."""
 
     total: Decimal
     ceded: Decimal | None
     accounts: tuple[Account, ...]
     sharing: Sharing
+    premiums: Decimal | None = None
+    period: int | None = None
+    fund: Decimal | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def shares(self) -> list[Decimal]:
@@ -361,8 +402,14 @@ class Settlement(Tabular):
         return {account.member: account for account in self.accounts}[member]
 
     def _title(self) -> str:
-        return f"A bill of {self.total}" + ("" if self.ceded is None else f", {self.ceded} ceded")
+        parts = {"ceded": self.ceded, "in premiums": self.premiums, "left in the fund": self.fund}
+        others = "".join(f", {own} {what}" for what, own in parts.items() if own is not None)
+        return f"A bill of {self.total}{others}"
 
     def to_dict(self) -> dict[str, Any]:
-        keys = [key for key, value in vars(self.accounts[0]).items() if value is not None]
-        return {key: [getattr(account, key) for account in self.accounts] for key in keys}
+        rows = [
+            {key: own for key, own in vars(account).items() if own is not None and key != "layers"}
+            | {f"layer {name}": own for name, own in (account.layers or {}).items()}
+            for account in self.accounts
+        ]
+        return {key: [row[key] for row in rows] for key in rows[0]}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numbers
+import operator
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -12,12 +13,12 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _core, _family, _labels, _source
+from . import _arrays, _core, _family, _terms, bills
 from ._arrays import Array
-from .errors import Error, FileError, warn
+from .errors import Error, warn
 from .formula import Formula
+from .fund import Projection
 from .results import (
-    Account,
     Figure,
     Properties,
     Settlement,
@@ -26,51 +27,13 @@ from .results import (
     figure_columns,
     rule_name,
     stacked,
+    warn_of_errors,
 )
-from .table import Table
+from .sheet import Sheet
+from .table import Table, axes
 
 if TYPE_CHECKING:
     from .pool import Pool
-
-# What a member that a dict leaves out has, or None if it must be there.
-_LISTS = {"caps": np.inf, "floors": -np.inf, "exposures": None, "member_weights": None}
-_OPTIONS = [*_LISTS, "pool_weight", "smooth", "outside"]
-
-
-def rule_keys(pool: Pool, name: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of the pool file's rule, under those that are given."""
-    keys = pool._source.rule | ({} if name is None else {"name": name})
-    if "name" not in keys:
-        raise Error("no rule is named; `riskshare.rules()` lists them")
-    for key, value in options.items():
-        if key not in _OPTIONS:
-            raise Error(f"unknown option `{key}`; a rule's are {', '.join(_OPTIONS)}")
-        if key in _LISTS and value is not None:
-            absent: Any = {} if _LISTS[key] is None else {"absent": _LISTS[key]}
-            value = _labels.matched(value, pool.members, key, **absent)
-            if isinstance(value, (list, tuple)):
-                value = [_LISTS[key] if own is None else own for own in value]
-            value = np.ravel(_arrays.floats(value, key)).tolist()
-        if value is not None:
-            keys[key] = value.item() if isinstance(value, np.generic) else value
-    return keys
-
-
-def _amount(amount: Any, what: str) -> str:
-    """A float is taken as the decimal that prints as it."""
-    try:
-        exact = Decimal(str(amount))
-        if exact.is_finite() and not isinstance(amount, bool):
-            return str(exact)
-    except ArithmeticError:
-        pass
-    raise Error(f"{what} must be an amount, but is {amount!r}")
-
-
-def _amounts(column: Any) -> list[Any]:
-    """A column's cells, with the digits of decimals and of short floats."""
-    is_decimal = hasattr(column, "to_list") and "decimal" in str(column.dtype).lower()
-    return list(column.to_list() if is_decimal else _arrays.cells(column))
 
 
 class Rule:
@@ -87,9 +50,17 @@ class Rule:
         self.pool, self._keys, self._function = pool, keys, function
         self._calling = arrays, ends
         self._levels: _family.Levels | None = None
+        # The core has no name for a function, so another rule carries its options to those who pay.
+        layer, carrier = pool._terms.layer, {"name": "pro-rata"} if function else {}
+        self._terms = pool._terms.then("with_rule", layer, keys | carrier)
         if function is None:
-            self._core = _core.Rule.named(pool._core, keys)
+            self._core = self._terms.scheme.rule(layer)
         else:
+            keys = self._terms.scheme.keys(layer) | {"name": keys["name"]}
+            if keys.keys() & {"tiers", "renewal"}:
+                self._named("through" if "tiers" in keys else "previous")
+            for key, none in (("floors", -np.inf), ("caps", np.inf)):
+                keys[key] = [none if bound is None else bound for bound in keys.get(key, [])]
             function = _family.on_arrays(function) if arrays else function
             if ends and keys["name"] != "weighted":
                 function = self._levels = _family.Levels(ends, function, arrays)
@@ -122,12 +93,7 @@ class Rule:
     def _sharing(
         self, answers: Sequence[dict[str, Any]], shape: tuple[int, ...], **extra: Array
     ) -> Sharing:
-        for own in answers:
-            aim = (self._tolerance or 1e-6) * sum(map(abs, own["shares"]))
-            if (own["error_estimate"] or 0) > aim:
-                error = f"the shares of {own['total']} are only {own['accuracy']}"
-                warn([f"the {own['engine']} engine misses its tolerance: {error}"])
-                break
+        warn_of_errors(answers)
         answer = stacked([own | {"level": self._own(own["level"])} for own in answers], shape)
         shares = answer["shares"] if answers else np.empty((*shape, len(self.members)))
         return Sharing(self._heading, shares, answer, extra)
@@ -181,7 +147,7 @@ class Rule:
     def _named(self, what: str) -> dict[str, Any]:
         if self._function:
             raise Error(f"`{what}` needs a rule that has a name, and this one has a function")
-        return self._keys
+        return self._terms.scheme.keys(self._terms.layer)
 
     def between(self, low: float, high: float) -> Table:
         """Each member's `lowest` and `highest` capital over those levels."""
@@ -277,48 +243,66 @@ class Rule:
         unit: Decimal | str | float = "0.01",
         *,
         prepaid_level: float | None = None,
+        prepaid: Any = None,
         **reading: Any,
     ) -> Settlement:
         """Each member's share of the realised `losses`, in multiples of `unit` that add up exactly.
 
         The losses are a list, a dict or Series by name, a frame with the columns `member` and
         `loss`, or the path of such a table. A member that is not listed has no loss. A float such
-        as 1.1 + 2.2 is read without its noise.
+        as 1.1 + 2.2 is read without its noise. What was `prepaid` has the same forms, with a column
+        of that name.
 
         >>> from riskshare import Pool
         >>> Pool.from_scenarios([[1, 1, 1]]).rule("proportional").settle({"m2": Decimal(100)}).shares
         [Decimal('33.34'), Decimal('33.33'), Decimal('33.33')]
         """
-        if isinstance(losses, (str, os.PathLike)):
-            try:
-                losses, notes = _core.read_losses(losses, self.members, _source.reading(reading))
-            except FileError as error:
-                raise FileError(_source.as_keywords(str(error))) from None
-            warn(note.removeprefix("warning: ") for note in notes if note.startswith("warning: "))
-        elif reading:
+        if reading and not any(isinstance(own, (str, os.PathLike)) for own in (losses, prepaid)):
             raise Error(f"`{next(iter(reading))}` is no option of `settle` for losses in memory")
-        elif not isinstance(losses, Mapping) and (columns := _arrays.columns_of(losses)):
-            names, amounts = (_arrays.take(columns, key) for key in ("member", "loss"))
-            numbered, names = _arrays.codes(names, "member")
-            if len(losses := dict(zip(names, _amounts(amounts)))) != len(numbered):
-                raise Error("`losses` names a member twice")
-        listed = list(_labels.matched(losses, self.members, "losses", absent=0))
-        if len(listed) != len(self.members):
-            raise Error(f"there are {len(listed)} losses for {len(self.members)} members")
-        texts = [
-            (_amount(loss, f"the loss of `{name}`"), isinstance(loss, float))
-            for loss, name in zip(listed, self.members)
-        ]
-        total, ceded, rows, answer = self._core.settle(
-            texts, _amount(unit, "`unit`"), self._unit(prepaid_level)
+        if self._terms.scheme.layers() and self._terms.picked is None:
+            advice = "`Pool.settle` takes claims through all the layers"
+            warn([f"these are taken as the losses in the layer `rest`; {advice}"])
+        bill = self._core.settle(
+            bills.amounts(losses, self.members, "losses", reading),
+            bills.digits(unit, "`unit`"),
+            self._unit(prepaid_level),
+            bills.paid(prepaid, prepaid_level, self.members, reading),
         )
-        accounts = tuple(
-            Account(name, **{key: value and Decimal(value) for key, value in row.items()})
-            for name, row in zip(self.members, rows)
-        )
-        return Settlement(
-            Decimal(total), ceded and Decimal(ceded), accounts, self._sharing([answer], ())
-        )
+        return bills.settlement(bill, self._sharing([bill["sharing"]], ()))
+
+    def fund(
+        self,
+        years: int,
+        *,
+        level: float | None = None,
+        confidence: float | None = None,
+        simulate: bool = False,
+        **terms: float | None,
+    ) -> Projection:
+        """The pool's fund over some years, or one with these `terms`: those of `Pool.with_fund`.
+
+        A `level` stands for the contribution, as the sum of the capitals. With a `confidence` it
+        finds the least opening fund that is never called at that probability. With `simulate` the
+        figures are those of simulated paths, whose years are the pool's `draws`.
+
+        >>> from riskshare import Pool
+        >>> rule = Pool.from_scenarios([[0, 0], [1, 3]]).rule("proportional")
+        >>> rule.fund(3, contribution=2).years["ruin"]
+        array([0.5  , 0.5  , 0.625])
+        """
+        if not 0 < operator.index(years) < 2**32:
+            raise Error(f"`years` must be a small number that is at least 1, but is {years}")
+        if simulate and confidence is not None:
+            raise Error("the least opening fund is computed, so `confidence` is not for `simulate`")
+        if level is not None and terms.get("contribution") is not None:
+            raise Error("a `level` stands for the `contribution`; give one of the two")
+        if level is not None:
+            terms["contribution"] = self.allocate(level).total
+        keys = _core.fund_terms((self._terms.fund or {}) | _terms.given(terms))
+        by_year, members, least = _core.project(self._core, keys, years, confidence, simulate)
+        title = ", ".join(f"{key} {own:.10g}" for key, own in keys.items() if own != np.inf)
+        sheets = Sheet(f"A fund with {title}", **by_year), Sheet("Over all the years", **members)
+        return Projection(keys, *sheets, least and Figure(**least))
 
     def report(
         self,
@@ -338,10 +322,6 @@ class Rule:
 
         By default the totals are all but the lowest and highest one in 200.
         """
-        try:
-            from matplotlib import pyplot
-        except ImportError as error:
-            raise ImportError("`plot` needs matplotlib: pip install matplotlib") from error
         if totals is None:
             figures = self.pool._core.describe(True, [("var", 0.005), ("var", 0.995)])[1][0][2]
             low, high = np.clip([figure["value"] for figure in figures], *self.reach)
@@ -349,7 +329,7 @@ class Rule:
         flat = _arrays.floats(totals, "totals").flatten()
         shares = np.empty((len(flat), len(self.members)))
         self._core.share_many(flat, shares.reshape(-1))
-        ax = ax or pyplot.subplots()[1]
+        ax = axes(ax)
         lines = ax.plot(flat, shares)
         ax.set(xlabel="Total loss", ylabel="Share", title=self.name)
         if len(lines) <= 20:

@@ -17,6 +17,15 @@ def _shown(cell: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def axes(ax: Any) -> Any:
+    """Those that are given, or new ones."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("`plot` needs matplotlib: pip install matplotlib") from error
+    return ax or pyplot.subplots()[1]
+
+
 class Tabular:
     """Something that shows as a table, and converts to a frame."""
 
@@ -42,8 +51,11 @@ class Tabular:
 
         return polars.DataFrame(self.to_dict(), strict=False)
 
+    def _shown(self) -> dict[str, Any]:
+        return self.to_dict()
+
     def _cells(self) -> list[list[str]]:
-        columns = self.to_dict()
+        columns = self._shown()
         count, half = len(next(iter(columns.values()))), _MOST_ROWS // 2
         rows = range(count) if count <= _MOST_ROWS else [*range(half), *range(count - half, count)]
         cells = [[_shown(column[k]) for column in columns.values()] for k in rows]
@@ -52,7 +64,7 @@ class Tabular:
         return [[_shown(name) for name in columns], *cells]
 
     def __repr__(self) -> str:
-        cells, columns = self._cells(), self.to_dict().values()
+        cells, columns = self._cells(), self._shown().values()
         is_text = [len(column) > 0 and isinstance(column[0], str) for column in columns]
         widths = [max(map(len, column)) for column in zip(*cells)]
         aligned = (
