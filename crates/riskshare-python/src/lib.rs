@@ -10,6 +10,7 @@ mod fit;
 mod fund;
 mod panels;
 mod pool;
+mod report;
 mod rule;
 mod scheme;
 mod work;
@@ -52,6 +53,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
     module.add_function(wrap_pyfunction!(fund::fund_terms, module)?)?;
     module.add_function(wrap_pyfunction!(fund::project, module)?)?;
+    module.add_function(wrap_pyfunction!(report::pages, module)?)?;
+    module.add_function(wrap_pyfunction!(report::statement_files, module)?)?;
     module.add_function(wrap_pyfunction!(doubts::unlike_members, module)?)?;
     module.add_function(wrap_pyfunction!(doubts::doubts_of_losses, module)?)?;
     module.add_function(wrap_pyfunction!(doubts::doubt_of_weights, module)?)?;

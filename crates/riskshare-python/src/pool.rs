@@ -251,15 +251,4 @@ impl Pool {
         let spec = spec(keys)?;
         plain(py, || Ok(riskshare::stand_alone(&self.0, &spec, level)?))
     }
-
-    fn report(
-        &self,
-        py: Python<'_>,
-        keys: &Bound<'_, PyAny>,
-        title: &str,
-        total: Option<f64>,
-    ) -> Result<String> {
-        let spec = spec(keys)?;
-        run(py, || Ok(riskshare::report(&self.0, &spec, title, total)?))
-    }
 }

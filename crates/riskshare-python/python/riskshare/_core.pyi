@@ -20,11 +20,13 @@ __all__ = [
     "doubts_of_losses",
     "fit",
     "fund_terms",
+    "pages",
     "project",
     "read",
     "read_list",
     "rules",
     "save",
+    "statement_files",
     "unlike_members",
 ]
 __version__: str
@@ -49,6 +51,14 @@ def fund_terms(keys: dict[str, Any]) -> dict[str, Any]: ...
 def project(
     rule: Rule, keys: dict[str, Any], years: int, confidence: float | None, is_simulated: bool
 ) -> Any: ...
+def pages(
+    scheme: Scheme,
+    keys: dict[str, Any],
+    terms: dict[str, Any] | None,
+    since: Scheme | None,
+    names: Sequence[str] | None,
+) -> list[str]: ...
+def statement_files(names: Sequence[str]) -> list[str]: ...
 def unlike_members(names: Sequence[str]) -> list[str]: ...
 def doubts_of_losses(
     names: Sequence[str], losses: NDArray[np.float64], is_weighted: bool
@@ -90,7 +100,6 @@ class Pool:
     def compare(self, keys: dict[str, Any], rules: Sequence[str] | None, total: float) -> Any: ...
     def validate(self, keys: dict[str, Any], totals: Sequence[float]) -> Any: ...
     def stand_alone(self, keys: dict[str, Any], level: float) -> Any: ...
-    def report(self, keys: dict[str, Any], title: str, total: float | None) -> str: ...
 
 @final
 class File:

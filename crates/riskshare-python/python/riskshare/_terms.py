@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -87,6 +88,12 @@ def given(keys: Mapping[str, Any]) -> dict[str, Any]:
         for key, value in keys.items()
         if value is not None
     }
+
+
+def years(count: int) -> int:
+    if not 0 < operator.index(count) < 2**32:
+        raise Error(f"`years` must be a small number that is at least 1, but is {count}")
+    return operator.index(count)
 
 
 def names(listed: Sequence[Any]) -> list[str]:

@@ -1,6 +1,8 @@
 """Why a bill moved."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,9 +10,11 @@ from numpy.typing import ArrayLike
 from . import _arrays
 from ._terms import Terms
 from .errors import Error
-from .pool import Pool
-from .rule import Rule
 from .sheet import Sheet
+
+if TYPE_CHECKING:
+    from .pool import Pool
+    from .rule import Rule
 
 
 class Explanation(Sheet):
@@ -23,13 +27,15 @@ class Explanation(Sheet):
         self.groups = {column: Sheet(f"By {column}", **own) for column, own in groups}
 
 
-def _terms(side: Pool | Rule) -> Terms:
-    if not isinstance(side, (Pool, Rule)):
-        raise Error(f"`explain` takes pools or rules, but got {side!r}; `Pool.read` reads a file")
-    if isinstance(side, Rule):
+def terms_of(side: Pool | Rule) -> Terms:
+    if not hasattr(side, "_terms"):
+        raise Error(
+            f"bills are those of a pool or a rule, and not of {side!r}; `Pool.read` reads a file"
+        )
+    if hasattr(side, "_named"):
         side._named("explain")
     if side._terms.is_renewed:
-        raise Error("`previous` bounds the shares of one pool, and `explain` is about several")
+        raise Error("`previous` bounds the shares of one pool, and this is about several")
     return side._terms
 
 
@@ -46,6 +52,7 @@ def explain(
     Each side is a rule, or a pool that has one. The `level` or the `total` is one number, or one for
     each side. The `layer` is the one that both have picked, or `"all"` for the contributions.
 
+    >>> from riskshare import Pool
     >>> old, new = (Pool.from_scenarios([row]).rule("proportional") for row in ([1, 3], [5, 3]))
     >>> explain(old, new, total=[4, 16])
     From the total 4 to 16 (exact)
@@ -59,7 +66,7 @@ def explain(
     amounts = np.ravel(_arrays.floats(given, what)).tolist()
     if len(amounts) not in (1, 2):
         raise Error(f"give the `{what}` once, or once for each pool")
-    before, after = _terms(old), _terms(new)
+    before, after = terms_of(old), terms_of(new)
     if layer is None and before.layer != after.layer:
         raise Error(f"one pool is the layer `{before.layer}`, and the other `{after.layer}`")
     layer, ends = layer or after.layer, [amounts[0], amounts[-1]]

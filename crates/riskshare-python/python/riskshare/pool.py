@@ -523,7 +523,8 @@ class Pool:
     def report(
         self, path: str | PathLike[str] | None = None, rule: str | None = None, **options: Any
     ) -> str:
-        """`Rule.report` of that rule, or of the pool file's, or else of `euler:wang`."""
-        page = {key: options.pop(key) for key in ("title", "total") if key in options}
+        """`Rule.report` of that rule, or of the pool's own, or else of `euler:wang`."""
+        keys = ("title", "total", "level", "years", "since", "statement")
+        page = {key: options.pop(key) for key in keys if key in options}
         name = rule or self._terms.keys().get("name", "euler:wang")
         return self.rule(name, **options).report(path, **page)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import operator
 import os
 from collections.abc import Sequence
 from decimal import Decimal
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _core, _family, _terms, bills
+from . import _arrays, _core, _family, _pages, _terms, bills
 from ._arrays import Array
 from .errors import Error, warn
 from .formula import Formula
@@ -290,8 +289,7 @@ class Rule:
         >>> rule.fund(3, contribution=2).years["ruin"]
         array([0.5  , 0.5  , 0.625])
         """
-        if not 0 < operator.index(years) < 2**32:
-            raise Error(f"`years` must be a small number that is at least 1, but is {years}")
+        years = _terms.years(years)
         if simulate and confidence is not None:
             raise Error("the least opening fund is computed, so `confidence` is not for `simulate`")
         if level is not None and terms.get("contribution") is not None:
@@ -308,14 +306,27 @@ class Rule:
         self,
         path: str | os.PathLike[str] | None = None,
         *,
-        title: str = "Sharing the pool's losses",
-        total: float | None = None,
+        statement: str | None = None,
+        **page: Any,
     ) -> str:
-        """One HTML page with charts, which is also written to `path` if there is one."""
-        page = self.pool._core.report(self._named("report"), title, total)
+        """The board's HTML page, or one member's `statement`. It is also written to any `path`.
+
+        The keywords are the `title`, the `level` of the contributions or their `total`, the `years`
+        of any fund, and `since`, an earlier pool or rule from which the bills moved.
+        """
+        (html,) = _pages.pages(self, None if statement is None else [str(statement)], **page)
         if path is not None:
-            Path(path).write_text(page, encoding="utf-8")
-        return page
+            Path(path).write_text(html, encoding="utf-8")
+        return html
+
+    def statements(
+        self, folder: str | os.PathLike[str] | None = None, **page: Any
+    ) -> dict[str, str]:
+        """Each member's statement, with the keywords of `report`. They are also written to any `folder`."""
+        found = dict(zip(self.members, _pages.pages(self, self.members, **page)))
+        if folder is not None:
+            _pages.write(folder, found)
+        return found
 
     def plot(self, totals: ArrayLike | None = None, ax: Any = None) -> Any:
         """Draws the shares against the total with matplotlib, and returns the axes.
