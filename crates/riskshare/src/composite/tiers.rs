@@ -54,6 +54,8 @@ impl Tiers {
         let Facts { levels, reach, slack, measured, reason, deferred, .. } = outer.facts().clone();
         let facts = super::facts_of(pool, inner.iter().flatten().chain([&outer]));
         let facts = Facts {
+            // A replicate's `pool` may be that of one group, if only the groups are sampled.
+            members: groups.size(),
             levels,
             reach,
             slack,
