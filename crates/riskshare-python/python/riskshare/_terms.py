@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import os
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -82,9 +83,9 @@ class Terms:
 
 
 def given(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that have a value, with lists for arrays."""
+    """The keys that have a value, with lists for arrays. A later change to them has no effect."""
     return {
-        key: value.tolist() if hasattr(value, "tolist") else value
+        key: value.tolist() if hasattr(value, "tolist") else deepcopy(value)
         for key, value in keys.items()
         if value is not None
     }

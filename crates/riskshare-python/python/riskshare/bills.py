@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
 from . import _core, _labels, _source, _tables
 from ._terms import Terms
-from .errors import Error
+from .errors import Error, warn
 from .results import Account, Settlement, Sharing, sharing_of
 from .table import Tabular
 
@@ -105,6 +106,9 @@ class Listing:
             self._core, self._ends, notes = _core.Claims.read(
                 scheme, table, _source.reading(options), columns, skip_unmatched
             )
+        # If the layers leave nothing, `rest` needs no rule. Otherwise settling says what is wrong.
+        with suppress(Error):
+            warn(scheme.rule("rest").about()[3])
         self._terms, self._reading = terms, options
         self._notes = tuple(_tables.noted(notes, table))
         self._heading = scheme.keys("rest")["name"], tuple(scheme.names())
