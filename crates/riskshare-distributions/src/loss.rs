@@ -267,7 +267,10 @@ impl Loss {
         let Some(severity) = &self.severity else { return self.law.cumulant_domain() };
         let most = self.law.cumulant_domain()[1];
         severity.cumulant_domain().map(|end| {
-            if end == 0.0 || most.is_infinite() {
+            // Away from all claims their cumulant is never positive, so a search would not end soon.
+            let is_away =
+                most > 0.0 && times(severity.support()[usize::from(end > 0.0)], end) <= 0.0;
+            if end == 0.0 || most.is_infinite() || is_away {
                 return end;
             }
             let inverse =
