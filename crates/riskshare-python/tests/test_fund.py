@@ -98,6 +98,7 @@ def test_the_books_follow_one_path(is_dated: bool) -> None:
     ("call", "message"),
     [
         (lambda: POOL.with_fund(opening=-1), "opening"),
+        (lambda: POOL.with_fund(interest="3%"), "`interest` must be a number"),
         (lambda: POOL.with_fund(celing=9), "celing"),
         (lambda: POOL.rule().fund(0), "years"),
         (lambda: POOL.rule().fund(999), "years"),

@@ -38,14 +38,15 @@ def again(own: Any) -> Any:
     return pickle.loads(pickle.dumps(own))
 
 
-@pytest.mark.parametrize("form", range(8))
+@pytest.mark.parametrize("form", range(10))
 def test_groups_in_every_form(form: int, tmp_path: Path) -> None:
     columns = {"member": ["gone", *NAMES[::-1]], "side": ["north", *SIDES[::-1]]}
     frame = pd.DataFrame(columns).assign(acres=1.5)
     frame.to_csv(tmp_path / "groups.csv", index=False)
     indexed = frame.set_index("member")
+    renamed = [frame.rename(columns={"member": title}) for title in ("Name", "District")]
     forms = [columns, frame, indexed, indexed.side, pl.DataFrame(columns), tmp_path / "groups.csv"]
-    table = [*forms, {"side": SIDES}, indexed.side.to_dict()][form]
+    table = [*forms, {"side": SIDES}, indexed.side.to_dict(), *renamed][form]
     pool = again(normal().with_groups(table).by("group" if form == 7 else "side"))
     assert pool.members == ("east", "west") and pool.means == approx([60, 40])
 

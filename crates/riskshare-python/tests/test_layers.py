@@ -192,6 +192,7 @@ def test_bad_layers_are_refused_by_name(layer: dict[str, Any], message: str) -> 
     [
         ({"member": ["a", "z"], "loss": [1, 2]}, {}, r"row 2 \(index 1\).*`z`.*`skip_unmatched=`"),
         ({"member": ["a", "b"], "loss": [1, None]}, {}, r"row 2 \(index 1\)"),
+        ({"a": 1, "b": 2}, {}, "`claims` must be a frame"),
         ({"member": ["a", "b"], "loss": [1]}, {}, "`loss` has 1 rows"),
         ({"member": ["a", "b"], "loss": [1, 2], "period": [1, 2]}, {}, "`books`"),
         ({"member": ["a"], "loss": [1]}, {"prepaid": {"z": 1}}, "`prepaid` names `z`"),

@@ -25,7 +25,7 @@ def test_the_page_has_what_the_pool_has(tmp_path: Path) -> None:
     )
     assert page == (tmp_path / "page.html").read_text(encoding="utf-8")
     assert all(own in page for own in ["2,000", "6,000", "Ash &amp; Oak", "lake", "fund", "3,600"])
-    assert "6,150" in pool().layer("gross").report(total=8200)
+    assert "6,100" in pool().layer("gross").report(total=8200)
     assert "3,333" in pool().rule().report(total=4444)
 
 

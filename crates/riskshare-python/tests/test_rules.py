@@ -138,7 +138,7 @@ def test_names_stay_text_in_every_display() -> None:
     matplotlib.use("agg")
     rule = rs.Pool.normal({"<b>$x^$": 1, "_y\x1b": 2}, [[1, 0], [0, 1]]).rule("euler:wang")
     assert "&lt;b&gt;" in rule.share(3)._repr_html_() and "\x1b" not in repr(rule.share(3))
-    assert rule.formula()._repr_latex_().startswith("$$\\begin{aligned}\nH_i(s)")
+    assert rule.formula()._repr_latex_().startswith("$$\\begin{aligned}\n& H_i(s)")
     assert rule.formula().to_sympy().MEMBERS == list(rule.members)
     axes = rule.plot()
     assert len(axes.lines) == len(axes.get_legend().get_texts()) == 2

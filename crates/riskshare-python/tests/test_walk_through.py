@@ -1,5 +1,6 @@
 """The walk-through runs as it is written, and the figures on its page are what it prints."""
 
+import math
 import os
 import re
 import runpy
@@ -24,6 +25,17 @@ def blocks(text: str, kind: str) -> str:
     return "\n".join(re.findall(rf"```{kind}\n(.*?)```", text, re.DOTALL))
 
 
+def figures(text: str) -> list[float]:
+    return [float(own.replace(",", "")) for own in FIGURE.findall(text)]
+
+
+def lacking(wanted: list[float], found: list[float]) -> list[float]:
+    """What the engines compute is known to 1e-6 of its size, and a chance is printed to 1e-6."""
+    return [
+        a for a in wanted if not any(math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-6) for b in found)
+    ]
+
+
 def check_pages() -> None:
     board, own = (
         Path(f"{name}.html").read_text(encoding="utf-8") for name in ("board", "birch-bay")
@@ -40,7 +52,7 @@ def test_the_commands(page: str) -> None:
         script = command + blocks(step, "sh")
         ran = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=False)
         assert ran.returncode == 0 and "warning" not in ran.stderr, ran.stderr
-        assert set(FIGURE.findall(blocks(step, "text"))) <= set(FIGURE.findall(ran.stdout)), step
+        assert not lacking(figures(blocks(step, "text")), figures(ran.stdout)), ran.stdout
     assert len(steps) == 7
     check_pages()
 
@@ -48,15 +60,15 @@ def test_the_commands(page: str) -> None:
 def test_the_python(page: str) -> None:
     Path("page.py").write_text(blocks(page, "python"), encoding="utf-8")
     made = runpy.run_path("page.py")
-    figures = [
-        f"{made['fit'].candidates['aic'][0]:,.2f}",
-        f"{made['contributions'].total:,.2f}",
-        f"{made['fund'].years['ruin'][-1]:.6f}",
-        f"{made['fund'].least_opening.value:,.2f}",
-        str(made["bill"]["Alder Bay"].call),
-        f"{made['moves'].figure('Birch Bay', 'new').value:,.2f}",
+    found = [
+        made["fit"].candidates["aic"][0],
+        made["contributions"].total,
+        made["fund"].years["ruin"][-1],
+        made["fund"].least_opening.value,
+        float(made["bill"]["Alder Bay"].call),
+        made["moves"].figure("Birch Bay", "new").value,
     ]
-    assert set(figures) <= set(FIGURE.findall(blocks(page, "text")))
+    assert not lacking(found, figures(blocks(page, "text")))
     check_pages()
 
 

@@ -51,7 +51,7 @@ def _list(pool: Pool, key: str, value: Any) -> list[float]:
 def _parts(pool: Pool, parts: Any) -> list[tuple[Any, dict[str, Any]]]:
     if isinstance(parts, Mapping):
         parts = [{"name": name, "weight": weight} for name, weight in parts.items()]
-    if not all(isinstance(own, Mapping) and "weight" in own for own in parts):
+    if np.isscalar(parts) or not all(isinstance(own, Mapping) and "weight" in own for own in parts):
         raise Error("each of `parts` must be a dict with a `name` and a `weight`")
     rules = ({key: value for key, value in own.items() if key != "weight"} for own in parts)
     return [(own["weight"], of_table(pool, rule)) for own, rule in zip(parts, rules)]

@@ -38,11 +38,13 @@ def texts(column: Any, mark: str = ".") -> list[str]:
     return [_text(cell, mark) for cell in cells]
 
 
-def given(table: Any, what: str, reading: Mapping[str, Any]) -> Given:
-    """A path, or else the name and the bytes of a file that holds the frame."""
+def given(table: Any, what: str, reading: Mapping[str, Any], is_wide: bool = False) -> Given:
+    """A path, or else the name and the bytes of a file that holds the frame. A wide one may be an array."""
     if isinstance(table, (str, os.PathLike)):
         return os.fspath(table)
     columns = _labels.aligned(table)[0]
+    if (columns is None and not is_wide) or any(np.isscalar(own) for _, own in columns or ()):
+        raise Error(f"`{what}` must be a frame, a dict of columns or a path")
     if columns is None:
         rows = _arrays.matrix(table, None, None)
         columns = list(zip(_arrays.default_names(rows.shape[1]), rows.T))

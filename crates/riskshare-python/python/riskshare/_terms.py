@@ -72,7 +72,7 @@ class Terms:
             self.plain.keys(*arguments)
             terms = replace(self, picked=arguments[0])
         elif kind == "with_fund":
-            terms = replace(self, fund=_core.fund_terms((self.fund or {}) | arguments[0]))
+            terms = replace(self, fund=fund(self.fund, *arguments))
         elif kind in ("by", "through"):
             terms = replace(self, scheme=getattr(self.plain, kind)(*arguments))
         elif kind == "with_layers":
@@ -91,6 +91,14 @@ def given(keys: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def fund(own: Mapping[str, Any] | None, terms: Mapping[str, Any]) -> dict[str, Any]:
+    """All the keys of a fund: those that are given, over its `own`."""
+    for key, value in given(terms).items():
+        if not hasattr(value, "__float__"):
+            raise Error(f"the fund's `{key}` must be a number, but is {value!r}")
+    return _core.fund_terms({**(own or {}), **given(terms)})
+
+
 def years(count: int) -> int:
     if not 0 < operator.index(count) < 2**32:
         raise Error(f"`years` must be a small number that is at least 1, but is {count}")
@@ -106,15 +114,29 @@ def _is_amounts(cells: Sequence[Any]) -> bool:
     return any(isinstance(own, (float, np.floating)) and own % 1 > 0 for own in cells)
 
 
+def _key(table: Any, columns: list[tuple[Any, Any]], members: list[str]) -> Any:
+    """The column of the members' names. Rows must not go by position beside one of another title."""
+    titles = {str(name).strip().lower(): name for name, _ in columns}
+    for title in (own for own in ("member", "name") if own in titles):
+        return titles[title]
+    rows = [] if isinstance(table, Mapping) else _labels.labels_of(table)
+    if rows and {*rows} >= {*members}:
+        return None
+    listed = (own for own in columns if not isinstance(own[1], Mapping))
+    return next((name for name, own in listed if {*_tables.texts(own)} >= {*members}), None)
+
+
 def groups(table: Any, members: list[str]) -> list[tuple[str, list[str]]]:
     """Each column of labels, in the order of the members. It may have rows for others too."""
     if isinstance(table, (str, os.PathLike)):
         return list(_tables.read_list("groups", table, members, {})[0])
+    if not hasattr(table, "__len__") and not hasattr(table, "collect"):
+        raise Error(f"the groups must be a dict, a frame or a path, but are {table!r}")
     columns = _arrays.members_of(table)
     if not columns or any(np.isscalar(own) or _arrays.is_missing(own) for _, own in columns):
         name = None if isinstance(table, Mapping) else getattr(table, "name", None)
         columns = [(name or "group", table)]
-    elif key := next((own for own in ("member", "name") if own in dict(columns)), None):
+    elif (key := _key(table, columns, members)) is not None:
         whose = _arrays.take(columns, key)
         columns = [(name, _labels.zipped(whose, own, "groups")) for name, own in columns]
     elif not isinstance(table, Mapping) and (rows := _labels.labels_of(table)):

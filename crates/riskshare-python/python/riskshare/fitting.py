@@ -159,8 +159,9 @@ def fit(
         "skip_unmatched": skip_unmatched,
         "members_sheet": members_sheet,
     }
-    first, blank = _tables.given(losses, "losses", reading), uuid.uuid4().hex
+    first = _tables.given(losses, "losses", reading, model in ("normal", "student-t"))
     second = None if members is None else _tables.given(members, "members", reading)
+    blank = uuid.uuid4().hex
     with _tables.refusals(first, second):
         found = _core.fit(first, second, _source.reading(reading), choices, blank)
     for key in ("notes", "warnings"):

@@ -306,7 +306,7 @@ class Pool:
         """With ways of grouping the members: a dict of columns, a frame or a file.
 
         A column is a dict or a Series by member, and one alone is called `group` if it has no name.
-        A frame has the members in its index, or in the column `member` or `name`.
+        A frame has the members in its index, or in a column such as `member`.
 
         >>> pool = Pool.from_scenarios({"a": [1], "b": [2], "c": [4]})
         >>> pool.with_groups({"side": {"c": "east", "a": "west", "b": "east"}}).by("side").means

@@ -296,7 +296,7 @@ class Rule:
             raise Error("a `level` stands for the `contribution`; give one of the two")
         if level is not None:
             terms["contribution"] = self.allocate(level).total
-        keys = _core.fund_terms((self._terms.fund or {}) | _terms.given(terms))
+        keys = _terms.fund(self._terms.fund, terms)
         by_year, members, least = _core.project(self._core, keys, years, confidence, simulate)
         title = ", ".join(f"{key} {own:.10g}" for key, own in keys.items() if own != np.inf)
         sheets = Sheet(f"A fund with {title}", **by_year), Sheet("Over all the years", **members)
