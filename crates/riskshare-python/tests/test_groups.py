@@ -172,3 +172,13 @@ def test_the_steps_of_an_explanation() -> None:
 def test_refusals(call: Any, message: str) -> None:
     with pytest.raises(rs.Error, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore::riskshare.RiskshareWarning")
+def test_two_tiers_whose_groups_alone_are_sampled() -> None:
+    members = {name: rs.laws.Compound(rs.laws.Poisson(2), rs.laws.Fixed(3)) for name in NAMES}
+    pool = rs.Pool.independent(members, draws=4000).with_groups({"side": SIDES}).through("side")
+    pool = pool.with_layers([{"name": "top", "per": "year", "attachment": 18}]).layer("top")
+    found = pool.rule("proportional").share(12)
+    # The members are alike.
+    assert np.all(np.abs(found.shares - 3) < 5 * found.standard_errors)
