@@ -105,7 +105,8 @@ fn own_laws_under_a_retention_are_computed() {
         (-(x * x - x * y + y * y) / 1.5).exp() / (4.0 * std::f64::consts::TAU * 0.75f64.sqrt())
     };
     let matrix = riskshare::nalgebra::DMatrix::from_row_slice(2, 2, &[4.0, 2.0, 2.0, 4.0]);
-    let pools: [(Model, &dyn Fn(f64, f64) -> f64, [f64; 2]); 2] = [
+    type Density<'a> = &'a dyn Fn(f64, f64) -> f64;
+    let pools: [(Model, Density, [f64; 2]); 2] = [
         (independent(gammas()), &|x, y| x * x * y.powi(3) * (-x - y).exp() / 12.0, [0.0, 45.0]),
         (Model::normal(vec![3.0, 4.0].into(), matrix).unwrap(), &normal, [-14.0, 21.0]),
     ];

@@ -16,6 +16,8 @@ use crate::support::*;
 
 /// Values with their probabilities, ascending.
 type Atoms = Vec<(f64, f64)>;
+type Cdf = Box<dyn Fn(&[f64]) -> f64>;
+type Answer = (&'static str, Result<Vec<Figure>>);
 
 fn merged(mut atoms: Atoms) -> Atoms {
     atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -48,7 +50,7 @@ fn member(rng: &mut ChaCha8Rng, unit: f64) -> (Loss, Atoms) {
 }
 
 /// A copula of `count` members, and its distribution function.
-fn copula(kind: u64, count: usize) -> (Copula, Box<dyn Fn(&[f64]) -> f64>) {
+fn copula(kind: u64, count: usize) -> (Copula, Cdf) {
     let sum = |ranks: &[f64], f: &dyn Fn(f64) -> f64| ranks.iter().map(|&u| f(u)).sum::<f64>();
     let frank = move |theta: f64| {
         move |ranks: &[f64]| {
@@ -139,7 +141,7 @@ fn twins(seed: u64, rng: &mut ChaCha8Rng) -> [Model; 2] {
 }
 
 /// All that the commands say, each under its name. A verdict is 0 or 1.
-fn answers(model: &Model, spec: &RuleSpec, mean: f64) -> Vec<(&'static str, Result<Vec<Figure>>)> {
+fn answers(model: &Model, spec: &RuleSpec, mean: f64) -> Vec<Answer> {
     let law = |law: &Distribution| -> Result<Vec<Figure>> {
         Ok(vec![
             law.expected(),
@@ -202,26 +204,25 @@ fn differences(seed: u64, spec: RuleSpec) -> Vec<String> {
     let [model, table] = twins.map(|model| {
         answers(&retention.into_iter().try_fold(model, Model::with_retention).unwrap(), &spec, mean)
     });
-    let differ =
-        |((name, found), (_, expected)): ((_, Result<Vec<Figure>>), (_, Result<Vec<Figure>>))| {
-            let agrees = |(a, b): (&Figure, &Figure)| {
-                let stated = |own: &Figure| {
-                    own.error_estimate.unwrap_or(0.0) + 5.0 * own.standard_error.unwrap_or(0.0)
-                };
-                let rounding =
-                    1e-9 * (b.value.abs() + if name == "slopes" { 1.0 } else { 0.01 * mean });
-                a.value == b.value || (a.value - b.value).abs() <= stated(a) + stated(b) + rounding
+    let differ = |((name, found), (_, expected)): (Answer, Answer)| {
+        let agrees = |(a, b): (&Figure, &Figure)| {
+            let stated = |own: &Figure| {
+                own.error_estimate.unwrap_or(0.0) + 5.0 * own.standard_error.unwrap_or(0.0)
             };
-            let fault = match (&found, &expected) {
-                (Ok(a), Ok(b)) if a.len() == b.len() => {
-                    let (k, pair) = a.iter().zip(b).enumerate().find(|pair| !agrees(pair.1))?;
-                    format!("figure {k} of {}: {pair:?}", a.len())
-                }
-                (Err(a), Err(b)) if is_expected(&spec, a) && is_expected(&spec, b) => return None,
-                _ => format!("{:?}", [found, expected].map(|own| own.map(|figures| figures.len()))),
-            };
-            Some(format!("seed {seed}, {spec}, {retention:?}, {name}: {fault}"))
+            let rounding =
+                1e-9 * (b.value.abs() + if name == "slopes" { 1.0 } else { 0.01 * mean });
+            a.value == b.value || (a.value - b.value).abs() <= stated(a) + stated(b) + rounding
         };
+        let fault = match (&found, &expected) {
+            (Ok(a), Ok(b)) if a.len() == b.len() => {
+                let (k, pair) = a.iter().zip(b).enumerate().find(|pair| !agrees(pair.1))?;
+                format!("figure {k} of {}: {pair:?}", a.len())
+            }
+            (Err(a), Err(b)) if is_expected(&spec, a) && is_expected(&spec, b) => return None,
+            _ => format!("{:?}", [found, expected].map(|own| own.map(|figures| figures.len()))),
+        };
+        Some(format!("seed {seed}, {spec}, {retention:?}, {name}: {fault}"))
+    };
     model.into_iter().zip(table).filter_map(differ).collect()
 }
 

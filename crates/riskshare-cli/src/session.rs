@@ -45,7 +45,7 @@ pub(crate) struct Needs<'a> {
 /// The methods are listed last, so that they show which have failed.
 impl Drop for Session {
     fn drop(&mut self) {
-        for method in self.verbose.then(|| self.pool.methods()).unwrap_or_default() {
+        for method in if self.verbose { self.pool.methods() } else { Vec::new() } {
             let cost = |seconds: f64| format!("applies, at about {:.2} s", seconds.max(0.01));
             let verdict = match (method.seconds, method.reason) {
                 (Some(seconds), None) => cost(seconds),

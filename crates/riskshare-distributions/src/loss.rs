@@ -275,7 +275,14 @@ impl Loss {
             }
             let inverse =
                 Inverse::rising().on(0.0, end.abs()).near(0.0, 1.0 / severity.mean().abs());
-            let past = |t: f64| f64::from(!(severity.cumulant(t.copysign(end))[0] < most));
+            let past = |t: f64| {
+                riskshare_numerics::interrupt::check();
+                f64::from(!(severity.cumulant(t.copysign(end))[0] < most))
+            };
+            // Integrals are slow next to the claims' own end, and `cumulant` guards that sliver itself.
+            if end.is_finite() && past(0.9999 * end.abs()) == 0.0 {
+                return end;
+            }
             inverse.cross(past, 1.0).map_or(end, |crossing| crossing.right.x.copysign(end))
         })
     }

@@ -66,7 +66,9 @@ impl Panel {
         )
         .complement();
         let is_inside = |at: &f64| (at - self.ends[0]).min(self.ends[1] - at) > 1e-6 * self.width();
-        let cut = (self.depth % 2 == 0)
+        let cut = self
+            .depth
+            .is_multiple_of(2)
             .then(|| profile.quantile(median).ok())
             .flatten()
             .filter(is_inside);

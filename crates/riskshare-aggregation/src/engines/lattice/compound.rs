@@ -60,13 +60,50 @@ fn power_series(
     Ok(result)
 }
 
+/// With at most this many sizes of claim, a term for each is quicker than a dozen convolutions.
+const FEW_SIZES: usize = 128;
+/// With at most this many claims, no mass is too large for a float beside that of none.
+const FEW_CLAIMS: f64 = 500.0;
+
+/// exp(`claims`) by Panjer's recursion (1981), n f(n) = Σ k c(k) f(n − k), if it suits them. No term
+/// is negative, so small masses keep their digits.
+fn by_recursion(claims: &Series, mesh: &Mesh) -> Option<Result<Series>> {
+    let rate = |k: i64| claims.at(k) * claims.ln_scale.exp();
+    let sizes = claims.points().filter(|&k| k != 0 && claims.at(k) != 0.0).take(FEW_SIZES + 1);
+    let sizes: Vec<(usize, f64)> = sizes.map(|k| (k as usize, k as f64 * rate(k))).collect();
+    let (largest, mean) = (sizes.last()?.0, sizes.iter().map(|size| size.1).sum::<f64>());
+    let is_positive = claims.start >= 0 && claims.values.iter().all(|&value| value >= 0.0);
+    let are_few = sizes.len() <= FEW_SIZES && claims.ln_transform(0.0) <= FEW_CLAIMS.ln();
+    if mesh.smooth || !(is_positive && are_few) {
+        return None;
+    }
+    let (mut masses, mut peak, mut last, least) = (vec![1.0], 1f64, 0, mesh.floor.exp());
+    // Past the mean, no mass exceeds all those within a claim before it.
+    for n in 1..mesh.cap as usize {
+        if n as f64 > mean && n > last + largest {
+            break;
+        } else if let Err(error) = LATTICE_POINTS.check(n) {
+            return Some(Err(error));
+        }
+        let terms = sizes.iter().take_while(|size| size.0 <= n);
+        let mass = terms.map(|&(k, moment)| moment * masses[n - k]).sum::<f64>() / n as f64;
+        masses.push(if mass.is_normal() { mass } else { 0.0 });
+        peak = peak.max(mass);
+        last = if mass > peak * least { n } else { last };
+    }
+    let ln_noise = claims.ln_noise + claims.ln_transform(0.0).exp();
+    Some(Ok(Series::new(0, masses, rate(0), ln_noise, mesh.floor)))
+}
+
 /// A compound Poisson law with `rate` claims on average, from `claims`, which is the rate times the
 /// law of one. Scaling and squaring never forms exp(−rate), so that may underflow.
 pub(super) fn poisson(claims: &Series, rate: f64, mesh: &Mesh) -> Result<Series> {
     let halvings = (claims.ln_transform(0.0) / std::f64::consts::LN_2).ceil().clamp(0.0, 62.0);
     let coefficient = |n: f64| -n * halvings * std::f64::consts::LN_2 - ln_gamma(n + 1.0);
-    let mut sum = power_series(claims, [0.0, f64::INFINITY], coefficient, mesh)?
-        .power(1 << halvings as u32, mesh)?;
+    let mut sum = by_recursion(claims, mesh).unwrap_or_else(|| {
+        power_series(claims, [0.0, f64::INFINITY], coefficient, mesh)?
+            .power(1 << halvings as u32, mesh)
+    })?;
     sum.ln_scale -= rate;
     sum.ln_noise -= rate;
     Ok(sum)
