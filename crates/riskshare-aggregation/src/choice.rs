@@ -10,7 +10,7 @@ use riskshare_distributions::{Coupling, Error, Joint, Map, Result, limits};
 use crate::engines::affine::{self, Affine};
 use crate::engines::lattice::{self, Convolved};
 use crate::engines::table::{self, Table};
-use crate::engines::{Attempt, comonotonic, mapped, outcomes, quadrature, shared, solved};
+use crate::engines::{Attempt, closed_density, comonotonic, mapped, outcomes, quadrature, shared};
 use crate::{Engine, Evaluator, Profile};
 
 /// One way to the law of a pool's total.
@@ -105,11 +105,11 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
             "closed-density",
             Engine::Quadrature,
             costing(
-                matches!(joint, Joint::Solved(_)),
+                matches!(joint, Joint::ClosedDensity(_)),
                 0.01,
                 "a normal mixture or a hyperbolic pool",
             ),
-            on_pool(solved::profile),
+            on_pool(closed_density::profile),
         ),
     ]);
     let convolved = Convolved::of(joint).map(Arc::new);
@@ -196,7 +196,7 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
         Joint::Elliptical(joint) => {
             shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
         }
-        Joint::Solved(joint) => {
+        Joint::ClosedDensity(joint) => {
             let (shift, law) = joint.law(Some(i));
             shared(Affine::of(law, shift, 1.0))
         }

@@ -13,10 +13,10 @@
 
 mod cache;
 mod choice;
+mod continuous;
 mod engine;
 mod engines;
 mod evaluator;
-mod fitted;
 mod pool;
 mod profile;
 mod trap;

@@ -7,7 +7,7 @@ use riskshare_inversion::{Inverse, Trend};
 use riskshare_numerics::{Probability, show};
 
 use crate::Family;
-use crate::own::Own;
+use crate::custom::own::Own;
 
 /// A family of capital allocations K(θ). Any such family induces a sharing rule (Definition 2.1).
 ///

@@ -15,7 +15,7 @@ macro_rules! allocation {
             }
 
             fn capitals(&self, parameter: f64, capitals: &mut [f64]) -> Result<()> {
-                crate::watch::capitals(self.0.clone(), parameter, capitals)
+                crate::custom::watch::capitals(self.0.clone(), parameter, capitals)
             }
 
             fn family(&self) -> Option<std::sync::Arc<dyn Family>> {
@@ -26,52 +26,39 @@ macro_rules! allocation {
 }
 
 mod allocation;
+mod batches;
 mod bodoff;
 mod closed;
-mod columns;
 mod conditions;
-mod covariance;
+mod custom;
 mod euler;
-mod expectile;
-mod exponential;
 mod family;
 mod holistic;
 mod keyed;
 mod measure;
 mod monotone;
 mod optimisation;
-mod own;
-mod penalty;
-mod polygon;
-mod preference;
-mod quantiles;
 mod reach;
-mod scaled;
-mod smoothing;
-mod sweep;
-mod tilts;
-mod value_at_risk;
-mod watch;
 mod weighted;
 
 pub use allocation::{Allocation, Levels, family_of, inverse};
 pub use bodoff::bodoff;
 pub use closed::{pro_rata, proportional, squared};
 pub use conditions::Conditions;
-pub use covariance::covariance;
+pub use custom::scaled::Scaled;
+pub use custom::watch::{note_engine, watching};
 pub use euler::Euler;
-pub use expectile::expectile;
-pub use exponential::ExponentialEuler;
+pub use euler::covariance::covariance;
+pub use euler::expectile::expectile;
+pub use euler::exponential::ExponentialEuler;
+pub use euler::value_at_risk::MarginalVar;
 pub use family::{Batch, Facts, Family, Nature, Preferred, Shape, eager, point_masses};
 pub use holistic::{Holistic, WeightedHolistic};
 pub use keyed::{Key, Keyed};
 pub use monotone::monotone_mean;
 pub use optimisation::Optimisation;
-pub use penalty::Penalty;
-pub use preference::Preference;
-pub use quantiles::quantiles;
+pub use optimisation::penalty::Penalty;
+pub use optimisation::preference::Preference;
+pub use optimisation::quantiles::quantiles;
 pub use reach::within_sample;
-pub use scaled::Scaled;
-pub use value_at_risk::MarginalVar;
-pub use watch::{note_engine, watching};
 pub use weighted::Weighted;

@@ -7,7 +7,7 @@ use riskshare_files::{
     FileError, Input, Options, read_groups, read_pool, read_previous, read_totals,
 };
 
-use crate::arguments::{Beyond, FundTerms, Reading, Source, Totals};
+use crate::arguments::{Beyond, FundTerms, PoolFlags, Reading, Totals};
 use crate::failure::{Failure, Result};
 use crate::output::say;
 use crate::progress;
@@ -103,7 +103,7 @@ impl Reading {
     }
 }
 
-impl Source {
+impl PoolFlags {
     pub(crate) fn open(&self) -> Result<Session> {
         self.open_for(Needs::default())
     }

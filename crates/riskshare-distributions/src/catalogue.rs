@@ -1,6 +1,6 @@
 //! Laws by name, with their keys. Readers of files build every law from here.
 
-pub use crate::terms::KEYS as TERMS;
+pub use crate::loss::terms::KEYS as TERMS;
 use crate::{Loss, Result};
 
 /// A law's name, and the sets of keys that can describe it.

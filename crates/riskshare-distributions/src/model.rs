@@ -5,9 +5,9 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::joint::closed_density::{Hyperbolic, Regimes};
 use crate::laws::{Beta, Discrete, Poisson};
 use crate::maps::{Listing, Origin};
-use crate::solved::{Hyperbolic, Regimes};
 use crate::{
     Contagion, Copula, Cumulant, Elliptical, Error, Factors, Generator, Joint, Loss, Map, Mapped,
     Payout, Result, Scenarios, Sparse, SparseLosses, limits, require,
@@ -83,7 +83,7 @@ impl Model {
     pub fn normal_mixture(regimes: Vec<(f64, DVector<f64>, DMatrix<f64>)>) -> Result<Self> {
         let pool = Regimes::new(regimes)?;
         let members = pool.members();
-        Ok(Self::new(Joint::Solved(Arc::new(pool)), members))
+        Ok(Self::new(Joint::ClosedDensity(Arc::new(pool)), members))
     }
 
     /// A generalised hyperbolic pool: X = `location` + W `skew` + √W N(0, `scale`), where W has a
@@ -104,7 +104,12 @@ impl Model {
     ) -> Result<Self> {
         let members = location.len();
         Ok(Self::new(
-            Joint::Solved(Arc::new(Hyperbolic::new(location, skew, scale, [lambda, chi, psi])?)),
+            Joint::ClosedDensity(Arc::new(Hyperbolic::new(
+                location,
+                skew,
+                scale,
+                [lambda, chi, psi],
+            )?)),
             members,
         ))
     }

@@ -91,7 +91,7 @@ def flag(key: str, value: Any) -> str:
 @pytest.mark.parametrize("draw", [of_laws, elliptical, of_table])
 def test_python_and_the_command_give_the_same_shares(draw: Any, tmp_path: Path) -> None:
     answered = 0
-    for rule in rs.rules():
+    for rule in [*rs.rules(), "blend"]:
         random = Random(rule)
         pool, model = draw(random, tmp_path)
         parts = {"parts": PARTS} if rule == "blend" else {}

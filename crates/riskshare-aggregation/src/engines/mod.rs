@@ -8,6 +8,7 @@ use crate::Profile;
 
 pub(crate) mod affine;
 pub(crate) mod closed;
+pub(crate) mod closed_density;
 pub(crate) mod comonotonic;
 pub(crate) mod lattice;
 pub(crate) mod mapped;
@@ -15,7 +16,6 @@ pub(crate) mod outcomes;
 pub(crate) mod quadrature;
 pub(crate) mod quasi;
 pub(crate) mod simulation;
-pub(crate) mod solved;
 pub(crate) mod spherical;
 pub(crate) mod table;
 

@@ -182,7 +182,7 @@ impl Evaluator {
         match self.joint() {
             Joint::Factors(pool) => pool.support(),
             Joint::Contagious(pool) => pool.support(),
-            Joint::Elliptical(_) | Joint::Solved(_) => self.tails().support,
+            Joint::Elliptical(_) | Joint::ClosedDensity(_) => self.tails().support,
             _ => self.total().map_or_else(|_| self.tails().support, |total| total.support()),
         }
     }
@@ -218,7 +218,7 @@ impl Evaluator {
         let has_density = |loss: &Loss| loss.innermost().values() == Values::Continuous;
         let joint = if self.is_covered() { self.joint() } else { self.joint().gross() };
         let of_losses = joint.factors().map(|pool| pool.losses().iter().all(has_density));
-        of_losses.unwrap_or(matches!(joint, Joint::Elliptical(_) | Joint::Solved(_)))
+        of_losses.unwrap_or(matches!(joint, Joint::Elliptical(_) | Joint::ClosedDensity(_)))
     }
 
     /// About how long the law of the total takes, where one independent member counts as 1.
@@ -357,7 +357,7 @@ impl Evaluator {
         let is_closed = |pool: &Factors| pool.losses().iter().all(Anatomy::has_closed_cumulant);
         let (cumulant, closed): (Arc<dyn Cumulant>, bool) = match self.joint() {
             Joint::Elliptical(joint) => (joint.clone(), true),
-            Joint::Solved(joint) => (joint.clone(), true),
+            Joint::ClosedDensity(joint) => (joint.clone(), true),
             Joint::Factors(joint) => (joint.clone(), is_closed(joint)),
             Joint::Contagious(joint) => (joint.clone(), is_closed(&joint.members)),
             _ => return None,

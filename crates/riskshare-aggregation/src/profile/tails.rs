@@ -44,7 +44,7 @@ pub(crate) fn tilts(joint: &Joint, member: Option<usize>) -> [f64; 2] {
         (Joint::Scenarios(_) | Joint::Sparse(_), _) => REALS,
         (_, Some(i)) => of_part(i),
         (Joint::Elliptical(pool), None) => pool.domain(),
-        (Joint::Solved(pool), None) => pool.domain(),
+        (Joint::ClosedDensity(pool), None) => pool.domain(),
         (Joint::Contagious(pool), None) => pool.domain(),
         (Joint::Factors(pool) | Joint::Copula(_, pool), None) => pool.domain(),
     }
@@ -77,7 +77,7 @@ impl Tails {
             Joint::Mapped(mapped) => return Self::of(Joint::of(&mapped.gross)).under(mapped),
             Joint::Scenarios(_) | Joint::Sparse(_) => return Self::BOUNDED,
             Joint::Elliptical(pool) => return of_law(&**pool, pool.standard().tail_index()),
-            Joint::Solved(pool) => {
+            Joint::ClosedDensity(pool) => {
                 // A member's tail may be heavier than the total's, and its capital then diverges first.
                 let indices = (0..pool.members()).map(|i| pool.law(Some(i)).1.tail_index());
                 return of_law(&**pool, indices.fold(f64::INFINITY, f64::min));

@@ -9,8 +9,8 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Sum};
 
 use self::layers::Layers;
+use crate::batches::polygon::Polygon;
 use crate::family::{at_quantile, jumps};
-use crate::polygon::Polygon;
 use crate::{Batch, Facts, Family, Shape, closed};
 
 /// Hᵢ(s) = ∫₀ˢ E[Xᵢ/S | S > x] dx: each layer is paid by those who reach it, as they make up the total.

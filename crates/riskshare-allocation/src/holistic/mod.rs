@@ -17,7 +17,8 @@ use crate::conditions::first_jump;
 use crate::family::infinite_capital;
 use crate::measure::{Measure, stop_unbounded};
 use crate::{
-    Batch, Conditions, Facts, Family, Levels, Preferred, Shape, closed, columns, reach, sweep,
+    Batch, Conditions, Facts, Family, Levels, Preferred, Shape, batches::columns, batches::sweep,
+    closed, reach,
 };
 
 /// Kᵢ(θ) = ρ_{i,θ}(Xᵢ) − βᵢ (Σⱼ ρ_{j,θ}(Xⱼ) − ρ_θ(S)), where each ρ is a distorted mean and

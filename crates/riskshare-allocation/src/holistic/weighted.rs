@@ -25,12 +25,12 @@ use crate::{Conditions, Facts, Family, Levels, Preferred, reach};
 /// assert!((capitals[0] - (2.5 - 1.0 / 3.0)).abs() < 1e-15);
 /// # Ok::<(), riskshare_distributions::Error>(())
 /// ```
-pub struct WeightedHolistic(Arc<Weighed>);
+pub struct WeightedHolistic(Arc<HolisticWeights>);
 
 allocation!(WeightedHolistic);
 
 #[derive(Clone)]
-struct Weighed {
+struct HolisticWeights {
     /// The members', and last the total's.
     measures: Vec<Measure>,
     weights: Weights,
@@ -90,7 +90,8 @@ impl WeightedHolistic {
     pub fn new(pool: impl Into<Pool>, family: impl Weight + 'static) -> Result<Self> {
         let (pool, family): (_, Arc<dyn Weight>) = (Evaluator::of(pool), Arc::new(family));
         let weights = Weights::equal(pool.model().members());
-        let make = |pool: &Evaluator| Weighed::new(pool, |_| family.clone(), weights.clone());
+        let make =
+            |pool: &Evaluator| HolisticWeights::new(pool, |_| family.clone(), weights.clone());
         Ok(Self(Arc::new(pool.or_simulated(make)?)))
     }
 
@@ -102,7 +103,7 @@ impl WeightedHolistic {
     pub fn with_weights(self, member_weights: &[f64], pool_weight: f64) -> Result<Self> {
         let weights = Weights::new(self.0.facts.members, member_weights, pool_weight)?;
         let family = |k: usize| self.0.measures[k].family.clone();
-        Ok(Self(Arc::new(Weighed::new(&self.0.pool, family, weights)?)))
+        Ok(Self(Arc::new(HolisticWeights::new(&self.0.pool, family, weights)?)))
     }
 
     /// Gives one member, counted from 0, a weight family of its own.
@@ -114,7 +115,7 @@ impl WeightedHolistic {
         require_member(member, self.0.facts.members)?;
         let own: Arc<dyn Weight> = Arc::new(family);
         let family = |k: usize| if k == member { &own } else { &self.0.measures[k].family }.clone();
-        Ok(Self(Arc::new(Weighed::new(&self.0.pool, family, self.0.weights.clone())?)))
+        Ok(Self(Arc::new(HolisticWeights::new(&self.0.pool, family, self.0.weights.clone())?)))
     }
 
     /// Checks the conditions of Proposition 5.3 on a grid, and which totals the family reaches.
@@ -123,7 +124,7 @@ impl WeightedHolistic {
     ///
     /// If the quantiles of a member or of the total cannot be had.
     pub fn conditions(&self) -> Result<Conditions> {
-        let Weighed { measures, pool, facts, .. } = &*self.0;
+        let HolisticWeights { measures, pool, facts, .. } = &*self.0;
         let (mut violations, levels) = (Vec::new(), facts.levels.unwrap_or_default());
         let names = pool.model().names().iter().map(|name| format!("`{name}`"));
         for (measure, name) in measures.iter().zip(names.chain(["the total".into()])) {
@@ -144,7 +145,7 @@ impl WeightedHolistic {
     }
 }
 
-impl Weighed {
+impl HolisticWeights {
     fn new(
         pool: &Evaluator,
         family: impl Fn(usize) -> Arc<dyn Weight>,
@@ -188,7 +189,7 @@ impl Weighed {
     }
 }
 
-impl Family for Weighed {
+impl Family for HolisticWeights {
     fn facts(&self) -> &Facts {
         &self.facts
     }

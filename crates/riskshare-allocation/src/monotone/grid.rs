@@ -6,7 +6,7 @@ use riskshare_distributions::{Result, limits};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{Probability, magnitude};
 
-use crate::polygon::Polygon;
+use crate::batches::polygon::Polygon;
 
 /// The logit at x from −1 to 1, and its derivative. The points are closest in the body.
 fn stretched(x: f64, last: f64) -> [f64; 2] {

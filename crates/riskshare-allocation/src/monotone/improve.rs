@@ -12,7 +12,7 @@ use riskshare_distributions::{Result, limits};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{magnitude, sum};
 
-use crate::polygon::Polygon;
+use crate::batches::polygon::Polygon;
 
 /// A member's isotonic regression, as the end and the mean of each block.
 fn pooled(values: impl Iterator<Item = f64>, masses: &[f64]) -> Vec<(usize, f64)> {

@@ -10,8 +10,8 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Probability;
 
 use self::improve::improve;
+use crate::batches::polygon::Polygon;
 use crate::family::at_quantile;
-use crate::polygon::Polygon;
 use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
 /// A lattice with more atoms is taken in cells, since κ costs a pass over it at each.

@@ -11,7 +11,7 @@ pub(crate) use self::flags::{
     Asked, Bill, Fitting, Format, FundTerms, Language, Page, Style, Target, Totals,
 };
 use self::source::RULE;
-pub(crate) use self::source::{Beyond, Reading, Source};
+pub(crate) use self::source::{Beyond, PoolFlags, Reading};
 
 /// Split a pooled loss exactly, by the sharing rule that a capital allocation induces.
 #[derive(Parser)]
@@ -85,7 +85,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         target: Target,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The capital allocation itself, at a level
     #[command(after_help = "Everyday contributions at 99% confidence:\n  \
@@ -110,7 +110,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         target: Target,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The rule's closed form, as mathematics or as code
     #[command(
@@ -127,7 +127,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..=17))]
         digits: Option<u8>,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The exact shares beside simulated ones, with standard errors
     #[command(after_help = "Without a total it takes quantiles of the total from 1% to 99%.\n\n\
@@ -143,7 +143,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The rule's properties on this pool, with the evidence
     #[command(after_help = "Example:\n  riskshare check pool.toml --rule conditional-mean")]
@@ -151,7 +151,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The law of the total, and each member's risk on its own
     #[command(
@@ -164,7 +164,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The rules side by side
     #[command(after_help = "Example:\n  riskshare compare pool.toml --total 50")]
@@ -179,7 +179,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// Who pays whom, to the cent
     #[command(group(clap::ArgGroup::new("listing").args(["losses", "claims"]).required(true)))]
@@ -196,7 +196,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The fund over the years: calls, dividends, and each member's part
     #[command(
@@ -217,7 +217,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// Why each bill moved from an old pool to a new one
     #[command(group(clap::ArgGroup::new("amounts").args(["total", "level"]).required(true)))]
@@ -235,7 +235,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         style: Style,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
         /// The new pool
         #[arg(index = 2)]
         new: PathBuf,
@@ -251,7 +251,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         terms: FundTerms,
         #[command(flatten)]
-        source: Source,
+        source: PoolFlags,
     },
     /// The rules by principle, one line each
     #[command(after_help = "Example:\n  riskshare rules")]

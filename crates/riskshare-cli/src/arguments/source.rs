@@ -20,7 +20,7 @@ const ENGINES: [&str; 7] =
 
 /// The pool, the rule and the engine.
 #[derive(Args)]
-pub(crate) struct Source {
+pub(crate) struct PoolFlags {
     /// A pool file, a scenario table (text, workbook, Parquet or a folder of it), or - for standard input
     pub(crate) pool: PathBuf,
 

@@ -4,7 +4,7 @@ use riskshare::{Amount, explain};
 use riskshare_numerics::brief;
 use serde_json::json;
 
-use crate::arguments::{Format, Source};
+use crate::arguments::{Format, PoolFlags};
 use crate::failure::{Failure, Result};
 use crate::grid::Grid;
 use crate::output::{print, print_json};
@@ -12,7 +12,7 @@ use crate::session::{Needs, Session};
 
 /// The old pool and the new, under the same flags.
 pub(super) fn open(
-    source: &Source,
+    source: &PoolFlags,
     paths: [&std::path::Path; 2],
     needs: Needs,
 ) -> Result<[Session; 2]> {
@@ -26,7 +26,7 @@ pub(super) fn open(
 }
 
 pub(super) fn run(
-    source: &Source,
+    source: &PoolFlags,
     new: &std::path::Path,
     amounts: &[Amount],
     format: Format,

@@ -17,7 +17,7 @@ use clap::CommandFactory;
 use riskshare::{Amount, Notation, RuleSpec, induce};
 
 use self::columns::Extras;
-use crate::arguments::{Arguments, Command, Language, Source};
+use crate::arguments::{Arguments, Command, Language, PoolFlags};
 use crate::failure::{Failure, Result};
 use crate::grid::{Grid, text};
 use crate::output::{print, say};
@@ -95,7 +95,7 @@ fn beside(has_list: bool) -> Needs<'static> {
     Needs { has_list, ..Needs::default() }
 }
 
-fn allocate(source: &Source, levels: &[f64], stand_alone: bool, sink: Sink) -> Result {
+fn allocate(source: &PoolFlags, levels: &[f64], stand_alone: bool, sink: Sink) -> Result {
     let session = source.open_for(Needs { takes_all: !stand_alone, ..Needs::default() })?;
     sink.guard(&session.inputs)?;
     if session.layer == "all" {
@@ -150,7 +150,7 @@ fn all_rules() -> Vec<RuleSpec> {
     RuleSpec::default().with_parts([(1.0, RuleSpec::default())]).all().collect()
 }
 
-fn formula(source: &Source, language: Language, symbols: bool, digits: Option<u8>) -> Result {
+fn formula(source: &PoolFlags, language: Language, symbols: bool, digits: Option<u8>) -> Result {
     if digits.is_some() && !matches!(language, Language::Text | Language::Latex) {
         let problem = "`--digits` is for text and LaTeX; a formula that computes keeps every digit";
         return Err(Failure::Refused(problem.into()));

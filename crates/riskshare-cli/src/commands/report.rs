@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use riskshare::{Report, Scheme};
 use riskshare_files::save;
 
-use crate::arguments::{FundTerms, Page, Source};
+use crate::arguments::{FundTerms, Page, PoolFlags};
 use crate::failure::{Failure, Result};
 use crate::output::{self, print, say};
 use crate::session::{Needs, Session};
@@ -20,7 +20,7 @@ fn scheme(session: &Session) -> Result<Scheme> {
     Ok(session.scheme.clone().with_name("euler:wang")?)
 }
 
-pub(super) fn run(source: &Source, page: &Page, terms: &FundTerms) -> Result {
+pub(super) fn run(source: &PoolFlags, page: &Page, terms: &FundTerms) -> Result {
     let needs = Needs {
         takes_all: true,
         is_whole: source.layer.is_none() && page.total.is_none(),

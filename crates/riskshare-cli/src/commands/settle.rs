@@ -6,14 +6,14 @@ use riskshare_numerics::printable;
 use serde_json::{Map, Value, json};
 
 use super::share::{heading, level, warn};
-use crate::arguments::{Bill, Format, FundTerms, Source};
+use crate::arguments::{Bill, Format, FundTerms, PoolFlags};
 use crate::failure::{Failure, Result};
 use crate::grid::{Cell, Grid, text};
 use crate::output::{print, print_json, say};
 use crate::provenance;
 use crate::session::{self, Needs, Session};
 
-pub(super) fn run(source: &Source, bill: &Bill, terms: &FundTerms, format: Format) -> Result {
+pub(super) fn run(source: &PoolFlags, bill: &Bill, terms: &FundTerms, format: Format) -> Result {
     let unit =
         read_amount(&bill.round).map_err(|error| Failure::Usage(format!("--round: {error}")))?;
     let is_whole = bill.claims.is_some();

@@ -12,9 +12,9 @@ use riskshare_numerics::{Probability, ln_add};
 
 pub(crate) use self::composition::Composition;
 pub(crate) use self::stretch::Stretch;
-use self::stretch::{Weighed, pooled};
+use self::stretch::{MassAndMeans, pooled};
 pub(crate) use self::table::Table;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::limits::Limit;
 use crate::{ClosedForms, Error, Law, Loss, Payout, Result, Terms, Values, reaches};
 
@@ -174,9 +174,9 @@ impl Composed {
 /// The means of atoms and stretches, as one.
 fn over<const N: usize>(
     law: &Composition,
-    atom: impl Fn(f64, f64) -> Weighed<N>,
-    stretch: impl Fn(&Stretch) -> Weighed<N>,
-) -> Weighed<N> {
+    atom: impl Fn(f64, f64) -> MassAndMeans<N>,
+    stretch: impl Fn(&Stretch) -> MassAndMeans<N>,
+) -> MassAndMeans<N> {
     let atoms = law.atoms.iter().map(|&(x, ln_mass)| atom(x, ln_mass));
     pooled(&atoms.chain(law.stretches.iter().map(stretch)).collect::<Vec<_>>())
 }

@@ -22,10 +22,10 @@ pub(crate) struct Stretch {
 }
 
 /// ln of a mass, and the means of some functions under it.
-pub(super) type Weighed<const N: usize> = (f64, [f64; N]);
+pub(super) type MassAndMeans<const N: usize> = (f64, [f64; N]);
 
 /// Several parts as one.
-pub(super) fn pooled<const N: usize>(parts: &[Weighed<N>]) -> Weighed<N> {
+pub(super) fn pooled<const N: usize>(parts: &[MassAndMeans<N>]) -> MassAndMeans<N> {
     let top = parts.iter().map(|part| part.0).fold(f64::NEG_INFINITY, f64::max);
     let held = || {
         parts
@@ -116,7 +116,7 @@ impl Stretch {
     }
 
     /// The mass under weights, and means under it, where `f` gives ln of the weight and the values.
-    fn weigh<const N: usize>(&self, f: impl Fn(f64) -> Weighed<N>) -> Weighed<N> {
+    fn weigh<const N: usize>(&self, f: impl Fn(f64) -> MassAndMeans<N>) -> MassAndMeans<N> {
         let (ln_mass, means) = match self.law.downcast::<Table>() {
             Some(table) => table.weigh(self.range, |y| f(self.outer(y))),
             None => {
@@ -175,7 +175,7 @@ impl Stretch {
     }
 
     /// ln ∫ exp(t (x − `centre`)), with the mean and the mean square of x − `centre` under that tilt.
-    pub(super) fn tilted(&self, t: f64, centre: f64) -> Weighed<3> {
+    pub(super) fn tilted(&self, t: f64, centre: f64) -> MassAndMeans<3> {
         if self.is_whole() == [true; 2] && self.law.downcast::<Table>().is_none() {
             let [log, mean, variance] = self.law.cumulant(t * self.scale);
             let gap = self.shift - centre + self.scale * mean;

@@ -4,7 +4,7 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::Piece;
 use riskshare_numerics::{Probability, running_sums, sum};
 
-use super::stretch::Weighed;
+use super::stretch::MassAndMeans;
 use crate::Law;
 
 /// Ascending pieces with mass 1, of a law whose `support` may go further.
@@ -63,14 +63,14 @@ impl Table {
     pub(super) fn weigh<const N: usize>(
         &self,
         range: [f64; 2],
-        f: impl Fn(f64) -> Weighed<N>,
-    ) -> Weighed<N> {
+        f: impl Fn(f64) -> MassAndMeans<N>,
+    ) -> MassAndMeans<N> {
         let points: Vec<_> = self
             .parts(range)
             .flat_map(|piece| piece.points())
             .map(|point| (point.mass, f(point.at)))
             .collect();
-        let height = |(mass, (ln_weight, _)): &(f64, Weighed<N>)| ln_weight + mass.abs().ln();
+        let height = |(mass, (ln_weight, _)): &(f64, MassAndMeans<N>)| ln_weight + mass.abs().ln();
         let top = points.iter().map(height).fold(f64::NEG_INFINITY, f64::max);
         let moment = |k: usize| {
             sum(points

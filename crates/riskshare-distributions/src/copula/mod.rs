@@ -11,7 +11,7 @@ use nalgebra::DMatrix;
 pub use self::latent::{Latent, Link, State};
 pub use self::sample::Cube;
 pub use self::states::Spacing;
-use crate::{Error, Result, matrix, require};
+use crate::{Error, Result, joint::matrix, require};
 
 /// The joint law of the members' ranks.
 #[derive(Clone, Debug)]

@@ -10,9 +10,9 @@ use riskshare_numerics::special::{gamma_quantile, student_cdf};
 use riskshare_numerics::{Probability, ln_add};
 
 use super::{Dependence, Family, Scores};
-use crate::elliptical::student_mixing;
+use crate::joint::elliptical::student_mixing;
+use crate::joint::matrix;
 use crate::law::uniform;
-use crate::matrix;
 
 /// ln of a positive stable variable of index 1/θ, by Kanter's representation.
 fn ln_stable(theta: f64, angle: Probability, exponential: Probability) -> f64 {

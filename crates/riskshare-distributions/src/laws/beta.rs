@@ -3,7 +3,7 @@ use riskshare_numerics::Probability;
 use riskshare_numerics::special::{beta_cdf, ln_binomial_mass};
 
 use crate::catalogue::{Key, Named, Signature};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 pub(super) const NAMED: Named = Named {

@@ -6,7 +6,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::{LARGEST_COUNT, is_count};
 use crate::catalogue::{Key, Named, Signature};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, Written, require};
 
 pub(super) const NAMED: Named = Named {

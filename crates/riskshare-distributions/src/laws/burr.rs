@@ -3,7 +3,7 @@ use riskshare_numerics::special::{beta_cdf, ln_gamma};
 
 use super::HALF_LINE;
 use crate::catalogue::{Fittable, Key, Named, Signature};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::loss::times;
 use crate::{ClosedForms, Law, Result, require};
 

@@ -2,7 +2,7 @@ use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::Probability;
 
 use crate::catalogue::{Key, Named, Signature};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Values, Written, require};
 
 pub(super) const NAMED: Named = Named {

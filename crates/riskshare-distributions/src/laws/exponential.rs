@@ -2,7 +2,7 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::{Gamma, HALF_LINE};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Convolution, Law, Result, Written, require};
 
 named!("exponential": Exponential::new(mean));

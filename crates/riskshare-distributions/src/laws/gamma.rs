@@ -6,7 +6,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::catalogue::Fittable;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Convolution, Divisible, Law, Result, Written, require};
 
 named!("gamma": Gamma::new(shape, scale) | Gamma::from_mean_cv(mean, cv));

@@ -1,7 +1,7 @@
 use riskshare_numerics::Probability;
 
 use crate::catalogue::{Key, Named, Signature};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 pub(super) const NAMED: Named = Named {

@@ -3,7 +3,7 @@ use riskshare_numerics::Probability;
 use riskshare_numerics::special::{gamma_cdf, gamma_quantile, ln_poisson_mass};
 
 use super::{Gamma, HALF_LINE};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("inverse-gamma": InverseGamma::new(shape, scale));

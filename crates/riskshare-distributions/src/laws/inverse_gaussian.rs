@@ -5,7 +5,7 @@ use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Convolution, Divisible, Law, Result, Written, require};
 
 named!("inverse-gaussian": InverseGaussian::new(mean, shape));

@@ -2,7 +2,7 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::Probability;
 
 use super::REALS;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("laplace": Laplace::new(mean, scale));

@@ -4,7 +4,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::catalogue::Fittable;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("lognormal": LogNormal::new(meanlog, sdlog) | LogNormal::from_mean_cv(mean, cv));

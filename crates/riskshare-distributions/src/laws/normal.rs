@@ -3,7 +3,7 @@ use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::REALS;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Convolution, Law, Result, Written, require};
 
 named!("normal": Normal::new(mean, sd));

@@ -3,7 +3,7 @@ use riskshare_numerics::{Probability, special};
 
 use super::HALF_LINE;
 use crate::catalogue::Fittable;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("pareto": Pareto::new(shape, scale));

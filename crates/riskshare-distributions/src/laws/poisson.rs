@@ -5,7 +5,7 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::{Probability, special};
 
 use super::{HALF_LINE, REALS, count_mean, is_count};
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Convolution, Divisible, Law, Result, Values, Written};
 
 named!("poisson": Poisson::new(mean));

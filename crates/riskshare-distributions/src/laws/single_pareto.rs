@@ -1,7 +1,7 @@
 use riskshare_formula::{Function, Scalar, Term};
 use riskshare_numerics::Probability;
 
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("single-pareto": SinglePareto::new(shape, min));

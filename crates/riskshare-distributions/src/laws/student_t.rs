@@ -1,7 +1,7 @@
 use riskshare_numerics::{Probability, special};
 
 use super::REALS;
-use crate::closed::Closed;
+use crate::law::closed::Closed;
 use crate::{ClosedForms, Law, Result, Written, require};
 
 named!("student-t": StudentT::new(mean, scale, dof));

@@ -142,7 +142,7 @@ impl Joint {
             Self::Elliptical(pool) => {
                 Ok(Model::new(Self::Elliptical(Arc::new(pool.regrouped(groups))), count))
             }
-            Self::Solved(pool) => pool.regrouped(groups),
+            Self::ClosedDensity(pool) => pool.regrouped(groups),
             Self::Copula(copula, pool) => {
                 let members = groups.concat();
                 let losses = members.iter().map(|&i| pool.losses()[i].clone()).collect();

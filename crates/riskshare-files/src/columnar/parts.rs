@@ -8,7 +8,7 @@ use riskshare_distributions::limits::Limit;
 
 use super::form::Form;
 use super::meaning::{Meaning, meanings};
-use super::source::Source;
+use super::source::Storage;
 use super::{BYTES, damaged};
 use crate::error::{FileError, Result, quoted};
 use crate::input::{Opened, unreadable};
@@ -26,7 +26,7 @@ pub(super) enum Place {
 
 pub(super) struct Part {
     name: String,
-    pub(super) file: SerializedFileReader<Source>,
+    pub(super) file: SerializedFileReader<Storage>,
     /// With their names.
     pub(super) columns: Vec<(String, Place)>,
     pub(super) indexes: Vec<String>,
@@ -34,13 +34,13 @@ pub(super) struct Part {
 }
 
 impl Part {
-    fn new(name: &str, source: Source, keys: &[(String, Place)]) -> Result<Self> {
+    fn new(name: &str, source: Storage, keys: &[(String, Place)]) -> Result<Self> {
         let open = AssertUnwindSafe(|| Self::open(name, source, keys));
         let part = catch_unwind(open).unwrap_or_else(|_| Err(damaged("it is damaged")));
         part.map_err(|problem| FileError::new(name, problem))
     }
 
-    fn open(name: &str, source: Source, keys: &[(String, Place)]) -> Result<Self, String> {
+    fn open(name: &str, source: Storage, keys: &[(String, Place)]) -> Result<Self, String> {
         let file = SerializedFileReader::new(source.clone())
             .map_err(|error| damaged(format_args!("it is damaged or cut short ({error})")))?;
         if is_joined(&source, &file) {
@@ -87,7 +87,7 @@ impl Part {
 }
 
 /// The footer of joined files is the last one's, and its offsets would lead into the first.
-fn is_joined(source: &Source, file: &SerializedFileReader<Source>) -> bool {
+fn is_joined(source: &Storage, file: &SerializedFileReader<Storage>) -> bool {
     let chunks = file.metadata().row_groups().iter().flat_map(|group| group.columns());
     let end = chunks.map(|chunk| chunk.byte_range()).map(|(start, size)| start + size).max();
     let (end, length) = (end.unwrap_or(0), source.len());
@@ -148,7 +148,7 @@ fn walk(
         // A process may keep only so many files open.
         file.stored = file.stored.filter(|_| parts.len() < 200);
         FILES.check(parts.len() + 1).map_err(|error| FileError::new(&name, error))?;
-        parts.push(Part::new(&name, Source::new(file)?, keys)?);
+        parts.push(Part::new(&name, Storage::new(file)?, keys)?);
     }
     Ok(())
 }
@@ -158,7 +158,7 @@ pub(super) fn open(file: Opened) -> Result<Vec<Part>> {
     let (name, mut parts) = (file.name.clone(), Vec::new());
     match &file.folder {
         Some(folder) => walk(folder, &[], 0, &mut parts)?,
-        None => parts.push(Part::new(&name, Source::new(file)?, &[])?),
+        None => parts.push(Part::new(&name, Storage::new(file)?, &[])?),
     }
     let groups = parts.iter().flat_map(|part| part.file.metadata().row_groups());
     let size = groups.flat_map(|group| group.columns()).fold(0usize, |size, chunk| {

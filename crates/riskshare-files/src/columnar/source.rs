@@ -13,7 +13,7 @@ use crate::error::FileError;
 use crate::input::{Opened, read_all, unreadable};
 
 #[derive(Clone)]
-pub(super) enum Source {
+pub(super) enum Storage {
     Memory(Bytes),
     /// Parquet's own reader of a `File` shares one position among the threads.
     Disk {
@@ -22,7 +22,7 @@ pub(super) enum Source {
     },
 }
 
-impl Source {
+impl Storage {
     pub(super) fn new(mut file: Opened) -> Result<Self, FileError> {
         let name = file.name.clone();
         let Some(stored) = file.stored.take() else {
@@ -55,7 +55,7 @@ impl Read for Onward {
     }
 }
 
-impl Length for Source {
+impl Length for Storage {
     fn len(&self) -> u64 {
         match self {
             Self::Memory(bytes) => bytes.len() as u64,
@@ -64,7 +64,7 @@ impl Length for Source {
     }
 }
 
-impl ChunkReader for Source {
+impl ChunkReader for Storage {
     type T = Box<dyn Read + Send>;
 
     fn get_read(&self, start: u64) -> Result<Self::T> {

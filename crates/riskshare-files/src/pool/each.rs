@@ -5,7 +5,7 @@ use super::value::{Content, Value};
 use crate::error::Result;
 
 /// Where a key's value comes from.
-pub(super) enum Source {
+pub(super) enum KeyValue {
     Column(String),
     Law(String),
     Number(f64),
@@ -13,14 +13,14 @@ pub(super) enum Source {
 }
 
 /// The dotted keys of `each`, as a member table would head them.
-pub(super) fn keys(each: &Value) -> Result<Vec<(String, Source)>> {
+pub(super) fn keys(each: &Value) -> Result<Vec<(String, KeyValue)>> {
     each.entries().map(drop)?;
     let mut keys = Vec::new();
     add(each, "", &mut keys)?;
     Ok(keys)
 }
 
-fn add(value: &Value, key: &str, keys: &mut Vec<(String, Source)>) -> Result<()> {
+fn add(value: &Value, key: &str, keys: &mut Vec<(String, KeyValue)>) -> Result<()> {
     let inner = |name: &str| if key.is_empty() { name.into() } else { format!("{key}.{name}") };
     let last = key.rsplit('.').next().unwrap_or("");
     let source = match &value.content {
@@ -39,12 +39,12 @@ fn add(value: &Value, key: &str, keys: &mut Vec<(String, Source)>) -> Result<()>
             let known: std::collections::BTreeSet<&str> = known.collect();
             return Err(value.error(riskshare_distributions::require::unknown("key", last, known)));
         }
-        Content::List(_) => Source::Numbers(value.numbers()?),
-        Content::Text(text) if last == "law" => Source::Law(text.clone()),
+        Content::List(_) => KeyValue::Numbers(value.numbers()?),
+        Content::Text(text) if last == "law" => KeyValue::Law(text.clone()),
         Content::Text(text) => {
-            value.number().map_or_else(|_| Source::Column(text.clone()), Source::Number)
+            value.number().map_or_else(|_| KeyValue::Column(text.clone()), KeyValue::Number)
         }
-        _ => Source::Number(value.number()?),
+        _ => KeyValue::Number(value.number()?),
     };
     keys.push((key.into(), source));
     Ok(())

@@ -7,7 +7,7 @@ use riskshare::Error;
 use riskshare_distributions::catalogue::Key;
 use riskshare_distributions::require;
 
-use super::each::{Source, is_key};
+use super::each::{KeyValue, is_key};
 use super::laws::{self, keys_named};
 use super::value::{Content, Value};
 use crate::Options;
@@ -35,7 +35,7 @@ fn is_like_key(name: &str) -> bool {
 #[derive(Default)]
 pub(super) struct Shared {
     /// The keys of `each`, if it is given.
-    pub(super) each: Option<Vec<(String, Source)>>,
+    pub(super) each: Option<Vec<(String, KeyValue)>>,
     /// The columns that rules take their exposures from.
     pub(super) exposures: Vec<String>,
     /// Columns that only describe the members.
@@ -44,7 +44,7 @@ pub(super) struct Shared {
 
 /// The further columns of a member table, by the names that the pool file gives them.
 #[derive(Default)]
-pub(super) struct Further {
+pub(super) struct ExtraColumns {
     pub(super) exposures: Vec<(String, Vec<f64>)>,
     pub(super) details: Vec<(String, Vec<String>)>,
 }
@@ -66,7 +66,7 @@ fn columns(table: &Table, shared: &Shared, notes: &mut Vec<String>) -> Result<[V
     table.require_distinct_names()?;
     let mut reads = Vec::new();
     for (key, source) in shared.each.iter().flatten() {
-        if let Source::Column(name) = source {
+        if let KeyValue::Column(name) = source {
             reads.push((table.column(name)?, key.clone()));
         }
     }
@@ -102,7 +102,7 @@ pub(super) fn read<T: Send>(
     (options, given): (&Options, &Shared),
     notes: &mut Vec<String>,
     each: impl Fn(&Value) -> Result<T> + Sync,
-) -> Result<(Vec<T>, Further)> {
+) -> Result<(Vec<T>, ExtraColumns)> {
     let mut table = Table::open(file, options, Role::Pool, notes)?;
     let flags = options.of_oasis().chain(options.all_rows.then_some("--all-rows"));
     unused(notes, &table.name, flags, "this is a table of members");
@@ -147,10 +147,10 @@ pub(super) fn read<T: Send>(
         let mut member = at(keys.len(), Content::Table(Vec::with_capacity(keys.len())));
         for (k, (_, source)) in constants().enumerate() {
             let content = match source {
-                Source::Column(_) => continue,
-                Source::Law(law) => Content::Text(law.clone()),
-                Source::Number(number) => Content::Number(*number),
-                Source::Numbers(list) => {
+                KeyValue::Column(_) => continue,
+                KeyValue::Law(law) => Content::Text(law.clone()),
+                KeyValue::Number(number) => Content::Number(*number),
+                KeyValue::Numbers(list) => {
                     Content::List(list.iter().map(|&own| at(k, Content::Number(own))).collect())
                 }
             };
@@ -216,7 +216,7 @@ pub(super) fn read<T: Send>(
         .map(|column| (0..count).map(|row| cells.text(row, column).into()).collect());
     Ok((
         members,
-        Further { exposures, details: given.details.iter().cloned().zip(details).collect() },
+        ExtraColumns { exposures, details: given.details.iter().cloned().zip(details).collect() },
     ))
 }
 

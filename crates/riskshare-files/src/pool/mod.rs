@@ -199,7 +199,7 @@ struct Reader {
     options: Options,
     /// The columns of a member table that rules name, and what was read beside the laws.
     exposures: Vec<String>,
-    further: members::Further,
+    further: members::ExtraColumns,
     notes: Vec<String>,
     paths: Vec<PathBuf>,
     tables: usize,

@@ -6,7 +6,7 @@ use super::tree::{Node, Tree, halves};
 use super::{Atom, Grade};
 
 /// A density whose moments can be had on any cell, from what was known on the cell above.
-pub(super) trait Source {
+pub(super) trait Refinable {
     type State;
 
     fn root(&mut self, side: usize, ends: [f64; 2]) -> Self::State;
@@ -53,7 +53,7 @@ struct Growth<'a, S> {
     room: usize,
 }
 
-impl<S: Source> Growth<'_, S> {
+impl<S: Refinable> Growth<'_, S> {
     fn suffices(
         &self,
         node: &Node,
@@ -139,7 +139,7 @@ impl<S: Source> Growth<'_, S> {
 /// The tree of a density within `reach` of 0, beside `atoms` with which its mass is `whole`. The
 /// `grain` is raised until the cells are few enough.
 pub(super) fn grow(
-    source: &mut impl Source,
+    source: &mut impl Refinable,
     reach: f64,
     atoms: &[Atom],
     whole: f64,

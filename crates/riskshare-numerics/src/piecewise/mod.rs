@@ -16,7 +16,7 @@ mod tree;
 use std::borrow::Cow;
 
 pub use self::atoms::Atom;
-use self::grow::{Source, grow, standing};
+use self::grow::{Refinable, grow, standing};
 pub use self::legendre::{Moments, ORDER, RULE};
 pub use self::piece::{Piece, project};
 use self::sums::Sum;
@@ -135,7 +135,7 @@ pub trait Density {
 
 struct Given<'a, D>(&'a D);
 
-impl<D: Density> Source for Given<'_, D> {
+impl<D: Density> Refinable for Given<'_, D> {
     type State = (f64, [f64; 2]);
 
     fn root(&mut self, _: usize, ends: [f64; 2]) -> Self::State {

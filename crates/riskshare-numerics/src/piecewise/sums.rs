@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::grow::Source;
+use super::grow::Refinable;
 use super::legendre::{Long, Moments, ORDER, convolve, half, transfer};
 use super::piece::detail;
 use super::tree::{Node, Tree, halves};
@@ -156,7 +156,7 @@ impl<'a> Sum<'a> {
     }
 }
 
-impl Source for Sum<'_> {
+impl Refinable for Sum<'_> {
     type State = State;
 
     fn root(&mut self, side: usize, ends: [f64; 2]) -> State {

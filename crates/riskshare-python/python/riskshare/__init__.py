@@ -60,9 +60,9 @@ __all__ = [
 
 
 def rules() -> dict[str, str]:
-    """Each rule's name, with what it does.
+    """Each rule that needs only its name, with what it does. `blend` also needs its parts.
 
     >>> rules()["proportional"]
     'shares in proportion to expected losses'
     """
-    return {name: summary for name, _, summary in _core.rules()}
+    return {name: summary for name, _, summary in _core.rules() if name != "blend"}

@@ -42,7 +42,7 @@ pub(super) fn pool(pool: &Pool) -> String {
         Joint::Contagious(_) => {
             "come from claims whose rates rise and fall together from year to year".into()
         }
-        Joint::Solved(joint) => format!("follow a joint {} law", joint.name()),
+        Joint::ClosedDensity(joint) => format!("follow a joint {} law", joint.name()),
         Joint::Copula(..) | Joint::Mapped(_) => {
             "each have a law of their own, and are tied together by a copula".into()
         }

@@ -59,7 +59,7 @@ pub(crate) fn proportional(joint: &Joint) -> Option<Lines> {
 
 /// κ where it is closed and not a straight line.
 pub(crate) fn curves(joint: &Joint) -> Option<Arc<dyn ConditionalMeans>> {
-    if let Joint::Solved(pool) = joint {
+    if let Joint::ClosedDensity(pool) = joint {
         return Some(pool.clone());
     }
     let gamma = |loss: &Loss| Divisible::of(&**loss.law()?).filter(|law| law.family == "gamma");

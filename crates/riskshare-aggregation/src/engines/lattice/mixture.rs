@@ -7,8 +7,8 @@ use riskshare_numerics::sort::gallop;
 use riskshare_numerics::special::ln_poisson_mass;
 
 use crate::Engine;
-use crate::fitted::pointwise;
-use crate::fitted::{Axis, Outline, Panel, Point, Source};
+use crate::continuous::pointwise;
+use crate::continuous::{Axis, LocalDensity, Outline, Panel, Point};
 
 pub(crate) struct GammaMixture {
     loss: Loss,
@@ -69,7 +69,7 @@ impl GammaMixture {
     }
 }
 
-impl Source for GammaMixture {
+impl LocalDensity for GammaMixture {
     fn method(&self) -> &'static str {
         "gamma-series"
     }

@@ -4,7 +4,7 @@ mod compound;
 mod discrete;
 mod discretise;
 mod events;
-mod further;
+mod fallback;
 mod graded;
 mod mixture;
 mod parts;
@@ -22,7 +22,7 @@ use riskshare_distributions::{
 
 use self::discrete::Discrete;
 use self::events::Events;
-use self::further::Further;
+use self::fallback::Fallback;
 use self::graded::Graded;
 pub(crate) use self::graded::retained_laws;
 use self::mixture::GammaMixture;
@@ -32,7 +32,7 @@ use self::smooth::Smooth;
 use super::shared;
 use crate::Profile;
 use crate::choice::{Cost, costing};
-use crate::fitted::Continuous;
+use crate::continuous::Continuous;
 
 /// The lowest floor at which products of masses still keep their digits.
 const LOWEST_FLOOR: f64 = -690.0;
@@ -168,7 +168,7 @@ impl Convolved {
             return Ok(near);
         }
         let parts = self.parts.clone();
-        Ok(Arc::new(Further::new(near, move || Self::tilted(&parts))))
+        Ok(Arc::new(Fallback::new(near, move || Self::tilted(&parts))))
     }
 }
 

@@ -10,7 +10,7 @@ use super::series::{Mesh, Series, stencil};
 use super::window::{Reading, Window};
 use super::{CLEAR, LOWEST_FLOOR, Part, Parts, is_discrete};
 use crate::Engine;
-use crate::fitted::{Axis, Outline, Panel, Point, Source, subdivide};
+use crate::continuous::{Axis, LocalDensity, Outline, Panel, Point, subdivide};
 
 /// Refining stops when halving the step changes the density by less than this. The finer lattice is
 /// then up to 256 times better.
@@ -156,7 +156,7 @@ fn body(loss: &Loss) -> [f64; 2] {
     [low.midpoint(high), high - low]
 }
 
-impl Source for Smooth {
+impl LocalDensity for Smooth {
     fn method(&self) -> &'static str {
         "tilted-grid"
     }

@@ -15,9 +15,9 @@ const KEPT_LEAVES: usize = 128;
 const KEPT_POINTS: usize = 1 << 22;
 
 /// The law of a sum of leaves, with those of its halves if they are kept.
-struct Node {
+struct PartialSum {
     series: Series,
-    halves: Option<Box<[Node; 2]>>,
+    halves: Option<Box<[PartialSum; 2]>>,
 }
 
 /// Σₘ weightsₘ × (mass at first + m), for a `first` point and its `weights`.
@@ -26,7 +26,7 @@ pub(super) type Reading = (i64, Vec<f64>);
 /// The leaves of the tree are the single parts, and last all compound Poisson parts as one.
 pub(super) struct Window {
     pub(super) mesh: Mesh,
-    root: Node,
+    root: PartialSum,
     poisson: Series,
     /// The Poisson parts' claims, where they are short enough to keep.
     claims: Vec<Option<Series>>,
@@ -49,8 +49,12 @@ impl Window {
         let poisson =
             if groups.is_empty() { Series::unit() } else { poisson(&merged, parts.rate, &mesh)? };
         let claims = groups.into_iter().flat_map(|group| group.1).collect();
-        let mut window =
-            Self { mesh, root: Node { series: Series::unit(), halves: None }, poisson, claims };
+        let mut window = Self {
+            mesh,
+            root: PartialSum { series: Series::unit(), halves: None },
+            poisson,
+            claims,
+        };
         window.root = window.node(parts, 0..parts.single.len() + 1, true)?;
         Ok(window)
     }
@@ -59,10 +63,10 @@ impl Window {
         &self.root.series
     }
 
-    fn node(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<Node> {
+    fn node(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<PartialSum> {
         if leaves.len() == 1 {
             let own = parts.single.get(leaves.start).map(|part| parts.series(part, &self.mesh));
-            return Ok(Node {
+            return Ok(PartialSum {
                 series: own.unwrap_or_else(|| Ok(self.poisson.clone()))?,
                 halves: None,
             });
@@ -70,10 +74,10 @@ impl Window {
         let keep = keep && leaves.len() <= KEPT_LEAVES;
         let halves = self.halves(parts, leaves, keep)?;
         let series = halves[0].series.times(&halves[1].series, &self.mesh)?;
-        Ok(Node { series, halves: keep.then(|| Box::new(halves)) })
+        Ok(PartialSum { series, halves: keep.then(|| Box::new(halves)) })
     }
 
-    fn halves(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<[Node; 2]> {
+    fn halves(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<[PartialSum; 2]> {
         let [first, second] = split(leaves);
         let (first, second) =
             rayon::join(|| self.node(parts, first, keep), || self.node(parts, second, keep));
@@ -96,7 +100,7 @@ impl Window {
     fn descend(
         &self,
         parts: &Parts,
-        node: &Node,
+        node: &PartialSum,
         leaves: Range<usize>,
         outside: &Series,
         readings: &[Reading],

@@ -8,9 +8,9 @@ use riskshare_numerics::sort::sorted;
 use riskshare_numerics::{Probability, ln_add, show};
 
 use super::pair::quantile;
+use crate::continuous::pointwise;
+use crate::continuous::{Axis, Continuous, LocalDensity, Outline, Panel, Point};
 use crate::engines::table::Table;
-use crate::fitted::pointwise;
-use crate::fitted::{Axis, Continuous, Outline, Panel, Point, Source};
 use crate::{Engine, Profile};
 
 pub(crate) struct Opposed {
@@ -120,7 +120,7 @@ impl Opposed {
     }
 }
 
-impl Source for Opposed {
+impl LocalDensity for Opposed {
     fn method(&self) -> &'static str {
         "opposed-pair"
     }

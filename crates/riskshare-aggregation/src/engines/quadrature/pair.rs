@@ -8,8 +8,8 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::quadrature::{Integral, integrate};
 use riskshare_numerics::{Probability, ln_add, show};
 
-use crate::fitted::pointwise;
-use crate::fitted::{Axis, Continuous, Outline, Panel, Point, Source};
+use crate::continuous::pointwise;
+use crate::continuous::{Axis, Continuous, LocalDensity, Outline, Panel, Point};
 use crate::profile::ranks;
 use crate::{Engine, Profile};
 
@@ -152,7 +152,7 @@ impl Pair {
     }
 }
 
-impl Source for Pair {
+impl LocalDensity for Pair {
     fn method(&self) -> &'static str {
         "pair"
     }

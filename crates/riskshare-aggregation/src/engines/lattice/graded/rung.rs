@@ -15,7 +15,7 @@ use super::sum::Sum;
 use super::weights::Edges;
 use crate::Cache;
 
-enum Source {
+enum Summation {
     Independent(Box<Sum>),
     Dependent(Mixture),
     Grid(Box<Grid>),
@@ -25,7 +25,7 @@ pub(super) struct Rung {
     index: usize,
     pub(super) grade: Grade,
     pub(super) law: Spans,
-    source: Source,
+    source: Summation,
     /// With the place of its part, for each part that is not always in a crowd.
     numerators: Cache<Vec<(usize, Numerator)>>,
     /// Below these, each tail's probability has lost much to the floor.
@@ -40,11 +40,11 @@ impl Rung {
         let (law, cost, source) = match (&plan.latent, &plan.layout) {
             (_, Some(layout)) => {
                 let (grid, total) = Grid::new(layout, plan.parts.contagion, index, &grade)?;
-                (Spans::new(&total), grid.cost(), Source::Grid(Box::new(grid)))
+                (Spans::new(&total), grid.cost(), Summation::Grid(Box::new(grid)))
             }
             (Some(latent), _) => {
                 let (mixture, total, cost) = Mixture::new(plan, latent, index, &grade)?;
-                (Spans::new(&total), cost, Source::Dependent(mixture))
+                (Spans::new(&total), cost, Summation::Dependent(mixture))
             }
             (None, _) => {
                 limits::ensure_memory((plan.single.len() + plan.poisson.len()) * (6000 << index))?;
@@ -62,7 +62,7 @@ impl Rung {
                 (
                     Spans::new(&sum.total),
                     sum.cost() + plan.crowd.cost(&sum.total, index),
-                    Source::Independent(Box::new(sum)),
+                    Summation::Independent(Box::new(sum)),
                 )
             }
         };
@@ -98,12 +98,12 @@ impl Rung {
 
     fn numerators(&self, plan: &Plan) -> Result<&[(usize, Numerator)]> {
         let make = || match &self.source {
-            Source::Independent(sum) => {
+            Summation::Independent(sum) => {
                 let places = plan.single.iter().chain(&plan.poisson).copied();
                 Ok(places.zip(sum.numerators(&self.law, 1.0)).collect())
             }
-            Source::Dependent(mixture) => mixture.numerators(&self.law),
-            Source::Grid(_) => Ok(Vec::new()),
+            Summation::Dependent(mixture) => mixture.numerators(&self.law),
+            Summation::Grid(_) => Ok(Vec::new()),
         };
         self.numerators.get(make).map(Vec::as_slice)
     }
@@ -111,9 +111,9 @@ impl Rung {
     /// Those of all the parts, in order, unless some are in a crowd or on a grid.
     pub(super) fn all_numerators(&self, plan: &Plan) -> Result<Option<&[(usize, Numerator)]>> {
         let has_crowd = match &self.source {
-            Source::Independent(_) => !plan.crowd.is_empty(),
-            Source::Dependent(mixture) => mixture.has_crowd(),
-            Source::Grid(_) => true,
+            Summation::Independent(_) => !plan.crowd.is_empty(),
+            Summation::Dependent(mixture) => mixture.has_crowd(),
+            Summation::Grid(_) => true,
         };
         (!has_crowd).then(|| self.numerators(plan)).transpose()
     }
@@ -123,14 +123,14 @@ impl Rung {
         let (parts, law, numerators) = (&plan.parts, &self.law, self.numerators(plan)?);
         let mut moments = vec![0.0; parts.single.len() + parts.poisson.len()];
         let error = match &self.source {
-            Source::Independent(_) => plan.crowd.add_means(
+            Summation::Independent(_) => plan.crowd.add_means(
                 self.index,
                 1.0,
                 &reading.moved(law, &law.cells, &law.atoms),
                 &mut moments,
             ),
-            Source::Dependent(mixture) => mixture.add_crowds(law, reading, &mut moments),
-            Source::Grid(grid) => {
+            Summation::Dependent(mixture) => mixture.add_crowds(law, reading, &mut moments),
+            Summation::Grid(grid) => {
                 moments[parts.single.len()..].copy_from_slice(&grid.moments(&reading.fine));
                 0.0
             }

@@ -16,12 +16,12 @@ use super::spans::Spans;
 const FEW_LEAVES: usize = 256;
 
 /// A sum of leaves. It has no law of its own where they are better applied one by one.
-struct Node {
+struct PartialSum {
     law: Option<Piecewise>,
-    halves: Option<Box<[Node; 2]>>,
+    halves: Option<Box<[PartialSum; 2]>>,
 }
 
-impl Node {
+impl PartialSum {
     fn new(mut leaves: Vec<Piecewise>, are_few: bool, grade: &Grade) -> Self {
         if leaves.len() <= 1 {
             return Self { law: Some(leaves.pop().unwrap_or_else(Piecewise::unit)), halves: None };
@@ -79,7 +79,7 @@ pub(super) struct Sum {
     /// What the mass was before it was scaled to 1.
     mass: f64,
     count: usize,
-    singles: Node,
+    singles: PartialSum,
     /// The sum of the compound Poisson laws and the crowd, if there are any.
     rest: Option<Piecewise>,
     /// The rate and the claim of each compound Poisson law.
@@ -112,7 +112,8 @@ impl Sum {
             })
         };
         let count = leaves.len();
-        let (singles, rest) = rayon::join(|| Node::new(leaves, count < FEW_LEAVES, &grade), rest);
+        let (singles, rest) =
+            rayon::join(|| PartialSum::new(leaves, count < FEW_LEAVES, &grade), rest);
         let total = singles.times(rest.as_ref(), &grade).into_owned();
         let mass = total.mass();
         if !((mass - 1.0).abs() < 1e-3 + 1e3 * count as f64 * grade.floor.max(grade.tolerance)) {
@@ -141,7 +142,8 @@ impl Sum {
         };
         let (total, biased) =
             rayon::join(|| law(contagion.recip()), || law(contagion.recip() + 1.0));
-        let (total, singles) = (total?, Node::new(vec![Piecewise::unit(); count], true, &grade));
+        let (total, singles) =
+            (total?, PartialSum::new(vec![Piecewise::unit(); count], true, &grade));
         let (rest, biased) = (Some(total.clone()), Some(biased?));
         Ok(Self { total, mass: 1.0, count, singles, rest, claims, biased, grade })
     }
@@ -185,7 +187,7 @@ pub(super) fn with_others<T: Send>(
     each: impl Fn(&Piecewise, &Piecewise) -> T + Sync,
 ) -> Vec<T> {
     let (are_few, none) = (leaves.len() < FEW_LEAVES, Piecewise::unit());
-    Node::new(leaves, are_few, grade)
+    PartialSum::new(leaves, are_few, grade)
         .leaves(None, grade, &|own, others| each(own, others.unwrap_or(&none)))
 }
 

@@ -19,7 +19,7 @@ pub(super) enum Kernel<'a> {
 }
 
 /// A span or part of one, with the weight on it: exp(`ln_scale`) × the polynomial `shape`.
-pub(super) struct Weighed {
+pub(super) struct WeightedSpan {
     pub(super) piece: Piece,
     pub(super) home: usize,
     pub(super) shape: Moments,
@@ -28,7 +28,7 @@ pub(super) struct Weighed {
     doubt: f64,
 }
 
-impl Weighed {
+impl WeightedSpan {
     pub(super) fn weight(&self) -> Piece {
         Piece { ends: self.piece.ends, moments: self.shape }
     }
@@ -83,10 +83,15 @@ impl Kernel<'_> {
     }
 
     /// `is_linear` if the distortion is so across the span.
-    fn on(self, span: &Span, is_linear: bool) -> Weighed {
+    fn on(self, span: &Span, is_linear: bool) -> WeightedSpan {
         let (piece, levels) = (span.piece, span.levels());
-        let weighed =
-            |shape, ln_scale, doubt| Weighed { piece, home: span.home, shape, ln_scale, doubt };
+        let weighed = |shape, ln_scale, doubt| WeightedSpan {
+            piece,
+            home: span.home,
+            shape,
+            ln_scale,
+            doubt,
+        };
         if let Self::Weight(ln_weight) = self {
             if span.is_atom() {
                 return weighed(constant(1.0), ln_weight(piece.ends[0], levels), 0.0);
@@ -146,7 +151,7 @@ pub(super) type Edges = [Option<f64>; 2];
 
 pub(super) struct Weights {
     /// Ascending, and all on one scale.
-    pub(super) parts: Vec<Weighed>,
+    pub(super) parts: Vec<WeightedSpan>,
     /// The weighted means of the place and of its size.
     pub(super) mean: f64,
     pub(super) size: f64,
@@ -175,7 +180,7 @@ impl Weights {
 
     /// Points with their weighted masses.
     pub(super) fn points(&self) -> impl Iterator<Item = Atom> {
-        let points = |part: &Weighed| -> Vec<Atom> {
+        let points = |part: &WeightedSpan| -> Vec<Atom> {
             let weighed =
                 |point: Atom| Atom { mass: point.mass * part.weight().height(point.at), ..point };
             match part.piece.width() {
@@ -195,7 +200,7 @@ impl Weights {
             };
             part.shape = moved.times_x().moments;
         }
-        Self { mean: sum(self.parts.iter().map(Weighed::moment)), ..self }
+        Self { mean: sum(self.parts.iter().map(WeightedSpan::moment)), ..self }
     }
 
     /// The weight may jump at the ascending places `cuts`. It is constant on each side for a tail mean.
@@ -226,7 +231,7 @@ impl Weights {
                 None => rough.push(span),
             }
         }
-        let first: Vec<Weighed> = match kernel {
+        let first: Vec<WeightedSpan> = match kernel {
             // A jagged law has a great many atoms, and a distortion is dear at each.
             Kernel::Distortion(distortion) => {
                 let weigh = |span: &&Span| Kernel::Distortion(distortion).on(span, is_tail);
@@ -234,7 +239,7 @@ impl Weights {
             }
             _ => rough.iter().map(|span| kernel.on(span, is_tail)).collect(),
         };
-        let ln_size = |part: &Weighed| part.ln_scale + part.mass().abs().ln();
+        let ln_size = |part: &WeightedSpan| part.ln_scale + part.mass().abs().ln();
         let top = first.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
         let reach: f64 =
             first.iter().map(|part| (ln_size(part) - top).exp() * part.piece.ends[1].abs()).sum();
@@ -242,11 +247,12 @@ impl Weights {
         let (mut parts, mut budget) = (Vec::with_capacity(first.len()), 600);
         let is_weight = matches!(kernel, Kernel::Weight(_));
         // A weight's doubt is one of mass. A distortion's is only one of where that lies in the span.
-        let cost = |part: &Weighed| {
+        let cost = |part: &WeightedSpan| {
             if is_weight { reach + part.piece.ends[1].abs() } else { part.piece.width() }
         };
-        let is_rough =
-            |part: &Weighed| part.doubt * cost(part) * (part.ln_scale - top).exp() > 1e-11 * reach;
+        let is_rough = |part: &WeightedSpan| {
+            part.doubt * cost(part) * (part.ln_scale - top).exp() > 1e-11 * reach
+        };
         for (span, part) in rough.into_iter().zip(first) {
             refine(span, part, kernel, &is_rough, &mut budget, &mut parts);
         }
@@ -254,7 +260,7 @@ impl Weights {
         let top = if is_weight { top } else { 0.0 };
         parts.iter_mut().for_each(|part| part.scale((part.ln_scale - top).min(700.0).exp()));
 
-        let mut whole = sum(parts.iter().map(Weighed::mass));
+        let mut whole = sum(parts.iter().map(WeightedSpan::mass));
         for (side, edge) in
             edges.into_iter().enumerate().filter(|&(side, _)| is_weight || side == 1)
         {
@@ -269,9 +275,9 @@ impl Weights {
             }
             parts.iter_mut().for_each(|part| part.scale(whole.recip()));
         }
-        let mean = sum(parts.iter().map(Weighed::moment));
+        let mean = sum(parts.iter().map(WeightedSpan::moment));
         let size = parts.iter().map(|part| part.moment().abs()).sum::<f64>();
-        let cost = |part: &Weighed| {
+        let cost = |part: &WeightedSpan| {
             if is_weight { size + part.piece.ends[1].abs() } else { 0.25 * part.piece.width() }
         };
         let mut error = parts.iter().map(|part| part.doubt * cost(part)).sum();
@@ -294,11 +300,11 @@ impl Weights {
 
 fn refine(
     span: &Span,
-    part: Weighed,
+    part: WeightedSpan,
     kernel: Kernel,
-    is_rough: &dyn Fn(&Weighed) -> bool,
+    is_rough: &dyn Fn(&WeightedSpan) -> bool,
     budget: &mut u32,
-    parts: &mut Vec<Weighed>,
+    parts: &mut Vec<WeightedSpan>,
 ) {
     let [low, high] = span.piece.ends;
     if *budget == 0 || !is_rough(&part) || high - low < 1e-13 * high.abs() || low == 0.0 {
@@ -312,8 +318,9 @@ fn refine(
 
 /// If the last octaves before `edge` fall geometrically, lets the very last stand for all beyond it
 /// too, and returns what that adds to the mass.
-fn continued(parts: &mut [Weighed], edge: f64, side: usize) -> Option<f64> {
-    let octave = |part: &Weighed| match part.piece.ends[0].midpoint(part.piece.ends[1]) / edge {
+fn continued(parts: &mut [WeightedSpan], edge: f64, side: usize) -> Option<f64> {
+    let octave = |part: &WeightedSpan| match part.piece.ends[0].midpoint(part.piece.ends[1]) / edge
+    {
         ratio if ratio > 0.0 => Some((ratio.log2() * [1.0, -1.0][side]).floor()),
         _ => None,
     };

@@ -1,0 +1,115 @@
+//! A quick profile, backed by a slow one that reaches further into the tails.
+
+use std::sync::Arc;
+
+use riskshare_distributions::{Error, Result};
+use riskshare_numerics::Probability;
+
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Wanted};
+
+type Maker = dyn Fn() -> Result<Arc<dyn Profile>> + Send + Sync;
+
+pub(super) struct Fallback {
+    near: Arc<dyn Profile>,
+    make: Box<Maker>,
+    far: Cache<Arc<dyn Profile>>,
+}
+
+impl Fallback {
+    pub(super) fn new(
+        near: Arc<dyn Profile>,
+        make: impl Fn() -> Result<Arc<dyn Profile>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { near, make: Box::new(make), far: Cache::default() }
+    }
+
+    fn ask<T>(&self, mut ask: impl FnMut(&dyn Profile) -> Result<T>) -> Result<T> {
+        match ask(&*self.near) {
+            Err(short @ Error::Truncated(_)) => {
+                self.far.get(&self.make).and_then(|far| ask(&**far)).map_err(|_| short)
+            }
+            answer => answer,
+        }
+    }
+}
+
+impl Profile for Fallback {
+    fn engine(&self) -> Engine {
+        self.near.engine()
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        self.near.method()
+    }
+
+    fn support(&self) -> [f64; 2] {
+        self.near.support()
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        self.ask(|law| law.cdf(total))
+    }
+
+    fn quantile(&self, level: Probability) -> Result<f64> {
+        self.ask(|law| law.quantile(level))
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        self.ask(|law| law.conditional_means(total, means))
+    }
+
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        self.ask(|law| law.conditional_slopes(total, slopes))
+    }
+
+    fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        let Wanted { near, mut means, mut covariances } = wanted;
+        self.ask(|law| {
+            law.average(
+                change,
+                Wanted {
+                    near,
+                    means: means.as_deref_mut(),
+                    covariances: covariances.as_deref_mut(),
+                },
+            )
+        })
+    }
+
+    fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
+        self.near.rate(change, members).filter(|rate| !matches!(rate, Err(Error::Truncated(_))))
+    }
+
+    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
+        self.near.ln_density(total)
+    }
+
+    fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
+        self.near.slices(count, top)
+    }
+
+    fn is_mixed(&self) -> bool {
+        self.near.is_mixed()
+    }
+
+    fn expectation(
+        &self,
+        jump: f64,
+        f: &dyn Fn(f64, Probability) -> (f64, f64),
+    ) -> Option<Result<(f64, f64)>> {
+        self.near.expectation(jump, f).filter(|found| !matches!(found, Err(Error::Truncated(_))))
+    }
+
+    fn slack(&self, total: f64) -> f64 {
+        self.near.slack(total)
+    }
+
+    fn least_positive(&self) -> f64 {
+        self.near.least_positive()
+    }
+
+    fn quantile_error(&self, quantile: f64) -> f64 {
+        self.ask(|law| law.cdf(quantile).map(|_| law.quantile_error(quantile)))
+            .unwrap_or(quantile.abs())
+    }
+}
