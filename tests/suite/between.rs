@@ -31,6 +31,7 @@ fn against_a_grid(model: &Model, points: u32, closeness: f64) {
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn no_level_goes_beyond_the_extremes_and_some_level_reaches_them() {
     for seed in 0..8 {
         against_a_grid(&table(&random_rows(seed, 12)), 1500, 1e-12);

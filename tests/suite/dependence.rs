@@ -178,6 +178,7 @@ fn each_of_many_obligors_has_its_covariance_with_the_total() {
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn the_intervals_of_the_quasi_engine_cover_the_truth() {
     let correlation = dmatrix![1.0, 0.5, -0.2; 0.5, 1.0, 0.3; -0.2, 0.3, 1.0];
     let normal = Model::normal(DVector::from_row_slice(&MEANS), correlation).unwrap();

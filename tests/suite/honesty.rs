@@ -194,6 +194,7 @@ fn conditional_and_tail_means_are_within_their_stated_errors() {
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn distorted_means_are_within_their_stated_errors() {
     for seed in 0..30 {
         let pool = pool(seed);

@@ -127,6 +127,7 @@ fn by_transform(lives: &[(u64, f64)], total: f64, tilt: f64, spread: f64) -> [Ve
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn each_of_many_lives_pays_its_own_share_to_seven_digits() {
     let pools = [
         (20_000, [0.001, 0.04], 1e4),

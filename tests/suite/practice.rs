@@ -189,6 +189,7 @@ fn rules_that_do_not_exist_say_why() {
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn a_sampled_tables_intervals_cover_the_truth() {
     // Each of two members has an exponential loss in a third of the years.
     let claim = |mean: f64| {

@@ -74,6 +74,7 @@ fn so_do_tables() {
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn so_do_integrals_and_lattices() {
     let counts = members(&["'poisson', mean = 3", "'binomial', trials = 9, probability = 0.3"]);
     let claims = "'compound', frequency = { law = 'poisson', mean = 1 }, severity = { law = 'exponential', mean = 2 }";

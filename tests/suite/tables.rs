@@ -100,6 +100,7 @@ fn scaling_the_losses_scales_the_shares() {
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn many_totals_get_the_shares_and_levels_of_one() {
     for seed in 0..8 {
         let rows = random_rows(seed, 2500);

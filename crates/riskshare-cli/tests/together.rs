@@ -275,11 +275,13 @@ fn work_together(draw: fn(usize, &mut ChaCha8Rng) -> Members) {
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn laws_with_terms_and_copulas() {
     work_together(Members::laws);
 }
 
 #[test]
+#[ignore = "a slow sweep, which CI runs"]
 fn elliptical_pools() {
     work_together(Members::elliptical);
 }

@@ -32,7 +32,7 @@ const USUAL: f64 = 0.9;
 ///
 /// # Errors
 ///
-/// Those of [`induce`], [`check`] and [`compare`].
+/// Those of [`induce`](crate::induce), [`check`] and [`compare`](crate::compare()).
 pub fn report(
     pool: impl Into<Pool>,
     spec: &RuleSpec,
