@@ -131,7 +131,7 @@ def of_latex(riskshare: Path, folder: Path) -> Iterator[str]:
     names = ["Łódź & Straße", 'a_b "c" \\ {d} $5 ~ ^ #%', "an unbroken_name_of_more_than_sixteen"]
     model = 'type = "student-t"\ndof = 4\nmean = [1, 2, 3]\nsd = [1, 2, 2]\ncorrelation = 0.2'
     (folder / "odd.toml").write_text(f"[model]\n{model}\nnames = {json.dumps(names)}")
-    lines = [
+    lines: list[list[object]] = [
         ["odd.toml", "--rule", "holistic:wang"],
         ["odd.toml", "--rule", "quota", "--caps", "2,inf,9", "--symbols"],
         [EXAMPLES / "countermonotonic.toml", "--rule", "absolute"],

@@ -76,7 +76,7 @@ def test_the_data_is_what_its_script_makes(page: str) -> None:
     tables = {path: path.read_text() for path in Path().glob("*.csv")}
     for path in tables:
         path.unlink()
-    runpy.run_path("make.py", run_name="__main__")
+    runpy.run_path("draw.py", run_name="__main__")
     assert tables and all(
         path.read_text() == text and path.name in page for path, text in tables.items()
     )
