@@ -263,3 +263,25 @@ fn the_books_balance_and_a_later_claim_changes_no_earlier_period() {
         books(&claims[..2]).iter().zip(&all).all(|(short, long)| short.equities == long.equities)
     );
 }
+
+#[test]
+fn totals_too_low_for_the_engine_to_share_do_not_stop_a_fund() {
+    let member = |k: u32| {
+        format!(
+            "'compound', frequency = {{ law = 'negative-binomial', size = 9, mean = {} }}, \
+             severity = {{ law = 'lognormal', meanlog = 0, sdlog = 1.5, limit = {} }}",
+            40 + k,
+            100 + 10 * k
+        )
+    };
+    let laws: Vec<String> = (0..30).map(member).collect();
+    let model = members(&laws.iter().map(String::as_str).collect::<Vec<_>>());
+    let contribution = model.means().iter().sum::<f64>();
+    let found = Fund::new(contribution).project(&rule(&model, "euler:wang"), 1, None).unwrap();
+    // From an empty fund, the first year's calls are what the total exceeds the contribution.
+    let law = riskshare::Distribution::of_total(&model).unwrap();
+    let below = law.cdf(contribution).unwrap().value;
+    let excess = (1.0 - below) * (law.tvar(below).unwrap().value - contribution);
+    let calls: f64 = found.members.values("expected_calls").iter().sum();
+    assert!((calls - excess).abs() < 1e-5 * excess, "{calls}, {excess}");
+}

@@ -1,7 +1,7 @@
 //! A page as rows of `align*`, which is all that both LaTeX and KaTeX take.
 
-/// A row breaks after about this many characters that show.
-const WIDTH: usize = 72;
+/// A row breaks at its first chance after this many characters that show, to fit a page.
+const WIDTH: usize = 44;
 /// An environment cannot break over pages, so a new one starts after this many rows.
 const ROWS: usize = 30;
 
@@ -23,7 +23,10 @@ pub(super) fn paragraph(depth: usize, text: &str) -> Vec<String> {
             " " => !is_math || after.starts_with(['+', '-']),
             _ => token == "\\allowbreak",
         };
-        if may_break && nesting == 0 && width > WIDTH {
+        // A long number that comes next needs its room too.
+        let digits = after.trim_start_matches(['+', '-', ' ']).bytes();
+        let number = digits.take_while(|byte| byte.is_ascii_digit() || *byte == b'.').count();
+        if may_break && nesting == 0 && width + number > WIDTH {
             let dollar = if is_math { "$" } else { "" };
             rows.push(row(depth + 2 * usize::from(!rows.is_empty()), &(line + dollar)));
             (line, width) = (dollar.into(), 0);

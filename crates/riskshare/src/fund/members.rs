@@ -135,10 +135,14 @@ fn furthest(rule: &Rule, law: &Law, side: usize) -> Result<(f64, Vec<f64>)> {
         let total = Some(law.fringe(side, mass))
             .filter(|&total| rule.reaches(total))
             .unwrap_or(law.fringe(side, mass).clamp(low, high));
+        // The solver alone would not refuse shares that are too rough.
+        if rule.known() == Known::Computed {
+            rule.share_each_without_level(&[total])?;
+        }
         rule.solver().share(total, &mut shares).map(|_| total)
     };
     let first = if rule.known() == Known::Computed && !law.is_discrete { 1e-9 } else { 1e-300 };
-    let total = [1e-12, 1e-8, 1e-7, 1e-6]
+    let total = [1e-12, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]
         .into_iter()
         .filter(|&mass| mass > first)
         .fold(at(first), |found, mass| found.or_else(|_| at(mass)))?;
