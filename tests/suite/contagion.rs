@@ -106,3 +106,19 @@ fn sectors_are_the_copula_of_their_correlations() {
         assert_within(found, expected.value, 4.0 * expected.standard_error.unwrap());
     }
 }
+
+#[test]
+fn a_members_own_count_has_the_generating_function_of_its_mixture() {
+    for (size, mean) in [(0.8, 1.5), (400.0, 900.0)] {
+        let counts =
+            [NegativeBinomial::new(size, mean).unwrap().into(), Poisson::new(1.0).unwrap().into()];
+        let model = independent(counts).with_contagion(0.02).unwrap();
+        let own = &Distribution::of_members(&model).unwrap()[0];
+        // E[z^N] = (1 − z) Σ z^n P(N ≤ n), and its logarithm is −ln(1 − c K)/c.
+        let z = 1.0 - 1.0 / mean;
+        let term = |n: i32| z.powi(n) * own.cdf(f64::from(n)).map_or(1.0, |below| below.value);
+        let found = (1.0 - z) * (0..(30.0 * mean) as i32).map(term).sum::<f64>();
+        let usual = -size * (mean / size * (1.0 - z)).ln_1p();
+        assert_close(&[found], &[(1.0 - 0.02 * usual).powf(-50.0)], 1e-9);
+    }
+}

@@ -314,3 +314,21 @@ fn an_impossible_correlation_matrix_is_refused_or_repaired() {
         assert!(read("repair = true").unwrap().notes[0].contains("distance of 0.5277"));
     }
 }
+
+#[test]
+fn many_members_have_the_closed_form_from_rough_states_and_from_close_ones() {
+    let member = |i: usize| (i as f64, 1.0 + (i % 7) as f64, 0.3 + 0.01 * i as f64);
+    let pool: Vec<(f64, f64, f64)> = (0..48).map(member).collect();
+    let laws = pool.iter().map(|own| Normal::new(own.0, own.1).unwrap().into()).collect();
+    let loadings: Vec<f64> = pool.iter().map(|own| own.2).collect();
+    let model = Model::copula(Copula::gaussian_factor(&loadings).unwrap(), laws).unwrap();
+    let common: f64 = pool.iter().map(|own| own.1 * own.2).sum();
+    let with_total =
+        |own: &(f64, f64, f64)| own.1 * own.2 * (common - own.1 * own.2) + own.1 * own.1;
+    let sd = pool.iter().map(with_total).sum::<f64>().sqrt();
+    // A mean hardly feels the ripples of far states, and a single total does.
+    for (name, z) in [("euler:wang", 0.9), ("weighted:cte", 2.7), ("euler:var", 1.3)] {
+        let expected: Vec<f64> = pool.iter().map(|own| own.0 + z * with_total(own) / sd).collect();
+        assert_computed(&model, name, &expected, 1e-6);
+    }
+}

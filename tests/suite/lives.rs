@@ -179,3 +179,16 @@ fn a_tontines_distribution_function_is_within_its_stated_error() {
         }
     }
 }
+
+#[test]
+fn many_lives_keep_their_digits_ten_deviations_out() {
+    let lives = lives(9, 3000, [0.05, 0.15], 3.0);
+    let model = model(&lives);
+    let spread = riskshare::Distribution::of_total(&model).unwrap().sd().unwrap().value;
+    let rule = rule(&model, "euler:var");
+    for (deviations, tilt) in [(-10.0, -16.0), (0.0, 0.0), (10.0, 8.0)] {
+        let total = (model.means().iter().sum::<f64>() + deviations * spread).round();
+        let [expected, _] = by_transform(&lives, total, tilt / spread, spread);
+        assert_close(&shares(&rule, total), &expected, 1e-7);
+    }
+}

@@ -97,3 +97,34 @@ fn many_rare_events_are_drawn_with_campbell_s_moments() {
     let capitals = rule(simulated(&model, 100_000, 1), "covariance").allocate(1.0).unwrap();
     assert_close(&[capitals.total()], &[mean + variance.sqrt()], 0.01);
 }
+
+#[test]
+fn a_quantile_of_many_events_is_within_its_stated_error() {
+    let mut rng = ChaCha8Rng::seed_from_u64(4);
+    // On each side of the number of events from which a lattice places it.
+    for events in [480, 520] {
+        let sizes: Vec<usize> = (0..events).map(|_| rng.random_range(100..4000)).collect();
+        let rates: Vec<f64> = (0..events).map(|_| rng.random_range(0.001..0.009)).collect();
+        // The offsets leave no common step, and move no total by a hundredth.
+        let loss = |e: usize| (e, 0, sizes[e] as f64 + 1e-4 * (e as f64).sin());
+        let losses = SparseLosses::new(events, 1, (0..events).map(loss)).unwrap();
+        let law =
+            riskshare::Distribution::of_total(&Model::events(losses, &rates).unwrap()).unwrap();
+        let mut masses = vec![(-rates.iter().sum::<f64>()).exp()];
+        let mut below = masses[0];
+        while below < 0.99 {
+            let total = masses.len();
+            let term = |(&size, rate): (&usize, &f64)| {
+                total.checked_sub(size).map_or(0.0, |rest| rate * size as f64 * masses[rest])
+            };
+            masses.push(sizes.iter().zip(&rates).map(term).sum::<f64>() / total as f64);
+            below += masses[total];
+        }
+        let (found, expected) = (law.quantile(0.99).unwrap(), (masses.len() - 1) as f64);
+        let error = found.error_estimate.unwrap();
+        assert!(
+            (found.value - expected).abs() <= error + 0.01 && error < 5e-4 * expected,
+            "{found:?} {expected}"
+        );
+    }
+}

@@ -1,6 +1,9 @@
 //! Stop-loss cover.
 
-use riskshare::{Decimal, Engine, Generator, Pool, RuleSpec, induce, settle};
+use riskshare::laws::{Discrete, Exponential, Pareto};
+use riskshare::{
+    Copula, Decimal, Distribution, Engine, Generator, Model, Pool, RuleSpec, induce, settle,
+};
 
 use crate::plain::total;
 use crate::support::*;
@@ -129,4 +132,73 @@ fn a_bill_shows_what_was_ceded() {
     );
     assert_eq!(rule.slopes(21.0).unwrap().slopes, [0.0; 3]);
     assert!(rule.share(f64::INFINITY).is_err() && model.with_retention(0.0).is_err());
+}
+
+/// Holds a member's own mean, deviation and TVaR to those of its `atoms`, each within its error.
+fn assert_own_law(law: &Distribution, mut atoms: Vec<(f64, f64)>, slack: f64) {
+    atoms.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mean: f64 = atoms.iter().map(|(loss, mass)| loss * mass).sum();
+    let variance: f64 = atoms.iter().map(|(loss, mass)| (loss - mean).powi(2) * mass).sum();
+    let top = atoms.iter().scan(0.1, |left: &mut f64, &(loss, mass)| {
+        let taken = mass.min(*left);
+        *left -= taken;
+        Some(loss * taken / 0.1)
+    });
+    let expected = [mean, variance.sqrt(), top.sum()];
+    let found = [law.tvar(0.0).unwrap(), law.sd().unwrap(), law.tvar(0.9).unwrap()];
+    for (found, expected) in found.into_iter().zip(expected) {
+        let error = found.error_estimate.unwrap();
+        assert!(error < 2e-5 * expected, "{found:?} is rough");
+        assert!(
+            (found.value - expected).abs() <= error + slack * expected,
+            "{found:?} is not {expected}"
+        );
+    }
+}
+
+#[test]
+fn a_comonotonic_member_keeps_a_function_of_the_rank() {
+    // The first member's part falls as the second's heavy tail takes over, and drops at the life.
+    let losses = |u: f64| [-2.0 * (1.0 - u).ln(), (1.0 - u).powf(-0.5) - 1.0, f64::from(u > 0.75)];
+    let laws = vec![
+        Exponential::new(2.0).unwrap().into(),
+        Pareto::new(2.0, 1.0).unwrap().into(),
+        Discrete::fixed(1.0, 0.25).unwrap().into(),
+    ];
+    let model = Model::copula(Copula::comonotonic(), laws).unwrap().with_retention(3.0).unwrap();
+    for (i, law) in Distribution::of_members(&model).unwrap().iter().enumerate() {
+        let atom = |k: u32| {
+            // Points even in the root of the tail's probability follow the heavy tail.
+            let root = (f64::from(k) + 0.5) / 1e5;
+            let losses = losses(1.0 - root * root);
+            (losses[i] * (3.0 / total(&losses)).min(1.0), 2.0 * root / 1e5)
+        };
+        assert_own_law(law, (0..100_000).map(atom).collect(), 1e-8);
+    }
+}
+
+#[test]
+fn a_contagious_member_keeps_its_part_of_a_negative_multinomial() {
+    let count = |mean: f64, amount: f64| {
+        format!(
+            "'compound', frequency = {{ law = 'poisson', mean = {mean} }}, severity = {{ law = 'fixed', amount = {amount} }}"
+        )
+    };
+    let (rates, amounts, shape) = ([1.5, 0.7], [2.0, 5.0], 4.0);
+    let model = members(&[&count(rates[0], amounts[0]), &count(rates[1], amounts[1])]);
+    let model = model.with_contagion(1.0 / shape).unwrap().with_retention(9.5).unwrap();
+    // Each further claim multiplies the probability by (shape + claims so far) × rate / (shape + rates).
+    let mass = |counts: [u32; 2]| {
+        let claims = (0..2).flat_map(|i| (1..=counts[i]).map(move |k| rates[i] / f64::from(k)));
+        let odds = claims.zip(0..).map(|(rate, n)| rate * (shape + f64::from(n)) / (shape + 2.2));
+        (shape / (shape + 2.2f64)).powf(shape) * odds.product::<f64>()
+    };
+    for (i, law) in Distribution::of_members(&model).unwrap().iter().enumerate() {
+        let atom = |k: u32| {
+            let counts = [k % 60, k / 60];
+            let losses = [0, 1].map(|j| amounts[j] * f64::from(counts[j]));
+            (losses[i] * (9.5 / (losses[0] + losses[1])).min(1.0), mass(counts))
+        };
+        assert_own_law(law, (0..3600).map(atom).collect(), 1e-12);
+    }
 }

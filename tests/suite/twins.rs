@@ -199,7 +199,7 @@ fn differences(seed: u64, spec: RuleSpec) -> Vec<String> {
     }
     let weights: Vec<f64> = (0..count).map(|_| rng.random_range(1.0..3.0)).collect();
     let outside = if rng.random_bool(0.5) { Outside::Proportional } else { Outside::Refuse };
-    let spec = spec.with_caps(caps).with_outside(outside);
+    let spec = spec.with_smoothing(rng.random_bool(0.5)).with_caps(caps).with_outside(outside);
     let spec = spec.with_exposures(weights.clone()).with_member_weights(weights);
     let [model, table] = twins.map(|model| {
         answers(&retention.into_iter().try_fold(model, Model::with_retention).unwrap(), &spec, mean)
@@ -231,6 +231,9 @@ fn a_model_and_the_table_of_its_outcomes_agree() {
     let specs: Vec<RuleSpec> = RuleSpec::default().all().collect();
     let count = std::env::var("TWINS").map_or(2 * specs.len(), |count| count.parse().unwrap());
     let seed = |seed: usize| differences(seed as u64, specs[seed % specs.len()].clone());
-    let faults: Vec<String> = (0..count).into_par_iter().flat_map_iter(seed).collect();
+    let mut faults: Vec<String> = (0..count).into_par_iter().flat_map_iter(seed).collect();
+    // Only this rule smooths, so it meets every kind of model.
+    let smoothing = |seed: u64| differences(1000 + seed, "euler:var".parse().unwrap());
+    faults.par_extend((0..24u64).into_par_iter().flat_map_iter(smoothing));
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }

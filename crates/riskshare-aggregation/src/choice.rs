@@ -85,7 +85,8 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
     }
     let is_comonotonic = coupling == Some(Coupling::Comonotonic);
     let pair = |name, own: Coupling, needs| {
-        let applies = quadrature::coupling(joint) == Some(own);
+        let is_convolved = pool.is_part && matches!(joint, Joint::Factors(_));
+        let applies = quadrature::coupling(joint) == Some(own) && !is_convolved;
         (name, Engine::Quadrature, costing(applies, 0.02, needs), on_pool(quadrature::profile))
     };
     all.extend([
@@ -112,7 +113,7 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
             on_pool(closed_density::profile),
         ),
     ]);
-    let convolved = Convolved::of(joint).map(Arc::new);
+    let convolved = Convolved::of(joint, pool.is_part).map(Arc::new);
     for (name, cost, make) in lattice::methods(convolved.as_deref()) {
         let convolved = convolved.clone();
         let make = move || convolved.as_deref().map(|own| own.checked().and_then(|()| make(own)));

@@ -49,13 +49,7 @@ impl Measure {
     }
 
     pub(crate) fn shape(&self) -> Shape {
-        let top = self.law.support()[1];
-        let ends_in_atom = || {
-            self.law.is_mixed()
-                && top.is_finite()
-                && self.law.quantile(Probability::from_logit(20.0)) == Ok(top)
-        };
-        if self.is_tail() && (self.law.steps().is_some() || ends_in_atom()) {
+        if self.is_tail() && (self.law.steps().is_some() || self.law.ends_in_atom()) {
             Shape::Kinked
         } else {
             Shape::Smooth

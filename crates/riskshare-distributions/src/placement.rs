@@ -119,17 +119,46 @@ impl Extent {
     }
 }
 
+/// The probabilities of some consecutive numbers of claims.
+pub struct Counts {
+    /// The first number.
+    pub fewest: usize,
+    /// The probabilities.
+    pub masses: Vec<f64>,
+}
+
+impl Counts {
+    /// The last number.
+    pub fn most(&self) -> usize {
+        self.fewest + self.masses.len() - 1
+    }
+
+    /// The law of the sum of so many claims.
+    pub fn sum_of(&self, claim: &Piecewise, grade: &Grade) -> Piecewise {
+        let sum = claim.polynomial(&self.masses, grade);
+        if self.fewest > 0 {
+            sum.times(&claim.power(self.fewest as u64, grade), grade)
+        } else {
+            sum
+        }
+    }
+}
+
+/// The values of a `count` that a grade follows.
+pub fn likely_counts(count: &dyn Law, grade: &Grade) -> Result<Counts> {
+    let [fewest, most] = [grade.floor.ln(), -grade.floor.ln()]
+        .map(|logit| count.quantile(Probability::from_logit(logit)));
+    let counts = 0..=CLAIM_COUNTS.check((most - fewest) as usize)?;
+    let masses = counts.map(|n| count.ln_density(fewest + n as f64).exp()).collect();
+    Ok(Counts { fewest: fewest as usize, masses })
+}
+
 /// The law of the sum of a `count` of claims.
 pub fn compound(count: &dyn Law, claim: &Piecewise, grade: &Grade) -> Result<Piecewise> {
     if count.downcast::<Poisson>().is_some() {
         return Ok(claim.exponential(count.mean(), grade));
     }
-    let [fewest, most] = [grade.floor.ln(), -grade.floor.ln()]
-        .map(|logit| count.quantile(Probability::from_logit(logit)));
-    let counts = 0..=CLAIM_COUNTS.check((most - fewest) as usize)?;
-    let masses: Vec<f64> = counts.map(|n| count.ln_density(fewest + n as f64).exp()).collect();
-    let sum = claim.polynomial(&masses, grade);
-    Ok(if fewest > 0.0 { sum.times(&claim.power(fewest as u64, grade), grade) } else { sum })
+    Ok(likely_counts(count, grade)?.sum_of(claim, grade))
 }
 
 impl Placement<'_> {

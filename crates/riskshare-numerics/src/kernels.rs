@@ -45,9 +45,9 @@ pub fn add_multiple(sums: &mut [f64], factor: f64, terms: &[f64]) {
     dispatch!(Level::new(), _ => add_multiple_in_lanes(sums, factor, terms));
 }
 
-/// eˣ for x ≤ 0, within 2 ulps; 0 below e⁻⁷⁰⁸. It has no branch or table, so it vectorises.
+/// eˣ for x ≤ 709, within 2 ulps; 0 below e⁻⁷⁰⁸. It has no branch or table, so it vectorises.
 #[inline(always)]
-fn exp_non_positive(x: f64) -> f64 {
+fn exp(x: f64) -> f64 {
     // Adding this rounds to an integer and leaves it in the low bits.
     const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
     // ln 2 in two parts, the first short enough that its multiples are exact.
@@ -71,13 +71,24 @@ fn exp_non_positive(x: f64) -> f64 {
     if x < -708.0 { 0.0 } else { series * power }
 }
 
+/// The exponential of each.
+#[inline]
+pub fn exp_each<const N: usize>(mut values: [f64; N]) -> [f64; N] {
+    dispatch!(Level::new(), _ => {
+        for x in &mut values {
+            *x = if *x > 709.0 { f64::INFINITY } else { exp(*x) };
+        }
+        values
+    })
+}
+
 /// Replaces each x by exp(x − m), where m is the largest, and returns m.
 pub fn exp_below_largest(values: &mut [f64]) -> f64 {
     #[inline(always)]
     fn run(values: &mut [f64]) -> f64 {
         let largest = values.iter().fold(f64::NEG_INFINITY, |most, &x| most.max(x));
         for x in values {
-            *x = exp_non_positive(*x - largest);
+            *x = exp(*x - largest);
         }
         largest
     }

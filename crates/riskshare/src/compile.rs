@@ -5,20 +5,25 @@
 
 use std::array;
 
+use rayon::prelude::*;
 use riskshare_allocation::Shape;
 use riskshare_inversion::Inverse;
 use riskshare_numerics::chebyshev::{Fit, NODES, POINTS, nodes_on, polynomials};
-use riskshare_numerics::kernels::combine_rows;
+use riskshare_numerics::kernels::{combine_rows, dot};
 use riskshare_numerics::sort::sorted;
 
-use riskshare_numerics::reconcile;
+use riskshare_numerics::{magnitude, reconcile};
 
 use crate::solve::{Found, Solver};
 
 /// The error allowed in a share, relative to the sum of the absolute shares.
 const TOLERANCE: f64 = 2e-13;
+/// The same on a computed law, as far as it is within 30 times the engine's own error.
+const COMPUTED: f64 = 1e-7;
 /// Fewer totals than this are solved one by one.
 const FEWEST_TOTALS: usize = 48;
+/// A piece spans less than this factor, which keeps the rounding of large shares out of small ones.
+const WIDEST: f64 = 8.0;
 const DEEPEST: u32 = 24;
 
 struct Piece {
@@ -134,9 +139,9 @@ impl Compiler<'_> {
         }
         let kink = self.kinks.iter().copied().find(|kink| (kink - from.0) * (to.0 - kink) > 0.0);
         if kink.is_none()
-            && let Some(piece) = self.piece([from.0, to.0])
+            && let Some(pieces) = self.pieces([from.0, to.0])
         {
-            return vec![piece];
+            return pieces;
         }
         let (middle, depth) = kink.map_or((from.0.midpoint(to.0), depth + 1), |kink| (kink, depth));
         let Ok(total) = self.solver.family.aggregate(middle, f64::NAN) else { return Vec::new() };
@@ -157,65 +162,105 @@ impl Compiler<'_> {
         Some((capitals, total, error))
     }
 
-    fn piece(&self, [from, to]: [f64; 2]) -> Option<Piece> {
-        let samples: Vec<_> = nodes_on(from, to)
-            .into_iter()
-            .map(|parameter| self.sample(parameter))
-            .collect::<Option<_>>()?;
-        let size = |(capitals, total, _): &(Vec<f64>, f64, f64)| {
-            capitals.iter().map(|x| x.abs()).sum::<f64>().max(total.abs())
-        };
-        let error = samples.iter().map(|sample| sample.2).fold(0.0, f64::max);
-        let sizes = samples
-            .iter()
-            .map(size)
-            .fold([f64::INFINITY, 0.0], |[a, b], size| [size.min(a), size.max(b)]);
-        let allowed = TOLERANCE * sizes[0] + 0.1 * error;
+    /// Whether the total alone, which costs less than its members, leaves a piece any chance.
+    fn may_fit(&self, [from, to]: [f64; 2]) -> bool {
+        let facts = self.solver.facts();
+        if self.width < 2 || facts.engine.tolerance().is_none() {
+            return true;
+        }
+        let total = |at: f64| self.solver.family.aggregate(at, f64::NAN).unwrap_or(f64::NAN);
+        let totals = nodes_on(from, to).map(total);
+        let [first, last] = [totals[0], totals[POINTS - 1]];
+        let is_wide = facts.reach[0] >= 0.0 && last >= WIDEST * first;
+        !is_wide && Fit::through(&totals).error() <= 1e-6 * first.abs().max(last.abs())
+    }
 
-        let total = Fit::through(&array::from_fn(|k| samples[k].1));
-        let totals = [total.at(-1.0), total.at(1.0)];
-        // The last test keeps the rounding of large shares out of the sums of small ones.
-        if !(total.error() <= allowed
-            && totals[0] < totals[1]
-            && sizes[1] < 8.0 * sizes[0]
-            && error < 1e-4 * sizes[0])
-        {
-            return None;
-        }
-        let inverse = Inverse::rising().on(-1.0, 1.0).within(f64::EPSILON * sizes[1]);
-        let mut places = [0.0; POINTS];
-        for ((place, node), &guess) in
-            places.iter_mut().zip(nodes_on(totals[0], totals[1])).zip(&*NODES)
-        {
-            *place = inverse.near(guess, 0.05).cross(|x| total.at(x), node).ok()?.nearest(node).x;
-        }
-        let mut shares = vec![0.0; POINTS * self.width];
-        for i in 0..self.width {
-            let by_parameter = Fit::through(&array::from_fn(|k| samples[k].0[i]));
-            let by_total = Fit::through(&places.map(|x| by_parameter.at(x)));
-            if !(by_parameter.error() + by_total.error() <= allowed) {
-                return None;
-            }
-            by_total
-                .coefficients
-                .iter()
-                .enumerate()
-                .for_each(|(j, &c)| shares[j * self.width + i] = c);
-        }
-        let parameter = Fit::through(&places.map(|x| from + 0.5 * (to - from) * (1.0 + x)));
-        let levels_fit = parameter.error() <= 1e-10 * (from.abs() + to.abs());
-        let piece = Piece {
-            totals,
-            shares,
-            parameter: levels_fit.then_some(parameter),
-            error: 2.0 * error,
+    fn pieces(&self, [from, to]: [f64; 2]) -> Option<Vec<Piece>> {
+        let parameters = self.may_fit([from, to]).then(|| nodes_on(from, to))?;
+        let samples: Vec<_> =
+            parameters.into_par_iter().map(|at| self.sample(at)).collect::<Option<_>>()?;
+        let size =
+            |(capitals, total, _): &(Vec<f64>, f64, f64)| magnitude(capitals).max(total.abs());
+        let errors: [f64; POINTS] = array::from_fn(|k| samples[k].2);
+        let ([best, worst], [least, most]) = (range(errors), range(samples.iter().map(size)));
+        let allowed = TOLERANCE * least + (30.0 * worst).min(COMPUTED * least).max(best);
+        let fit = |i: usize| Fit::through(&array::from_fn(|k| samples[k].0[i]));
+        let stretch = Stretch {
+            parameters: [from, to],
+            total: Fit::through(&array::from_fn(|k| samples[k].1)),
+            members: (0..self.width).map(fit).collect(),
+            allowed,
+            rounding: f64::EPSILON * most,
+            errors,
         };
+        let fits = stretch.members.iter().chain([&stretch.total]).all(|fit| fit.error() <= allowed);
+        (fits && most < WIDEST * least && worst < 5e-4 * least).then_some(())?;
+        let pieces = stretch.by_total([-1.0, 1.0], 3)?;
 
-        let (fresh, fresh_total, _) = self.sample(from + 0.987 * (to - from))?;
-        let mut fitted = vec![0.0; self.width];
-        combine_rows(&mut fitted, &polynomials(piece.local(fresh_total)), &piece.shares);
+        let (fresh, total, _) = self.sample(from + 0.987 * (to - from))?;
+        let (piece, mut fitted) = (pieces.last()?, vec![0.0; self.width]);
+        combine_rows(&mut fitted, &polynomials(piece.local(total)), &piece.shares);
         let agrees =
             fitted.iter().zip(fresh).all(|(fitted, fresh)| (fitted - fresh).abs() <= allowed);
-        (agrees && (levels_fit || self.width > 0)).then_some(piece)
+        agrees.then_some(pieces)
+    }
+}
+
+/// The least and the greatest of some sizes.
+fn range(sizes: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    sizes
+        .into_iter()
+        .fold([f64::INFINITY, 0.0], |[low, high], size| [size.min(low), size.max(high)])
+}
+
+/// The capitals between two parameters, fitted in the parameter.
+struct Stretch {
+    parameters: [f64; 2],
+    total: Fit,
+    members: Vec<Fit>,
+    allowed: f64,
+    rounding: f64,
+    /// The engine's, at each sample.
+    errors: [f64; POINTS],
+}
+
+impl Stretch {
+    /// A part of it fitted in the total, which may take some `halvings` but no more samples.
+    fn by_total(&self, [low, high]: [f64; 2], halvings: u32) -> Option<Vec<Piece>> {
+        // A piece states its worst error, so it should not have much better ones.
+        let first = NODES.partition_point(|&node| node <= low).saturating_sub(1);
+        let last = NODES.partition_point(|&node| node < high).min(POINTS - 1);
+        let [best, worst] = range(self.errors[first..=last].iter().copied());
+        let is_even = worst <= 10.0 * best.max(self.allowed) || halvings == 0;
+        let error = if worst > 0.0 { 2.0 * worst + self.allowed } else { 0.0 };
+        if let Some(piece) = is_even.then(|| self.piece([low, high], error)).flatten() {
+            return Some(vec![piece]);
+        }
+        let (middle, left) = (low.midpoint(high), halvings.checked_sub(1)?);
+        let mut pieces = self.by_total([low, middle], left)?;
+        pieces.extend(self.by_total([middle, high], left)?);
+        Some(pieces)
+    }
+
+    fn piece(&self, ends: [f64; 2], error: f64) -> Option<Piece> {
+        let totals = Some(ends.map(|end| self.total.at(end))).filter(|own| own[0] < own[1])?;
+        let inverse = Inverse::rising().on(ends[0], ends[1]).within(self.rounding);
+        let mut places = nodes_on(ends[0], ends[1]);
+        for (place, node) in places.iter_mut().zip(nodes_on(totals[0], totals[1])) {
+            let crossing = inverse.near(*place, 0.05).cross(|x| self.total.at(x), node).ok()?;
+            *place = crossing.nearest(node).x;
+        }
+        let (width, rows) = (self.members.len(), places.map(polynomials));
+        let mut shares = vec![0.0; POINTS * width];
+        for (i, own) in self.members.iter().enumerate() {
+            let by_total = Fit::through(&rows.each_ref().map(|row| dot(row, &own.coefficients)));
+            (own.error() + by_total.error() <= self.allowed).then_some(())?;
+            by_total.coefficients.iter().enumerate().for_each(|(j, &c)| shares[j * width + i] = c);
+        }
+        let [from, to] = self.parameters;
+        let parameter = Fit::through(&places.map(|x| from + 0.5 * (to - from) * (1.0 + x)));
+        let parameter =
+            Some(parameter).filter(|fit| fit.error() <= 1e-10 * (from.abs() + to.abs()));
+        (parameter.is_some() || width > 0).then_some(Piece { totals, shares, parameter, error })
     }
 }

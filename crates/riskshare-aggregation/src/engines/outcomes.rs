@@ -1,10 +1,12 @@
 //! A small discrete model, as the table of all its outcomes.
 
+use std::sync::Arc;
+
 use riskshare_distributions::{Anatomy, Coupling, Joint, Loss, Result, Scenarios, Values};
 
 use super::table::Table;
 use super::{Attempt, lattice, shared};
-use crate::{Engine, Evaluator};
+use crate::{Engine, Evaluator, Profile};
 
 /// The most cells: of independent members, and of members whose every outcome takes an integral.
 const MOST_CELLS: [f64; 2] = [2e7, 2e6];
@@ -42,6 +44,11 @@ pub(crate) fn engine(joint: &Joint) -> Engine {
         }
         _ => Engine::Lattice,
     }
+}
+
+/// Their profile even where a lattice would be shorter, for what only a table can do.
+pub(crate) fn listed(joint: &Joint) -> Option<Arc<dyn Profile>> {
+    shared(Table::new(&joint.outcomes(MOST_CELLS[1])?.ok()?, engine(joint))).ok()
 }
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {

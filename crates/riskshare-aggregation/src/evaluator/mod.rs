@@ -34,6 +34,8 @@ pub struct Evaluator {
     group: Option<usize>,
     pub(crate) table_is_sample: bool,
     eager: bool,
+    /// Whether it is a part of a larger pool, and so need be no more exact than a lattice.
+    pub(crate) is_part: bool,
     work: Arc<Work>,
 }
 
@@ -67,6 +69,7 @@ impl Evaluator {
             group,
             table_is_sample: false,
             eager: false,
+            is_part: false,
             work,
         }
     }
@@ -251,6 +254,11 @@ impl Evaluator {
         self.work.outcomes.get(find).map(Option::as_ref)
     }
 
+    /// The profile of the table of its outcomes, if it is discrete and they are few.
+    pub fn listed(&self) -> Option<Arc<dyn Profile>> {
+        outcomes::listed(self.joint()).filter(|_| self.allows(outcomes::engine(self.joint())))
+    }
+
     /// Whether its outcomes are listed with probabilities from a copula. Those carry an integral's
     /// rounding, so a level ties with that of a sub-pool only if both come from the same list.
     pub fn is_integrated(&self) -> Result<bool> {
@@ -267,7 +275,12 @@ impl Evaluator {
         };
         let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));
         let part = Self::new(&sample.as_ref().unwrap_or(self.joint()).sum_of(members)?);
-        Ok(Self { table_is_sample: self.has_errors(), seed: self.seed, ..part })
+        Ok(Self {
+            table_is_sample: self.has_errors(),
+            seed: self.seed,
+            is_part: self.model.members() > 2,
+            ..part
+        })
     }
 
     /// Whether a total mostly tells which members had a loss.

@@ -206,6 +206,14 @@ pub trait Profile: Send + Sync {
         false
     }
 
+    /// Whether it is such a law, and its greatest total has a probability to speak of.
+    fn ends_in_atom(&self) -> bool {
+        let top = self.support()[1];
+        self.is_mixed()
+            && top.is_finite()
+            && self.quantile(Probability::from_logit(20.0)) == Ok(top)
+    }
+
     /// [`expect`](#method.expect) with its error, if the engine has points of its own for that.
     fn expectation(
         &self,

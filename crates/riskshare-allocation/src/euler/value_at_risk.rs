@@ -46,7 +46,7 @@ impl MarginalVar {
     }
 
     /// Takes the conditional means from a local linear regression on the total, with an automatic
-    /// bandwidth: on a table, and where a total tells much of who had the loss. A simulation of
+    /// bandwidth: on a table or a model with few outcomes, and where a total tells much of who had the loss. A simulation of
     /// continuous losses does so by itself.
     #[must_use]
     pub fn smoothed(self) -> Self {
@@ -79,6 +79,13 @@ impl Conditional {
     }
 
     fn smoothed(mut self) -> Self {
+        // A small discrete model is smoothed as the table of its outcomes would be.
+        let pool = self
+            .facts
+            .pool
+            .as_ref()
+            .filter(|_| self.total.smoother().is_none() && !self.facts.noisy);
+        self.total = pool.and_then(Evaluator::listed).unwrap_or(self.total);
         let is_jagged = self.facts.noisy
             || self.facts.engine == Engine::Scenarios
             || (self.total.is_mixed()

@@ -100,7 +100,14 @@ impl Latent {
         let cuts: Vec<_> = scores.iter().map(|own| Some(own[..own.len() - 1].to_vec())).collect();
         let floor = (1e-18 * rarest).max(1e-120);
         let at = |step: f64| {
-            let spacing = Spacing { step, floor, eased: f64::INFINITY, cuts: &cuts };
+            let spacing = Spacing {
+                sparseness: 1.0,
+                step,
+                floor,
+                eased: f64::INFINITY,
+                spared: f64::INFINITY,
+                cuts: &cuts,
+            };
             let states = self.states(&spacing).ok()?;
             (states.len() as f64 * count <= MOST_TERMS).then_some(())?;
             let hand = |states: &[super::State]| {

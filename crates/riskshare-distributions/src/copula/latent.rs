@@ -3,8 +3,13 @@
 //! Each rank u has a score s(u), and in a state P(U ≤ u) = G(slope × s + shift). G is the normal law
 //! for an elliptical copula, and Gumbel's for an Archimedean one, where s = −ln ψ⁻¹(u).
 
+use std::array::from_fn;
+
 use riskshare_numerics::Probability;
-use riskshare_numerics::special::{LN_SQRT_TAU, ln_student_density, ln_student_quantile};
+use riskshare_numerics::kernels::exp_each;
+use riskshare_numerics::special::{
+    LN_SQRT_TAU, ln_student_density, ln_student_quantile, normal_cdf,
+};
 
 use super::{Dependence, Family, Scores};
 
@@ -56,16 +61,30 @@ impl Link {
         }
     }
 
-    /// The density of the rank, from its score and ln of the score's derivative.
+    /// That probability and its complement as plain numbers, which is quicker.
     #[inline]
-    pub fn density(&self, [score, ln_slope]: [f64; 2]) -> f64 {
+    pub fn sides(&self, score: f64) -> [f64; 2] {
         let x = self.slope * score + self.shift;
-        let ln_density = if self.skew == 0.0 {
-            -0.5 * x * x - LN_SQRT_TAU
+        if self.skew == 0.0 {
+            let tail = normal_cdf(-x.abs());
+            return if x < 0.0 { [tail, 1.0 - tail] } else { [1.0 - tail, tail] };
+        }
+        let wall = -(-self.skew * x).exp();
+        if self.skew > 0.0 { [wall.exp(), -wall.exp_m1()] } else { [-wall.exp_m1(), wall.exp()] }
+    }
+
+    /// The densities of some ranks, from their scores and ln of the scores' derivatives.
+    #[inline]
+    pub fn densities<const N: usize>(&self, [scores, ln_slopes]: &[[f64; N]; 2]) -> [f64; N] {
+        let x: [f64; N] = from_fn(|k| self.slope * scores[k] + self.shift);
+        let ln_densities: [f64; N] = if self.skew == 0.0 {
+            from_fn(|k| -0.5 * x[k] * x[k] - LN_SQRT_TAU)
         } else {
-            -self.skew * x - (-self.skew * x).exp()
+            let walls: [f64; N] = exp_each(from_fn(|k| -self.skew * x[k]));
+            from_fn(|k| -self.skew * x[k] - walls[k])
         };
-        self.slope * (ln_density + ln_slope).exp()
+        let densities: [f64; N] = exp_each(from_fn(|k| ln_densities[k] + ln_slopes[k]));
+        from_fn(|k| self.slope * densities[k])
     }
 }
 

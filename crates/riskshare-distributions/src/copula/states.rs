@@ -22,10 +22,15 @@ const STATES: Limit = Limit::new("states of the copula to integrate over", 20_00
 pub struct Spacing<'a> {
     /// The step, in units of the distance over which the members' law changes.
     pub step: f64,
+    /// How many times further apart than that the members let the states lie. Above 1 the density
+    /// of the total ripples, which a mean hardly feels.
+    pub sparseness: f64,
     /// States with less weight are left out.
     pub floor: f64,
     /// Towards small losses the step grows, from where the weight is e to minus this power.
     pub eased: f64,
+    /// Towards large losses it does so from this power.
+    pub spared: f64,
     /// For each member with a few values, the scores between them. Those tell less of the state.
     pub cuts: &'a [Option<Vec<f64>>],
 }
@@ -240,7 +245,10 @@ impl Latent {
             .filter(|&member| spacing.cuts[member].is_some())
             .map(&most)
             .fold(0.0, f64::max);
-        spacing.cuts.iter().enumerate().map(own).sum::<f64>() + 3.0 * unusual
+        // A few hundred members stand for all, and an odd stride meets both of two that alternate.
+        let stride = (spacing.cuts.len() / 256) | 1;
+        let sample = spacing.cuts.iter().enumerate().step_by(stride);
+        (stride as f64 * sample.map(own).sum::<f64>() + 3.0 * unusual) / spacing.sparseness.powi(2)
     }
 
     /// The axis of the common variable, where Student's scores are multiplied by `scale`.
@@ -257,8 +265,8 @@ impl Latent {
                 + self.information(spacing, y, |common| State { weight: 0.0, common, scale }, most);
             let is_benign =
                 (y - hidden.body()[0]) * self.upward() < 0.0 && spacing.eased.is_finite();
-            let excess =
-                if is_benign { (-hidden.ln_density(y) - spacing.eased).max(0.0) } else { 0.0 };
+            let eased = if is_benign { spacing.eased } else { spacing.spared };
+            let excess = (-hidden.ln_density(y) - eased).max(0.0);
             information / (1.0 + 0.25 * excess).powi(2)
         })
     }
@@ -330,8 +338,10 @@ impl Latent {
             367.0 / 967_680.0,
         ];
         let decay = -Probability::from_ln(-theta).complement().ln();
-        let (hidden, spacing) =
-            (Hidden::Logarithmic(decay), &Spacing { eased: f64::INFINITY, ..*spacing });
+        let (hidden, spacing) = (
+            Hidden::Logarithmic(decay),
+            &Spacing { eased: f64::INFINITY, spared: f64::INFINITY, ..*spacing },
+        );
         let last = (2.0 - spacing.floor.ln()) / decay;
         let first =
             (((spacing.cuts.len() as f64).sqrt() * 2.5 + 8.0) / spacing.step.powi(2)).ceil();

@@ -12,8 +12,11 @@ use riskshare_formula::{Function, Scalar, Term};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::sum;
 
-use crate::laws::Discrete;
+use crate::laws::{Discrete, NegativeBinomial, Poisson};
+use crate::limits::Limit;
 use crate::{Anatomy, Clusters, Cumulant, Error, Factors, Loss, Result, Tilted};
+
+const YEARS: Limit = Limit::new("kinds of year to integrate over", 2000);
 
 /// Compound members, and the variance of what multiplies their rates.
 #[derive(Debug)]
@@ -86,6 +89,49 @@ impl Contagion {
             covariances: usual.covariances.iter().zip(&means).map(covariance).collect(),
             means,
         }
+    }
+
+    /// Values of G with their weights, by the trapezoid rule in ln G and out to a `floor`. The
+    /// `step` is in units of what the year's claims can tell of G.
+    pub fn years(&self, step: f64, floor: f64) -> Result<Vec<(f64, f64)>> {
+        let counts = self.members.losses().iter().filter_map(|loss| Clusters::of(loss.parts().0));
+        let (shape, rate) = (self.variance.recip(), sum(counts.map(Clusters::rate)));
+        // Bad years have more claims, so the rule is even in the root of G above 1, and in ln G below.
+        let step = 0.3 * step / (2.0 + shape + rate).sqrt();
+        let year = |k: i32| {
+            let x = 2.0 * step * f64::from(k);
+            let root = (x - 1.0).exp().ln_1p() / (-1f64).exp().ln_1p();
+            let slope = 1.0 / (1.0 + (1.0 - x).exp()) / root;
+            (root * root, slope * (shape * (2.0 * root.ln() + 1.0 - root * root)).exp())
+        };
+        let side = |first: i32, sign: i32| {
+            (first..)
+                .map(move |k| year(sign * k))
+                .take_while(|own| own.1 > floor)
+                .take(YEARS.most())
+        };
+        let years: Vec<(f64, f64)> = side(0, 1).chain(side(1, -1)).collect();
+        YEARS.check(years.len())?;
+        let whole = sum(years.iter().map(|own| own.1));
+        Ok(years.into_iter().map(|(factor, weight)| (factor, weight / whole)).collect())
+    }
+
+    /// The members in a year in which G is `factor`.
+    pub fn in_year(&self, factor: f64) -> Result<Factors> {
+        let scaled = |loss: &Loss| {
+            let (count, Some(claim)) = loss.parts() else { return Ok(loss.clone()) };
+            match Clusters::of(count) {
+                Some(Clusters { mean, odds: 0.0 }) => {
+                    Loss::compound(Poisson::new(factor * mean)?, claim.clone())
+                }
+                Some(Clusters { mean, odds }) => {
+                    let count = NegativeBinomial::new(factor * mean / odds, factor * mean)?;
+                    Loss::compound(count, claim.clone())
+                }
+                None => Ok(loss.clone()),
+            }
+        };
+        self.members.with_losses(self.members.losses().iter().map(scaled).collect::<Result<_>>()?)
     }
 
     /// Draws G.

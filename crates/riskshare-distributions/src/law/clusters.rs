@@ -6,8 +6,10 @@
 
 use rand::{Rng, RngExt};
 
-use crate::Law;
 use crate::laws::{NegativeBinomial, Poisson};
+use crate::limits::{CLAIM_COUNTS, LATTICE_POINTS};
+use crate::placement::Counts;
+use crate::{Law, Result};
 
 /// A Poisson or negative binomial count.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +53,40 @@ impl Clusters {
             }
             _ => [f64::INFINITY; 2],
         }
+    }
+
+    /// The counts that are likelier than `floor` under `contagion`. The number of clusters is then
+    /// negative binomial, so Panjer's recursion (1981) applies.
+    pub fn counts(self, contagion: f64, floor: f64) -> Result<Counts> {
+        let rates: Vec<f64> = self.rates(1e-3 * floor).take(CLAIM_COUNTS.most() + 1).collect();
+        let (mut masses, mut peak, mut first) = (vec![1.0], 1f64, 0);
+        for n in 1u32.. {
+            let terms = rates.iter().zip(masses[first..].iter().rev()).zip(1u32..);
+            let term = |((rate, mass), k): ((&f64, &f64), u32)| {
+                rate * mass * (contagion * f64::from(n - k) + f64::from(k))
+            };
+            let mass =
+                terms.map(term).sum::<f64>() / f64::from(n) / (1.0 + contagion * self.rate());
+            if f64::from(n) > self.mean && !(mass > floor * peak) {
+                break;
+            }
+            masses.push(mass);
+            peak = peak.max(mass);
+            // The recursion starts from 1, where the true probability may underflow.
+            if peak > 1e20 {
+                masses[first..].iter_mut().for_each(|mass| *mass /= peak);
+                peak = 1.0;
+            }
+            first += masses[first..].iter().take_while(|&&mass| mass < 1e-6 * floor * peak).count();
+            CLAIM_COUNTS.check(masses.len() - first)?;
+            LATTICE_POINTS.check(masses.len())?;
+        }
+        first += masses[first..].iter().take_while(|&&mass| mass < floor * peak).count();
+        let whole: f64 = masses[first..].iter().sum();
+        Ok(Counts {
+            fewest: first,
+            masses: masses[first..].iter().map(|mass| mass / whole).collect(),
+        })
     }
 
     /// One count, with every rate times `factor`.

@@ -47,7 +47,11 @@ pub(super) fn through(values: &[f64; ORDER]) -> Moments {
 
 /// P₀(t), …, in lanes, each passed to `each` with its degree.
 #[inline(always)]
-fn in_lanes<const N: usize>(t: &[f64; N], count: usize, mut each: impl FnMut(usize, &[f64; N])) {
+pub(super) fn in_lanes<const N: usize>(
+    t: &[f64; N],
+    count: usize,
+    mut each: impl FnMut(usize, &[f64; N]),
+) {
     let (mut previous, mut current) = ([0.0; N], [1.0; N]);
     for (p, &[up, down]) in RECURRENCE[..count].iter().enumerate() {
         each(p, &current);

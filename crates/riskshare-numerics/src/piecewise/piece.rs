@@ -6,7 +6,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::Atom;
 use super::legendre::{
-    Moments, ORDER, RULE, add_points, densities, polynomials, through, transfer,
+    Moments, ORDER, RULE, add_points, densities, in_lanes, polynomials, through, transfer,
 };
 
 /// A measure on an interval, known by its Legendre moments.
@@ -58,6 +58,30 @@ impl Piece {
         2.0 * densities(&self.moments, &[self.local(x)])[0]
     }
 
+    /// That at each of `xs`.
+    pub fn heights_at(&self, xs: &[f64; ORDER]) -> [f64; ORDER] {
+        dispatch!(Level::new(), _ => {
+            let (start, scale) = (self.ends[0], 2.0 / self.width());
+            let mut heights = densities::<ORDER>(&self.moments, &array::from_fn(|k| (xs[k] - start) * scale - 1.0));
+            heights.iter_mut().for_each(|height| *height *= 2.0);
+            heights
+        })
+    }
+
+    /// The mass below each of `xs`.
+    pub fn below_each(&self, xs: &[f64; ORDER]) -> [f64; ORDER] {
+        dispatch!(Level::new(), _ => {
+            let part: [f64; ORDER] = array::from_fn(|k| (xs[k] - self.ends[0]) / self.width());
+            let mut masses: [f64; ORDER] = array::from_fn(|k| part[k] * self.mass());
+            let wave = |p: usize| if (1..ORDER).contains(&p) { 0.5 * self.moments[p] } else { 0.0 };
+            in_lanes::<ORDER>(&array::from_fn(|k| 2.0 * part[k] - 1.0), ORDER + 1, |p, polynomial| {
+                let factor = wave(p.wrapping_sub(1)) - wave(p + 1);
+                (0..ORDER).for_each(|k| masses[k] += factor * polynomial[k]);
+            });
+            masses
+        })
+    }
+
     /// The derivative of [`height`](Self::height).
     pub fn slope(&self, x: f64) -> f64 {
         let (values, mut slopes) = (polynomials::<ORDER>(self.local(x)), [0.0; ORDER + 1]);
@@ -78,7 +102,8 @@ impl Piece {
 
     /// The [`height`](Self::height) at each Gauss point.
     pub fn heights(&self) -> [f64; ORDER] {
-        densities(&self.moments, &RULE.nodes).map(|density| 2.0 * density)
+        dispatch!(Level::new(), _ => densities(&self.moments, &RULE.nodes))
+            .map(|density| 2.0 * density)
     }
 
     /// With its true mass: scaled down if it has too much, and otherwise filled evenly.
@@ -93,9 +118,8 @@ impl Piece {
 
     /// Gauss points, with masses that have the same moments.
     pub fn points(&self) -> [Atom; ORDER] {
-        let (places, heights) =
-            (RULE.on(self.ends[0], self.ends[1]), densities(&self.moments, &RULE.nodes));
-        array::from_fn(|k| Atom { at: places[k].0, mass: RULE.weights[k] * heights[k] })
+        let (places, heights) = (RULE.on(self.ends[0], self.ends[1]), self.heights());
+        array::from_fn(|k| Atom { at: places[k].0, mass: 0.5 * RULE.weights[k] * heights[k] })
     }
 
     /// Adds `weight` × the part of `other` that lies here.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import numbers
 import os
 from collections.abc import Sequence
@@ -68,7 +69,7 @@ class Rule:
         engine, self._tolerance, reach, caveats = self._core.about()
         self.name = rule_name(keys["name"])
         self.engine, self.reach, self.caveats = engine, (reach[0], reach[1]), caveats
-        self._heading = self.name, pool.members
+        self._heading, self._has_noted = (self.name, pool.members), False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Rule, (self.pool, self._keys, self._function, *self._calling)
@@ -134,6 +135,7 @@ class Rule:
         """
         levels = _arrays.floats(level, "level")
         flat = levels.ravel().tolist()
+        self._note_level(flat)
         answers, extra = self._core.allocate([self._unit(at) for at in flat]), {}
         if stand_alone:
             figures = [self.pool._core.stand_alone(self._named("stand_alone"), at) for at in flat]
@@ -142,6 +144,16 @@ class Rule:
             columns |= figure_columns("stand_alone", [own for row in figures for own in row])
             extra = {key: column.reshape(*levels.shape, -1) for key, column in columns.items()}
         return self._sharing(answers, levels.shape, **extra)
+
+    def _note_level(self, levels: list[float]) -> None:
+        """Says once what a level of TVaR means. It is no fault, so it is logged and not warned of."""
+        level = next((level for level in levels if 0.5 < level < 1), None)
+        if level is not None and self.name.endswith(":tvar") and not self._has_noted:
+            self._has_noted = True
+            logging.getLogger("riskshare").warning(
+                f"the level of {self.name} is two-sided, so {level} is the TVaR at"
+                f" {200 * level - 100:.6g}%; weighted:cte at {level} splits the TVaR at {level}"
+            )
 
     def _named(self, what: str) -> dict[str, Any]:
         if self._function:

@@ -4,6 +4,8 @@
 //! one: the last two Legendre coefficients show a kink, a jump or noise inside a cell, and the
 //! step from one cell's polynomial to the next shows one beyond the outermost points.
 
+use std::sync::LazyLock;
+
 use riskshare_numerics::quadrature::GAUSS_8;
 
 pub(super) const POINTS: usize = 8;
@@ -16,13 +18,19 @@ pub(super) struct Cell {
 
 /// The Legendre coefficients of the polynomial through `values` at Gauss's points.
 fn coefficients(values: [f64; POINTS]) -> [f64; POINTS] {
+    static ROWS: LazyLock<[[f64; POINTS]; POINTS]> = LazyLock::new(|| {
+        GAUSS_8.on(-1.0, 1.0).map(|(x, weight)| {
+            let (mut before, mut own) = (0.0, 1.0);
+            std::array::from_fn(|k| {
+                let (k, value) = (k as f64, own);
+                (before, own) = (own, ((2.0 * k + 1.0) * x * own - k * before) / (k + 1.0));
+                (k + 0.5) * weight * value
+            })
+        })
+    });
     let mut coefficients = [0.0; POINTS];
-    for ((x, weight), value) in GAUSS_8.on(-1.0, 1.0).into_iter().zip(values) {
-        let (mut before, mut own) = (0.0, 1.0);
-        for (coefficient, k) in coefficients.iter_mut().zip((0..).map(f64::from)) {
-            *coefficient += (k + 0.5) * weight * own * value;
-            (before, own) = (own, ((2.0 * k + 1.0) * x * own - k * before) / (k + 1.0));
-        }
+    for (row, value) in ROWS.iter().zip(values) {
+        (0..POINTS).for_each(|k| coefficients[k] += row[k] * value);
     }
     coefficients
 }

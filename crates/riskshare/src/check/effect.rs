@@ -81,6 +81,7 @@ struct After<'a> {
     means: (Vec<f64>, f64),
     /// What the survey misses of the total's own mean, as with a heavy tail.
     missed: f64,
+    has_no_variance: bool,
     lines: Option<Vec<[f64; 2]>>,
 }
 
@@ -93,7 +94,8 @@ impl<'a> After<'a> {
         } else {
             4.0 * (found - means.1).abs()
         };
-        Ok(Self { survey, spreads, means, missed, lines: survey.lines() })
+        let has_no_variance = survey.pool.tails().index <= 2.0;
+        Ok(Self { survey, spreads, means, missed, has_no_variance, lines: survey.lines() })
     }
 
     /// The expected transfer, the deviation and the TVaR, beside the member's `own`.
@@ -107,7 +109,7 @@ impl<'a> After<'a> {
             share.abs() > 1e-3 * survey.totals[k].abs() && (share - expected).abs() > 100.0 * sd
         });
         let is_sampled = survey.law.engine().is_sampled();
-        let deviation = if survey.pool.tails().index <= 2.0 && (keeps_up || is_sampled) {
+        let deviation = if self.has_no_variance && (keeps_up || is_sampled) {
             Figure::exactly(f64::INFINITY)
         } else {
             // The deviation moves by half the variance's change, over the deviation.

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Evaluator, Profile};
+use riskshare_aggregation::{Evaluator, Profile, Steps};
 use riskshare_allocation::Nature;
 use riskshare_distributions::limits;
 use riskshare_numerics::magnitude;
@@ -12,7 +12,7 @@ use riskshare_numerics::magnitude;
 use super::Basis;
 use super::cells::{self, Cell, POINTS};
 use crate::figure::SIGNIFICANT;
-use crate::{Engine, Figure, Known, Outside, Probability, Result, Rule};
+use crate::{Engine, Figure, Known, Outside, Probability, Result, Rule, Sharing};
 
 /// Shares that differ by less than this fraction of their sizes differ only by rounding.
 const ROUNDING: f64 = 1e-11;
@@ -20,6 +20,9 @@ const ROUNDING: f64 = 1e-11;
 const MOST_ATOMS: usize = 2048;
 /// About how many totals are tried between the atoms.
 const PROBES: usize = 256;
+
+/// The tail probabilities at which a survey may end.
+const TAILS: [f64; 5] = [1e-17, 1e-12, 1e-8, 1e-6, 1e-4];
 
 pub(super) struct Survey<'a> {
     pub(super) pool: &'a Evaluator,
@@ -32,6 +35,8 @@ pub(super) struct Survey<'a> {
     pub(super) shares: Vec<f64>,
     /// The error of each share, or of each row, or none where there is only rounding.
     errors: Vec<f64>,
+    /// What rounding may do to a share in each row, if the rows are long.
+    roundings: Vec<f64>,
     /// How far each total may be from the one at its rank, if the law is computed.
     misplacements: Vec<f64>,
     /// Whether the totals are the law's own atoms, and not points of a quadrature rule.
@@ -69,6 +74,7 @@ impl<'a> Survey<'a> {
             at_atoms,
             cells,
             is_probed,
+            roundings: Vec::new(),
             misplacements: Vec::new(),
             unreached,
             mean_rounding: 0.0,
@@ -82,13 +88,16 @@ impl<'a> Survey<'a> {
 
         // An engine that gives up far out in a tail is asked for less of it.
         let (mut outcome, [low, high]) = (Ok(()), rule.solver().interior());
-        for least in [1e-17, 1e-12, 1e-8, 1e-4] {
+        let first = [0, 1].map(|side| if at_atoms { 0 } else { deepest(&nodes, rule, side) });
+        for step in first[0].min(first[1])..TAILS.len() {
+            let least = first.map(|first| TAILS[first.max(step)]);
             survey.totals.clear();
             survey.masses.clear();
             let mut rows = vec![None; if at_atoms { 0 } else { nodes.totals().len() }];
             for (k, &total) in nodes.totals().iter().enumerate() {
                 let mass = nodes.mass(k);
-                let is_inside = |[through, after]: [f64; 2]| through.min(after + mass) > least;
+                let is_inside =
+                    |[through, after]: [f64; 2]| through > least[0] && after + mass > least[1];
                 let counts = every_row || is_inside(nodes.split(k));
                 if !(counts && (low < total && total < high || rule.reaches(total))) {
                     continue;
@@ -124,12 +133,20 @@ impl<'a> Survey<'a> {
             }
         }
         if Known::by(law.engine()) == Known::Computed {
-            let misplacement = |&total: &f64| law.quantile_error(total);
-            survey.misplacements = survey.totals.par_iter().map(misplacement).collect();
+            // It changes slowly and costs a pass over the members, so Gauss points share it.
+            let size = if at_atoms { 1 } else { POINTS * (1 + survey.members() / 2500) };
+            let error = |totals: &[f64]| law.quantile_error(totals[totals.len() / 2]);
+            let errors: Vec<f64> = survey.totals.par_chunks(size).map(error).collect();
+            let last = errors.len().saturating_sub(1);
+            let worse = |k: usize| errors[k / size].max(errors[((k + size / 2) / size).min(last)]);
+            survey.misplacements = (0..survey.totals.len()).map(worse).collect();
         }
         outcome?;
+        if survey.members() > 8 {
+            survey.roundings = (0..survey.totals.len()).map(|k| survey.rounding(k)).collect();
+        }
         let rounding = |rows: Range<usize>| {
-            let own = rows.map(|k| (survey.masses[k], ROUNDING * magnitude(survey.row(k))));
+            let own = rows.map(|k| (survey.masses[k], survey.rounding(k)));
             own.fold([0f64; 2], |[mean, most], (mass, own)| [mean + mass * own, most.max(own)])
         };
         for [mean, most] in survey.by_blocks(rounding) {
@@ -197,13 +214,28 @@ impl<'a> Survey<'a> {
         &self.shares[k * self.members()..][..self.members()]
     }
 
+    #[inline]
+    fn rounding(&self, k: usize) -> f64 {
+        self.roundings.get(k).copied().unwrap_or_else(|| ROUNDING * magnitude(self.row(k)))
+    }
+
     /// How far each share in row `k` may be off.
     #[inline]
     pub(super) fn noise(&self, k: usize) -> impl Fn(usize) -> f64 {
-        let rounding = ROUNDING * magnitude(self.row(k));
+        let rounding = self.rounding(k);
         let width = if self.errors.len() > self.totals.len() { self.members() } else { 1 };
         let errors = self.errors.get(k * width..(k + 1) * width).unwrap_or(&[0.0]);
         move |i| rounding + errors[i.min(errors.len() - 1)]
+    }
+
+    /// What a misplaced total may do to a share: twice as much as it does between the next rows.
+    fn misplaced(&self, k: usize, i: usize) -> f64 {
+        let Some(&distance) = self.misplacements.get(k).filter(|&&own| own > 0.0) else {
+            return 0.0;
+        };
+        let (before, after) = (k.saturating_sub(1), (k + 1).min(self.totals.len() - 1));
+        let rise = (self.row(after)[i] - self.row(before)[i]).abs();
+        distance * (2.0 * rise / (self.totals[after] - self.totals[before])).min(1.0)
     }
 
     /// How its sums are known, apart from the quadrature.
@@ -222,9 +254,7 @@ impl<'a> Survey<'a> {
         let mean = |f: &dyn Fn(usize) -> f64| {
             self.masses.iter().enumerate().map(|(k, mass)| mass * f(k)).sum::<f64>()
         };
-        let moved = mean(&|k| {
-            at(k)[1].abs() * (self.noise(k)(i) + self.misplacements.get(k).unwrap_or(&0.0))
-        });
+        let moved = mean(&|k| at(k)[1].abs() * (self.noise(k)(i) + self.misplaced(k, i)));
         let figure = if known == Known::Sampled {
             let (centre, rows) = (mean(&|k| at(k)[0]), self.draws());
             let scatter = (mean(&|k| (at(k)[0] - centre).powi(2)) / rows).sqrt();
@@ -288,6 +318,20 @@ impl<'a> Survey<'a> {
             .lines()
             .filter(|_| self.is_pure() && !self.rule.engine().is_sampled())
     }
+}
+
+/// The first of [`TAILS`] on one side at which a computed rule still has some digits to check.
+fn deepest(nodes: &Steps, rule: &Rule, side: usize) -> usize {
+    let is_known = |&k: &usize| {
+        let level = Probability::new(1.5 * TAILS[k]);
+        let total = nodes.totals()[nodes.step_at([level, level.complement()][side])];
+        let is_close = |sharing: Sharing| {
+            sharing.error_estimate().is_none_or(|error| error <= 1e-4 * magnitude(sharing.shares()))
+        };
+        !rule.reaches(total) || rule.share(total).is_ok_and(is_close)
+    };
+    let is_computed = rule.engine().tolerance().is_some();
+    if is_computed { (0..3).find(is_known).unwrap_or(3) } else { 0 }
 }
 
 /// The probability of the totals that `rule` refuses.

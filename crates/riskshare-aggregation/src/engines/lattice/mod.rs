@@ -49,6 +49,8 @@ pub(crate) struct Convolved {
     merged: Arc<Parts>,
     latent: Option<Latent>,
     step: OnceLock<Option<f64>>,
+    /// So many heavy tails are worth the deeper reach of tilted grids.
+    few: usize,
 }
 
 type Make = fn(&Convolved) -> Result<Arc<dyn Profile>>;
@@ -76,7 +78,8 @@ pub(crate) fn methods(model: Option<&Convolved>) -> [(&'static str, Cost, Make);
 }
 
 impl Convolved {
-    pub(crate) fn of(joint: &Joint) -> Option<Self> {
+    /// A pool that `is_part` of another is one of many.
+    pub(crate) fn of(joint: &Joint, is_part: bool) -> Option<Self> {
         let is_clustered = |loss: &&Loss| {
             loss.law().is_none() && Clusters::of(loss.parts().0).is_some_and(|own| own.odds > 0.0)
         };
@@ -94,7 +97,13 @@ impl Convolved {
             }
             _ => parts.clone(),
         };
-        Some(Self { parts, merged, latent, step: OnceLock::new() })
+        Some(Self {
+            parts,
+            merged,
+            latent,
+            step: OnceLock::new(),
+            few: if is_part { 0 } else { 4 },
+        })
     }
 
     /// Fails if a user's law has a density that contradicts it.
@@ -142,7 +151,7 @@ impl Convolved {
         let applies =
             parts.all().all(is_plain) && !parts.all().all(|part| is_discrete(parts.loss(part)));
         costing(applies, 0.0, "densities without terms or atoms")?;
-        Ok(if parts.suit_a_lattice() { 0.2 } else { 20.0 } * self.cost_of_cells()?)
+        Ok(if parts.suit_a_lattice(self.few) { 0.2 } else { 20.0 } * self.cost_of_cells()?)
     }
 
     fn tilted(parts: &Arc<Parts>) -> Result<Arc<dyn Profile>> {
@@ -164,7 +173,7 @@ impl Convolved {
 
     fn graded(&self) -> Result<Arc<dyn Profile>> {
         let near = shared(Graded::new(&self.merged, self.step(), self.latent.clone()))?;
-        if self.cost_of_tilts().is_err() || self.parts.suit_a_lattice() {
+        if self.cost_of_tilts().is_err() || self.parts.suit_a_lattice(self.few) {
             return Ok(near);
         }
         let parts = self.parts.clone();

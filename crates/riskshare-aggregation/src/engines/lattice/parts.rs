@@ -164,8 +164,8 @@ impl Parts {
     }
 
     /// Whether one step can serve all the densities: they have no kink at an upper end, are of
-    /// like size, and are either few or light in the tail.
-    pub(super) fn suit_a_lattice(&self) -> bool {
+    /// like size, and are light in the tail or at most `few`.
+    pub(super) fn suit_a_lattice(&self, few: usize) -> bool {
         let varying = || self.all().filter(|part| !is_discrete(self.loss(part)));
         let widths = varying().map(|part| narrowest(self.loss(part)) * part.multiple.abs());
         let [least, most] = widths
@@ -174,7 +174,7 @@ impl Parts {
         let count = varying().count();
         varying().all(|part| self.loss(part).innermost().support()[1].is_infinite())
             && (most < 300.0 * least || count > 2000)
-            && (is_light || count <= 4)
+            && (is_light || count <= few)
     }
 
     /// The cumulant function of the sum of some parts, and its derivative.

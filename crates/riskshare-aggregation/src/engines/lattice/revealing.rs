@@ -50,15 +50,17 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
         parts.all().filter_map(|part| Some(listed(parts, part)?.collect())).collect();
     let compound: Vec<&Part> = parts.all().filter(|part| listed(parts, part).is_none()).collect();
     // Σ p^power exp(tx) over the outcomes. Of a compound part, the largest probability bounds the rest.
+    // With its derivative in t.
     let ln_sum = |power: f64, t: f64| {
-        let own = |atoms: &Vec<(f64, f64)>| {
-            atoms.iter().map(|(x, ln_mass)| power * ln_mass + t * x).fold(f64::NEG_INFINITY, ln_add)
+        let own = |[ln, slope]: [f64; 2], atoms: &Vec<(f64, f64)>| {
+            let logs = atoms.iter().map(|&(x, ln_mass)| (x, power * ln_mass + t * x));
+            let top = logs.clone().fold(f64::NEG_INFINITY, |top, own| top.max(own.1));
+            let masses = logs.map(|(x, log)| (x, if log == top { 1.0 } else { (log - top).exp() }));
+            let [mass, moment] =
+                masses.fold([0.0; 2], |sums, (x, mass)| [sums[0] + mass, sums[1] + mass * x]);
+            [ln + top + mass.ln(), slope + moment / mass]
         };
-        sum(atoms.iter().map(own)) + parts.cumulant(compound.iter().copied(), t)[0]
-    };
-    let slope = |power: f64, t: f64| {
-        let h = 1e-4 / spread;
-        (ln_sum(power, t + h) - ln_sum(power, t - h)) / (2.0 * h)
+        atoms.iter().fold(parts.cumulant(compound.iter().copied(), t), own)
     };
     let saddle = |power: f64| {
         let domain = riskshare_distributions::Cumulant::domain(&**pool);
@@ -67,9 +69,9 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
             .near(0.0, spread.recip())
             .within(0.1 * spread);
         let t = inverse
-            .cross(|t| slope(power, t), target)
+            .cross(|t| ln_sum(power, t)[1], target)
             .map_or(0.0, |crossing| crossing.nearest(target).x);
-        (t, ln_sum(power, t) - t * target)
+        (t, ln_sum(power, t)[0] - t * target)
     };
     let ((tilt, ln_level), (_, ln_square)) = (saddle(1.0), saddle(2.0));
     let claims = |part: &&Part| {

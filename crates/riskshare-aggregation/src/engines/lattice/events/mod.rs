@@ -17,10 +17,14 @@ use self::grid::{Event, Grid, Reach};
 use super::graded::Graded;
 use super::{Part, Parts};
 use crate::choice::{Cost, costing};
-use crate::{Average, Cache, Change, Engine, Profile, Rate, Wanted};
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Steps, Wanted};
 
 /// With fewer events, graded cells keep the atoms that matter.
 const FEWEST: usize = 48;
+/// With this many, the cells take seconds to place a quantile as well as a lattice does.
+const MANY: usize = 500;
+/// A lattice places a quantile if it does so within this fraction.
+const BLURRED: f64 = 5e-4;
 /// A cluster of claims that is rarer than this, beside single ones, is left out.
 const RAREST: f64 = 1e-26;
 /// With more events a year, the total is smooth and splitting would blur it.
@@ -124,12 +128,21 @@ impl Events {
         })
     }
 
-    /// How far a quantile of the graded cells is from that of a fine lattice, which keeps its jags.
-    fn misplacement(&self, quantile: f64) -> Result<f64> {
-        let (level, grid) = (self.cdf(quantile)?, self.grid(GRIDS.len() - 2)?);
-        let own = grid.steps.totals()[grid.steps.step_at(level)];
+    /// The finest lattice but one, and how far splitting may have moved a total on it.
+    fn blurred(&self) -> Result<(&Steps, f64)> {
+        let grid = self.grid(GRIDS.len() - 2)?;
         // Splitting moves each event by less than a step, and by none on average.
-        Ok((own - quantile).abs() + grid.step * (2.0 + self.parts.rate.sqrt()))
+        Ok((&grid.steps, grid.step * (2.0 + self.parts.rate.sqrt())))
+    }
+
+    /// The same, if it knows the ranks near a `total` as well as graded cells would.
+    fn near(&self, total: f64) -> Option<(&Steps, f64)> {
+        let (steps, blur) = (self.events.len() >= MANY).then(|| self.blurred().ok())??;
+        let [from, to] = [-blur, blur].map(|by| steps.first(steps.count_to(total + by)));
+        let (mass, tail) = (to.ln_minus(from).exp(), to.nearer_tail().value());
+        // Cells keep a heavy atom where it is, and reach further.
+        let is_plain = mass < 0.05 * tail && tail > 1e-10;
+        (is_plain && blur <= BLURRED * (total - self.parts.origin)).then_some((steps, blur))
     }
 
     /// `None` if it rests on what the lattice leaves out.
@@ -229,19 +242,34 @@ impl Profile for Events {
     }
 
     fn cdf(&self, total: f64) -> Result<Probability> {
-        self.graded()?.cdf(total)
+        match self.near(total) {
+            Some((steps, _)) => Ok(steps.first(steps.count_to(total))),
+            None => self.graded()?.cdf(total),
+        }
     }
 
     fn quantile(&self, level: Probability) -> Result<f64> {
-        self.graded()?.quantile(level)
+        let steps = (self.events.len() >= MANY).then(|| self.blurred().ok()).flatten();
+        let found = steps.map(|(steps, _)| steps.totals()[steps.step_at(level)]);
+        match found.filter(|&total| self.near(total).is_some()) {
+            Some(total) => Ok(total),
+            None => self.graded()?.quantile(level),
+        }
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
+        if let Some((_, blur)) = self.near(quantile) {
+            return blur;
+        }
         let error = self.graded().map_or(quantile.abs(), |graded| graded.quantile_error(quantile));
         if error <= WORST * quantile.abs() {
             return error;
         }
-        self.misplacement(quantile).map_or(error, |checked| checked.min(error))
+        let misplacement = || {
+            let (level, (steps, blur)) = (self.cdf(quantile)?, self.blurred()?);
+            Result::<f64>::Ok((steps.totals()[steps.step_at(level)] - quantile).abs() + blur)
+        };
+        misplacement().map_or(error, |checked| checked.min(error))
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {

@@ -1,5 +1,6 @@
 //! A member's law in one state of a copula, which is its own law under a distortion.
 
+use std::cell::Cell;
 use std::sync::OnceLock;
 
 use riskshare_distributions::{Latent, Link};
@@ -7,31 +8,34 @@ use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, ORDER, Piece,
 
 use super::spans::{Span, Spans};
 
+/// From the probabilities on each side of two scores: the mass between them, and the tail that it
+/// is a difference of.
+fn between([below, from_on]: [f64; 2], [through, above]: [f64; 2]) -> [f64; 2] {
+    if through < from_on { [through - below, through] } else { [from_on - above, from_on] }
+}
+
 /// A span with the scores that every state reads.
 struct Scored {
     span: Span,
     ends: [f64; 2],
-    points: [[f64; 2]; ORDER],
+    /// At the Gauss points: the scores, ln of their derivatives, and the heights.
+    points: [[f64; ORDER]; 2],
+    heights: [f64; ORDER],
 }
 
 impl Scored {
     fn new(span: Span, latent: &Latent) -> Self {
         let points = span.piece.points().map(|point| latent.score(span.cdf(point.at)));
-        Self { ends: span.levels().map(|level| latent.score(level)[0]), points, span }
+        let (points, heights) = ([0, 1].map(|k| points.map(|own| own[k])), span.piece.heights());
+        Self { ends: span.levels().map(|level| latent.score(level)[0]), points, heights, span }
     }
 
     /// Its part of the law in a state, and the mass that its points missed.
-    fn given(&self, link: &Link) -> (Piece, f64) {
-        let (own, [from, to]) = (&self.span.piece, self.ends.map(|score| link.cdf(score)));
-        let (mass, tail) = (
-            to.ln_minus(from).exp() - from.ln_minus(to).exp(),
-            to.value().min(from.complement().value()),
-        );
-        let heights = own.heights();
-        let mut piece = Piece::through(
-            own.ends,
-            &std::array::from_fn(|k| heights[k] * link.density(self.points[k])),
-        );
+    fn given(&self, state: &Given) -> (Piece, f64) {
+        let (own, [mass, tail]) = (&self.span.piece, state.between(self.ends));
+        let densities = state.link.densities(&self.points);
+        let mut piece =
+            Piece::through(own.ends, &std::array::from_fn(|k| self.heights[k] * densities[k]));
         if !piece.mass().is_finite() {
             piece = Piece::empty(own.ends);
         }
@@ -107,9 +111,9 @@ impl Base {
     }
 
     pub(super) fn atoms(&self, link: &Link) -> Vec<Atom> {
-        let atom = |&(at, [from, to]): &(f64, [f64; 2])| Atom {
-            at,
-            mass: link.cdf(to).ln_minus(link.cdf(from)).exp(),
+        let atom = |&(at, ends): &(f64, [f64; 2])| {
+            let [from, to] = ends.map(|score| link.sides(score));
+            Atom { at, mass: between(from, to)[0].max(0.0) }
         };
         self.atoms.iter().map(atom).collect()
     }
@@ -122,7 +126,13 @@ impl Base {
             .chain(self.patches.last())
             .flat_map(|patch| patch.ends)
             .fold(0f64, |most, end| most.max(end.abs()));
-        Piecewise::of_law(self.atoms(&link), &Given { base: self, link, latent }, reach, grade)
+        let known = std::array::from_fn(|_| Cell::new((f64::NAN, [0.0; 2])));
+        Piecewise::of_law(
+            self.atoms(&link),
+            &Given { base: self, link, latent, known },
+            reach,
+            grade,
+        )
     }
 }
 
@@ -130,9 +140,23 @@ struct Given<'a> {
     base: &'a Base,
     link: Link,
     latent: &'a Latent,
+    /// Some scores with the probabilities on each side of them, since cells share their ends.
+    known: [Cell<(f64, [f64; 2])>; 32],
 }
 
 impl Given<'_> {
+    fn sides(&self, score: f64) -> [f64; 2] {
+        let slot = &self.known[(score.to_bits() % 31) as usize];
+        if slot.get().0 != score {
+            slot.set((score, self.link.sides(score)));
+        }
+        slot.get().1
+    }
+
+    fn between(&self, [from, to]: [f64; 2]) -> [f64; 2] {
+        between(self.sides(from), self.sides(to))
+    }
+
     fn overlapping(&self, [low, high]: [f64; 2]) -> &[Patch] {
         let patches = &self.base.patches;
         &patches[patches.partition_point(|patch| patch.ends[1] <= low)
@@ -148,14 +172,9 @@ impl Density for Given<'_> {
             first.within(ends, self.latent).parts.first(),
             last.within(ends, self.latent).parts.last(),
         );
-        let Some([from, to]) = first
-            .zip(last)
-            .map(|(first, last)| [first.ends[0], last.ends[1]].map(|score| self.link.cdf(score)))
-        else {
-            return 0.0;
-        };
-        to.ln_minus(from).max(from.ln_minus(to)).exp()
-            + 1e-15 * to.value().min(from.complement().value())
+        let Some((first, last)) = first.zip(last) else { return 0.0 };
+        let [mass, tail] = self.between([first.ends[0], last.ends[1]]);
+        mass.abs() + 1e-15 * tail
     }
 
     fn is_costly(&self, ends: [f64; 2]) -> bool {
@@ -171,7 +190,7 @@ impl Density for Given<'_> {
         for part in
             self.overlapping(ends).iter().flat_map(|patch| &patch.within(ends, self.latent).parts)
         {
-            let (piece, doubt) = part.given(&self.link);
+            let (piece, doubt) = part.given(self);
             cell.add(1.0, &piece);
             doubts += doubt;
         }

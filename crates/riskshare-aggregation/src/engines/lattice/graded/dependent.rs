@@ -9,6 +9,7 @@ use riskshare_numerics::piecewise::{Grade, Piecewise};
 
 use super::conditional::Base;
 use super::crowd::{Crowd, Member};
+use super::leaves;
 use super::plan::Plan;
 use super::reading::{Numerator, Reading};
 use super::spans::Spans;
@@ -17,7 +18,7 @@ use super::sum::{Sum, mixed};
 /// The states are dealt into this many hands, whatever the number of threads.
 const HANDS: usize = 8;
 /// With more laws than this over all states, their sums are made again when they are next needed.
-const KEPT_LAWS: usize = 3000;
+const KEPT_LAWS: usize = 20_000;
 
 struct Given {
     state: State,
@@ -41,21 +42,16 @@ impl Mixture {
     pub(super) fn new(
         plan: &Plan,
         latent: &Latent,
-        index: usize,
+        rung: usize,
         grade: &Grade,
     ) -> Result<(Self, Piecewise, usize)> {
-        let (states, members) = (plan.afford(index)?, plan.cuts.len());
+        let (states, members, index) = (plan.afford(rung)?, plan.cuts.len(), plan.index(rung));
         limits::ensure_memory(states.len() * (4000 << index))?;
         // A state can bring what lies at a member's floor into its body.
         let mut deeper = *grade;
         deeper.floor *= 1e-3;
-        let base = |k: usize| {
-            Ok(Base::new(
-                &plan.placement(k, index, &deeper).piecewise(plan.parts.loss(plan.part(k)))?,
-                latent,
-            ))
-        };
-        let bases = (0..members).into_par_iter().map(base).collect::<Result<_>>()?;
+        let laws = leaves::laws(plan, &(0..members).collect::<Vec<_>>(), index, &deeper)?;
+        let bases = laws.into_par_iter().map(|law| Base::new(&law, latent)).collect();
         let few = (0..members).filter(|&k| plan.cuts[k].is_some() && !plan.is_dense).collect();
         let mut mixture =
             Self { latent: latent.clone(), bases, few, index, grade: *grade, states: Vec::new() };
@@ -152,8 +148,13 @@ impl Mixture {
                 let moved = reading.moved(law, &cells, total.atoms());
                 // A reading at one total sees nothing of most states. Numerators lie where totals do.
                 if moved(0.0) != 0.0 {
-                    error +=
-                        self.crowd(state).add_means(self.index, state.weight, &moved, &mut own);
+                    error += self.crowd(state).add_means(
+                        self.index,
+                        state.weight,
+                        total.atoms().len(),
+                        &moved,
+                        &mut own,
+                    );
                 }
             }
             (own, error)

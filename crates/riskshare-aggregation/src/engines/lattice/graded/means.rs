@@ -17,15 +17,14 @@ use crate::{Average, Change, Profile, Rate, Wanted};
 /// Past this relative gap, the answer depends on what lies beyond every grade.
 const WORST: f64 = 1e-3;
 
-/// The relative error that two grades of cells can have in common, and that their gap cannot show.
-pub(super) const SHARED_ERROR: f64 = 3e-10;
-
 /// A mean at one grade, in money.
 struct Mean {
     average: Average,
     size: f64,
     /// The part of its error that a finer grade would mend.
     rough: f64,
+    /// The part that none would.
+    noise: f64,
     members: Vec<f64>,
     covariances: Vec<f64>,
 }
@@ -88,12 +87,17 @@ impl Graded {
         let mut mean = Mean {
             average,
             rough: average.error,
+            noise: 0.0,
             size: origin.abs() + unit * weights.size,
             members: vec![average.mean; members.min(1)],
             covariances: Vec::new(),
         };
         if rung.is_crowded() {
-            mean.average.error += SHARED_ERROR * unit * weights.size;
+            mean.average.error += rung.shared_error() * unit * weights.size;
+        }
+        if self.plan.layout.is_some() {
+            mean.noise = unit * weights.noise(&rung.law, self.plan.noise());
+            mean.average.error += mean.noise;
         }
         if self.is_lattice() && rung.is_crowded() {
             // Sheppard's correction, for taking a lattice as a density.
@@ -118,6 +122,7 @@ impl Graded {
     /// side of `near` needs no more.
     fn settle(
         &self,
+        first: usize,
         near: f64,
         ask: impl Fn(&Rung) -> Result<Option<Mean>>,
     ) -> Result<Option<Mean>> {
@@ -133,13 +138,13 @@ impl Graded {
                 / fine.size.max(f64::MIN_POSITIVE)
                 / self.aim;
             solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
-            if is_clear(fine, coarse) {
+            if is_clear(fine, coarse) || fine.noise > self.aim * fine.size {
                 0.0
             } else {
                 of_total.max(self.own_gap(&fine.members, &coarse.members) / self.aim)
             }
         };
-        let Some([mut fine, coarse]) = self.climb(ask, gap)? else { return Ok(None) };
+        let Some([mut fine, coarse]) = self.climb_from(first, ask, gap)? else { return Ok(None) };
         let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
         if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
             return Err(truncated(usize::from(!(change < 0.0))));
@@ -158,6 +163,15 @@ impl Graded {
         Ok((tail.value() < 1e-9 && self.quantile(level)? == self.support[side]).then_some(side))
     }
 
+    /// The first rung that reaches far enough for the total's mean to be roughly right.
+    fn first_near(&self, change: Change) -> Result<usize> {
+        let ask = |rung: &Rung| Ok(Some((rung.number, self.weights(rung, change)?)));
+        let gap = |fine: &(_, Weights), coarse: &(_, Weights)| {
+            (fine.1.mean - coarse.1.mean).abs() / (10.0 * self.aim * fine.1.size)
+        };
+        Ok(self.climb(ask, gap)?.map_or(0, |[_, coarse]| coarse.0))
+    }
+
     pub(super) fn averaged(&self, change: Change, wanted: Wanted) -> Result<Average> {
         if let Some(side) = self.end_of(change)? {
             wanted
@@ -169,6 +183,8 @@ impl Graded {
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
+        let is_dear = members > 1 && !self.plan.crowd.is_empty();
+        let first = if is_dear { self.first_near(change)? } else { 0 };
         let ask = |rung: &Rung| {
             if tail.is_some_and(|tail| tail.1 < rung.trusted[tail.0]) {
                 return Ok(None);
@@ -182,8 +198,9 @@ impl Graded {
             }
             Ok(Some(mean))
         };
-        let mean =
-            self.settle(wanted.near, ask)?.ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
+        let mean = self
+            .settle(first, wanted.near, ask)?
+            .ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
     }
@@ -194,7 +211,7 @@ impl Graded {
             self.mean(rung, &self.weigh(rung, Kernel::Rate(distortion), &[], false)?, 0.0, count)
                 .map(Some)
         };
-        Some(self.settle(f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
+        Some(self.settle(0, f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
             members.copy_from_slice(&mean.members);
             Rate { ln_scale: 0.0, total: mean.average.mean }
         }))

@@ -8,7 +8,7 @@ mod conditional;
 mod crowd;
 mod dependent;
 mod grid;
-mod jumps;
+mod leaves;
 mod means;
 mod plan;
 mod point;
@@ -57,7 +57,7 @@ pub(super) struct Graded {
     is_heavy: bool,
     /// The total as a multiple of one law whose own functions are exact, if it is that.
     alone: Option<(Arc<dyn Law>, f64)>,
-    rungs: [Cache<Rung>; Grade::COUNT],
+    rungs: [Cache<Rung>; plan::ROUGH + Grade::COUNT],
 }
 
 fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
@@ -102,7 +102,13 @@ impl Graded {
         };
         let profile = Self {
             parts: parts.clone(),
-            aim: AIMS[latent.as_ref().map_or(0, |latent| 1 + usize::from(latent.is_twofold()))],
+            aim: match &latent {
+                Some(latent) => AIMS[1 + usize::from(latent.is_twofold())],
+                None if plan.rough > 0 || plan.layout.as_ref().is_some_and(|own| own.is_long) => {
+                    AIMS[1]
+                }
+                None => AIMS[0],
+            },
             plan,
             step,
             support: parts.pool.support(),
@@ -148,8 +154,18 @@ impl Graded {
         ask: impl Fn(&Rung) -> Result<Option<T>>,
         gap: impl Fn(&T, &T) -> f64,
     ) -> Result<Option<[T; 2]>> {
-        let (mut coarse, mut fine) = (ask(self.rung(0)?)?, ask(self.rung(1)?)?);
-        for index in 2..Grade::COUNT {
+        self.climb_from(0, ask, gap)
+    }
+
+    fn climb_from<T>(
+        &self,
+        first: usize,
+        ask: impl Fn(&Rung) -> Result<Option<T>>,
+        gap: impl Fn(&T, &T) -> f64,
+    ) -> Result<Option<[T; 2]>> {
+        let (mut coarse, mut fine) = (ask(self.rung(first)?)?, ask(self.rung(first + 1)?)?);
+        let mut earlier = f64::INFINITY;
+        for index in first + 2..self.plan.rough + Grade::COUNT {
             let gap = fine
                 .as_ref()
                 .zip(coarse.as_ref())
@@ -158,7 +174,12 @@ impl Graded {
                 .iter()
                 .find(|step| !(gap * self.aim > step.0.max(2.0 * self.aim)))
                 .map_or(0, |step| step.1);
-            if gap <= 1.0 || self.rung(index - 1)?.cost > patience {
+            // A rough rung is a guess that it will do, and must not cost the engine its aim.
+            let is_owed = index < self.plan.rough + 2 && gap > 4.0;
+            // A finer grid mends the step by orders of magnitude, and never the rounding.
+            let has_stalled = self.plan.layout.is_some() && index > 2 && !(8.0 * gap < earlier);
+            earlier = gap;
+            if gap <= 1.0 || has_stalled || (self.rung(index - 1)?.cost > patience && !is_owed) {
                 break;
             }
             let Ok(rung) = self.rung(index) else { break };
@@ -169,6 +190,8 @@ impl Graded {
 
     /// The quantile's place, and its error.
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
+        let side = usize::from(level.is_above_half());
+        let is_beyond = level.nearer_tail().value() < 0.01 * self.plan.noise()[side];
         let ask = |rung: &Rung| {
             let (span, at, doubt) = rung.law.quantile_with_doubt(level);
             let is_end = span.is_atom()
@@ -188,8 +211,9 @@ impl Graded {
                 f64::MIN_POSITIVE
             })
         };
-        let found = self
-            .climb(ask, |fine, coarse| error(fine, coarse) / size(fine.0) / self.aim_at(level))?;
+        let gap =
+            |fine: &(f64, f64), coarse: &_| error(fine, coarse) / size(fine.0) / self.aim_at(level);
+        let found = if is_beyond { None } else { self.climb(ask, gap)? };
         if let Some([fine, coarse]) = found {
             let (at, error) = (fine.0, error(&fine, &coarse));
             // On a lattice, each point stands for the density within half a step of it.
@@ -201,7 +225,6 @@ impl Graded {
             });
         }
         // Beyond every grade, an end will do if nothing is left before it.
-        let side = usize::from(level.is_above_half());
         let (law, end) = (&self.rung(1)?.law, self.place(self.support[side]));
         let gap = (law.spans[side * (law.spans.len() - 1)].piece.ends[side] - end).abs();
         if gap <= 1e-6 * self.plan.extent.narrowest { Ok((end, gap)) } else { Err(truncated(side)) }
@@ -308,6 +331,19 @@ impl Profile for Graded {
 
     fn is_mixed(&self) -> bool {
         true
+    }
+
+    fn ends_in_atom(&self) -> bool {
+        let top = self.support[1];
+        let is_heavy = |rung: &Rung| {
+            let atom = rung.law.atom_at(self.place(top), self.blur(top));
+            atom.is_some_and(|k| rung.law.atoms[k].mass > 2e-9)
+        };
+        match self.alone {
+            _ if top.is_infinite() => false,
+            Some(_) => self.quantile(Probability::from_logit(20.0)) == Ok(top),
+            None => self.rung(1).is_ok_and(is_heavy),
+        }
     }
 
     fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {

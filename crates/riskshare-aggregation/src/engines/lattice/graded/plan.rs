@@ -10,10 +10,15 @@ use riskshare_numerics::piecewise::{DENSE, Grade};
 
 use super::super::{Part, Parts, is_discrete};
 use super::crowd::{Crowd, FEW_VALUES, Member};
-use super::grid::Layout;
+use super::grid::{Layout, TRUSTED};
 
 const CONVOLVED: Limit = Limit::new("members to convolve one by one", 50_000);
 const CONDITIONAL: Limit = Limit::new("laws to convolve over the states of the copula", 150_000);
+
+/// More laws than this over the states of a copula take some tenths of a second at the first grade.
+const DEAR: usize = 2000;
+/// The most rungs below the first grade.
+pub(super) const ROUGH: usize = 2;
 
 /// Parts are known by their places in `parts.all()`.
 pub(super) struct Plan {
@@ -26,6 +31,8 @@ pub(super) struct Plan {
     pub(super) latent: Option<Latent>,
     /// Under a copula, for each member with a few values, the scores between them.
     pub(super) cuts: Vec<Option<Vec<f64>>>,
+    /// How many rungs lie below the first grade. Where grades are dear, these often suffice.
+    pub(super) rough: usize,
     /// How independent parts are added up.
     pub(super) single: Vec<usize>,
     pub(super) poisson: Vec<usize>,
@@ -67,6 +74,7 @@ impl Plan {
             unit,
             extent: if latent.is_some() { extent.shallower() } else { extent },
             is_dense: false,
+            rough: 0,
             latent,
             cuts: Vec::new(),
             single: Vec::new(),
@@ -83,7 +91,16 @@ impl Plan {
             };
             plan.cuts = parts.pool.losses().iter().map(cuts).collect();
             plan.is_dense = has_few_totals(parts, step) && count <= 2000;
+            let is_dear = !plan.is_dense && plan.afford(0)?.len() * count > DEAR;
+            plan.rough = if is_dear { ROUGH } else { 0 };
             return Ok(plan);
+        }
+        // A compound member's own law is one of as many as its pool has members.
+        if count == 1
+            && parts.loss(plan.part(0)).law().is_none()
+            && !is_discrete(parts.loss(plan.part(0)))
+        {
+            plan.rough = 1;
         }
         if parts.contagion > 0.0 {
             plan.is_dense = has_few_totals(parts, step);
@@ -101,7 +118,7 @@ impl Plan {
     }
 
     pub(super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
-        let plan = Self::new(parts, step, None)?.without_crowd();
+        let plan = Self { rough: 0, ..Self::new(parts, step, None)?.without_crowd() };
         Ok(Self { layout: Some(Layout::new(&plan)?), ..plan })
     }
 
@@ -119,27 +136,54 @@ impl Plan {
         placement(self.part(k), self.unit, index, grade)
     }
 
-    pub(super) fn grade(&self, index: usize) -> Grade {
-        let mut grade = self.extent.grade(index);
+    /// The tail probabilities on each side that no rung can tell from rounding.
+    pub(super) fn noise(&self) -> [f64; 2] {
+        if self.layout.is_some() { TRUSTED } else { [0.0; 2] }
+    }
+
+    /// The number of the grade at a rung.
+    pub(super) fn index(&self, rung: usize) -> usize {
+        rung.saturating_sub(self.rough)
+    }
+
+    pub(super) fn grade(&self, rung: usize) -> Grade {
+        let mut grade = self.extent.grade(self.index(rung));
+        // On a grid, depth costs nothing.
+        grade.floor =
+            grade.floor.min(self.layout.as_ref().map_or(1.0, |_| 1e-23 / self.extent.terms));
+        if rung < self.rough {
+            let by = (self.rough - rung) as i32;
+            grade.floor *= 20f64.powi(by);
+            grade.finest *= 4f64.powi(by);
+            grade.tolerance *= 10f64.powi(by);
+            grade.narrowest *= 4f64.powi(by);
+            grade.atoms >>= by;
+        }
         grade.atoms = grade.atoms.max(if self.is_dense { 2 * DENSE } else { 0 });
         grade
     }
 
     /// The states of the copula at a grade, unless they would take minutes.
-    pub(super) fn afford(&self, index: usize) -> Result<Vec<State>> {
+    pub(super) fn afford(&self, rung: usize) -> Result<Vec<State>> {
         let Some(latent) = &self.latent else { return Ok(Vec::new()) };
         let (twofold, members) = (latent.is_twofold(), self.cuts.len());
+        let index = rung + ROUGH - self.rough;
+        // The more members have a density, the finer are the ripples beside the total's spread.
+        let few = self.cuts.iter().flatten().count();
+        let finer = ((members - few) as f64 / 30.0).powf(0.25).clamp(1.0, 1.4);
         let states = latent.states(&Spacing {
-            step: [1.08, 0.92, 0.8, 0.7, 0.62][index] * if twofold { 1.15 } else { 1.0 },
-            floor: self.grade(index).floor * self.extent.terms * if twofold { 10.0 } else { 1.0 },
+            step: [1.25, 1.16, 1.08, 0.92, 0.8, 0.7, 0.62][index]
+                * if twofold { 1.15 } else { 1.0 },
+            floor: self.grade(rung).floor * self.extent.terms * if twofold { 10.0 } else { 1.0 },
             eased: if self.parts.pool.support()[0].is_finite() {
-                [9.0, 14.0, 30.0, 70.0, 160.0][index]
+                [4.0, 6.0, 9.0, 14.0, 30.0, 70.0, 160.0][index]
             } else {
                 f64::INFINITY
             },
+            sparseness: [2.0, 1.55].get(index).map_or(1.0, |own| own * finer),
             cuts: &self.cuts,
+            spared: [8.0, 10.0].get(index).copied().unwrap_or(f64::INFINITY),
         })?;
-        let few = self.cuts.iter().flatten().count();
         let work =
             if self.is_dense { members / 16 } else { members - few + few.min(100) + few / 400 };
         CONDITIONAL.check(states.len() * (work + 1))?;

@@ -194,7 +194,7 @@ impl Graded {
         let largest = out.iter().fold(0f64, |most, mean| most.max(mean.abs()));
         let rough = roughness * (largest * magnitude(out)).sqrt();
         let shared =
-            if self.rung(1)?.is_crowded() { super::means::SHARED_ERROR * largest } else { 0.0 };
+            if self.rung(1)?.is_crowded() { super::rung::SHARED_ERROR * largest } else { 0.0 };
         // Whatever has vouched for the means, they must add up.
         let whole = if order == Order::Value { total } else { 1.0 };
         let miss = (sum(out.iter().copied()) - whole).abs() * largest / magnitude(out);

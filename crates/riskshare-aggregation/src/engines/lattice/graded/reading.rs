@@ -1,6 +1,7 @@
 //! A linear reading of any measure on the total's cells and atoms.
 
 use riskshare_numerics::kernels::{add_multiple, dot};
+use riskshare_numerics::magnitude;
 use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, Piecewise, atoms, project};
 
 use super::spans::{Span, Spans};
@@ -113,21 +114,31 @@ impl Reading {
         cells: &'a [Piece],
         atoms: &'a [Atom],
     ) -> impl Fn(f64) -> f64 + Sync + 'a {
-        move |shift| self.of_moved(law, cells, atoms, shift)
+        // Far from where the weight lies, the cells of a smooth law count for nothing.
+        let size =
+            |(k, cell): &(usize, Piece)| magnitude(&cell.moments) * law.cells[*k].mass().abs();
+        let least =
+            if atoms.len() > 1 { 0.0 } else { 1e-22 * self.cells.iter().map(size).sum::<f64>() };
+        let is_near = |cell: &&(usize, Piece)| size(cell) >= least;
+        let first = self.cells.iter().take_while(|cell| !is_near(cell)).count();
+        let beyond = self.cells[first..].iter().rev().take_while(|cell| !is_near(cell)).count();
+        let weights = &self.cells[first..self.cells.len() - beyond];
+        move |shift| {
+            let mut moved: Vec<Piece> =
+                weights.iter().map(|cell| Piece::empty(cell.1.ends)).collect();
+            project(cells, 1.0, shift, &mut moved);
+            let on_cells = weights.iter().zip(&moved).map(|(weight, cell)| weight.1.against(cell));
+            on_cells
+                .chain(atoms.iter().map(|atom| atom.mass * self.weight_at(law, atom.at + shift)))
+                .sum()
+        }
     }
 
-    fn of_moved(&self, law: &Spans, sources: &[Piece], points: &[Atom], shift: f64) -> f64 {
-        let mut cells: Vec<Piece> =
-            self.cells.iter().map(|cell| Piece::empty(cell.1.ends)).collect();
-        project(sources, 1.0, shift, &mut cells);
-        let weight = |at: f64| match atoms::find(&law.atoms, at) {
-            Some(k) => self.atoms[k],
-            None => {
-                let next = self.fine.get(self.fine.partition_point(|piece| piece.ends[1] <= at));
-                next.filter(|piece| piece.ends[0] <= at).map_or(0.0, |piece| piece.height(at))
-            }
-        };
-        let on_cells = self.cells.iter().zip(&cells).map(|(weight, cell)| weight.1.against(cell));
-        on_cells.chain(points.iter().map(|atom| atom.mass * weight(atom.at + shift))).sum()
+    fn weight_at(&self, law: &Spans, at: f64) -> f64 {
+        if let Some(k) = atoms::find(&law.atoms, at) {
+            return self.atoms[k];
+        }
+        let next = self.fine.get(self.fine.partition_point(|piece| piece.ends[1] <= at));
+        next.filter(|piece| piece.ends[0] <= at).map_or(0.0, |piece| piece.height(at))
     }
 }

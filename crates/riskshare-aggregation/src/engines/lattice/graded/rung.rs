@@ -1,19 +1,21 @@
 //! The law of the total at one grade, and each factor's part in it.
 
-use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
 use riskshare_numerics::Probability;
-use riskshare_numerics::piecewise::{Grade, Piece, Piecewise};
+use riskshare_numerics::piecewise::{Grade, Piece};
 
 use super::dependent::Mixture;
-use super::grid::{self, Grid};
-use super::jumps::jumps;
+use super::grid::Grid;
+use super::leaves;
 use super::plan::Plan;
 use super::reading::{Numerator, Reading};
 use super::spans::Spans;
 use super::sum::Sum;
 use super::weights::Edges;
 use crate::Cache;
+
+/// The relative error that two grades of cells can have in common, and that their gap cannot show.
+pub(super) const SHARED_ERROR: f64 = 3e-10;
 
 enum Summation {
     Independent(Box<Sum>),
@@ -22,6 +24,8 @@ enum Summation {
 }
 
 pub(super) struct Rung {
+    /// Its place on the ladder, and that of its grade.
+    pub(super) number: usize,
     index: usize,
     pub(super) grade: Grade,
     pub(super) law: Spans,
@@ -35,29 +39,28 @@ pub(super) struct Rung {
 }
 
 impl Rung {
-    pub(super) fn new(plan: &Plan, index: usize) -> Result<Self> {
-        let grade = plan.grade(index);
+    pub(super) fn new(plan: &Plan, rung: usize) -> Result<Self> {
+        let (index, grade) = (plan.index(rung), plan.grade(rung));
         let (law, cost, source) = match (&plan.latent, &plan.layout) {
             (_, Some(layout)) => {
                 let (grid, total) = Grid::new(layout, plan.parts.contagion, index, &grade)?;
                 (Spans::new(&total), grid.cost(), Summation::Grid(Box::new(grid)))
             }
             (Some(latent), _) => {
-                let (mixture, total, cost) = Mixture::new(plan, latent, index, &grade)?;
+                let (mixture, total, cost) = Mixture::new(plan, latent, rung, &grade)?;
                 (Spans::new(&total), cost, Summation::Dependent(mixture))
             }
             (None, _) => {
                 limits::ensure_memory((plan.single.len() + plan.poisson.len()) * (6000 << index))?;
-                let loss = |k: usize| plan.parts.loss(plan.part(k));
-                let leaf = |&k: &usize| plan.placement(k, index, &grade).piecewise(loss(k));
-                let leaves: Vec<Piecewise> =
-                    plan.single.par_iter().map(leaf).collect::<Result<_>>()?;
-                let jumps = jumps(plan, index, &grade)?;
-                let sum = match plan.parts.contagion {
-                    contagion if contagion > 0.0 && !jumps.is_empty() => {
-                        Sum::contagious(leaves.len(), jumps, contagion, grade)?
+                let laws = |places: &[usize]| leaves::laws(plan, places, index, &grade);
+                let clusters = || leaves::clusters(plan, index, &grade);
+                let sum = match (plan.parts.contagion > 0.0, plan.single.len(), plan.poisson.len())
+                {
+                    (true, 0, 1) => Sum::new(laws(&[0])?, Vec::new(), &plan.crowd, index, grade)?,
+                    (true, count, 1..) => {
+                        Sum::contagious(count, clusters()?, plan.parts.contagion, grade)?
                     }
-                    _ => Sum::new(leaves, jumps, &plan.crowd, index, grade)?,
+                    _ => Sum::new(laws(&plan.single)?, clusters()?, &plan.crowd, index, grade)?,
                 };
                 (
                     Spans::new(&sum.total),
@@ -66,14 +69,27 @@ impl Rung {
                 )
             }
         };
-        let least = if plan.layout.is_some() { grid::TRUSTED } else { [0.0; 2] };
-        let trusted = least.map(|least| least.max(1e5 * grade.floor * plan.extent.terms));
-        Ok(Self { index, grade, law, source, numerators: Cache::default(), trusted, cost })
+        let trusted = plan.noise().map(|least| least.max(1e5 * grade.floor * plan.extent.terms));
+        Ok(Self {
+            number: rung,
+            index,
+            grade,
+            law,
+            source,
+            numerators: Cache::default(),
+            trusted,
+            cost,
+        })
     }
 
     /// Whether the nearer tail at a level is above this `part` of what is trusted.
     pub(super) fn holds(&self, level: Probability, part: f64) -> bool {
         level.nearer_tail().value() > part * self.trusted[usize::from(level.is_above_half())]
+    }
+
+    /// The same for it and the rung below, which is more if that is a rough one.
+    pub(super) fn shared_error(&self) -> f64 {
+        SHARED_ERROR.max(1e-3 * self.grade.tolerance)
     }
 
     /// Whether it has a density, which for a discrete law stands for atoms that were too many.
@@ -126,6 +142,7 @@ impl Rung {
             Summation::Independent(_) => plan.crowd.add_means(
                 self.index,
                 1.0,
+                law.atoms.len(),
                 &reading.moved(law, &law.cells, &law.atoms),
                 &mut moments,
             ),

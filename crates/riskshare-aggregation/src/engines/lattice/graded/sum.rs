@@ -98,18 +98,17 @@ impl Sum {
         grade: Grade,
     ) -> Result<Self> {
         let rest = || {
-            let series = (!crowd.is_empty()).then(|| crowd.claims(index, &grade));
+            let smooth = (!crowd.is_empty()).then(|| crowd.smooth_law(&grade)).flatten();
+            let is_series = !crowd.is_empty() && smooth.is_none();
+            let series = is_series.then(|| crowd.claims(index, &grade));
             let terms: Vec<(f64, &Piecewise)> =
                 claims.iter().chain(&series).map(|(rate, claim)| (*rate, claim)).collect();
-            let rate = (!terms.is_empty())
-                .then(|| riskshare_numerics::sum(terms.iter().map(|term| term.0)))?;
-            let (sum, base) =
-                (mixed(&terms, rate.recip(), &grade).exponential(rate, &grade), crowd.base());
-            Some(if base == 0.0 {
-                sum
-            } else {
-                sum.times(&Piecewise::of_atoms(vec![Atom { at: base, mass: 1.0 }]), &grade)
-            })
+            let rate = riskshare_numerics::sum(terms.iter().map(|term| term.0));
+            let merged = (!terms.is_empty())
+                .then(|| mixed(&terms, rate.recip(), &grade).exponential(rate, &grade));
+            let base = Some(crowd.base()).filter(|&base| is_series && base != 0.0);
+            let base = base.map(|at| Piecewise::of_atoms(vec![Atom { at, mass: 1.0 }]));
+            [merged, smooth, base].into_iter().flatten().reduce(|a, b| a.times(&b, &grade))
         };
         let count = leaves.len();
         let (singles, rest) =

@@ -178,6 +178,20 @@ impl Weights {
         }
     }
 
+    /// How far the mean may be off if the law is mere noise a thousand times beyond two `tails`.
+    pub(super) fn noise(&self, law: &Spans, tails: [f64; 2]) -> f64 {
+        let place = |side: usize, tail: f64| {
+            law.quantile([Probability::new(tail), Probability::new(tail).complement()][side]).1
+        };
+        let [inner, outer] =
+            [1.0, 1e-3].map(|part| [0, 1].map(|side| place(side, part * tails[side])));
+        let moved = |point: Atom| {
+            let side = (0..2).find(|&side| (point.at - outer[side]) * [-1.0, 1.0][side] >= 0.0);
+            side.map_or(0.0, |side| (point.mass * (outer[side] - inner[side])).abs())
+        };
+        self.points().map(moved).sum()
+    }
+
     /// Points with their weighted masses.
     pub(super) fn points(&self) -> impl Iterator<Item = Atom> {
         let points = |part: &WeightedSpan| -> Vec<Atom> {

@@ -32,6 +32,8 @@ const POINTS: Limit = Limit::new("points in the members' grids", 120_000_000);
 const LONGEST: Limit = Limit::new("points in the total's grid", 1 << 22);
 /// With fewer clusters a year, single claims show in the total.
 const FEWEST_CLAIMS: f64 = 30.0;
+/// With more points than this, the first grid is half as fine. That still gives seven digits.
+const LONG: f64 = 1e5;
 /// The circle ends where Chernoff's bound is e to minus this power.
 const DEPTH: f64 = 64.0;
 /// A member's rates are kept at this many points below 0, where spreading leaves a little.
@@ -51,7 +53,8 @@ pub(in super::super) fn cost(parts: &Parts) -> Cost {
     costing(parts.poisson.iter().all(is_bounded), 0.0, "claims with a limit or a light tail")?;
     // Graded cells merge Poisson members as quickly, and reach further.
     let clustered = parts.poisson.iter().filter(|part| parts.clusters(part).0.odds > 0.0).count();
-    let is_many = (clustered > 1 || parts.contagion > 0.0) && parts.rate >= FEWEST_CLAIMS;
+    let cluster = if parts.contagion > 0.0 { parts.poisson.len() } else { clustered };
+    let is_many = cluster > 1 && parts.rate >= FEWEST_CLAIMS;
     costing(
         is_many,
         0.05 + 5e-4 * parts.poisson.len() as f64,
@@ -64,6 +67,8 @@ pub(super) struct Layout {
     claims: Vec<(Clusters, Piecewise)>,
     /// The step of the first grade, which is a power of two.
     step: f64,
+    /// Whether that is twice what it would be on a short grid.
+    pub(super) is_long: bool,
     length: f64,
     tilt: f64,
 }
@@ -87,7 +92,9 @@ impl Layout {
         let step = (0.6 * width[1]).log2().floor().exp2();
         let [length, tilt] = reach(&claims, parts.contagion, step)
             .ok_or_else(|| Error::Inaccurate("the tail of the total cannot be bounded".into()))?;
-        let layout = Self { claims, step, length, tilt };
+        let is_long = length / step > LONG;
+        let layout =
+            Self { claims, step: if is_long { 2.0 * step } else { step }, is_long, length, tilt };
         layout.size(1).map(|_| layout)
     }
 
@@ -153,6 +160,8 @@ pub(super) struct Grid {
     size: usize,
     /// For each point.
     tilt: f64,
+    /// What takes the tilt off each point.
+    decay: Vec<f64>,
     /// The plain law and the tilted one, and the first point that is read from the second.
     laws: [Circular; 2],
     seam: usize,
@@ -183,8 +192,9 @@ impl Grid {
                 *rate *= k as f64 - BELOW as f64;
             }
         }
-        let plain = |(k, rate): (usize, &f64)| rate * (-tilt * place(k, size)).exp();
-        let mut plain: Vec<f64> = tilted.iter().enumerate().map(plain).collect();
+        let decay: Vec<f64> = (0..size).map(|k| (-tilt * place(k, size)).exp()).collect();
+        let mut plain: Vec<f64> =
+            tilted.iter().zip(&decay).map(|(rate, decay)| rate * decay).collect();
         plain[0] = -riskshare_numerics::sum(plain[1..].iter().copied());
         let circle = &circles[circles.len() - 1];
         let laws: [Circular; 2] =
@@ -203,7 +213,7 @@ impl Grid {
             return Err(Error::Inaccurate("the total does not fit its grid".into()));
         }
         let whole = law.mass();
-        Ok((Self { step, size, tilt, laws, seam, members }, law.scaled(whole.recip())))
+        Ok((Self { step, size, tilt, decay, laws, seam, members }, law.scaled(whole.recip())))
     }
 
     /// About how many microseconds its work takes.
@@ -213,30 +223,26 @@ impl Grid {
 
     /// Each member's ∫ w(s) E[X; S ∈ ds], where w is the height of the ascending `weights`.
     pub(super) fn moments(&self, weights: &[Piece]) -> Vec<f64> {
-        let mut on_points = vec![0.0; self.size];
+        let (mut on_points, mut lifted) = (vec![0.0; self.size], vec![0.0; self.size]);
         for piece in weights {
-            let mut add = |k: i64, mass: f64| {
-                on_points
-                    .get_mut(k as usize)
-                    .into_iter()
-                    .for_each(|own| *own += mass * piece.width() / self.step)
+            let unit = piece.width() / self.step;
+            let mut add = |k: i64, mass: f64| match k as usize {
+                k if k < self.seam => on_points[k] += unit * mass,
+                k if k < self.size => lifted[k] += unit * mass,
+                _ => {}
             };
             spread_piece(piece, self.step, &mut add);
         }
-        let mut lifted = vec![0.0; self.size];
-        for k in self.seam..self.size {
-            let weight = std::mem::take(&mut on_points[k]);
-            lifted[k] = if weight == 0.0 {
-                0.0
-            } else {
-                weight * (self.laws[1].ln_mass - self.tilt * k as f64).exp()
-            };
-        }
+        let lift = (self.laws[1].ln_mass - self.tilt * self.seam as f64).exp();
+        lifted[self.seam..]
+            .iter_mut()
+            .zip(&self.decay[..self.size - BELOW])
+            .for_each(|(own, decay)| *own *= lift * decay);
         let (plain, lifted) =
             rayon::join(|| self.laws[0].moved(on_points), || self.laws[1].moved(lifted));
         let moved = |k: usize| {
             let k = (k + self.size - BELOW) % self.size;
-            lifted[k] + plain[k] * (-self.tilt * place(k, self.size)).exp()
+            lifted[k] + plain[k] * self.decay[k]
         };
         let longest = self.members.iter().map(Vec::len).max().unwrap_or(0);
         let moved: Vec<f64> = (0..longest).map(moved).collect();

@@ -1,6 +1,6 @@
 //! Between cells and the points of a grid, by Lagrange's polynomials on eight points.
 
-use riskshare_numerics::piecewise::{Density, Grade, Moments, Piece, Piecewise, RULE};
+use riskshare_numerics::piecewise::{Density, Grade, Moments, ORDER, Piece, Piecewise, RULE};
 
 use super::super::super::series::stencil;
 
@@ -14,20 +14,26 @@ pub(super) fn spread(position: f64, mass: f64, add: &mut impl FnMut(i64, f64)) {
 /// The same for all the mass of a piece, on a grid of this `step`.
 pub(super) fn spread_piece(piece: &Piece, step: f64, add: &mut impl FnMut(i64, f64)) {
     let [low, high] = piece.ends.map(|end| end / step);
-    let density = |position: f64| piece.height(position * step) / (high - low);
+    let unit = (high - low).recip();
     // A point that sees nothing but one polynomial gets its value.
     let inner = low.ceil() as i64 + 4..(high.floor() as i64 - 3).max(low.ceil() as i64 + 4);
-    inner.clone().for_each(|k| add(k, density(k as f64)));
-    let near_ends = (low.floor() as i64..high.ceil() as i64)
-        .filter(|k| *k < inner.start + 3 || *k >= inner.end - 4);
+    for first in inner.clone().step_by(ORDER) {
+        let heights = piece.heights_at(&std::array::from_fn(|k| (first + k as i64) as f64 * step));
+        (first..inner.end).zip(heights).for_each(|(k, height)| add(k, height * unit));
+    }
+    let (first, end) = (low.floor() as i64, high.ceil() as i64);
+    let turn = (inner.start + 3).min(end);
+    let near_ends = (first..turn).chain((inner.end - 4).max(turn)..end);
     for k in near_ends {
-        for (position, weight) in RULE.on(low.max(k as f64), high.min(k as f64 + 1.0)) {
+        let points = RULE.on(low.max(k as f64), high.min(k as f64 + 1.0));
+        let heights = piece.heights_at(&std::array::from_fn(|j| points[j].0 * step));
+        for ((position, weight), height) in points.into_iter().zip(heights) {
             let mut outer = |k: i64, mass: f64| {
                 if !inner.contains(&k) {
                     add(k, mass);
                 }
             };
-            spread(position, weight * density(position), &mut outer);
+            spread(position, weight * height * unit, &mut outer);
         }
     }
 }

@@ -11,6 +11,7 @@
 mod fit;
 mod pair;
 mod profile;
+mod ranks;
 
 use std::sync::Arc;
 
@@ -18,59 +19,86 @@ use rayon::prelude::*;
 use riskshare_distributions::laws::Normal;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::Placement;
-use riskshare_distributions::{Error, Factors, Joint, Latent, Regression, Result};
+use riskshare_distributions::{Coupling, Error, Factors, Joint, Latent, Regression, Result, State};
 use riskshare_numerics::piecewise::{Grade, Piecewise};
 
 use self::pair::{Measure, Pair};
 use self::profile::Kept;
 use super::super::{Merge, Parts};
 use super::conditional::Base;
+use super::leaves;
 use super::plan::Plan;
 use super::sum::with_others;
 use crate::{Engine, Evaluator, Profile};
 
-/// Each pair takes some tens of milliseconds.
-const PAIRS: Limit = Limit::new("laws to integrate for the members' own under the retention", 1500);
+/// Each pair takes some milliseconds.
+const PAIRS: Limit = Limit::new("laws to integrate for the members' own under the retention", 6000);
 /// The probability that a pair may leave out, at the coarse grade and at the fine one.
 const FLOORS: [f64; 2] = [1e-15, 1e-20];
 
 pub(crate) fn laws(pool: &Evaluator, gross: &Joint, amount: f64) -> Result<Vec<Arc<dyn Profile>>> {
     let members = pool.model().members();
-    let engine = if gross.factors().is_some() { Engine::Lattice } else { Engine::Quadrature };
+    let is_comonotonic =
+        matches!(gross, Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic);
+    let is_convolved = gross.factors().is_some() && !is_comonotonic;
+    let engine = if is_convolved { Engine::Lattice } else { Engine::Quadrature };
     let unsupported = || {
         Error::Unsupported("the members' own laws under this retention cannot be computed".into())
     };
     if !pool.allows(engine) {
         return Err(unsupported());
     }
-    let supports = pool.joint().supports();
-    let law = |i: usize, pairs: [&[Pair]; 2]| -> Arc<dyn Profile> {
-        let grades = [0, 1].map(|k| fit::spans(pairs[k], amount, supports[i], k));
-        Arc::new(Kept { grades, support: supports[i], engine })
-    };
-    let [coarse, fine] = match gross {
-        Joint::Factors(own) if own.loadings().is_none() => convolved(own, None)?,
+    let states = |k: usize| match gross {
+        Joint::Copula(_, _) if is_comonotonic => {
+            PAIRS.check(members * members / 8)?;
+            let pool = pool.gross();
+            let laws = pool.marginals()?;
+            let member = |i: usize| Ok(vec![ranks::pair(laws, i, amount, k)?]);
+            (0..members).into_par_iter().map(member).collect()
+        }
         Joint::Copula(copula, own) => {
-            convolved(own, Some(copula.latent().ok_or_else(unsupported)?))?
+            convolved(own, Some(copula.latent().ok_or_else(unsupported)?), 1.0, k)
+        }
+        Joint::Factors(own) if own.loadings().is_none() => convolved(own, None, 1.0, k),
+        Joint::Contagious(own) if own.members.loadings().is_none() => {
+            let years = own.years([1.1, 0.85][k], FLOORS[k])?;
+            PAIRS.check(years.len() * members)?;
+            let year = |&(factor, weight): &(f64, f64)| {
+                convolved(&Arc::new(own.in_year(factor)?), None, weight, k)
+            };
+            Ok(by_member(years.par_iter().map(year).collect::<Result<_>>()?))
         }
         _ => {
             let grade = Grade::new(1, 1.0, 1.0);
             let placement = Placement { origin: 0.0, scale: 1.0, index: 1, grade: &grade };
             let standard = placement.piecewise(&Normal::new(0.0, 1.0)?.into())?;
             let member = |i: usize| {
-                let at = |k: usize| {
-                    let states = gross.regressions(i, [1.0, 0.7][k], FLOORS[k]);
-                    let states = states.ok_or_else(unsupported)?;
-                    PAIRS.check(states.len() * members / 4)?;
-                    Ok(states.iter().map(|state| normal(&standard, state, FLOORS[k])).collect())
-                };
-                let [coarse, fine]: [Result<Vec<Pair>>; 2] = [0, 1].map(at);
-                Ok(law(i, [&coarse?, &fine?]))
+                let states = gross.regressions(i, [1.0, 0.7][k], FLOORS[k]);
+                let states = states.ok_or_else(unsupported)?;
+                PAIRS.check(states.len() * members)?;
+                Ok(states.iter().map(|state| normal(&standard, state, FLOORS[k])).collect())
             };
-            return (0..members).into_par_iter().map(member).collect();
+            (0..members).into_par_iter().map(member).collect()
         }
     };
-    Ok((0..members).into_par_iter().map(|i| law(i, [&coarse[i], &fine[i]])).collect())
+    let (coarse, fine): (Result<Pairs>, Result<Pairs>) = rayon::join(|| states(0), || states(1));
+    let (pairs, supports) = ([coarse?, fine?], pool.joint().supports());
+    let law = |i: usize| -> Arc<dyn Profile> {
+        let grades = [0, 1].map(|k| fit::spans(&pairs[k][i], amount, supports[i], k));
+        Arc::new(Kept { grades, support: supports[i], engine })
+    };
+    Ok((0..members).into_par_iter().map(law).collect())
+}
+
+/// For each member, its pairs.
+type Pairs = Vec<Vec<Pair>>;
+
+fn by_member(states: Vec<Pairs>) -> Pairs {
+    let join = |mut all: Pairs, state: Pairs| {
+        all.iter_mut().zip(state).for_each(|(own, pairs)| own.extend(pairs));
+        all
+    };
+    states.into_iter().reduce(join).unwrap_or_default()
 }
 
 fn normal(standard: &Piecewise, state: &Regression, floor: f64) -> Pair {
@@ -79,48 +107,38 @@ fn normal(standard: &Piecewise, state: &Regression, floor: f64) -> Pair {
     Pair::new(state.weight, own, state.slope, rest)
 }
 
-/// At two grades, each member's pairs.
-fn convolved(members: &Arc<Factors>, latent: Option<Latent>) -> Result<[Vec<Vec<Pair>>; 2]> {
+/// The pairs at grade `k`, of `members` that count with a `weight`.
+fn convolved(
+    members: &Arc<Factors>,
+    latent: Option<Latent>,
+    weight: f64,
+    k: usize,
+) -> Result<Pairs> {
     let parts = Arc::new(Parts::grouped(members, Merge::Nothing));
     let (count, plan) = (parts.single.len(), Plan::new(&parts, parts.common_step(), latent)?);
-    let pairs = PAIRS.check(count * plan.afford(1)?.len().max(1))?;
+    let pairs = PAIRS.check(count * plan.afford(plan.rough + 1)?.len().max(1))?;
     // A few laws can afford finer grades, whose gap is a closer bound.
-    let first = usize::from(pairs <= 16);
-    let at = |k: usize| -> Result<Vec<Vec<Pair>>> {
-        let (index, grade) = (first + k, plan.grade(first + k));
-        let leaf = |i: usize| plan.placement(i, index, &grade).piecewise(parts.loss(plan.part(i)));
-        let leaves: Vec<Piecewise> = (0..count).into_par_iter().map(leaf).collect::<Result<_>>()?;
-        let in_state = |leaves: Vec<Piecewise>, weight: f64, grade: &Grade| -> Vec<Pair> {
-            let both = with_others(leaves, grade, |own, others| [own.clone(), others.clone()]);
-            let pair = |(i, [own, others]): (usize, [Piecewise; 2])| {
-                let (origin, floor) = (plan.part(i).origin, FLOORS[k] / weight.abs());
-                let rest = Measure::new(&others, parts.origin - origin, plan.unit, floor);
-                Pair::new(weight, Measure::new(&own, origin, plan.unit, floor), 1.0, rest)
-            };
-            both.into_iter().enumerate().map(pair).collect()
+    let rung = plan.rough + usize::from(pairs <= 16 && weight == 1.0) + k;
+    let grade = if weight < 1.0 { plan.grade(rung).weighted(weight) } else { plan.grade(rung) };
+    let leaves = leaves::laws(&plan, &(0..count).collect::<Vec<_>>(), plan.index(rung), &grade)?;
+    let in_state = |leaves: Vec<Piecewise>, weight: f64, grade: &Grade| -> Pairs {
+        let both = with_others(leaves, grade, |own, others| [own.clone(), others.clone()]);
+        let pair = |(i, [own, others]): (usize, [Piecewise; 2])| {
+            let (origin, floor) = (plan.part(i).origin, FLOORS[k] / weight.abs());
+            let rest = Measure::new(&others, parts.origin - origin, plan.unit, floor);
+            vec![Pair::new(weight, Measure::new(&own, origin, plan.unit, floor), 1.0, rest)]
         };
-        let states = match &plan.latent {
-            None => vec![in_state(leaves, 1.0, &grade)],
-            Some(latent) => {
-                let bases: Vec<Base> = leaves.iter().map(|leaf| Base::new(leaf, latent)).collect();
-                let states = plan.afford(index)?;
-                let given = states.par_iter().filter(|state| state.weight.abs() > FLOORS[k]);
-                given
-                    .map(|state| {
-                        let grade = grade.weighted(state.weight.abs());
-                        let given =
-                            |i: usize| bases[i].given(latent.link(state, i), latent, &grade);
-                        in_state((0..count).map(given).collect(), state.weight, &grade)
-                    })
-                    .collect()
-            }
-        };
-        let mut members: Vec<Vec<Pair>> = (0..count).map(|_| Vec::new()).collect();
-        for pairs in states {
-            members.iter_mut().zip(pairs).for_each(|(own, pair)| own.push(pair));
-        }
-        Ok(members)
+        both.into_iter().enumerate().map(pair).collect()
     };
-    let (coarse, fine) = rayon::join(|| at(0), || at(1));
-    Ok([coarse?, fine?])
+    let Some(latent) = &plan.latent else { return Ok(in_state(leaves, weight, &grade)) };
+    let bases: Vec<Base> = leaves.iter().map(|leaf| Base::new(leaf, latent)).collect();
+    let given = |state: &State| {
+        let grade = grade.weighted(state.weight.abs());
+        let given = |i: usize| bases[i].given(latent.link(state, i), latent, &grade);
+        in_state((0..count).map(given).collect(), state.weight, &grade)
+    };
+    let states = plan.afford(rung)?;
+    Ok(by_member(
+        states.par_iter().filter(|state| state.weight.abs() > FLOORS[k]).map(given).collect(),
+    ))
 }

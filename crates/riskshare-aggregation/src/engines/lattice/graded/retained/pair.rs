@@ -1,6 +1,8 @@
 //! A member's loss X and an independent rest R, and what a retention leaves of X.
 
-use riskshare_numerics::piecewise::{Atom, Piece, Piecewise, RULE};
+use std::array::from_fn;
+
+use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, RULE};
 use riskshare_numerics::running_sums;
 
 /// A kink in the rest's distribution function is integrated over if less probability lies near it.
@@ -75,6 +77,23 @@ impl Pair {
         self.spread_below(at) + self.ladders[1][self.rest.atoms.partition_point(|own| own.at < at)]
     }
 
+    /// The same at places that rise or fall, and mostly lie in one cell.
+    fn below_each(&self, places: [f64; ORDER]) -> [f64; ORDER] {
+        let (low, high) = (places[0].min(places[ORDER - 1]), places[0].max(places[ORDER - 1]));
+        let Measure { cells, atoms } = &self.rest;
+        let k = cells.partition_point(|cell| cell.ends[1] <= low);
+        let passed = atoms.partition_point(|own| own.at < low);
+        let is_smooth = atoms.get(passed).is_none_or(|next| high <= next.at);
+        match cells.get(k).filter(|cell| is_smooth && cell.ends[0] < low && high < cell.ends[1]) {
+            Some(cell) => {
+                let (before, own) =
+                    (self.ladders[0][k] + self.ladders[1][passed], cell.below_each(&places));
+                from_fn(|j| before + own[j])
+            }
+            None => places.map(|at| self.below(at)),
+        }
+    }
+
     /// The atoms of Y: where X and R both have one, and where X has one and the cover pays nothing.
     pub(super) fn atoms(&self, retention: f64) -> Vec<Atom> {
         let mut atoms = Vec::new();
@@ -113,14 +132,18 @@ impl Pair {
         let [from, to] = if ratio < 0.0 { [high, low] } else { [low, high] };
         let [least, most] = [from, to].map(|x| self.below(ratio * x));
         if most - least <= 1e-12 * most {
-            return most * (cell.split(low)[1] - cell.split(high)[1]);
+            let is_whole = [low, high] == cell.ends;
+            return most
+                * if is_whole { cell.mass() } else { cell.split(low)[1] - cell.split(high)[1] };
         }
         let [first, last] = [from, to].map(|x| self.kinks.partition_point(|&r| r < ratio * x));
         let cuts = self.kinks[first..last].iter().map(|kink| kink / ratio).chain([to]);
         let part = |start: &mut f64, end: f64| {
             let points = RULE.on(std::mem::replace(start, end), end);
-            let term = |(x, weight): (f64, f64)| weight * cell.height(x) * self.below(ratio * x);
-            Some(points.map(term).iter().sum::<f64>())
+            let places: [f64; ORDER] = from_fn(|k| points[k].0);
+            let (heights, below) =
+                (cell.heights_at(&places), self.below_each(from_fn(|k| ratio * places[k])));
+            Some((0..ORDER).map(|k| points[k].1 * heights[k] * below[k]).sum::<f64>())
         };
         cuts.scan(from, part).sum::<f64>() / cell.width() * (to - from).signum()
     }

@@ -8,13 +8,15 @@
 //! Where the total is smooth, only slow waves matter. A life's logarithm is then expanded in powers
 //! of p (z − 1) instead, which takes few terms even at even odds.
 
+mod saddles;
+
 use rayon::prelude::*;
 use riskshare_distributions::laws::Poisson;
 use riskshare_distributions::placement::Placement;
 use riskshare_distributions::{Anatomy, Law, Loss, Values};
 use riskshare_numerics::chebyshev::{Fit, nodes_on};
 use riskshare_numerics::piecewise::{Atom, Grade, Piece, Piecewise, atoms};
-use riskshare_numerics::sum;
+use riskshare_numerics::{magnitude, sum};
 
 /// At each grade, the series stops at terms this small beside its first.
 const CUTS: [f64; Grade::COUNT] = [1e-10, 1e-13, 1e-17, 1e-26, 1e-40];
@@ -171,6 +173,20 @@ impl Bins {
         self.batches[slot].1.push(atom);
     }
 
+    /// The cells of them all, ascending.
+    fn joined(all: Vec<Self>) -> Vec<Piece> {
+        let mut cells = std::collections::BTreeMap::<u64, Piece>::new();
+        for mut bins in all {
+            (0..bins.batches.len()).for_each(|slot| bins.flush(slot));
+            for (key, cell) in bins.cells {
+                cells.entry(key).and_modify(|own| own.add(1.0, &cell)).or_insert(cell);
+            }
+        }
+        let mut cells: Vec<Piece> = cells.into_values().collect();
+        cells.sort_by(|a, b| a.ends[0].total_cmp(&b.ends[0]));
+        cells
+    }
+
     fn flush(&mut self, slot: usize) {
         let (key, batch) = &mut self.batches[slot];
         if !batch.is_empty() {
@@ -253,13 +269,31 @@ impl Crowd {
     }
 
     /// The places of all the series, if reading each costs no more than fitting a curve.
-    fn few_places(&self, index: usize) -> Option<Vec<f64>> {
+    fn few_places(&self, index: usize, most: usize) -> Option<Vec<f64>> {
         let mut places = std::collections::HashSet::new();
         for member in &self.members {
             member.series(CUTS[index], |atom| _ = places.insert(atom.at.to_bits()));
-            (places.len() <= 200 << index).then_some(())?;
+            (places.len() <= most).then_some(())?;
         }
         Some(riskshare_numerics::sort::sorted(places.into_iter().map(f64::from_bits).collect()))
+    }
+
+    /// The law of its total, if that is smooth.
+    pub(super) fn smooth_law(&self, grade: &Grade) -> Option<Piecewise> {
+        // A member damps a wave as much as claims that come at the rate of its variance.
+        let gather = |members: &[Member]| {
+            let mut bins = Bins::new(2);
+            for member in members {
+                let unit = if member.is_poisson { 1.0 } else { (1.0 + member.first()).powi(-2) };
+                member.odds.iter().for_each(|own| bins.add(Atom { mass: unit * own.mass, ..*own }));
+            }
+            bins
+        };
+        let cells = Bins::joined(self.members.par_chunks(CHUNK).map(gather).collect());
+        let claims = Piecewise::of_pieces(Vec::new(), &cells);
+        let rate = claims.mass();
+        let [_, blur] = claims.scaled(rate.recip()).smoothness(rate, 0.0, grade)?;
+        saddles::law(&self.members, self.base(), blur, grade)
     }
 
     /// The size of Σ ν, and that measure over its size.
@@ -287,18 +321,11 @@ impl Crowd {
                     }
                 };
                 members.iter().for_each(|member| member.series(CUTS[index], &mut add));
-                (0..bins.batches.len()).for_each(|slot| bins.flush(slot));
-                (bins.cells, heavy)
+                (bins, heavy)
             };
             let (binned, heavy): (Vec<_>, Vec<_>) =
                 self.members.par_chunks(CHUNK).map(gather).unzip();
-            let mut cells = std::collections::BTreeMap::<u64, Piece>::new();
-            for (key, cell) in binned.into_iter().flatten() {
-                cells.entry(key).and_modify(|own| own.add(1.0, &cell)).or_insert(cell);
-            }
-            let mut cells: Vec<Piece> = cells.into_values().collect();
-            cells.sort_by(|a, b| a.ends[0].total_cmp(&b.ends[0]));
-            Piecewise::of_pieces(heavy.concat(), &cells)
+            Piecewise::of_pieces(heavy.concat(), &Bins::joined(binned))
         };
         let scaled = |measure: Piecewise| {
             let size = measure.size().max(f64::MIN_POSITIVE);
@@ -315,18 +342,20 @@ impl Crowd {
     }
 
     /// Adds `weight` × each member's mean under a reading to its place in `means`, and returns the
-    /// largest error. `moved` is what the reading makes of the total moved by a shift.
+    /// largest error. `moved` is what the reading makes of the total moved by a shift, and that
+    /// total has so many `atoms`.
     pub(super) fn add_means(
         &self,
         index: usize,
         weight: f64,
+        atoms: usize,
         moved: &(impl Fn(f64) -> f64 + Sync),
         means: &mut [f64],
     ) -> f64 {
         if self.is_empty() {
             return 0.0;
         }
-        if let Some(places) = self.few_places(index) {
+        if let Some(places) = self.few_places(index, if atoms > 1 { 200 << index } else { 200 }) {
             let values: Vec<f64> = places.par_iter().map(|&at| moved(at)).collect();
             let whole = moved(0.0);
             for member in &self.members {
@@ -339,11 +368,12 @@ impl Crowd {
             return 0.0;
         }
         let (curve, whole) = (Curve::new(self, index, moved), moved(0.0));
+        let cut = CUTS[index].max(1e-14 * curve.size / curve.largest());
         let is_small = self.members.len() <= 3000;
         let mean = |member: &Member| {
             let (mut mean, mut error, enough) =
                 (whole * member.base, 0.0, 1e-9 * member.first() * curve.size);
-            member.series(CUTS[index], |Atom { at, mass }| {
+            member.series(cut, |Atom { at, mass }| {
                 let (value, doubt) = curve.at(at);
                 // Where single claims show in the total, the curve has a step at each.
                 let is_rough =
@@ -394,9 +424,11 @@ impl Curve {
             .collect();
         let inner = panels.iter().filter(|panel| panel.0.contains(&0.0));
         let size = inner.map(|panel| panel.1.coefficients[0].abs()).fold(0.0, f64::max);
+        let noise = 0.01 * Grade::new(index, 1.0, 1.0).tolerance;
         let cost = |([from, to], fit): &([f64; 2], Fit)| {
             let order = if *to > 0.0 { from / first[1] } else { to / first[0] };
-            fit.error()
+            // Narrower panels cannot mend the error of the cells.
+            (fit.error() - noise * fit.coefficients[0].abs())
                 * odds.powf(order.floor())
                 * ((to - from) / (first[1] - first[0])).min(1.0).sqrt()
         };
@@ -408,6 +440,11 @@ impl Curve {
             panels.splice(k..=k, [fit([from, from.midpoint(to)]), fit([from.midpoint(to), to])]);
         }
         Self { panels, size }
+    }
+
+    /// A bound on its values.
+    fn largest(&self) -> f64 {
+        self.panels.iter().map(|panel| magnitude(&panel.1.coefficients)).fold(self.size, f64::max)
     }
 
     /// The value, and its error.
