@@ -8,7 +8,7 @@ use riskshare::laws::Discrete;
 use riskshare::nalgebra::Complex;
 use riskshare::{Caveat, Model, Probability, RuleSpec, induce};
 
-use crate::support::{assert_close, independent, rule, shares, simulated};
+use crate::support::{assert_close, assert_within, independent, rule, shares, simulated};
 
 /// Amounts in cents, and probabilities between two bounds.
 fn lives(seed: u64, count: usize, [low, high]: [f64; 2], spread: f64) -> Vec<(u64, f64)> {
@@ -190,5 +190,30 @@ fn many_lives_keep_their_digits_ten_deviations_out() {
         let total = (model.means().iter().sum::<f64>() + deviations * spread).round();
         let [expected, _] = by_transform(&lives, total, tilt / spread, spread);
         assert_close(&shares(&rule, total), &expected, 1e-7);
+    }
+}
+
+#[test]
+fn a_quantile_states_how_far_round_amounts_may_move_it() {
+    // One odd life leaves a common step of a cent, but nearly every total is in whole thousands.
+    let mut lives = lives(6, 1500, [0.02, 0.08], 4.0);
+    lives.iter_mut().for_each(|life| life.0 = life.0.next_multiple_of(100_000));
+    let mut masses = vec![0.0; 3000];
+    masses[0] = 1.0;
+    for &(cents, p) in &lives {
+        let size = (cents / 100_000) as usize;
+        for k in (0..masses.len()).rev() {
+            masses[k] = (1.0 - p) * masses[k] + k.checked_sub(size).map_or(0.0, |k| p * masses[k]);
+        }
+    }
+    lives.push((1_430_377, 1e-7));
+    let law = riskshare::Distribution::of_total(&model(&lives)).unwrap();
+    for level in [0.5, 0.9, 0.95, 0.99] {
+        let mut below = 0.0;
+        let thousands = masses.iter().position(|mass| {
+            below += mass;
+            below >= level
+        });
+        assert_within(law.quantile(level).unwrap(), 1000.0 * thousands.unwrap() as f64, 1e-12);
     }
 }

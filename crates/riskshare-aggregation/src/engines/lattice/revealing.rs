@@ -38,11 +38,19 @@ pub(crate) fn gives_away(pool: &std::sync::Arc<Factors>) -> bool {
     parts.single.len() >= 8 && totals > entropy.exp().max(1000.0)
 }
 
-/// How much the probability changes from one total to the next near `total`, as a fraction.
+/// What a density hides of a discrete law near some total.
+pub(super) struct Roughness {
+    /// How much the probability changes from one total to the next, as a fraction.
+    pub(super) jump: f64,
+    /// How far a rounder step than the common one may move a quantile.
+    pub(super) drift: f64,
+}
+
+/// That near `total`.
 ///
 /// One cause is that few outcomes share each total, which shows in the sum of their squared
 /// probabilities. The other is that most amounts are multiples of a rounder step.
-pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
+pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> Roughness {
     let (target, pool) = (total - parts.origin, &parts.pool);
     let spread = parts.spread();
     let step = step.unwrap_or(1e-9 * spread);
@@ -131,8 +139,12 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> f64 {
         let moves = atoms.iter().flat_map(|own| own.iter().map(|&(x, ln_mass)| (x, ln_mass.exp())));
         periods(&moves.chain(claims.iter().copied()).collect::<Vec<_>>(), step)
     });
-    let echoes = periods.iter().copied().filter(|&period| period < 0.5 * spread).map(echo);
-    collisions + 2.0 * echoes.filter(|&echo| echo > (30.0 * usual).min(0.1)).fold(0.0, f64::max)
+    let periods = periods.iter().copied().filter(|&period| period < 0.5 * spread);
+    let echoes = periods.map(|period| (period, echo(period)));
+    let heard = echoes.filter(|own| own.1 > (30.0 * usual).min(0.1));
+    let [echo, drift] = heard
+        .fold([0f64; 2], |most, (period, echo)| [most[0].max(echo), most[1].max(echo * period)]);
+    Roughness { jump: collisions + 2.0 * echo, drift }
 }
 
 /// Lists of atoms, within a budget.

@@ -3,10 +3,10 @@
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, magnitude, show, sum};
 
-use super::super::revealing;
+use super::super::revealing::{self, Roughness};
 use super::reading::Reading;
 use super::rung::Rung;
-use super::spans::Span;
+use super::spans::{Span, Spans};
 use super::{Graded, largest_gap};
 use crate::profile::truncated;
 
@@ -108,34 +108,34 @@ impl Graded {
         }
     }
 
-    /// How far a quantile on a lattice may be moved by the uneven atoms that a cell has smoothed.
-    /// Their departures from the density add up as a random walk.
+    /// How far a quantile of a discrete law may be moved by the uneven atoms that a cell has
+    /// smoothed. On a lattice their departures from the density add up as a random walk.
     pub(super) fn unevenness(&self, total: f64) -> f64 {
         let at = self.place(total);
         let ask = |rung: &Rung| {
-            let Some(cell) = rung.law.cell_at(at).map(|k| &rung.law.cells[k]) else {
-                return Ok(Some((rung.law.cdf(at), 0.0, 0.0)));
-            };
-            let [from, to] =
-                cell.ends.map(|end| rung.law.atoms.partition_point(|atom| atom.at < end));
-            // None of the smoothed atoms is much heavier than the lightest that was kept among them.
-            let lightest =
-                rung.law.atoms[from..to].iter().map(|atom| atom.mass).fold(f64::INFINITY, f64::min);
-            Ok(Some((
-                rung.law.cdf(at),
-                cell.width(),
-                cell.width() * (lightest / cell.mass().abs()).sqrt().min(1.0),
-            )))
+            let Spans { atoms, cells, .. } = &rung.law;
+            let around = rung.law.cell_at(at).map(|k| {
+                let [from, to] =
+                    cells[k].ends.map(|end| atoms.partition_point(|atom| atom.at < end));
+                let masses = atoms[from..to].iter().map(|atom| atom.mass);
+                (cells[k], masses.clone().fold(f64::INFINITY, f64::min), masses.sum::<f64>())
+            });
+            Ok(Some((rung.law.cdf(at), around)))
         };
-        let gap = |fine: &(Probability, f64, f64), coarse: &(Probability, f64, f64)| {
+        let gap = |fine: &(Probability, _), coarse: &(Probability, _)| {
             (fine.0.logit() - coarse.0.logit()).abs() / self.aim_at(fine.0)
         };
-        let found = self.is_lattice().then(|| self.climb(ask, gap).ok()?).flatten();
-        let Some([(_, width, most), _]) = found.filter(|found| found[0].1 > 0.0) else {
-            return 0.0;
-        };
-        let steps =
-            (0.2 * revealing::roughness(&self.parts, self.step, total) * width.sqrt()).min(most);
+        let found = self.is_discrete.then(|| self.climb(ask, gap).ok()?).flatten();
+        let Some([(_, Some((cell, lightest, kept))), _]) = found else { return 0.0 };
+        let Roughness { jump, drift } = revealing::roughness(&self.parts, self.step, total);
+        let (width, smoothed) = (cell.width(), cell.mass().abs());
+        let drift = drift * smoothed / (smoothed + kept).max(f64::MIN_POSITIVE);
+        if self.step.is_none() {
+            return drift;
+        }
+        // None of the smoothed atoms is much heavier than the lightest that was kept among them.
+        let walk = (0.2 * jump * width.sqrt()).min(width * (lightest / smoothed).sqrt().min(1.0));
+        let steps = walk + drift / self.plan.unit;
         if steps > 1e-3 { steps.ceil() * self.plan.unit } else { 0.0 }
     }
 
@@ -144,7 +144,7 @@ impl Graded {
         let mut roughness = 0.0;
         // A crowd's means come from a curve, which cannot see single atoms.
         if self.is_discrete && (self.rung(1)?.is_crowded() || !self.plan.crowd.is_empty()) {
-            roughness = revealing::roughness(&self.parts, self.step, total);
+            roughness = revealing::roughness(&self.parts, self.step, total).jump;
             if !(roughness < self.aim) && self.plan.latent.is_none() && self.parts.contagion == 0.0
             {
                 let exact = revealing::exactly(
