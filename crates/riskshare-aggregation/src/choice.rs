@@ -10,7 +10,9 @@ use riskshare_distributions::{Coupling, Error, Joint, Map, Result, limits};
 use crate::engines::affine::{self, Affine};
 use crate::engines::lattice::{self, Convolved};
 use crate::engines::table::{self, Table};
-use crate::engines::{Attempt, closed_density, comonotonic, mapped, outcomes, quadrature, shared};
+use crate::engines::{
+    Attempt, Cost, closed_density, comonotonic, costing, mapped, outcomes, quadrature, shared,
+};
 use crate::{Engine, Evaluator, Profile};
 
 /// One way to the law of a pool's total.
@@ -25,14 +27,6 @@ pub struct Method {
     pub seconds: Option<f64>,
     /// Why it does not apply, or why it failed.
     pub reason: Option<String>,
-}
-
-/// About how many seconds a method takes, or what it needs and the model lacks.
-pub(crate) type Cost = std::result::Result<f64, &'static str>;
-
-/// `seconds` if the method `applies`, and otherwise what it `needs`.
-pub(crate) fn costing(applies: bool, seconds: f64, needs: &'static str) -> Cost {
-    applies.then_some(seconds).ok_or(needs)
 }
 
 /// The methods that were tried, and why each failed.

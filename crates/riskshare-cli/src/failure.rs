@@ -6,8 +6,6 @@ use riskshare::{Error, MissingFunction};
 use riskshare_files::FileError;
 use riskshare_numerics::printable;
 
-use crate::output::say;
-
 pub(crate) type Result<T = (), E = Failure> = std::result::Result<T, E>;
 
 pub(crate) enum Failure {
@@ -15,18 +13,6 @@ pub(crate) enum Failure {
     Usage(String),
     /// Whoever read the output has stopped.
     ClosedPipe,
-}
-
-impl Failure {
-    pub(crate) fn report(self) -> u8 {
-        let (message, status) = match self {
-            Self::Refused(message) => (message, 1),
-            Self::Usage(message) => (message, 2),
-            Self::ClosedPipe => return 0,
-        };
-        say("error", message);
-        status
-    }
 }
 
 /// Prints help, or a usage error without the control characters of the arguments that it quotes.

@@ -26,6 +26,19 @@ pub(crate) fn say(kind: &str, message: impl Display) {
     }
 }
 
+impl Failure {
+    /// Says why, and returns the exit status.
+    pub(crate) fn report(self) -> u8 {
+        let (message, status) = match self {
+            Self::Refused(message) => (message, 1),
+            Self::Usage(message) => (message, 2),
+            Self::ClosedPipe => return 0,
+        };
+        say("error", message);
+        status
+    }
+}
+
 pub(crate) fn print(text: impl AsRef<[u8]>) -> Result {
     crate::progress::stop();
     let mut out = io::stdout().lock();

@@ -47,7 +47,11 @@ pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
         let crossing = Inverse::rising().within(0.01).cross(rank, part);
         law.quantile(Probability::from_logit(crossing.map_or(0.0, |crossing| crossing.right.x)))
     };
-    let median = quantile(0.5);
+    let is_below = |&value: &f64| distortion.apply(law.cdf(value).complement()).is_above_half();
+    let median = match law.values() {
+        Values::Listed(values) => values[values.partition_point(is_below).min(values.len() - 1)],
+        _ => quantile(0.5),
+    };
     if median.is_infinite() {
         return Ok(median);
     }

@@ -1,42 +1,15 @@
 //! Bills from a listing of claims.
 
 use pyo3::prelude::*;
-use riskshare::{Account, Claim, Decimal, Settlement};
-use riskshare_files::{ClaimOptions, read_amount, read_claims, without_noise};
-use serde::Serialize;
+use riskshare::Claim;
+use riskshare_files::{ClaimOptions, read_amount, read_claims};
 
 use crate::error::Result;
 use crate::files::{Given, options};
 use crate::fund::fund;
-use crate::rule::Answer;
 use crate::scheme::Scheme;
+use crate::values::{Bill, amounts};
 use crate::work::{plain, run};
-
-/// Amounts from their digits, each with whether it was a float.
-pub(crate) fn amounts(texts: &[(String, bool)]) -> riskshare::Result<Vec<Decimal>> {
-    let meant = |(text, is_float): &(String, bool)| {
-        read_amount(text).map(|amount| if *is_float { without_noise(amount) } else { amount })
-    };
-    texts.iter().map(meant).collect()
-}
-
-/// A settlement with its level found.
-#[derive(Serialize)]
-pub(crate) struct Bill {
-    total: Decimal,
-    ceded: Option<Decimal>,
-    premiums: Option<Decimal>,
-    layers: Vec<String>,
-    accounts: Vec<Account>,
-    sharing: Answer,
-}
-
-impl From<Settlement> for Bill {
-    fn from(bill: Settlement) -> Self {
-        let Settlement { total, ceded, premiums, layers, accounts, sharing, .. } = bill;
-        Self { total, ceded, premiums, layers, accounts, sharing: Answer::of(&sharing) }
-    }
-}
 
 /// The claims of a scheme's members.
 #[pyclass(frozen, module = "riskshare._core")]

@@ -13,6 +13,7 @@ mod pool;
 mod report;
 mod rule;
 mod scheme;
+mod values;
 mod work;
 
 use std::ffi::OsString;

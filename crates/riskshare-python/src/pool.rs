@@ -8,7 +8,7 @@ use riskshare::measures::distortion_named;
 use riskshare::{Distribution, Model, RuleSpec, Scenarios, SparseLosses};
 
 use crate::error::{Result, refusal};
-use crate::rule::{Answer, spec};
+use crate::values::{Answer, spec};
 use crate::work::{plain, run};
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;

@@ -5,20 +5,15 @@ use std::sync::OnceLock;
 use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 use riskshare::allocation::{Euler, Holistic, Key, Keyed, Weighted};
-use riskshare::{Engine, Figure, Notation, Outside, RuleSpec};
+use riskshare::{Engine, Notation, Outside};
 use riskshare_files::read_amount;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use crate::bills::{Bill, amounts};
 use crate::callback::Callback;
 use crate::error::{Result, refusal};
 use crate::pool::Pool;
+use crate::values::{Answer, Bill, amounts};
 use crate::work::{here, plain, run};
-
-/// A specification from the keys of a `[rule]` table.
-pub(crate) fn spec(keys: &Bound<'_, PyAny>) -> Result<RuleSpec> {
-    Ok(pythonize::depythonize(keys)?)
-}
 
 /// The options of a rule that has a Python function for its family.
 #[derive(Deserialize)]
@@ -32,40 +27,6 @@ struct Own {
     floors: Vec<f64>,
     #[serde(default)]
     caps: Vec<f64>,
-}
-
-/// A sharing with its level found, so that Python needs no more work for it.
-#[derive(Serialize)]
-pub(crate) struct Answer {
-    total: f64,
-    level: Option<f64>,
-    shares: Vec<f64>,
-    engine: Engine,
-    tolerance: Option<f64>,
-    error_estimate: Option<f64>,
-    standard_errors: Option<Vec<f64>>,
-    ceded: Option<f64>,
-    method: Option<&'static str>,
-    accuracy: String,
-    cession: Option<Figure>,
-}
-
-impl Answer {
-    pub(crate) fn of(sharing: &riskshare::Sharing) -> Self {
-        Self {
-            total: sharing.total(),
-            level: sharing.level().ok().flatten(),
-            shares: sharing.shares().into(),
-            engine: sharing.engine(),
-            tolerance: sharing.engine().tolerance(),
-            error_estimate: sharing.error_estimate(),
-            standard_errors: sharing.standard_errors().map(Vec::from),
-            ceded: sharing.ceded(),
-            method: sharing.method(),
-            accuracy: Figure::accuracy(sharing.figures()),
-            cession: sharing.cession(),
-        }
-    }
 }
 
 /// One total's shares. The rest is worked out only on request.

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::pool::Pool;
-use crate::rule::{Answer, Rule, spec};
+use crate::rule::Rule;
+use crate::values::{Answer, spec};
 use crate::work::{plain, run};
 
 #[pyclass(frozen, module = "riskshare._core")]

@@ -26,3 +26,11 @@ pub(crate) type Attempt = Option<Result<Arc<dyn Profile>>>;
 pub(crate) fn shared(profile: Result<impl Profile + 'static>) -> Result<Arc<dyn Profile>> {
     Ok(Arc::new(profile?))
 }
+
+/// About how many seconds a method takes, or what it needs and the model lacks.
+pub(crate) type Cost = std::result::Result<f64, &'static str>;
+
+/// `seconds` if the method `applies`, and otherwise what it `needs`.
+pub(crate) fn costing(applies: bool, seconds: f64, needs: &'static str) -> Cost {
+    applies.then_some(seconds).ok_or(needs)
+}

@@ -12,7 +12,8 @@ use riskshare_numerics::{Probability, ln_add};
 
 pub(crate) use self::composition::Composition;
 pub(crate) use self::stretch::Stretch;
-use self::stretch::{MassAndMeans, pooled};
+use self::stretch::pooled;
+use self::table::MassAndMeans;
 pub(crate) use self::table::Table;
 use crate::law::closed::Closed;
 use crate::limits::Limit;

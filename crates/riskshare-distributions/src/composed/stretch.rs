@@ -5,7 +5,7 @@ use std::sync::Arc;
 use riskshare_numerics::quadrature::integrate;
 use riskshare_numerics::{Probability, ln_add};
 
-use super::table::Table;
+use super::table::{MassAndMeans, Table};
 use crate::Law;
 
 /// The density of `shift` + `scale` × Y between `ends`, times exp(`ln_weight`).
@@ -20,9 +20,6 @@ pub(crate) struct Stretch {
     pub(crate) shift: f64,
     pub(crate) scale: f64,
 }
-
-/// ln of a mass, and the means of some functions under it.
-pub(super) type MassAndMeans<const N: usize> = (f64, [f64; N]);
 
 /// Several parts as one.
 pub(super) fn pooled<const N: usize>(parts: &[MassAndMeans<N>]) -> MassAndMeans<N> {

@@ -4,8 +4,10 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::Piece;
 use riskshare_numerics::{Probability, running_sums, sum};
 
-use super::stretch::MassAndMeans;
 use crate::Law;
+
+/// ln of a mass, and the means of some functions under it.
+pub(super) type MassAndMeans<const N: usize> = (f64, [f64; N]);
 
 /// Ascending pieces with mass 1, of a law whose `support` may go further.
 #[derive(Debug)]

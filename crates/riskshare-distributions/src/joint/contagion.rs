@@ -8,6 +8,7 @@
 use std::sync::{Arc, OnceLock};
 
 use rand::{Rng, RngExt};
+use rayon::prelude::*;
 use riskshare_formula::{Function, Scalar, Term};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::sum;
@@ -59,14 +60,14 @@ impl Contagion {
     fn poles(&self) -> [f64; 2] {
         let Self { members, variance, .. } = self;
         let pole = |end: f64| {
-            let is_past = |t: f64| {
-                let terms = members.losses().iter().zip(members.multiples());
-                let usual = sum(terms.map(|(loss, c)| loss.cumulant(c * t.copysign(end))[0]));
-                f64::from(!(variance * usual < 1.0))
+            let used = |t: f64| {
+                let terms = members.losses().par_iter().zip(members.multiples());
+                let logs: Vec<f64> =
+                    terms.map(|(loss, c)| loss.cumulant(c * t.copysign(end))[0]).collect();
+                Some(variance * sum(logs)).filter(|used| !used.is_nan()).unwrap_or(f64::INFINITY)
             };
             let start = sum(members.losses().iter().map(|loss| loss.mean().abs())).recip();
-            let crossing =
-                Inverse::rising().on(0.0, end.abs()).near(0.0, start).cross(is_past, 1.0);
+            let crossing = Inverse::rising().on(0.0, end.abs()).near(0.0, start).cross(used, 1.0);
             crossing.map_or(end, |crossing| crossing.right.x.copysign(end))
         };
         [0, 1].map(|side| match members.domain()[side] {

@@ -216,6 +216,11 @@ impl Cumulant for Factors {
 
     fn domain(&self) -> [f64; 2] {
         let narrow = |domain: [f64; 2], (loss, multiple): (&Loss, &f64)| {
+            // A compound loss takes a search for its ends, which most leave where they are.
+            let holds = |end: f64| loss.cumulant((1.0 - 1e-15) * end * multiple)[0].is_finite();
+            if loss.law().is_none() && domain.iter().all(|&end| end == 0.0 || holds(end)) {
+                return domain;
+            }
             let [low, high] = scaled(loss.cumulant_domain(), multiple.recip());
             [domain[0].max(low), domain[1].min(high)]
         };

@@ -9,14 +9,6 @@ impl Mathematics {
     /// Takes in the symbols of `other` for which `new` has a name. Their definitions use the new names.
     fn adopt(&mut self, other: &Self, new: &dyn Fn(&Name) -> Option<Name>) {
         self.counts.extend(&other.counts);
-        self.remarks.extend(
-            other
-                .remarks
-                .iter()
-                .filter(|own| !self.remarks.contains(own))
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
         for key in other.needed() {
             let (parameters, definitions) = other.places(key);
             for (name, own) in parameters.filter_map(|own| Some((new(&own.name)?, own))) {

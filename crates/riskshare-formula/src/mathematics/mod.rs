@@ -80,7 +80,6 @@ pub struct Mathematics {
     symbols: HashMap<String, [Vec<usize>; 2]>,
     /// The place of each definition that holds for a group, by its text and label.
     grouped: HashMap<(String, String), usize>,
-    remarks: Vec<String>,
     /// Whether some text could not be parsed.
     broken: bool,
 }
@@ -111,11 +110,6 @@ impl Mathematics {
     pub fn solve(&mut self, unknown: &str, capital: &str) {
         self.equation = Name::parse(unknown).zip(Expr::parse(capital));
         self.broken |= self.equation.is_none();
-    }
-
-    /// A sentence on when the formula holds.
-    pub fn remark(&mut self, text: impl Into<String>) {
-        self.remarks.push(text.into());
     }
 
     /// Defines symbols, each as `name = expression`, unless they have a meaning already.

@@ -163,9 +163,6 @@ impl<'a> Page<'a> {
         } else {
             self.paragraph(0, &(text + "."));
         }
-        for remark in &mathematics.remarks {
-            self.paragraph(0, &self.words(remark));
-        }
     }
 
     /// What `index` counts.

@@ -191,7 +191,6 @@ pub(crate) fn module(formula: &Formula, mathematics: &Mathematics) -> Vec<String
             parameter.meaning
         )
     }));
-    lines.extend(mathematics.remarks.iter().cloned());
     lines.push(format!(
         "\"\"\"\n\n{}import sympy as sp",
         if has_class { "from typing import Any\n\nimport mpmath\n" } else { "" }

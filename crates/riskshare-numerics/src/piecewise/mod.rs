@@ -63,20 +63,6 @@ impl Grade {
         }
     }
 
-    /// One grade below the first.
-    #[must_use]
-    pub fn roughened(self, depth: f64, tolerance: f64, finest: f64) -> Self {
-        let (floor, finest) = (self.floor.powf(depth), finest * self.finest);
-        Self {
-            floor,
-            finest,
-            tolerance,
-            atoms: self.atoms / 3,
-            narrowest: 16.0 * self.narrowest,
-            ..self
-        }
-    }
-
     /// For a measure that counts with only this `weight`.
     #[must_use]
     pub fn weighted(self, weight: f64) -> Self {

@@ -14,7 +14,7 @@ use riskshare_numerics::{Probability, show, sum};
 use super::series::{Mesh, Series};
 use super::window::{Window, reflected};
 use super::{CLEAR, LOWEST_FLOOR, Parts};
-use crate::choice::{Cost, costing};
+use crate::engines::{Cost, costing};
 use crate::profile::tails::least_claim;
 use crate::profile::{DEPTHS, truncated};
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};

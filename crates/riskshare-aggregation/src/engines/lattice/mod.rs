@@ -31,8 +31,8 @@ pub(crate) use self::revealing::gives_away;
 use self::smooth::Smooth;
 use super::shared;
 use crate::Profile;
-use crate::choice::{Cost, costing};
 use crate::continuous::Continuous;
+use crate::engines::{Cost, costing};
 
 /// The lowest floor at which products of masses still keep their digits.
 const LOWEST_FLOOR: f64 = -690.0;

@@ -9,7 +9,7 @@ use riskshare_distributions::{Joint, Map};
 use self::merged::Merged;
 use self::payout::Paid;
 use super::{Attempt, shared};
-use crate::choice::{Cost, costing};
+use crate::engines::{Cost, costing};
 use crate::{Engine, Evaluator};
 
 /// The name of the method for a pool's map, and its cost beyond that of the other model's profile.

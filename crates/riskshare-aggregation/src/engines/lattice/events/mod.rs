@@ -16,7 +16,7 @@ use riskshare_numerics::{Probability, sum};
 use self::grid::{Event, Grid, Reach};
 use super::graded::Graded;
 use super::{Part, Parts};
-use crate::choice::{Cost, costing};
+use crate::engines::{Cost, costing};
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Steps, Wanted};
 
 /// With fewer events, graded cells keep the atoms that matter.

@@ -119,7 +119,14 @@ impl Plan {
 
     pub(super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
         let plan = Self { rough: 0, ..Self::new(parts, step, None)?.without_crowd() };
-        Ok(Self { layout: Some(Layout::new(&plan)?), ..plan })
+        let mut grade = plan.grade(2);
+        (grade.floor, grade.finest) = (1e-20 / plan.extent.terms, plan.grade(1).finest);
+        let claim = |&k: &usize| {
+            let (count, claim) = parts.clusters(plan.part(k));
+            Ok((count, plan.placement(k, 2, &grade).piecewise(claim)?))
+        };
+        let claims = plan.poisson.par_iter().map(claim).collect::<Result<_>>()?;
+        Ok(Self { layout: Some(Layout::new(claims, parts.contagion, plan.grade(1))?), ..plan })
     }
 
     fn without_crowd(self) -> Self {
@@ -169,8 +176,10 @@ impl Plan {
         let (twofold, members) = (latent.is_twofold(), self.cuts.len());
         let index = rung + ROUGH - self.rough;
         // The more members have a density, the finer are the ripples beside the total's spread.
-        let few = self.cuts.iter().flatten().count();
-        let finer = ((members - few) as f64 / 30.0).powf(0.25).clamp(1.0, 1.4);
+        let has_density =
+            |loss: &&Loss| loss.law().is_some_and(|law| law.values() == Values::Continuous);
+        let smooth = self.parts.pool.losses().iter().filter(has_density).count();
+        let finer = (smooth as f64 / 30.0).sqrt().clamp(1.0, 1.8);
         let states = latent.states(&Spacing {
             step: [1.25, 1.16, 1.08, 0.92, 0.8, 0.7, 0.62][index]
                 * if twofold { 1.15 } else { 1.0 },
@@ -184,6 +193,7 @@ impl Plan {
             cuts: &self.cuts,
             spared: [8.0, 10.0].get(index).copied().unwrap_or(f64::INFINITY),
         })?;
+        let few = self.cuts.iter().flatten().count();
         let work =
             if self.is_dense { members / 16 } else { members - few + few.min(100) + few / 400 };
         CONDITIONAL.check(states.len() * (work + 1))?;

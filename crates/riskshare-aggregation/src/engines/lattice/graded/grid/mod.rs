@@ -23,9 +23,8 @@ use riskshare_numerics::piecewise::{Atom, Grade, Piece, Piecewise};
 
 use self::points::{Masses, spread, spread_piece};
 use super::super::Parts;
-use super::plan::Plan;
 use super::sum::mixed;
-use crate::choice::{Cost, costing};
+use crate::engines::{Cost, costing};
 
 /// Some seconds' work, and some hundreds of megabytes.
 const POINTS: Limit = Limit::new("points in the members' grids", 120_000_000);
@@ -74,23 +73,21 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub(super) fn new(plan: &Plan) -> Result<Self> {
-        let (parts, mut grade) = (&plan.parts, plan.grade(2));
-        (grade.floor, grade.finest) = (1e-20 / plan.extent.terms, plan.grade(1).finest);
-        let claim = |&k: &usize| {
-            let (count, claim) = parts.clusters(plan.part(k));
-            Ok((count, plan.placement(k, 2, &grade).piecewise(claim)?))
-        };
-        let claims: Vec<_> = plan.poisson.par_iter().map(claim).collect::<Result<_>>()?;
+    /// For members with these `claims`. The `rough` grade will do to see how smooth their total is.
+    pub(super) fn new(
+        claims: Vec<(Clusters, Piecewise)>,
+        contagion: f64,
+        rough: Grade,
+    ) -> Result<Self> {
         // Clusters of one claim are enough to show how smooth the total is.
         let singles: Vec<(f64, &Piecewise)> =
             claims.iter().map(|(count, claim)| (count.mean / (1.0 + count.odds), claim)).collect();
-        let (rate, rough) = (singles.iter().map(|own| own.0).sum::<f64>(), plan.grade(1));
-        let width = mixed(&singles, rate.recip(), &rough).smoothness(rate, parts.contagion, &rough);
+        let rate: f64 = singles.iter().map(|own| own.0).sum();
+        let width = mixed(&singles, rate.recip(), &rough).smoothness(rate, contagion, &rough);
         let width =
             width.ok_or_else(|| Error::Unsupported("single claims show in the total".into()))?;
         let step = (0.6 * width[1]).log2().floor().exp2();
-        let [length, tilt] = reach(&claims, parts.contagion, step)
+        let [length, tilt] = reach(&claims, contagion, step)
             .ok_or_else(|| Error::Inaccurate("the tail of the total cannot be bounded".into()))?;
         let is_long = length / step > LONG;
         let layout =
