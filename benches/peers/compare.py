@@ -1,7 +1,7 @@
 """Times the riskshare command beside its peers, and checks that the answers agree.
 
-Usage: compare.py RISKSHARE [table] [lattice] [real] [reader] [long] [fit] [layers] [groups] [fund]
-[python] [warehouse]
+Usage: compare.py RISKSHARE [table] [lattice] [real] [contagion] [reader] [long] [fit] [layers]
+[groups] [fund] [python] [warehouse]
 """
 
 import json
@@ -155,6 +155,41 @@ def real(folder: Path) -> None:
     ratio("1,000 compound members with limits, against 1,000 numpy FFTs", ours, transforms, 10)
 
 
+def governments(folder: Path, members: int) -> Command:
+    """Members like Wisconsin's: negative binomial counts, heavy claims, and each its own limit."""
+    random, path = np.random.default_rng(members), folder / f"governments-{members}.csv"
+    mean = random.lognormal(-1, 1.2, members)
+    columns = {
+        "law": "compound",
+        "frequency.law": "negative-binomial",
+        "frequency.mean": mean,
+        "frequency.size": 4 * mean,
+        "severity.law": "burr",
+        "severity.shape1": 0.77,
+        "severity.shape2": 1.14,
+        "severity.scale": 1100,
+        "severity.limit": random.lognormal(16.2, 1.8, members).clip(max=2e9).round(),
+    }
+    ours = member_pool(path, columns, 40_000 * mean.sum())
+    with path.with_suffix(".toml").open("a") as pool:
+        pool.write("contagion = 0.009\n")
+    return ours
+
+
+def contagion(folder: Path) -> None:
+    thousand = governments(folder, 1000)
+    name = "10,000 members with contagion and heavy claims, against 1,000"
+    ratio(name, governments(folder, 10_000), thousand, 12, turns=3)
+    questions: dict[str, list[object]] = {
+        "describe": [],
+        "check": ["--rule=euler:wang"],
+        "report": ["--output", folder / "page.html"],
+    }
+    for question, options in questions.items():
+        ours = Command([question, thousand.arguments[1], *options], folder / "answer")
+        ratio(f"`{question}` of those 1,000, against one total", ours, thousand, 15, turns=2)
+
+
 def reader(folder: Path) -> None:
     short, long = folder / "short.csv", folder / "long.csv"
     write_table(short, 1_000_000)
@@ -168,6 +203,7 @@ if __name__ == "__main__":
         "table": table,
         "lattice": lattice,
         "real": real,
+        "contagion": contagion,
         "reader": reader,
         "long": long,
         "fit": schemes.fit,

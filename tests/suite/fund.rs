@@ -7,8 +7,8 @@ use riskshare::{
 };
 
 use crate::support::{
-    assert_within, elliptical, gamma, independent, members, random_rows, rule, shares, simulated,
-    table,
+    assert_close, assert_within, elliptical, gamma, independent, members, random_rows, rule,
+    shares, simpson, simulated, table,
 };
 
 fn fund([opening, contribution, interest, ceiling]: [f64; 4]) -> Fund {
@@ -227,6 +227,18 @@ fn bad_terms_and_totals_out_of_reach_are_refused() {
         let error = fund(terms).project(&rule(&model, name), years, Some(0.99)).unwrap_err();
         assert!(error.to_string().contains(words), "{error}");
     }
+    let small = rule(&table(&random_rows(1, 7)), "proportional");
+    for (interest, years, confidence, words) in [
+        (1.0, 5, 0.9, "the interest"),
+        (0.0, 0, 0.9, "at least 1"),
+        (0.0, 5, 0.0, "the confidence"),
+        (0.0, 5, 1.0, "the confidence"),
+        (0.0, 5, 0.99, "rules out"),
+        (0.05, 5, 0.99, "rules out"),
+    ] {
+        let error = fund([0.0, 6.0, interest, 3.0]).project(&small, years, Some(confidence));
+        assert!(error.unwrap_err().to_string().contains(words), "{words}");
+    }
 }
 
 #[test]
@@ -284,4 +296,180 @@ fn totals_too_low_for_the_engine_to_share_do_not_stop_a_fund() {
     let excess = (1.0 - below) * (law.tvar(below).unwrap().value - contribution);
     let calls: f64 = found.members.values("expected_calls").iter().sum();
     assert!((calls - excess).abs() < 1e-5 * excess, "{calls}, {excess}");
+}
+
+#[test]
+fn equities_keep_their_differences_until_the_fund_passes_a_bound() {
+    let rows = Scenarios::from_rows(2, vec![1.0, 3.0, 3.0, 3.0, 3.0, 5.0]).unwrap();
+    let scheme = Scheme::new(&Model::from(rows), "euler:var".parse().unwrap());
+    let equities = |terms: [f64; 4], totals: &[i64]| {
+        let claim = |(period, &total): (i64, &i64)| {
+            let mut claim = Claim::new(0, total.into());
+            claim.period = period;
+            claim
+        };
+        let claims: Vec<Claim> = (0..).zip(totals).map(claim).collect();
+        let books = scheme.books(&claims, Decimal::ONE, Some((&fund(terms), "rest"))).unwrap();
+        books.iter().flat_map(|own| &own.equities).map(|own| own.equity).collect::<Vec<_>>()
+    };
+    // The fund ends just on its ceiling, and then just on 0.
+    assert_eq!(equities([0.0, 6.0, 0.0, 2.0], &[4, 8]), [2, 0, 2, -2].map(Decimal::from));
+    // The opening fund is theirs as the contribution is, 1 to 3.
+    assert_eq!(equities([80.0, 4.0, 0.0, 99.0], &[6]), [18, 60].map(Decimal::from));
+}
+
+/// Two years of an exponential total of mean 1, of which a member pays `line[0]` + `line[1]` × s.
+/// It gives the second year's five figures, and that member's calls and dividends in both.
+fn two_exponential_years(terms: Fund, [start, slope]: [f64; 2]) -> [f64; 7] {
+    let (whole, growth, ceiling) =
+        (terms.contribution.unwrap(), 1.0 + terms.interest, terms.ceiling);
+    let (part, above) = (start + slope * whole, |x: f64| [(-x).exp(), (1.0 + x) * (-x).exp()]);
+    // From a fund and an equity: the chance of a call, and the five amounts.
+    let year = |fund: f64, equity: f64| {
+        let (grown, own) = ((fund + whole) * growth, (equity + part) * growth - start);
+        let (high, low) = (above(grown), above((grown - ceiling).max(0.0)).map(|own| 1.0 - own));
+        let (call, dividend) = (high[1] - grown * high[0], (grown - ceiling) * low[0] - low[1]);
+        let paid_out = (own - ceiling * part / whole) * low[0] - slope * low[1];
+        [
+            high[0],
+            call,
+            dividend,
+            grown - 1.0 + call - dividend,
+            slope * high[1] - own * high[0],
+            paid_out,
+        ]
+    };
+    let equity = terms.opening * part / whole;
+    let (first, grown) = (year(terms.opening, equity), (terms.opening + whole) * growth);
+    let full = (grown - ceiling).max(0.0);
+    let second = |k: usize| {
+        let from =
+            |s: f64| (-s).exp() * year(grown - s, (equity + part) * growth - start - slope * s)[k];
+        first[0] * year(0.0, 0.0)[k]
+            + (1.0 - above(full)[0]) * year(ceiling, ceiling * part / whole)[k]
+            + simpson(from, full, grown)
+    };
+    let ruin = first[0] + second(0) - first[0] * year(0.0, 0.0)[0];
+    [ruin, second(0), second(1), second(2), second(3), first[4] + second(4), first[5] + second(5)]
+}
+
+#[test]
+fn a_fund_with_interest_and_a_ceiling_has_the_integrals_of_its_definition() {
+    let model = independent([gamma(0.3, 1.0), gamma(0.7, 1.0)]);
+    let spec = "squared".parse::<RuleSpec>().unwrap().with_exposures(vec![3.0, 1.0]);
+    let rule = induce(&model, &spec).unwrap();
+    for terms in [[1.0, 1.6, 0.1, 1.5], [0.2, 2.5, -0.05, 2.0]].map(fund) {
+        let found = terms.project(&rule, 2, None).unwrap();
+        let of_years = KEYS.map(|key| found.years.get(1, key));
+        let figures = of_years.into_iter().chain(MEMBER_KEYS.map(|key| found.members.get(0, key)));
+        for (figure, expected) in figures.flatten().zip(two_exponential_years(terms, [-0.45, 0.75]))
+        {
+            assert_within(figure, expected, 1e-9);
+            assert!(figure.error_estimate.unwrap() < 2e-5, "{figure:?}");
+        }
+        let grown = (terms.opening + terms.contribution.unwrap()) * (1.0 + terms.interest);
+        for (key, level) in [("fund_5", 0.05), ("fund_50", 0.5), ("fund_95", 0.95)] {
+            let (point, expected) = (found.years.get(0, key).unwrap(), grown + f64::ln(level));
+            assert_within(point, expected.clamp(0.0, terms.ceiling), 0.0);
+            assert!(point.error_estimate.unwrap() < 1e-3, "{point:?}");
+        }
+    }
+}
+
+#[test]
+fn the_least_opening_allows_for_interest_and_the_ceiling() {
+    let rule = rule(&independent([gamma(1.0, 1.0)]), "proportional");
+    let terms = |opening: f64| fund([opening, 1.6, 0.1, 1.8]);
+    let least = terms(0.0).project(&rule, 2, Some(0.9)).unwrap().least_opening.unwrap();
+    let ruin = |side: f64| {
+        two_exponential_years(terms(least.value + side * least.error_estimate.unwrap()), [0.0, 1.0])
+            [0]
+    };
+    assert!(ruin(-1.0) >= 0.1 && ruin(1.0) <= 0.1 && ruin(-1.0) - ruin(1.0) < 1e-5, "{least:?}");
+    assert_eq!(terms(0.0).project(&rule, 2, Some(0.5)).unwrap().least_opening.unwrap().value, 0.0);
+}
+
+#[test]
+fn simulated_paths_of_a_small_table_are_within_their_errors_of_the_exact_fund() {
+    let pool = riskshare::Pool::new(&table(&random_rows(1, 7))).with_draws(48_000);
+    let rule = induce(
+        pool,
+        &"euler:wang".parse::<RuleSpec>().unwrap().with_outside(Outside::Proportional),
+    )
+    .unwrap();
+    let terms = fund([3.0, 9.5, 0.04, 5.0]);
+    let [exact, drawn] =
+        [terms.project(&rule, 3, None), terms.simulate(&rule, 3)].map(Result::unwrap);
+    for (exact, drawn) in [(&exact.years, &drawn.years), (&exact.members, &drawn.members)] {
+        for (row, key) in (0..3).flat_map(|row| exact.keys().map(move |key| (row, key))) {
+            let (expected, found) = (exact.values(key)[row], drawn.get(row, key).unwrap());
+            assert_within(found, expected, 1e-9);
+            assert!(found.standard_error.unwrap() < 0.1, "{key}: {found:?}");
+        }
+    }
+    assert!(
+        exact.years.values("expected_dividend")[2] > 0.1
+            && exact.years.values("expected_call")[2] > 0.1
+    );
+    // The chance of a call is a frequency among 16,000 paths.
+    let chance = drawn.years.get(0, "call_probability").unwrap();
+    let binomial = (chance.value * (1.0 - chance.value) / 16_000.0).sqrt();
+    assert!((0.6..1.4).contains(&(chance.standard_error.unwrap() / binomial)), "{chance:?}");
+    assert!(terms.simulate(&rule, 151).unwrap_err().to_string().contains("at least 48320"));
+}
+
+#[test]
+fn a_long_fund_on_a_lattice_is_exact() {
+    // The totals are 0, ½, …, 199½, too many to follow pair by pair for so many years.
+    let totals = (0..400).map(|k| 0.5 * f64::from(k)).collect();
+    let rule = rule(&Model::from(Scenarios::from_rows(1, totals).unwrap()), "proportional");
+    let found = fund([30.0, 110.0, 0.0, 900.0]).project(&rule, 20, Some(0.75)).unwrap();
+    // By halves, the chance of a call in the years left from each fund.
+    let mut ruin = vec![0.0; 1801];
+    for _ in 0..20 {
+        let after = |fund: i32| usize::try_from(fund).map_or(1.0, |k| ruin[k.min(1800)]);
+        let mut sum: f64 = (-179..=220).map(after).sum();
+        let slide = |fund: i32| {
+            let chance = sum / 400.0;
+            sum += after(fund + 221) - after(fund - 179);
+            chance
+        };
+        ruin = (0..=1800).map(slide).collect();
+    }
+    assert_eq!(found.years.known(), Known::Exact);
+    assert_within(found.years.get(19, "ruin").unwrap(), ruin[60], 1e-11);
+    let least = ruin.iter().position(|&chance| chance <= 0.25).unwrap();
+    assert_within(found.least_opening.unwrap(), 0.5 * least as f64, 0.0);
+    // The first year ends at 140 less a total, and each level is just the probability below a value.
+    let points = ["fund_5", "fund_50", "fund_95"].map(|key| found.years.values(key)[0]);
+    assert_eq!(points, [0.0, 40.0, 130.0]);
+}
+
+#[test]
+fn the_points_of_a_small_fund_are_its_least_values_that_reach_their_levels() {
+    let totals = (0..20).map(f64::from).collect();
+    let rule = rule(&Model::from(Scenarios::from_rows(1, totals).unwrap()), "proportional");
+    let found = fund([0.0, 16.0, 0.25, 18.0]).project(&rule, 1, None).unwrap();
+    let keys = ["fund_5", "fund_50", "fund_95", "call_probability", "expected_dividend"];
+    assert_close(&keys.map(|key| found.years.values(key)[0]), &[1.0, 10.0, 18.0, 0.0, 0.15], 1e-14);
+}
+
+#[test]
+fn members_are_called_for_their_curved_shares_of_a_computed_total() {
+    // Means 1 and 2. The density of the total, and that times the first member's conditional mean.
+    let density = |s: f64| (-0.5 * s).exp() - (-s).exp();
+    let first = |s: f64| 2.0 * (-0.5 * s).exp() - (s + 2.0) * (-s).exp();
+    let pool = riskshare::Pool::new(&independent([gamma(1.0, 1.0), gamma(1.0, 2.0)]));
+    let rule = rule(pool.with_engine(riskshare::Engine::Quadrature), "euler:var");
+    let found = fund([0.0, 4.0, 0.0, 1.5]).project(&rule, 1, None).unwrap();
+    let part = first(4.0) / density(4.0);
+    let expected = [
+        simpson(|s| first(s) - part * density(s), 4.0, 90.0),
+        simpson(|s| part * (1.0 - 1.5 / 4.0) * density(s) - first(s), 0.0, 2.5),
+    ];
+    for (key, expected) in MEMBER_KEYS.into_iter().zip(expected) {
+        let figure = found.members.get(0, key).unwrap();
+        assert_within(figure, expected, 1e-12);
+        assert!(figure.error_estimate.unwrap() < 1e-5, "{figure:?}");
+    }
 }

@@ -1,7 +1,11 @@
 //! Definition 2.1 and section 3, on families of any kind.
 
 use riskshare::allocation::{Allocation, Levels, MarginalVar, Scaled, Trend};
-use riskshare::{Choice, Error, Generator, Outside, Probability, Result, Rule, RuleSpec};
+use riskshare::laws::{Normal, Uniform};
+use riskshare::{
+    Choice, Copula, Engine, Error, Generator, Model, Outside, Pool, Probability, Result, Rule,
+    RuleSpec,
+};
 
 use crate::support::*;
 
@@ -102,4 +106,93 @@ fn rules_can_be_shared_between_threads() {
     let rule = rule(&elliptical(Generator::Normal), "squared");
     let found = std::thread::scope(|scope| scope.spawn(|| shares(&rule, 38.0)).join().unwrap());
     assert_close(&found, &[11.0, 21.0, 6.0], 1e-15);
+}
+
+#[test]
+fn next_to_a_pole_the_shares_lie_between_those_of_two_floats() {
+    // At this total the next float moves the capital by a ten-thousandth.
+    let rule = induced(Levels::between(0.0, 1.0), |level| {
+        let pole = 1.0 / (1.0 - level);
+        [pole - 5.0 * pole.sqrt(), 5.0 * pole.sqrt()]
+    });
+    for total in [1.234e12, 7.7e11] {
+        assert_close(&shares(&rule, total)[1..], &[5.0 * f64::sqrt(total)], 1e-8);
+    }
+}
+
+#[test]
+fn a_capital_that_becomes_infinite_reaches_no_further_than_its_last_value() {
+    let rule = induced(Levels::default(), |level| match level {
+        ..-2.0 => [f64::NEG_INFINITY; 2],
+        ..=1.0 => [level, 2.0 * level],
+        _ => [f64::INFINITY; 2],
+    });
+    assert_close(&shares(&rule, 3f64.next_up()), &[1.0, 2.0], 1e-15);
+    assert!(matches!(rule.share(3.001), Err(Error::OutOfReach { high: 3.0, .. })));
+    assert!(matches!(rule.share(-7.0), Err(Error::OutOfReach { low: -6.0, .. })));
+}
+
+#[test]
+fn beyond_the_reach_shares_and_their_error_grow_with_the_total() {
+    let pool =
+        Pool::new(&members(&["'gamma', shape = 2, scale = 1", "'gamma', shape = 1, scale = 4"]));
+    let spec = "weighted:cte".parse::<RuleSpec>().unwrap().with_outside(Outside::Proportional);
+    let rule = riskshare::induce(&pool, &spec).unwrap();
+    let [least, below] = [rule.reach()[0], 1.5].map(|total| rule.share(total).unwrap());
+    assert_close(below.shares(), &[0.5, 1.0], 1e-8);
+    assert_close(
+        &[below.error_estimate().unwrap()],
+        &[0.25 * least.error_estimate().unwrap()],
+        1e-6,
+    );
+}
+
+#[test]
+fn an_error_in_the_level_counts_most_where_the_members_offset_each_other() {
+    let laws = [10.0, 9.0].map(|sd| Normal::new(20.0, sd).unwrap().into());
+    let model =
+        Model::copula(Copula::gaussian_factor(&[0.99, -0.99]).unwrap(), laws.into()).unwrap();
+    let rule = rule(Pool::new(&model).with_engine(Engine::Lattice), "euler:wang");
+    let capitals = rule.allocate(0.7).unwrap();
+    let shared = rule.share(capitals.total()).unwrap();
+    // The first member's slope is its covariance with the total over the total's variance.
+    let covariance = -90.0 * 0.99 * 0.99;
+    let slope = (100.0 + covariance) / (181.0 + 2.0 * covariance);
+    let ratio = shared.error_estimate().unwrap() / capitals.error_estimate().unwrap();
+    assert_close(&[ratio], &[1.0 + slope], 0.02);
+}
+
+#[test]
+fn totals_next_to_an_end_move_the_shares_from_that_end() {
+    // Within 1 of either end, each of these two has half of the distance.
+    let model = independent([3.0, 6.0].map(|high| Uniform::new(1.0, high).unwrap().into()));
+    let rule = rule(&model, "euler:wang");
+    for (ends, gap) in [([1.0, 1.0], 3e-10), ([3.0, 6.0], -3e-10)] {
+        let sharing = rule.share(ends[0] + ends[1] + gap).unwrap();
+        let moved: Vec<f64> =
+            sharing.shares().iter().zip(ends).map(|(share, end)| share - end).collect();
+        assert_close(&moved, &[0.5 * gap; 2], 0.01);
+    }
+}
+
+#[test]
+fn shares_that_are_too_rough_are_refused() {
+    let member = |k: u32| {
+        format!(
+            "'compound', frequency = {{ law = 'negative-binomial', size = 9, mean = {} }}, \
+             severity = {{ law = 'lognormal', meanlog = 0, sdlog = 1.5, limit = 100 }}",
+            40 + k
+        )
+    };
+    let laws: Vec<String> = (0..12).map(member).collect();
+    let model = members(&laws.iter().map(String::as_str).collect::<Vec<_>>());
+    let (rule, mean) = (rule(&model, "euler:wang"), model.means().iter().sum::<f64>());
+    let mut refusals = 0;
+    for total in (20..45).map(|percent| 0.01 * f64::from(percent) * mean) {
+        match rule.share(total) {
+            Ok(sharing) => assert!(sharing.error_estimate().unwrap() <= 2e-3 * total),
+            Err(error) => refusals += u32::from(error.to_string().contains("could be off by")),
+        }
+    }
+    assert!(refusals > 0);
 }

@@ -40,5 +40,6 @@ mod simulation;
 mod slopes;
 mod support;
 mod tables;
+mod towers;
 mod twins;
 mod weighted;

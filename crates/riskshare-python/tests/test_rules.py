@@ -150,3 +150,11 @@ def test_a_comparison_knows_a_rule_by_its_alias() -> None:
     assert compared["quota"].shares == pytest.approx([5, 15])
     with pytest.raises(KeyError, match="does not apply"):
         compared["conditional-mean"]
+
+
+def test_the_two_sided_level_is_noted_once(caplog: pytest.LogCaptureFixture) -> None:
+    rule = rs.Pool.from_scenarios({"a": [2, 0], "b": [0, 6]}).rule("euler:tvar")
+    rule.allocate(0.99)
+    rule.allocate(0.9)
+    [note] = caplog.messages
+    assert "0.99 is the TVaR at 98%" in note and "weighted:cte" in note
