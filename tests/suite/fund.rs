@@ -131,6 +131,7 @@ fn a_small_table_is_exact_on_every_path() {
         (2, [2.0, 6.0, 0.0, 7.0]),
         (3, [0.0, 5.0, 0.0, f64::INFINITY]),
         (2, [0.0, 6.0, 0.0, 0.0]),
+        (2, [2.0, 6.0, 0.25, 6.0]),
         (1, [3.0, 9.5, 0.04, 8.0]),
         (4, [1.0, 6.0, -0.1, f64::INFINITY]),
     ] {
@@ -472,4 +473,19 @@ fn members_are_called_for_their_curved_shares_of_a_computed_total() {
         assert_within(figure, expected, 1e-12);
         assert!(figure.error_estimate.unwrap() < 1e-5, "{figure:?}");
     }
+}
+
+#[test]
+fn a_fund_is_known_no_better_than_its_law_and_its_rule() {
+    let terms = fund([1.0, 3.0, 0.0, 4.0]);
+    let counts = members(&["'poisson', mean = 1", "'binomial', trials = 4, probability = 0.4"]);
+    let known = |rule: &Rule| {
+        let found = terms.project(rule, 2, Some(0.5)).unwrap();
+        [found.years.known(), found.least_opening.unwrap().known, found.members.known()]
+    };
+    assert_eq!(known(&rule(&counts, "proportional")), [Known::Computed; 3]);
+    assert_eq!(
+        known(&rule(&table(&[(1.0, [1.0, 0.0, 0.0]), (1.0, [1.0, 2.0, 2.0])]), "proportional")),
+        [Known::Exact; 3]
+    );
 }

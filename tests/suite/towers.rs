@@ -97,8 +97,13 @@ fn half_of_a_layer_stretches_the_law_of_the_rest() {
     let model = members(&["'exponential', mean = 10"]);
     let mut half = Layer::new("xs", Per::Year, 5.0, OPEN).reinsured(1.0);
     half.share = 0.5;
-    let rest = Distribution::of_total(layered(&model, &[half]).unwrap().pool("rest").unwrap());
-    assert_within(rest.unwrap().cdf(8.0).unwrap(), 1.0 - (-1.1f64).exp(), 1e-12);
+    let rest = layered(&model, &[half]).unwrap().pool("rest").unwrap();
+    assert_eq!(rest.model().retention(), None);
+    assert_within(
+        Distribution::of_total(rest).unwrap().cdf(8.0).unwrap(),
+        1.0 - (-1.1f64).exp(),
+        1e-12,
+    );
 }
 
 #[test]
@@ -123,6 +128,13 @@ fn only_a_layer_without_a_limit_has_the_infinite_mean_of_its_losses() {
     let found = layered(&model, &layers).unwrap().describe_layers().unwrap();
     assert_within(found.get(0, "expected_loss").unwrap(), 10.0 * (4f64.powf(0.2) - 1.0), 1e-12);
     assert_eq!(found.values("expected_loss")[1], OPEN);
+
+    // A sample cannot show that a variance is infinite.
+    let claims =
+        Loss::compound(Poisson::new(1.0).unwrap(), Pareto::new(1.5, 1.0).unwrap()).unwrap();
+    let scheme = layered(&independent([claims]).with_contagion(0.5).unwrap(), &layers).unwrap();
+    let sd = |name| Distribution::of_total(scheme.pool(name).unwrap()).unwrap().sd().unwrap().value;
+    assert!(sd("low") < 1.5 && sd("high") == OPEN);
 }
 
 #[test]
