@@ -140,7 +140,7 @@ def real(folder: Path) -> None:
         quantile()
         total = json.loads(quantile.output.read_text())["results"][0]["total"]
         drawn = member_pool(path, columns, total, "--engine=simulation", "--draws=200000")
-        ratio(f"300 {name}, against 200,000 draws", member_pool(path, columns, total), drawn, 1)
+        ratio(f"300 {name}, against 200,000 draws", member_pool(path, columns, total), drawn, 1, 2)
 
     limited: dict[str, object] = {
         "law": "compound",

@@ -89,6 +89,16 @@ fn a_large_pool_is_computed_and_agrees_with_its_simulation() {
 }
 
 #[test]
+fn a_large_pool_shares_totals_far_out_on_both_sides() {
+    let rule = rule(&governments(400), "euler:wang");
+    for level in [1e-4, 1e-3, 0.999, 0.99999] {
+        let capitals = rule.allocate(level).unwrap();
+        let sharing = rule.share(capitals.total()).unwrap();
+        assert_close(sharing.shares(), capitals.shares(), 1e-5);
+    }
+}
+
+#[test]
 fn sectors_are_the_copula_of_their_correlations() {
     let pool = |copula: &str| {
         let member =

@@ -246,7 +246,7 @@ impl Bounded {
                 |at: f64| self.at(at).map_or(f64::NEG_INFINITY, |found| before.signum() * found.1);
             let turns =
                 before * after < 0.0 && before.abs().max(after.abs()) > 1e-9 * three[1].1.abs();
-            turns.then(|| self.at(extremum(value, three[0].0, three[2].0).x))?
+            turns.then(|| self.at(extremum(value, [three[0].0, three[2].0], 0.0).x))?
         };
         seen.windows(3).filter_map(turn).collect()
     }

@@ -2,7 +2,7 @@
 
 use riskshare_allocation::Nature;
 use riskshare_inversion::extremum;
-use riskshare_numerics::brief;
+use riskshare_numerics::{brief, magnitude};
 
 use super::{Basis, Survey, Verdict};
 
@@ -76,7 +76,10 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
                 .share(total)
                 .map_or(f64::NEG_INFINITY, |sharing| sharing.shares()[i])
         };
-        let peak = extremum(at, survey.totals[top - 1], survey.totals[top + 1]);
+        let is_computed = survey.rule.engine().tolerance().is_some();
+        let noise =
+            if is_computed { survey.noise(top)(i) / magnitude(survey.row(top)) } else { 0.0 };
+        let peak = extremum(at, [survey.totals[top - 1], survey.totals[top + 1]], noise);
         (total, share) = if peak.value > share { (peak.x, peak.value) } else { (total, share) };
     }
     let evidence = format!(

@@ -326,7 +326,7 @@ fn deepest(nodes: &Steps, rule: &Rule, side: usize) -> usize {
         let level = Probability::new(1.5 * TAILS[k]);
         let total = nodes.totals()[nodes.step_at([level, level.complement()][side])];
         let is_close = |sharing: Sharing| {
-            sharing.error_estimate().is_none_or(|error| error <= 1e-4 * magnitude(sharing.shares()))
+            sharing.error_estimate().is_none_or(|error| error <= 1e-5 * magnitude(sharing.shares()))
         };
         !rule.reaches(total) || rule.share(total).is_ok_and(is_close)
     };

@@ -44,7 +44,8 @@ fn turns(laws: &[Arc<dyn Law>; 2]) -> Vec<(f64, f64)> {
             turns.push(if direction == 0.0 {
                 limit(f64::NEG_INFINITY, change.signum())
             } else {
-                let peak = extremum(|x| direction * total(laws, x), best.0 - STEP, best.0 + STEP);
+                let peak =
+                    extremum(|x| direction * total(laws, x), [best.0 - STEP, best.0 + STEP], 0.0);
                 (peak.x, direction * peak.value)
             });
             direction = change.signum();

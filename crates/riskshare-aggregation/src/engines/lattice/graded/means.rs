@@ -138,16 +138,18 @@ impl Graded {
                 / fine.size.max(f64::MIN_POSITIVE)
                 / self.aim;
             solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
-            if is_clear(fine, coarse) || fine.noise > self.aim * fine.size {
-                0.0
-            } else {
-                of_total.max(self.own_gap(&fine.members, &coarse.members) / self.aim)
-            }
+            let gap = of_total.max(self.own_gap(&fine.members, &coarse.members) / self.aim);
+            let is_noise = gap * self.aim * fine.size < fine.noise;
+            if is_clear(fine, coarse) || is_noise { 0.0 } else { gap }
         };
         let Some([mut fine, coarse]) = self.climb_from(first, ask, gap)? else { return Ok(None) };
         let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
         if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
-            return Err(truncated(usize::from(!(change < 0.0))));
+            // A deeper grade moves a mean outward, but a finer grid is no deeper.
+            let median =
+                || Result::<f64>::Ok(self.total(self.rung(1)?.law.quantile(Probability::HALF).1));
+            let outward = if self.plan.layout.is_some() { mean - median()? } else { change };
+            return Err(truncated(usize::from(!(outward < 0.0))));
         }
         let excess =
             if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };

@@ -179,7 +179,7 @@ impl Plan {
         let has_density =
             |loss: &&Loss| loss.law().is_some_and(|law| law.values() == Values::Continuous);
         let smooth = self.parts.pool.losses().iter().filter(has_density).count();
-        let finer = (smooth as f64 / 30.0).sqrt().clamp(1.0, 1.8);
+        let finer = (smooth as f64 / 30.0).powf(0.25).clamp(1.0, 1.4);
         let states = latent.states(&Spacing {
             step: [1.25, 1.16, 1.08, 0.92, 0.8, 0.7, 0.62][index]
                 * if twofold { 1.15 } else { 1.0 },

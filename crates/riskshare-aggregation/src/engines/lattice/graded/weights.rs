@@ -41,6 +41,14 @@ impl WeightedSpan {
         self.shape.iter_mut().chain([&mut self.doubt]).for_each(|value| *value *= factor);
     }
 
+    fn points(&self) -> Vec<Atom> {
+        if self.piece.width() == 0.0 {
+            return vec![Atom { at: self.piece.ends[0], mass: self.mass() }];
+        }
+        let weighed = |(point, weight): (Atom, f64)| Atom { mass: point.mass * weight, ..point };
+        self.piece.points().into_iter().zip(self.weight().heights()).map(weighed).collect()
+    }
+
     fn moment(&self) -> f64 {
         self.weight().against(&self.piece.times_x())
     }
@@ -178,31 +186,25 @@ impl Weights {
         }
     }
 
-    /// How far the mean may be off if the law is mere noise a thousand times beyond two `tails`.
+    /// How far the mean may be off if the law is mere noise five digits beyond two trusted `tails`.
     pub(super) fn noise(&self, law: &Spans, tails: [f64; 2]) -> f64 {
         let place = |side: usize, tail: f64| {
             law.quantile([Probability::new(tail), Probability::new(tail).complement()][side]).1
         };
         let [inner, outer] =
-            [1.0, 1e-3].map(|part| [0, 1].map(|side| place(side, part * tails[side])));
+            [1e-2, 1e-5].map(|part| [0, 1].map(|side| place(side, part * tails[side])));
         let moved = |point: Atom| {
             let side = (0..2).find(|&side| (point.at - outer[side]) * [-1.0, 1.0][side] >= 0.0);
             side.map_or(0.0, |side| (point.mass * (outer[side] - inner[side])).abs())
         };
-        self.points().map(moved).sum()
+        let is_outer =
+            |part: &&WeightedSpan| part.piece.ends[0] <= outer[0] || part.piece.ends[1] >= outer[1];
+        self.parts.iter().filter(is_outer).flat_map(WeightedSpan::points).map(moved).sum()
     }
 
     /// Points with their weighted masses.
     pub(super) fn points(&self) -> impl Iterator<Item = Atom> {
-        let points = |part: &WeightedSpan| -> Vec<Atom> {
-            let weighed =
-                |point: Atom| Atom { mass: point.mass * part.weight().height(point.at), ..point };
-            match part.piece.width() {
-                0.0 => vec![Atom { at: part.piece.ends[0], mass: part.mass() }],
-                _ => part.piece.points().map(weighed).into(),
-            }
-        };
-        self.parts.iter().flat_map(points).filter(|point| point.mass != 0.0)
+        self.parts.iter().flat_map(WeightedSpan::points).filter(|point| point.mass != 0.0)
     }
 
     /// The weights times the distance from their mean, in units of money.
