@@ -68,7 +68,10 @@ pub(super) fn of_members(survey: &Survey, alone: &[Option<Distribution>]) -> Res
             Some(law) => [law.expected(), law.sd()?, law.tvar(1.0 - TAIL)?],
             None => [f64::NAN, f64::INFINITY, f64::INFINITY].map(Figure::exactly),
         };
-        Ok(Effect::new(before, after.as_ref().map(|after| after.of_member(i, before))))
+        Ok(Effect::new(
+            before,
+            after.as_ref().map(|after| after.of_member(i, before, law.as_ref())),
+        ))
     };
     alone.par_iter().enumerate().map(member).collect()
 }
@@ -81,6 +84,8 @@ struct After<'a> {
     means: (Vec<f64>, f64),
     /// What the survey misses of the total's own mean, as with a heavy tail.
     missed: f64,
+    /// The probability of the totals that it leaves out on each side, if it is at Gauss points.
+    left_out: [f64; 2],
     has_no_variance: bool,
     lines: Option<Vec<[f64; 2]>>,
 }
@@ -95,14 +100,44 @@ impl<'a> After<'a> {
             4.0 * (found - means.1).abs()
         };
         let has_no_variance = survey.pool.tails().index <= 2.0;
-        Ok(Self { survey, spreads, means, missed, has_no_variance, lines: survey.lines() })
+        let left_out = if survey.at_atoms || survey.law.engine().is_sampled() {
+            [0.0; 2]
+        } else {
+            let [first, last] =
+                [0, survey.totals.len() - 1].map(|k| survey.law.cdf_or_end(survey.totals[k]));
+            let whole = (1.0 - sum(survey.masses.iter().copied())).max(0.0);
+            [first?, last?.complement()].map(|tail| tail.value().min(whole))
+        };
+        Ok(Self {
+            survey,
+            spreads,
+            means,
+            missed,
+            left_out,
+            has_no_variance,
+            lines: survey.lines(),
+        })
+    }
+
+    /// What the survey may miss of a member's mean on each side: a few times its share at that end,
+    /// and above also its own largest losses, in case those totals are all of its making.
+    fn missed_of(&self, i: usize, law: Option<&Distribution>) -> [f64; 2] {
+        let (survey, [below, above]) = (self.survey, self.left_out);
+        let law = law.filter(|_| below + above > 1e-9 && survey.law.support()[0] >= 0.0);
+        let own = law.and_then(|law| law.tvar(1.0 - above.max(1e-9)).ok());
+        let Some(own) = own else { return [0.0, self.missed] };
+        let [first, last] = [0, survey.totals.len() - 1].map(|k| survey.row(k)[i].abs());
+        let upper = above * last + above.max(1e-9) * own.value.abs();
+        [below * first, upper].map(|part| self.missed.min(4.0 * part))
     }
 
     /// The expected transfer, the deviation and the TVaR, beside the member's `own`.
-    fn of_member(&self, i: usize, own: [Figure; 3]) -> [Figure; 3] {
+    fn of_member(&self, i: usize, own: [Figure; 3], law: Option<&Distribution>) -> [Figure; 3] {
         let (survey, Spread { expected, sd, tail_mean, edge }) = (self.survey, self.spreads[i]);
         let beyond = |share: f64| [(share - edge).max(0.0) / TAIL, f64::from(share >= edge) / TAIL];
-        let tvar = survey.mean_of(i, tail_mean, beyond).widened(self.missed / TAIL);
+        let [below, above] = self.missed_of(i, law);
+        let in_tail = above + if survey.row(0)[i] < edge { 0.0 } else { below };
+        let tvar = survey.mean_of(i, tail_mean, beyond).widened(in_tail / TAIL);
         // Where the total has no variance, neither has a share that keeps up with it.
         let keeps_up = [0, survey.totals.len() - 1].into_iter().any(|k| {
             let share = survey.row(k)[i];
@@ -120,10 +155,10 @@ impl<'a> After<'a> {
             };
             survey.mean_of(i, sd, square)
         };
-        [self.transfer(i, own), deviation, tvar]
+        [self.transfer(i, own, below + above), deviation, tvar]
     }
 
-    fn transfer(&self, i: usize, [loss, sd, _]: [Figure; 3]) -> Figure {
+    fn transfer(&self, i: usize, [loss, sd, _]: [Figure; 3], missed: f64) -> Figure {
         let (survey, (means, mean)) = (self.survey, &self.means);
         if survey.nature() == Nature::ConditionalMeans {
             return Figure::exactly(0.0);
@@ -141,7 +176,7 @@ impl<'a> After<'a> {
             }
             None => {
                 let share = survey.mean_of(i, self.spreads[i].expected, |share| [share, 1.0]);
-                (share.widened(self.missed), survey.mean_rounding)
+                (share.widened(missed), survey.mean_rounding)
             }
         };
         let transfer = share.less(loss);

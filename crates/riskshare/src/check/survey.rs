@@ -322,16 +322,18 @@ impl<'a> Survey<'a> {
 
 /// The first of [`TAILS`] on one side at which a computed rule still has some digits to check.
 fn deepest(nodes: &Steps, rule: &Rule, side: usize) -> usize {
+    // Rough shares fit no curve, and a large pool cannot afford to solve for each.
+    let (aim, last) = if rule.members() > 200 { (1e-6, TAILS.len() - 1) } else { (1e-5, 3) };
     let is_known = |&k: &usize| {
         let level = Probability::new(1.5 * TAILS[k]);
         let total = nodes.totals()[nodes.step_at([level, level.complement()][side])];
         let is_close = |sharing: Sharing| {
-            sharing.error_estimate().is_none_or(|error| error <= 1e-5 * magnitude(sharing.shares()))
+            sharing.error_estimate().is_none_or(|error| error <= aim * magnitude(sharing.shares()))
         };
         !rule.reaches(total) || rule.share(total).is_ok_and(is_close)
     };
     let is_computed = rule.engine().tolerance().is_some();
-    if is_computed { (0..3).find(is_known).unwrap_or(3) } else { 0 }
+    if is_computed { (0..last).find(is_known).unwrap_or(last) } else { 0 }
 }
 
 /// The probability of the totals that `rule` refuses.
