@@ -207,7 +207,8 @@ pub fn integrate<const N: usize>(
         let middle = 0.5 * (from + to);
         let halves = [Interval::new(&mut f, from, middle), Interval::new(&mut f, middle, to)];
         let share = |part: &Interval<N>| part.fraction(part.errors, &whole);
-        let has_gained = share(&halves[0]) + share(&halves[1]) < 0.6 * share(&parts[worst]);
+        // A kink or a pole stays in one half, and noise is in both.
+        let has_gained = share(&halves[0]).min(share(&halves[1])) < 0.05 * share(&parts[worst]);
         stalls = if has_gained { stalls.saturating_sub(1) } else { stalls + 1 };
         parts[worst] = halves[0];
         parts.push(halves[1]);
