@@ -58,9 +58,6 @@ pub static GAUSS_16_PARTIAL: LazyLock<[[f64; 16]; 16]> = LazyLock::new(|| {
 
 const POINTS: usize = 20;
 const MOST_INTERVALS: usize = 600;
-/// After so many halvings that gain nothing, an error below [`NOISE`] is the integrand's own.
-const MOST_STALLS: u32 = 10;
-const NOISE: f64 = 1e-10;
 
 /// The adaptive rule, and the weights that give an integrand's last two Legendre coefficients.
 static ADAPTIVE: LazyLock<(Gauss<POINTS>, [[f64; POINTS]; 2])> = LazyLock::new(|| {
@@ -191,13 +188,11 @@ pub fn integrate<const N: usize>(
             fading && part.fraction(part.sizes, &Interval::whole(&parts)) < 1e4 * tolerance
         });
     }
-    let mut stalls = 0u32;
     loop {
         let whole = Interval::whole(&parts);
         let defined = converged && whole.values.iter().all(|value| value.is_finite());
         let error = if defined { whole.fraction(whole.errors, &whole) } else { f64::INFINITY };
-        let is_noise = stalls >= MOST_STALLS && error < NOISE;
-        if error <= tolerance || !defined || is_noise || parts.len() >= MOST_INTERVALS {
+        if error <= tolerance || !defined || parts.len() >= MOST_INTERVALS {
             let intervals = parts.iter().map(|part| part.ends).collect();
             return Integral { ln_scale: whole.ln_scale, values: whole.values, error, intervals };
         }
@@ -205,13 +200,8 @@ pub fn integrate<const N: usize>(
         let worst = shares.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(k, _)| k);
         let [from, to] = parts[worst].ends;
         let middle = 0.5 * (from + to);
-        let halves = [Interval::new(&mut f, from, middle), Interval::new(&mut f, middle, to)];
-        let share = |part: &Interval<N>| part.fraction(part.errors, &whole);
-        // A kink or a pole stays in one half, and noise is in both.
-        let has_gained = share(&halves[0]).min(share(&halves[1])) < 0.05 * share(&parts[worst]);
-        stalls = if has_gained { stalls.saturating_sub(1) } else { stalls + 1 };
-        parts[worst] = halves[0];
-        parts.push(halves[1]);
+        parts[worst] = Interval::new(&mut f, from, middle);
+        parts.push(Interval::new(&mut f, middle, to));
     }
 }
 
