@@ -256,7 +256,7 @@ impl Evaluator {
 
     /// The profile of the table of its outcomes, if it is discrete and they are few.
     pub fn listed(&self) -> Option<Arc<dyn Profile>> {
-        outcomes::listed(self.joint()).filter(|_| self.allows(outcomes::engine(self.joint())))
+        self.allows(outcomes::engine(self.joint())).then(|| outcomes::listed(self.joint()))?
     }
 
     /// Whether its outcomes are listed with probabilities from a copula. Those carry an integral's

@@ -46,8 +46,8 @@ impl MarginalVar {
     }
 
     /// Takes the conditional means from a local linear regression on the total, with an automatic
-    /// bandwidth: on a table or a model with few outcomes, and where a total tells much of who had the loss. A simulation of
-    /// continuous losses does so by itself.
+    /// bandwidth: on a table or a model with few outcomes, and where a total tells much of who had
+    /// the loss. A simulation of continuous losses does so by itself.
     #[must_use]
     pub fn smoothed(self) -> Self {
         Self(Arc::new(Arc::unwrap_or_clone(self.0).smoothed()))

@@ -141,12 +141,12 @@ struct Given<'a> {
     link: Link,
     latent: &'a Latent,
     /// Some scores with the probabilities on each side of them, since cells share their ends.
-    known: [Cell<(f64, [f64; 2])>; 32],
+    known: [Cell<(f64, [f64; 2])>; 31],
 }
 
 impl Given<'_> {
     fn sides(&self, score: f64) -> [f64; 2] {
-        let slot = &self.known[(score.to_bits() % 31) as usize];
+        let slot = &self.known[(score.to_bits() % self.known.len() as u64) as usize];
         if slot.get().0 != score {
             slot.set((score, self.link.sides(score)));
         }

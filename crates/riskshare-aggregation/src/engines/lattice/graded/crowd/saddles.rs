@@ -75,7 +75,7 @@ impl Saddle {
         tried.find(|(step, next)| step * (next.mean - self.mean) < 48.0).map(|found| found.1)
     }
 
-    /// M(t + iωₖ) / M(t) for the first `count` multiples of a frequency, which is one of 8.
+    /// M(t + iωₖ) / M(t) for the first `count` multiples of a frequency. 8 divides `count`.
     fn transform(&self, members: &[Member], frequency: f64, count: usize) -> Vec<Complex<f64>> {
         let chunk = |members: &[Member]| {
             let lanes = |value: f64| [vec![value; count], vec![0.0; count]];
