@@ -1,8 +1,11 @@
 //! Stop-loss cover.
 
+use std::sync::Arc;
+
 use riskshare::laws::{Discrete, Exponential, Pareto};
 use riskshare::{
-    Copula, Decimal, Distribution, Engine, Generator, Model, Pool, RuleSpec, induce, settle,
+    Copula, Decimal, Distribution, Engine, Generator, Model, Pool, RuleSpec, SparseLosses, induce,
+    settle,
 };
 
 use crate::plain::total;
@@ -134,8 +137,9 @@ fn a_bill_shows_what_was_ceded() {
     assert!(rule.share(f64::INFINITY).is_err() && model.with_retention(0.0).is_err());
 }
 
-/// Holds a member's own mean, deviation and TVaR to those of its `atoms`, each within its error.
-fn assert_own_law(law: &Distribution, mut atoms: Vec<(f64, f64)>, slack: f64) {
+/// Holds a member's own mean, deviation and TVaR to those of its `atoms`, each within its error,
+/// which is within the fraction `aim` of it. The atoms may be off by the fraction `slack`.
+fn assert_own_law(law: &Distribution, mut atoms: Vec<(f64, f64)>, slack: f64, aim: f64) {
     atoms.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mean: f64 = atoms.iter().map(|(loss, mass)| loss * mass).sum();
     let variance: f64 = atoms.iter().map(|(loss, mass)| (loss - mean).powi(2) * mass).sum();
@@ -148,7 +152,7 @@ fn assert_own_law(law: &Distribution, mut atoms: Vec<(f64, f64)>, slack: f64) {
     let found = [law.tvar(0.0).unwrap(), law.sd().unwrap(), law.tvar(0.9).unwrap()];
     for (found, expected) in found.into_iter().zip(expected) {
         let error = found.error_estimate.unwrap();
-        assert!(error < 2e-5 * expected, "{found:?} is rough");
+        assert!(error < aim * expected, "{found:?} is rough");
         assert!(
             (found.value - expected).abs() <= error + slack * expected,
             "{found:?} is not {expected}"
@@ -173,7 +177,7 @@ fn a_comonotonic_member_keeps_a_function_of_the_rank() {
             let losses = losses(1.0 - root * root);
             (losses[i] * (3.0 / total(&losses)).min(1.0), 2.0 * root / 1e5)
         };
-        assert_own_law(law, (0..100_000).map(atom).collect(), 1e-8);
+        assert_own_law(law, (0..100_000).map(atom).collect(), 1e-8, 2e-5);
     }
 }
 
@@ -199,6 +203,70 @@ fn a_contagious_member_keeps_its_part_of_a_negative_multinomial() {
             let losses = [0, 1].map(|j| amounts[j] * f64::from(counts[j]));
             (losses[i] * (9.5 / (losses[0] + losses[1])).min(1.0), mass(counts))
         };
-        assert_own_law(law, (0..3600).map(atom).collect(), 1e-12);
+        assert_own_law(law, (0..3600).map(atom).collect(), 1e-12, 2e-5);
+    }
+}
+
+#[test]
+fn members_that_share_events_keep_their_parts_of_every_year() {
+    // With three events every likely year is listed, and with six most are left to the grids.
+    let losses = [[3.1, 1.0], [0.0, 4.7], [9.3, 2.2], [1.3, 0.4], [0.7, 6.1], [5.9, 0.0]];
+    for (count, aim) in [(3, 1e-7), (6, 1e-3)] {
+        let rates = &[0.6, 0.4, 0.1, 0.5, 0.2, 0.3][..count];
+        let mut years = vec![([0.0; 2], (-total(rates)).exp())];
+        for (loss, rate) in losses.iter().zip(rates) {
+            let more = |&(sum, mass): &([f64; 2], f64), times: u32| {
+                let odds: f64 = (1..=times).map(|k| rate / f64::from(k)).product();
+                ([0, 1].map(|i| sum[i] + f64::from(times) * loss[i]), mass * odds)
+            };
+            let all = years.iter().flat_map(|year| (0..16).map(move |times| more(year, times)));
+            years = all.filter(|year| year.1 > 1e-16).collect();
+        }
+        let entries = (0..count).flat_map(|k| [0, 1].map(|i| (k, i, losses[k][i])));
+        let model = Model::events(SparseLosses::new(count, 2, entries).unwrap(), rates).unwrap();
+        let laws = Distribution::of_members(&model.with_retention(14.0).unwrap()).unwrap();
+        for (i, law) in laws.iter().enumerate() {
+            let atom =
+                |(sum, mass): &([f64; 2], f64)| (sum[i] * (14.0 / total(sum)).min(1.0), *mass);
+            assert_own_law(law, years.iter().map(atom).collect(), 1e-9, aim);
+        }
+    }
+}
+
+#[test]
+fn members_that_share_factors_keep_their_parts_of_them() {
+    let factors = [2.0, 1.0].map(|mean| Exponential::new(mean).unwrap().into());
+    let loadings = [[1.0, 0.5], [0.2, 3.0]];
+    let matrix = nalgebra::DMatrix::from_row_slice(2, 2, loadings.as_flattened());
+    let model = Model::factors(factors.into(), matrix).unwrap().with_retention(7.0).unwrap();
+    // Points even in the cube root of each tail's probability.
+    let point = |k: u32| {
+        let root = (f64::from(k) + 0.5) / 1e3;
+        (-3.0 * root.ln(), 3e-3 * root * root)
+    };
+    for (i, law) in Distribution::of_members(&model).unwrap().iter().enumerate() {
+        let atom = |k: u32| {
+            let [(a, first), (b, second)] = [k % 1000, k / 1000].map(point);
+            let losses = loadings.map(|row| 2.0 * row[0] * a + row[1] * b);
+            (losses[i] * (7.0 / total(&losses)).min(1.0), first * second)
+        };
+        assert_own_law(law, (0..1_000_000).map(atom).collect(), 3e-6, 2e-4);
+    }
+}
+
+#[test]
+fn a_generator_of_one_s_own_keeps_what_the_normal_law_does() {
+    // Normal members are integrated through their regression, which owes nothing to wedges.
+    let [own, normal] = [Generator::Custom(Arc::new(|u| -u)), Generator::Normal].map(|generator| {
+        let model = elliptical(generator).with_retention(1.1 * total(&MEANS)).unwrap();
+        Distribution::of_members(&model).unwrap()
+    });
+    for (own, normal) in own.iter().zip(&normal) {
+        for level in [0.0, 0.5, 0.99] {
+            let (found, expected) = (own.tvar(level).unwrap(), normal.tvar(level).unwrap());
+            let error = found.error_estimate.unwrap() + expected.error_estimate.unwrap();
+            assert!(error < 1e-5 * expected.value, "{found:?} is rough");
+            assert!((found.value - expected.value).abs() <= error, "{found:?} is not {expected:?}");
+        }
     }
 }

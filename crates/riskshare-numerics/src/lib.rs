@@ -15,12 +15,16 @@ pub mod quadrature;
 mod slope;
 pub mod sort;
 pub mod special;
+mod stencil;
 mod step;
 mod sum;
 mod text;
+mod torus;
 
 pub use probability::{Probability, blend};
 pub use slope::{forward_slope, forward_slopes};
+pub use stencil::stencil;
 pub use step::{common_step, periods};
 pub use sum::{Sum, Sums, ln_add, magnitude, reconcile, running_sums, sum};
 pub use text::{brief, decimals, fixed, printable, show, within};
+pub use torus::Torus;

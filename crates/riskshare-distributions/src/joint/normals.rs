@@ -1,7 +1,6 @@
 //! A member and the total of a pool that is normal once something hidden is known.
 
-use crate::joint::closed_density::Mixing;
-use crate::{Elliptical, Generator, Joint};
+use crate::Elliptical;
 
 /// In one hidden state, a normal loss X and the total S = `slope` X + an independent normal rest.
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +16,12 @@ pub struct Regression {
 }
 
 impl Elliptical {
+    /// That of a `member`, with scales for deviations. Unless the pool is normal, the rest is only
+    /// uncorrelated with the member.
+    pub fn regression_of(&self, member: usize) -> Regression {
+        self.regression(member, 1.0, 1.0, [self.means()[member], self.total_mean()])
+    }
+
     /// As if it were normal with `variance` times its dispersion, and these `means` of the member
     /// and the total.
     pub(crate) fn regression(
@@ -36,31 +41,5 @@ impl Elliptical {
             slope,
             rest: [means[1] - slope * means[0], (variance * rest).sqrt()],
         }
-    }
-}
-
-impl Joint {
-    /// A `member`'s regressions in each state, if the pool is normal in each. A continuous state is
-    /// integrated over in `step`s of its own scale, out to the probability `floor`.
-    pub fn regressions(&self, member: usize, step: f64, floor: f64) -> Option<Vec<Regression>> {
-        let pool = match self {
-            Self::Elliptical(pool) => pool,
-            Self::ClosedDensity(pool) => return Some(pool.regressions(member, step, floor)),
-            _ => return None,
-        };
-        let mixing = |shape| Some(Mixing::new(shape).ok()?.states(step, floor));
-        let states = match *pool.generator() {
-            Generator::Normal => vec![(1.0, 1.0)],
-            Generator::Laplace => mixing([1.0, 0.0, 2.0])?,
-            Generator::StudentT(dof) => mixing([-0.5 * dof, dof, 0.0])?,
-            Generator::Custom(_) => return None,
-        };
-        let means = [pool.means()[member], pool.total_mean()];
-        Some(
-            states
-                .into_iter()
-                .map(|(w, weight)| pool.regression(member, weight, w, means))
-                .collect(),
-        )
     }
 }

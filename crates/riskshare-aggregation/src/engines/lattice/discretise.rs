@@ -5,12 +5,12 @@
 
 use riskshare_distributions::limits::LATTICE_POINTS;
 use riskshare_distributions::{Error, Law, Result, Values};
-use riskshare_numerics::Probability;
 use riskshare_numerics::kernels::exp_below_largest;
 use riskshare_numerics::quadrature::GAUSS_8;
+use riskshare_numerics::{Probability, stencil};
 
 use super::compound::likely_counts;
-use super::series::{Mesh, Series, stencil};
+use super::series::{Mesh, Series};
 
 /// The law of `multiple` × (X − `origin`), tilted.
 pub(super) struct Placed<'a> {

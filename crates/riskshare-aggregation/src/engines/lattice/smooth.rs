@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use riskshare_distributions::{Anatomy, Cumulant, Error, Loss, Result, Values};
 use riskshare_numerics::chebyshev::POINTS;
-use riskshare_numerics::{Probability, show, sum};
+use riskshare_numerics::{Probability, show, stencil, sum};
 
-use super::series::{Mesh, Series, stencil};
+use super::series::{Mesh, Series};
 use super::window::{Reading, Window};
 use super::{CLEAR, LOWEST_FLOOR, Part, Parts, is_discrete};
 use crate::Engine;

@@ -14,7 +14,6 @@ use rand::Rng;
 use riskshare_formula::{Mathematics, Term};
 
 pub(crate) use self::hyperbolic::Hyperbolic;
-pub(crate) use self::mixing::Mixing;
 pub(crate) use self::regimes::Regimes;
 use crate::{Cumulant, Elliptical, Error, Generator, Law, Regression, Result};
 

@@ -1,8 +1,7 @@
 //! Between cells and the points of a grid, by Lagrange's polynomials on eight points.
 
 use riskshare_numerics::piecewise::{Density, Grade, Moments, ORDER, Piece, Piecewise, RULE};
-
-use super::super::super::series::stencil;
+use riskshare_numerics::stencil;
 
 /// Calls `add` with the eight points near a `position` and their parts of a `mass`.
 #[inline]

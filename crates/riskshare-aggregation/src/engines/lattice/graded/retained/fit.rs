@@ -3,7 +3,23 @@
 use riskshare_numerics::piecewise::{Atom, Piece, RULE, atoms};
 
 use super::super::spans::Spans;
-use super::pair::Pair;
+
+/// Some of the outcomes of a member's loss X, with what a retention leaves of it there, Y.
+pub(super) trait Portion: Send + Sync {
+    /// The atoms of Y.
+    fn atoms(&self, _retention: f64) -> Vec<Atom> {
+        Vec::new()
+    }
+
+    /// The mass of Y beyond `y`, away from 0, that is in no atom. The sign of 0 counts.
+    fn beyond(&self, retention: f64, y: f64) -> f64;
+
+    /// Places from end to end of X, with about the mass that lies near each and in no atom.
+    fn outline(&self) -> Vec<Atom>;
+}
+
+/// All the outcomes of one member.
+pub(super) type Portions<'a> = Vec<Box<dyn Portion + 'a>>;
 
 /// At each grade: the part of the mean loss that a cell may misplace, and the most cells.
 const AIMS: [(f64, usize); 2] = [(2e-8, 48), (5e-10, 80)];
@@ -19,10 +35,10 @@ struct Cell {
 }
 
 /// The law of the retained loss at grade 0 or 1.
-pub(super) fn spans(pairs: &[Pair], retention: f64, support: [f64; 2], grade: usize) -> Spans {
-    let mut atoms = atoms::merged(pairs.iter().flat_map(|pair| pair.atoms(retention)).collect());
+pub(super) fn spans(portions: &Portions, retention: f64, support: [f64; 2], grade: usize) -> Spans {
+    let mut atoms = atoms::merged(portions.iter().flat_map(|own| own.atoms(retention)).collect());
     atoms.retain(|atom| atom.mass > 0.0);
-    let beyond = |y: f64| pairs.iter().map(|pair| pair.beyond(retention, y)).sum::<f64>();
+    let beyond = |y: f64| portions.iter().map(|own| own.beyond(retention, y)).sum::<f64>();
     let spread = beyond(0.0) + beyond(-0.0);
     if !(spread > 0.0) {
         return Spans::of(&atoms, Vec::new());
@@ -38,7 +54,7 @@ pub(super) fn spans(pairs: &[Pair], retention: f64, support: [f64; 2], grade: us
         let misplaced = if dips { piece.mass().abs() } else { 0.0 } + 0.01 * piece.detail();
         Cell { piece, above: at_ends, error: misplaced * piece.width() / tail.powf(0.4) }
     };
-    let breaks = seeds(pairs, &atoms, retention, support);
+    let breaks = seeds(portions, &atoms, retention, support);
     let first = |ends: &[f64]| {
         let ends = [ends[0], if ends[1] == 0.0 { -0.0 } else { ends[1] }];
         cell(ends, ends.map(above))
@@ -61,23 +77,15 @@ pub(super) fn spans(pairs: &[Pair], retention: f64, support: [f64; 2], grade: us
         );
         cells.splice(k..=k, [lower, upper]);
     }
-    let cells = cells.into_iter().map(|cell| cell.piece).filter(|piece| piece.mass() > 0.0);
+    // Where a grid rings, a cell without its neighbour's negative mass would have too much.
+    let counts = |cell: &Cell| cell.piece.mass() > 0.0 || cell.piece.mass() < -1e-9 * spread;
+    let cells = cells.into_iter().filter(counts).map(|cell| cell.piece);
     Spans::of(&atoms, cells.collect())
 }
 
 /// The ends of the first cells, ascending.
-fn seeds(pairs: &[Pair], atoms: &[Atom], retention: f64, support: [f64; 2]) -> Vec<f64> {
-    let cells = pairs.iter().flat_map(|pair| pair.own.cells.iter().map(move |cell| (pair, cell)));
-    let mut ends: Vec<Atom> = cells
-        .flat_map(|(pair, cell)| {
-            cell.ends.map(|at| Atom { at, mass: 0.5 * pair.weight * cell.mass() })
-        })
-        .chain(
-            pairs
-                .iter()
-                .flat_map(|pair| pair.own.atoms.iter().map(|own| Atom { mass: 0.0, ..*own })),
-        )
-        .collect();
+fn seeds(portions: &Portions, atoms: &[Atom], retention: f64, support: [f64; 2]) -> Vec<f64> {
+    let mut ends: Vec<Atom> = portions.iter().flat_map(|own| own.outline()).collect();
     ends.sort_by(|a, b| a.at.total_cmp(&b.at));
     let low = ends.first().map_or(0.0, |end| end.at.min(0.0)).max(support[0]);
     let high = ends.last().map_or(0.0, |end| end.at.max(0.0)).min(support[1]);

@@ -6,12 +6,16 @@
 //!
 //! P(Y > y) = Σ over the states of ∫ P(R < (a/y − b) x) dF(x) over x > y,
 //!
-//! and likewise below a negative y. That function is fitted on cells at two grades.
+//! and likewise below a negative y. Where no state parts X from R, `wedge` and `shared` give that
+//! function from their joint law. It is fitted on cells at two grades.
 
 mod fit;
 mod pair;
+mod plane;
 mod profile;
 mod ranks;
+mod shared;
+mod wedge;
 
 use std::sync::Arc;
 
@@ -19,11 +23,15 @@ use rayon::prelude::*;
 use riskshare_distributions::laws::Normal;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::Placement;
-use riskshare_distributions::{Coupling, Error, Factors, Joint, Latent, Regression, Result, State};
+use riskshare_distributions::{
+    Coupling, Error, Factors, Joint, Latent, Loss, Regression, Result, State,
+};
 use riskshare_numerics::piecewise::{Grade, Piecewise};
 
-use self::pair::{Measure, Pair};
+use self::fit::{Portion, Portions};
+use self::pair::{Measure, Pair, Rest};
 use self::profile::Kept;
+use self::wedge::{Radius, Wedge};
 use super::super::{Merge, Parts};
 use super::conditional::Base;
 use super::leaves;
@@ -48,50 +56,80 @@ pub(crate) fn laws(pool: &Evaluator, gross: &Joint, amount: f64) -> Result<Vec<A
     if !pool.allows(engine) {
         return Err(unsupported());
     }
-    let states = |k: usize| match gross {
-        Joint::Copula(_, _) if is_comonotonic => {
-            PAIRS.check(members * members / 8)?;
-            let pool = pool.gross();
-            let laws = pool.marginals()?;
-            let member = |i: usize| Ok(vec![ranks::pair(laws, i, amount, k)?]);
-            (0..members).into_par_iter().map(member).collect()
-        }
-        Joint::Copula(copula, own) => {
-            convolved(own, Some(copula.latent().ok_or_else(unsupported)?), 1.0, k)
-        }
-        Joint::Factors(own) if own.loadings().is_none() => convolved(own, None, 1.0, k),
-        Joint::Contagious(own) if own.members.loadings().is_none() => {
-            let years = own.years([1.1, 0.85][k], FLOORS[k])?;
-            PAIRS.check(years.len() * members)?;
-            let year = |&(factor, weight): &(f64, f64)| {
-                convolved(&Arc::new(own.in_year(factor)?), None, weight, k)
-            };
-            Ok(by_member(years.par_iter().map(year).collect::<Result<_>>()?))
-        }
-        _ => {
-            let grade = Grade::new(1, 1.0, 1.0);
-            let placement = Placement { origin: 0.0, scale: 1.0, index: 1, grade: &grade };
-            let standard = placement.piecewise(&Normal::new(0.0, 1.0)?.into())?;
-            let member = |i: usize| {
-                let states = gross.regressions(i, [1.0, 0.7][k], FLOORS[k]);
-                let states = states.ok_or_else(unsupported)?;
-                PAIRS.check(states.len() * members)?;
-                Ok(states.iter().map(|state| normal(&standard, state, FLOORS[k])).collect())
-            };
-            (0..members).into_par_iter().map(member).collect()
+    let radius = if let Joint::Elliptical(own) = gross {
+        Some(Radius::new(&**own.standard()))
+    } else {
+        None
+    };
+    let is_shared = matches!(gross, Joint::Factors(own) if own.loadings().is_some());
+    let states = |k: usize| -> Result<Vec<Portions>> {
+        match gross {
+            Joint::Copula(_, _) if is_comonotonic => {
+                PAIRS.check(members * members / 8)?;
+                let pool = pool.gross();
+                let laws = pool.marginals()?;
+                let member = |i: usize| Ok(vec![boxed(ranks::pair(laws, i, amount, k)?)]);
+                (0..members).into_par_iter().map(member).collect()
+            }
+            Joint::Copula(copula, own) => {
+                convolved(own, Some(copula.latent().ok_or_else(unsupported)?), 1.0, k)
+            }
+            Joint::Factors(own) if is_shared => {
+                (0..members).into_par_iter().map(|i| shared::portions(own, i, amount, k)).collect()
+            }
+            Joint::Factors(own) => convolved(own, None, 1.0, k),
+            Joint::Contagious(own) if own.members.loadings().is_none() => {
+                let years = own.years([1.1, 0.85][k], FLOORS[k])?;
+                PAIRS.check(years.len() * members)?;
+                let year = |&(factor, weight): &(f64, f64)| {
+                    convolved(&Arc::new(own.in_year(factor)?), None, weight, k)
+                };
+                Ok(by_member(years.par_iter().map(year).collect::<Result<_>>()?))
+            }
+            Joint::Elliptical(own) => {
+                let member = |i: usize| match (own.regression_of(i), &radius) {
+                    (member, Some(radius)) if member.own[1] > 0.0 && member.rest[1] > 0.0 => {
+                        Ok(vec![boxed(Wedge { radius, member })])
+                    }
+                    // With one of them constant, the two are independent.
+                    (member, _) => {
+                        let standard = placed(&Loss::from(own.standard().clone()))?;
+                        Ok(vec![regressed(&standard, &member, FLOORS[k])])
+                    }
+                };
+                (0..members).map(member).collect()
+            }
+            Joint::ClosedDensity(own) => {
+                let standard = placed(&Normal::new(0.0, 1.0)?.into())?;
+                let member = |i: usize| {
+                    let states = own.regressions(i, [1.0, 0.7][k], FLOORS[k]);
+                    PAIRS.check(states.len() * members)?;
+                    Ok(states.iter().map(|state| regressed(&standard, state, FLOORS[k])).collect())
+                };
+                (0..members).into_par_iter().map(member).collect()
+            }
+            _ => Err(unsupported()),
         }
     };
-    let (coarse, fine): (Result<Pairs>, Result<Pairs>) = rayon::join(|| states(0), || states(1));
-    let (pairs, supports) = ([coarse?, fine?], pool.joint().supports());
-    let law = |i: usize| -> Arc<dyn Profile> {
-        let grades = [0, 1].map(|k| fit::spans(&pairs[k][i], amount, supports[i], k));
-        Arc::new(Kept { grades, support: supports[i], engine })
+    let (coarse, fine) = rayon::join(|| states(0), || states(1));
+    let (portions, supports) = ([coarse?, fine?], pool.joint().supports());
+    let law = |i: usize| {
+        let grades = [0, 1].map(|k| fit::spans(&portions[k][i], amount, supports[i], k));
+        Kept { grades, support: supports[i], engine, is_blurred: is_shared }
     };
-    Ok((0..members).into_par_iter().map(law).collect())
+    let laws: Vec<Kept> = (0..members).into_par_iter().map(law).collect();
+    if is_shared {
+        laws.iter().zip(pool.means()?.0).try_for_each(|(law, mean)| law.require_close(mean))?;
+    }
+    Ok(laws.into_iter().map(|law| -> Arc<dyn Profile> { Arc::new(law) }).collect())
+}
+
+fn boxed<'a>(portion: impl Portion + 'a) -> Box<dyn Portion + 'a> {
+    Box::new(portion)
 }
 
 /// For each member, its pairs.
-type Pairs = Vec<Vec<Pair>>;
+type Pairs = Vec<Portions<'static>>;
 
 fn by_member(states: Vec<Pairs>) -> Pairs {
     let join = |mut all: Pairs, state: Pairs| {
@@ -101,10 +139,16 @@ fn by_member(states: Vec<Pairs>) -> Pairs {
     states.into_iter().reduce(join).unwrap_or_default()
 }
 
-fn normal(standard: &Piecewise, state: &Regression, floor: f64) -> Pair {
-    let [own, rest] = [state.own, state.rest]
-        .map(|[mean, sd]| Measure::new(standard, mean, sd, floor / state.weight));
-    Pair::new(state.weight, own, state.slope, rest)
+fn placed(standard: &Loss) -> Result<Piecewise> {
+    Placement { origin: 0.0, scale: 1.0, index: 1, grade: &Grade::new(1, 1.0, 1.0) }
+        .piecewise(standard)
+}
+
+fn regressed(standard: &Piecewise, state: &Regression, floor: f64) -> Box<dyn Portion> {
+    let Regression { weight, slope, .. } = *state;
+    let [own, rest] =
+        [state.own, state.rest].map(|[mean, sd]| Measure::new(standard, mean, sd, floor / weight));
+    boxed(Pair { weight, own, slope, rest: Rest::new(rest, weight) })
 }
 
 /// The pairs at grade `k`, of `members` that count with a `weight`.
@@ -126,7 +170,8 @@ fn convolved(
         let pair = |(i, [own, others]): (usize, [Piecewise; 2])| {
             let (origin, floor) = (plan.part(i).origin, FLOORS[k] / weight.abs());
             let rest = Measure::new(&others, parts.origin - origin, plan.unit, floor);
-            vec![Pair::new(weight, Measure::new(&own, origin, plan.unit, floor), 1.0, rest)]
+            let own = Measure::new(&own, origin, plan.unit, floor);
+            vec![boxed(Pair { weight, own, slope: 1.0, rest: Rest::new(rest, weight) })]
         };
         both.into_iter().enumerate().map(pair).collect()
     };

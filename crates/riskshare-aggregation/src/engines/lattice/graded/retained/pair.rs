@@ -1,9 +1,13 @@
 //! A member's loss X and an independent rest R, and what a retention leaves of X.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, RULE};
 use riskshare_numerics::running_sums;
+use riskshare_numerics::sort::sorted;
+
+use super::fit::Portion;
 
 /// A kink in the rest's distribution function is integrated over if less probability lies near it.
 const LEAST_KINK: f64 = 1e-9;
@@ -33,54 +37,51 @@ impl Measure {
     }
 }
 
-/// In one state, the total is `slope` × X + R.
-pub(super) struct Pair {
-    pub(super) weight: f64,
-    pub(super) own: Measure,
-    slope: f64,
-    rest: Measure,
-    /// The rest's mass in its first so many cells, and atoms.
+/// The law of a rest, ready for many readings of its distribution function.
+pub(super) struct Rest {
+    law: Measure,
+    /// Its mass in its first so many cells, and atoms.
     ladders: [Vec<f64>; 2],
     kinks: Vec<f64>,
 }
 
-impl Pair {
-    pub(super) fn new(weight: f64, own: Measure, slope: f64, rest: Measure) -> Self {
+impl Rest {
+    /// For a state that counts with this `weight`.
+    pub(super) fn new(law: Measure, weight: f64) -> Arc<Self> {
         let ladder = |masses: Vec<f64>| running_sums(&[vec![0.0], masses].concat()).0;
         let ladders = [
-            ladder(rest.cells.iter().map(Piece::mass).collect()),
-            ladder(rest.atoms.iter().map(|atom| atom.mass).collect()),
+            ladder(law.cells.iter().map(Piece::mass).collect()),
+            ladder(law.atoms.iter().map(|atom| atom.mass).collect()),
         ];
-        let mut pair = Self { weight, own, slope, rest, ladders, kinks: Vec::new() };
-        let ends = pair.rest.cells.iter().flat_map(|cell| cell.ends);
-        let mut kinks: Vec<f64> = ends.chain(pair.rest.atoms.iter().map(|atom| atom.at)).collect();
-        kinks.sort_by(f64::total_cmp);
+        let ends = law.cells.iter().flat_map(|cell| cell.ends);
+        let mut kinks = sorted(ends.chain(law.atoms.iter().map(|atom| atom.at)).collect());
         kinks.dedup();
-        let level = |k: usize| pair.below(kinks[k.min(kinks.len() - 1)].next_up());
+        let mut rest = Self { law, ladders, kinks: Vec::new() };
+        let level = |k: usize| rest.below(kinks[k.min(kinks.len() - 1)].next_up());
         let is_felt = |&k: &usize| {
-            let before = pair.below(kinks[k.saturating_sub(1)]);
+            let before = rest.below(kinks[k.saturating_sub(1)]);
             (level(k + 1) - before) * weight.abs() > LEAST_KINK
         };
-        pair.kinks = (0..kinks.len()).filter(is_felt).map(|k| kinks[k]).collect();
-        pair
+        rest.kinks = (0..kinks.len()).filter(is_felt).map(|k| kinks[k]).collect();
+        Arc::new(rest)
     }
 
-    /// The mass of the rest's cells below a place.
+    /// The mass of its cells below a place.
     fn spread_below(&self, at: f64) -> f64 {
-        let k = self.rest.cells.partition_point(|cell| cell.ends[1] <= at);
-        let part = self.rest.cells.get(k).filter(|cell| cell.ends[0] < at);
+        let k = self.law.cells.partition_point(|cell| cell.ends[1] <= at);
+        let part = self.law.cells.get(k).filter(|cell| cell.ends[0] < at);
         self.ladders[0][k] + part.map_or(0.0, |cell| cell.split(at)[0])
     }
 
     /// P(R < `at`).
     fn below(&self, at: f64) -> f64 {
-        self.spread_below(at) + self.ladders[1][self.rest.atoms.partition_point(|own| own.at < at)]
+        self.spread_below(at) + self.ladders[1][self.law.atoms.partition_point(|own| own.at < at)]
     }
 
     /// The same at places that rise or fall, and mostly lie in one cell.
     fn below_each(&self, places: [f64; ORDER]) -> [f64; ORDER] {
         let (low, high) = (places[0].min(places[ORDER - 1]), places[0].max(places[ORDER - 1]));
-        let Measure { cells, atoms } = &self.rest;
+        let Measure { cells, atoms } = &self.law;
         let k = cells.partition_point(|cell| cell.ends[1] <= low);
         let passed = atoms.partition_point(|own| own.at < low);
         let is_smooth = atoms.get(passed).is_none_or(|next| high <= next.at);
@@ -93,14 +94,25 @@ impl Pair {
             None => places.map(|at| self.below(at)),
         }
     }
+}
 
-    /// The atoms of Y: where X and R both have one, and where X has one and the cover pays nothing.
-    pub(super) fn atoms(&self, retention: f64) -> Vec<Atom> {
+/// In one state, the total is `slope` × X + R.
+pub(super) struct Pair {
+    pub(super) weight: f64,
+    pub(super) own: Measure,
+    pub(super) slope: f64,
+    pub(super) rest: Arc<Rest>,
+}
+
+impl Portion for Pair {
+    /// They lie where X and R both have one, and where X has one and the cover pays nothing.
+    fn atoms(&self, retention: f64) -> Vec<Atom> {
         let mut atoms = Vec::new();
         for own in &self.own.atoms {
             let room = if own.at == 0.0 { f64::INFINITY } else { retention - self.slope * own.at };
-            let over = &self.rest.atoms[self.rest.atoms.partition_point(|rest| rest.at < room)..];
-            atoms.push(Atom { at: own.at, mass: self.weight * own.mass * self.below(room) });
+            let over =
+                &self.rest.law.atoms[self.rest.law.atoms.partition_point(|rest| rest.at < room)..];
+            atoms.push(Atom { at: own.at, mass: self.weight * own.mass * self.rest.below(room) });
             atoms.extend(over.iter().map(|rest| Atom {
                 at: own.at * (retention / (self.slope * own.at + rest.at)).min(1.0),
                 mass: self.weight * own.mass * rest.mass,
@@ -109,14 +121,14 @@ impl Pair {
         atoms
     }
 
-    /// The mass of Y beyond `y`, away from 0, that is in no atom.
-    pub(super) fn beyond(&self, retention: f64, y: f64) -> f64 {
+    fn beyond(&self, retention: f64, y: f64) -> f64 {
         let ratio = (retention / y - self.slope).clamp(-1e150, 1e150);
         let range = if y.is_sign_positive() { [y, f64::INFINITY] } else { [f64::NEG_INFINITY, y] };
         let mut mass = 0.0;
         for own in self.own.atoms.iter().filter(|own| range[0] < own.at && own.at < range[1]) {
             let room = retention - self.slope * own.at;
-            mass += own.mass * (self.spread_below(ratio * own.at) - self.spread_below(room));
+            mass +=
+                own.mass * (self.rest.spread_below(ratio * own.at) - self.rest.spread_below(room));
         }
         for cell in &self.own.cells {
             let [low, high] = [cell.ends[0].max(range[0]), cell.ends[1].min(range[1])];
@@ -127,22 +139,31 @@ impl Pair {
         self.weight * mass
     }
 
+    fn outline(&self) -> Vec<Atom> {
+        let ends =
+            |cell: &Piece| cell.ends.map(|at| Atom { at, mass: 0.5 * self.weight * cell.mass() });
+        let atoms = self.own.atoms.iter().map(|own| Atom { mass: 0.0, ..*own });
+        self.own.cells.iter().flat_map(ends).chain(atoms).collect()
+    }
+}
+
+impl Pair {
     /// ∫ P(R < `ratio` x) over a part of a cell, from kink to kink.
     fn over(&self, cell: &Piece, [low, high]: [f64; 2], ratio: f64) -> f64 {
         let [from, to] = if ratio < 0.0 { [high, low] } else { [low, high] };
-        let [least, most] = [from, to].map(|x| self.below(ratio * x));
+        let [least, most] = [from, to].map(|x| self.rest.below(ratio * x));
         if most - least <= 1e-12 * most {
             let is_whole = [low, high] == cell.ends;
             return most
                 * if is_whole { cell.mass() } else { cell.split(low)[1] - cell.split(high)[1] };
         }
-        let [first, last] = [from, to].map(|x| self.kinks.partition_point(|&r| r < ratio * x));
-        let cuts = self.kinks[first..last].iter().map(|kink| kink / ratio).chain([to]);
+        let [first, last] = [from, to].map(|x| self.rest.kinks.partition_point(|&r| r < ratio * x));
+        let cuts = self.rest.kinks[first..last].iter().map(|kink| kink / ratio).chain([to]);
         let part = |start: &mut f64, end: f64| {
             let points = RULE.on(std::mem::replace(start, end), end);
             let places: [f64; ORDER] = from_fn(|k| points[k].0);
             let (heights, below) =
-                (cell.heights_at(&places), self.below_each(from_fn(|k| ratio * places[k])));
+                (cell.heights_at(&places), self.rest.below_each(from_fn(|k| ratio * places[k])));
             Some((0..ORDER).map(|k| points[k].1 * heights[k] * below[k]).sum::<f64>())
         };
         cuts.scan(from, part).sum::<f64>() / cell.width() * (to - from).signum()

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use riskshare_distributions::Result;
+use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Probability;
 
 use super::super::means::weights_of;
@@ -15,9 +15,57 @@ pub(super) struct Kept {
     pub(super) grades: [Spans; 2],
     pub(super) support: [f64; 2],
     pub(super) engine: Engine,
+    /// Whether it comes from grids, which blur the atoms that were not listed.
+    pub(super) is_blurred: bool,
 }
 
+/// A coarse grid spreads a loss over this fraction of it, on each side.
+const BLUR: f64 = 0.05;
+/// Three standard errors of a sample's high quantile are about this fraction of it.
+const AS_A_SAMPLE: f64 = 1e-2;
+
 impl Kept {
+    /// Fails unless it has the `mean` that the total's profile gives, and places its usual quantiles
+    /// as well as a sample would.
+    pub(super) fn require_close(&self, mean: f64) -> Result<()> {
+        let law: &dyn Profile = self;
+        let is_close = || {
+            let size =
+                law.tail_mean(Probability::new(0.9), Wanted::total())?.mean.abs() + mean.abs();
+            let mut miss =
+                5.0 * (law.tail_mean(Probability::ZERO, Wanted::total())?.mean - mean).abs();
+            for level in [0.5, 0.9, 0.99] {
+                let quantile = self.quantile(Probability::new(level))?;
+                miss = miss.max(self.quantile_error(quantile) * size / size.max(quantile.abs()));
+            }
+            Result::<bool>::Ok(miss <= AS_A_SAMPLE * size)
+        };
+        match is_close() {
+            Ok(true) => Ok(()),
+            Ok(false) | Err(Error::Truncated(_)) => {
+                Err(Error::Inaccurate("a member's own law is too jagged for a grid".into()))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The largest gap between the grades' levels near a place.
+    fn doubt(&self, place: f64) -> f64 {
+        let gap = |k: i32| {
+            let at = place * (1.0 + BLUR * f64::from(k) / 16.0);
+            (self.grades[0].cdf(at).value() - self.grades[1].cdf(at).value()).abs()
+        };
+        if self.is_blurred { (-16..=16).map(gap).fold(0.0, f64::max) } else { 0.0 }
+    }
+
+    /// How far the quantile moves from a `place` if its `level` is off by a `doubt`, down and up.
+    fn moves(&self, place: f64, level: Probability, doubt: f64) -> [f64; 2] {
+        let level = |by: f64| Probability::new((level.value() + by).clamp(0.0, 1.0));
+        [-doubt, doubt].map(|by| {
+            if by == 0.0 { 0.0 } else { (self.grades[1].quantile(level(by)).1 - place).abs() }
+        })
+    }
+
     /// What `ask` finds at the fine grade, and how far its `value` is from that at the coarse one.
     fn both<T>(&self, ask: impl Fn(&Spans) -> Result<T>, value: fn(&T) -> f64) -> Result<(T, f64)> {
         let (coarse, fine) = (ask(&self.grades[0])?, ask(&self.grades[1])?);
@@ -44,10 +92,16 @@ impl Profile for Kept {
     }
 
     fn quantile(&self, level: Probability) -> Result<f64> {
-        Ok(match level.nearer_tail() == Probability::ZERO {
-            true => self.support[usize::from(level.is_above_half())],
-            false => self.grades[1].quantile(level).1.clamp(self.support[0], self.support[1]),
-        })
+        if level.nearer_tail() == Probability::ZERO {
+            return Ok(self.support[usize::from(level.is_above_half())]);
+        }
+        let (span, place) = self.grades[1].quantile(level);
+        // A level that may lie past an atom is put just beside it, where the error shows that.
+        let [down, up] =
+            self.moves(place, level, if span.is_atom() { self.doubt(place) } else { 0.0 });
+        let side = if up > 0.0 { 1.0 } else { -f64::from(down > 0.0) };
+        let beside = place + side * (100.0 * self.slack(place)).max(f64::MIN_POSITIVE);
+        Ok(beside.clamp(self.support[0], self.support[1]))
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
@@ -56,8 +110,9 @@ impl Profile for Kept {
             return 0.0;
         }
         let level = fine.cdf(quantile);
+        let [down, up] = self.moves(quantile, level, 2.0 * self.doubt(quantile));
         let (_, own, doubt) = fine.quantile_with_doubt(level);
-        (coarse.quantile(level).1 - own).abs() + doubt
+        ((coarse.quantile(level).1 - own).abs() + doubt).max(down).max(up)
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {

@@ -9,7 +9,7 @@ use riskshare_distributions::Result;
 use riskshare_numerics::Probability;
 use riskshare_numerics::piecewise::{Atom, Piece, atoms};
 
-use super::pair::{Measure, Pair};
+use super::pair::{Measure, Pair, Rest};
 use crate::Profile;
 
 /// At each grade: the part of the mean that a chord may misplace, and how many to start with.
@@ -61,5 +61,5 @@ pub(super) fn pair(
     }
     own.atoms = atoms::merged(own.atoms);
     let none = Measure { atoms: vec![Atom { at: 0.0, mass: 1.0 }], cells: Vec::new() };
-    Ok(Pair::new(1.0, own, 0.0, none))
+    Ok(Pair { weight: 1.0, own, slope: 0.0, rest: Rest::new(none, 1.0) })
 }
