@@ -72,24 +72,33 @@ impl Fit {
         Self { coefficients }
     }
 
-    /// The value at `x`, by Clenshaw's recurrence.
+    /// The value at `x`.
+    #[inline]
     pub fn at(&self, x: f64) -> f64 {
-        let step = |(b1, b2): (f64, f64), c: &f64| (c + 2.0 * x * b1 - b2, b1);
-        let (b1, b2) = self.coefficients[1..].iter().rev().fold((0.0, 0.0), step);
-        self.coefficients[0] + x * b1 - b2
+        self.in_lanes([x])[0]
     }
 
-    /// Replaces each of `points` by the value there. Several recurrences run side by side.
+    /// Replaces each of `points` by the value there.
     pub fn at_each(&self, points: &mut [f64]) {
-        let (batches, rest) = points.as_chunks_mut::<8>();
-        for batch in batches {
-            let (mut b1, mut b2) = ([0.0; 8], [0.0; 8]);
-            for c in self.coefficients[1..].iter().rev() {
-                (b1, b2) = (array::from_fn(|k| c + 2.0 * batch[k] * b1[k] - b2[k]), b1);
-            }
-            *batch = array::from_fn(|k| self.coefficients[0] + batch[k] * b1[k] - b2[k]);
-        }
+        let (batches, rest) = points.as_chunks_mut::<4>();
+        batches.iter_mut().for_each(|batch| *batch = self.in_lanes(*batch));
         rest.iter_mut().for_each(|x| *x = self.at(*x));
+    }
+
+    /// Clenshaw's recurrence. The even and the odd terms each have one in T₂(x), so neither waits long.
+    #[inline(always)]
+    fn in_lanes<const N: usize>(&self, xs: [f64; N]) -> [f64; N] {
+        let (pairs, ys) = (self.coefficients.as_chunks::<2>().0, xs.map(|x| 4.0 * x * x - 2.0));
+        let (mut b1, mut b2) = ([[0.0; 2]; N], [[0.0; 2]; N]);
+        for c in pairs[1..].iter().rev() {
+            let next = |k: usize| array::from_fn(|odd| (c[odd] - b2[k][odd]) + ys[k] * b1[k][odd]);
+            (b1, b2) = (array::from_fn(next), b1);
+        }
+        array::from_fn(|k| {
+            let even = 0.5 * ys[k] * b1[k][0] - b2[k][0];
+            let odd = pairs[0][1] + (ys[k] - 1.0) * b1[k][1] - b2[k][1];
+            pairs[0][0] + (even + xs[k] * odd)
+        })
     }
 
     /// The size of the last coefficients, which estimates the error of the fit.

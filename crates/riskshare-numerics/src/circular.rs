@@ -1,6 +1,6 @@
 //! Convolutions on a circle of points, and a compound Poisson law on one by a single transform.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use realfft::num_complex::Complex;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
@@ -21,11 +21,18 @@ fn ln_mixed(z: Complex<f64>, c: f64) -> Complex<f64> {
 impl Circle {
     /// Of `size` points.
     pub fn new(size: usize) -> Self {
+        // The members of a pool ask for the same sizes. All of these take some tens of megabytes.
+        static KEPT: [OnceLock<Circle>; 21] = [const { OnceLock::new() }; 21];
+        let slot = KEPT.get(size.trailing_zeros() as usize).filter(|_| size.is_power_of_two());
+        if let Some(circle) = slot.and_then(OnceLock::get) {
+            return circle.clone();
+        }
         let (forward, inverse) = rayon::join(
             || RealFftPlanner::new().plan_fft_forward(size),
             || RealFftPlanner::new().plan_fft_inverse(size),
         );
-        Self(forward, inverse)
+        let circle = Self(forward, inverse);
+        slot.map_or(&circle, |slot| slot.get_or_init(|| circle.clone())).clone()
     }
 
     /// The law with these rates of claims, one at each point, times a gamma variable of mean 1 and

@@ -165,6 +165,43 @@ pub fn combine_rows(out: &mut [f64], factors: &[f64], rows: &[f64]) {
     dispatch!(Level::new(), _ => run(out, factors, rows));
 }
 
+/// How many complex numbers [`add_waves`] and [`multiply_each`] take side by side.
+pub const WAVES: usize = 8;
+/// Their real parts and their imaginary ones.
+pub type Waves = [[f64; WAVES]; 2];
+
+#[inline(always)]
+fn product([a, b]: &Waves, [x, y]: &Waves) -> Waves {
+    [
+        std::array::from_fn(|k| a[k] * x[k] - b[k] * y[k]),
+        std::array::from_fn(|k| a[k] * y[k] + b[k] * x[k]),
+    ]
+}
+
+/// Adds mass × (exp(ik × angle) − 1) to `sums[k]`, in each lane.
+pub fn add_waves(sums: &mut [Waves], masses: [f64; WAVES], angles: [f64; WAVES]) {
+    let turns = angles.map(f64::sin_cos);
+    let turn = [turns.map(|own| own.1), turns.map(|own| own.0)];
+    dispatch!(Level::new(), _ => {
+        let mut wave = [masses, [0.0; WAVES]];
+        for [re, im] in sums {
+            (0..WAVES).for_each(|k| re[k] += wave[0][k] - masses[k]);
+            (0..WAVES).for_each(|k| im[k] += wave[1][k]);
+            wave = product(&wave, &turn);
+        }
+    });
+}
+
+/// Multiplies each of `products` by 1 + its term, and sets that to 0.
+pub fn multiply_each(products: &mut [Waves], terms: &mut [Waves]) {
+    dispatch!(Level::new(), _ => {
+        for (own, term) in products.iter_mut().zip(terms) {
+            let [re, im] = std::mem::take(term);
+            *own = product(own, &[std::array::from_fn(|k| 1.0 + re[k]), im]);
+        }
+    });
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

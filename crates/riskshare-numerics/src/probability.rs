@@ -159,6 +159,15 @@ impl Probability {
         }
     }
 
+    /// p − `other`, taken in the tail where it does not cancel.
+    pub fn minus(self, other: Self) -> f64 {
+        if self.above_half && other.above_half {
+            other.tail - self.tail
+        } else {
+            self.value() - other.value()
+        }
+    }
+
     /// a / (a + b), from ln a and ln b.
     pub fn from_ln_parts(ln_a: f64, ln_b: f64) -> Self {
         let ln_tail = ln_a.min(ln_b) - ln_add(ln_a, ln_b);

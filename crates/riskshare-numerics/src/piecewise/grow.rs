@@ -88,8 +88,7 @@ impl<S: Refinable> Growth<'_, S> {
             return true;
         }
         let exceeds = |error: f64, grain: f64| {
-            error > grain * standing(tail)
-                && error > margin * grade.tolerance_at(node.size) * node.size
+            error > grain * standing(tail) && grade.is_past(error / margin, node.size)
         };
         !exceeds(detail, grain) && !leak.is_some_and(|leak| exceeds(leak, margin * grade.grain()))
     }
@@ -149,7 +148,9 @@ pub(super) fn grow(
     let mut atoms_from = vec![0.0; atoms.len() + 1];
     (0..atoms.len()).rev().for_each(|k| atoms_from[k] = atoms_from[k + 1] + atoms[k].mass.abs());
     loop {
-        let (tree, room) = (Tree::empty(reach), if *grain < 1.0 { grade.cells } else { 1 << 30 });
+        let (mut tree, room) =
+            (Tree::empty(reach), if *grain < 1.0 { grade.cells } else { 1 << 30 });
+        tree.nodes.reserve(256);
         let mut growth = Growth {
             source,
             grade,
@@ -168,6 +169,7 @@ pub(super) fn grow(
             Some(())
         });
         if fits.is_some() {
+            growth.tree.nodes.shrink_to_fit();
             return growth.tree.trimmed();
         }
         *grain = (6.0 * *grain).max(grade.grain());

@@ -163,13 +163,16 @@ fn pairs() -> impl Iterator<Item = (usize, usize)> {
 
 /// The moments of a cell from those of its halves.
 pub(super) fn joined(halves: [&Moments; 2]) -> Moments {
-    let mut whole = [0.0; ORDER];
-    for (half, table) in halves.into_iter().zip(&TABLES.up) {
-        for (moment, row) in half.iter().zip(table) {
-            (0..ORDER).for_each(|p| whole[p] += moment * row[p]);
+    let tables = &TABLES.up;
+    dispatch!(Level::new(), _ => {
+        let mut parts = [[0.0; ORDER]; 2];
+        for r in 0..ORDER {
+            for (side, part) in parts.iter_mut().enumerate() {
+                (0..ORDER).for_each(|p| part[p] += halves[side][r] * tables[side][r][p]);
+            }
         }
-    }
-    whole
+        array::from_fn(|p| parts[0][p] + parts[1][p])
+    })
 }
 
 /// The moments of one half of a polynomial density.

@@ -7,6 +7,7 @@
 
 pub mod atoms;
 mod compound;
+mod correlation;
 mod grow;
 mod legendre;
 mod piece;
@@ -16,6 +17,7 @@ mod tree;
 use std::borrow::Cow;
 
 pub use self::atoms::Atom;
+pub use self::correlation::Correlation;
 use self::grow::{Refinable, grow, standing};
 pub use self::legendre::{Moments, ORDER, RULE};
 pub use self::piece::{Piece, project};
@@ -96,6 +98,12 @@ impl Grade {
     fn tolerance_at(&self, mass: f64) -> f64 {
         let depth = ((1e3 * mass).ln() / (1e3 * self.floor).ln()).clamp(0.0, 1.0);
         self.tolerance * (1e-2 / self.tolerance).powf(depth)
+    }
+
+    /// Whether an `error` is past that tolerance. Most are far from it, and need no logarithm.
+    fn is_past(&self, error: f64, mass: f64) -> bool {
+        error > self.tolerance * mass
+            && (error > 1e-2 * mass || error > self.tolerance_at(mass) * mass)
     }
 
     /// The mass that may be misplaced at a kink, as a fraction of the tail's standing.

@@ -157,7 +157,10 @@ impl Piece {
 
     /// ∫ g dμ, where `other` has the same ends and g is its [`height`](Self::height).
     pub fn against(&self, other: &Self) -> f64 {
-        (0..ORDER).map(|p| (2 * p + 1) as f64 * self.moments[p] * other.moments[p]).sum()
+        let mut lanes = [0.0; 4];
+        (0..ORDER)
+            .for_each(|p| lanes[p % 4] += (2 * p + 1) as f64 * self.moments[p] * other.moments[p]);
+        (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
     }
 
     /// The piece whose [`height`](Self::height) has `values` at the Gauss points.

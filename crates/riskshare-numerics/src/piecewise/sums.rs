@@ -36,12 +36,15 @@ pub(super) struct Sum<'a> {
     loose: &'a [Atom],
     heaviest_loose: f64,
     grade: &'a Grade,
+    /// What is unsettled on the cell at hand, after that on each cell above it.
+    pairs: Vec<Pair>,
+    shifts: Vec<Shift>,
 }
 
 pub(super) struct State {
     settled: Long,
-    pairs: Vec<Pair>,
-    shifts: Vec<Shift>,
+    pairs: Range<usize>,
+    shifts: Range<usize>,
     loose: Range<usize>,
 }
 
@@ -55,6 +58,8 @@ impl<'a> Sum<'a> {
             loose: &[],
             heaviest_loose: 0.0,
             grade,
+            pairs: Vec::new(),
+            shifts: Vec::new(),
         }
     }
 
@@ -89,8 +94,10 @@ impl<'a> Sum<'a> {
         shift.weight.abs() * (self.node(shift.main).size + side)
     }
 
-    fn factors_of(&self, pair: &Pair) -> (&Moments, &Moments, bool) {
-        (&self.node(pair.cells[0]).moments, &self.node(pair.cells[1]).moments, pair.falls)
+    fn factors_of(&self, pairs: Range<usize>) -> impl Iterator<Item = (&Moments, &Moments, bool)> {
+        self.pairs[pairs].iter().map(|Pair { cells, falls }| {
+            (&self.node(cells[0]).moments, &self.node(cells[1]).moments, *falls)
+        })
     }
 
     /// Adds the part of a node on `ends` that lies in [0, 1].
@@ -124,27 +131,46 @@ impl<'a> Sum<'a> {
     }
 
     /// Moves what is now one polynomial into `settled`, and drops what is negligible.
-    fn settle(&self, mut state: State) -> State {
+    fn settle(&mut self, state: &mut State) {
         let least = 1e-3 * self.grade.floor;
-        let is_smooth =
-            |pair: &Pair| pair.cells.iter().all(|&cell| self.node(cell).is_polynomial());
-        state.pairs.retain(|pair| self.pair_size(pair) > least);
-        if state.pairs.iter().any(is_smooth) {
-            let smooth = state.pairs.iter().filter(|pair| is_smooth(pair));
-            convolve(smooth.map(|pair| self.factors_of(pair)), &mut state.settled);
-            state.pairs.retain(|pair| !is_smooth(pair));
+        // The rough pairs go first, and then the smooth ones.
+        let (mut rough, mut kept) = (state.pairs.start, state.pairs.start);
+        for k in state.pairs.clone() {
+            let pair = self.pairs[k];
+            if self.pair_size(&pair) > least {
+                self.pairs[kept] = pair;
+                if !pair.cells.iter().all(|&cell| self.node(cell).is_polynomial()) {
+                    self.pairs.swap(rough, kept);
+                    rough += 1;
+                }
+                kept += 1;
+            }
         }
-        let mut settled = [0.0; ORDER];
-        state.shifts.retain(|shift| {
-            let (leaf, matters) = (self.node(shift.main).leaf, self.shift_size(shift) > least);
+        if rough < kept {
+            convolve(self.factors_of(rough..kept), &mut state.settled);
+        }
+        let (mut settled, mut kept) = ([0.0; ORDER], state.shifts.start);
+        for k in state.shifts.clone() {
+            let shift = self.shifts[k];
+            let (leaf, matters) = (self.node(shift.main).leaf, self.shift_size(&shift) > least);
             let is_smooth =
                 leaf != 0 && (shift.fraction == 0.0 || leaf == self.node(shift.side).leaf);
             if is_smooth && matters {
-                self.add_shift(shift, &mut settled);
+                self.add_shift(&shift, &mut settled);
+            } else if matters {
+                self.shifts[kept] = shift;
+                kept += 1;
             }
-            matters && !is_smooth
-        });
+        }
         (0..ORDER).for_each(|p| state.settled[p] += settled[p]);
+        (state.pairs.end, state.shifts.end) = (rough, kept);
+    }
+
+    /// The state of a cell, whose pairs and shifts were the last to be added, from these `starts` on.
+    fn state(&mut self, settled: Long, starts: [usize; 2], loose: Range<usize>) -> State {
+        let (pairs, shifts) = (starts[0]..self.pairs.len(), starts[1]..self.shifts.len());
+        let mut state = State { settled, pairs, shifts, loose };
+        self.settle(&mut state);
         state
     }
 
@@ -173,26 +199,25 @@ impl Refinable for Sum<'_> {
             main: roots[side],
             side: if (atom.at > 0.0) == (side == 1) { roots[1 - side] } else { 0 },
         };
-        self.settle(State {
-            settled: [0.0; 2 * ORDER],
-            pairs: pairs.map(pair).collect(),
-            shifts: self.shifted.iter().map(shift).collect(),
-            loose: self.loose_in(0..self.loose.len(), ends),
-        })
+        (self.pairs, self.shifts) =
+            (pairs.map(pair).collect(), self.shifted.iter().map(shift).collect());
+        self.state([0.0; 2 * ORDER], [0; 2], self.loose_in(0..self.loose.len(), ends))
     }
 
     fn half(&mut self, whole: &State, side: usize, ends: [f64; 2]) -> State {
-        let mut pairs = Vec::with_capacity(3 * whole.pairs.len());
-        for pair in &whole.pairs {
+        self.pairs.truncate(whole.pairs.end);
+        self.shifts.truncate(whole.shifts.end);
+        for k in whole.pairs.clone() {
+            let pair = self.pairs[k];
             let [a, b] = pair.cells.map(|cell| self.forest.halves_of(cell));
             let place = side + 2 * usize::from(pair.falls);
             for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                 if place == i + j || place == i + j + 1 {
-                    pairs.push(Pair { cells: [a[i], b[j]], falls: place > i + j });
+                    self.pairs.push(Pair { cells: [a[i], b[j]], falls: place > i + j });
                 }
             }
         }
-        let shift = |shift: &Shift| {
+        let mut shift = |shift: &Shift| {
             let main = self.forest.halves_of(shift.main);
             if shift.fraction == 0.0 {
                 return Shift { main: main[side], ..*shift };
@@ -211,30 +236,29 @@ impl Refinable for Sum<'_> {
                 ..*shift
             }
         };
-        let shifts = whole.shifts.iter().map(shift).collect();
+        self.shifts.extend_from_within(whole.shifts.clone());
+        self.shifts[whole.shifts.end..].iter_mut().for_each(|own| *own = shift(own));
         let settled = if whole.settled == [0.0; 2 * ORDER] {
             whole.settled
         } else {
             half(&whole.settled, side)
         };
-        self.settle(State {
-            settled,
-            pairs,
-            shifts,
-            loose: self.loose_in(whole.loose.clone(), ends),
-        })
+        let loose = self.loose_in(whole.loose.clone(), ends);
+        self.state(settled, [whole.pairs.end, whole.shifts.end], loose)
     }
 
     fn size(&self, state: &State) -> f64 {
-        let pairs: f64 = state.pairs.iter().map(|pair| self.pair_size(pair)).sum();
-        let shifts: f64 = state.shifts.iter().map(|shift| self.shift_size(shift)).sum();
+        let pairs: f64 =
+            self.pairs[state.pairs.clone()].iter().map(|pair| self.pair_size(pair)).sum();
+        let shifts: f64 =
+            self.shifts[state.shifts.clone()].iter().map(|shift| self.shift_size(shift)).sum();
         let loose = self.heaviest_loose * state.loose.len() as f64;
         state.settled[0].abs() + state.settled[1].abs() + pairs + shifts + loose
     }
 
     fn leak(&self, state: &State) -> Option<f64> {
         let leak = |(a, b, _): (&Moments, &Moments, bool)| 0.01 * detail(a) * detail(b);
-        state.pairs.iter().map(|pair| leak(self.factors_of(pair))).reduce(|a, b| a + b)
+        self.factors_of(state.pairs.clone()).map(leak).reduce(|a, b| a + b)
     }
 
     fn is_costly(&self, state: &State) -> bool {
@@ -244,12 +268,12 @@ impl Refinable for Sum<'_> {
     fn moments(&self, state: &State, ends: [f64; 2]) -> (Moments, f64) {
         let mut piece = Piece { ends, moments: std::array::from_fn(|p| state.settled[p]) };
         if !state.pairs.is_empty() {
-            convolve(state.pairs.iter().map(|pair| self.factors_of(pair)), &mut piece.moments);
+            convolve(self.factors_of(state.pairs.clone()), &mut piece.moments);
         }
         if !state.loose.is_empty() {
             piece.add_atoms(&self.loose[state.loose.clone()]);
         }
-        for shift in &state.shifts {
+        for shift in &self.shifts[state.shifts.clone()] {
             if self.shift_size(shift) > 1e-6 * self.grade.tolerance * piece.mass().abs() {
                 self.add_shift(shift, &mut piece.moments);
             }

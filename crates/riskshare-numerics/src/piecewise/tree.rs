@@ -130,6 +130,8 @@ impl Tree {
             return [0, 0];
         }
         let offset = self.nodes.len() as u32;
+        // With room for the halves that a sum will ask for.
+        self.nodes.reserve(4 * other.nodes.len());
         let moved = |(k, node): (usize, &Node)| match node.leaf {
             _ if node.size == 0.0 => Node::EMPTY,
             0 => Node { halves: node.halves + offset, ..*node },

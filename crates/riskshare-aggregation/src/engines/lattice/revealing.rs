@@ -58,15 +58,15 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> Roughne
         parts.all().filter_map(|part| Some(listed(parts, part)?.collect())).collect();
     let compound: Vec<&Part> = parts.all().filter(|part| listed(parts, part).is_none()).collect();
     // Σ p^power exp(tx) over the outcomes. Of a compound part, the largest probability bounds the rest.
-    // With its derivative in t.
-    let ln_sum = |power: f64, t: f64| {
+    // With its derivative in t, which is all that a search needs.
+    let ln_sum = |power: f64, t: f64, is_search: bool| {
         let own = |[ln, slope]: [f64; 2], atoms: &Vec<(f64, f64)>| {
             let logs = atoms.iter().map(|&(x, ln_mass)| (x, power * ln_mass + t * x));
             let top = logs.clone().fold(f64::NEG_INFINITY, |top, own| top.max(own.1));
             let masses = logs.map(|(x, log)| (x, if log == top { 1.0 } else { (log - top).exp() }));
             let [mass, moment] =
                 masses.fold([0.0; 2], |sums, (x, mass)| [sums[0] + mass, sums[1] + mass * x]);
-            [ln + top + mass.ln(), slope + moment / mass]
+            [if is_search { 0.0 } else { ln + top + mass.ln() }, slope + moment / mass]
         };
         atoms.iter().fold(parts.cumulant(compound.iter().copied(), t), own)
     };
@@ -77,11 +77,16 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> Roughne
             .near(0.0, spread.recip())
             .within(0.1 * spread);
         let t = inverse
-            .cross(|t| ln_sum(power, t)[1], target)
+            .cross(|t| ln_sum(power, t, true)[1], target)
             .map_or(0.0, |crossing| crossing.nearest(target).x);
-        (t, ln_sum(power, t)[0] - t * target)
+        (t, ln_sum(power, t, false)[0] - t * target)
     };
-    let ((tilt, ln_level), (_, ln_square)) = (saddle(1.0), saddle(2.0));
+    let (tilt, ln_level) = saddle(1.0);
+    // Any tilt bounds the sum of the squares, and with many members a rough bound is already nothing.
+    let is_listed = compound.is_empty();
+    let bound = is_listed.then(|| ln_sum(2.0, 2.0 * tilt, false)[0] - 2.0 * tilt * target);
+    let is_nothing = |bound: &f64| bound + (spread / step).ln() < 2.0 * (ln_level - 40.0);
+    let ln_square = bound.filter(is_nothing).unwrap_or_else(|| saddle(2.0).1);
     let claims = |part: &&Part| {
         let (frequency, claim) = parts.loss(part).parts();
         let Some(Values::Listed(values)) =

@@ -108,13 +108,14 @@ impl Grid {
         let ((plain, mut points), (lifted, tail)) =
             rayon::join(|| clear(rates, 0..seam), || clear(tilted, seam..last));
         points.extend(tail);
-        let ln_mass = |&(k, mass): &(u32, f64)| {
-            mass.ln() + if (k as usize) < seam { 0.0 } else { cumulant - tilt * f64::from(k) }
+        let mass = |&(k, mass): &(u32, f64)| {
+            if (k as usize) < seam { mass } else { mass * (cumulant - tilt * f64::from(k)).exp() }
         };
-        let steps = Steps::from_logs(
-            points.iter().map(|point| origin + step * f64::from(point.0)).collect(),
-            points.iter().map(ln_mass).collect(),
-        );
+        let mut masses: Vec<f64> = points.iter().map(mass).collect();
+        let unit = riskshare_numerics::sum(masses.iter().copied()).recip();
+        masses.iter_mut().for_each(|mass| *mass *= unit);
+        let totals = points.iter().map(|point| origin + step * f64::from(point.0)).collect();
+        let steps = Steps::new(totals, Some(masses));
         let (points, laws) =
             if has_members { (points, Some([plain, lifted])) } else { Default::default() };
         Ok(Self { steps, points, laws, step, tilt, seam, size })

@@ -110,7 +110,8 @@ impl Plan {
         let member =
             |k: usize| Member::of_loss(k, parts.loss(plan.part(k)), &plan.placement(k, 0, &any));
         plan.crowd =
-            Crowd::new((0..count).into_par_iter().with_min_len(1024).filter_map(member).collect());
+            Crowd::new((0..count).into_par_iter().with_min_len(1024).filter_map(member).collect())
+                .lasting();
         let others = plan.crowd.others(count);
         CONVOLVED.check(others.iter().filter(|&&k| k < parts.single.len()).count())?;
         (plan.single, plan.poisson) = others.into_iter().partition(|&k| k < parts.single.len());

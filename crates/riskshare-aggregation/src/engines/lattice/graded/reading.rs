@@ -2,7 +2,9 @@
 
 use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::magnitude;
-use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, Piecewise, atoms, project};
+use riskshare_numerics::piecewise::{
+    Atom, Correlation, Moments, ORDER, Piece, Piecewise, atoms, project,
+};
 
 use super::spans::{Span, Spans};
 use super::weights::Weights;
@@ -123,14 +125,11 @@ impl Reading {
         let first = self.cells.iter().take_while(|cell| !is_near(cell)).count();
         let beyond = self.cells[first..].iter().rev().take_while(|cell| !is_near(cell)).count();
         let weights = &self.cells[first..self.cells.len() - beyond];
+        let on_cells = Correlation::new(weights.iter().map(|cell| cell.1).collect(), cells);
         move |shift| {
-            let mut moved: Vec<Piece> =
-                weights.iter().map(|cell| Piece::empty(cell.1.ends)).collect();
-            project(cells, 1.0, shift, &mut moved);
-            let on_cells = weights.iter().zip(&moved).map(|(weight, cell)| weight.1.against(cell));
-            on_cells
-                .chain(atoms.iter().map(|atom| atom.mass * self.weight_at(law, atom.at + shift)))
-                .sum()
+            let on_atoms =
+                atoms.iter().map(|atom| atom.mass * self.weight_at(law, atom.at + shift));
+            on_cells.at(shift) + on_atoms.sum::<f64>()
         }
     }
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, RULE};
-use riskshare_numerics::{Probability, sum};
+use riskshare_numerics::{Probability, magnitude, sum};
 
 use super::spans::{Span, Spans};
 
@@ -64,7 +64,7 @@ impl Kernel<'_> {
         match self {
             Self::Distortion(distortion) => {
                 let [a, b] = [from, to].map(|level| distortion.apply(level.complement()));
-                a.ln_minus(b).exp() - b.ln_minus(a).exp()
+                a.minus(b)
             }
             Self::Rate(distortion) => {
                 let rate = |level: Probability| {
@@ -256,25 +256,33 @@ impl Weights {
             _ => rough.iter().map(|span| kernel.on(span, is_tail)).collect(),
         };
         let ln_size = |part: &WeightedSpan| part.ln_scale + part.mass().abs().ln();
-        let top = first.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
-        let reach: f64 =
-            first.iter().map(|part| (ln_size(part) - top).exp() * part.piece.ends[1].abs()).sum();
+        // Only a weight needs a scale, since a distortion's masses are at most 1.
+        let is_weight = matches!(kernel, Kernel::Weight(_));
+        let top_of = |parts: &[WeightedSpan]| {
+            let largest = || parts.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
+            if is_weight { largest() } else { 0.0 }
+        };
+        let top = top_of(&first);
+        let scale = |part: &WeightedSpan, top: f64| {
+            if is_weight { (part.ln_scale - top).min(700.0).exp() } else { 1.0 }
+        };
+        let reach: f64 = first
+            .iter()
+            .map(|part| (part.mass() * scale(part, top) * part.piece.ends[1]).abs())
+            .sum();
 
         let (mut parts, mut budget) = (Vec::with_capacity(first.len()), 600);
-        let is_weight = matches!(kernel, Kernel::Weight(_));
         // A weight's doubt is one of mass. A distortion's is only one of where that lies in the span.
         let cost = |part: &WeightedSpan| {
             if is_weight { reach + part.piece.ends[1].abs() } else { part.piece.width() }
         };
-        let is_rough = |part: &WeightedSpan| {
-            part.doubt * cost(part) * (part.ln_scale - top).exp() > 1e-11 * reach
-        };
+        let is_rough =
+            |part: &WeightedSpan| part.doubt * cost(part) * scale(part, top) > 1e-11 * reach;
         for (span, part) in rough.into_iter().zip(first) {
             refine(span, part, kernel, &is_rough, &mut budget, &mut parts);
         }
-        let top = parts.iter().map(ln_size).fold(f64::NEG_INFINITY, f64::max);
-        let top = if is_weight { top } else { 0.0 };
-        parts.iter_mut().for_each(|part| part.scale((part.ln_scale - top).min(700.0).exp()));
+        let top = top_of(&parts);
+        parts.iter_mut().filter(|_| is_weight).for_each(|part| part.scale(scale(part, top)));
 
         let mut whole = sum(parts.iter().map(WeightedSpan::mass));
         for (side, edge) in
@@ -291,8 +299,8 @@ impl Weights {
             }
             parts.iter_mut().for_each(|part| part.scale(whole.recip()));
         }
-        let mean = sum(parts.iter().map(WeightedSpan::moment));
-        let size = parts.iter().map(|part| part.moment().abs()).sum::<f64>();
+        let moments: Vec<f64> = parts.iter().map(WeightedSpan::moment).collect();
+        let (mean, size) = (sum(moments.iter().copied()), magnitude(&moments));
         let cost = |part: &WeightedSpan| {
             if is_weight { size + part.piece.ends[1].abs() } else { 0.25 * part.piece.width() }
         };

@@ -8,15 +8,22 @@
 //! Where the total is smooth, only slow waves matter. A life's logarithm is then expanded in powers
 //! of p (z − 1) instead, which takes few terms even at even odds.
 
+mod bins;
+mod curve;
 mod saddles;
+mod terms;
 
 use rayon::prelude::*;
 use riskshare_distributions::laws::Poisson;
 use riskshare_distributions::placement::Placement;
 use riskshare_distributions::{Anatomy, Law, Loss, Values};
-use riskshare_numerics::chebyshev::{Fit, nodes_on};
-use riskshare_numerics::piecewise::{Atom, Grade, Piece, Piecewise, atoms};
-use riskshare_numerics::{magnitude, sum};
+use riskshare_numerics::piecewise::{Atom, Grade, Piecewise, atoms};
+use riskshare_numerics::sum;
+
+use self::bins::Bins;
+use self::curve::Curve;
+use self::terms::Terms;
+use crate::Cache;
 
 /// At each grade, the series stops at terms this small beside its first.
 const CUTS: [f64; Grade::COUNT] = [1e-10, 1e-13, 1e-17, 1e-26, 1e-40];
@@ -29,11 +36,18 @@ pub(super) const FEW_VALUES: usize = 6;
 /// The most terms of the series for slow waves.
 const TERMS: usize = 48;
 
+/// Where a series stops, and ln of that.
+type Cut = [f64; 2];
+
+fn cut(at: f64) -> Cut {
+    [at, at.ln()]
+}
+
 pub(super) struct Member {
     /// Its place among all parts.
     place: u32,
     is_poisson: bool,
-    /// By how much each term of the series for slow waves falls, if it takes that one.
+    /// ln of the ratio by which each term of the series for slow waves falls, if it takes that one.
     slow: Option<f32>,
     /// Its likeliest value.
     base: f64,
@@ -104,28 +118,28 @@ impl Member {
     }
 
     /// The last multiple of its values that the series has.
-    fn terms(&self, cut: f64) -> f64 {
+    fn terms(&self, ln_cut: f64) -> f64 {
         match self.slow {
             _ if self.is_poisson => 1.0,
-            Some(fall) => (cut.ln() / f64::from(fall).ln()).ceil().clamp(2.0, TERMS as f64),
-            None => 1.0 + (cut.ln() / self.first().ln()).floor(),
+            Some(ln_fall) => (ln_cut / f64::from(ln_fall)).ceil().clamp(2.0, TERMS as f64),
+            None => 1.0 + (ln_cut / self.first().ln()).floor(),
         }
     }
 
     /// Calls `each` with the atoms of ν.
     #[inline]
-    fn series(&self, cut: f64, mut each: impl FnMut(Atom)) {
+    fn series(&self, [cut, ln_cut]: Cut, mut each: impl FnMut(Atom)) {
         let least = cut * self.first();
         match *self.odds {
             _ if self.is_poisson => self.odds.iter().copied().for_each(each),
             [Atom { at, mass }] if self.slow.is_some() => {
                 // Atom j is ± Σ C(k − 1, j − 1) pᵏ / j over the terms k.
-                let (p, terms, mut power) = (mass / (1.0 + mass), self.terms(cut) as u32, -1.0);
+                let (p, terms, mut power) = (mass / (1.0 + mass), self.terms(ln_cut) as u32, -1.0);
                 for j in 1..=terms {
                     power *= -p;
                     let sum = (j..terms)
                         .rev()
-                        .fold(1.0, |sum, k| 1.0 + sum * p * f64::from(k) / f64::from(k + 1 - j));
+                        .fold(1.0, |sum, k| 1.0 + sum * (p * f64::from(k) / f64::from(k + 1 - j)));
                     each(Atom { at: f64::from(j) * at, mass: power * sum / f64::from(j) });
                 }
             }
@@ -149,60 +163,11 @@ impl Member {
     }
 }
 
-/// Cells of equal width in each octave, on both sides of 0, which gather atoms in batches.
-struct Bins {
-    bits: u32,
-    cells: std::collections::BTreeMap<u64, Piece>,
-    batches: Vec<(u64, Vec<Atom>)>,
-}
-
-impl Bins {
-    fn new(bits: u32) -> Self {
-        Self { bits, cells: Default::default(), batches: vec![(0, Vec::new()); 32 << bits] }
-    }
-
-    #[inline]
-    fn add(&mut self, atom: Atom) {
-        let key = atom.at.to_bits() >> (52 - self.bits);
-        let slot =
-            (key + u64::from(atom.at < 0.0) * (16 << self.bits)) as usize % self.batches.len();
-        if self.batches[slot].0 != key || self.batches[slot].1.len() == 64 {
-            self.flush(slot);
-            self.batches[slot].0 = key;
-        }
-        self.batches[slot].1.push(atom);
-    }
-
-    /// The cells of them all, ascending.
-    fn joined(all: Vec<Self>) -> Vec<Piece> {
-        let mut cells = std::collections::BTreeMap::<u64, Piece>::new();
-        for mut bins in all {
-            (0..bins.batches.len()).for_each(|slot| bins.flush(slot));
-            for (key, cell) in bins.cells {
-                cells.entry(key).and_modify(|own| own.add(1.0, &cell)).or_insert(cell);
-            }
-        }
-        let mut cells: Vec<Piece> = cells.into_values().collect();
-        cells.sort_by(|a, b| a.ends[0].total_cmp(&b.ends[0]));
-        cells
-    }
-
-    fn flush(&mut self, slot: usize) {
-        let (key, batch) = &mut self.batches[slot];
-        if !batch.is_empty() {
-            let [a, b] = [*key, *key + 1].map(|key| f64::from_bits(key << (52 - self.bits)));
-            self.cells
-                .entry(*key)
-                .or_insert_with(|| Piece::empty([a.min(b), a.max(b)]))
-                .add_atoms(batch);
-            batch.clear();
-        }
-    }
-}
-
 #[derive(Default)]
 pub(super) struct Crowd {
     members: Vec<Member>,
+    /// At each grade, if they are worth keeping.
+    terms: Option<[Cache<Terms>; Grade::COUNT]>,
 }
 
 impl Crowd {
@@ -224,7 +189,7 @@ impl Crowd {
                 (&*member.odds, member.is_poisson, claims > 60.0)
             {
                 let fall = mass / (1.0 + mass) * (6.0 * at.abs() / smooth).exp_m1();
-                member.slow = (fall < mass.min(0.45)).then_some(fall.max(1e-30) as f32);
+                member.slow = (fall < mass.min(0.45)).then(|| fall.max(1e-30).ln() as f32);
             }
             let tilted = || {
                 member
@@ -237,7 +202,12 @@ impl Crowd {
                 || member.slow.is_some()
                 || tilted() <= if member.odds.len() == 1 { 0.75 } else { 0.35 }
         });
-        if members.len() < FEWEST { Self::default() } else { Self { members } }
+        if members.len() < FEWEST { Self::default() } else { Self { members, terms: None } }
+    }
+
+    /// For a crowd that may be read many times.
+    pub(super) fn lasting(self) -> Self {
+        Self { terms: (self.members.len() <= CHUNK).then(Default::default), ..self }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -270,9 +240,9 @@ impl Crowd {
 
     /// The places of all the series, if reading each costs no more than fitting a curve.
     fn few_places(&self, index: usize, most: usize) -> Option<Vec<f64>> {
-        let mut places = std::collections::HashSet::new();
+        let (mut places, cut) = (std::collections::HashSet::new(), cut(CUTS[index]));
         for member in &self.members {
-            member.series(CUTS[index], |atom| _ = places.insert(atom.at.to_bits()));
+            member.series(cut, |atom| _ = places.insert(atom.at.to_bits()));
             (places.len() <= most).then_some(())?;
         }
         Some(riskshare_numerics::sort::sorted(places.into_iter().map(f64::from_bits).collect()))
@@ -300,11 +270,11 @@ impl Crowd {
     pub(super) fn claims(&self, index: usize, grade: &Grade) -> (f64, Piecewise) {
         // With many claims, no single outcome is likely enough to keep as an atom.
         let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
-        let has_atoms = rate < 16.0 + 4.0 * index as f64;
+        let (has_atoms, cut) = (rate < 16.0 + 4.0 * index as f64, cut(CUTS[index]));
         let listed = || {
             let series = |members: &[Member]| {
                 let mut atoms = Vec::new();
-                members.iter().for_each(|own| own.series(CUTS[index], |atom| atoms.push(atom)));
+                members.iter().for_each(|own| own.series(cut, |atom| atoms.push(atom)));
                 atoms::merged(atoms)
             };
             Piecewise::of_atoms(self.members.par_chunks(CHUNK).flat_map_iter(series).collect())
@@ -320,7 +290,7 @@ impl Crowd {
                         bins.add(atom)
                     }
                 };
-                members.iter().for_each(|member| member.series(CUTS[index], &mut add));
+                members.iter().for_each(|member| member.series(cut, &mut add));
                 (bins, heavy)
             };
             let (binned, heavy): (Vec<_>, Vec<_>) =
@@ -357,101 +327,45 @@ impl Crowd {
         }
         if let Some(places) = self.few_places(index, if atoms > 1 { 200 << index } else { 200 }) {
             let values: Vec<f64> = places.par_iter().map(|&at| moved(at)).collect();
-            let whole = moved(0.0);
+            let (whole, cut) = (moved(0.0), cut(CUTS[index]));
             for member in &self.members {
                 let mean = &mut means[member.place as usize];
                 *mean += weight * whole * member.base;
-                member.series(CUTS[index], |Atom { at, mass }| {
+                member.series(cut, |Atom { at, mass }| {
                     *mean += weight * mass * at * values[places.partition_point(|&own| own < at)];
                 });
             }
             return 0.0;
         }
         let (curve, whole) = (Curve::new(self, index, moved), moved(0.0));
-        let cut = CUTS[index].max(1e-14 * curve.size / curve.largest());
+        let write = || Ok(Terms::new(&self.members, cut(CUTS[index])));
+        let terms = self.terms.as_ref().and_then(|terms| terms[index].get(write).ok());
+        let places = terms.iter().flat_map(|terms| &terms.places);
+        let values: Vec<(f64, f64)> = places.map(|&at| curve.at(at)).collect();
+        let cut = cut(CUTS[index].max(1e-14 * curve.size / curve.largest()));
         let is_small = self.members.len() <= 3000;
-        let mean = |member: &Member| {
+        let mean = |(k, member): (usize, &Member)| {
             let (mut mean, mut error, enough) =
                 (whole * member.base, 0.0, 1e-9 * member.first() * curve.size);
-            member.series(cut, |Atom { at, mass }| {
-                let (value, doubt) = curve.at(at);
+            let mut add = |Atom { at, mass }, (value, doubt): (f64, f64)| {
                 // Where single claims show in the total, the curve has a step at each.
                 let is_rough =
                     is_small && doubt * mass.abs() > enough && mass.abs() > 0.05 * member.first();
                 mean += mass * at * if is_rough { moved(at) } else { value };
                 error += if is_rough { 0.0 } else { (mass * at).abs() * doubt };
-            });
+            };
+            match terms {
+                Some(terms) => terms.members[k].iter().for_each(|&(atom, j)| add(atom, values[j])),
+                None => member.series(cut, |atom| add(atom, curve.at(atom.at))),
+            }
             (mean, error)
         };
-        let own: Vec<(f64, f64)> = self.members.par_iter().with_min_len(64).map(mean).collect();
+        let own: Vec<(f64, f64)> =
+            self.members.par_iter().enumerate().with_min_len(64).map(mean).collect();
         self.members
             .iter()
             .zip(&own)
             .for_each(|(member, own)| means[member.place as usize] += weight * own.0);
         weight.abs() * own.iter().map(|own| own.1).fold(0.0, f64::max)
-    }
-}
-
-/// A function of the shift, fitted most closely where the series are largest.
-struct Curve {
-    panels: Vec<([f64; 2], Fit)>,
-    size: f64,
-}
-
-impl Curve {
-    fn new(crowd: &Crowd, index: usize, f: &(impl Fn(f64) -> f64 + Sync)) -> Self {
-        let (mut first, mut last, mut odds) = ([0f64; 2], [0f64; 2], 0f64);
-        for member in &crowd.members {
-            let terms = member.terms(CUTS[index]);
-            for &Atom { at, .. } in &member.odds {
-                (first, last) = (
-                    [first[0].min(at), first[1].max(at)],
-                    [last[0].min(terms * at), last[1].max(terms * at)],
-                );
-            }
-            odds = odds.max(if member.is_poisson { 0.0 } else { member.first() });
-        }
-        let fit = |ends: [f64; 2]| {
-            let values: Vec<f64> =
-                nodes_on(ends[0], ends[1]).par_iter().map(|&shift| f(shift)).collect();
-            (ends, Fit::through(&std::array::from_fn(|k| values[k])))
-        };
-        let breaks = [last[0], first[0], 0.0, first[1], last[1]];
-        let mut panels: Vec<_> = breaks
-            .windows(2)
-            .filter(|ends| ends[0] < ends[1])
-            .map(|ends| fit([ends[0], ends[1]]))
-            .collect();
-        let inner = panels.iter().filter(|panel| panel.0.contains(&0.0));
-        let size = inner.map(|panel| panel.1.coefficients[0].abs()).fold(0.0, f64::max);
-        let noise = 0.01 * Grade::new(index, 1.0, 1.0).tolerance;
-        let cost = |([from, to], fit): &([f64; 2], Fit)| {
-            let order = if *to > 0.0 { from / first[1] } else { to / first[0] };
-            // Narrower panels cannot mend the error of the cells.
-            (fit.error() - noise * fit.coefficients[0].abs())
-                * odds.powf(order.floor())
-                * ((to - from) / (first[1] - first[0])).min(1.0).sqrt()
-        };
-        while panels.len() < 12 << index {
-            let worst =
-                (0..panels.len()).max_by(|&a, &b| cost(&panels[a]).total_cmp(&cost(&panels[b])));
-            let Some(k) = worst.filter(|&k| cost(&panels[k]) > 1e-11 * size) else { break };
-            let [from, to] = panels[k].0;
-            panels.splice(k..=k, [fit([from, from.midpoint(to)]), fit([from.midpoint(to), to])]);
-        }
-        Self { panels, size }
-    }
-
-    /// A bound on its values.
-    fn largest(&self) -> f64 {
-        self.panels.iter().map(|panel| magnitude(&panel.1.coefficients)).fold(self.size, f64::max)
-    }
-
-    /// The value, and its error.
-    #[inline]
-    fn at(&self, shift: f64) -> (f64, f64) {
-        let k = self.panels.partition_point(|panel| panel.0[1] < shift).min(self.panels.len() - 1);
-        let ([from, to], fit) = &self.panels[k];
-        (fit.at(((2.0 * shift - from - to) / (to - from)).clamp(-1.0, 1.0)), fit.error())
     }
 }

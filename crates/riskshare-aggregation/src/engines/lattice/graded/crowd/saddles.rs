@@ -12,9 +12,10 @@ use std::f64::consts::TAU;
 
 use nalgebra::Complex;
 use rayon::prelude::*;
+use riskshare_numerics::kernels::{WAVES, Waves, add_waves, multiply_each};
 use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, Piece, Piecewise, RULE};
 
-use super::{CHUNK, Member};
+use super::{CHUNK, FEW_VALUES, Member};
 
 /// The totals a period away are less likely than e to minus this power.
 const ALIASING: f64 = 34.0;
@@ -75,51 +76,41 @@ impl Saddle {
         tried.find(|(step, next)| step * (next.mean - self.mean) < 48.0).map(|found| found.1)
     }
 
-    /// M(t + iωₖ) / M(t) for the first `count` multiples of a frequency. 8 divides `count`.
+    /// M(t + iωₖ) / M(t) for the first `count` multiples of a frequency.
+    ///
+    /// With z = exp(iωx), a Poisson member's factor is exp Σ rate (z − 1), and another's 1 + Σ p (z − 1).
     fn transform(&self, members: &[Member], frequency: f64, count: usize) -> Vec<Complex<f64>> {
-        let chunk = |members: &[Member]| {
-            let lanes = |value: f64| [vec![value; count], vec![0.0; count]];
-            let (mut product, mut exponent, mut factor) = (lanes(1.0), lanes(0.0), lanes(0.0));
-            let mut wave = lanes(1.0);
-            for member in members {
+        let add = |group: &[&Member], sums: &mut [Waves]| {
+            let mut layers = [[[0.0; WAVES]; 2]; FEW_VALUES];
+            for (lane, member) in group.iter().enumerate() {
                 let mut whole = 1.0;
-                factor[0].fill(1.0);
-                factor[1].fill(0.0);
-                for Atom { at, mass } in member.tilted(self.tilt) {
-                    turn(&mut wave, frequency * at);
-                    let [re, im] = if member.is_poisson { &mut exponent } else { &mut factor };
-                    let start = f64::from(member.is_poisson);
-                    re.iter_mut().zip(&wave[0]).for_each(|(sum, x)| *sum += mass * (x - start));
-                    im.iter_mut().zip(&wave[1]).for_each(|(sum, y)| *sum += mass * y);
-                    whole += mass;
+                for ([masses, angles], atom) in layers.iter_mut().zip(member.tilted(self.tilt)) {
+                    (masses[lane], angles[lane]) = (atom.mass, frequency * atom.at);
+                    whole += if member.is_poisson { 0.0 } else { atom.mass };
                 }
-                if !member.is_poisson {
-                    let ([re, im], unit) = (&mut product, whole.recip());
-                    for ((re, im), (x, y)) in
-                        re.iter_mut().zip(im).zip(factor[0].iter().zip(&factor[1]))
-                    {
-                        (*re, *im) = (unit * (*re * x - *im * y), unit * (*re * y + *im * x));
-                    }
-                }
+                layers[..member.odds.len()].iter_mut().for_each(|own| own[0][lane] /= whole);
             }
-            let at = |lanes: &[Vec<f64>; 2], k: usize| Complex::new(lanes[0][k], lanes[1][k]);
-            (0..count).map(|k| at(&product, k) * at(&exponent, k).exp()).collect()
+            let used = group.iter().map(|member| member.odds.len()).max().unwrap_or(0);
+            layers[..used].iter().for_each(|&[masses, angles]| add_waves(sums, masses, angles));
+        };
+        let chunk = |members: &[Member]| {
+            let (poisson, others): (Vec<&Member>, Vec<&Member>) =
+                members.iter().partition(|member| member.is_poisson);
+            let [mut product, mut sums] =
+                [1.0, 0.0].map(|re| vec![[[re; WAVES], [0.0; WAVES]]; count]);
+            for group in others.chunks(WAVES) {
+                add(group, &mut sums);
+                multiply_each(&mut product, &mut sums);
+            }
+            poisson.chunks(WAVES).for_each(|group| add(group, &mut sums));
+            let lanes = |[re, im]: Waves| (0..WAVES).map(move |k| Complex::new(re[k], im[k]));
+            let term = |(product, sums)| {
+                lanes(product).product::<Complex<f64>>() * lanes(sums).sum::<Complex<f64>>().exp()
+            };
+            product.into_iter().zip(sums).map(term).collect()
         };
         let chunks: Vec<Vec<Complex<f64>>> = members.par_chunks(CHUNK).map(chunk).collect();
         (0..count).map(|k| chunks.iter().map(|chunk| chunk[k]).product()).collect()
-    }
-}
-
-/// Writes the cosines and sines of 0, 1, 2, … times an `angle`, each half from the one before.
-#[inline]
-fn turn([cosines, sines]: &mut [Vec<f64>; 2], angle: f64) {
-    let ((mut sin, mut cos), mut done) = (angle.sin_cos(), 1);
-    while done < cosines.len() {
-        let ((xs, re), (ys, im)) = (cosines.split_at_mut(done), sines.split_at_mut(done));
-        for ((re, im), (x, y)) in re.iter_mut().zip(im).zip(xs.iter().zip(&*ys)) {
-            (*re, *im) = (x * cos - y * sin, x * sin + y * cos);
-        }
-        (sin, cos, done) = (2.0 * sin * cos, (cos - sin) * (cos + sin), 2 * done);
     }
 }
 

@@ -1,7 +1,13 @@
 //! Between cells and the points of a grid, by Lagrange's polynomials on eight points.
 
+use std::sync::LazyLock;
+
 use riskshare_numerics::piecewise::{Density, Grade, Moments, ORDER, Piece, Piecewise, RULE};
 use riskshare_numerics::stencil;
+
+/// The stencils of the Gauss points of one step.
+static WHOLE_STEP: LazyLock<[[f64; 8]; ORDER]> =
+    LazyLock::new(|| RULE.on(0.0, 1.0).map(|point| stencil(point.0).1));
 
 /// Calls `add` with the eight points near a `position` and their parts of a `mass`.
 #[inline]
@@ -22,18 +28,26 @@ pub(super) fn spread_piece(piece: &Piece, step: f64, add: &mut impl FnMut(i64, f
     }
     let (first, end) = (low.floor() as i64, high.ceil() as i64);
     let turn = (inner.start + 3).min(end);
+    let whole = &*WHOLE_STEP;
     let near_ends = (first..turn).chain((inner.end - 4).max(turn)..end);
     for k in near_ends {
         let points = RULE.on(low.max(k as f64), high.min(k as f64 + 1.0));
         let heights = piece.heights_at(&std::array::from_fn(|j| points[j].0 * step));
-        for ((position, weight), height) in points.into_iter().zip(heights) {
-            let mut outer = |k: i64, mass: f64| {
-                if !inner.contains(&k) {
-                    add(k, mass);
-                }
+        let masses: [f64; ORDER] = std::array::from_fn(|j| points[j].1 * heights[j] * unit);
+        let is_whole = low <= k as f64 && k as f64 + 1.0 <= high;
+        let mut parts = [0.0; 8];
+        for (j, mass) in masses.into_iter().enumerate() {
+            let own = if is_whole {
+                whole[j]
+            } else {
+                stencil((points[j].0 - k as f64).min(1f64.next_down())).1
             };
-            spread(position, weight * height * unit, &mut outer);
+            (0..8).for_each(|i| parts[i] += mass * own[i]);
         }
+        (k - 3..)
+            .zip(parts)
+            .filter(|own| !inner.contains(&own.0))
+            .for_each(|(k, part)| add(k, part));
     }
 }
 

@@ -1,0 +1,73 @@
+//! What a reading makes of the total, as a function of how far that is moved.
+
+use rayon::prelude::*;
+use riskshare_numerics::chebyshev::{Fit, nodes_on};
+use riskshare_numerics::magnitude;
+use riskshare_numerics::piecewise::{Atom, Grade};
+
+use super::{CUTS, Crowd};
+
+/// It is fitted most closely where the series are largest.
+pub(super) struct Curve {
+    panels: Vec<([f64; 2], Fit)>,
+    pub(super) size: f64,
+}
+
+impl Curve {
+    pub(super) fn new(crowd: &Crowd, index: usize, f: &(impl Fn(f64) -> f64 + Sync)) -> Self {
+        let (mut first, mut last, mut odds) = ([0f64; 2], [0f64; 2], 0f64);
+        let ln_cut = CUTS[index].ln();
+        for member in &crowd.members {
+            let terms = member.terms(ln_cut);
+            for &Atom { at, .. } in &member.odds {
+                (first, last) = (
+                    [first[0].min(at), first[1].max(at)],
+                    [last[0].min(terms * at), last[1].max(terms * at)],
+                );
+            }
+            odds = odds.max(if member.is_poisson { 0.0 } else { member.first() });
+        }
+        let fit = |ends: [f64; 2]| {
+            let values: Vec<f64> =
+                nodes_on(ends[0], ends[1]).par_iter().map(|&shift| f(shift)).collect();
+            (ends, Fit::through(&std::array::from_fn(|k| values[k])))
+        };
+        let breaks = [last[0], first[0], 0.0, first[1], last[1]];
+        let mut panels: Vec<_> = breaks
+            .windows(2)
+            .filter(|ends| ends[0] < ends[1])
+            .map(|ends| fit([ends[0], ends[1]]))
+            .collect();
+        let inner = panels.iter().filter(|panel| panel.0.contains(&0.0));
+        let size = inner.map(|panel| panel.1.coefficients[0].abs()).fold(0.0, f64::max);
+        let noise = 0.01 * Grade::new(index, 1.0, 1.0).tolerance;
+        let cost = |([from, to], fit): &([f64; 2], Fit)| {
+            let order = if *to > 0.0 { from / first[1] } else { to / first[0] };
+            // Narrower panels cannot mend the error of the cells.
+            (fit.error() - noise * fit.coefficients[0].abs())
+                * odds.powf(order.floor())
+                * ((to - from) / (first[1] - first[0])).min(1.0).sqrt()
+        };
+        while panels.len() < 12 << index {
+            let worst =
+                (0..panels.len()).max_by(|&a, &b| cost(&panels[a]).total_cmp(&cost(&panels[b])));
+            let Some(k) = worst.filter(|&k| cost(&panels[k]) > 1e-11 * size) else { break };
+            let [from, to] = panels[k].0;
+            panels.splice(k..=k, [fit([from, from.midpoint(to)]), fit([from.midpoint(to), to])]);
+        }
+        Self { panels, size }
+    }
+
+    /// A bound on its values.
+    pub(super) fn largest(&self) -> f64 {
+        self.panels.iter().map(|panel| magnitude(&panel.1.coefficients)).fold(self.size, f64::max)
+    }
+
+    /// The value, and its error.
+    #[inline]
+    pub(super) fn at(&self, shift: f64) -> (f64, f64) {
+        let k = self.panels.partition_point(|panel| panel.0[1] < shift).min(self.panels.len() - 1);
+        let ([from, to], fit) = &self.panels[k];
+        (fit.at(((2.0 * shift - from - to) / (to - from)).clamp(-1.0, 1.0)), fit.error())
+    }
+}
