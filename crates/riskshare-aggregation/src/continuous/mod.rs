@@ -355,4 +355,16 @@ impl Profile for Continuous {
     fn quantile_error(&self, quantile: f64) -> f64 {
         self.accuracy * (quantile.abs() + self.source.outline().axis.spread)
     }
+
+    fn least_positive(&self) -> f64 {
+        self.support()[0]
+    }
+
+    fn steps(&self) -> Option<std::borrow::Cow<'_, crate::Steps>> {
+        None
+    }
+
+    fn is_mixed(&self) -> bool {
+        false
+    }
 }

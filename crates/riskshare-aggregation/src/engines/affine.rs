@@ -279,4 +279,12 @@ impl Profile for Affine {
             [-50.0, 50.0].map(|logit| self.law.quantile(Probability::from_logit(logit)));
         self.atoms(first, last).map(Cow::Owned)
     }
+
+    fn slack(&self, total: f64) -> f64 {
+        crate::profile::rounding(total)
+    }
+
+    fn is_mixed(&self) -> bool {
+        false
+    }
 }

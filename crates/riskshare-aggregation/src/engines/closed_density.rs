@@ -10,6 +10,7 @@ use super::affine::Affine;
 use super::{Attempt, shared};
 use crate::continuous::{Axis, Continuous, LocalDensity, Outline, Panel, Point, pointwise};
 use crate::profile::ranks;
+use crate::profile::relay;
 use crate::{Average, Change, Engine, Evaluator, Profile, Wanted};
 
 /// A fit is the faster. Where it misses the shape of the density, the ranks serve.
@@ -84,6 +85,9 @@ struct Ranked {
 }
 
 impl Profile for Ranked {
+    relay!(total: support, cdf, quantile, ln_density, slack, least_positive);
+    relay!(total: steps, is_mixed);
+
     fn engine(&self) -> Engine {
         Engine::Quadrature
     }
@@ -94,22 +98,6 @@ impl Profile for Ranked {
 
     fn quantile_error(&self, quantile: f64) -> f64 {
         self.slack(quantile)
-    }
-
-    fn support(&self) -> [f64; 2] {
-        self.total.support()
-    }
-
-    fn cdf(&self, total: f64) -> Result<Probability> {
-        self.total.cdf(total)
-    }
-
-    fn quantile(&self, level: Probability) -> Result<f64> {
-        self.total.quantile(level)
-    }
-
-    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
-        self.total.ln_density(total)
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {

@@ -209,4 +209,8 @@ impl Profile for Comonotonic {
     fn quantile_error(&self, quantile: f64) -> f64 {
         self.members.iter().map(|member| member.quantile_error(quantile)).fold(0.0, f64::max)
     }
+
+    fn is_mixed(&self) -> bool {
+        false
+    }
 }

@@ -5,6 +5,7 @@ mod masses;
 pub(crate) mod ranks;
 pub(crate) mod rates;
 mod relative;
+mod relay;
 pub(crate) mod steps;
 pub(crate) mod tails;
 
@@ -17,6 +18,7 @@ use riskshare_measures::{Distorted, Spectrum, Statistic, Weight};
 use riskshare_numerics::{Probability, blend};
 
 pub(crate) use self::relative::{Relative, normalise};
+pub(crate) use self::relay::relay;
 use crate::{ByRank, Engine, Rate, Steps, TailMeans};
 
 /// How far into a tail each successive attempt goes, as −ln of the probability left out.
@@ -25,6 +27,11 @@ pub(crate) const DEPTHS: [f64; 5] = [60.0, 240.0, 960.0, 3840.0, 15360.0];
 /// The error for an answer too far out on side 0 (lower) or 1 (upper).
 pub(crate) fn truncated(side: usize) -> Error {
     Error::Truncated([Side::Lower, Side::Upper][side])
+}
+
+/// The slack of a total that only a few operations have rounded.
+pub(crate) fn rounding(total: f64) -> f64 {
+    if total.is_finite() { 4.0 * f64::EPSILON * total.abs() } else { 0.0 }
 }
 
 /// A change of measure on the total.
@@ -141,6 +148,8 @@ impl Average {
 
 /// The law of a total S with its members' conditional means κ. One member's own law is a profile
 /// too, of which only the total is used.
+///
+/// A method with a default either follows from the others, or offers a quicker way to what they give.
 pub trait Profile: Send + Sync {
     /// The engine behind it.
     fn engine(&self) -> Engine;
@@ -164,14 +173,10 @@ pub trait Profile: Send + Sync {
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average>;
 
     /// ln of the density of S, unless `total` is an atom or lies between atoms.
-    fn ln_density(&self, _total: f64) -> Result<Option<f64>> {
-        Ok(None)
-    }
+    fn ln_density(&self, total: f64) -> Result<Option<f64>>;
 
-    /// Writes κ′(`total`), from the right. By default κ is linear between atoms.
-    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
-        rates::chord(self, total, slopes)
-    }
+    /// Writes κ′(`total`), from the right.
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()>;
 
     /// Writes the best estimate of the model's own κ(`total`), which for a sample is not one row.
     fn expected_at(&self, total: f64, means: &mut [f64]) -> Result<()> {
@@ -184,27 +189,19 @@ pub trait Profile: Send + Sync {
     }
 
     /// How far rounding may have moved a total near this one.
-    fn slack(&self, total: f64) -> f64 {
-        if total.is_finite() { 4.0 * f64::EPSILON * total.abs() } else { 0.0 }
-    }
+    fn slack(&self, total: f64) -> f64;
 
     /// The greatest lower bound of the positive totals, for a total that is never negative.
-    fn least_positive(&self) -> f64 {
-        self.support()[0]
-    }
+    fn least_positive(&self) -> f64;
 
     /// An estimate of the error of a quantile.
     fn quantile_error(&self, quantile: f64) -> f64;
 
     /// The atoms, if the law is discrete and few enough of them hold all but a negligible part.
-    fn steps(&self) -> Option<Cow<'_, Steps>> {
-        None
-    }
+    fn steps(&self) -> Option<Cow<'_, Steps>>;
 
     /// Whether it may have atoms anywhere beside a density, so that ranks do not fix totals.
-    fn is_mixed(&self) -> bool {
-        false
-    }
+    fn is_mixed(&self) -> bool;
 
     /// Whether it is such a law, and its greatest total has a probability to speak of.
     fn ends_in_atom(&self) -> bool {

@@ -274,7 +274,7 @@ fn difference(base: &Averaged, parts: [Option<Averaged>; 2], members: &mut [f64]
 
 /// The slopes of κ where it is linear between atoms: to the right of `total`, or at the last atom
 /// to its left.
-pub(super) fn chord(
+pub(crate) fn chord(
     profile: &(impl Profile + ?Sized),
     total: f64,
     slopes: &mut [f64],

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use rand::Rng;
+use rayon::prelude::*;
 use riskshare_formula::{Scalar, Term};
 use riskshare_numerics::sum;
 
@@ -177,13 +178,13 @@ impl Factors {
     fn tilted<T: Scalar>(
         &self,
         t: T,
-        cumulant: impl Fn(&Loss, T) -> Option<[T; 3]>,
+        cumulant: impl Fn(usize, T) -> Option<[T; 3]>,
     ) -> Option<Tilted<T>> {
         let (mut logs, mut means, mut covariances) = (Vec::new(), Vec::new(), Vec::new());
-        for (j, (loss, &multiple)) in self.losses.iter().zip(&self.multiples).enumerate() {
+        for (j, &multiple) in self.multiples.iter().enumerate() {
             t.for_member(j, || {
                 let own_tilt = if multiple == 0.0 { T::zero() } else { t * multiple };
-                let [log, mean, variance] = cumulant(loss, own_tilt)?;
+                let [log, mean, variance] = cumulant(j, own_tilt)?;
                 logs.push(log);
                 means.push(mean.named("m"));
                 covariances.push(if multiple == 0.0 {
@@ -229,13 +230,21 @@ impl Cumulant for Factors {
     }
 
     fn tilt(&self, t: f64) -> Result<Tilted> {
-        let tilted = self.tilted(t, |loss, t| Some(loss.cumulant(t)));
+        // Under policy terms each is an integral, so many are worth threads.
+        let own = |(loss, &c): (&Loss, &f64)| loss.cumulant(if c == 0.0 { 0.0 } else { t * c });
+        let ahead: Vec<[f64; 3]> = match self.losses.len() {
+            ..64 => Vec::new(),
+            _ => self.losses.par_iter().zip(&self.multiples).with_min_len(32).map(own).collect(),
+        };
+        let at =
+            |j: usize, t: f64| ahead.get(j).copied().unwrap_or_else(|| self.losses[j].cumulant(t));
+        let tilted = self.tilted(t, |j, t| Some(at(j, t)));
         tilted.filter(|tilted| !tilted.mean.is_nan()).ok_or_else(|| {
             Error::Inaccurate(format!("a member's cumulant function at {t:e} is out of range"))
         })
     }
 
     fn tilt_formula<'a>(&self, t: Term<'a>) -> Option<Tilted<Term<'a>>> {
-        self.tilted(t, Loss::cumulant_formula)
+        self.tilted(t, |j, t| self.losses[j].cumulant_formula(t))
     }
 }

@@ -17,8 +17,20 @@ pub const ORDER: usize = 12;
 pub type Moments = [f64; ORDER];
 /// Enough moments to hold the convolution of two cells exactly.
 pub(super) type Long = [f64; 2 * ORDER];
-/// Σ a ⊗ b over pairs of cells.
-pub(super) type Outer = [Moments; ORDER];
+/// The upper triangle of a symmetric matrix of moments, in fours. Row p starts at the four with p.
+type Triangle = [[f64; 4]; FOURS.len()];
+/// The row and the first column of each four.
+const FOURS: [(usize, usize); 2 * ORDER] = {
+    let (mut fours, mut k, mut p, mut q) = ([(0, 0); 2 * ORDER], 0, 0, 0);
+    while p < ORDER {
+        fours[k] = (p, q);
+        (k, q) = (k + 1, q + 4);
+        if q == ORDER {
+            (p, q) = (p + 1, (p + 1) / 4 * 4);
+        }
+    }
+    fours
+};
 
 /// The rule that is exact for the product of two densities.
 pub static RULE: LazyLock<Gauss<ORDER>> = LazyLock::new(Gauss::new);
@@ -118,8 +130,9 @@ struct Tables {
     up: [[Moments; ORDER]; 2],
     /// `down[side][p][r]`: what moment p of a polynomial gives to moment r of its half.
     down: [[Long; 2 * ORDER]; 2],
-    /// For p ≤ q, the moments of the first half of the convolution of unit moments p and q.
-    rising: Vec<Long>,
+    /// `rising[r]`: moment r of the first half of the convolution of unit moments p and q. It is halved
+    /// where p = q, and 0 where p > q.
+    rising: [Triangle; 2 * ORDER],
 }
 
 static TABLES: LazyLock<Tables> = LazyLock::new(|| {
@@ -143,23 +156,23 @@ static TABLES: LazyLock<Tables> = LazyLock::new(|| {
         array::from_fn(|p| array::from_fn(|r| 0.5 * (p as f64 + 0.5) * overlap(side, p, r)))
     });
 
-    let mut rising = vec![[0.0; 2 * ORDER]; ORDER * (ORDER + 1) / 2];
+    let mut rising = [[[0.0; 4]; FOURS.len()]; 2 * ORDER];
     for (s, outer) in rule.on(-1.0, 1.0) {
         for (t, inner) in rule.on(-1.0, -s) {
             let (first, second, sum) = (long(s), long(t), long(s + t + 1.0));
-            for (row, (p, q)) in rising.iter_mut().zip(pairs()) {
-                let factor =
-                    outer * inner * (p as f64 + 0.5) * (q as f64 + 0.5) * first[p] * second[q];
-                row.iter_mut().zip(sum).for_each(|(entry, value)| *entry += factor * value);
+            let entry = |p: usize, q: usize| {
+                let part = if p == q { 0.5 } else { f64::from(p < q) };
+                part * outer * inner * (p as f64 + 0.5) * (q as f64 + 0.5) * first[p] * second[q]
+            };
+            let entries: Triangle = FOURS.map(|(p, q)| array::from_fn(|j| entry(p, q + j)));
+            for (table, value) in rising.iter_mut().zip(sum) {
+                let pairs = table.as_flattened_mut().iter_mut().zip(entries.as_flattened());
+                pairs.for_each(|(own, entry)| *own += entry * value);
             }
         }
     }
     Tables { up, down, rising }
 });
-
-fn pairs() -> impl Iterator<Item = (usize, usize)> {
-    (0..ORDER).flat_map(|p| (p..ORDER).map(move |q| (p, q)))
-}
 
 /// The moments of a cell from those of its halves.
 pub(super) fn joined(halves: [&Moments; 2]) -> Moments {
@@ -195,25 +208,33 @@ pub(super) fn convolve<'a, const N: usize>(
 ) {
     let table = &TABLES.rising;
     dispatch!(Level::new(), _ => {
-        let mut outer: [Outer; 2] = [[[0.0; ORDER]; ORDER]; 2];
+        // Σ a ⊗ b + b ⊗ a, over the halves that rise and over those that fall.
+        let mut sums: [Triangle; 2] = [[[0.0; 4]; FOURS.len()]; 2];
         for (a, b, falls) in cells {
-            let (a, b) = (*a, *b);
-            for (row, a) in outer[usize::from(falls)].iter_mut().zip(a) {
-                (0..ORDER).for_each(|q| row[q] += a * b[q]);
+            let (a, b, sums) = (*a, *b, &mut sums[usize::from(falls)]);
+            for (four, (p, q)) in sums.iter_mut().zip(&FOURS) {
+                let (first, second) = (a[*p], b[*p]);
+                let (a, b) = (&a[*q..][..4], &b[*q..][..4]);
+                *four = array::from_fn(|j| four[j] + (first * b[j] + second * a[j]));
             }
         }
-        // The falling half is the rising half in a mirror, which changes signs by parity.
-        let (mut sums, mut k) = (*out, 0);
-        for p in 0..ORDER {
-            for q in p..ORDER {
-                let both = |outer: &Outer| if p == q { outer[p][p] } else { outer[p][q] + outer[q][p] };
-                let (rising, falling) = (both(&outer[0]), both(&outer[1]));
-                let falling = if (p + q) % 2 == 0 { falling } else { -falling };
-                let (factors, row) = ([rising + falling, rising - falling], &table[k]);
-                (0..N).for_each(|r| sums[r] += factors[r % 2] * row[r]);
-                k += 1;
-            }
+        // The falling half is the rising half in a mirror, which changes signs by parity. So the
+        // even moments come from one sum of the two, and the odd ones from another.
+        for (k, (p, _)) in FOURS.iter().enumerate() {
+            let signs = [[1.0, -1.0, 1.0, -1.0], [-1.0, 1.0, -1.0, 1.0]][p % 2];
+            let (rising, falling) = (sums[0][k], sums[1][k]);
+            sums[0][k] = array::from_fn(|j| rising[j] + signs[j] * falling[j]);
+            sums[1][k] = array::from_fn(|j| rising[j] - signs[j] * falling[j]);
         }
-        *out = sums;
+        for (out, tables) in out.as_chunks_mut::<6>().0.iter_mut().zip(table.as_chunks::<6>().0) {
+            let mut lanes = [[0.0; 4]; 6];
+            for k in 0..FOURS.len() {
+                for r in 0..6 {
+                    (0..4).for_each(|j| lanes[r][j] += sums[r % 2][k][j] * tables[r][k][j]);
+                }
+            }
+            let lanes = std::hint::black_box(lanes);
+            (0..6).for_each(|r| out[r] += (lanes[r][0] + lanes[r][2]) + (lanes[r][1] + lanes[r][3]));
+        }
     });
 }

@@ -5,6 +5,7 @@ use riskshare_allocation::Nature;
 use riskshare_numerics::sum;
 
 use super::Survey;
+use super::column::Column;
 use super::spread::{self, Spread, TAIL};
 use crate::{Distribution, Figure, Known, Result};
 
@@ -135,9 +136,9 @@ impl<'a> After<'a> {
     fn of_member(&self, i: usize, own: [Figure; 3], law: Option<&Distribution>) -> [Figure; 3] {
         let (survey, Spread { expected, sd, tail_mean, edge }) = (self.survey, self.spreads[i]);
         let beyond = |share: f64| [(share - edge).max(0.0) / TAIL, f64::from(share >= edge) / TAIL];
-        let [below, above] = self.missed_of(i, law);
+        let ([below, above], column) = (self.missed_of(i, law), Column::new(survey, i));
         let in_tail = above + if survey.row(0)[i] < edge { 0.0 } else { below };
-        let tvar = survey.mean_of(i, tail_mean, beyond).widened(in_tail / TAIL);
+        let tvar = column.mean(tail_mean, beyond).widened(in_tail / TAIL);
         // Where the total has no variance, neither has a share that keeps up with it.
         let keeps_up = [0, survey.totals.len() - 1].into_iter().any(|k| {
             let share = survey.row(k)[i];
@@ -153,12 +154,18 @@ impl<'a> After<'a> {
                 let gap = share - expected;
                 [0.5 * gap * (gap / scale), if sd > 0.0 { gap / scale } else { 1.0 }]
             };
-            survey.mean_of(i, sd, square)
+            column.mean(sd, square)
         };
-        [self.transfer(i, own, below + above), deviation, tvar]
+        [self.transfer(i, &column, own, below + above), deviation, tvar]
     }
 
-    fn transfer(&self, i: usize, [loss, sd, _]: [Figure; 3], missed: f64) -> Figure {
+    fn transfer(
+        &self,
+        i: usize,
+        column: &Column,
+        [loss, sd, _]: [Figure; 3],
+        missed: f64,
+    ) -> Figure {
         let (survey, (means, mean)) = (self.survey, &self.means);
         if survey.nature() == Nature::ConditionalMeans {
             return Figure::exactly(0.0);
@@ -175,7 +182,7 @@ impl<'a> After<'a> {
                 (share.widened(loss.error_estimate.unwrap_or(0.0)), 1e-12 * size)
             }
             None => {
-                let share = survey.mean_of(i, self.spreads[i].expected, |share| [share, 1.0]);
+                let share = column.mean(self.spreads[i].expected, |share| [share, 1.0]);
                 (share.widened(missed), survey.mean_rounding)
             }
         };

@@ -1,6 +1,7 @@
 //! The properties of a rule on a pool.
 
 mod cells;
+mod column;
 mod effect;
 mod pareto;
 mod risk;

@@ -5,6 +5,7 @@ use riskshare_aggregation::{Profile, Steps, Wanted};
 use riskshare_allocation::Nature;
 use riskshare_numerics::{Sum, brief};
 
+use super::column::Column;
 use super::spread::Shares;
 use super::{Basis, Effect, Survey, Verdict, effect};
 use crate::{Distribution, Error, Figure, Known, Probability, Result};
@@ -103,7 +104,7 @@ fn by_tails(
 /// The shares' side is linear between their knots and the other is concave, so knots suffice.
 fn worst_tail(survey: &Survey, i: usize, own: &dyn Profile, slack: f64) -> Result<(f64, f64)> {
     let (shares, atoms) = (Shares::of_member(survey, i)?, own.steps());
-    let mut walk = atoms.as_deref().map(upper_sums);
+    let (mut walk, column) = (atoms.as_deref().map(upper_sums), Column::new(survey, i));
     // Between the cells of a quadrature rule its points are not a law of their own.
     let stride = if survey.at_atoms { 1 } else { super::cells::POINTS };
     // A standard error means little in a tail of few draws.
@@ -134,7 +135,7 @@ fn worst_tail(survey: &Survey, i: usize, own: &dyn Profile, slack: f64) -> Resul
             + Figure::by(own.engine(), alone, error, alone.abs()).doubt()
             + if tail > 0.5 { slack } else { 0.0 };
         if survey.law.engine() != crate::Engine::Scenarios {
-            doubt += survey.mean_of(i, area, beyond).doubt();
+            doubt += column.mean(area, beyond).doubt();
         }
         if own.engine().is_sampled() {
             let square = own.expect(edge, |loss, _| (0.0, (loss - edge).max(0.0).powi(2)))?;

@@ -10,9 +10,9 @@ use riskshare_distributions::limits;
 use riskshare_numerics::magnitude;
 
 use super::Basis;
-use super::cells::{self, Cell, POINTS};
+use super::cells::{Cell, POINTS};
 use crate::figure::SIGNIFICANT;
-use crate::{Engine, Figure, Known, Outside, Probability, Result, Rule, Sharing};
+use crate::{Engine, Known, Outside, Probability, Result, Rule, Sharing};
 
 /// Shares that differ by less than this fraction of their sizes differ only by rounding.
 const ROUNDING: f64 = 1e-11;
@@ -38,11 +38,11 @@ pub(super) struct Survey<'a> {
     /// What rounding may do to a share in each row, if the rows are long.
     roundings: Vec<f64>,
     /// How far each total may be from the one at its rank, if the law is computed.
-    misplacements: Vec<f64>,
+    pub(super) misplacements: Vec<f64>,
     /// Whether the totals are the law's own atoms, and not points of a quadrature rule.
     pub(super) at_atoms: bool,
     /// The cells of that rule.
-    cells: Vec<Cell>,
+    pub(super) cells: Vec<Cell>,
     /// Whether totals between the atoms were tried too.
     pub(super) is_probed: bool,
     pub(super) unreached: f64,
@@ -228,41 +228,10 @@ impl<'a> Survey<'a> {
         move |i| rounding + errors[i.min(errors.len() - 1)]
     }
 
-    /// What a misplaced total may do to a share: twice as much as it does between the next rows.
-    fn misplaced(&self, k: usize, i: usize) -> f64 {
-        let Some(&distance) = self.misplacements.get(k).filter(|&&own| own > 0.0) else {
-            return 0.0;
-        };
-        let (before, after) = (k.saturating_sub(1), (k + 1).min(self.totals.len() - 1));
-        let rise = (self.row(after)[i] - self.row(before)[i]).abs();
-        distance * (2.0 * rise / (self.totals[after] - self.totals[before])).min(1.0)
-    }
-
     /// How its sums are known, apart from the quadrature.
     pub(super) fn known(&self) -> Known {
         let law = if self.pool.is_sample() { Known::Sampled } else { Known::by(self.law.engine()) };
         law.max(self.rule.known())
-    }
-
-    /// A `value` that is the mean of f(Hᵢ), with its errors. `f` gives that and its slope.
-    pub(super) fn mean_of(&self, i: usize, value: f64, f: impl Fn(f64) -> [f64; 2]) -> Figure {
-        let (known, at) = (self.known(), |k: usize| f(self.row(k)[i]));
-        let figure = Figure { known, ..Figure::exactly(value) };
-        if matches!(known, Known::Exact | Known::Unknown) && self.at_atoms {
-            return figure;
-        }
-        let mean = |f: &dyn Fn(usize) -> f64| {
-            self.masses.iter().enumerate().map(|(k, mass)| mass * f(k)).sum::<f64>()
-        };
-        let moved = mean(&|k| at(k)[1].abs() * (self.noise(k)(i) + self.misplaced(k, i)));
-        let figure = if known == Known::Sampled {
-            let (centre, rows) = (mean(&|k| at(k)[0]), self.draws());
-            let scatter = (mean(&|k| (at(k)[0] - centre).powi(2)) / rows).sqrt();
-            figure.sampled(Some(scatter.hypot(moved / SIGNIFICANT)))
-        } else {
-            figure.widened(moved)
-        };
-        figure.widened(cells::error(&self.cells, |k| at(k)[0]))
     }
 
     /// How many rows the pool's sample has.

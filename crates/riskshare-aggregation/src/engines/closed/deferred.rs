@@ -95,4 +95,12 @@ impl Profile for Deferred {
     fn steps(&self) -> Option<Cow<'_, Steps>> {
         self.law().ok()?.steps()
     }
+
+    fn slack(&self, total: f64) -> f64 {
+        crate::profile::rounding(total)
+    }
+
+    fn is_mixed(&self) -> bool {
+        false
+    }
 }

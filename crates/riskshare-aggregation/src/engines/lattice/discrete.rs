@@ -333,4 +333,16 @@ impl Profile for Discrete {
     fn steps(&self) -> Option<Cow<'_, Steps>> {
         self.tier(0).ok().map(|tier| Cow::Borrowed(&tier.steps))
     }
+
+    fn ln_density(&self, _: f64) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        crate::profile::rates::chord(self, total, slopes)
+    }
+
+    fn is_mixed(&self) -> bool {
+        false
+    }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Probability;
 
-use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Wanted};
+use crate::profile::relay;
+use crate::{Average, Cache, Change, Profile, Rate, Slice, Wanted};
 
 type Maker = dyn Fn() -> Result<Arc<dyn Profile>> + Send + Sync;
 
@@ -34,17 +35,8 @@ impl Fallback {
 }
 
 impl Profile for Fallback {
-    fn engine(&self) -> Engine {
-        self.near.engine()
-    }
-
-    fn method(&self) -> Option<&'static str> {
-        self.near.method()
-    }
-
-    fn support(&self) -> [f64; 2] {
-        self.near.support()
-    }
+    relay!(near: engine, method, support, ln_density, slack, least_positive);
+    relay!(near: steps, is_mixed, ends_in_atom);
 
     fn cdf(&self, total: f64) -> Result<Probability> {
         self.ask(|law| law.cdf(total))
@@ -80,16 +72,8 @@ impl Profile for Fallback {
         self.near.rate(change, members).filter(|rate| !matches!(rate, Err(Error::Truncated(_))))
     }
 
-    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
-        self.near.ln_density(total)
-    }
-
     fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
         self.near.slices(count, top)
-    }
-
-    fn is_mixed(&self) -> bool {
-        self.near.is_mixed()
     }
 
     fn expectation(
@@ -98,14 +82,6 @@ impl Profile for Fallback {
         f: &dyn Fn(f64, Probability) -> (f64, f64),
     ) -> Option<Result<(f64, f64)>> {
         self.near.expectation(jump, f).filter(|found| !matches!(found, Err(Error::Truncated(_))))
-    }
-
-    fn slack(&self, total: f64) -> f64 {
-        self.near.slack(total)
-    }
-
-    fn least_positive(&self) -> f64 {
-        self.near.least_positive()
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {

@@ -1,12 +1,12 @@
 //! Members merged into groups: the total is the same, and a group's κ is the sum of its members'.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use riskshare_distributions::{Map, Mapped, Result};
 use riskshare_numerics::Probability;
 
-use crate::{Average, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
+use crate::profile::relay;
+use crate::{Average, Change, Profile, Rate, Slice, Wanted};
 
 pub(super) struct Merged {
     pub(super) inner: Arc<dyn Profile>,
@@ -35,25 +35,8 @@ impl Merged {
 }
 
 impl Profile for Merged {
-    fn engine(&self) -> Engine {
-        self.inner.engine()
-    }
-
-    fn method(&self) -> Option<&'static str> {
-        self.inner.method()
-    }
-
-    fn support(&self) -> [f64; 2] {
-        self.inner.support()
-    }
-
-    fn cdf(&self, total: f64) -> Result<Probability> {
-        self.inner.cdf(total)
-    }
-
-    fn quantile(&self, level: Probability) -> Result<f64> {
-        self.inner.quantile(level)
-    }
+    relay!(inner: engine, method, support, cdf, quantile, quantile_error);
+    relay!(inner: ln_density, slack, least_positive, steps, is_mixed, ends_in_atom);
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
         Ok(self.widening()
@@ -78,32 +61,8 @@ impl Profile for Merged {
         Ok(Average { error: widening * average.error, ..average })
     }
 
-    fn ln_density(&self, total: f64) -> Result<Option<f64>> {
-        self.inner.ln_density(total)
-    }
-
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         self.summed(members, |members| self.inner.rate(change, members))
-    }
-
-    fn slack(&self, total: f64) -> f64 {
-        self.inner.slack(total)
-    }
-
-    fn least_positive(&self) -> f64 {
-        self.inner.least_positive()
-    }
-
-    fn quantile_error(&self, quantile: f64) -> f64 {
-        self.inner.quantile_error(quantile)
-    }
-
-    fn steps(&self) -> Option<Cow<'_, Steps>> {
-        self.inner.steps()
-    }
-
-    fn is_mixed(&self) -> bool {
-        self.inner.is_mixed()
     }
 
     fn expectation(
@@ -121,5 +80,9 @@ impl Profile for Merged {
                 .slices(count, top)?
                 .map(|both| both.map(|own| own.into_iter().map(merged).collect())),
         )
+    }
+
+    fn expected_at(&self, total: f64, means: &mut [f64]) -> Result<()> {
+        self.summed(means, |means| self.inner.expected_at(total, means))
     }
 }

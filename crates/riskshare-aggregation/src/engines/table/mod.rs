@@ -311,6 +311,14 @@ impl Profile for Table {
     fn smoother(&self) -> Option<&dyn Smoother> {
         Some(self)
     }
+
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        crate::profile::rates::chord(self, total, slopes)
+    }
+
+    fn is_mixed(&self) -> bool {
+        false
+    }
 }
 
 impl Rows for Table {

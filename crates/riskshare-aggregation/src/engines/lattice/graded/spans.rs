@@ -3,7 +3,7 @@
 use riskshare_distributions::reaches;
 
 use riskshare_measures::Point;
-use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, atoms};
+use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, RULE, atoms};
 use riskshare_numerics::sort::first_not;
 use riskshare_numerics::{Probability, running_sums};
 
@@ -18,8 +18,14 @@ pub(super) struct Span {
     pub(super) home: usize,
     /// The mass before it, and after it.
     pub(super) tails: [f64; 2],
-    /// The survival probability at each Gauss point, if that changes much across it.
-    pub(super) grid: Option<Box<[Point; ORDER]>>,
+    /// If the survival probability changes much across it.
+    pub(super) grid: Option<Box<Survivals>>,
+}
+
+/// The survival probabilities at a span's Gauss points and at its ends.
+pub(super) struct Survivals {
+    pub(super) points: [Point; ORDER],
+    pub(super) ends: [Point; 2],
 }
 
 fn level([below, above]: [f64; 2]) -> Probability {
@@ -31,9 +37,12 @@ impl Span {
         let mut span = Self { piece, home, tails, grid: None };
         let size = piece.moments.iter().fold(0f64, |size, moment| size.max(moment.abs()));
         if !span.is_atom() && size > 1e-5 * tails[0].min(tails[1]) {
-            span.grid = Some(Box::new(
-                piece.points().map(|point| Point::new(span.cdf(point.at).complement())),
-            ));
+            span.grid = Some(Box::new(Survivals {
+                points: RULE
+                    .on(piece.ends[0], piece.ends[1])
+                    .map(|(at, _)| Point::new(span.cdf(at).complement())),
+                ends: span.levels().map(|level| Point::new(level.complement())),
+            }));
         }
         span
     }

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Distorted, Point};
+use riskshare_numerics::kernels::exp_each;
 use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, RULE};
 use riskshare_numerics::{Probability, magnitude, sum};
 
@@ -59,8 +60,17 @@ fn constant(value: f64) -> Moments {
 }
 
 impl Kernel<'_> {
-    /// The weighted mass between two levels.
-    fn between(self, [from, to]: [Probability; 2]) -> f64 {
+    /// The weighted mass of a span.
+    fn across(self, span: &Span) -> f64 {
+        let is_inside = |point: &Point| point.survival.nearer_tail() > Probability::ZERO;
+        if let (Self::Distortion(distortion), Some(grid)) = (self, &span.grid)
+            && grid.ends.iter().all(is_inside)
+        {
+            let [[from, not_from], [to, not_to]] =
+                grid.ends.each_ref().map(|end| distortion.split(end));
+            return if to > 0.5 { not_to - not_from } else { from - to };
+        }
+        let [from, to] = span.levels();
         match self {
             Self::Distortion(distortion) => {
                 let [a, b] = [from, to].map(|level| distortion.apply(level.complement()));
@@ -82,17 +92,20 @@ impl Kernel<'_> {
         }
     }
 
-    fn height(self, point: &Point) -> f64 {
-        match self {
-            Self::Distortion(distortion) => distortion.ln_slope(point).exp(),
-            Self::Rate(distortion) => distortion.ln_slope(point).exp() * distortion.score(point),
-            Self::Weight(_) => f64::NAN,
+    fn heights<const N: usize>(self, points: [&Point; N]) -> [f64; N] {
+        let (Self::Distortion(distortion) | Self::Rate(distortion)) = self else {
+            return [f64::NAN; N];
+        };
+        let mut heights = exp_each(points.map(|point| distortion.ln_slope(point)));
+        if matches!(self, Self::Rate(_)) {
+            heights.iter_mut().zip(points).for_each(|(own, point)| *own *= distortion.score(point));
         }
+        heights
     }
 
     /// `is_linear` if the distortion is so across the span.
     fn on(self, span: &Span, is_linear: bool) -> WeightedSpan {
-        let (piece, levels) = (span.piece, span.levels());
+        let piece = span.piece;
         let weighed = |shape, ln_scale, doubt| WeightedSpan {
             piece,
             home: span.home,
@@ -101,11 +114,12 @@ impl Kernel<'_> {
             doubt,
         };
         if let Self::Weight(ln_weight) = self {
+            let levels = span.levels();
             if span.is_atom() {
                 return weighed(constant(1.0), ln_weight(piece.ends[0], levels), 0.0);
             }
             let (points, cdf) = (RULE.on(piece.ends[0], piece.ends[1]), |k: usize| {
-                span.grid.as_ref().map_or(levels[1], |grid| grid[k].survival.complement())
+                span.grid.as_ref().map_or(levels[1], |grid| grid.points[k].survival.complement())
             });
             let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].0, [cdf(k); 2]));
             // Where a cell has lost its shape, its mass may all lie where the weight is least.
@@ -123,10 +137,9 @@ impl Kernel<'_> {
                 shape.detail() * shape.detail().sqrt().min(1.0) * piece.mass().abs(),
             );
         }
-        let (whole, tail) = (self.between(levels), span.tails[0].min(span.tails[1]));
+        let (whole, tail) = (self.across(span), span.tails[0].min(span.tails[1]));
         if let Some(grid) = span.grid.as_ref().filter(|_| !is_linear) {
-            let shape =
-                Piece::through(piece.ends, &grid.each_ref().map(|point| self.height(point)));
+            let shape = Piece::through(piece.ends, &self.heights(grid.points.each_ref()));
             // The true mass is known, and shows how well the points follow the weight.
             let miss = whole - shape.against(&piece);
             if miss.abs() < 0.1 * whole.abs().max(shape.moments[1].abs() * piece.mass()) {
@@ -145,7 +158,7 @@ impl Kernel<'_> {
         let height = if is_slight {
             // In the middle, since the weight may jump at an end.
             let [below, above] = span.tails.map(|tail| (tail + 0.5 * piece.mass()).max(0.0));
-            self.height(&Point::new(Probability::from_pair(above, below)))
+            self.heights([&Point::new(Probability::from_pair(above, below))])[0]
         } else {
             whole / piece.mass()
         };

@@ -189,4 +189,8 @@ impl Profile for Kept {
     fn is_mixed(&self) -> bool {
         true
     }
+
+    fn least_positive(&self) -> f64 {
+        self.support()[0]
+    }
 }
