@@ -7,7 +7,8 @@
 use std::array;
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x4};
 
 use crate::quadrature::Gauss;
 
@@ -17,20 +18,9 @@ pub const ORDER: usize = 12;
 pub type Moments = [f64; ORDER];
 /// Enough moments to hold the convolution of two cells exactly.
 pub(super) type Long = [f64; 2 * ORDER];
-/// The upper triangle of a symmetric matrix of moments, in fours. Row p starts at the four with p.
-type Triangle = [[f64; 4]; FOURS.len()];
-/// The row and the first column of each four.
-const FOURS: [(usize, usize); 2 * ORDER] = {
-    let (mut fours, mut k, mut p, mut q) = ([(0, 0); 2 * ORDER], 0, 0, 0);
-    while p < ORDER {
-        fours[k] = (p, q);
-        (k, q) = (k + 1, q + 4);
-        if q == ORDER {
-            (p, q) = (p + 1, (p + 1) / 4 * 4);
-        }
-    }
-    fours
-};
+/// The upper triangle of a symmetric matrix of moments, as the fours of columns that reach into it.
+/// Four q has the rows p below 4q + 4, and starts at entry 2q(q + 1).
+type Triangle = [[f64; 4]; 2 * ORDER];
 
 /// The rule that is exact for the product of two densities.
 pub static RULE: LazyLock<Gauss<ORDER>> = LazyLock::new(Gauss::new);
@@ -113,16 +103,45 @@ pub(super) fn transfer(
     if !(low < high) {
         return;
     }
-    let rule = &*RULE;
-    dispatch!(Level::new(), _ => {
-        let local = |ends: [f64; 2]| {
-            let (start, part) = ((low - ends[0]) / (ends[1] - ends[0]), (high - low) / (ends[1] - ends[0]));
-            (array::from_fn::<_, ORDER, _>(|k| 2.0 * start - 1.0 + part * (1.0 + rule.nodes[k])), part)
-        };
-        let (t, part) = local(from);
-        let heights = densities(source, &t);
-        add_points(out, &local(to).0, &array::from_fn(|k| weight * part * rule.weights[k] * heights[k]));
-    });
+    let part = |ends: [f64; 2]| (high - low) / (ends[1] - ends[0]);
+    let local = |ends: [f64; 2]| [2.0 * ((low - ends[0]) / (ends[1] - ends[0])) - 1.0, part(ends)];
+    let (rule, lines) = (&*RULE, [local(from), local(to)]);
+    dispatch!(Level::new(), simd => transfer_in_fours(simd, rule, source, lines, weight, out));
+}
+
+/// Each of the `lines` has the first t of the overlap in one cell, and the part that it covers.
+#[inline(always)]
+fn transfer_in_fours<S: Simd>(
+    simd: S,
+    rule: &Gauss<ORDER>,
+    source: &Moments,
+    lines: [[f64; 2]; 2],
+    weight: f64,
+    out: &mut Moments,
+) {
+    let (zero, one) = (f64x4::splat(simd, 0.0), f64x4::splat(simd, 1.0));
+    let mut sums = [zero; ORDER];
+    for (nodes, weights) in rule.nodes.chunks_exact(4).zip(rule.weights.chunks_exact(4)) {
+        let nodes = f64x4::from_slice(simd, nodes) + 1.0;
+        let t = [nodes * lines[0][1] + lines[0][0], nodes * lines[1][1] + lines[1][0]];
+        let (mut previous, mut current) = ([zero; 2], [one; 2]);
+        let (mut height, mut values) = (zero, [zero; ORDER]);
+        for (p, &[up, down]) in RECURRENCE[..ORDER].iter().enumerate() {
+            height += current[0] * ((p as f64 + 0.5) * source[p]);
+            values[p] = current[1];
+            for k in 0..2 {
+                (previous[k], current[k]) =
+                    (current[k], t[k] * up * current[k] - previous[k] * down);
+            }
+        }
+        let masses = f64x4::from_slice(simd, weights) * (weight * lines[0][1]) * height;
+        for p in 0..ORDER {
+            sums[p] += masses * values[p];
+        }
+    }
+    for (out, lanes) in out.iter_mut().zip(sums) {
+        *out += (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+    }
 }
 
 struct Tables {
@@ -156,7 +175,7 @@ static TABLES: LazyLock<Tables> = LazyLock::new(|| {
         array::from_fn(|p| array::from_fn(|r| 0.5 * (p as f64 + 0.5) * overlap(side, p, r)))
     });
 
-    let mut rising = [[[0.0; 4]; FOURS.len()]; 2 * ORDER];
+    let mut rising = [[[0.0; 4]; 2 * ORDER]; 2 * ORDER];
     for (s, outer) in rule.on(-1.0, 1.0) {
         for (t, inner) in rule.on(-1.0, -s) {
             let (first, second, sum) = (long(s), long(t), long(s + t + 1.0));
@@ -164,7 +183,9 @@ static TABLES: LazyLock<Tables> = LazyLock::new(|| {
                 let part = if p == q { 0.5 } else { f64::from(p < q) };
                 part * outer * inner * (p as f64 + 0.5) * (q as f64 + 0.5) * first[p] * second[q]
             };
-            let entries: Triangle = FOURS.map(|(p, q)| array::from_fn(|j| entry(p, q + j)));
+            let fours = (0..ORDER).step_by(4).flat_map(|q| (0..q + 4).map(move |p| (p, q)));
+            let entries: Vec<[f64; 4]> =
+                fours.map(|(p, q)| array::from_fn(|j| entry(p, q + j))).collect();
             for (table, value) in rising.iter_mut().zip(sum) {
                 let pairs = table.as_flattened_mut().iter_mut().zip(entries.as_flattened());
                 pairs.for_each(|(own, entry)| *own += entry * value);
@@ -207,34 +228,46 @@ pub(super) fn convolve<'a, const N: usize>(
     out: &mut [f64; N],
 ) {
     let table = &TABLES.rising;
-    dispatch!(Level::new(), _ => {
-        // Σ a ⊗ b + b ⊗ a, over the halves that rise and over those that fall.
-        let mut sums: [Triangle; 2] = [[[0.0; 4]; FOURS.len()]; 2];
-        for (a, b, falls) in cells {
-            let (a, b, sums) = (*a, *b, &mut sums[usize::from(falls)]);
-            for (four, (p, q)) in sums.iter_mut().zip(&FOURS) {
-                let (first, second) = (a[*p], b[*p]);
-                let (a, b) = (&a[*q..][..4], &b[*q..][..4]);
-                *four = array::from_fn(|j| four[j] + (first * b[j] + second * a[j]));
+    dispatch!(Level::new(), simd => convolve_in_fours(simd, cells, table, out));
+}
+
+/// The lanes are written out, since the compiler finds worse ones.
+#[inline(always)]
+fn convolve_in_fours<'a, S: Simd, const N: usize>(
+    simd: S,
+    cells: impl Iterator<Item = (&'a Moments, &'a Moments, bool)>,
+    table: &[Triangle; 2 * ORDER],
+    out: &mut [f64; N],
+) {
+    // Σ a ⊗ b + b ⊗ a, over the halves that rise and over those that fall.
+    let zero = f64x4::splat(simd, 0.0);
+    let mut sums = [[zero; 2 * ORDER]; 2];
+    for (a, b, falls) in cells {
+        let sums = &mut sums[usize::from(falls)];
+        for q in 0..ORDER / 4 {
+            let a_four = f64x4::from_slice(simd, &a[4 * q..][..4]);
+            let b_four = f64x4::from_slice(simd, &b[4 * q..][..4]);
+            for p in 0..4 * q + 4 {
+                sums[2 * q * (q + 1) + p] += b_four * a[p] + a_four * b[p];
             }
         }
-        // The falling half is the rising half in a mirror, which changes signs by parity. So the
-        // even moments come from one sum of the two, and the odd ones from another.
-        for (k, (p, _)) in FOURS.iter().enumerate() {
-            let signs = [[1.0, -1.0, 1.0, -1.0], [-1.0, 1.0, -1.0, 1.0]][p % 2];
-            let (rising, falling) = (sums[0][k], sums[1][k]);
-            sums[0][k] = array::from_fn(|j| rising[j] + signs[j] * falling[j]);
-            sums[1][k] = array::from_fn(|j| rising[j] - signs[j] * falling[j]);
-        }
-        for (out, tables) in out.as_chunks_mut::<6>().0.iter_mut().zip(table.as_chunks::<6>().0) {
-            let mut lanes = [[0.0; 4]; 6];
-            for k in 0..FOURS.len() {
-                for r in 0..6 {
-                    (0..4).for_each(|j| lanes[r][j] += sums[r % 2][k][j] * tables[r][k][j]);
-                }
+    }
+    // The falling half is the rising half in a mirror, which changes signs by parity. So the even
+    // moments come from one sum of the two, and the odd ones from another.
+    let mut signs = f64x4::from_slice(simd, &[1.0, -1.0, 1.0, -1.0]);
+    for k in 0..2 * ORDER {
+        let (rising, falling) = (sums[0][k], sums[1][k] * signs);
+        (sums[0][k], sums[1][k], signs) = (rising + falling, rising - falling, -signs);
+    }
+    for (out, tables) in out.as_chunks_mut::<6>().0.iter_mut().zip(table.as_chunks::<6>().0) {
+        let mut lanes = [zero; 6];
+        for k in 0..2 * ORDER {
+            for r in 0..6 {
+                lanes[r] += sums[r % 2][k] * f64x4::from_slice(simd, &tables[r][k]);
             }
-            let lanes = std::hint::black_box(lanes);
-            (0..6).for_each(|r| out[r] += (lanes[r][0] + lanes[r][2]) + (lanes[r][1] + lanes[r][3]));
         }
-    });
+        for (out, lanes) in out.iter_mut().zip(lanes) {
+            *out += (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+        }
+    }
 }
