@@ -80,6 +80,45 @@ fn a_tontine_agrees_with_all_its_outcomes() {
 }
 
 #[test]
+fn dozens_of_lives_agree_with_their_law_on_every_cent() {
+    let lives: Vec<_> =
+        lives(4, 36, [0.01, 0.08], 4.0).iter().map(|&(cents, p)| (cents / 25, p)).collect();
+    let mut masses = vec![1.0];
+    for &(cents, p) in &lives {
+        let lost =
+            std::iter::repeat_n(0.0, cents as usize).chain(masses.iter().map(|mass| p * mass));
+        masses = lost
+            .enumerate()
+            .map(|(k, lost)| lost + masses.get(k).map_or(0.0, |mass| (1.0 - p) * mass))
+            .collect();
+    }
+    let distortions: [(_, _, fn(f64) -> f64); 2] =
+        [("weighted:cte", 0.99, |p| (p / 0.01).min(1.0)), ("euler:power", 2.0 / 3.0, f64::sqrt)];
+    for (name, level, distortion) in distortions {
+        let weight = |above: &mut f64, &mass: &f64| {
+            let before = distortion(std::mem::replace(above, *above + mass));
+            Some(if mass > 0.0 { (distortion(*above) - before) / mass } else { 0.0 })
+        };
+        let weights: Vec<f64> = masses.iter().rev().scan(0.0, weight).collect();
+        let found = rule(&model(&lives), name).allocate(level).unwrap();
+        let error = found.error_estimate().unwrap();
+        assert!(error < 3e-5 * found.total(), "{found:?}");
+        for i in [0, 17, 35] {
+            // P(S = s and the life is lost) is its odds times P(S = s − amount and it is not).
+            let ((cents, p), mut lost) = (lives[i], vec![0.0; masses.len()]);
+            for k in cents as usize..masses.len() {
+                lost[k] = p / (1.0 - p) * (masses[k - cents as usize] - lost[k - cents as usize]);
+            }
+            let held = lost.iter().zip(&masses).zip(weights.iter().rev());
+            let mean: f64 =
+                held.map(|((lost, mass), weight)| lost.clamp(0.0, *mass) * weight).sum();
+            let expected = mean * cents as f64 / 100.0;
+            assert!((found.shares()[i] - expected).abs() <= error, "{found:?} lacks {expected}");
+        }
+    }
+}
+
+#[test]
 fn a_total_that_gives_the_losses_away_is_named_and_can_be_smoothed() {
     let lives = lives(3, 40, [0.01, 0.06], 4.0);
     let (model, total) = (model(&lives), (lives[3].0 + lives[4].0) as f64 / 100.0);

@@ -213,7 +213,7 @@ fn members_that_share_events_keep_their_parts_of_every_year() {
     let losses = [[3.1, 1.0], [0.0, 4.7], [9.3, 2.2], [1.3, 0.4], [0.7, 6.1], [5.9, 0.0]];
     for (count, aim) in [(3, 1e-7), (6, 1e-3)] {
         let rates = &[0.6, 0.4, 0.1, 0.5, 0.2, 0.3][..count];
-        let mut years = vec![([0.0; 2], (-total(rates)).exp())];
+        let mut years = vec![([0.0; 2], (-rates.iter().sum::<f64>()).exp())];
         for (loss, rate) in losses.iter().zip(rates) {
             let more = |&(sum, mass): &([f64; 2], f64), times: u32| {
                 let odds: f64 = (1..=times).map(|k| rate / f64::from(k)).product();
@@ -226,8 +226,9 @@ fn members_that_share_events_keep_their_parts_of_every_year() {
         let model = Model::events(SparseLosses::new(count, 2, entries).unwrap(), rates).unwrap();
         let laws = Distribution::of_members(&model.with_retention(14.0).unwrap()).unwrap();
         for (i, law) in laws.iter().enumerate() {
-            let atom =
-                |(sum, mass): &([f64; 2], f64)| (sum[i] * (14.0 / total(sum)).min(1.0), *mass);
+            let atom = |(sum, mass): &([f64; 2], f64)| {
+                (sum[i] * (14.0 / (sum[0] + sum[1])).min(1.0), *mass)
+            };
             assert_own_law(law, years.iter().map(atom).collect(), 1e-9, aim);
         }
     }
@@ -237,7 +238,7 @@ fn members_that_share_events_keep_their_parts_of_every_year() {
 fn members_that_share_factors_keep_their_parts_of_them() {
     let factors = [2.0, 1.0].map(|mean| Exponential::new(mean).unwrap().into());
     let loadings = [[1.0, 0.5], [0.2, 3.0]];
-    let matrix = nalgebra::DMatrix::from_row_slice(2, 2, loadings.as_flattened());
+    let matrix = riskshare::nalgebra::DMatrix::from_row_slice(2, 2, loadings.as_flattened());
     let model = Model::factors(factors.into(), matrix).unwrap().with_retention(7.0).unwrap();
     // Points even in the cube root of each tail's probability.
     let point = |k: u32| {
@@ -248,7 +249,7 @@ fn members_that_share_factors_keep_their_parts_of_them() {
         let atom = |k: u32| {
             let [(a, first), (b, second)] = [k % 1000, k / 1000].map(point);
             let losses = loadings.map(|row| 2.0 * row[0] * a + row[1] * b);
-            (losses[i] * (7.0 / total(&losses)).min(1.0), first * second)
+            (losses[i] * (7.0 / (losses[0] + losses[1])).min(1.0), first * second)
         };
         assert_own_law(law, (0..1_000_000).map(atom).collect(), 3e-6, 2e-4);
     }

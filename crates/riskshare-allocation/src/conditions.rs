@@ -3,7 +3,7 @@
 use riskshare_aggregation::Trap;
 use riskshare_distributions::Result;
 use riskshare_measures::{Violation, violation};
-use riskshare_numerics::show;
+use riskshare_numerics::{Side, show};
 
 use crate::{Facts, Levels};
 
@@ -28,10 +28,10 @@ impl Conditions {
         condition: &'static str,
     ) -> Self {
         let levels = facts.levels.unwrap_or_default();
-        for side in [0, 1] {
+        for side in Side::BOTH {
             let (reached, end) = (facts.reach[side], support[side]);
             let scale = (facts.reach[1] - facts.reach[0]).min(1.0 + reached.abs());
-            if (end - reached) * [-1.0, 1.0][side] > 1e-6 * scale {
+            if (end - reached) * side.sign() > 1e-6 * scale {
                 let evidence =
                     format!("the capital stops at {}, short of {}", show(reached), show(end));
                 violations.push(violation(condition, levels.level(levels.ends()[side]), evidence));

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use riskshare_aggregation::{Engine, Evaluator, Profile, Steps};
 use riskshare_distributions::{Error, Result};
 use riskshare_formula::Formula;
-use riskshare_numerics::{forward_slopes, sum};
+use riskshare_numerics::{Side, forward_slopes, sum};
 
 use crate::Levels;
 
@@ -169,7 +169,7 @@ impl Facts {
     }
 
     /// Ends the reach at the mean on one side.
-    pub(crate) fn stop_at(&mut self, side: usize, mean: f64, reason: &str) {
+    pub(crate) fn stop_at(&mut self, side: Side, mean: f64, reason: &str) {
         self.reach[side] = mean;
         self.slack[side] = 16.0 * f64::EPSILON * mean.abs();
         self.reason = Some(reason.into());

@@ -43,9 +43,9 @@ impl Measure {
     }
 
     /// Whether every level on one side of ½ puts weight on an end that the law does not have.
-    pub(crate) fn needs_bound(&self, side: usize) -> bool {
+    pub(crate) fn needs_bound(&self, side: Side) -> bool {
         self.tails.support[side].is_infinite()
-            && matches!(self.at([-1.0, 1.0][side]).spectrum(), Spectrum::End(end, _) if end as usize == side)
+            && matches!(self.at(side.sign()).spectrum(), Spectrum::End(end, _) if end == side)
     }
 
     pub(crate) fn shape(&self) -> Shape {
@@ -99,7 +99,7 @@ impl Measure {
 }
 
 /// Ends the levels at ½, and the reach at `mean`, on a side where a measure needs a bound.
-pub(crate) fn stop_unbounded(facts: &mut Facts, side: usize, mean: f64) {
+pub(crate) fn stop_unbounded(facts: &mut Facts, side: Side, mean: f64) {
     let reasons = [
         "below that the rule weighs the least possible loss, and there is no such bound",
         "above that the rule weighs the largest possible loss, and there is no such bound",

@@ -4,7 +4,7 @@
 use riskshare_aggregation::Trap;
 use riskshare_distributions::{Error, Result};
 use riskshare_inversion::{Inverse, Trend};
-use riskshare_numerics::show;
+use riskshare_numerics::{Side, show};
 
 use crate::{Facts, Family, Shape, inverse};
 
@@ -83,7 +83,7 @@ pub(crate) fn measure(family: &dyn Family) -> Result<Facts> {
     let known = family.facts().reach;
     let reach = [values[0].min(values[1]), values[0].max(values[1])];
     let reach =
-        [0, 1].map(|side| if reach[side].is_infinite() { known[side] } else { reach[side] });
+        Side::BOTH.map(|side| if reach[side].is_infinite() { known[side] } else { reach[side] });
     let slack =
         reach.map(|end| if end.is_finite() { 16.0 * f64::EPSILON * end.abs() } else { 0.0 });
     let reason = Some("the family's aggregate capital goes no further".into());
@@ -110,9 +110,9 @@ pub fn within_sample(family: &dyn Family) -> Facts {
         return facts;
     };
     let capital = |parameter| Trap::default().value(family.aggregate(parameter, f64::NAN));
-    for (end, parameter) in levels.ends().into_iter().enumerate() {
+    for (end, parameter) in Side::BOTH.into_iter().zip(levels.ends()) {
         let (side, far) =
-            (end ^ usize::from(levels.trend() == Trend::Falling), parameter.clamp(-1e150, 1e150));
+            (end.flipped_if(levels.trend() == Trend::Falling), parameter.clamp(-1e150, 1e150));
         if !capital(far).is_infinite() || !capital(0.0).is_finite() {
             continue;
         }
@@ -120,7 +120,7 @@ pub fn within_sample(family: &dyn Family) -> Facts {
         let crossing =
             Inverse::rising().on(0.0, far.abs()).near(0.0, levels.step()).cross(diverges, 1.0);
         let last = crossing.map_or(f64::NAN, |crossing| capital(crossing.left.x.copysign(far)));
-        if last.abs() < 1e150 && (facts.reach[side] - last) * [-1.0, 1.0][side] > 0.0 {
+        if last.abs() < 1e150 && (facts.reach[side] - last) * side.sign() > 0.0 {
             facts.stop_at(
                 side,
                 last,

@@ -1,18 +1,9 @@
 //! The one error type of the library.
 
-use riskshare_numerics::show;
+use riskshare_numerics::{Side, show};
 
 /// A result with riskshare's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-/// One tail of a law.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Side {
-    /// Towards small totals.
-    Lower,
-    /// Towards large totals.
-    Upper,
-}
 
 /// Why an input was refused or an answer could not be had.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

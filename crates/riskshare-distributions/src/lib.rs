@@ -18,7 +18,7 @@ pub mod require;
 mod tables;
 
 pub use copula::{Copula, Coupling, Cube, Dependence, Latent, Link, Spacing, State};
-pub use error::{Error, Result, Side};
+pub use error::{Error, Result};
 pub use joint::closed_density::{ClosedDensity, ConditionalMeans};
 pub use joint::contagion::Contagion;
 pub use joint::elliptical::{Elliptical, Generator};
@@ -34,6 +34,7 @@ pub use law::{Law, SAME_PROBABILITY, Values, reaches};
 pub use loss::terms::Terms;
 pub use loss::{Anatomy, Loss};
 pub use maps::{Claim, Layer, Map, Mapped, PaidBy, Payout, Per, Segment, Split, Tower};
+pub use riskshare_numerics::Side;
 pub use tables::scenarios::{Scenarios, may_be_negative};
 pub use tables::sparse::{Compressed, Sparse, SparseLosses};
 pub use {joint::Joint, model::Model, model::beta_shapes};

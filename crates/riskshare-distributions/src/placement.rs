@@ -6,7 +6,7 @@ use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, Piece, Piecew
 use crate::composed::{Composed, Composition, Stretch, Table};
 use crate::laws::Poisson;
 use crate::limits::CLAIM_COUNTS;
-use crate::{Anatomy, Error, Law, Loss, Result, Values};
+use crate::{Anatomy, Error, Law, Loss, Result, Side, Values};
 
 /// Puts a loss X at (X − `origin`) × `scale`.
 #[derive(Clone, Copy)]
@@ -216,15 +216,15 @@ impl<'a> Part<'a> {
     fn overlap(&self, ends: [f64; 2]) -> Option<[[f64; 2]; 2]> {
         let (overlap, range) =
             ([ends[0].max(self.ends[0]), ends[1].min(self.ends[1])], self.stretch.range);
-        let own = |side: usize| {
-            let k = side ^ usize::from(self.slope < 0.0);
+        let own = |side: Side| {
+            let k = side.flipped_if(self.slope < 0.0);
             if overlap[k] == self.ends[k] {
                 range[side]
             } else {
                 (self.offset + self.slope * overlap[k]).clamp(range[0], range[1])
             }
         };
-        (overlap[0] < overlap[1]).then(|| [overlap, [own(0), own(1)]])
+        (overlap[0] < overlap[1]).then(|| [overlap, [own(Side::Lower), own(Side::Upper)]])
     }
 
     /// The mass over a range of its own variable, and the tail that this is a difference of.

@@ -33,7 +33,7 @@ pub fn distorted_mean(law: &dyn Law, distortion: &Distorted) -> Result<f64> {
         }
         Spectrum::Tail(Side::Upper, level) => Some(law.tail_mean(level)),
         Spectrum::Tail(Side::Lower, level) => Some(law.lower_tail_mean(level)),
-        Spectrum::End(side, mass) => Some(blend(law.mean(), law.support()[side as usize], mass)),
+        Spectrum::End(side, mass) => Some(blend(law.mean(), law.support()[side], mass)),
         _ => distortion.mean_of(law),
     };
     let undefined = || Error::Infinite("the distorted mean of each tail".into());

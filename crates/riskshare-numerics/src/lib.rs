@@ -12,6 +12,7 @@ pub mod kernels;
 pub mod piecewise;
 mod probability;
 pub mod quadrature;
+mod side;
 mod slope;
 pub mod sort;
 pub mod special;
@@ -22,6 +23,7 @@ mod text;
 mod torus;
 
 pub use probability::{Probability, blend};
+pub use side::Side;
 pub use slope::{forward_slope, forward_slopes};
 pub use stencil::stencil;
 pub use step::{common_step, periods};

@@ -7,7 +7,7 @@ use riskshare_distributions::require;
 use riskshare_numerics::chebyshev::{Fit, POINTS, nodes_on};
 use riskshare_numerics::{magnitude, show};
 
-use crate::{Engine, Error, Figure, Known, Result, Rule};
+use crate::{Engine, Error, Figure, Known, Result, Rule, Side};
 
 /// No capital changes in floats beyond this logit.
 const LAST_LOGIT: f64 = 700.0;
@@ -38,11 +38,11 @@ pub struct Extremes {
 impl Extremes {
     /// Each member's lowest and highest capital, with their errors.
     pub fn figures(&self) -> impl Iterator<Item = [Figure; 2]> {
-        let figure = |i: usize, side: usize| {
+        let figure = |i: usize, side: Side| {
             Figure::by(self.engine, self.capitals[i][side], self.error_estimate.unwrap_or(0.0), 0.0)
                 .sampled(self.standard_errors.as_ref().map(|errors| errors[i][side]))
         };
-        (0..self.capitals.len()).map(move |i| [figure(i, 0), figure(i, 1)])
+        (0..self.capitals.len()).map(move |i| [figure(i, Side::Lower), figure(i, Side::Upper)])
     }
 }
 

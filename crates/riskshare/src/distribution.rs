@@ -206,9 +206,7 @@ impl Distribution {
         let distortion = Distorted::new(family, probability(level)?);
         let at_end = match distortion.spectrum() {
             Spectrum::Analytic => distortion.level().nearer_tail() == Probability::ZERO,
-            Spectrum::Tail(side, edge) => {
-                edge == [Probability::ZERO, Probability::ONE][side as usize]
-            }
+            Spectrum::Tail(side, edge) => edge == [Probability::ZERO, Probability::ONE][side],
             _ => false,
         };
         match self.tails.divergence(&distortion) {

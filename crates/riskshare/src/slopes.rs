@@ -5,7 +5,7 @@ use riskshare_inversion::Trend;
 use riskshare_numerics::{magnitude, reconcile, show, sum};
 
 use crate::solve::Solver;
-use crate::{Choice, Error, Figure, Known, Result, Rule};
+use crate::{Choice, Error, Figure, Known, Result, Rule, Side};
 
 /// The part of the next unit of loss that each member pays.
 #[derive(Clone, Debug, PartialEq)]
@@ -118,7 +118,9 @@ impl Solver<'_> {
         let (facts, mut slopes) = (self.facts, vec![0.0; self.facts.members]);
         let ([low, high], [_, top]) = (facts.reach, self.interior());
         self.share(total, &mut slopes)?;
-        if (total < low - facts.slack[0] && self.scales(0)) || (total >= top && self.scales(1)) {
+        if (total < low - facts.slack[0] && self.scales(Side::Lower))
+            || (total >= top && self.scales(Side::Upper))
+        {
             // Beyond the reach, the shares are those at its end in proportion.
             self.share(total.clamp(low, high), &mut slopes)?;
             return scaled(slopes, total);

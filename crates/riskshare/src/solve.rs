@@ -5,7 +5,7 @@ use riskshare_allocation::{Facts, Family, Nature, Shape, inverse};
 use riskshare_inversion::{Crossing, Trend};
 use riskshare_numerics::{magnitude, reconcile, show, sum};
 
-use crate::{Choice, Error, Outside, Result};
+use crate::{Choice, Error, Outside, Result, Side};
 
 /// An answer is refused if its estimated error is this fraction of the shares.
 const WORST_ERROR: f64 = 2e-3;
@@ -37,8 +37,8 @@ pub(crate) struct Solver<'a> {
 /// Where a total lies in a family's reach.
 enum Place {
     Inside,
-    End(usize),
-    Beyond(usize),
+    End(Side),
+    Beyond(Side),
 }
 
 impl<'a> Solver<'a> {
@@ -54,10 +54,10 @@ impl<'a> Solver<'a> {
 
     fn place(&self, total: f64) -> Place {
         let Facts { reach, slack, .. } = self.facts();
-        match (0..2).find(|&side| (total - reach[side]).abs() <= slack[side]) {
+        match Side::BOTH.into_iter().find(|&side| (total - reach[side]).abs() <= slack[side]) {
             Some(side) => Place::End(side),
             None if total < reach[0] || total > reach[1] => {
-                Place::Beyond(usize::from(total > reach[1]))
+                Place::Beyond(Side::upper_if(total > reach[1]))
             }
             None => Place::Inside,
         }
@@ -75,9 +75,10 @@ impl<'a> Solver<'a> {
 
     /// Whether totals beyond one end are shared in proportion to it. Beyond a retention there are
     /// only the notional totals of caps, and gross losses are scaled in just that way.
-    pub(crate) fn scales(&self, side: usize) -> bool {
+    pub(crate) fn scales(&self, side: Side) -> bool {
         let (end, pool) = (self.facts.reach[side], self.facts.pool.as_ref());
-        let retention = pool.and_then(|pool| pool.model().retention()).filter(|_| side == 1);
+        let retention =
+            pool.and_then(|pool| pool.model().retention()).filter(|_| side == Side::Upper);
         let is_retention = retention.is_some_and(|most| (end - most).abs() <= 1e-12 * most);
         (self.outside == Outside::Proportional || is_retention) && end != 0.0
     }
@@ -141,7 +142,7 @@ impl<'a> Solver<'a> {
 
     /// Writes the one split that an end of the totals has, if the rule keeps each share within its
     /// member's losses.
-    fn only_split(&self, side: usize, shares: &mut [f64]) -> bool {
+    fn only_split(&self, side: Side, shares: &mut [f64]) -> bool {
         let Facts { nature, pool, reach, slack, engine, .. } = self.facts();
         let is_within = matches!(nature, Nature::Averages | Nature::Improved);
         let pool = pool.as_ref().filter(|_| is_within && engine.tolerance().is_some());
@@ -152,14 +153,14 @@ impl<'a> Solver<'a> {
     }
 
     /// Whether the reach stops short of the capital at the last level, as that of a sample may.
-    fn is_sampled_end(&self, side: usize) -> bool {
+    fn is_sampled_end(&self, side: Side) -> bool {
         self.facts.measured[side]
     }
 
     /// The parameter at which the capital is at one end of its reach.
-    fn end(&self, side: usize) -> f64 {
+    fn end(&self, side: Side) -> f64 {
         let levels = self.facts().levels.unwrap_or_default();
-        levels.ends()[side ^ usize::from(levels.trend() == Trend::Falling)]
+        levels.ends()[side.flipped_if(levels.trend() == Trend::Falling)]
     }
 
     /// The parameter for a total, or `None` if it has none.
@@ -181,7 +182,7 @@ impl<'a> Solver<'a> {
         let limit = |side| {
             facts.shape == Shape::Smooth
                 || (facts.shape == Shape::Kinked
-                    && (side == 0) == (self.choice == Choice::Smallest))
+                    && (side == Side::Lower) == (self.choice == Choice::Smallest))
         };
         match place {
             Place::End(side) if limit(side) && !self.is_sampled_end(side) => {
@@ -287,7 +288,7 @@ impl<'a> Solver<'a> {
     /// between those at the end and those a little way in.
     fn near_end(&self, total: f64, shares: &mut [f64]) -> Option<Found> {
         let Facts { reach, engine, .. } = self.facts();
-        let side = usize::from(reach[1] - total < total - reach[0]);
+        let side = Side::upper_if(reach[1] - total < total - reach[0]);
         let (end, mut inner) = (reach[side], vec![0.0; shares.len()]);
         let gaps = [1e-7, 1e-6, 1e-5, 1e-4].map(|gap| (gap * end).copysign(total - end));
         let mut wider =

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use riskshare_allocation::point_masses;
 use riskshare_numerics::{Sum, sum};
 
-use crate::{Engine, Error, Result, Rule};
+use crate::{Engine, Error, Result, Rule, Side};
 
 impl Rule {
     /// The weight of each scenario of a table, such that the shares of `total` are the weighted sums
@@ -29,7 +29,7 @@ impl Rule {
         let within = if at_zero { total } else { total.clamp(low, high) };
         let mut weights =
             self.row_weights(within, solver.parameter(within)?.unwrap_or(f64::NAN))?;
-        if within != total && solver.scales(usize::from(total > high)) {
+        if within != total && solver.scales(Side::upper_if(total > high)) {
             weights.iter_mut().for_each(|weight| *weight *= total / within);
         }
         Ok(weights)

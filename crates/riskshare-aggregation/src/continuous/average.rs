@@ -4,7 +4,7 @@ use riskshare_distributions::Result;
 use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::chebyshev::{POINTS, polynomials};
 use riskshare_numerics::kernels::{add_multiple, combine_rows};
-use riskshare_numerics::{Probability, sum};
+use riskshare_numerics::{Probability, Side, sum};
 
 use super::Outline;
 use super::cells::{Abscissa, Cell, Cells, PER_CELL};
@@ -39,8 +39,11 @@ impl<'a> Weighted<'a> {
                 let tail =
                     change.tail().map(|(side, level)| (side, [level, level.complement()][side]));
                 if let (&[(k, y)], Some((side, _))) = (boundaries, tail) {
-                    let dropped =
-                        if side == 1 { 0..(k + 1) * PER_CELL } else { k * PER_CELL..masses.len() };
+                    let dropped = if side == Side::Upper {
+                        0..(k + 1) * PER_CELL
+                    } else {
+                        k * PER_CELL..masses.len()
+                    };
                     masses[dropped].fill(f64::NEG_INFINITY);
                     extra.extend(cells.nodes_in(cells.halves(k, y)[side]));
                     masses.extend(extra.iter().map(|node| node.ln_mass));
@@ -79,7 +82,7 @@ impl<'a> Weighted<'a> {
         let placed = axis
             .support
             .map(|end| end.is_finite() && !is_tail && matches!(change, Change::Distortion(_)));
-        let beyond = [0, 1].map(|side| match change {
+        let beyond = Side::BOTH.map(|side| match change {
             Change::Distortion(distortion) if placed[side] => {
                 cells.at_end(side, outline, distortion)
             }
@@ -102,9 +105,9 @@ impl<'a> Weighted<'a> {
             let [density, ratios] = cells.panels[node.panel].errors;
             mass * node.size * (density + ratios)
         };
-        let doubts = [0, 1].map(|side| match beyond[side] {
+        let doubts = Side::BOTH.map(|side| match beyond[side] {
             (node, Some(doubt)) => {
-                masses[first_beyond + side]
+                masses[first_beyond + side as usize]
                     * doubt
                     * (node.size + if placed[side] { 0.0 } else { size })
             }
@@ -179,7 +182,7 @@ impl Cells {
     }
     /// One node that stands for everything beyond a side, and the fraction of it in doubt; `None`
     /// if the weighted density is not yet falling there.
-    fn beyond(&self, side: usize, ln_masses: &[f64]) -> (Abscissa, Option<f64>) {
+    fn beyond(&self, side: Side, ln_masses: &[f64]) -> (Abscissa, Option<f64>) {
         let [last, _, inner] = self.outer_nodes(side).map(|k| self.nodes[k]);
         let nothing = Abscissa { ln_mass: f64::NEG_INFINITY, ..last };
         let mass = self.remainder(side, |k| ln_masses[k]);
@@ -203,13 +206,13 @@ impl Cells {
     /// The same next to a finite end, where the distorted mass is known and the totals hardly differ.
     fn at_end(
         &self,
-        side: usize,
+        side: Side,
         outline: &Outline,
         distortion: &Distorted,
     ) -> (Abscissa, Option<f64>) {
         let last = self.nodes[self.outer_nodes(side)[0]];
-        let edge = distortion.apply(self.cdf_before(side * self.cells.len()).complement());
-        let ln_mass = if side == 1 {
+        let edge = distortion.apply(self.cdf_before([0, self.cells.len()][side]).complement());
+        let ln_mass = if side == Side::Upper {
             edge.ln()
         } else {
             distortion.apply(outline.atom.complement()).ln_minus(edge)

@@ -1,6 +1,6 @@
 //! A coordinate y for the total, in which ends are infinitely far and power laws are straight.
 
-use riskshare_numerics::Probability;
+use riskshare_numerics::{Probability, Side};
 
 /// The logarithm of the distance to a single end, the logit between two, and otherwise asinh. The
 /// centre of the law is at y = 0.
@@ -80,8 +80,8 @@ impl Axis {
     }
 
     /// How the total moves with the size far out on one side.
-    pub(crate) fn direction(&self, side: usize) -> f64 {
-        if self.support[0].is_finite() || (side == 1 && self.support[1].is_infinite()) {
+    pub(crate) fn direction(&self, side: Side) -> f64 {
+        if self.support[0].is_finite() || (side == Side::Upper && self.support[1].is_infinite()) {
             1.0
         } else {
             -1.0
@@ -89,8 +89,8 @@ impl Axis {
     }
 
     /// The largest |y| on one side at which floats still tell totals apart.
-    pub(crate) fn limit(&self, side: usize) -> f64 {
-        let (end, outward) = (self.support[side], [-1.0, 1.0][side]);
+    pub(crate) fn limit(&self, side: Side) -> f64 {
+        let (end, outward) = (self.support[side], side.sign());
         let last = if end.is_finite() {
             // Nearer than this, rounding costs more than extrapolating a power law does.
             let gap = 4e-9 * (end.abs() * self.spread.min(end.abs())).sqrt();

@@ -6,7 +6,7 @@ use riskshare_inversion::Inverse;
 use riskshare_measures::Point;
 use riskshare_numerics::quadrature::{GAUSS_16, GAUSS_16_PARTIAL};
 use riskshare_numerics::sort::first_not;
-use riskshare_numerics::{Probability, ln_add};
+use riskshare_numerics::{Probability, Side, ln_add};
 
 use super::march::March;
 use super::{Axis, Outline, Panel};
@@ -47,15 +47,10 @@ pub(super) struct Cells {
 }
 
 /// One side's cells in outward order, until the density falls below e^`floor`, and whether it did.
-fn cut(
-    march: &March,
-    side: usize,
-    floor: f64,
-    index: impl Fn(usize) -> usize,
-) -> (Vec<Cell>, bool) {
+fn cut(march: &March, side: Side, floor: f64, index: impl Fn(usize) -> usize) -> (Vec<Cell>, bool) {
     let mut cells = Vec::new();
     for (k, panel) in march.panels.iter().enumerate() {
-        let mut open = vec![[panel.ends[1 - side], panel.ends[side]]];
+        let mut open = vec![[panel.ends[side.other()], panel.ends[side]]];
         while let Some([inner, outer]) = open.pop() {
             let middle = inner.midpoint(outer);
             let [a, b, c] = [inner, middle, outer].map(|y| panel.ln_density(y));
@@ -77,8 +72,9 @@ impl Cells {
     pub(super) fn new(outline: &Outline, marches: [&March; 2], depths: [f64; 2]) -> Self {
         let lower = marches[0].panels.len();
         let panels = marches[0].panels.iter().rev().chain(&marches[1].panels).cloned().collect();
-        let index = |side: usize, k: usize| if side == 0 { lower - 1 - k } else { lower + k };
-        let [below, above] = [0, 1].map(|side| {
+        let index =
+            |side: Side, k: usize| if side == Side::Lower { lower - 1 - k } else { lower + k };
+        let [below, above] = Side::BOTH.map(|side| {
             cut(marches[side], side, -depths[side] - outline.unit().ln(), |k| index(side, k))
         });
         let exhausted = [marches[0].exhausted && !below.1, marches[1].exhausted && !above.1];
@@ -129,8 +125,10 @@ impl Cells {
         let rest = |side| {
             self.remainder(side, |k| self.nodes[k].ln_mass).map_or(f64::NEG_INFINITY, |rest| rest.0)
         };
-        let (mut before, mut after) =
-            (vec![ln_add(atom.ln(), rest(0)); count + 1], vec![rest(1); count + 1]);
+        let (mut before, mut after) = (
+            vec![ln_add(atom.ln(), rest(Side::Lower)); count + 1],
+            vec![rest(Side::Upper); count + 1],
+        );
         for (k, back) in (0..count).zip((0..count).rev()) {
             before[k + 1] = ln_add(before[k], masses[k]);
             after[back] = ln_add(after[back + 1], masses[back]);
@@ -154,16 +152,16 @@ impl Cells {
     }
 
     /// The outermost node on one side, and two further in.
-    pub(super) fn outer_nodes(&self, side: usize) -> [usize; 3] {
+    pub(super) fn outer_nodes(&self, side: Side) -> [usize; 3] {
         let (last, stride) = (self.nodes.len() - 1, PER_CELL.min(self.nodes.len() / 4));
-        [0, stride, 2 * stride].map(|k| if side == 0 { k } else { last - k })
+        [0, stride, 2 * stride].map(|k| if side == Side::Lower { k } else { last - k })
     }
 
     /// ln of what lies beyond one side if `ln_term` goes on falling as it does at the last nodes,
     /// and how much of that is in doubt. `None` if it is not falling.
     pub(super) fn remainder(
         &self,
-        side: usize,
+        side: Side,
         ln_term: impl Fn(usize) -> f64,
     ) -> Option<(f64, f64)> {
         let [a, b, c] =
@@ -178,8 +176,8 @@ impl Cells {
         })
     }
 
-    pub(super) fn edge(&self, side: usize) -> f64 {
-        self.cells[side * (self.cells.len() - 1)].ends[side]
+    pub(super) fn edge(&self, side: Side) -> f64 {
+        self.cells[side.end_of(self.cells.len())].ends[side]
     }
 
     /// P(S ≤ s) at a boundary between cells.
@@ -198,20 +196,23 @@ impl Cells {
     }
 
     /// ln of the mass on one side of y, which is in cell `k`.
-    fn ln_beyond(&self, k: usize, y: f64, side: usize) -> f64 {
-        ln_add(self.tails[side][k + side], self.ln_mass(self.halves(k, y)[side]))
+    fn ln_beyond(&self, k: usize, y: f64, side: Side) -> f64 {
+        ln_add(self.tails[side][k + side as usize], self.ln_mass(self.halves(k, y)[side]))
     }
 
     pub(super) fn cdf(&self, y: f64) -> Probability {
         let k = self.cell_at(y);
-        Probability::from_ln_parts(self.ln_beyond(k, y, 0), self.ln_beyond(k, y, 1))
+        Probability::from_ln_parts(
+            self.ln_beyond(k, y, Side::Lower),
+            self.ln_beyond(k, y, Side::Upper),
+        )
     }
 
     /// The cell and the y at a level between those of the two edges.
     pub(super) fn find(&self, level: Probability) -> (usize, f64) {
         let k = first_not(0..self.cells.len() - 1, |k| self.cdf_before(k + 1) < level);
-        let ([from, to], side) = (self.cells[k].ends, usize::from(level.is_above_half()));
-        let (target, sign) = (level.nearer_tail().ln() + self.ln_whole, [1.0, -1.0][side]);
+        let ([from, to], side) = (self.cells[k].ends, Side::upper_if(level.is_above_half()));
+        let (target, sign) = (level.nearer_tail().ln() + self.ln_whole, -side.sign());
         let inverse =
             Inverse::rising().on(from, to).near(from, to - from).within(1e-15 * (1.0 - target));
         let crossing = inverse.cross(|y| sign * (self.ln_beyond(k, y, side) - target), 0.0);

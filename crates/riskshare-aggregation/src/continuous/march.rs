@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use riskshare_distributions::{Error, Result};
+use riskshare_numerics::Side;
 
 use super::{LocalDensity, Panel};
 
@@ -24,10 +25,10 @@ impl March {
     pub(super) fn extended(
         mut self,
         source: &dyn LocalDensity,
-        side: usize,
+        side: Side,
         depth: f64,
     ) -> Result<Self> {
-        let (outline, outward) = (source.outline(), [-1.0, 1.0][side]);
+        let (outline, outward) = (source.outline(), side.sign());
         let (axis, unit) = (&outline.axis, outline.unit());
         while !self.exhausted {
             let (mut edge, mut height, mut fall, mut tilt) = (0.0, 0.0, 0.0, 0.0);
@@ -54,7 +55,7 @@ impl March {
                 return Err(Error::Inaccurate("the total's spread is lost in rounding".into()));
             }
             match source.panels([edge.min(next), edge.max(next)], tilt) {
-                Ok(panels) if side == 0 => {
+                Ok(panels) if side == Side::Lower => {
                     self.panels.extend(panels.into_iter().rev().map(Arc::new))
                 }
                 Ok(panels) => self.panels.extend(panels.into_iter().map(Arc::new)),

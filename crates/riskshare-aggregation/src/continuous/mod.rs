@@ -12,14 +12,14 @@ use std::sync::Arc;
 use riskshare_distributions::{Error, Result};
 
 use riskshare_numerics::kernels::combine_rows;
-use riskshare_numerics::{Probability, chebyshev};
+use riskshare_numerics::{Probability, Side, chebyshev};
 
 use self::average::Weighted;
 pub(crate) use self::axis::Axis;
 use self::cells::Cells;
 use self::march::March;
 pub(crate) use self::panel::{Panel, Point, pointwise, subdivide};
-use crate::profile::{DEPTHS, truncated};
+use crate::profile::DEPTHS;
 use crate::{Average, Cache, Change, Engine, Profile, Wanted};
 
 /// A tail is followed further while it could add this fraction to a mean.
@@ -87,7 +87,8 @@ impl Continuous {
     pub(crate) fn profile(source: impl LocalDensity) -> Result<Arc<dyn Profile>> {
         let (marches, tiers) = Default::default();
         let mut profile = Self { source: Box::new(source), marches, tiers, accuracy: 0.0 };
-        let (lower, upper) = rayon::join(|| profile.march(0, 0), || profile.march(1, 0));
+        let (lower, upper) =
+            rayon::join(|| profile.march(Side::Lower, 0), || profile.march(Side::Upper, 0));
         lower.and(upper)?;
         let cells = profile.cells([0, 0])?;
         let errors =
@@ -101,7 +102,7 @@ impl Continuous {
         Ok(Arc::new(profile))
     }
 
-    fn march(&self, side: usize, tier: usize) -> Result<&March> {
+    fn march(&self, side: Side, tier: usize) -> Result<&March> {
         self.marches[side][tier].get(|| {
             let start =
                 if tier == 0 { March::default() } else { self.march(side, tier - 1)?.clone() };
@@ -111,7 +112,7 @@ impl Continuous {
 
     fn cells(&self, tiers: [usize; 2]) -> Result<&Cells> {
         self.tiers[tiers[0]][tiers[1]].get(|| {
-            let marches = [self.march(0, tiers[0])?, self.march(1, tiers[1])?];
+            let marches = [self.march(Side::Lower, tiers[0])?, self.march(Side::Upper, tiers[1])?];
             Ok(Cells::new(self.source.outline(), marches, tiers.map(|tier| DEPTHS[tier])))
         })
     }
@@ -126,14 +127,14 @@ impl Continuous {
             let cells = self.cells(tiers)?;
             let enough = suffice(cells)?;
             let open =
-                |&side: &usize| !enough[side] && !cells.exhausted[side] && tiers[side] + 1 < TIERS;
-            let Some(side) = (0..2).find(open) else { return Ok(tiers) };
+                |&side: &Side| !enough[side] && !cells.exhausted[side] && tiers[side] + 1 < TIERS;
+            let Some(side) = Side::BOTH.into_iter().find(open) else { return Ok(tiers) };
             tiers[side] += 1;
         }
     }
 
     /// Tiers that hold a level well inside, and the side that it is beyond all the same, if any.
-    fn around_level(&self, level: Probability) -> Result<([usize; 2], Option<usize>)> {
+    fn around_level(&self, level: Probability) -> Result<([usize; 2], Option<Side>)> {
         let (atom, logit) = (self.source.outline().atom, level.logit());
         let room = |cells: &Cells| {
             [
@@ -143,21 +144,23 @@ impl Continuous {
         };
         // Beside an atom, what is left out is a tiny part of the probability at any depth.
         let needed = [if atom > Probability::ZERO { 0.0 } else { MARGIN }, MARGIN];
-        let tiers =
-            self.deepen([0, 0], |cells| Ok([0, 1].map(|side| room(cells)[side] >= needed[side])))?;
+        let tiers = self
+            .deepen([0, 0], |cells| Ok(Side::BOTH.map(|side| room(cells)[side] >= needed[side])))?;
         let room = room(self.cells(tiers)?);
         let bounded = self.support().map(f64::is_finite);
         Ok((
             tiers,
-            (0..2).find(|&side| room[side] < if bounded[side] { 0.0 } else { 0.5 * MARGIN }),
+            Side::BOTH
+                .into_iter()
+                .find(|&side| room[side] < if bounded[side] { 0.0 } else { 0.5 * MARGIN }),
         ))
     }
 
     /// The end of the support that stands for a level beyond the fit, if the gap is negligible.
-    fn end_beyond(&self, tiers: [usize; 2], side: usize) -> Result<f64> {
+    fn end_beyond(&self, tiers: [usize; 2], side: Side) -> Result<f64> {
         let (cells, end) = (self.cells(tiers)?, self.support()[side]);
         let gap = (cells.axis.total(cells.edge(side)) - end).abs();
-        if gap <= 1e-8 * cells.axis.size(0.0) { Ok(end) } else { Err(truncated(side)) }
+        if gap <= 1e-8 * cells.axis.size(0.0) { Ok(end) } else { Err(Error::Truncated(side)) }
     }
 
     /// Cells that hold a total well inside, and its y.
@@ -165,16 +168,16 @@ impl Continuous {
         let y = self.source.outline().axis.coordinate(total);
         let inside = |cells: &Cells| {
             let height = |y: f64| cells.panels[cells.cells[cells.cell_at(y)].panel].ln_density(y);
-            let held = [cells.edge(0) <= y, y <= cells.edge(1)];
-            let deep = |side: usize| {
-                (y < 0.0) != (side == 0) || height(y) - height(cells.edge(side)) > MARGIN
+            let held = [cells.edge(Side::Lower) <= y, y <= cells.edge(Side::Upper)];
+            let deep = |side: Side| {
+                (y < 0.0) != (side == Side::Lower) || height(y) - height(cells.edge(side)) > MARGIN
             };
-            Ok([0, 1].map(|side| held[side] && (!held[1 - side] || deep(side))))
+            Ok(Side::BOTH.map(|side| held[side] && (!held[side.other()] || deep(side))))
         };
         Ok((self.cells(self.deepen([0, 0], inside)?)?, y))
     }
 
-    fn at_end(&self, side: usize, wanted: Wanted) -> Average {
+    fn at_end(&self, side: Side, wanted: Wanted) -> Average {
         wanted
             .means
             .into_iter()
@@ -202,10 +205,10 @@ impl Profile for Continuous {
             return Ok(if total == low { atom } else { Probability::new(f64::from(total > low)) });
         }
         let (cells, y) = self.around_total(total)?;
-        let held = y.clamp(cells.edge(0), cells.edge(1));
+        let held = y.clamp(cells.edge(Side::Lower), cells.edge(Side::Upper));
         // Beyond a bounded side the probability is within rounding of its value at the edge.
         if held != y && self.support()[usize::from(y > 0.0)].is_infinite() {
-            return Err(truncated(usize::from(y > 0.0)));
+            return Err(Error::Truncated(Side::upper_if(y > 0.0)));
         }
         Ok(cells.cdf(held))
     }
@@ -223,7 +226,7 @@ impl Profile for Continuous {
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
         let Outline { axis, ends, .. } = self.source.outline();
         let y = axis.coordinate(total);
-        let side = usize::from(total > axis.centre);
+        let side = Side::upper_if(total > axis.centre);
         if let [only] = means {
             *only = total;
             return Ok(0.0);
@@ -234,7 +237,7 @@ impl Profile for Continuous {
         }
         let mut fitted = |cells: &Cells| {
             let panel = cells.cells[cells.cell_at(y)].panel;
-            let held = cells.edge(0) <= y && y <= cells.edge(1);
+            let held = cells.edge(Side::Lower) <= y && y <= cells.edge(Side::Upper);
             means
                 .iter_mut()
                 .zip(cells.ratios(panel, y))
@@ -248,10 +251,11 @@ impl Profile for Continuous {
                 means.copy_from_slice(&point.means);
                 return Ok(point.error * axis.size(y));
             }
-            let holding = |cells: &Cells| Ok([cells.edge(0) <= y, y <= cells.edge(1)]);
+            let holding =
+                |cells: &Cells| Ok([cells.edge(Side::Lower) <= y, y <= cells.edge(Side::Upper)]);
             error = fitted(self.cells(self.deepen([0, 0], holding)?)?);
         }
-        if error.is_finite() { Ok(error * axis.size(y)) } else { Err(truncated(side)) }
+        if error.is_finite() { Ok(error * axis.size(y)) } else { Err(Error::Truncated(side)) }
     }
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
@@ -259,7 +263,7 @@ impl Profile for Continuous {
         let (mut start, mut boundaries) = ([0, 0], Vec::new());
         if let Some((towards, level)) = change.tail() {
             let past = if level <= outline.atom || level == Probability::ONE {
-                Some(usize::from(level == Probability::ONE))
+                Some(Side::upper_if(level == Probability::ONE))
             } else {
                 let (tiers, past) = self.around_level(level)?;
                 start = tiers;
@@ -283,7 +287,7 @@ impl Profile for Continuous {
             .filter(|&edge| outline.atom < edge && edge < Probability::ONE)
         {
             let (tiers, past) = self.around_level(edge)?;
-            start = [0, 1].map(|side| start[side].max(tiers[side]));
+            start = Side::BOTH.map(|side| start[side].max(tiers[side]));
             boundaries.extend(past.is_none().then_some(edge));
         }
         let weigh = |cells| {
@@ -291,7 +295,7 @@ impl Profile for Continuous {
                 boundaries.iter().map(|&level| Cells::find(cells, level)).collect();
             Weighted::new(cells, outline, change, &places)
         };
-        let settled = |weighted: &Weighted, side: usize, tolerance: f64| {
+        let settled = |weighted: &Weighted, side: Side, tolerance: f64| {
             let (mean, doubt) = (weighted.average.mean, weighted.doubts[side]);
             doubt <= tolerance * weighted.size
                 || (mean - wanted.near).abs() > 100.0 * doubt
@@ -301,11 +305,11 @@ impl Profile for Continuous {
         let mut last = None;
         self.deepen(start, |cells| {
             let weighted = last.insert(weigh(cells)?);
-            Ok([0, 1].map(|side| settled(weighted, side, NEGLIGIBLE)))
+            Ok(Side::BOTH.map(|side| settled(weighted, side, NEGLIGIBLE)))
         })?;
-        let weighted = last.ok_or(truncated(1))?;
-        if let Some(side) = (0..2).find(|&side| !settled(&weighted, side, WORST)) {
-            return Err(truncated(side));
+        let weighted = last.ok_or(Error::Truncated(Side::Upper))?;
+        if let Some(side) = Side::BOTH.into_iter().find(|&side| !settled(&weighted, side, WORST)) {
+            return Err(Error::Truncated(side));
         }
         weighted.fill(outline, wanted)?;
         let error = weighted.average.error + weighted.doubts[0] + weighted.doubts[1];
@@ -318,7 +322,7 @@ impl Profile for Continuous {
             return Ok(None);
         }
         let (cells, y) = self.around_total(total)?;
-        let y = y.clamp(cells.edge(0), cells.edge(1));
+        let y = y.clamp(cells.edge(Side::Lower), cells.edge(Side::Upper));
         Ok(Some(
             cells.panels[cells.cells[cells.cell_at(y)].panel].ln_density(y)
                 - cells.axis.slope(y).ln(),
@@ -328,11 +332,12 @@ impl Profile for Continuous {
     fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
         let axis = &self.source.outline().axis;
         let y = axis.coordinate(total);
-        let holding = |cells: &Cells| Ok([cells.edge(0) <= y, y <= cells.edge(1)]);
+        let holding =
+            |cells: &Cells| Ok([cells.edge(Side::Lower) <= y, y <= cells.edge(Side::Upper)]);
         let cells =
             self.cells(if y.is_finite() { self.deepen([0, 0], holding)? } else { [0, 0] })?;
         if holding(cells)? != [true; 2] {
-            return Err(truncated(usize::from(y > 0.0)));
+            return Err(Error::Truncated(Side::upper_if(y > 0.0)));
         }
         let index = cells.cells[cells.cell_at(y)].panel;
         let panel = &cells.panels[index];

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use riskshare_distributions::laws::{Discrete, Normal};
 use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{
-    Convolution, Divisible, Elliptical, Factors, Joint, Law, Loss, Result, Values, closed_forms,
+    Convolution, Divisible, Elliptical, Error, Factors, Joint, Law, Loss, Result, Values,
+    closed_forms,
 };
 use riskshare_formula::Term;
 use riskshare_measures::{Weight, distorted_mean};
-use riskshare_numerics::{Probability, sum};
+use riskshare_numerics::{Probability, Side, sum};
 
 use super::{Attempt, shared};
-use crate::profile::{Relative, ranks, truncated};
+use crate::profile::{Relative, ranks};
 use crate::{Average, Change, Engine, Evaluator, Lines, Profile, Spherical, Steps, Wanted};
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
@@ -190,7 +191,7 @@ impl Affine {
             }
             last = (2.0 * last + 1.0).min(most);
         }
-        Err(truncated(1))
+        Err(Error::Truncated(Side::Upper))
     }
 
     fn on_lines(&self, total: f64, means: &mut [f64]) {

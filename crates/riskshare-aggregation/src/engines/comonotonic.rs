@@ -3,13 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use riskshare_distributions::{Coupling, Joint, Result, SAME_PROBABILITY, reaches};
+use riskshare_distributions::{Coupling, Error, Joint, Result, SAME_PROBABILITY, reaches};
 use riskshare_inversion::{Choice, Crossing, Inverse};
 use riskshare_numerics::kernels::exp_below_largest;
-use riskshare_numerics::{Probability, Sum, sum};
+use riskshare_numerics::{Probability, Side, Sum, sum};
 
 use crate::profile::ranks;
-use crate::profile::truncated;
 use crate::{Average, Change, Engine, Profile, Rate, Steps, Trap, Wanted};
 
 pub(crate) fn profile(pool: &crate::Evaluator) -> super::Attempt {
@@ -33,9 +32,9 @@ pub struct Comonotonic {
 impl Comonotonic {
     /// Members with these laws, evaluated by `engine` or their own, whichever is less exact.
     pub fn new(members: Vec<Arc<dyn Profile>>, engine: Engine) -> Self {
-        let ends = |side: usize| members.iter().map(move |member| member.support()[side]);
-        let support = [0, 1].map(|side| sum(ends(side)));
-        let sizes = [0, 1].map(|side| sum(ends(side).map(f64::abs)));
+        let ends = |side: Side| members.iter().map(move |member| member.support()[side]);
+        let support = Side::BOTH.map(|side| sum(ends(side)));
+        let sizes = Side::BOTH.map(|side| sum(ends(side).map(f64::abs)));
         let engine = members.iter().map(|member| member.engine()).fold(engine, Ord::max);
         Self { members, engine, support, sizes }
     }
@@ -105,7 +104,7 @@ impl Profile for Comonotonic {
         self.quantiles(Probability::from_logit(right.x + margin), &mut above)?;
         let (low, high) = (sum(means.iter().copied()), sum(above.iter().copied()));
         if !(high - low).is_finite() {
-            return Err(truncated(usize::from(low.is_finite())));
+            return Err(Error::Truncated(Side::upper_if(low.is_finite())));
         }
         let fraction =
             if high > low { ((total - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 };
@@ -196,7 +195,8 @@ impl Profile for Comonotonic {
     }
 
     fn slack(&self, total: f64) -> f64 {
-        let side = usize::from((total - self.support[1]).abs() < (total - self.support[0]).abs());
+        let side =
+            Side::upper_if((total - self.support[1]).abs() < (total - self.support[0]).abs());
         let size = if self.sizes[side].is_finite() { self.sizes[side] } else { 0.0 };
         4.0 * f64::EPSILON * size
     }

@@ -11,7 +11,7 @@ use riskshare_distributions::{
 };
 use riskshare_formula::Mathematics;
 use riskshare_measures::Esscher;
-use riskshare_numerics::{Probability, magnitude, sum};
+use riskshare_numerics::{Probability, Side, magnitude, sum};
 
 use crate::engines::{affine, closed, lattice, outcomes};
 use crate::{
@@ -198,8 +198,8 @@ impl Evaluator {
         laws.flatten().map_or_else(|| self.joint().supports(), own)
     }
 
-    /// The members' least losses (side 0) or their greatest, if the total can be their sum.
-    pub fn only_split(&self, side: usize) -> Option<Vec<f64>> {
+    /// The members' least losses or their greatest, if the total can be their sum.
+    pub fn only_split(&self, side: Side) -> Option<Vec<f64>> {
         let ends: Vec<f64> = self.joint().supports().iter().map(|own| own[side]).collect();
         let (end, size) = (self.support()[side], magnitude(&ends));
         let is_sum = (sum(ends.iter().copied()) - end).abs() <= 8.0 * f64::EPSILON * size;

@@ -24,11 +24,6 @@ use crate::{ByRank, Engine, Rate, Steps, TailMeans};
 /// How far into a tail each successive attempt goes, as −ln of the probability left out.
 pub(crate) const DEPTHS: [f64; 5] = [60.0, 240.0, 960.0, 3840.0, 15360.0];
 
-/// The error for an answer too far out on side 0 (lower) or 1 (upper).
-pub(crate) fn truncated(side: usize) -> Error {
-    Error::Truncated([Side::Lower, Side::Upper][side])
-}
-
 /// The slack of a total that only a few operations have rounded.
 pub(crate) fn rounding(total: f64) -> f64 {
     if total.is_finite() { 4.0 * f64::EPSILON * total.abs() } else { 0.0 }
@@ -45,10 +40,10 @@ pub enum Change<'a> {
 
 impl Change<'_> {
     /// The side and the level, if it is the law of one tail.
-    pub(crate) fn tail(self) -> Option<(usize, Probability)> {
+    pub(crate) fn tail(self) -> Option<(Side, Probability)> {
         let Self::Distortion(distortion) = self else { return None };
         if let Spectrum::Tail(side, level) = distortion.spectrum() {
-            Some((side as usize, level))
+            Some((side, level))
         } else {
             None
         }
@@ -109,8 +104,8 @@ impl<'a> Wanted<'a> {
     }
 
     /// Whether taking in more of one tail can only confirm which side of the target `mean` is on.
-    pub(crate) fn is_passed(&self, mean: f64, side: usize) -> bool {
-        if side == 0 { mean < self.near } else { mean > self.near }
+    pub(crate) fn is_passed(&self, mean: f64, side: Side) -> bool {
+        if side == Side::Lower { mean < self.near } else { mean > self.near }
     }
 
     /// Fills in what is wanted, where `combine` gives Σₖ wₖ κ(sₖ) for any weights w.
@@ -316,7 +311,7 @@ impl dyn Profile + '_ {
         let Spectrum::End(side, mass) = distortion.spectrum() else {
             return self.average(Change::Distortion(distortion), wanted);
         };
-        let (end, mut means) = (self.support()[side as usize], wanted.means);
+        let (end, mut means) = (self.support()[side], wanted.means);
         let mut average = self.tail_mean(
             Probability::ZERO,
             Wanted { means: means.as_deref_mut(), ..Wanted::total() },

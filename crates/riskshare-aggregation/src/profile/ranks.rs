@@ -4,9 +4,9 @@ use riskshare_distributions::{Error, Result};
 use riskshare_measures::Point;
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::quadrature::{GAUSS_8, Integral, integrate};
-use riskshare_numerics::{Probability, magnitude};
+use riskshare_numerics::{Probability, Side, magnitude};
 
-use super::{Relative, normalise, truncated};
+use super::{Relative, normalise};
 use crate::{Average, Change, Profile, Steps, Trap, Wanted};
 
 /// ln of the logistic density: dU = U (1 − U) d logit U.
@@ -75,7 +75,7 @@ pub(crate) fn average(
     };
     let ln_weight = |total: f64, rank: Probability| match (change, change.tail(), &weight) {
         (_, Some((side, level)), _) => {
-            if (rank > level) == (side == 1) {
+            if (rank > level) == (side == Side::Upper) {
                 0.0
             } else {
                 f64::NEG_INFINITY
@@ -89,7 +89,7 @@ pub(crate) fn average(
     let integral =
         match (split_at(profile, &jumps, |total, rank| (ln_weight(total, rank), total)), change) {
             (Err(Error::Inaccurate(_)), Change::Weight(_, level)) if wanted.near.is_finite() => {
-                return Err(truncated(usize::from(level > 0.0)));
+                return Err(Error::Truncated(Side::upper_if(level > 0.0)));
             }
             (integral, _) => integral?,
         };

@@ -136,7 +136,7 @@ impl dyn Profile + '_ {
                 let (here, next) = (here?, next?);
                 (if next - here > 1e-7 * (mean - here).abs() { next } else { here }, 1.0)
             }
-            _ => (self.support()[side as usize], -1.0),
+            _ => (self.support()[side], -1.0),
         };
         if !edge.is_finite() {
             return Err(Error::Infinite("the slope at this level".into()));

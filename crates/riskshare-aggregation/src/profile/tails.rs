@@ -37,7 +37,7 @@ pub(crate) fn tilts(joint: &Joint, member: Option<usize>) -> [f64; 2] {
             } else {
                 [1.0; 2]
             };
-            [0, 1].map(|side| {
+            Side::BOTH.map(|side| {
                 if own.support[side].is_finite() { REALS[side] } else { gross[side] / slopes[side] }
             })
         }
@@ -55,7 +55,7 @@ fn is_heavy(loss: &Loss) -> [bool; 2] {
     let (law, claim) = loss.parts();
     let own = law.cumulant_domain().map(|end| end == 0.0);
     claim.map_or(own, |claim| {
-        [0, 1].map(|side| is_heavy(claim)[side] || own[1] && claim.support()[side] != 0.0)
+        Side::BOTH.map(|side| is_heavy(claim)[side] || own[1] && claim.support()[side] != 0.0)
     })
 }
 
@@ -90,7 +90,7 @@ impl Tails {
         let index = losses.clone().map(Loss::tail_index).fold(f64::INFINITY, f64::min);
         let is_heavy = active.fold([false; 2], |any, (loss, &multiple)| {
             let own = is_heavy(loss);
-            [0, 1].map(|side| any[side] || own[side ^ usize::from(multiple < 0.0)])
+            Side::BOTH.map(|side| any[side] || own[side.flipped_if(multiple < 0.0)])
         });
         let (support, is_coupled) = (pool.support(), matches!(joint, Joint::Copula(..)));
         let zero = match !is_coupled && support[0] == 0.0 {
@@ -157,8 +157,8 @@ impl Tails {
     /// ±∞, if `distortion` makes the mean that.
     pub fn divergence(&self, distortion: &Distorted) -> Option<f64> {
         let beyond = |side: Side| {
-            let end = self.support[side as usize];
-            let index = if self.is_heavy[side as usize] { self.index } else { f64::INFINITY };
+            let end = self.support[side];
+            let index = if self.is_heavy[side] { self.index } else { f64::INFINITY };
             (end.is_infinite() && distortion.diverges(index, side)).then_some(end)
         };
         beyond(Side::Upper).or_else(|| beyond(Side::Lower))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use riskshare_aggregation::{Evaluator, Steps};
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::{magnitude, sum};
+use riskshare_numerics::{Side, magnitude, sum};
 
 use crate::{Facts, Family, Levels, closed};
 
@@ -36,7 +36,9 @@ pub fn covariance(pool: &Evaluator) -> Result<Arc<dyn Family>> {
             return Err(infinite());
         } else if variance <= 16.0 * f64::EPSILON * size + rounding * rounding {
             covariances.fill(0.0);
-            (0..2).for_each(|side| facts.stop_at(side, mean, "the total does not vary"));
+            Side::BOTH
+                .into_iter()
+                .for_each(|side| facts.stop_at(side, mean, "the total does not vary"));
         }
         let sd = sum(covariances.iter().copied()).sqrt();
         let per_sd = |part: f64| if sd > 0.0 { part / sd } else { 0.0 };

@@ -6,7 +6,7 @@ use riskshare_aggregation::{Evaluator, Pool};
 use riskshare_distributions::{Cumulant, Error, Result, Tilted};
 use riskshare_formula::{Formula, Recorder, Scalar};
 use riskshare_inversion::Trend;
-use riskshare_numerics::sum;
+use riskshare_numerics::{Side, sum};
 
 use crate::family::infinite_capital;
 use crate::weighted::tilts::{INFINITE_MOMENT, Tilts};
@@ -68,13 +68,13 @@ impl Exponential {
             .with_step(0.25 * (mean.abs() / tilts.spread).min(1.0));
         facts.levels =
             Some(levels.with_trend(if mean > 0.0 { Trend::Rising } else { Trend::Falling }));
-        for side in (0..2).filter(|&side| domain[side] != 0.0) {
+        for side in Side::BOTH.into_iter().filter(|&side| domain[side] != 0.0) {
             let outward = [f64::NEG_INFINITY, f64::INFINITY][side];
             (facts.reach[side], facts.slack[side]) =
                 (if tilts.support[side] * outward > 0.0 { outward } else { 0.0 }, 0.0);
         }
         facts.reason = facts.reason.filter(|_| domain.contains(&0.0));
-        for side in [0, 1] {
+        for side in Side::BOTH {
             if let Some([ln_mgf, last]) = tilts.last_moments(side) {
                 facts.stop_at(side, ln_mgf.exp() * last, INFINITE_MOMENT);
             }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use riskshare_aggregation::{Change, Evaluator, Pool, Steps, Wanted};
 use riskshare_distributions::Result;
 use riskshare_measures::{Distorted, Distortion, distortion_violations};
-use riskshare_numerics::Probability;
+use riskshare_numerics::{Probability, Side};
 
 use crate::batches::sweep::{self, TailCurve};
 use crate::family::infinite_capital;
@@ -79,10 +79,14 @@ impl Gradient {
         if !euler.measure.is_known() {
             euler.facts = reach::measure(&euler)?;
         } else if euler.measure.starts_at_mean() {
-            euler.facts.stop_at(0, pool.means()?.1, "this measure is never below the mean");
+            euler.facts.stop_at(
+                Side::Lower,
+                pool.means()?.1,
+                "this measure is never below the mean",
+            );
         }
         euler.facts.weighs_ends = euler.measure.weighs_ends();
-        for side in (0..2).filter(|&side| euler.measure.needs_bound(side)) {
+        for side in Side::BOTH.into_iter().filter(|&side| euler.measure.needs_bound(side)) {
             stop_unbounded(&mut euler.facts, side, pool.means()?.1);
         }
         Ok(euler)

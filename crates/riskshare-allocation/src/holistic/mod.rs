@@ -10,7 +10,7 @@ use riskshare_distributions::{Result, limits, require};
 use riskshare_formula::Formula;
 use riskshare_measures::{Distortion, distortion_violations};
 use riskshare_numerics::kernels::add_multiple;
-use riskshare_numerics::sum;
+use riskshare_numerics::{Side, sum};
 
 pub use self::weighted::WeightedHolistic;
 use crate::conditions::first_jump;
@@ -178,15 +178,15 @@ impl Balance {
             measures().map(|measure| measure.law.engine()).fold(self.facts.engine, Ord::max);
         if !measures().all(Measure::is_known) {
             // Any family's measures lie between the ends of their laws.
-            self.facts.reach =
-                [0, 1].map(|side| self.weights.capital(|k| self.measures[k].law.support()[side]));
+            self.facts.reach = Side::BOTH
+                .map(|side| self.weights.capital(|k| self.measures[k].law.support()[side]));
             self.facts = reach::measure(&self)?;
             return Ok(self);
         }
         let kinked = measures().any(|measure| measure.shape() == Shape::Kinked);
         self.facts.weighs_ends = self.measures.iter().any(Measure::weighs_ends);
         self.facts.shape = if kinked { Shape::Kinked } else { Shape::Smooth };
-        for (side, logit) in [f64::NEG_INFINITY, f64::INFINITY].into_iter().enumerate() {
+        for (side, logit) in Side::BOTH.into_iter().zip([f64::NEG_INFINITY, f64::INFINITY]) {
             if self.measures.iter().any(|measure| measure.needs_bound(side)) {
                 let mean = self.aggregate(0.0, f64::NAN)?;
                 stop_unbounded(&mut self.facts, side, mean);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use riskshare_aggregation::{Average, Change, Evaluator, Pool, Profile, Wanted};
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Weight, WeightForm};
+use riskshare_numerics::Side;
 
 use super::{Weights, preferred, require_member};
 use crate::conditions::first_jump;
@@ -173,7 +174,7 @@ impl HolisticWeights {
             levels: Some(Levels::between(low, high).with_step(step)),
             has_objectives: true,
             engine: measures.iter().map(|own| own.law.engine()).fold(total.engine(), Ord::max),
-            reach: [0, 1].map(|side| weights.capital(|k| measures[k].law.support()[side])),
+            reach: Side::BOTH.map(|side| weights.capital(|k| measures[k].law.support()[side])),
             ..Facts::sweeping(pool, &*total)
         };
         let family = Self { measures, weights, pool: pool.clone(), facts };

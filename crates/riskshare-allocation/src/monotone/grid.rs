@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use riskshare_aggregation::{Profile, Slice, Wanted};
 use riskshare_distributions::{Result, limits};
 use riskshare_numerics::kernels::add_multiple;
-use riskshare_numerics::{Probability, magnitude};
+use riskshare_numerics::{Probability, Side, magnitude};
 
 use crate::batches::polygon::Polygon;
 
@@ -71,18 +71,18 @@ pub(super) fn atoms(law: &dyn Profile, members: usize, most: usize) -> Result<Op
 /// so atoms and jumps of κ are weighed rightly.
 pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[Vec<Slice>; 2]> {
     limits::ensure_memory(10 * count * members)?;
-    let tail = |side: usize, k: usize| {
+    let tail = |side: Side, k: usize| {
         let rank = Probability::from_logit(-stretched(k as f64 / count as f64, 16.0)[0]);
         let mut means = vec![0.0; members];
-        let average = if side == 0 {
+        let average = if side == Side::Lower {
             law.lower_mean(rank, &mut means)
         } else {
             law.tail_mean(rank.complement(), Wanted::means(&mut means))
         }?;
         Ok(Slice { total: average.mean, mass: rank.value(), means, error: average.error })
     };
-    tail(1, 0)?;
-    let sides = [0, 1].map(|side| {
+    tail(Side::Upper, 0)?;
+    let sides = Side::BOTH.map(|side| {
         (0..=count).into_par_iter().map(|k| tail(side, k)).collect::<Result<Vec<Slice>>>()
     });
     let [lower, upper] = sides;

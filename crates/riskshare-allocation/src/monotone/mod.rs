@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use riskshare_aggregation::{Engine, Evaluator, Profile};
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::Probability;
+use riskshare_numerics::{Probability, Side};
 
 use self::improve::improve;
 use crate::batches::polygon::Polygon;
@@ -80,12 +80,12 @@ pub fn monotone_mean(pool: &Evaluator) -> Result<Arc<dyn Family>> {
 /// Adds a corner at each end of the totals that has only one split, so that no share passes its
 /// member's own least or greatest loss.
 fn reach_the_ends(pool: &Evaluator, polygon: &mut Polygon, kept: &mut Vec<bool>) {
-    for side in 0..2 {
+    for side in Side::BOTH {
         let Some(split) = pool.only_split(side) else { continue };
         let (end, count) = (riskshare_numerics::sum(split.iter().copied()), polygon.totals.len());
-        let is_there = (polygon.totals[side * (count - 1)] - end).abs() <= 1e-9 * end.abs();
+        let is_there = (polygon.totals[side.end_of(count)] - end).abs() <= 1e-9 * end.abs();
         let gone = usize::from(is_there);
-        let corners = if side == 0 { 0..gone } else { count - gone..count };
+        let corners = if side == Side::Lower { 0..gone } else { count - gone..count };
         polygon.rows.splice(corners.start * split.len()..corners.end * split.len(), split);
         polygon.totals.splice(corners.clone(), [end]);
         kept.splice(corners, [true]);

@@ -6,7 +6,7 @@ use riskshare_aggregation::{Change, Engine, Evaluator, Profile, Wanted};
 use riskshare_distributions::{Cumulant, Result, Tilted};
 use riskshare_formula::{Formula, Mathematics, Recorder, Term, rates, written};
 use riskshare_measures::Esscher;
-use riskshare_numerics::{Probability, forward_slopes, sum};
+use riskshare_numerics::{Probability, Side, forward_slopes, sum};
 
 use crate::family::infinite_capital;
 use crate::{Facts, Family, Levels};
@@ -82,7 +82,7 @@ impl Tilts {
         tilts.facts.levels =
             Some(Levels::between(domain[0], domain[1]).with_step(0.25 / tilts.spread));
         tilts.facts.reach = support;
-        for side in [0, 1] {
+        for side in Side::BOTH {
             let rounding = if support[side].is_finite() {
                 4.0 * f64::EPSILON * support[side].abs()
             } else {
@@ -101,7 +101,7 @@ impl Tilts {
 
     /// ln E[exp(tS)] and the tilted mean at the last tilt on one side, if the mean stays finite
     /// there. Propositions 4.2 and 5.1 overlook that it may.
-    pub(crate) fn last_moments(&self, side: usize) -> Option<[f64; 2]> {
+    pub(crate) fn last_moments(&self, side: Side) -> Option<[f64; 2]> {
         let end = self.domain()[side];
         if !(matches!(self.source, Moments::Cumulant(_)) && end.is_normal()) {
             return None;
@@ -118,8 +118,8 @@ impl Tilts {
     fn within_exact_mean(mut self, pool: &Evaluator) -> Self {
         if pool.engine().is_sampled() && !pool.is_covered() {
             let exact = sum(pool.model().means());
-            for side in [0, 1] {
-                if self.domain()[side] == 0.0 && (exact - self.mean) * [1.0, -1.0][side] > 0.0 {
+            for side in Side::BOTH {
+                if self.domain()[side] == 0.0 && (exact - self.mean) * -side.sign() > 0.0 {
                     self.facts.stop_at(side, exact, INFINITE_MOMENT);
                     self.facts.measured[side] = true;
                 }

@@ -1,5 +1,6 @@
 //! `allocate --between`.
 
+use riskshare::Side;
 use riskshare_numerics::{decimals, show};
 use serde_json::json;
 
@@ -21,7 +22,7 @@ pub(super) fn run(session: &Session, [from, to]: [f64; 2], sink: Sink) -> Result
     let extremes = session.rule()?.between(from, to)?;
     let (engine, errors) = (extremes.engine, extremes.standard_errors.as_ref());
     if let Format::Json = format {
-        let side = |side: usize| {
+        let side = |side: Side| {
             let of =
                 |pairs: &Vec<[f64; 2]>| pairs.iter().map(|pair| pair[side]).collect::<Vec<_>>();
             let mut side =
@@ -31,7 +32,7 @@ pub(super) fn run(session: &Session, [from, to]: [f64; 2], sink: Sink) -> Result
         };
         let mut answer = json!({
             "rule": session.options.name(), "members": session.names(),
-            "between": [from, to], "lowest": side(0), "highest": side(1),
+            "between": [from, to], "lowest": side(Side::Lower), "highest": side(Side::Upper),
         });
         extremes
             .error_estimate

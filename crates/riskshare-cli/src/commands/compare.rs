@@ -1,6 +1,6 @@
 //! Writing the rules side by side.
 
-use riskshare::{RuleSpec, Sharing, compare, compare_rules};
+use riskshare::{RuleSpec, Sharing, Side, compare, compare_rules};
 use riskshare_numerics::printable;
 use riskshare_numerics::{brief, decimals};
 use serde_json::json;
@@ -43,8 +43,8 @@ pub(super) fn run(session: &Session, total: f64, rules: &[String], format: Forma
     }
     session::warn(&comparison.caveats);
     warn(applied.iter().map(|rule| rule.1));
-    let [lowest, highest] =
-        [0, 1].map(|side| comparison.ranges.iter().map(|range| range[side]).collect::<Vec<_>>());
+    let [lowest, highest] = Side::BOTH
+        .map(|side| comparison.ranges.iter().map(|range| range[side]).collect::<Vec<_>>());
     let mut lists: Vec<(&str, &[f64])> =
         applied.iter().map(|(name, sharing)| (*name, sharing.shares())).collect();
     lists.extend([("lowest", &lowest[..]), ("highest", &highest[..])]);

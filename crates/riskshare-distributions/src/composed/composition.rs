@@ -11,7 +11,7 @@ use super::stretch::Stretch;
 use super::table::Table;
 use crate::limits::Limit;
 use crate::placement::{Extent, Placement, marks};
-use crate::{Error, Law, Loss, Payout, Result, Segment, Terms, Values};
+use crate::{Error, Law, Loss, Payout, Result, Segment, Side, Terms, Values};
 
 const COUNTS: Limit = Limit::new("likely values of a count", 4_000_000);
 const NOTHING: f64 = f64::NEG_INFINITY;
@@ -116,7 +116,7 @@ impl Composition {
 
     /// With no tail on a side that has an end.
     fn bounded(mut self) -> Self {
-        for side in (0..2).filter(|&side| self.support[side].is_finite()) {
+        for side in Side::BOTH.into_iter().filter(|&side| self.support[side].is_finite()) {
             self.domain[side] = [f64::NEG_INFINITY, f64::INFINITY][side];
             self.indices[side] = f64::INFINITY;
         }
@@ -197,7 +197,7 @@ impl Composition {
                 [whole.support[0].min(part.support[0]), whole.support[1].max(part.support[1])];
             whole.domain =
                 [whole.domain[0].max(part.domain[0]), whole.domain[1].min(part.domain[1])];
-            whole.indices = [0, 1].map(|side| whole.indices[side].min(part.indices[side]));
+            whole.indices = Side::BOTH.map(|side| whole.indices[side].min(part.indices[side]));
             whole.is_cut |= part.is_cut;
             whole.atoms.extend(part.atoms);
             whole.stretches.extend(part.stretches);

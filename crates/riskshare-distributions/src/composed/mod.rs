@@ -17,7 +17,7 @@ use self::table::MassAndMeans;
 pub(crate) use self::table::Table;
 use crate::law::closed::Closed;
 use crate::limits::Limit;
-use crate::{ClosedForms, Error, Law, Loss, Payout, Result, Terms, Values, reaches};
+use crate::{ClosedForms, Error, Law, Loss, Payout, Result, Side, Terms, Values, reaches};
 
 const NESTING: Limit = Limit::new("terms and mixtures inside one another", 16);
 /// The grade at which a compound law under terms gives its own mean and quantiles.
@@ -131,8 +131,8 @@ impl Composed {
     fn level(&self, x: f64, atoms: usize) -> Probability {
         let splits = self.own.stretches.iter().map(|stretch| stretch.ln_split(x));
         let [below, above] = splits
-            .fold([0, 1].map(|side| self.ladders[side][atoms]), |sums, parts| {
-                [0, 1].map(|side| ln_add(sums[side], parts[side]))
+            .fold(Side::BOTH.map(|side| self.ladders[side][atoms]), |sums, parts| {
+                Side::BOTH.map(|side| ln_add(sums[side], parts[side]))
             });
         Probability::from_ln_parts(below, above)
     }
@@ -156,7 +156,7 @@ impl Composed {
     }
 
     /// The mean of the quantiles beyond `level` on one side.
-    fn beyond(&self, level: Probability, side: usize) -> f64 {
+    fn beyond(&self, level: Probability, side: Side) -> f64 {
         let (edge, tail) = (self.quantile(level), [level, level.complement()][side]);
         if tail == Probability::ONE {
             return self.mean();
@@ -278,11 +278,11 @@ impl Law for Composed {
     }
 
     fn tail_mean(&self, level: Probability) -> f64 {
-        self.beyond(level, 1)
+        self.beyond(level, Side::Upper)
     }
 
     fn lower_tail_mean(&self, level: Probability) -> f64 {
-        self.beyond(level, 0)
+        self.beyond(level, Side::Lower)
     }
 
     fn tail_index(&self) -> f64 {
@@ -297,7 +297,7 @@ impl Law for Composed {
         if t == 0.0 {
             return [0.0, self.mean(), self.variance()];
         }
-        let (side, spread) = (usize::from(t > 0.0), self.variance().sqrt());
+        let (side, spread) = (Side::upper_if(t > 0.0), self.variance().sqrt());
         let end = self.support()[side];
         // Near where the tilted mass lies, so that its variance does not cancel.
         let centre = if end.is_finite() && !((t * spread).abs() < 1.0) {

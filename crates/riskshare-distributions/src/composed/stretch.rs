@@ -6,7 +6,7 @@ use riskshare_numerics::quadrature::integrate;
 use riskshare_numerics::{Probability, ln_add};
 
 use super::table::{MassAndMeans, Table};
-use crate::Law;
+use crate::{Law, Side};
 
 /// The density of `shift` + `scale` × Y between `ends`, times exp(`ln_weight`).
 #[derive(Clone, Debug)]
@@ -85,7 +85,7 @@ impl Stretch {
     pub(super) fn between(&self, marks: [f64; 2], ln_masses: [f64; 2]) -> f64 {
         let beyond = [self.level(marks[0]), self.level(marks[1]).complement()];
         let [below, above] =
-            [0, 1].map(|side| ln_add(beyond[side].ln(), ln_masses[side] - self.ln_weight));
+            Side::BOTH.map(|side| ln_add(beyond[side].ln(), ln_masses[side] - self.ln_weight));
         self.outer(self.law.quantile(Probability::from_ln_parts(below, above)))
     }
 
@@ -192,11 +192,11 @@ impl Stretch {
 
     /// The values beyond which each tail has the mass exp(`ln_mass`).
     pub(crate) fn reach(&self, ln_mass: f64) -> [f64; 2] {
-        let at = |side: usize| {
+        let at = |side: Side| {
             let mut ln_masses = [self.ln_mass(); 2];
             ln_masses[side] = ln_mass.min(self.ln_mass());
             self.between(self.ends, ln_masses)
         };
-        [0, 1].map(|side| if self.ends[side].is_finite() { self.ends[side] } else { at(side) })
+        Side::BOTH.map(|side| if self.ends[side].is_finite() { self.ends[side] } else { at(side) })
     }
 }

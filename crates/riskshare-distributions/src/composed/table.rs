@@ -4,7 +4,7 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::Piece;
 use riskshare_numerics::{Probability, running_sums, sum};
 
-use crate::Law;
+use crate::{Law, Side};
 
 /// ln of a mass, and the means of some functions under it.
 pub(super) type MassAndMeans<const N: usize> = (f64, [f64; N]);
@@ -80,14 +80,17 @@ impl Table {
                 .map(|point| (height(point) - top).exp().copysign(point.0) * point.1.1[k]))
         };
         let is_tilted = points.iter().any(|point| point.1.0 != 0.0);
-        let fringe = |side: usize| if side == 0 { points.first() } else { points.last() };
-        let spills = |side: usize| {
+        let fringe = |side: Side| if side == Side::Lower { points.first() } else { points.last() };
+        let spills = |side: Side| {
             range[side].is_infinite()
                 && fringe(side).is_some_and(|point| height(point) > top - 32.0)
         };
         let whole = moment(0);
-        let ln_mass =
-            if is_tilted && (spills(0) || spills(1)) { f64::INFINITY } else { top + whole.ln() };
+        let ln_mass = if is_tilted && (spills(Side::Lower) || spills(Side::Upper)) {
+            f64::INFINITY
+        } else {
+            top + whole.ln()
+        };
         (ln_mass, std::array::from_fn(|k| moment(k) / whole))
     }
 }

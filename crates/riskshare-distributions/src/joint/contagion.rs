@@ -15,7 +15,7 @@ use riskshare_numerics::sum;
 
 use crate::laws::{Discrete, NegativeBinomial, Poisson};
 use crate::limits::Limit;
-use crate::{Anatomy, Clusters, Cumulant, Error, Factors, Loss, Result, Tilted};
+use crate::{Anatomy, Clusters, Cumulant, Error, Factors, Loss, Result, Side, Tilted};
 
 const YEARS: Limit = Limit::new("kinds of year to integrate over", 2000);
 
@@ -70,7 +70,7 @@ impl Contagion {
             let crossing = Inverse::rising().on(0.0, end.abs()).near(0.0, start).cross(used, 1.0);
             crossing.map_or(end, |crossing| crossing.right.x.copysign(end))
         };
-        [0, 1].map(|side| match members.domain()[side] {
+        Side::BOTH.map(|side| match members.domain()[side] {
             end if end == 0.0 || members.support()[side] == 0.0 => end,
             end => pole(end),
         })

@@ -11,8 +11,8 @@ use riskshare_numerics::sum;
 use crate::joint::arrivals::Arrivals;
 use crate::loss::times;
 use crate::{
-    Anatomy, Compressed, Cumulant, Error, Flaw, Harm, Loss, Result, Tilted, joint::matrix, limits,
-    require,
+    Anatomy, Compressed, Cumulant, Error, Flaw, Harm, Loss, Result, Side, Tilted, joint::matrix,
+    limits, require,
 };
 
 /// X = loadings × independent factors. Without loadings each factor is a member.
@@ -135,7 +135,7 @@ impl Factors {
     pub fn support_of(&self, terms: impl IntoIterator<Item = (usize, f64)>) -> [f64; 2] {
         let ends: Vec<_> =
             terms.into_iter().map(|(j, c)| scaled(self.losses[j].support(), c)).collect();
-        [0, 1].map(|side| sum(ends.iter().map(|ends| ends[side])))
+        Side::BOTH.map(|side| sum(ends.iter().map(|ends| ends[side])))
     }
 
     /// Turns one number a factor into one a member.

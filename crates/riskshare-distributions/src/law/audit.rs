@@ -6,7 +6,7 @@ use riskshare_numerics::quadrature::integrate;
 use riskshare_numerics::sort::first_not;
 use riskshare_numerics::{Probability, brief, sum};
 
-use crate::{Law, Values};
+use crate::{Law, Side, Values};
 
 /// Functions that disagree by less than this fraction may differ only by quadrature.
 const NOTICEABLE: f64 = 1e-6;
@@ -51,12 +51,12 @@ fn body(law: &(impl Law + ?Sized)) -> [f64; 2] {
 /// The α for which the heavier tail falls like x^−α, or ∞ if both fall faster than any power. It
 /// is read from the density, which keeps its digits where 1 − cdf has none.
 pub(crate) fn tail_index(law: &(impl Law + ?Sized)) -> f64 {
-    let side = |side: usize| {
+    let side = |side: Side| {
         if law.support()[side].is_finite() || law.cumulant_domain()[side] != 0.0 {
             return f64::INFINITY;
         }
         let [centre, width] = body(law);
-        let width = (width + centre.abs()) * [-1.0, 1.0][side];
+        let width = (width + centre.abs()) * side.sign();
         let point = |decades: usize| width * 10f64.powi(decades as i32);
         let height = |decades: usize| {
             let x = point(decades);
@@ -73,7 +73,7 @@ pub(crate) fn tail_index(law: &(impl Law + ?Sized)) -> f64 {
         let index = ((outer - 1.0) * 1e9).round() / 1e9;
         if outer - inner < 0.05 * index { index } else { f64::INFINITY }
     };
-    side(0).min(side(1))
+    side(Side::Lower).min(side(Side::Upper))
 }
 
 /// E[1], E[X − `centre`] and E[(X − `centre`)²] over the values above `from` and up to `to`, each

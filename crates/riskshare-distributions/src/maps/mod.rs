@@ -20,7 +20,7 @@ pub(crate) use self::layered::Origin;
 pub use self::payout::{Payout, Segment};
 pub(crate) use self::regroup::sums;
 pub use self::tower::{Split, Tower};
-use crate::{Error, Joint, Model, Result, Scenarios, limits};
+use crate::{Error, Joint, Model, Result, Scenarios, Side, limits};
 
 /// What is done to each outcome of a model.
 #[derive(Clone, Debug, PartialEq)]
@@ -152,7 +152,7 @@ impl Mapped {
 
     /// Bounds on the total, from those on the other model's.
     pub fn support(&self, gross: [f64; 2]) -> [f64; 2] {
-        let whole = || [0, 1].map(|side| sum(self.supports().iter().map(|ends| ends[side])));
+        let whole = || Side::BOTH.map(|side| sum(self.supports().iter().map(|ends| ends[side])));
         match &self.map {
             Map::Total(payout) => gross.map(|end| payout.at(end)),
             Map::Groups(_) if !self.is_cover() => gross,
@@ -171,7 +171,7 @@ impl Mapped {
             Map::Groups(groups) => {
                 return groups
                     .iter()
-                    .map(|group| [0, 1].map(|side| sum(group.iter().map(|&i| gross[i][side]))))
+                    .map(|group| Side::BOTH.map(|side| sum(group.iter().map(|&i| gross[i][side]))))
                     .collect();
             }
             Map::Total(payout) => {
@@ -213,7 +213,7 @@ fn retained(gross: &[[f64; 2]], amount: f64) -> Vec<[f64; 2]> {
         _ => own * (amount / (own + others)),
     };
     let finite = |end: f64| if end.is_finite() { end } else { 0.0 };
-    let sums = [0, 1].map(|side| sum(gross.iter().map(|ends| finite(ends[side]))));
+    let sums = Side::BOTH.map(|side| sum(gross.iter().map(|ends| finite(ends[side]))));
     let unbounded = gross.iter().filter(|ends| ends[1].is_infinite()).count();
     let own = |&[low, high]: &[f64; 2]| {
         let is_open = unbounded > usize::from(high.is_infinite());

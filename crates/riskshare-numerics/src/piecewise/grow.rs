@@ -4,14 +4,15 @@ use super::legendre::{Moments, joined};
 use super::piece::detail;
 use super::tree::{Node, Tree, halves};
 use super::{Atom, Grade};
+use crate::Side;
 
 /// A density whose moments can be had on any cell, from what was known on the cell above.
 pub(super) trait Refinable {
     type State;
 
-    fn root(&mut self, side: usize, ends: [f64; 2]) -> Self::State;
+    fn root(&mut self, side: Side, ends: [f64; 2]) -> Self::State;
 
-    fn half(&mut self, whole: &Self::State, side: usize, ends: [f64; 2]) -> Self::State;
+    fn half(&mut self, whole: &Self::State, side: Side, ends: [f64; 2]) -> Self::State;
 
     /// A quick bound on the mass.
     fn size(&self, state: &Self::State) -> f64;
@@ -118,7 +119,7 @@ impl<S: Refinable> Growth<'_, S> {
         }
         let (mut pair, parts) = ([Node::EMPTY; 2], halves(ends));
         let density = estimate.map_or(f64::NAN, |(node, _)| node.size / width);
-        for side in [1, 0] {
+        for side in [Side::Upper, Side::Lower] {
             let half = self.source.half(state, side, parts[side]);
             pair[side] = self.node(&half, parts[side], [density, above[0], above[1]])?;
         }
@@ -162,7 +163,7 @@ pub(super) fn grow(
             after: 0.0,
             room,
         };
-        let fits = [1, 0].into_iter().try_for_each(|side| {
+        let fits = [Side::Upper, Side::Lower].into_iter().try_for_each(|side| {
             let ends = growth.tree.root_ends()[side];
             let state = growth.source.root(side, ends);
             growth.tree.roots[side] = growth.node(&state, ends, [f64::NAN; 3])?;

@@ -10,6 +10,7 @@ use std::sync::LazyLock;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f64x4};
 
+use crate::Side;
 use crate::quadrature::Gauss;
 
 /// How many moments a cell keeps.
@@ -158,20 +159,20 @@ static TABLES: LazyLock<Tables> = LazyLock::new(|| {
     let rule = Gauss::<{ 2 * ORDER }>::new();
     let long = polynomials::<{ 2 * ORDER }>;
     let points = rule.on(-1.0, 1.0).map(|(t, weight)| (weight, long(0.5 * (t + 1.0)), long(t)));
-    let overlap = |side: usize, p: usize, r: usize| match (p, r) {
+    let overlap = |side: Side, p: usize, r: usize| match (p, r) {
         _ if r > p => 0.0,
         (0, 0) => 2.0,
         _ => {
-            let sign = if side == 0 && (p + r) % 2 == 1 { -1.0 } else { 1.0 };
+            let sign = if side == Side::Lower && (p + r) % 2 == 1 { -1.0 } else { 1.0 };
             sign * points
                 .iter()
                 .map(|(weight, whole, half)| weight * whole[p] * half[r])
                 .sum::<f64>()
         }
     };
-    let up = [0, 1]
+    let up = Side::BOTH
         .map(|side| array::from_fn(|r| array::from_fn(|p| (r as f64 + 0.5) * overlap(side, p, r))));
-    let down = [0, 1].map(|side| {
+    let down = Side::BOTH.map(|side| {
         array::from_fn(|p| array::from_fn(|r| 0.5 * (p as f64 + 0.5) * overlap(side, p, r)))
     });
 
@@ -210,7 +211,7 @@ pub(super) fn joined(halves: [&Moments; 2]) -> Moments {
 }
 
 /// The moments of one half of a polynomial density.
-pub(super) fn half<const N: usize>(moments: &[f64; N], side: usize) -> [f64; N] {
+pub(super) fn half<const N: usize>(moments: &[f64; N], side: Side) -> [f64; N] {
     let table = &TABLES.down[side];
     dispatch!(Level::new(), _ => {
         let mut half = [0.0; N];
@@ -255,9 +256,10 @@ fn convolve_in_fours<'a, S: Simd, const N: usize>(
     // The falling half is the rising half in a mirror, which changes signs by parity. So the even
     // moments come from one sum of the two, and the odd ones from another.
     let mut signs = f64x4::from_slice(simd, &[1.0, -1.0, 1.0, -1.0]);
-    for k in 0..2 * ORDER {
-        let (rising, falling) = (sums[0][k], sums[1][k] * signs);
-        (sums[0][k], sums[1][k], signs) = (rising + falling, rising - falling, -signs);
+    let [even, odd] = &mut sums;
+    for (even, odd) in even.iter_mut().zip(odd) {
+        let (rising, falling) = (*even, *odd * signs);
+        (*even, *odd, signs) = (rising + falling, rising - falling, -signs);
     }
     for (out, tables) in out.as_chunks_mut::<6>().0.iter_mut().zip(table.as_chunks::<6>().0) {
         let mut lanes = [zero; 6];

@@ -23,6 +23,7 @@ pub use self::legendre::{Moments, ORDER, RULE};
 pub use self::piece::{Piece, project};
 use self::sums::Sum;
 use self::tree::{Tree, power_above};
+use crate::Side;
 
 /// Atoms on at most this many whole numbers are convolved as plain vectors.
 pub const DENSE: usize = 16_384;
@@ -146,11 +147,11 @@ struct Given<'a, D>(&'a D);
 impl<D: Density> Refinable for Given<'_, D> {
     type State = (f64, [f64; 2]);
 
-    fn root(&mut self, _: usize, ends: [f64; 2]) -> Self::State {
+    fn root(&mut self, _: Side, ends: [f64; 2]) -> Self::State {
         (self.0.size(ends), ends)
     }
 
-    fn half(&mut self, _: &Self::State, side: usize, ends: [f64; 2]) -> Self::State {
+    fn half(&mut self, _: &Self::State, side: Side, ends: [f64; 2]) -> Self::State {
         self.root(side, ends)
     }
 

@@ -8,6 +8,7 @@ use super::Atom;
 use super::legendre::{
     Moments, ORDER, RULE, add_points, densities, in_lanes, polynomials, through, transfer,
 };
+use crate::Side;
 
 /// A measure on an interval, known by its Legendre moments.
 #[derive(Clone, Copy, Debug)]
@@ -180,8 +181,8 @@ impl Piece {
     }
 
     /// The place with this `mass` on one `side` of it, by Newton's method inside a bracket.
-    pub fn place_of(&self, mass: f64, side: usize) -> f64 {
-        let ([mut low, mut high], sign) = (self.ends, [1.0, -1.0][side]);
+    pub fn place_of(&self, mass: f64, side: Side) -> f64 {
+        let ([mut low, mut high], sign) = (self.ends, -side.sign());
         let mut at = self.ends[side] + sign * self.width() * (mass / self.mass()).clamp(0.0, 1.0);
         for _ in 0..80 {
             let excess = sign * (self.split(at)[side] - mass);

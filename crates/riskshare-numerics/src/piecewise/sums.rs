@@ -11,6 +11,7 @@ use super::legendre::{Long, Moments, ORDER, convolve, half, transfer};
 use super::piece::detail;
 use super::tree::{Node, Tree, halves};
 use super::{Atom, Grade, Piece};
+use crate::Side;
 
 #[derive(Clone, Copy)]
 struct Pair {
@@ -185,10 +186,10 @@ impl<'a> Sum<'a> {
 impl Refinable for Sum<'_> {
     type State = State;
 
-    fn root(&mut self, side: usize, ends: [f64; 2]) -> State {
+    fn root(&mut self, side: Side, ends: [f64; 2]) -> State {
         // Root i is cell i − 1, and cells i and j rise into cell i + j.
         let all = (0..8).map(|bits: usize| (bits & 1, bits >> 1 & 1, bits >> 2));
-        let pairs = all.filter(|(i, j, falls)| i + j + falls == side + 1);
+        let pairs = all.filter(|(i, j, falls)| i + j + falls == side as usize + 1);
         let pair = |(i, j, falls): (usize, usize, usize)| Pair {
             cells: [self.factors[0][i], self.factors[1][j]],
             falls: falls == 1,
@@ -197,20 +198,20 @@ impl Refinable for Sum<'_> {
             weight: atom.mass,
             fraction: atom.at / self.forest.reach,
             main: roots[side],
-            side: if (atom.at > 0.0) == (side == 1) { roots[1 - side] } else { 0 },
+            side: if (atom.at > 0.0) == (side == Side::Upper) { roots[side.other()] } else { 0 },
         };
         (self.pairs, self.shifts) =
             (pairs.map(pair).collect(), self.shifted.iter().map(shift).collect());
         self.state([0.0; 2 * ORDER], [0; 2], self.loose_in(0..self.loose.len(), ends))
     }
 
-    fn half(&mut self, whole: &State, side: usize, ends: [f64; 2]) -> State {
+    fn half(&mut self, whole: &State, side: Side, ends: [f64; 2]) -> State {
         self.pairs.truncate(whole.pairs.end);
         self.shifts.truncate(whole.shifts.end);
         for k in whole.pairs.clone() {
             let pair = self.pairs[k];
             let [a, b] = pair.cells.map(|cell| self.forest.halves_of(cell));
-            let place = side + 2 * usize::from(pair.falls);
+            let place = side as usize + 2 * usize::from(pair.falls);
             for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                 if place == i + j || place == i + j + 1 {
                     self.pairs.push(Pair { cells: [a[i], b[j]], falls: place > i + j });
@@ -225,8 +226,12 @@ impl Refinable for Sum<'_> {
             let (other, carry) =
                 (self.forest.halves_of(shift.side), (2.0 * shift.fraction).trunc());
             let (row, place, next) = match shift.fraction > 0.0 {
-                true => ([other[0], other[1], main[0], main[1]], side + 2 - carry as usize, -1),
-                false => ([main[0], main[1], other[0], other[1]], side + (-carry) as usize, 1),
+                true => {
+                    ([other[0], other[1], main[0], main[1]], side as usize + 2 - carry as usize, -1)
+                }
+                false => {
+                    ([main[0], main[1], other[0], other[1]], side as usize + (-carry) as usize, 1)
+                }
             };
             let fraction = 2.0 * shift.fraction - carry;
             Shift {

@@ -2,6 +2,7 @@
 
 use super::Piece;
 use super::legendre::{Moments, ORDER, half, joined};
+use crate::Side;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Node {
@@ -95,14 +96,14 @@ impl Tree {
 
     /// With the least reach that holds it.
     pub(super) fn trimmed(mut self) -> Self {
-        let inner = |tree: &Self, side: usize| match tree.roots[side] {
+        let inner = |tree: &Self, side: Side| match tree.roots[side] {
             root if root.size == 0.0 => Some(Node::EMPTY),
             root if root.is_polynomial() => None,
-            root => (tree.nodes[root.halves as usize + side].size == 0.0)
-                .then(|| tree.nodes[root.halves as usize + 1 - side]),
+            root => (tree.nodes[root.halves as usize + side as usize].size == 0.0)
+                .then(|| tree.nodes[root.halves as usize + side.other() as usize]),
         };
         while let (false, Some(lower), Some(upper)) =
-            (self.is_empty(), inner(&self, 0), inner(&self, 1))
+            (self.is_empty(), inner(&self, Side::Lower), inner(&self, Side::Upper))
         {
             (self.roots, self.reach) = ([lower, upper], 0.5 * self.reach);
         }
@@ -153,7 +154,7 @@ impl Tree {
     pub(super) fn halves_of(&mut self, index: u32) -> [u32; 2] {
         let node = &self.nodes[index as usize];
         if node.halves == 0 && node.size > 0.0 {
-            let pair = [0, 1]
+            let pair = Side::BOTH
                 .map(|side| Node { leaf: node.leaf, ..Node::leaf(half(&node.moments, side)) });
             self.nodes[index as usize].halves = self.nodes.len() as u32;
             self.nodes.extend(pair);

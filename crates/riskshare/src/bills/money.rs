@@ -4,7 +4,7 @@ use riskshare_distributions::require;
 use riskshare_numerics::magnitude;
 use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
-use crate::{Decimal, Error, Result, Rule, Sharing};
+use crate::{Decimal, Error, Result, Rule, Sharing, Side};
 
 /// Remainders that agree to this many decimals of a unit tie, so that rounding noise decides nothing.
 const REMAINDER_DECIMALS: u32 = 8;
@@ -40,10 +40,10 @@ pub(super) fn decimal(amount: f64) -> Option<Decimal> {
 fn limits(rule: &Rule, unit: Decimal) -> Result<Vec<[Decimal; 2]>> {
     let bounds = rule.solver().bounds.map(|bounds| &*bounds.0);
     let own = |i: usize| {
-        let units = |side: usize| decimal(bounds?[i][side])?.checked_div(unit);
+        let units = |side: Side| decimal(bounds?[i][side])?.checked_div(unit);
         let [least, most] = [
-            units(0).map_or(Decimal::MIN, |units| units.ceil()),
-            units(1).map_or(Decimal::MAX, |units| units.floor()),
+            units(Side::Lower).map_or(Decimal::MIN, |units| units.ceil()),
+            units(Side::Upper).map_or(Decimal::MAX, |units| units.floor()),
         ];
         if least <= most { Ok([least, most]) } else { Err(no_room()) }
     };
@@ -74,9 +74,12 @@ fn largest_remainders(
     order.sort_by_cached_key(|&i| rounded[i] - parts[i]);
     let mut left = whole - rounded.iter().sum::<Decimal>();
     // Floors that were rounded up may have taken too much.
-    let (step, side) =
-        if left < Decimal::ZERO { (Decimal::NEGATIVE_ONE, 0) } else { (Decimal::ONE, 1) };
-    if side == 0 {
+    let (step, side) = if left < Decimal::ZERO {
+        (Decimal::NEGATIVE_ONE, Side::Lower)
+    } else {
+        (Decimal::ONE, Side::Upper)
+    };
+    if side == Side::Lower {
         order.reverse();
     }
     while !left.is_zero() {

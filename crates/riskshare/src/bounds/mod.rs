@@ -13,7 +13,7 @@ use riskshare_inversion::extremum;
 use riskshare_numerics::{show, sum};
 
 pub(crate) use self::renewal::Renewal;
-use crate::{Error, Formula, Model, Result, Rule};
+use crate::{Error, Formula, Model, Result, Rule, Side};
 
 /// Each member's floor and cap, and any renewal with what they were before it.
 #[derive(Clone)]
@@ -71,15 +71,15 @@ impl Bounds {
         Ok(bounds.iter().flatten().any(|bound| bound.is_finite()).then_some(Self(bounds, renewal)))
     }
 
-    /// The sum of the floors (side 0) or of the caps.
-    fn sum(&self, side: usize) -> f64 {
+    /// The sum of the floors or of the caps.
+    fn sum(&self, side: Side) -> f64 {
         sum(self.0.iter().map(|own| own[side]))
     }
 
     /// Why no shares within the bounds add up to `total`, if none do.
     pub(crate) fn refusal(&self, total: f64) -> Option<String> {
         let side =
-            [total < self.sum(0), total > self.sum(1)].iter().position(|&is_beyond| is_beyond)?;
+            Side::BOTH.into_iter().find(|&side| (total - self.sum(side)) * side.sign() > 0.0)?;
         let advice =
             self.1.as_ref().map(|(renewal, own)| format!("; {}", renewal.advice(own, total, side)));
         Some(format!(
@@ -90,7 +90,7 @@ impl Bounds {
         ))
     }
 
-    fn has(&self, side: usize) -> bool {
+    fn has(&self, side: Side) -> bool {
         self.0.iter().any(|own| own[side].is_finite())
     }
 
@@ -109,7 +109,7 @@ impl Bounds {
     /// Spreads what rounding has left over the members that are not at a bound.
     pub(crate) fn reconcile(&self, total: f64, shares: &mut [f64]) {
         self.clamp(shares);
-        if let Some(side) = (0..2).find(|&side| self.sum(side) == total) {
+        if let Some(side) = Side::BOTH.into_iter().find(|&side| self.sum(side) == total) {
             return shares.iter_mut().zip(&*self.0).for_each(|(share, own)| *share = own[side]);
         }
         let size =
@@ -159,15 +159,18 @@ impl Bounded {
     /// The notional totals that the free rule takes.
     fn range(&self) -> [f64; 2] {
         let (solver, reach) = (self.free.solver(), self.free.reach());
-        [0, 1].map(|side| {
+        Side::BOTH.map(|side| {
             if solver.scales(side) { [f64::NEG_INFINITY, f64::INFINITY][side] } else { reach[side] }
         })
     }
 
     /// Finds the reach.
     fn survey(&mut self) {
-        let (range, sums, mut shares) =
-            (self.range(), [0, 1].map(|side| self.bounds.sum(side)), vec![0.0; self.facts.members]);
+        let (range, sums, mut shares) = (
+            self.range(),
+            Side::BOTH.map(|side| self.bounds.sum(side)),
+            vec![0.0; self.facts.members],
+        );
         let mut at = |total: f64| {
             self.free
                 .solver()
@@ -175,7 +178,7 @@ impl Bounded {
                 .ok()
                 .map(|_| self.bounds.clamped_sum(&shares))
         };
-        let mut ends = [0, 1].map(|side| match (range[side], self.free.lines()) {
+        let mut ends = Side::BOTH.map(|side| match (range[side], self.free.lines()) {
             (end, _) if end.is_finite() => at(end).unwrap_or(sums[side]),
             (end, Some(lines)) => {
                 let limits: Vec<f64> = lines
@@ -206,7 +209,7 @@ impl Bounded {
         }
         let facts = &mut self.facts;
         facts.reach = [ends[0].min(ends[1]), ends[0].max(ends[1])];
-        facts.slack = [0, 1].map(|side| {
+        facts.slack = Side::BOTH.map(|side| {
             if facts.reach[side].is_finite() {
                 facts.slack[side] + 8.0 * f64::EPSILON * facts.reach[side].abs()
             } else {

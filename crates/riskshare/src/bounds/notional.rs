@@ -9,7 +9,7 @@ use riskshare_numerics::{magnitude, sum};
 
 use super::Bounded;
 use crate::solve::{Found, Solver};
-use crate::{Error, Result};
+use crate::{Error, Result, Side};
 
 /// The free shares of a notional total.
 #[derive(Clone)]
@@ -41,8 +41,9 @@ impl Bounded {
                 .ok_or(error)?,
             Ok(start) => start,
         };
-        let at_end =
-            (0..2).find(|&side| (total - self.facts.reach[side]).abs() <= self.facts.slack[side]);
+        let at_end = Side::BOTH
+            .into_iter()
+            .find(|&side| (total - self.facts.reach[side]).abs() <= self.facts.slack[side]);
         search.slack = 4.0 * f64::EPSILON * (total.abs() + magnitude(&start.shares))
             + at_end.map_or(0.0, |side| self.facts.slack[side]);
         // Below the engine's own error a search would only follow noise.
@@ -50,14 +51,14 @@ impl Bounded {
         if start.gap.abs() <= search.slack {
             return Ok(start);
         }
-        let likely = usize::from(start.gap < 0.0);
+        let likely = Side::upper_if(start.gap < 0.0);
         let first = search.walk(&start, likely, f64::INFINITY);
         // Caps alone never make the sum exceed t, and floors alone never make it less.
         let distance = first.as_ref().map_or(f64::INFINITY, |found| (found.at - total).abs());
         let second = self
             .bounds
-            .has(1 - likely)
-            .then(|| search.walk(&start, 1 - likely, distance).ok())
+            .has(likely.other())
+            .then(|| search.walk(&start, likely.other(), distance).ok())
             .flatten();
         second.filter(|found| (found.at - total).abs() < distance).map_or(first, Ok)
     }
@@ -108,8 +109,8 @@ impl Search<'_> {
     }
 
     /// The first root on one side of `start`, within `distance` of the total.
-    fn walk(&self, start: &Probe, side: usize, distance: f64) -> Result<Probe> {
-        let (sign, end) = ([-1.0, 1.0][side], self.rule.range()[side]);
+    fn walk(&self, start: &Probe, side: Side, distance: f64) -> Result<Probe> {
+        let (sign, end) = (side.sign(), self.rule.range()[side]);
         let steps = self.rule.corners.as_ref().and_then(|law| law.steps());
         let corners = steps.as_ref().map_or(&[][..], |steps| steps.totals());
         let (mut last, mut step, mut failures, mut failure) =
@@ -118,7 +119,7 @@ impl Search<'_> {
             |last: &Probe| (end - last.at) * sign > 0.0 && (last.at - self.total).abs() < distance;
         while is_open(&last) && step < 1e150 && failures < 12 {
             let corner = match side {
-                0 => corners
+                Side::Lower => corners
                     .partition_point(|&corner| corner < last.at)
                     .checked_sub(1)
                     .map(|k| corners[k]),

@@ -1,5 +1,6 @@
 //! Caps and floors from last time's shares.
 
+use crate::Side;
 use riskshare_numerics::{show, sum};
 
 /// Each share stays within p ∓ `change` |p| of its previous one p, if it had one.
@@ -22,10 +23,10 @@ impl Renewal {
     }
 
     /// The least change, to four digits, at which bounds within their `own` can make `total`.
-    pub(super) fn advice(&self, own: &[[f64; 2]], total: f64, side: usize) -> String {
+    pub(super) fn advice(&self, own: &[[f64; 2]], total: f64, side: Side) -> String {
         let is_enough = |change: f64| {
             let ends = own.iter().enumerate().map(|(i, &own)| self.narrowed(i, own, change)[side]);
-            [1.0, -1.0][side] * (total - sum(ends)) >= 0.0
+            -side.sign() * (total - sum(ends)) >= 0.0
         };
         let (mut short, mut enough) = (self.change, 1e6);
         if !is_enough(enough) {

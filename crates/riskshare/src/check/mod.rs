@@ -16,7 +16,7 @@ pub use self::verdict::{Basis, Verdict};
 use riskshare_aggregation::Evaluator;
 use riskshare_distributions::{Joint, require};
 
-use crate::{Distribution, Error, Known, Pool, Result, Rule};
+use crate::{Distribution, Error, Known, Pool, Result, Rule, Side};
 
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -122,7 +122,7 @@ fn properties(pool: &Evaluator, rule: &Rule) -> Result<Properties> {
     // What calls the rule stays on this thread, while another reads the survey.
     let mut bounds = [0, 1].map(|_| Verdict::not_applicable(""));
     let (comonotonic, pareto_optimal) = rayon::in_place_scope(|scope| {
-        scope.spawn(|_| bounds = [0, 1].map(|side| shape::bounded(&survey, side)));
+        scope.spawn(|_| bounds = Side::BOTH.map(|side| shape::bounded(&survey, side)));
         (shape::comonotonic(&survey), pareto::assess(&survey))
     });
     let [no_negative_share, within_own_largest_loss] = bounds;

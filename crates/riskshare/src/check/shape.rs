@@ -5,6 +5,7 @@ use riskshare_inversion::extremum;
 use riskshare_numerics::{brief, magnitude};
 
 use super::{Basis, Survey, Verdict};
+use crate::Side;
 
 pub(super) fn reach(survey: &Survey) -> Verdict {
     let [low, high] = survey.rule.reach();
@@ -95,17 +96,17 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
     Verdict::broken_by(i, Some(total), survey.basis(), evidence)
 }
 
-/// Whether every share is at least 0 (side 0), or at most the member's own largest loss (side 1).
-pub(super) fn bounded(survey: &Survey, side: usize) -> Verdict {
+/// Whether every share is at least 0, or on the upper side at most the member's own largest loss.
+pub(super) fn bounded(survey: &Survey, side: Side) -> Verdict {
     let (ends, outward): (Vec<f64>, f64) =
-        (survey.ranges().iter().map(|ends| ends[side]).collect(), [-1.0, 1.0][side]);
-    if let Some(i) = ends.iter().position(|&end| side == 0 && end < 0.0) {
+        (survey.ranges().iter().map(|ends| ends[side]).collect(), side.sign());
+    if let Some(i) = ends.iter().position(|&end| side == Side::Lower && end < 0.0) {
         return Verdict::not_applicable(format!(
             "The loss of {} can itself be negative.",
             survey.name(i)
         ));
     }
-    let bound = |i: usize| if side == 0 { 0.0 } else { ends[i] };
+    let bound = |i: usize| if side == Side::Lower { 0.0 } else { ends[i] };
     let holds = ["No share is negative.", "No share is above the member's own largest loss."][side];
     if ends.iter().all(|end| end.is_infinite()) {
         return Verdict::new(true, Basis::Proved, "No member's loss has a largest value.");
@@ -160,7 +161,7 @@ pub(super) fn bounded(survey: &Survey, side: usize) -> Verdict {
     } else {
         format!("{} without bound", ["falls", "grows"][side])
     };
-    let own = if side == 0 {
+    let own = if side == Side::Lower {
         String::new()
     } else {
         format!(", and its own largest loss is {}", brief(ends[i]))

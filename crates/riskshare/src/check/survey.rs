@@ -12,7 +12,7 @@ use riskshare_numerics::magnitude;
 use super::Basis;
 use super::cells::{Cell, POINTS};
 use crate::figure::SIGNIFICANT;
-use crate::{Engine, Known, Outside, Probability, Result, Rule, Sharing};
+use crate::{Engine, Known, Outside, Probability, Result, Rule, Sharing, Side};
 
 /// Shares that differ by less than this fraction of their sizes differ only by rounding.
 const ROUNDING: f64 = 1e-11;
@@ -88,7 +88,7 @@ impl<'a> Survey<'a> {
 
         // An engine that gives up far out in a tail is asked for less of it.
         let (mut outcome, [low, high]) = (Ok(()), rule.solver().interior());
-        let first = [0, 1].map(|side| if at_atoms { 0 } else { deepest(&nodes, rule, side) });
+        let first = Side::BOTH.map(|side| if at_atoms { 0 } else { deepest(&nodes, rule, side) });
         for step in first[0].min(first[1])..TAILS.len() {
             let least = first.map(|first| TAILS[first.max(step)]);
             survey.totals.clear();
@@ -290,7 +290,7 @@ impl<'a> Survey<'a> {
 }
 
 /// The first of [`TAILS`] on one side at which a computed rule still has some digits to check.
-fn deepest(nodes: &Steps, rule: &Rule, side: usize) -> usize {
+fn deepest(nodes: &Steps, rule: &Rule, side: Side) -> usize {
     // Rough shares fit no curve, and a large pool cannot afford to solve for each.
     let (aim, last) = if rule.members() > 200 { (1e-6, TAILS.len() - 1) } else { (1e-5, 3) };
     let is_known = |&k: &usize| {
@@ -308,8 +308,8 @@ fn deepest(nodes: &Steps, rule: &Rule, side: usize) -> usize {
 /// The probability of the totals that `rule` refuses.
 fn unreached(law: &dyn Profile, rule: &Rule) -> Result<f64> {
     let (reach, support) = (rule.reach(), law.support());
-    let beyond = |side: usize| {
-        let (end, outward) = (reach[side], [-1.0, 1.0][side]);
+    let beyond = |side: Side| {
+        let (end, outward) = (reach[side], side.sign());
         let outside =
             end + outward * (2.0 * law.slack(end) + 1e-12 * end.abs()).max(f64::MIN_POSITIVE);
         if !((support[side] - outside) * outward >= 0.0) || rule.reaches(outside) {
@@ -318,11 +318,11 @@ fn unreached(law: &dyn Profile, rule: &Rule) -> Result<f64> {
         let below = law.cdf_or_end(outside)?;
         let served =
             if support[0] == 0.0 && rule.reaches(0.0) { law.cdf(0.0)? } else { Probability::ZERO };
-        Result::Ok(if side == 0 {
+        Result::Ok(if side == Side::Lower {
             below.ln_minus(served).exp()
         } else {
             below.complement().value()
         })
     };
-    Ok(beyond(0)? + beyond(1)?)
+    Ok(beyond(Side::Lower)? + beyond(Side::Upper)?)
 }

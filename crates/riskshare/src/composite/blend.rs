@@ -10,7 +10,7 @@ use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{brief, sum};
 
 use crate::catalogue::Uses;
-use crate::{Error, Formula, Pool, Result, Rule, RuleSpec, induce};
+use crate::{Error, Formula, Pool, Result, Rule, RuleSpec, Side, induce};
 
 /// In a formula, each has a letter.
 const PARTS: Limit = Limit::new("parts of a blend", 8);
@@ -77,8 +77,8 @@ impl Blend {
     ) -> Result<Arc<dyn Family>> {
         let mut facts = super::facts_of(pool, parts.iter().map(|part| &part.2));
         for (_, name, part) in &parts {
-            for side in (0..2).filter(|&side| !part.solver().scales(side)) {
-                if [1.0, -1.0][side] * (part.reach()[side] - facts.reach[side]) > 0.0 {
+            for side in Side::BOTH.into_iter().filter(|&side| !part.solver().scales(side)) {
+                if -side.sign() * (part.reach()[side] - facts.reach[side]) > 0.0 {
                     (facts.reach[side], facts.slack[side]) =
                         (part.reach()[side], part.facts().slack[side]);
                     facts.reason = Some(format!("its part `{name}` goes no further"));
@@ -153,7 +153,7 @@ impl Family for Blend {
 
     fn formula(&self) -> Option<Formula> {
         let formula = |(weight, name, part): &(f64, &'static str, Rule)| {
-            let is_scaled = (0..2).any(|side| {
+            let is_scaled = Side::BOTH.into_iter().any(|side| {
                 part.reach()[side].is_finite()
                     && part.reach()[side] != 0.0
                     && self.facts.reach[side].is_infinite()

@@ -11,7 +11,7 @@ use riskshare_numerics::common_step;
 use super::law::Law;
 use super::year::{Grid, Weight, Year};
 use super::{CALL, Course, DIVIDEND, POINTS, Terms};
-use crate::{Error, Result};
+use crate::{Error, Result, Side};
 
 /// Refining stops at this error in probabilities, and in amounts over the scale of the totals.
 const AIM: f64 = 2e-7;
@@ -62,7 +62,7 @@ impl<'a> Recursion<'a> {
         {
             let after = year.forward(masses);
             nodes.iter_mut().zip(after.nodes).for_each(|(node, own)| *node += own);
-            past = [0, 1].map(|side| past[side] + after.past[side]);
+            past = Side::BOTH.map(|side| past[side] + after.past[side]);
         }
         (nodes, past)
     }
@@ -146,7 +146,7 @@ impl<'a> Recursion<'a> {
         }
         let (mut weights, mut worth): ([Weight; 4], _) =
             (Default::default(), vec![0.0; self.grid.last + 1]);
-        let past = [0, 1].map(|side| f64::from(side == kind));
+        let past = [0, 1].map(|own| f64::from(own == kind));
         for masses in starts[..self.terms.years].iter().rev() {
             for k in (0..4).filter(|&k| masses[k].iter().any(|&mass| mass != 0.0)) {
                 self.starts[k].add_weight(&mut weights[k], &masses[k], (&worth, past));
@@ -207,7 +207,7 @@ impl<'a> Recursion<'a> {
 
 /// The highest fund that the best years can make.
 fn bound(law: &Law, terms: Terms) -> f64 {
-    let best = law.fringe(0, 0.01 * OVERFLOW);
+    let best = law.fringe(Side::Lower, 0.01 * OVERFLOW);
     let funds = std::iter::successors(Some(terms.opening), |&fund| {
         Some((terms.grown(fund) - best).clamp(0.0, terms.ceiling))
     });
@@ -238,7 +238,7 @@ fn top(law: &Law, terms: Terms) -> f64 {
 
 /// Terms whose opening fund is enough at this `confidence`, if the ceiling allows that.
 fn ample(law: &Law, terms: Terms, confidence: f64) -> Terms {
-    let worst = law.fringe(1, 0.5 * (1.0 - confidence) / terms.years as f64);
+    let worst = law.fringe(Side::Upper, 0.5 * (1.0 - confidence) / terms.years as f64);
     let most = (0..terms.years)
         .fold(0f64, |need, _| ((need + worst) / terms.growth - terms.contribution).max(0.0));
     let mut ample = Terms { opening: most.min(terms.ceiling), ..terms };

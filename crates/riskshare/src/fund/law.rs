@@ -4,7 +4,7 @@ use riskshare_aggregation::{Evaluator, Profile, Wanted};
 use riskshare_numerics::chebyshev::{Fit, POINTS, nodes_on};
 use riskshare_numerics::{Probability, Sum};
 
-use crate::{Engine, Result, Rule};
+use crate::{Engine, Result, Rule, Side};
 
 /// The logits at which a continuous law is first cut. Each tail beyond them is one atom at its mean.
 const CUTS: [f64; 15] =
@@ -241,10 +241,10 @@ impl Law {
         [x * lower[0] - lower[1], upper[1] - x * upper[0]]
     }
 
-    /// The least total that has this probability up to it (side 0), or the greatest that has it from there on.
-    pub(super) fn fringe(&self, side: usize, mass: f64) -> f64 {
+    /// The least total that has this probability up to it, or the greatest that has it from there on.
+    pub(super) fn fringe(&self, side: Side, mass: f64) -> f64 {
         let k = match side {
-            0 => self.sums[0][1..].partition_point(|sums| sums[0] < mass),
+            Side::Lower => self.sums[0][1..].partition_point(|sums| sums[0] < mass),
             _ => self.sums[1][1..].partition_point(|sums| sums[0] >= mass),
         };
         self.slabs[k.min(self.slabs.len() - 1)].middle()
@@ -252,7 +252,7 @@ impl Law {
 
     /// A total that `rule` refuses, if those on one side have more than this probability.
     pub(super) fn beyond(&self, rule: &Rule, mass: f64) -> Option<f64> {
-        (0..2).map(|side| self.fringe(side, mass)).find(|&total| {
+        Side::BOTH.into_iter().map(|side| self.fringe(side, mass)).find(|&total| {
             let nearest = total.clamp(rule.reach()[0], rule.reach()[1]);
             !rule.reaches(total) && (total - nearest).abs() > self.slack(total) + self.misplacement
         })

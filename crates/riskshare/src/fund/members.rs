@@ -6,7 +6,7 @@ use riskshare_numerics::{magnitude, sum};
 
 use super::law::Law;
 use super::{CALL, Course, DIVIDEND, Fund};
-use crate::{Figure, Known, Result, Rule};
+use crate::{Figure, Known, Result, Rule, Side};
 
 /// The shares are taken at every total if that is at most this many numbers, and they are cheap.
 const MOST_CELLS: usize = 200_000_000;
@@ -129,7 +129,7 @@ impl Sums {
 }
 
 /// The furthest total on one `side` that the rule can share, and its shares.
-fn furthest(rule: &Rule, law: &Law, side: usize) -> Result<(f64, Vec<f64>)> {
+fn furthest(rule: &Rule, law: &Law, side: Side) -> Result<(f64, Vec<f64>)> {
     let (mut shares, [low, high]) = (vec![0.0; rule.members()], rule.reach());
     let mut at = |mass: f64| {
         let total = Some(law.fringe(side, mass))
@@ -164,8 +164,10 @@ pub(super) fn figures(
         [course.weights[0][k], course.weights[1][k], gap, other]
             .map(|weight| weight * slabs[k].mass)
     };
-    let (mut sums, ends) =
-        (Sums::new(rule.members()), [furthest(rule, law, 0)?, furthest(rule, law, 1)?]);
+    let (mut sums, ends) = (
+        Sums::new(rule.members()),
+        [furthest(rule, law, Side::Lower)?, furthest(rule, law, Side::Upper)?],
+    );
     let (mut atoms, mut smooth, mut beyond, mut moments) =
         (Vec::new(), Vec::new(), [[0.0; 4]; 2], [0.0; 4]);
     for (k, slab) in slabs.iter().enumerate() {
@@ -186,7 +188,7 @@ pub(super) fn figures(
             None => smooth.push(point),
         }
     }
-    (0..2).for_each(|side| sums.add_row(beyond[side], &ends[side].1));
+    Side::BOTH.into_iter().for_each(|side| sums.add_row(beyond[side], &ends[side].1));
     sums.add_points(rule, &atoms)?;
     let most =
         if rule.known() == Known::Computed { MOST_COMPUTED } else { MOST_CELLS / rule.members() };

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use riskshare_numerics::sum;
 
 use super::{CALL, DIVIDEND, Fund, POINTS, Projection};
-use crate::{Error, Figure, Result, Rule};
+use crate::{Error, Figure, Result, Rule, Side};
 
 /// The paths are taken in this many batches, whose spread gives the standard errors.
 const BATCHES: usize = 32;
@@ -57,22 +57,20 @@ impl Fund {
                     of_years.chunks_exact_mut(8).zip(shares.chunks_exact(members)).enumerate()
                 {
                     let (grown, slack) = (terms.grown(fund) - totals[t], 1e-12 * terms.grown(fund));
-                    let side = [grown < -slack, grown > terms.ceiling + slack]
-                        .iter()
-                        .position(|&is_past| is_past);
+                    let is_past = [grown < -slack, grown > terms.ceiling + slack];
+                    let side = Side::BOTH.into_iter().find(|&side| is_past[side]);
                     (fund, is_ruined) =
-                        (grown.clamp(0.0, terms.ceiling), is_ruined || side == Some(0));
+                        (grown.clamp(0.0, terms.ceiling), is_ruined || side == Some(Side::Lower));
                     for (i, equity) in equities.iter_mut().enumerate() {
                         *equity = (*equity + parts[i]) * terms.growth - shares[i];
                         if let Some(side) = side {
                             let after = fund * parts[i] / terms.contribution;
-                            of_members[3 * i + 1 + side] += one
-                                * [1.0, -1.0][side]
-                                * (after - std::mem::replace(equity, after));
+                            of_members[3 * i + 1 + side as usize] +=
+                                one * -side.sign() * (after - std::mem::replace(equity, after));
                         }
                     }
                     year[0] += one * f64::from(is_ruined);
-                    year[1] += one * f64::from(side == Some(0));
+                    year[1] += one * f64::from(side == Some(Side::Lower));
                     year[CALL] += one * (fund - grown).max(0.0);
                     year[DIVIDEND] += one * (grown - fund).max(0.0);
                     year[4] += one * fund;

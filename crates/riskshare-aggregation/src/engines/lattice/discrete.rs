@@ -9,14 +9,14 @@ use riskshare_distributions::{Cumulant, Error, Result};
 
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::sort::first_not;
-use riskshare_numerics::{Probability, show, sum};
+use riskshare_numerics::{Probability, Side, show, sum};
 
 use super::series::{Mesh, Series};
 use super::window::{Window, reflected};
 use super::{CLEAR, LOWEST_FLOOR, Parts};
 use crate::engines::{Cost, costing};
+use crate::profile::DEPTHS;
 use crate::profile::tails::least_claim;
-use crate::profile::{DEPTHS, truncated};
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
 
 /// The relative error that rounding leaves in a mass.
@@ -84,7 +84,7 @@ impl Discrete {
         // Near a pole of the cumulant function a tilted law is far longer than what is wanted of it.
         let furthest = self
             .parts
-            .reach(self.parts.all(), 1, depth + 55.0)
+            .reach(self.parts.all(), Side::Upper, depth + 55.0)
             .ok()
             .filter(|_| self.parts.falling().next().is_none());
         let cap =
@@ -95,17 +95,17 @@ impl Discrete {
         let body = window(0.0)?;
         let span = clear_span(body.total());
         let (mut windows, mut complete) = (vec![(body, span)], [false; 2]);
-        for side in [0, 1] {
+        for side in Side::BOTH {
             loop {
-                let (outer, span) = &windows[side * (windows.len() - 1)];
-                let edge = if side == 0 { span.start } else { span.end - 1 };
+                let (outer, span) = &windows[side.end_of(windows.len())];
+                let edge = if side == Side::Lower { span.start } else { span.end - 1 };
                 complete[side] =
-                    (self.total(edge) - self.support[side]) * [1.0, -1.0][side] < 0.5 * self.step;
+                    (self.total(edge) - self.support[side]) * -side.sign() < 0.5 * self.step;
                 if complete[side] || floor > LOWEST_FLOOR || ln_mass(outer, edge) < -depth {
                     break;
                 }
                 // Beyond what floats span, the law is tilted so that its peak is at the last atom.
-                let sign = [-1.0, 1.0][side];
+                let sign = side.sign();
                 let target = sign * self.step * edge as f64;
                 let next = window(self.parts.tilt_where(
                     self.parts.all(),
@@ -114,11 +114,12 @@ impl Discrete {
                     |_, [_, mean]| sign * mean,
                 )?)?;
                 let clear = clear_span(next.total());
-                let span = if side == 0 { clear.start..edge } else { edge + 1..clear.end };
+                let span =
+                    if side == Side::Lower { clear.start..edge } else { edge + 1..clear.end };
                 if span.is_empty() || !clear.contains(&edge) {
                     break;
                 }
-                windows.insert(side * windows.len(), (next, span));
+                windows.insert([0, windows.len()][side], (next, span));
                 LATTICE_POINTS
                     .check((windows[windows.len() - 1].1.end - windows[0].1.start) as usize)?;
             }
@@ -141,16 +142,16 @@ impl Discrete {
     /// The answer from the first tier for which `attempt` gives one, and not a side that is too short.
     fn deepen<'a, T>(
         &'a self,
-        mut attempt: impl FnMut(&'a Tier) -> Result<Result<T, usize>>,
+        mut attempt: impl FnMut(&'a Tier) -> Result<Result<T, Side>>,
     ) -> Result<T> {
-        let mut short = 1;
+        let mut short = Side::Upper;
         for tier in (0..DEPTHS.len()).map_while(|tier| self.tier(tier).ok()) {
             match attempt(tier)? {
                 Ok(found) => return Ok(found),
                 Err(side) => short = side,
             }
         }
-        Err(truncated(short))
+        Err(Error::Truncated(short))
     }
 
     /// Σₖ wₖ κ(sₖ), by one pass over the factors in each window that has weight.
@@ -184,24 +185,24 @@ impl Discrete {
 }
 
 impl Tier {
-    fn edge(&self, side: usize) -> usize {
-        side * (self.points.len() - 1)
+    fn edge(&self, side: Side) -> usize {
+        side.end_of(self.points.len())
     }
 
     /// The side on which a probability is too near to what is left out.
-    fn short_of(&self, level: Probability) -> Option<usize> {
+    fn short_of(&self, level: Probability) -> Option<Side> {
         let tails = [level.ln(), level.complement().ln()];
-        (0..2).find(|&side| {
+        Side::BOTH.into_iter().find(|&side| {
             !self.complete[side] && tails[side] < self.steps.ln_mass(self.edge(side)) + MARGIN
         })
     }
 
     /// How much of `masses` lies on the outermost atoms of one side.
-    fn fringe(&self, masses: &[f64], side: usize) -> f64 {
+    fn fringe(&self, masses: &[f64], side: Side) -> f64 {
         let faint = self.steps.ln_mass(self.edge(side)) + 8.0;
-        let outward = |k: usize| if side == 0 { k } else { masses.len() - 1 - k };
+        let outward = |k: usize| if side == Side::Lower { k } else { masses.len() - 1 - k };
         let tail = |k: usize| {
-            if side == 0 {
+            if side == Side::Lower {
                 self.steps.first(k + 1)
             } else {
                 self.steps.first(outward(k)).complement()
@@ -252,14 +253,16 @@ impl Profile for Discrete {
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
         let slack = self.slack(total);
-        if let Some(side) = (0..2).find(|&side| (total - self.support[side]).abs() <= slack) {
+        if let Some(side) =
+            Side::BOTH.into_iter().find(|&side| (total - self.support[side]).abs() <= slack)
+        {
             means.copy_from_slice(&self.parts.at_end(side));
             return Ok(0.0);
         }
         let mut in_gap = false;
         let found = self.deepen(|tier| {
             let Ok(around) = tier.steps.around(total, tier.steps.count_to(total), |_| slack) else {
-                return Ok(Err(usize::from(total > tier.steps.ends()[0])));
+                return Ok(Err(Side::upper_if(total > tier.steps.ends()[0])));
             };
             let clear = |&(k, _): &(usize, f64)| {
                 tier.windows.iter().any(|(window, span)| {
@@ -267,7 +270,7 @@ impl Profile for Discrete {
                 })
             };
             in_gap = !around.iter().all(clear);
-            Ok(if in_gap { Err(1) } else { Ok((tier, around)) })
+            Ok(if in_gap { Err(Side::Upper) } else { Ok((tier, around)) })
         });
         if in_gap {
             return Err(Error::Inaccurate(format!(
@@ -287,7 +290,12 @@ impl Profile for Discrete {
         let ln_far_weight = match change.statistic() {
             Some((statistic, level)) if statistic.floor().is_finite() && level < 0.0 => {
                 let least = self.least_positive() - self.parts.origin;
-                let t = self.parts.tilt_where(self.parts.all(), 0, -least, |_, [_, mean]| -mean)?;
+                let t = self.parts.tilt_where(
+                    self.parts.all(),
+                    Side::Lower,
+                    -least,
+                    |_, [_, mean]| -mean,
+                )?;
                 self.parts.cumulant(self.parts.all(), t)[0] - t * least
                     + level * statistic.at(self.least_positive())
             }
@@ -300,8 +308,12 @@ impl Profile for Discrete {
                 .zip(tier.steps.totals())
                 .map(|(mass, total)| mass * total.abs())
                 .sum();
-            let short = |&side: &usize| {
-                let far = if side == 0 { (ln_far_weight - average.ln_weight).exp() } else { 0.0 };
+            let short = |&side: &Side| {
+                let far = if side == Side::Lower {
+                    (ln_far_weight - average.ln_weight).exp()
+                } else {
+                    0.0
+                };
                 let doubt =
                     (tier.fringe(&masses, side) + far) * (size + tier.steps.ends()[side].abs());
                 let settled = doubt <= 1e-13 * size || wanted.is_passed(average.mean, side);
@@ -309,7 +321,7 @@ impl Profile for Discrete {
                     || settled
                     || (average.mean - wanted.near).abs() > 1e4 * doubt)
             };
-            let short = (0..2).find(short);
+            let short = Side::BOTH.into_iter().find(short);
             Ok(short.map_or(Ok((tier, masses, Average { error: ROUNDING * size, ..average })), Err))
         })?;
         let deviations = tier.steps.totals().iter().map(|total| total - average.mean);

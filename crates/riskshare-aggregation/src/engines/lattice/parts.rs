@@ -6,7 +6,7 @@ use riskshare_distributions::placement::{marks, narrowest};
 use riskshare_distributions::{Anatomy, Clusters, Cumulant, Error, Factors, Loss, Result, Values};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::atoms::SAME_PLACE;
-use riskshare_numerics::sum;
+use riskshare_numerics::{Side, sum};
 
 use super::discretise::Placed;
 use super::series::{Mesh, Series};
@@ -138,9 +138,9 @@ impl Parts {
     }
 
     /// The members' losses where the total is at one end of its support.
-    pub(super) fn at_end(&self, side: usize) -> Vec<f64> {
+    pub(super) fn at_end(&self, side: Side) -> Vec<f64> {
         let end = |part: &Part| {
-            self.loss(part).support()[side ^ usize::from(part.multiple < 0.0)] - part.origin
+            self.loss(part).support()[side.flipped_if(part.multiple < 0.0)] - part.origin
         };
         self.members(self.all().map(end), 1.0)
     }
@@ -192,11 +192,11 @@ impl Parts {
     pub(super) fn tilt_where<'a>(
         &self,
         parts: impl Iterator<Item = &'a Part> + Clone,
-        side: usize,
+        side: Side,
         target: f64,
         f: impl Fn(f64, [f64; 2]) -> f64,
     ) -> Result<f64> {
-        let (sign, limit) = ([-1.0, 1.0][side], self.pool.domain()[side].abs());
+        let (sign, limit) = (side.sign(), self.pool.domain()[side].abs());
         let variance: f64 =
             parts.clone().map(|part| part.multiple.powi(2) * self.loss(part).variance()).sum();
         let value = |t: f64| {
@@ -222,7 +222,7 @@ impl Parts {
     pub(super) fn reach<'a>(
         &self,
         parts: impl Iterator<Item = &'a Part> + Clone,
-        side: usize,
+        side: Side,
         depth: f64,
     ) -> Result<f64> {
         let t = self.tilt_where(parts.clone(), side, depth, |t, [log, mean]| t * mean - log)?;

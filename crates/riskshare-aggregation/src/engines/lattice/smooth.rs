@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use riskshare_distributions::{Anatomy, Cumulant, Error, Loss, Result, Values};
 use riskshare_numerics::chebyshev::POINTS;
-use riskshare_numerics::{Probability, show, stencil, sum};
+use riskshare_numerics::{Probability, Side, show, stencil, sum};
 
 use super::series::{Mesh, Series};
 use super::window::{Reading, Window};
@@ -39,7 +39,7 @@ fn atom(loss: &Loss) -> Probability {
 
 impl Smooth {
     pub(super) fn new(parts: &Arc<Parts>) -> Result<Self> {
-        let (support, ends) = (parts.pool.support(), [0, 1].map(|side| parts.at_end(side)));
+        let (support, ends) = (parts.pool.support(), Side::BOTH.map(|side| parts.at_end(side)));
         let falling = parts.falling();
         let ln_atom = |part: &Part| match parts.loss(part) {
             loss if !is_discrete(loss) => atom(loss).ln(),
@@ -55,9 +55,10 @@ impl Smooth {
         }
         let atom = if elsewhere { Probability::ZERO } else { atom };
         let lowest = match falling.clone().next() {
-            Some(_) => {
-                parts.reach(falling, 0, -LOWEST_FLOOR)?.min(0.0).max(support[0] - parts.origin)
-            }
+            Some(_) => parts
+                .reach(falling, Side::Lower, -LOWEST_FLOOR)?
+                .min(0.0)
+                .max(support[0] - parts.origin),
             None => 0.0,
         };
         let bodies = parts.all().map(|part| (part, body(parts.loss(part))));
@@ -68,8 +69,10 @@ impl Smooth {
         let (centre, spread) = (parts.origin + offset / some, (variance / some).sqrt());
         let typical =
             parts.members(parts.all().map(|part| body(parts.loss(part))[0] - part.origin), 1.0);
-        let anchor =
-            (0..2).find(|&side| support[side].is_finite()).map_or(&typical, |side| &ends[side]);
+        let anchor = Side::BOTH
+            .into_iter()
+            .find(|&side| support[side].is_finite())
+            .map_or(&typical, |side| &ends[side]);
         let axis =
             Axis { support, centre, spread, base: anchor.iter().map(|mean| mean.abs()).sum() };
         let outline =

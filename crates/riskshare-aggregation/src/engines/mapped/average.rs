@@ -6,7 +6,7 @@
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::kernels::add_multiple;
-use riskshare_numerics::{Probability, ln_add, sum};
+use riskshare_numerics::{Probability, Side, ln_add, sum};
 
 use super::payout::{Paid, Part};
 use crate::profile::Relative;
@@ -103,7 +103,7 @@ impl Paid {
             covariances.fill(0.0);
             for (part, average, own) in found.iter().filter(|own| mass(&own.1) > NEGLIGIBLE) {
                 // E[Tᵢ T] is E[Tᵢ] times an end of the part, and a mean weighted by the distance from it.
-                let side = usize::from(part.segment.ends[1].is_finite());
+                let side = Side::upper_if(part.segment.ends[1].is_finite());
                 let end = part.segment.at(part.segment.ends[side]);
                 add_multiple(covariances, mass(average) * (end - mean), own);
                 if !part.is_flat() {
@@ -113,7 +113,7 @@ impl Paid {
                             + (segment.fraction(gross) * (segment.at(gross) - end).abs()).ln()
                     };
                     let Some(far) = self.within(part, &[], &times, &mut moments)? else { continue };
-                    add_multiple(covariances, mass(&far) * [1.0, -1.0][side], &moments);
+                    add_multiple(covariances, mass(&far) * -side.sign(), &moments);
                     error = error.max(far.error);
                 }
             }
@@ -143,7 +143,7 @@ impl Paid {
             {
                 match tail {
                     _ if ln_weight < NEGLIGIBLE.ln() => return Ok(None),
-                    Some((0, level)) => self.gross.lower_mean(
+                    Some((Side::Lower, level)) => self.gross.lower_mean(
                         if level < part.levels[1] { level } else { part.levels[1] },
                         means,
                     )?,
@@ -250,15 +250,16 @@ impl Paid {
     fn sliver(
         &self,
         part: &Part,
-        tail: Option<((usize, Probability), f64)>,
+        tail: Option<((Side, Probability), f64)>,
         means: &mut [f64],
     ) -> Result<Average> {
         let mut ends = part.edges;
-        tail.into_iter()
-            .for_each(|((side, _), cut)| ends[1 - side] = cut.clamp(part.edges[0], part.edges[1]));
+        tail.into_iter().for_each(|((side, _), cut)| {
+            ends[side.other()] = cut.clamp(part.edges[0], part.edges[1])
+        });
         let middle = ends[0].midpoint(ends[1]);
         if !middle.is_finite() {
-            return Err(crate::profile::truncated(usize::from(middle > 0.0)));
+            return Err(Error::Truncated(Side::upper_if(middle > 0.0)));
         }
         let error = if means.is_empty() { 0.0 } else { self.at_gross(middle, means)? };
         Ok(Average {

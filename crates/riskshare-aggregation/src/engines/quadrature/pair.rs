@@ -6,7 +6,7 @@ use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{Dependence, Error, Factors, Law, Result, Values};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::quadrature::{Integral, integrate};
-use riskshare_numerics::{Probability, ln_add, show};
+use riskshare_numerics::{Probability, Side, ln_add, show};
 
 use crate::continuous::pointwise;
 use crate::continuous::{Axis, Continuous, LocalDensity, Outline, Panel, Point};
@@ -46,11 +46,13 @@ impl Pair {
         let spreads =
             laws.each_ref().map(|law| 0.5 * (quantile(&**law, 1.7) - quantile(&**law, -1.7)));
         let ends =
-            [0, 1].map(|side| laws.iter().map(|law| law.support()[side]).collect::<Vec<f64>>());
+            Side::BOTH.map(|side| laws.iter().map(|law| law.support()[side]).collect::<Vec<f64>>());
         let support = ends.each_ref().map(|ends| ends[0] + ends[1]);
         let medians = vec![landmarks[0][1], landmarks[1][1]];
-        let anchor =
-            (0..2).find(|&side| support[side].is_finite()).map_or(&medians, |side| &ends[side]);
+        let anchor = Side::BOTH
+            .into_iter()
+            .find(|&side| support[side].is_finite())
+            .map_or(&medians, |side| &ends[side]);
         let axis = Axis {
             support,
             centre: medians[0] + medians[1],

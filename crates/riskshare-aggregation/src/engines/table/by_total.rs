@@ -5,6 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
 use riskshare_measures::Statistic;
+use riskshare_numerics::Side;
 use riskshare_numerics::chebyshev::{POINTS, nodes_on};
 use riskshare_numerics::kernels::{combine_rows, dot, exp_below_largest};
 
@@ -79,7 +80,7 @@ impl ByTotal {
 
     /// The nodes' offsets from the end that `level` favours, their weights, and ln of the mean weight.
     fn weigh(&self, level: f64) -> (&[f64], Vec<f64>, f64) {
-        let side = usize::from(level > 0.0);
+        let side = Side::upper_if(level > 0.0);
         let offsets = &self.offsets[side];
         let mut weights: Vec<f64> = offsets.iter().map(|offset| level * offset).collect();
         let largest = exp_below_largest(&mut weights);

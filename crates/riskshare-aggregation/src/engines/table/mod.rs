@@ -17,7 +17,7 @@ use riskshare_distributions::{Joint, Result, Scenarios, limits};
 use riskshare_measures::{Spectrum, Statistic};
 use riskshare_numerics::kernels::prefetch;
 use riskshare_numerics::sort::{each_sorted, gallop, sorted_with_order};
-use riskshare_numerics::{Probability, Sum};
+use riskshare_numerics::{Probability, Side, Sum};
 
 pub use self::by_rank::{ByRank, distorted_together};
 use self::by_total::ByTotal;
@@ -246,7 +246,12 @@ impl Profile for Table {
         }
         if let Some((side, level)) = change.tail() {
             let blocks = self.blocks.get(|| Blocks::new(self))?;
-            return Ok(Average::exactly(blocks.mean(self, level, side == 1, wanted.means)));
+            return Ok(Average::exactly(blocks.mean(
+                self,
+                level,
+                side == Side::Upper,
+                wanted.means,
+            )));
         }
         if let Change::Distortion(distortion) = change
             && distortion.spectrum() == Spectrum::Analytic

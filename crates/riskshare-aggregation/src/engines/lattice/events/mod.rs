@@ -12,7 +12,7 @@ use std::sync::Arc;
 use riskshare_distributions::placement::breaks;
 use riskshare_distributions::{Anatomy, Cumulant, Error, Result, Values, limits};
 use riskshare_numerics::piecewise::atoms::{Atom, convolved};
-use riskshare_numerics::{Probability, sum};
+use riskshare_numerics::{Probability, Side, sum};
 
 use self::grid::{Event, Grid, Reach};
 use super::graded::Graded;
@@ -173,7 +173,10 @@ impl Events {
         let (masses, mut average) = grid.steps.reweigh_lattice(change)?;
         let (fringes, size) = (grid.fringes(&masses), average.mean.abs());
         let doubts = [fringes[0] * size, fringes[1] * grid.steps.ends()[1].abs()];
-        if (0..2).any(|side| doubts[side] > 1e-8 * size && !wanted.is_passed(average.mean, side)) {
+        if Side::BOTH
+            .into_iter()
+            .any(|side| doubts[side] > 1e-8 * size && !wanted.is_passed(average.mean, side))
+        {
             return Ok(None);
         }
         average.error =

@@ -2,16 +2,16 @@
 
 use std::cell::Cell;
 
-use riskshare_distributions::Result;
+use riskshare_distributions::{Error, Result};
 use riskshare_numerics::kernels::add_multiple;
-use riskshare_numerics::{Probability, sum};
+use riskshare_numerics::{Probability, Side, sum};
 
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::Spans;
 use super::weights::{Kernel, Weights};
 use super::{Graded, largest_gap};
-use crate::profile::{Relative, truncated};
+use crate::profile::Relative;
 use crate::{Average, Change, Profile, Rate, Wanted};
 
 /// Past this relative gap, the answer depends on what lies beyond every grade.
@@ -110,7 +110,7 @@ impl Graded {
                 &Reading::of_weights(&rung.law, weights, whole - weights.on_top),
             )?;
             if weights.on_top != 0.0 {
-                add_multiple(&mut mean.members, weights.on_top, &self.parts.at_end(1));
+                add_multiple(&mut mean.members, weights.on_top, &self.parts.at_end(Side::Upper));
             }
 
             mean.average.error += error;
@@ -149,7 +149,7 @@ impl Graded {
             let median =
                 || Result::<f64>::Ok(self.total(self.rung(1)?.law.quantile(Probability::HALF).1));
             let outward = if self.plan.layout.is_some() { mean - median()? } else { change };
-            return Err(truncated(usize::from(!(outward < 0.0))));
+            return Err(Error::Truncated(Side::upper_if(!(outward < 0.0))));
         }
         let excess =
             if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
@@ -159,7 +159,7 @@ impl Graded {
     }
 
     /// The end that a tail mean is at, if nothing else of that tail can be told from it.
-    fn end_of(&self, change: Change) -> Result<Option<usize>> {
+    fn end_of(&self, change: Change) -> Result<Option<Side>> {
         let Some((side, level)) = change.tail() else { return Ok(None) };
         let tail = [level, level.complement()][side];
         Ok((tail.value() < 1e-9 && self.quantile(level)? == self.support[side]).then_some(side))
@@ -202,7 +202,7 @@ impl Graded {
         };
         let mean = self
             .settle(first, wanted.near, ask)?
-            .ok_or(truncated(tail.map_or(1, |tail| tail.0)))?;
+            .ok_or(Error::Truncated(tail.map_or(Side::Upper, |tail| tail.0)))?;
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
     }
@@ -213,10 +213,14 @@ impl Graded {
             self.mean(rung, &self.weigh(rung, Kernel::Rate(distortion), &[], false)?, 0.0, count)
                 .map(Some)
         };
-        Some(self.settle(0, f64::NAN, ask).and_then(|mean| mean.ok_or(truncated(1))).map(|mean| {
-            members.copy_from_slice(&mean.members);
-            Rate { ln_scale: 0.0, total: mean.average.mean }
-        }))
+        Some(
+            self.settle(0, f64::NAN, ask)
+                .and_then(|mean| mean.ok_or(Error::Truncated(Side::Upper)))
+                .map(|mean| {
+                    members.copy_from_slice(&mean.members);
+                    Rate { ln_scale: 0.0, total: mean.average.mean }
+                }),
+        )
     }
 
     pub(super) fn expected(
@@ -245,7 +249,7 @@ impl Graded {
             Some([fine, coarse]) if gap(&fine, &coarse) * self.aim <= WORST => {
                 Ok((fine[0], (fine[0] - coarse[0]).abs()))
             }
-            _ => Err(truncated(1)),
+            _ => Err(Error::Truncated(Side::Upper)),
         }))
     }
 }

@@ -24,9 +24,9 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use riskshare_distributions::placement::is_tabulated;
-use riskshare_distributions::{Cumulant, Latent, Law, Result};
+use riskshare_distributions::{Cumulant, Error, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
-use riskshare_numerics::{Probability, magnitude};
+use riskshare_numerics::{Probability, Side, magnitude};
 
 pub(super) use self::grid::cost as cost_of_grid;
 use self::plan::Plan;
@@ -36,7 +36,6 @@ pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
 use super::{Parts, is_discrete};
 use crate::profile::tails::least_claim;
-use crate::profile::truncated;
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
 /// Grades rise until two agree within this: for independent members, under a copula, and under one
@@ -190,7 +189,7 @@ impl Graded {
 
     /// The quantile's place, and its error.
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
-        let side = usize::from(level.is_above_half());
+        let side = Side::upper_if(level.is_above_half());
         let is_beyond = level.nearer_tail().value() < 0.01 * self.plan.noise()[side];
         let ask = |rung: &Rung| {
             let (span, at, doubt) = rung.law.quantile_with_doubt(level);
@@ -226,8 +225,12 @@ impl Graded {
         }
         // Beyond every grade, an end will do if nothing is left before it.
         let (law, end) = (&self.rung(1)?.law, self.place(self.support[side]));
-        let gap = (law.spans[side * (law.spans.len() - 1)].piece.ends[side] - end).abs();
-        if gap <= 1e-6 * self.plan.extent.narrowest { Ok((end, gap)) } else { Err(truncated(side)) }
+        let gap = (law.spans[side.end_of(law.spans.len())].piece.ends[side] - end).abs();
+        if gap <= 1e-6 * self.plan.extent.narrowest {
+            Ok((end, gap))
+        } else {
+            Err(Error::Truncated(side))
+        }
     }
 }
 
@@ -275,8 +278,8 @@ impl Profile for Graded {
         }
         // Towards an end, the probability is within rounding of its value at the last cell.
         let last = level(self.rung(1)?);
-        let side = usize::from(last.is_above_half());
-        if self.support[side].is_finite() { Ok(last) } else { Err(truncated(side)) }
+        let side = Side::upper_if(last.is_above_half());
+        if self.support[side].is_finite() { Ok(last) } else { Err(Error::Truncated(side)) }
     }
 
     fn quantile(&self, level: Probability) -> Result<f64> {
@@ -294,8 +297,9 @@ impl Profile for Graded {
             *only = total;
             return Ok(0.0);
         }
-        if let Some(side) =
-            (0..2).find(|&side| (total - self.support[side]).abs() <= self.slack(total))
+        if let Some(side) = Side::BOTH
+            .into_iter()
+            .find(|&side| (total - self.support[side]).abs() <= self.slack(total))
         {
             means.copy_from_slice(&self.parts.at_end(side));
             return Ok(0.0);

@@ -119,7 +119,7 @@ impl Plan {
     }
 
     pub(super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
-        let plan = Self { rough: 0, ..Self::new(parts, step, None)?.without_crowd() };
+        let plan = Self::new(parts, step, None)?.without_crowd();
         let mut grade = plan.grade(2);
         (grade.floor, grade.finest) = (1e-20 / plan.extent.terms, plan.grade(1).finest);
         let claim = |&k: &usize| {

@@ -1,14 +1,13 @@
 //! The conditional means at one total.
 
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::{Probability, magnitude, show, sum};
+use riskshare_numerics::{Probability, Side, magnitude, show, sum};
 
 use super::super::revealing::{self, Roughness};
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::{Span, Spans};
 use super::{Graded, largest_gap};
-use crate::profile::truncated;
 
 /// What is asked at a total.
 #[derive(Clone, Copy, PartialEq)]
@@ -62,11 +61,11 @@ impl Graded {
                     [law.spans.get(next.checked_sub(1)?)?, law.spans.get(next)?];
                 let ends = [sides[0].piece.ends[1], sides[1].piece.ends[0]];
                 let mut error = 0f64;
-                for (side, span) in sides.into_iter().enumerate() {
+                for (side, span) in Side::BOTH.into_iter().zip(sides) {
                     let (end, width) = (ends[side], ends[1] - ends[0]);
                     let weight = match order {
-                        Order::Value => (ends[1 - side] - at).abs() / width,
-                        Order::Slope => [-1.0, 1.0][side] / width / self.plan.unit,
+                        Order::Value => (ends[side.other()] - at).abs() / width,
+                        Order::Slope => side.sign() / width / self.plan.unit,
                     };
                     if !is_clear(1e-5 * span.piece.mass()) {
                         return None;
@@ -183,7 +182,7 @@ impl Graded {
         let Some([fine, coarse]) = self.climb(ask, gap)? else {
             let cdf = self.rung(1)?.law.cdf(self.place(total));
             return Err(match cdf.nearer_tail().value() {
-                ..1e-15 => truncated(usize::from(cdf.is_above_half())),
+                ..1e-15 => Error::Truncated(Side::upper_if(cdf.is_above_half())),
                 _ => Error::Inaccurate(format!(
                     "the probability of the totals near {} underflows",
                     show(total)

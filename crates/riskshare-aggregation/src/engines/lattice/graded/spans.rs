@@ -5,7 +5,7 @@ use riskshare_distributions::reaches;
 use riskshare_measures::Point;
 use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, RULE, atoms};
 use riskshare_numerics::sort::first_not;
-use riskshare_numerics::{Probability, running_sums};
+use riskshare_numerics::{Probability, Side, running_sums};
 
 /// The masses of cells are integrals, and add up to within this of their logit.
 const SAME_LEVEL: f64 = 2e-11;
@@ -59,7 +59,7 @@ impl Span {
 
     pub(super) fn cdf(&self, at: f64) -> Probability {
         let parts = self.piece.split(at);
-        level([0, 1].map(|side| self.tails[side] + parts[side]))
+        level(Side::BOTH.map(|side| self.tails[side] + parts[side]))
     }
 
     /// Its parts below and above a place inside it.
@@ -184,7 +184,7 @@ impl Spans {
         if span.is_atom() || level <= span.levels()[0] {
             return (span, span.piece.ends[0]);
         }
-        let side = usize::from(level.is_above_half());
+        let side = Side::upper_if(level.is_above_half());
         (span, span.piece.place_of(level.nearer_tail().value() - span.tails[side], side))
     }
 

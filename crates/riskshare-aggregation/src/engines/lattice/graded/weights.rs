@@ -5,7 +5,7 @@ use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::kernels::exp_each;
 use riskshare_numerics::piecewise::{Atom, Moments, ORDER, Piece, RULE};
-use riskshare_numerics::{Probability, magnitude, sum};
+use riskshare_numerics::{Probability, Side, magnitude, sum};
 
 use super::spans::{Span, Spans};
 
@@ -201,13 +201,14 @@ impl Weights {
 
     /// How far the mean may be off if the law is mere noise five digits beyond two trusted `tails`.
     pub(super) fn noise(&self, law: &Spans, tails: [f64; 2]) -> f64 {
-        let place = |side: usize, tail: f64| {
+        let place = |side: Side, tail: f64| {
             law.quantile([Probability::new(tail), Probability::new(tail).complement()][side]).1
         };
         let [inner, outer] =
-            [1e-2, 1e-5].map(|part| [0, 1].map(|side| place(side, part * tails[side])));
+            [1e-2, 1e-5].map(|part| Side::BOTH.map(|side| place(side, part * tails[side])));
         let moved = |point: Atom| {
-            let side = (0..2).find(|&side| (point.at - outer[side]) * [-1.0, 1.0][side] >= 0.0);
+            let side =
+                Side::BOTH.into_iter().find(|&side| (point.at - outer[side]) * side.sign() >= 0.0);
             side.map_or(0.0, |side| (point.mass * (outer[side] - inner[side])).abs())
         };
         let is_outer =
@@ -299,7 +300,7 @@ impl Weights {
 
         let mut whole = sum(parts.iter().map(WeightedSpan::mass));
         for (side, edge) in
-            edges.into_iter().enumerate().filter(|&(side, _)| is_weight || side == 1)
+            Side::BOTH.into_iter().zip(edges).filter(|&(side, _)| is_weight || side == Side::Upper)
         {
             whole += edge.and_then(|edge| continued(&mut parts, edge, side)).unwrap_or(0.0);
         }
@@ -355,10 +356,10 @@ fn refine(
 
 /// If the last octaves before `edge` fall geometrically, lets the very last stand for all beyond it
 /// too, and returns what that adds to the mass.
-fn continued(parts: &mut [WeightedSpan], edge: f64, side: usize) -> Option<f64> {
+fn continued(parts: &mut [WeightedSpan], edge: f64, side: Side) -> Option<f64> {
     let octave = |part: &WeightedSpan| match part.piece.ends[0].midpoint(part.piece.ends[1]) / edge
     {
-        ratio if ratio > 0.0 => Some((ratio.log2() * [1.0, -1.0][side]).floor()),
+        ratio if ratio > 0.0 => Some((ratio.log2() * -side.sign()).floor()),
         _ => None,
     };
     let (mut masses, mut moments, mut beyond) = ([0.0; 3], [0.0; 3], 0.0);

@@ -108,9 +108,14 @@ impl Member {
         self.odds.iter().map(|atom| atom.mass).sum()
     }
 
+    /// What turns its odds into the rates of claims that vary as much.
+    fn damping(&self) -> f64 {
+        if self.is_poisson { 1.0 } else { (1.0 + self.first()).powi(-2) }
+    }
+
     /// About its variance, and how many claims' worth of that it has.
     fn spread(&self) -> [f64; 2] {
-        let unit = if self.is_poisson { 1.0 } else { (1.0 + self.first()).powi(-2) };
+        let unit = self.damping();
         [
             unit * self.odds.iter().map(|atom| atom.mass * atom.at * atom.at).sum::<f64>(),
             unit * self.first(),
@@ -254,7 +259,7 @@ impl Crowd {
         let gather = |members: &[Member]| {
             let mut bins = Bins::new(2);
             for member in members {
-                let unit = if member.is_poisson { 1.0 } else { (1.0 + member.first()).powi(-2) };
+                let unit = member.damping();
                 member.odds.iter().for_each(|own| bins.add(Atom { mass: unit * own.mass, ..*own }));
             }
             bins

@@ -3,12 +3,11 @@
 use std::borrow::Cow;
 
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::Probability;
+use riskshare_numerics::{Probability, Side};
 
 use super::super::means::weights_of;
 use super::super::spans::Spans;
 use super::super::weights::{Kernel, Weights};
-use crate::profile::truncated;
 use crate::{Average, Change, Engine, Profile, Rate, Steps, Wanted};
 
 pub(super) struct Kept {
@@ -134,7 +133,7 @@ impl Profile for Kept {
         };
         let (weights, gap) = self.both(weigh, |weights| weights.mean)?;
         if gap > 1e-3 * weights.size && !(weights.mean - wanted.near).abs().gt(&(100.0 * gap)) {
-            return Err(truncated(usize::from(weights.mean > 0.0)));
+            return Err(Error::Truncated(Side::upper_if(weights.mean > 0.0)));
         }
         let Weights { mean, ln_weight, error, size, .. } = weights;
         let variance = wanted.covariances.as_ref().map(|_| weights.times_deviation(1.0).mean);
