@@ -92,9 +92,10 @@ fn dozens_of_lives_agree_with_their_law_on_every_cent() {
             .map(|(k, lost)| lost + masses.get(k).map_or(0.0, |mass| (1.0 - p) * mass))
             .collect();
     }
-    let distortions: [(_, _, fn(f64) -> f64); 2] =
-        [("weighted:cte", 0.99, |p| (p / 0.01).min(1.0)), ("euler:power", 2.0 / 3.0, f64::sqrt)];
-    for (name, level, distortion) in distortions {
+    let tail: fn(f64) -> f64 = |p| (p / 0.01).min(1.0);
+    for (name, level, distortion) in
+        [("weighted:cte", 0.99, tail), ("euler:power", 2.0 / 3.0, f64::sqrt)]
+    {
         let weight = |above: &mut f64, &mass: &f64| {
             let before = distortion(std::mem::replace(above, *above + mass));
             Some(if mass > 0.0 { (distortion(*above) - before) / mass } else { 0.0 })

@@ -5,8 +5,6 @@ use std::sync::OnceLock;
 use riskshare_distributions::Result;
 
 /// A result computed at most once for each thread that asks, and then shared.
-///
-/// No lock is held while computing: a rayon worker that waited on its own stolen job would hang.
 pub struct Cache<T>(OnceLock<Result<T>>);
 
 impl<T> Default for Cache<T> {
@@ -24,10 +22,6 @@ impl<T> Cache<T> {
     /// The cached result, or that of `compute`.
     pub fn get(&self, compute: impl FnOnce() -> Result<T>) -> Result<&T> {
         riskshare_numerics::interrupt::check();
-        let result = self.0.get().unwrap_or_else(|| {
-            let fresh = compute();
-            self.0.get_or_init(|| fresh)
-        });
-        result.as_ref().map_err(Clone::clone)
+        riskshare_numerics::once(&self.0, compute).as_ref().map_err(Clone::clone)
     }
 }

@@ -24,15 +24,14 @@ impl Circle {
         // The members of a pool ask for the same sizes. All of these take some tens of megabytes.
         static KEPT: [OnceLock<Circle>; 21] = [const { OnceLock::new() }; 21];
         let slot = KEPT.get(size.trailing_zeros() as usize).filter(|_| size.is_power_of_two());
-        if let Some(circle) = slot.and_then(OnceLock::get) {
-            return circle.clone();
-        }
-        let (forward, inverse) = rayon::join(
-            || RealFftPlanner::new().plan_fft_forward(size),
-            || RealFftPlanner::new().plan_fft_inverse(size),
-        );
-        let circle = Self(forward, inverse);
-        slot.map_or(&circle, |slot| slot.get_or_init(|| circle.clone())).clone()
+        let plan = || {
+            let (forward, inverse) = rayon::join(
+                || RealFftPlanner::new().plan_fft_forward(size),
+                || RealFftPlanner::new().plan_fft_inverse(size),
+            );
+            Self(forward, inverse)
+        };
+        slot.map_or_else(plan, |slot| crate::once(slot, plan).clone())
     }
 
     /// The law with these rates of claims, one at each point, times a gamma variable of mean 1 and

@@ -9,6 +9,7 @@ pub mod circular;
 pub mod convolution;
 pub mod interrupt;
 pub mod kernels;
+mod once;
 pub mod piecewise;
 mod probability;
 pub mod quadrature;
@@ -22,6 +23,7 @@ mod sum;
 mod text;
 mod torus;
 
+pub use once::once;
 pub use probability::{Probability, blend};
 pub use side::Side;
 pub use slope::{forward_slope, forward_slopes};

@@ -22,6 +22,8 @@ const MOST_HALVINGS: u32 = 16;
 const FAR_HALVINGS: u32 = 3;
 /// The roundings that a short formula and its fit may add up.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// Below this, a difference from 1 has fewer digits than a power law is off by.
+const FEW_DIGITS: f64 = 3e-8;
 /// The direct calls that are remembered, so that a large table does not fill the memory with them.
 const MOST_KEPT: usize = 4096;
 
@@ -131,21 +133,62 @@ impl Panel {
     }
 }
 
+/// Where a formula such as 1 − (1 − p)^k has lost the digits of a small D, the power of p that it
+/// stands for. That agrees with it to its own rounding, and has none of its steps.
+struct Power {
+    /// The logit below which it takes over, and ln D there.
+    logit: f64,
+    ln_value: f64,
+    exponent: f64,
+}
+
+impl Power {
+    fn find(function: &impl Function) -> Option<Self> {
+        let logits: Vec<f64> = (1..=72).map(|k| -0.5 * f64::from(k)).collect();
+        let points: Vec<f64> = logits.iter().map(|&x| Probability::from_logit(x).value()).collect();
+        let values = function.at_each(&points)?;
+        let k = values.iter().position(|&value| value < FEW_DIGITS).filter(|&k| k >= 2)?;
+        // A difference from 1 is a whole number of its last places, as a small float hardly ever is.
+        let is_whole = |value: &f64| (2.0 * value / f64::EPSILON).fract() == 0.0;
+        let [ln_value, before] = [k, k - 2].map(|k| values[k].ln());
+        let exponent = (before - ln_value) / (points[k - 2] / points[k]).ln();
+        let agrees = |(p, value): (&f64, &f64)| {
+            let own = (ln_value + exponent * (p / points[k]).ln()).exp();
+            (own - value).abs() <= ROUNDING * (1.0 + own / p) + 10.0 * FEW_DIGITS * own
+        };
+        let is_power = exponent > 0.0 && points[k..].iter().zip(&values[k..]).all(agrees);
+        (is_power && values[k..].iter().all(is_whole)).then_some(Self {
+            logit: logits[k],
+            ln_value,
+            exponent,
+        })
+    }
+
+    fn at(&self, survival: Probability) -> Probability {
+        let fall = survival.ln() - Probability::from_logit(self.logit).ln();
+        Probability::from_ln(self.ln_value + self.exponent * fall)
+    }
+}
+
 pub(crate) struct Panels {
     widest: Vec<Panel>,
+    power: OnceLock<Option<Power>>,
     called: Mutex<BTreeMap<u64, f64>>,
 }
 
 impl Panels {
     pub(crate) fn new() -> Self {
         let widest = EDGES.windows(2).map(|ends| Panel::new([ends[0], ends[1]], 0)).collect();
-        Self { widest, called: Mutex::default() }
+        Self { widest, power: OnceLock::new(), called: Mutex::default() }
     }
 
     /// D(`survival`). The `function` must be the same every time.
     pub(crate) fn at(&self, function: &impl Function, survival: Probability) -> Probability {
         let logit = survival.logit();
-        if logit < EDGES[0] && survival.value() > 0.0 {
+        let power = self.power.get_or_init(|| Power::find(function));
+        if let Some(power) = power.as_ref().filter(|power| logit < power.logit) {
+            return power.at(survival);
+        } else if logit < EDGES[0] && survival.value() > 0.0 {
             return self.subnormal(function, survival);
         }
         let place = EDGES.partition_point(|&edge| edge <= logit).checked_sub(1);

@@ -62,6 +62,22 @@ def test_a_normal_pool_needs_few_calls(examples: Path, arrays: bool, most: int) 
     assert set(kinds) == {np.ndarray if arrays else float} and len(kinds) < most
 
 
+def test_a_formula_that_loses_digits_needs_few_calls(examples: Path) -> None:
+    calls = []
+
+    def dual(level: float, p: float) -> float:
+        calls.append(p)
+        return 1 - (1 - p) ** (level / (1 - level))
+
+    rule = rs.Pool.read(examples / "lines.toml").rule("euler", distortion=dual)
+    # With the exponent 2 it is the mean of the larger of two draws, 1/sqrt(pi) deviations up.
+    covariances = np.array([352.5, 690, 862.5])
+    expected = [120, 80, 40] + covariances / math.sqrt(math.pi * covariances.sum())
+    assert rule.share(expected.sum()).level == pytest.approx(2 / 3, 1e-9)
+    assert rule.allocate(2 / 3).shares == pytest.approx(expected, 1e-10)
+    assert len(calls) < 300_000
+
+
 @pytest.mark.parametrize(
     ("function", "levels", "level"),
     [

@@ -1,5 +1,6 @@
 //! Every rule at one total (section 6.4).
 
+use rayon::prelude::*;
 use riskshare_distributions::require;
 
 use crate::{Caveat, Pool, Result, RuleSpec, Sharing, induce};
@@ -34,8 +35,21 @@ pub struct Comparison {
 ///
 /// If the total is not finite.
 pub fn compare(pool: impl Into<Pool>, options: &RuleSpec, total: f64) -> Result<Comparison> {
-    let usual = options.all().filter(|spec| spec.entry.in_paper || spec.entry == options.entry);
-    compare_rules(pool, usual, total)
+    compare_rules(pool, usual(options), total)
+}
+
+fn usual(options: &RuleSpec) -> impl Iterator<Item = RuleSpec> {
+    options.all().filter(|spec| spec.entry.in_paper || spec.entry == options.entry)
+}
+
+/// [`compare`] with the rules side by side, for a pool whose laws are at hand. Otherwise each
+/// thread would compute them.
+pub(crate) fn side_by_side(pool: &Pool, options: &RuleSpec, total: f64) -> Result<Comparison> {
+    require::finite("the total", total)?;
+    let specs: Vec<RuleSpec> = usual(options).collect();
+    Ok(gathered(
+        specs.into_par_iter().with_max_len(1).map(|spec| answer(pool, spec, total)).collect(),
+    ))
 }
 
 /// Splits `total` by each of `specs`, such as [`RuleSpec::all`].
@@ -49,13 +63,25 @@ pub fn compare_rules(
     total: f64,
 ) -> Result<Comparison> {
     require::finite("the total", total)?;
-    let (pool, mut rules, mut ranges, mut caveats) =
-        (pool.into(), Vec::new(), Vec::new(), Vec::new());
-    for spec in specs {
-        let outcome = induce(&pool, &spec).and_then(|rule| Ok((rule.share(total)?, rule)));
-        if let Ok((sharing, rule)) = &outcome {
-            caveats.retain(|caveat| !rule.caveats().contains(caveat));
-            caveats.extend_from_slice(rule.caveats());
+    let pool = pool.into();
+    Ok(gathered(specs.into_iter().map(|spec| answer(&pool, spec, total)).collect()))
+}
+
+/// A rule, with its shares and its caveats.
+type Answer = (RuleSpec, Result<(Sharing, Vec<Caveat>)>);
+
+fn answer(pool: &Pool, spec: RuleSpec, total: f64) -> Answer {
+    let outcome =
+        induce(pool, &spec).and_then(|rule| Ok((rule.share(total)?, rule.caveats().to_vec())));
+    (spec, outcome)
+}
+
+fn gathered(answers: Vec<Answer>) -> Comparison {
+    let (mut rules, mut ranges, mut caveats) = (Vec::new(), Vec::new(), Vec::new());
+    for (spec, outcome) in answers {
+        if let Ok((sharing, own)) = &outcome {
+            caveats.retain(|caveat| !own.contains(caveat));
+            caveats.extend_from_slice(own);
             ranges.resize(sharing.shares().len(), [f64::INFINITY, f64::NEG_INFINITY]);
             for (range, &share) in ranges.iter_mut().zip(sharing.shares()) {
                 *range = [share.min(range[0]), share.max(range[1])];
@@ -63,5 +89,5 @@ pub fn compare_rules(
         }
         rules.push((spec, outcome.map(|outcome| outcome.0)));
     }
-    Ok(Comparison { rules, ranges, caveats })
+    Comparison { rules, ranges, caveats }
 }

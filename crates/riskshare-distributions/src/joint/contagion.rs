@@ -161,7 +161,7 @@ impl Cumulant for Contagion {
     }
 
     fn domain(&self) -> [f64; 2] {
-        *self.domain.get_or_init(|| self.poles())
+        *riskshare_numerics::once(&self.domain, || self.poles())
     }
 
     fn tilt(&self, t: f64) -> Result<Tilted> {

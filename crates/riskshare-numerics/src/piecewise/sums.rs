@@ -211,11 +211,17 @@ impl Refinable for Sum<'_> {
         for k in whole.pairs.clone() {
             let pair = self.pairs[k];
             let [a, b] = pair.cells.map(|cell| self.forest.halves_of(cell));
-            let place = side as usize + 2 * usize::from(pair.falls);
-            for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                if place == i + j || place == i + j + 1 {
-                    self.pairs.push(Pair { cells: [a[i], b[j]], falls: place > i + j });
+            let own = |i: usize, j: usize, falls: bool| Pair { cells: [a[i], b[j]], falls };
+            // Halves i and j rise into quarter i + j of the pair's range, and fall into the next.
+            match (pair.falls, side) {
+                (false, Side::Lower) => self.pairs.push(own(0, 0, false)),
+                (false, Side::Upper) => {
+                    self.pairs.extend([own(0, 0, true), own(0, 1, false), own(1, 0, false)])
                 }
+                (true, Side::Lower) => {
+                    self.pairs.extend([own(0, 1, true), own(1, 0, true), own(1, 1, false)])
+                }
+                (true, Side::Upper) => self.pairs.push(own(1, 1, true)),
             }
         }
         let mut shift = |shift: &Shift| {

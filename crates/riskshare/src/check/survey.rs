@@ -248,10 +248,7 @@ impl<'a> Survey<'a> {
 
     /// The least and greatest loss of each member.
     pub(super) fn ranges(&self) -> &[[f64; 2]] {
-        self.ranges.get().unwrap_or_else(|| {
-            let ranges = self.pool.unsampled().supports();
-            self.ranges.get_or_init(|| ranges)
-        })
+        riskshare_numerics::once(&self.ranges, || self.pool.unsampled().supports()).as_slice()
     }
 
     pub(super) fn name(&self, member: usize) -> &str {

@@ -2,6 +2,7 @@
 
 use super::law::Law;
 use super::{CALL, Course, DIVIDEND, POINTS, Terms};
+use crate::Side;
 
 /// The most pairs of a value and a total over all the years, which take about a second.
 const MOST_PAIRS: usize = 6_000_000;
@@ -30,11 +31,10 @@ fn quantile(states: &[State], level: f64) -> f64 {
     states.iter().find(reaches).or(states.last()).map_or(0.0, |state| state.0)
 }
 
-/// Whether a fund is below 0 (side 0) or above the ceiling (side 1).
-fn side(law: &Law, terms: Terms, fund: f64, grown: f64) -> Option<usize> {
-    [fund < -law.slack(grown), fund > terms.ceiling + law.slack(grown)]
-        .iter()
-        .position(|&is_past| is_past)
+/// Whether a fund is below 0 or above the ceiling.
+fn side(law: &Law, terms: Terms, fund: f64, grown: f64) -> Option<Side> {
+    let is_past = [fund < -law.slack(grown), fund > terms.ceiling + law.slack(grown)];
+    Side::BOTH.into_iter().find(|&side| is_past[side])
 }
 
 /// `None` if the law is not discrete, or the values are too many.
@@ -52,7 +52,7 @@ pub(super) fn course(law: &Law, terms: Terms, confidence: Option<f64>) -> Option
                 (terms.grown(fund), masses.map(|own| own * atom.mass));
             let fund = grown - atom.ends[0];
             match side(law, terms, fund, grown) {
-                Some(0) => {
+                Some(Side::Lower) => {
                     ruin += std::mem::take(&mut spared);
                     (year[1], year[CALL]) = (year[1] + mass, year[CALL] - mass * fund);
                 }
@@ -84,7 +84,7 @@ pub(super) fn course(law: &Law, terms: Terms, confidence: Option<f64>) -> Option
                 };
                 let own = side(law, terms, fund, grown).map_or_else(
                     || worth[place()],
-                    |side| [0, 1].map(|kind| f64::from(kind == side)),
+                    |side| Side::BOTH.map(|kind| f64::from(kind == side)),
                 );
                 for kind in 0..2 {
                     weights[kind][k] += mass * own[kind];

@@ -7,6 +7,7 @@ use riskshare_numerics::{brief, decimals, fixed, sum};
 
 use super::largest::Largest;
 use super::{charts, words};
+use crate::compare::side_by_side;
 use crate::sheet::capitalised;
 use crate::{Comparison, Notation, Pool, Probability, Properties, Result, Rule, RuleSpec, compare};
 
@@ -27,6 +28,14 @@ pub(super) fn sections(
         .map(|times| Ok(vec![format!("one time in {times}"), brief(quantile(1.0 - 1.0 / times)?)]));
     let odds =
         table(&["Exceeded about", "Total loss"], &odds.into_iter().collect::<Result<Vec<_>>>()?);
+    // A table or a sample would need its memory twice over.
+    let (shares, others) = match law.engine().tolerance() {
+        Some(_) => rayon::join(
+            || charts::shares(&*law, rule, &largest),
+            || side_by_side(pool, spec, total),
+        ),
+        None => (charts::shares(&*law, rule, &largest), compare(pool, spec, total)),
+    };
     let sections = [
         section(&format!("The rule{place}"), &the_rule(pool, spec, rule)),
         section(
@@ -34,10 +43,10 @@ pub(super) fn sections(
             &(paragraph(&words::pool(pool))
                 + &html::columns(&[charts::distribution(&*law)?, odds])),
         ),
-        section(&format!("Who pays what{place}"), &charts::shares(&*law, rule, &largest)?),
+        section(&format!("Who pays what{place}"), &shares?),
         section(
             &format!("Other rules, at a total of {}{place}", brief(total)),
-            &comparison(&compare(pool, spec, total)?, spec, &largest),
+            &comparison(&others?, spec, &largest),
         ),
         section(&format!("Properties of the rule{place}"), &verdicts(properties)),
     ];

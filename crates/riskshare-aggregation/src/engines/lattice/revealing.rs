@@ -140,7 +140,7 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> Roughne
         logs.clone().fold(f64::NEG_INFINITY, f64::max) - logs.fold(f64::NEG_INFINITY, ln_add)
     };
     let usual = (sum(atoms.iter().map(likeliest)) - sum(claims.iter().map(|own| own.1))).exp();
-    let periods = parts.periods.get_or_init(|| {
+    let periods = riskshare_numerics::once(&parts.periods, || {
         let moves = atoms.iter().flat_map(|own| own.iter().map(|&(x, ln_mass)| (x, ln_mass.exp())));
         periods(&moves.chain(claims.iter().copied()).collect::<Vec<_>>(), step)
     });

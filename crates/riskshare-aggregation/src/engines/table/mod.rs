@@ -365,7 +365,7 @@ impl Rows for Table {
 
 impl Smoother for Table {
     fn bandwidth(&self) -> f64 {
-        *self.bandwidth.get_or_init(|| self.kernel_width())
+        *riskshare_numerics::once(&self.bandwidth, || self.kernel_width())
     }
 
     fn smoothed(&self, total: f64, bandwidth: f64, means: &mut [f64]) {

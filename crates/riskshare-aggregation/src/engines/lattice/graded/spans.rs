@@ -1,7 +1,8 @@
 //! The law of a total as ascending atoms and pieces, with the probability on each side of them.
 
-use riskshare_distributions::reaches;
+use std::sync::OnceLock;
 
+use riskshare_distributions::reaches;
 use riskshare_measures::Point;
 use riskshare_numerics::piecewise::{Atom, ORDER, Piece, Piecewise, RULE, atoms};
 use riskshare_numerics::sort::first_not;
@@ -18,8 +19,7 @@ pub(super) struct Span {
     pub(super) home: usize,
     /// The mass before it, and after it.
     pub(super) tails: [f64; 2],
-    /// If the survival probability changes much across it.
-    pub(super) grid: Option<Box<Survivals>>,
+    survivals: OnceLock<Box<Survivals>>,
 }
 
 /// The survival probabilities at a span's Gauss points and at its ends.
@@ -34,17 +34,21 @@ fn level([below, above]: [f64; 2]) -> Probability {
 
 impl Span {
     pub(super) fn new(piece: Piece, home: usize, tails: [f64; 2]) -> Self {
-        let mut span = Self { piece, home, tails, grid: None };
-        let size = piece.moments.iter().fold(0f64, |size, moment| size.max(moment.abs()));
-        if !span.is_atom() && size > 1e-5 * tails[0].min(tails[1]) {
-            span.grid = Some(Box::new(Survivals {
-                points: RULE
-                    .on(piece.ends[0], piece.ends[1])
-                    .map(|(at, _)| Point::new(span.cdf(at).complement())),
-                ends: span.levels().map(|level| Point::new(level.complement())),
-            }));
-        }
-        span
+        Self { piece, home, tails, survivals: OnceLock::new() }
+    }
+
+    /// `None` unless the survival probability changes much across it.
+    pub(super) fn survivals(&self) -> Option<&Survivals> {
+        let (Piece { ends: [low, high], moments }, least) =
+            (&self.piece, 1e-5 * self.tails[0].min(self.tails[1]));
+        let find = || {
+            Box::new(Survivals {
+                points: RULE.on(*low, *high).map(|(at, _)| Point::new(self.cdf(at).complement())),
+                ends: self.levels().map(|level| Point::new(level.complement())),
+            })
+        };
+        let changes = !self.is_atom() && moments.iter().any(|moment| moment.abs() > least);
+        changes.then(|| &**self.survivals.get_or_init(find))
     }
 
     pub(super) fn is_atom(&self) -> bool {

@@ -63,7 +63,7 @@ impl Kernel<'_> {
     /// The weighted mass of a span.
     fn across(self, span: &Span) -> f64 {
         let is_inside = |point: &Point| point.survival.nearer_tail() > Probability::ZERO;
-        if let (Self::Distortion(distortion), Some(grid)) = (self, &span.grid)
+        if let (Self::Distortion(distortion), Some(grid)) = (self, span.survivals())
             && grid.ends.iter().all(is_inside)
         {
             let [[from, not_from], [to, not_to]] =
@@ -119,7 +119,7 @@ impl Kernel<'_> {
                 return weighed(constant(1.0), ln_weight(piece.ends[0], levels), 0.0);
             }
             let (points, cdf) = (RULE.on(piece.ends[0], piece.ends[1]), |k: usize| {
-                span.grid.as_ref().map_or(levels[1], |grid| grid.points[k].survival.complement())
+                span.survivals().map_or(levels[1], |grid| grid.points[k].survival.complement())
             });
             let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].0, [cdf(k); 2]));
             // Where a cell has lost its shape, its mass may all lie where the weight is least.
@@ -138,7 +138,7 @@ impl Kernel<'_> {
             );
         }
         let (whole, tail) = (self.across(span), span.tails[0].min(span.tails[1]));
-        if let Some(grid) = span.grid.as_ref().filter(|_| !is_linear) {
+        if let Some(grid) = (!is_linear).then(|| span.survivals()).flatten() {
             let shape = Piece::through(piece.ends, &self.heights(grid.points.each_ref()));
             // The true mass is known, and shows how well the points follow the weight.
             let miss = whole - shape.against(&piece);
@@ -162,7 +162,7 @@ impl Kernel<'_> {
         } else {
             whole / piece.mass()
         };
-        let doubt = if span.grid.is_some() && !is_linear { whole.abs() } else { 0.0 };
+        let doubt = if !is_linear && span.survivals().is_some() { whole.abs() } else { 0.0 };
         weighed(constant(if height.is_finite() { height } else { 0.0 }), 0.0, doubt)
     }
 }

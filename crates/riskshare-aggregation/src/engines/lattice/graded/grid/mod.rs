@@ -37,6 +37,8 @@ const LONG: f64 = 1e5;
 const DEPTH: f64 = 64.0;
 /// A member's rates are kept at this many points below 0, where spreading leaves a little.
 const BELOW: usize = 32;
+/// One law is read alone if its squared rounding is within this factor. That costs two digits of 15.
+const ALONE: f64 = 1e4;
 /// The least tail probabilities that stand clear of the rounding.
 pub(super) const TRUSTED: [f64; 2] = [1e-9, 1e-17];
 
@@ -220,26 +222,48 @@ impl Grid {
 
     /// Each member's ∫ w(s) E[X; S ∈ ds], where w is the height of the ascending `weights`.
     pub(super) fn moments(&self, weights: &[Piece]) -> Vec<f64> {
-        let (mut on_points, mut lifted) = (vec![0.0; self.size], vec![0.0; self.size]);
+        let mut plain = vec![0.0; self.size];
         for piece in weights {
             let unit = piece.width() / self.step;
-            let mut add = |k: i64, mass: f64| match k as usize {
-                k if k < self.seam => on_points[k] += unit * mass,
-                k if k < self.size => lifted[k] += unit * mass,
-                _ => {}
+            let mut add = |k: i64, mass: f64| {
+                plain.get_mut(k as usize).into_iter().for_each(|own| *own += unit * mass)
             };
             spread_piece(piece, self.step, &mut add);
         }
-        let lift = (self.laws[1].ln_mass - self.tilt * self.seam as f64).exp();
-        lifted[self.seam..]
-            .iter_mut()
-            .zip(&self.decay[..self.size - BELOW])
-            .for_each(|(own, decay)| *own *= lift * decay);
-        let (plain, lifted) =
-            rayon::join(|| self.laws[0].moved(on_points), || self.laws[1].moved(lifted));
+        let (end, lift) = (self.size - BELOW, self.laws[1].ln_mass.exp());
+        plain[end..].fill(0.0);
+        // Rounding is relative to the size of a transform's input, so one law may do for all weights.
+        let sizes = |range: std::ops::Range<usize>| {
+            let own = plain[range.clone()].iter().zip(&self.decay[range]);
+            own.fold([0.0; 2], |sums, (own, decay)| {
+                [sums[0] + own * own, sums[1] + (own * lift * decay).powi(2)]
+            })
+        };
+        let (below, above) = (sizes(0..self.seam), sizes(self.seam..end));
+        let most = (ALONE * (below[0] + above[1])).min(f64::MAX);
+        let suffices = |law: usize| below[law] + above[law] <= most && lift < 1e100;
+        let seam = if suffices(0) {
+            end
+        } else if suffices(1) {
+            0
+        } else {
+            self.seam
+        };
+        let mut lifted = vec![0.0; if seam < end { self.size } else { 0 }];
+        let lift = (self.laws[1].ln_mass - self.tilt * seam as f64).exp();
+        for ((lifted, plain), decay) in
+            lifted.iter_mut().zip(&mut plain[..end]).skip(seam).zip(&self.decay)
+        {
+            *lifted = std::mem::take(plain) * lift * decay;
+        }
+        let (plain, lifted) = rayon::join(
+            || (seam > 0).then(|| self.laws[0].moved(plain)),
+            || (seam < end).then(|| self.laws[1].moved(lifted)),
+        );
         let moved = |k: usize| {
             let k = (k + self.size - BELOW) % self.size;
-            lifted[k] + plain[k] * self.decay[k]
+            lifted.as_ref().map_or(0.0, |own| own[k])
+                + plain.as_ref().map_or(0.0, |own| own[k] * self.decay[k])
         };
         let longest = self.members.iter().map(Vec::len).max().unwrap_or(0);
         let moved: Vec<f64> = (0..longest).map(moved).collect();
