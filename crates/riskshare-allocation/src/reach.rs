@@ -30,7 +30,14 @@ fn walk(
                 let mut failed = parameter;
                 for _ in 0..60 {
                     let middle = last.0.midpoint(failed);
-                    match Trap::default().value(capital(middle)) {
+                    let found = capital(middle);
+                    // Where noise sets in, there is no sharp end to find.
+                    if matches!(found, Err(Error::Inaccurate(_)))
+                        && (middle - last.0).abs() < 0.1 * step
+                    {
+                        break;
+                    }
+                    match Trap::default().value(found) {
                         value if value.is_nan() => failed = middle,
                         value => last = (middle, value),
                     }

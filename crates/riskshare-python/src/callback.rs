@@ -59,7 +59,9 @@ impl Callback {
                     let found = format!("the function gives {value} at ({level}, {at}), {problem}");
                     return Err(refusal(found).into());
                 }
-                Ok(value.clamp(0.0, most))
+                // Rounding must not leave a distortion with weight on the very least total.
+                let is_whole = most == 1.0 && at.min(value) >= 1.0 - 4.0 * f64::EPSILON;
+                Ok(if is_whole { 1.0 } else { value.clamp(0.0, most) })
             };
             values.into_iter().zip(points).map(checked).collect()
         })

@@ -22,8 +22,6 @@ const MOST_HALVINGS: u32 = 16;
 const FAR_HALVINGS: u32 = 3;
 /// The roundings that a short formula and its fit may add up.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// Below this, a difference from 1 has fewer digits than a power law is off by.
-const FEW_DIGITS: f64 = 3e-8;
 /// The direct calls that are remembered, so that a large table does not fill the memory with them.
 const MOST_KEPT: usize = 4096;
 
@@ -144,24 +142,23 @@ struct Power {
 
 impl Power {
     fn find(function: &impl Function) -> Option<Self> {
-        let logits: Vec<f64> = (1..=72).map(|k| -0.5 * f64::from(k)).collect();
+        (function.at_each(&[1e-35])? == [0.0]).then_some(())?;
+        let logits: Vec<f64> = (-8..=160).map(|k| -0.5 * f64::from(k)).collect();
         let points: Vec<f64> = logits.iter().map(|&x| Probability::from_logit(x).value()).collect();
         let values = function.at_each(&points)?;
-        let k = values.iter().position(|&value| value < FEW_DIGITS).filter(|&k| k >= 2)?;
-        // A difference from 1 is a whole number of its last places, as a small float hardly ever is.
-        let is_whole = |value: &f64| (2.0 * value / f64::EPSILON).fract() == 0.0;
+        // The last value above 0 is about one step. A power law is off by about the square of D, so
+        // from the root of a step down it is the better of the two.
+        let step = values.iter().rfind(|&&value| value > 0.0)?.max(f64::EPSILON);
+        let k = values.iter().position(|&value| value * value < step).filter(|&k| k >= 2)?;
         let [ln_value, before] = [k, k - 2].map(|k| values[k].ln());
         let exponent = (before - ln_value) / (points[k - 2] / points[k]).ln();
         let agrees = |(p, value): (&f64, &f64)| {
-            let own = (ln_value + exponent * (p / points[k]).ln()).exp();
-            (own - value).abs() <= ROUNDING * (1.0 + own / p) + 10.0 * FEW_DIGITS * own
+            ((ln_value + exponent * (p / points[k]).ln()).exp() - value).abs() <= 4.0 * step
         };
-        let is_power = exponent > 0.0 && points[k..].iter().zip(&values[k..]).all(agrees);
-        (is_power && values[k..].iter().all(is_whole)).then_some(Self {
-            logit: logits[k],
-            ln_value,
-            exponent,
-        })
+        let is_power = exponent.is_normal() && points[k..].iter().zip(&values[k..]).all(agrees);
+        // Larger steps are the function's own, unless its slope makes them of the rounding of 1 − p.
+        let is_rounding = step < (ROUNDING * values[k] / points[k]).clamp(1e-9, 1e-4);
+        (is_power && is_rounding).then_some(Self { logit: logits[k], ln_value, exponent })
     }
 
     fn at(&self, survival: Probability) -> Probability {

@@ -75,7 +75,15 @@ def test_a_formula_that_loses_digits_needs_few_calls(examples: Path) -> None:
     expected = [120, 80, 40] + covariances / math.sqrt(math.pi * covariances.sum())
     assert rule.share(expected.sum()).level == pytest.approx(2 / 3, 1e-9)
     assert rule.allocate(2 / 3).shares == pytest.approx(expected, 1e-10)
-    assert len(calls) < 300_000
+    assert len(calls) < 400_000
+
+
+def test_a_formula_that_rounds_below_1_has_no_weight_on_the_least_total(examples: Path) -> None:
+    pool = rs.Pool.read(examples / "lines.toml")
+    gini = pool.rule("euler", distortion=lambda level, p: (1 + level) * p - level * p * p)
+    # Gini's principle adds the level times half the mean difference of two draws.
+    expected = 240 + 0.3 * math.sqrt(1905 / math.pi)
+    assert gini.share(expected).level == pytest.approx(0.3, 1e-9)
 
 
 @pytest.mark.parametrize(

@@ -19,13 +19,9 @@ pub(super) struct Span {
     pub(super) home: usize,
     /// The mass before it, and after it.
     pub(super) tails: [f64; 2],
-    survivals: OnceLock<Box<Survivals>>,
-}
-
-/// The survival probabilities at a span's Gauss points and at its ends.
-pub(super) struct Survivals {
-    pub(super) points: [Point; ORDER],
-    pub(super) ends: [Point; 2],
+    /// Survival probabilities, which every distortion reads: at the Gauss points, and at the ends.
+    points: OnceLock<Box<[Point; ORDER]>>,
+    ends: OnceLock<Box<[Point; 3]>>,
 }
 
 fn level([below, above]: [f64; 2]) -> Probability {
@@ -34,21 +30,26 @@ fn level([below, above]: [f64; 2]) -> Probability {
 
 impl Span {
     pub(super) fn new(piece: Piece, home: usize, tails: [f64; 2]) -> Self {
-        Self { piece, home, tails, survivals: OnceLock::new() }
+        Self { piece, home, tails, points: OnceLock::new(), ends: OnceLock::new() }
     }
 
-    /// `None` unless the survival probability changes much across it.
-    pub(super) fn survivals(&self) -> Option<&Survivals> {
+    /// The survival probability at each Gauss point, if that changes much across it.
+    pub(super) fn survivals(&self) -> Option<&[Point; ORDER]> {
         let (Piece { ends: [low, high], moments }, least) =
             (&self.piece, 1e-5 * self.tails[0].min(self.tails[1]));
-        let find = || {
-            Box::new(Survivals {
-                points: RULE.on(*low, *high).map(|(at, _)| Point::new(self.cdf(at).complement())),
-                ends: self.levels().map(|level| Point::new(level.complement())),
-            })
-        };
+        let find =
+            || Box::new(RULE.on(*low, *high).map(|(at, _)| Point::new(self.cdf(at).complement())));
         let changes = !self.is_atom() && moments.iter().any(|moment| moment.abs() > least);
-        changes.then(|| &**self.survivals.get_or_init(find))
+        changes.then(|| &**self.points.get_or_init(find))
+    }
+
+    /// That before it, halfway through its mass, and after it.
+    pub(super) fn survivals_at_ends(&self) -> &[Point; 3] {
+        self.ends.get_or_init(|| {
+            let ([from, to], middle) =
+                (self.levels(), level(self.tails.map(|tail| tail + 0.5 * self.piece.mass())));
+            Box::new([from, middle, to].map(|level| Point::new(level.complement())))
+        })
     }
 
     pub(super) fn is_atom(&self) -> bool {

@@ -1,5 +1,7 @@
 //! A change of measure as a function of the total, and the mean under it.
 
+use std::cell::LazyCell;
+
 use rayon::prelude::*;
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::{Distorted, Point};
@@ -63,27 +65,19 @@ impl Kernel<'_> {
     /// The weighted mass of a span.
     fn across(self, span: &Span) -> f64 {
         let is_inside = |point: &Point| point.survival.nearer_tail() > Probability::ZERO;
-        if let (Self::Distortion(distortion), Some(grid)) = (self, span.survivals())
-            && grid.ends.iter().all(is_inside)
-        {
-            let [[from, not_from], [to, not_to]] =
-                grid.ends.each_ref().map(|end| distortion.split(end));
-            return if to > 0.5 { not_to - not_from } else { from - to };
-        }
-        let [from, to] = span.levels();
+        let [from, _, to] = span.survivals_at_ends();
         match self {
+            Self::Distortion(distortion) if is_inside(from) && is_inside(to) => {
+                let [[from, not_from], [to, not_to]] = [from, to].map(|end| distortion.split(end));
+                if to > 0.5 { not_to - not_from } else { from - to }
+            }
             Self::Distortion(distortion) => {
-                let [a, b] = [from, to].map(|level| distortion.apply(level.complement()));
-                a.minus(b)
+                distortion.apply(from.survival).minus(distortion.apply(to.survival))
             }
             Self::Rate(distortion) => {
-                let rate = |level: Probability| {
-                    let inside = level.nearer_tail() > Probability::ZERO;
-                    let [ln_size, sign] = if inside {
-                        distortion.rate(&Point::new(level.complement()))
-                    } else {
-                        [0.0; 2]
-                    };
+                let rate = |end: &Point| {
+                    let [ln_size, sign] =
+                        if is_inside(end) { distortion.rate(end) } else { [0.0; 2] };
                     sign * ln_size.exp()
                 };
                 rate(from) - rate(to)
@@ -119,7 +113,7 @@ impl Kernel<'_> {
                 return weighed(constant(1.0), ln_weight(piece.ends[0], levels), 0.0);
             }
             let (points, cdf) = (RULE.on(piece.ends[0], piece.ends[1]), |k: usize| {
-                span.survivals().map_or(levels[1], |grid| grid.points[k].survival.complement())
+                span.survivals().map_or(levels[1], |grid| grid[k].survival.complement())
             });
             let logs: [f64; ORDER] = std::array::from_fn(|k| ln_weight(points[k].0, [cdf(k); 2]));
             // Where a cell has lost its shape, its mass may all lie where the weight is least.
@@ -137,11 +131,11 @@ impl Kernel<'_> {
                 shape.detail() * shape.detail().sqrt().min(1.0) * piece.mass().abs(),
             );
         }
-        let (whole, tail) = (self.across(span), span.tails[0].min(span.tails[1]));
+        let (whole, tail) = (LazyCell::new(|| self.across(span)), span.tails[0].min(span.tails[1]));
         if let Some(grid) = (!is_linear).then(|| span.survivals()).flatten() {
-            let shape = Piece::through(piece.ends, &self.heights(grid.points.each_ref()));
+            let shape = Piece::through(piece.ends, &self.heights(grid.each_ref()));
             // The true mass is known, and shows how well the points follow the weight.
-            let miss = whole - shape.against(&piece);
+            let miss = *whole - shape.against(&piece);
             if miss.abs() < 0.1 * whole.abs().max(shape.moments[1].abs() * piece.mass()) {
                 let mut moments = shape.moments;
                 moments[0] +=
@@ -157,10 +151,9 @@ impl Kernel<'_> {
         let is_slight = piece.mass().abs() <= 1e-7 * tail;
         let height = if is_slight {
             // In the middle, since the weight may jump at an end.
-            let [below, above] = span.tails.map(|tail| (tail + 0.5 * piece.mass()).max(0.0));
-            self.heights([&Point::new(Probability::from_pair(above, below))])[0]
+            self.heights([&span.survivals_at_ends()[1]])[0]
         } else {
-            whole / piece.mass()
+            *whole / piece.mass()
         };
         let doubt = if !is_linear && span.survivals().is_some() { whole.abs() } else { 0.0 };
         weighed(constant(if height.is_finite() { height } else { 0.0 }), 0.0, doubt)
