@@ -375,7 +375,7 @@ impl Piecewise {
     fn ranks(&self) -> Vec<f64> {
         let (pieces, whole) = (self.pieces(), self.size());
         let (mut pieces, mut after) = (pieces.iter().rev().peekable(), 0.0);
-        let rank = |atom: &Atom| {
+        let tail = |atom: &Atom| {
             while let Some(piece) =
                 pieces.next_if(|piece| piece.ends[0].midpoint(piece.ends[1]) > atom.at)
             {
@@ -384,10 +384,14 @@ impl Piecewise {
             let mass = atom.mass.abs();
             let tail = mass + after.min(whole * (1.0 - 1e-12) - after - mass).max(0.0);
             after += mass;
-            mass / standing(tail).max(f64::MIN_POSITIVE)
+            tail
         };
-        let mut ranks: Vec<f64> = self.atoms.iter().rev().map(rank).collect();
+        let mut ranks: Vec<f64> = self.atoms.iter().rev().map(tail).collect();
         ranks.reverse();
+        // Apart from the running sum, the roots are taken side by side.
+        for (rank, atom) in ranks.iter_mut().zip(&self.atoms) {
+            *rank = atom.mass.abs() / standing(*rank).max(f64::MIN_POSITIVE);
+        }
         ranks
     }
 }

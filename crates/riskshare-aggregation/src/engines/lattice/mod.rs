@@ -63,7 +63,7 @@ pub(crate) fn methods(model: Option<&Convolved>) -> [(&'static str, Cost, Make);
     let mut methods: [(_, _, Make); 6] = [
         ("gamma-series", cost(Convolved::cost_of_series), Convolved::series),
         ("common-step", cost(Convolved::cost_of_step), Convolved::on_step),
-        ("events", cost(Convolved::cost_of_events), |own| {
+        ("events", cost(|own| Events::cost(&own.merged)), |own| {
             shared(Events::new(&own.merged, own.step()))
         }),
         ("merged-claims", cost(|own| graded::cost_of_grid(&own.merged)), |own| {
@@ -128,11 +128,6 @@ impl Convolved {
     fn series(&self) -> Result<Arc<dyn Profile>> {
         let none = || Error::Unsupported("the claims are not gamma".into());
         Continuous::profile(GammaMixture::of(&self.parts.pool).ok_or_else(none)?)
-    }
-
-    fn cost_of_events(&self) -> Cost {
-        costing(self.latent.is_none(), 0.0, "independent members")?;
-        Events::cost(&self.merged)
     }
 
     fn cost_of_step(&self) -> Cost {

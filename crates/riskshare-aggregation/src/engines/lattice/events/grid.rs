@@ -5,7 +5,6 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::circular::{Circle, Circular};
 use riskshare_numerics::sort::first_not;
 
-use super::lives::{self, Life};
 use crate::Steps;
 
 /// Places in the upper tail, each as −ln of Chernoff's bound there: where the tilted law takes over,
@@ -51,51 +50,22 @@ impl Reach {
     }
 }
 
-/// What the members' means are found from.
-enum Terms {
-    /// A pool of one member needs nothing.
-    None,
-    /// The plain law and the tilted one, which keeps the digits of the upper tail.
-    Transforms(Box<Transforms>),
-    Lives(Vec<Life>),
-}
-
-struct Transforms {
-    laws: [Circular; 2],
-    /// For each point.
-    tilt: f64,
-    /// The first point that is read from the tilted law.
-    seam: usize,
-}
-
 pub(super) struct Grid {
     pub(super) steps: Steps,
     /// The point of each step, and its mass under the law that it was read from.
     points: Vec<(u32, f64)>,
-    terms: Terms,
+    /// The plain law and the tilted one, which keeps the digits of the upper tail. A pool of one
+    /// member has no use for them.
+    laws: Option<[Circular; 2]>,
     pub(super) step: f64,
+    /// For each point.
+    tilt: f64,
+    /// The first point that is read from the tilted law.
+    seam: usize,
     size: usize,
 }
 
 impl Grid {
-    /// Where each part has at most one of its `events`.
-    pub(super) fn of_lives(
-        events: &[Event],
-        reach: &Reach,
-        origin: f64,
-        size: usize,
-    ) -> Result<Self> {
-        limits::ensure_memory(10 * size)?;
-        // Events that may happen again would reach further.
-        let step = reach.0[2].min(events.iter().map(|event| event.loss).sum()) / size as f64;
-        let lives = lives::on_lattice(events, step);
-        let size = size + lives.len() + 1;
-        let points: Vec<(u32, f64)> =
-            (0..).zip(lives::masses(&lives, size)).filter(|own| own.1 > 1e-200).collect();
-        let steps = steps(&points, points.iter().map(|point| point.1).collect(), origin, step);
-        Ok(Self { steps, points, terms: Terms::Lives(lives), step, size })
-    }
-
     pub(super) fn new(
         events: &[Event],
         Reach(ends, tilt): &Reach,
@@ -141,14 +111,14 @@ impl Grid {
         let mass = |&(k, mass): &(u32, f64)| {
             if (k as usize) < seam { mass } else { mass * (cumulant - tilt * f64::from(k)).exp() }
         };
-        let steps = steps(&points, points.iter().map(mass).collect(), origin, step);
-        let transforms = Box::new(Transforms { laws: [plain, lifted], tilt, seam });
-        let (points, terms) = if has_members {
-            (points, Terms::Transforms(transforms))
-        } else {
-            (Vec::new(), Terms::None)
-        };
-        Ok(Self { steps, points, terms, step, size })
+        let mut masses: Vec<f64> = points.iter().map(mass).collect();
+        let unit = riskshare_numerics::sum(masses.iter().copied()).recip();
+        masses.iter_mut().for_each(|mass| *mass *= unit);
+        let totals = points.iter().map(|point| origin + step * f64::from(point.0)).collect();
+        let steps = Steps::new(totals, Some(masses));
+        let (points, laws) =
+            if has_members { (points, Some([plain, lifted])) } else { Default::default() };
+        Ok(Self { steps, points, laws, step, tilt, seam, size })
     }
 
     /// How much of `masses` lies where the law is near what was left out, on each side.
@@ -162,49 +132,34 @@ impl Grid {
         ]
     }
 
-    /// Adds Σₛ `weights`(s) E[Y | S = s] for each part's loss Y.
+    /// Adds Σₛ `weights`(s) E[Y | S = s] for each part's loss Y, by
+    /// E[Y; S = s] = Σ rate × x × P(S = s − x) over its events.
     pub(super) fn add_moments(&self, events: &[Event], weights: &[f64], moments: &mut [f64]) {
-        let per_mass = |range: std::ops::Range<usize>| {
+        let Some(laws) = &self.laws else { return };
+        let moved = |side: usize| {
             let mut values = vec![0.0; self.size];
-            let own =
-                self.points.iter().zip(weights).filter(|own| range.contains(&(own.0.0 as usize)));
+            let own = self
+                .points
+                .iter()
+                .zip(weights)
+                .filter(|(point, _)| usize::from(point.0 as usize >= self.seam) == side);
             own.for_each(|(&(k, mass), weight)| values[k as usize] = weight / mass);
-            values
+            laws[side].moved(values)
         };
-        let Transforms { laws, tilt, seam } = match &self.terms {
-            Terms::None => return,
-            Terms::Transforms(transforms) => &**transforms,
-            Terms::Lives(lives) => {
-                let found = lives::moments(lives, per_mass(0..self.size));
-                return found.into_iter().for_each(|(part, moment)| moments[part] += moment);
-            }
-        };
-        // E[Y; S = s] = Σ rate × x × P(S = s − x) over its events.
-        let (plain, tilted) = rayon::join(
-            || laws[0].moved(per_mass(0..*seam)),
-            || laws[1].moved(per_mass(*seam..self.size)),
-        );
+        let (plain, tilted) = rayon::join(|| moved(0), || moved(1));
         for event in events {
             for (k, rate) in split(event, self.step) {
-                moments[event.part] +=
-                    rate * self.step * k as f64 * (plain[k] + (tilt * k as f64).exp() * tilted[k]);
+                moments[event.part] += rate
+                    * self.step
+                    * k as f64
+                    * (plain[k] + (self.tilt * k as f64).exp() * tilted[k]);
             }
         }
     }
 }
 
-/// The law with `masses` at the `points`, scaled to add up to 1.
-fn steps(points: &[(u32, f64)], mut masses: Vec<f64>, origin: f64, step: f64) -> Steps {
-    let unit = riskshare_numerics::sum(masses.iter().copied()).recip();
-    masses.iter_mut().for_each(|mass| *mass *= unit);
-    Steps::new(
-        points.iter().map(|point| origin + step * f64::from(point.0)).collect(),
-        Some(masses),
-    )
-}
-
 /// The two points and their rates, which keep the event's mean.
-pub(super) fn split(event: &Event, step: f64) -> [(usize, f64); 2] {
+fn split(event: &Event, step: f64) -> [(usize, f64); 2] {
     let place = event.loss / step;
     [
         (place as usize, event.rate * (1.0 - place.fract())),

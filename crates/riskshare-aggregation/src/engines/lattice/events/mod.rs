@@ -1,16 +1,15 @@
-//! Many Poisson events with odd amounts, as in an event loss table, or dozens of such lives.
+//! Many Poisson events with odd amounts, as in an event loss table.
 //!
 //! Their total has too many atoms to list, and is too jagged for a polynomial. Means are taken on
 //! ever finer lattices until two agree. Questions about one total go to graded cells, which keep the
 //! heavy atoms where they are, and so do means that lie beyond the lattice.
 
 mod grid;
-mod lives;
 
 use std::sync::Arc;
 
 use riskshare_distributions::placement::breaks;
-use riskshare_distributions::{Anatomy, Cumulant, Error, Result, Values, limits};
+use riskshare_distributions::{Anatomy, Error, Result, Values, limits};
 use riskshare_numerics::piecewise::atoms::{Atom, convolved};
 use riskshare_numerics::{Probability, Side, sum};
 
@@ -18,7 +17,7 @@ use self::grid::{Event, Grid, Reach};
 use super::graded::Graded;
 use super::{Part, Parts};
 use crate::engines::{Cost, costing};
-use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Steps, Wanted};
 
 /// With fewer events, graded cells keep the atoms that matter.
 const FEWEST: usize = 48;
@@ -44,8 +43,6 @@ pub(super) struct Events {
     parts: Arc<Parts>,
     step: Option<f64>,
     events: Vec<Event>,
-    /// Whether a part has at most one of its events.
-    are_lives: bool,
     reach: Reach,
     grids: [Cache<Grid>; GRIDS.len()],
     graded: Cache<Graded>,
@@ -78,17 +75,12 @@ impl Events {
         };
         let kinds = parts.poisson.iter().map(kinds).sum::<Option<usize>>();
         let applies = only_merged && parts.contagion == 0.0 && parts.rate <= MOST_RATE;
-        let needs = "dozens of listed losses that happen independently, at rates or in odd amounts";
-        costing(
-            (applies && kinds >= Some(FEWEST)) || lives::events(parts).is_some(),
-            0.3 + 1e-6 * kinds.unwrap_or(0) as f64,
-            needs,
-        )
+        let needs = "dozens of listed losses that happen independently at rates";
+        costing(applies && kinds >= Some(FEWEST), 0.3 + 1e-6 * kinds.unwrap_or(0) as f64, needs)
     }
 
     pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
-        let (mut events, mut has_pole) = (lives::events(parts).unwrap_or_default(), false);
-        let are_lives = !events.is_empty();
+        let (mut events, mut has_pole) = (Vec::with_capacity(parts.poisson.len()), false);
         for (k, part) in parts.poisson.iter().enumerate() {
             let (count, claim) = parts.clusters(part);
             let law = claim.innermost();
@@ -112,7 +104,7 @@ impl Events {
         let unlike = || Error::Unsupported("one event is too large beside the others".into());
         let reach = Reach::new(&events, has_pole).ok_or_else(unlike)?;
         let (grids, graded) = Default::default();
-        Ok(Self { parts: parts.clone(), step, events, are_lives, reach, grids, graded })
+        Ok(Self { parts: parts.clone(), step, events, reach, grids, graded })
     }
 
     fn graded(&self) -> Result<&Graded> {
@@ -126,14 +118,6 @@ impl Events {
 
     fn grid(&self, index: usize) -> Result<&Grid> {
         self.grids[index].get(|| {
-            if self.are_lives {
-                return Grid::of_lives(
-                    &self.events,
-                    &self.reach,
-                    self.parts.origin,
-                    1 << GRIDS[index].0,
-                );
-            }
             Grid::new(
                 &self.events,
                 &self.reach,
@@ -147,9 +131,8 @@ impl Events {
     /// The finest lattice but one, and how far splitting may have moved a total on it.
     fn blurred(&self) -> Result<(&Steps, f64)> {
         let grid = self.grid(GRIDS.len() - 2)?;
-        let rate = if self.are_lives { self.events.len() as f64 } else { self.parts.rate };
         // Splitting moves each event by less than a step, and by none on average.
-        Ok((&grid.steps, grid.step * (2.0 + rate.sqrt())))
+        Ok((&grid.steps, grid.step * (2.0 + self.parts.rate.sqrt())))
     }
 
     /// The same, if the events are so many that quantiles are tried there first.
@@ -216,14 +199,12 @@ impl Events {
             return Ok(None);
         };
         // A solver stops at the first lattice that suits the total, and the members may need more.
-        let (mut solved, mut earlier) = (None, 0.0);
+        let mut solved = None;
         let jumps = match change {
             Change::Distortion(distortion) => distortion.edge().is_some(),
             Change::Weight(family, _) => !family.cuts().is_empty(),
         };
-        // Among the few atoms of lives, the last lattice gains little.
-        let count = GRIDS.len() - usize::from(self.are_lives);
-        for (index, (power, aim)) in GRIDS.into_iter().enumerate().take(count).skip(2) {
+        for (index, (power, aim)) in GRIDS.into_iter().enumerate().skip(2) {
             let aim = if jumps && power > AT_A_JUMP.0 { AT_A_JUMP.1 } else { aim };
             let (mean, gap) = (fine.average.mean, fine.gap(&coarse));
             if (mean - wanted.near).abs() > 100.0 * gap {
@@ -235,13 +216,9 @@ impl Events {
                 break;
             }
             let Some(next) = self.mean(index, change, wanted)? else { return Ok(None) };
-            (coarse, earlier) = (std::mem::replace(&mut fine, next), gap);
+            coarse = std::mem::replace(&mut fine, next);
         }
-        // Their atoms fall between points by chance, so two lattices may agree by chance too.
-        let (mean, least) = (fine.average.mean, if self.are_lives { 0.25 * earlier } else { 0.0 });
-        let excess =
-            if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
-        let gap = fine.gap(&coarse).max(least).max(excess.abs());
+        let (mean, gap) = (fine.average.mean, fine.gap(&coarse));
         fine.average.error += gap.max(solved.map_or(0.0, |solved| (solved - mean).abs()));
         Ok((gap <= WORST * mean.abs()).then_some(fine))
     }
@@ -257,7 +234,7 @@ impl Profile for Events {
     }
 
     fn support(&self) -> [f64; 2] {
-        if self.are_lives { self.parts.pool.support() } else { [self.parts.origin, f64::INFINITY] }
+        [self.parts.origin, f64::INFINITY]
     }
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
@@ -265,9 +242,7 @@ impl Profile for Events {
         let needs_least = change
             .statistic()
             .is_some_and(|(statistic, level)| statistic.floor().is_finite() && level < 0.0);
-        // Cells keep the moments of lives, which is all that a smooth weight asks.
-        let suits_cells = needs_least || (self.are_lives && matches!(change, Change::Weight(..)));
-        let Some(mean) = (if suits_cells { None } else { self.settle(change, &wanted)? }) else {
+        let Some(mean) = (if needs_least { None } else { self.settle(change, &wanted)? }) else {
             return self.graded()?.average(change, wanted);
         };
         wanted.copy_from(&mean.members, &mean.covariances);
@@ -324,6 +299,14 @@ impl Profile for Events {
         self.graded().map_or_else(|error| Some(Err(error)), |graded| graded.expectation(jump, f))
     }
 
+    fn ln_density(&self, _: f64) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
+    fn steps(&self) -> Option<std::borrow::Cow<'_, Steps>> {
+        None
+    }
+
     fn is_mixed(&self) -> bool {
         true
     }
@@ -335,21 +318,5 @@ impl Profile for Events {
     fn least_positive(&self) -> f64 {
         let least = self.events.iter().map(|event| event.loss).fold(f64::INFINITY, f64::min);
         if self.parts.origin > 0.0 { self.parts.origin } else { least }
-    }
-
-    fn ln_density(&self, _: f64) -> Result<Option<f64>> {
-        Ok(None)
-    }
-
-    fn steps(&self) -> Option<std::borrow::Cow<'_, crate::Steps>> {
-        None
-    }
-
-    fn ends_in_atom(&self) -> bool {
-        self.are_lives && self.graded().is_ok_and(Graded::ends_in_atom)
-    }
-
-    fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
-        self.are_lives.then(|| self.graded().ok()?.slices(count, top))?
     }
 }

@@ -6,6 +6,7 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{Probability, Side, sum};
 
+use super::lives::RAREST;
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::Spans;
@@ -174,6 +175,23 @@ impl Graded {
         Ok(self.climb(ask, gap)?.map_or(0, |[_, coarse]| coarse.0))
     }
 
+    /// A tail mean with any `members`' means, if a lattice knows it better than the cells.
+    fn on_lattice(
+        &self,
+        change: Change,
+        near: f64,
+        members: usize,
+    ) -> Result<Option<(Average, Vec<f64>)>> {
+        let tail = change.tail().filter(|tail| tail.1.nearer_tail().value() >= RAREST);
+        let (Some(lives), Some(tail)) = (&self.lives, tail) else { return Ok(None) };
+        let (origin, last) = (self.parts.origin, Probability::new(0.1 * RAREST).complement());
+        let reach = 1.01 * self.plan.unit * self.rung(1)?.law.quantile(last).1;
+        Ok(lives.tail_mean(tail, reach, near - origin, members > 0)?.map(|(average, means)| {
+            let own = self.parts.all().zip(means).map(|(part, mean)| mean / part.multiple);
+            (Average { mean: origin + average.mean, ..average }, self.parts.members(own, 1.0))
+        }))
+    }
+
     pub(super) fn averaged(&self, change: Change, wanted: Wanted) -> Result<Average> {
         if let Some(side) = self.end_of(change)? {
             wanted
@@ -183,6 +201,10 @@ impl Graded {
             return Ok(Average::exactly(self.support[side]));
         }
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
+        if let Some((average, means)) = self.on_lattice(change, wanted.near, members)? {
+            wanted.copy_from(&means, &[]);
+            return Ok(average);
+        }
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
         let is_dear = members > 1 && !self.plan.crowd.is_empty();

@@ -9,6 +9,7 @@ mod crowd;
 mod dependent;
 mod grid;
 mod leaves;
+mod lives;
 mod means;
 mod plan;
 mod point;
@@ -29,6 +30,7 @@ use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side, magnitude};
 
 pub(super) use self::grid::cost as cost_of_grid;
+use self::lives::Lives;
 use self::plan::Plan;
 pub(super) use self::plan::placement;
 use self::point::Order;
@@ -56,6 +58,7 @@ pub(super) struct Graded {
     is_heavy: bool,
     /// The total as a multiple of one law whose own functions are exact, if it is that.
     alone: Option<(Arc<dyn Law>, f64)>,
+    lives: Option<Lives>,
     rungs: [Cache<Rung>; plan::ROUGH + Grade::COUNT],
 }
 
@@ -114,6 +117,7 @@ impl Graded {
             is_discrete: parts.all().all(|part| is_discrete(parts.loss(part))),
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
+            lives: latent.is_none().then(|| Lives::new(parts)).flatten(),
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
