@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare::laws::{Discrete, Exponential, Pareto};
+use riskshare::laws::{Discrete, Exponential, Pareto, Poisson};
 use riskshare::{
     Copula, Decimal, Distribution, Engine, Generator, Model, Pool, RuleSpec, SparseLosses, induce,
     settle,
@@ -252,6 +252,23 @@ fn members_that_share_factors_keep_their_parts_of_them() {
             (losses[i] * (7.0 / (losses[0] + losses[1])).min(1.0), first * second)
         };
         assert_own_law(law, (0..1_000_000).map(atom).collect(), 3e-6, 2e-4);
+    }
+}
+
+#[test]
+fn a_member_that_alone_has_a_loss_may_keep_the_whole_retention() {
+    let factors = vec![Exponential::new(2.0).unwrap().into(), Poisson::new(1.5).unwrap().into()];
+    let matrix = riskshare::nalgebra::DMatrix::from_row_slice(2, 2, &[1.0, 0.5, 0.0, 0.7]);
+    let model = Model::factors(factors, matrix).unwrap().with_retention(5.0).unwrap();
+    for (i, law) in Distribution::of_members(&model).unwrap().iter().enumerate() {
+        let atom = |k: u32| {
+            let (count, root) = (k / 20_000, (f64::from(k % 20_000) + 0.5) / 2e4);
+            let odds: f64 = (1..=count).map(|n| 1.5 / f64::from(n)).product();
+            let losses = [0.5 * f64::from(count) - 6.0 * root.ln(), 0.7 * f64::from(count)];
+            let mass = odds * (-1.5f64).exp() * 3.0 * root * root / 2e4;
+            (losses[i] * (5.0 / (losses[0] + losses[1])).min(1.0), mass)
+        };
+        assert_own_law(law, (0..400_000).map(atom).collect(), 2e-8, 2e-5);
     }
 }
 

@@ -10,6 +10,7 @@
 //! function from their joint law. It is fitted on cells at two grades.
 
 mod fit;
+mod lines;
 mod pair;
 mod plane;
 mod profile;
@@ -112,7 +113,11 @@ pub(crate) fn laws(pool: &Evaluator, gross: &Joint, amount: f64) -> Result<Vec<A
         }
     };
     let (coarse, fine) = rayon::join(|| states(0), || states(1));
-    let (portions, supports) = ([coarse?, fine?], pool.joint().supports());
+    let (portions, mut supports) = ([coarse?, fine?], pool.joint().supports());
+    if let (Joint::Factors(own), true) = (gross, is_shared) {
+        (0..members)
+            .for_each(|i| supports[i][1] = supports[i][1].min(shared::most(own, i, amount)));
+    }
     let law = |i: usize| {
         let grades = [0, 1].map(|k| fit::spans(&portions[k][i], amount, supports[i], k));
         Kept { grades, support: supports[i], engine, is_blurred: is_shared }

@@ -73,8 +73,12 @@ impl Rest {
         self.ladders[0][k] + part.map_or(0.0, |cell| cell.split(at)[0])
     }
 
+    pub(super) fn cells(&self) -> &[Piece] {
+        &self.law.cells
+    }
+
     /// P(R < `at`).
-    fn below(&self, at: f64) -> f64 {
+    pub(super) fn below(&self, at: f64) -> f64 {
         self.spread_below(at) + self.ladders[1][self.law.atoms.partition_point(|own| own.at < at)]
     }
 

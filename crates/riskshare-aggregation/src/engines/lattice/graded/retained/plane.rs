@@ -31,6 +31,12 @@ const SLIGHT: f64 = 1e-12;
 /// With at most this many scales, grids of twice the side take no longer than most do.
 const FEW_SCALES: usize = 30;
 
+/// Whether atoms count, and whether cells do.
+type Kinds = [bool; 2];
+const ATOMS: Kinds = [true, false];
+const CELLS: Kinds = [false, true];
+const BOTH: Kinds = [true; 2];
+
 /// A measure along a direction of the plane.
 pub(super) struct Ray {
     pub(super) direction: [f64; 2],
@@ -46,6 +52,8 @@ pub(super) struct Rays {
     /// The rates of the claims of the compound Poisson ones, and the most that are listed.
     pub(super) arrivals: Vec<Ray>,
     pub(super) listed_events: u32,
+    /// The atoms of the other members' factors that lines start from.
+    pub(super) beside_lines: Option<Ray>,
 }
 
 impl Ray {
@@ -53,6 +61,14 @@ impl Ray {
         self.law.atoms.iter_mut().for_each(|atom| atom.mass *= factor);
         self.law.cells.iter_mut().flat_map(|cell| &mut cell.moments).for_each(|own| *own *= factor);
         self
+    }
+
+    /// At `most` so many of its atoms alone.
+    pub(super) fn heaviest(&self, most: usize) -> Self {
+        let mut atoms = self.law.atoms.clone();
+        atoms.sort_by(|a, b| b.mass.total_cmp(&a.mass));
+        atoms.truncate(most.max(1));
+        Self { law: Measure { atoms, cells: Vec::new() }, ..*self }
     }
 
     pub(super) fn mass(&self) -> f64 {
@@ -83,12 +99,12 @@ impl Ray {
         self.direction.map(|part| places.clone().map(|at| part * at).fold(f64::INFINITY, f64::min))
     }
 
-    /// Adds its atoms, and with `density` its cells, to a `grid` that starts at a `corner`.
-    fn spread(&self, corner: [f64; 2], density: bool, grid: &mut Grid) {
+    /// Adds its atoms, its cells or both to a `grid` that starts at a `corner`.
+    fn spread(&self, corner: [f64; 2], [atoms, density]: Kinds, grid: &mut Grid) {
         let slopes = [0, 1].map(|k| self.direction[k] / grid.steps[k]);
         let (starts, size) = ([0, 1].map(|k| corner[k] / grid.steps[k]), grid.size as f64);
         let mut add = |at: f64, mass| grid.add([0, 1].map(|k| slopes[k] * at - starts[k]), mass);
-        self.law.atoms.iter().for_each(|atom| add(atom.at, atom.mass));
+        self.law.atoms.iter().filter(|_| atoms).for_each(|atom| add(atom.at, atom.mass));
         for cell in self.law.cells.iter().filter(|_| density) {
             let [mut low, mut high] = cell.ends;
             for k in (0..2).filter(|&k| slopes[k] != 0.0) {
@@ -215,11 +231,20 @@ pub(super) struct Plane {
     /// How many steps of a grid are read.
     reach: f64,
     floor: f64,
+    top: f64,
+    /// The mass at the retention itself, where the others have no loss.
+    alone: f64,
 }
 
 impl Plane {
-    /// From the `rays` of the member's factors and the sum of the `others`, at grade 0 or 1.
-    pub(super) fn new(rays: &Rays, others: &Ray, retention: f64, grade: usize) -> Result<Self> {
+    /// From the `rays` of the member's factors and the sum of the `others`, at grade 0 or 1. Under
+    /// the `retention` it keeps no more than the `top`.
+    pub(super) fn new(
+        rays: &Rays,
+        others: &Ray,
+        [retention, top]: [f64; 2],
+        grade: usize,
+    ) -> Result<Self> {
         let once = || rays.once.iter().chain([others]);
         let all =
             || once().map(|ray| (ray, false)).chain(rays.arrivals.iter().map(|ray| (ray, true)));
@@ -255,7 +280,10 @@ impl Plane {
             found
         };
         let rows = rest.lengths.par_iter().enumerate().flat_map_iter(scale).collect();
-        Ok(Self { own, rows, reach: reach as f64, floor })
+        let plane = Self { own, rows, reach: reach as f64, floor, top, alone: 0.0 };
+        let alone =
+            if top == retention { plane.beyond(retention, retention.next_down()) } else { 0.0 };
+        Ok(Self { alone, ..plane })
     }
 
     /// The mass of a `row` with X ≤ `x`.
@@ -296,39 +324,61 @@ fn part_below(steps: f64) -> f64 {
 
 /// The damped masses of the outcomes that are not listed, on a grid like the `empty` one.
 fn unlisted(rays: &Rays, others: &Ray, torus: &Torus, empty: impl Fn() -> Grid) -> Vec<f64> {
-    let transform = |rays: &[Ray], corner: [f64; 2], density: bool| {
+    let transform = |rays: &[Ray], corner: [f64; 2], kinds: Kinds| {
         let mut grid = empty();
-        rays.iter().for_each(|ray| ray.spread(corner, density, &mut grid));
+        rays.iter().for_each(|ray| ray.spread(corner, kinds, &mut grid));
         torus.forward(grid.masses)
     };
-    let of_one = |ray: &Ray, corner| transform(std::slice::from_ref(ray), corner, true);
-    let mut whole = of_one(others, others.corner());
+    let of_one = |ray: &Ray, corner, kinds| transform(std::slice::from_ref(ray), corner, kinds);
+    let mut whole = of_one(others, others.corner(), BOTH);
     let mut listed = whole.clone();
+    // The atoms that lines may yet start from. The lines themselves join what is listed.
+    let has_lines = rays.once.iter().any(|ray| !ray.law.cells.is_empty());
+    let beside = rays.beside_lines.as_ref().filter(|ray| has_lines && !ray.law.atoms.is_empty());
+    let mut starts = beside.map_or(Vec::new(), |ray| of_one(ray, others.corner(), ATOMS));
     if !rays.arrivals.is_empty() {
         let rate: f64 = rays.arrivals.iter().map(Ray::mass).sum();
-        let claims = transform(&rays.arrivals, [0.0; 2], true);
+        let claims = transform(&rays.arrivals, [0.0; 2], BOTH);
         let has_density = rays.arrivals.iter().any(|ray| !ray.law.cells.is_empty());
-        let atoms = has_density.then(|| transform(&rays.arrivals, [0.0; 2], false));
+        let atoms = has_density.then(|| transform(&rays.arrivals, [0.0; 2], ATOMS));
         whole.iter_mut().zip(&claims).for_each(|(term, claims)| *term *= (claims - rate).exp());
-        for (term, atoms) in listed.iter_mut().zip(atoms.unwrap_or(claims)) {
+        let atoms = atoms.unwrap_or(claims);
+        for (term, atoms) in listed.iter_mut().zip(&atoms).chain(starts.iter_mut().zip(&atoms)) {
             let first = *term * (-rate).exp();
             let counts = (1..=rays.listed_events).rev();
             *term = counts.fold(first, |sum, count| first + sum * atoms / f64::from(count));
         }
     }
     for (ray, heavy) in rays.once.iter().zip(&rays.listed) {
-        for (product, part) in [(&mut whole, ray), (&mut listed, heavy)] {
-            product.iter_mut().zip(of_one(part, ray.corner())).for_each(|(term, own)| *term *= own);
+        let [all, heavy] = [ray, heavy].map(|part| of_one(part, ray.corner(), BOTH));
+        whole.iter_mut().zip(all).for_each(|(term, own)| *term *= own);
+        listed.iter_mut().zip(&heavy).for_each(|(term, own)| *term *= own);
+        let cells = if starts.is_empty() { Vec::new() } else { of_one(ray, ray.corner(), CELLS) };
+        for (((listed, start), cells), heavy) in
+            listed.iter_mut().zip(&mut starts).zip(cells).zip(heavy)
+        {
+            *listed += *start * cells;
+            *start *= heavy;
         }
     }
     torus.inverse(whole.iter().zip(listed).map(|(whole, listed)| whole - listed).collect())
 }
 
 impl Portion for Plane {
+    fn atoms(&self, retention: f64) -> Vec<Atom> {
+        vec![Atom { at: retention, mass: self.alone }]
+    }
+
     fn beyond(&self, retention: f64, y: f64) -> f64 {
+        if y >= self.top {
+            return 0.0;
+        }
         let within = |row: &Row| {
             // Beyond y, X must also have (a − y) X beyond y R, which is the stricter if R > a − y.
-            let lower = part_below((retention - y - row.rest) / row.step);
+            // The row R = 0 may hold mass of its own, which no kink crosses.
+            let is_alone = row.rest == 0.0 && y < retention;
+            let lower =
+                if is_alone { 1.0 } else { part_below((retention - y - row.rest) / row.step) };
             let through =
                 |x: f64, part: f64| if part == 0.0 { 0.0 } else { part * self.through(row, x) };
             let edge = y * row.rest / (retention - y);
@@ -341,7 +391,7 @@ impl Portion for Plane {
                 (false, _) => through(y, lower) + through(edge, 1.0 - lower),
             }
         };
-        (self.rows.iter().map(within).sum::<f64>() - self.floor).max(0.0)
+        (self.rows.iter().map(within).sum::<f64>() - self.floor - self.alone).max(0.0)
     }
 
     fn outline(&self) -> Vec<Atom> {

@@ -24,18 +24,23 @@ const BLUR: f64 = 0.05;
 const AS_A_SAMPLE: f64 = 1e-2;
 
 impl Kept {
-    /// Fails unless it has the `mean` that the total's profile gives, and places its usual quantiles
-    /// as well as a sample would.
+    /// Fails unless it has the `mean` that the total's profile gives, and has its usual quantiles
+    /// and tail means as closely as a sample would.
     pub(super) fn require_close(&self, mean: f64) -> Result<()> {
         let law: &dyn Profile = self;
         let is_close = || {
             let size =
                 law.tail_mean(Probability::new(0.9), Wanted::total())?.mean.abs() + mean.abs();
+            // A tail mean magnifies a misplaced mass.
             let mut miss =
-                5.0 * (law.tail_mean(Probability::ZERO, Wanted::total())?.mean - mean).abs();
+                50.0 * (law.tail_mean(Probability::ZERO, Wanted::total())?.mean - mean).abs();
             for level in [0.5, 0.9, 0.99] {
                 let quantile = self.quantile(Probability::new(level))?;
                 miss = miss.max(self.quantile_error(quantile) * size / size.max(quantile.abs()));
+            }
+            for level in [0.9, 0.99, 0.999] {
+                let tail = law.tail_mean(Probability::new(level), Wanted::total())?;
+                miss = miss.max(tail.error * size / size.max(tail.mean.abs()));
             }
             Result::<bool>::Ok(miss <= AS_A_SAMPLE * size)
         };
@@ -68,7 +73,8 @@ impl Kept {
     /// What `ask` finds at the fine grade, and how far its `value` is from that at the coarse one.
     fn both<T>(&self, ask: impl Fn(&Spans) -> Result<T>, value: fn(&T) -> f64) -> Result<(T, f64)> {
         let (coarse, fine) = (ask(&self.grades[0])?, ask(&self.grades[1])?);
-        let gap = (value(&fine) - value(&coarse)).abs();
+        // Two grids blur a thin cone of outcomes much alike, so their gap shows only part of that.
+        let gap = (value(&fine) - value(&coarse)).abs() * if self.is_blurred { 3.0 } else { 1.0 };
         Ok((fine, gap))
     }
 }
@@ -132,7 +138,9 @@ impl Profile for Kept {
             weights_of(law, change, |at| at, |at| at, weigh)
         };
         let (weights, gap) = self.both(weigh, |weights| weights.mean)?;
-        if gap > 1e-3 * weights.size && !(weights.mean - wanted.near).abs().gt(&(100.0 * gap)) {
+        // Grids differ by their blur, and cells only by what lies beyond them.
+        let worst = if self.is_blurred { BLUR } else { 1e-3 };
+        if gap > worst * weights.size && !(weights.mean - wanted.near).abs().gt(&(100.0 * gap)) {
             return Err(Error::Truncated(Side::upper_if(weights.mean > 0.0)));
         }
         let Weights { mean, ln_weight, error, size, .. } = weights;

@@ -2,8 +2,8 @@
 //! their sum R.
 //!
 //! Each factor moves (X, R) along a ray. The likeliest outcomes of those that reach the member are
-//! listed, and each is a [`Pair`] with the sum of the factors that do not. What is left has no
-//! heavy atoms, and goes to a [`Plane`].
+//! listed, and each is a [`Pair`] with the sum of the factors that do not. Where all but one are on such
+//! atoms, the outcomes are [`Lines`]. What is left goes to a [`Plane`].
 
 use riskshare_distributions::laws::Poisson;
 use riskshare_distributions::limits::Limit;
@@ -11,9 +11,11 @@ use riskshare_distributions::placement::{Extent, Placement};
 use riskshare_distributions::{Anatomy, Cumulant, Factors, Law, Loss, Result};
 use riskshare_numerics::piecewise::{Atom, Grade, Piecewise, atoms};
 
+use super::super::super::is_discrete;
 use super::super::crowd::Crowd;
 use super::super::sum::Sum;
 use super::fit::Portions;
+use super::lines::{Lines, Outcome};
 use super::pair::{Measure, Pair, Rest};
 use super::plane::{Plane, Ray, Rays};
 
@@ -27,8 +29,26 @@ const OUTCOMES: usize = 4096;
 /// The most atoms of Y, which are outcomes times the atoms of the rest.
 const ATOMS: usize = 30_000;
 
-/// A place in the plane of X and R, with its mass.
-type Outcome = ([f64; 2], f64);
+/// The most lines along one ray, and the most rays whose claims have lines.
+const LINES: usize = 512;
+const RAYS: usize = 12;
+
+/// The factors that move a `member` or the others, each with how far it moves both.
+fn factors(pool: &Factors, member: usize) -> Vec<(&Loss, [f64; 2])> {
+    let mut loadings = vec![0.0; pool.losses().len()];
+    pool.terms(member).into_iter().for_each(|(j, loading)| loadings[j] += loading);
+    let directions = loadings.iter().zip(pool.multiples()).map(|(own, all)| [*own, all - own]);
+    pool.losses().iter().zip(directions).filter(|own| own.1 != [0.0; 2]).collect()
+}
+
+/// A bound on what a `member` keeps: its largest part of any factor, if none is ever negative.
+pub(super) fn most(pool: &Factors, member: usize, retention: f64) -> f64 {
+    let own = |(loss, [x, r]): (&Loss, [f64; 2])| match x.min(r).min(loss.support()[0]) {
+        0.0.. => retention * (x / (x + r)) * if r > 0.0 { 1.0 + 1e-14 } else { 1.0 },
+        _ => f64::INFINITY,
+    };
+    factors(pool, member).into_iter().map(own).fold(0.0, f64::max)
+}
 
 /// The portions of a `member` at grade 0 or 1.
 pub(super) fn portions(
@@ -38,37 +58,60 @@ pub(super) fn portions(
     index: usize,
 ) -> Result<Portions<'static>> {
     EVENTS.check(MEMBERS.check(pool.members())? * pool.losses().len())?;
-    let mut loadings = vec![0.0; pool.losses().len()];
-    pool.terms(member).into_iter().for_each(|(j, loading)| loadings[j] += loading);
-    let directions = loadings.iter().zip(pool.multiples()).map(|(own, all)| [*own, all - own]);
-    let factors: Vec<(&Loss, [f64; 2])> =
-        pool.losses().iter().zip(directions).filter(|own| own.1 != [0.0; 2]).collect();
+    let factors = factors(pool, member);
     let sizes = factors.iter().map(|(loss, [x, r])| (*loss, x.abs() + r.abs()));
     let grade = Extent::of(sizes).grade(index);
 
+    let has_lines =
+        factors.iter().filter(|own| own.1[0] != 0.0 && !is_discrete(own.0)).count() <= RAYS;
     let (mut rays, mut others) = (Rays::default(), Vec::new());
-    for &(loss, direction) in &factors {
-        if direction[0] == 0.0 {
-            others.push((loss, direction[1]));
-            continue;
+    // Factors with one direction add up to one ray.
+    let mut groups: Vec<([f64; 2], Vec<Multiple>)> = Vec::new();
+    for &(loss, [x, r]) in &factors {
+        let size = (x.abs() + r.abs()).copysign(x);
+        let direction = [x / size, r / size];
+        let is_like = |own: &&mut ([f64; 2], _)| (own.0[1] - direction[1]).abs() < 1e-14;
+        let arrives =
+            arrivals(loss).filter(|_| x.min(r) >= 0.0 && (is_discrete(loss) || !has_lines));
+        match (x, arrives) {
+            (0.0, _) => others.push((loss, r)),
+            (_, Some((rate, claim))) => {
+                let law =
+                    Measure::new(&placement(size, index, &grade).piecewise(claim)?, 0.0, 1.0, 0.0);
+                rays.arrivals.push(Ray { direction, law }.times(rate));
+            }
+            _ => match groups.iter_mut().find(is_like) {
+                Some(group) => group.1.push((loss, size)),
+                None => groups.push((direction, vec![(loss, size)])),
+            },
         }
-        let size = direction[0].abs() + direction[1].abs();
-        let is_rising = direction.iter().all(|part| *part >= 0.0);
-        let (rate, claim) = arrivals(loss).filter(|_| is_rising).unzip();
-        let law = measure(claim.unwrap_or(loss), size, index, &grade)?;
-        let ray = Ray { direction: direction.map(|part| part / size), law };
-        match rate {
-            Some(rate) => rays.arrivals.push(ray.times(rate)),
-            None => rays.once.push(ray),
-        }
+        FACTORS.check(groups.len())?;
     }
-    FACTORS.check(rays.once.len())?;
-    let outcomes = list(&mut rays);
+    for (direction, terms) in groups {
+        let law = Measure::new(&sum_of(&terms, grade.atoms, index, grade)?, 0.0, 1.0, 0.0);
+        rays.once.push(Ray { direction, law });
+    }
+    let is_smooth = rays.once.iter().any(|ray| !ray.law.cells.is_empty());
+    let (outcomes, starts) = list(&mut rays, if is_smooth { LINES / 4 } else { OUTCOMES });
     let rest = sum_of(&others, (ATOMS / outcomes.len().max(1)).min(grade.atoms), index, grade)?;
     let [along, rest] = [0, 1].map(|_| Measure::new(&rest, 0.0, 1.0, 0.0));
-    let plane = Plane::new(&rays, &Ray { direction: [0.0, 1.0], law: along }, retention, index)?;
+    let others = Ray { direction: [0.0, 1.0], law: along };
+    rays.beside_lines =
+        Some(others.heaviest(LINES / starts.iter().map(Vec::len).fold(1, usize::max)));
+    let plane = Plane::new(&rays, &others, [retention, most(pool, member, retention)], index)?;
 
     let (rest, mut portions): (_, Portions) = (Rest::new(rest, 1.0), vec![Box::new(plane)]);
+    let beside: Vec<Outcome> = rays.beside_lines.iter().flat_map(Ray::outcomes).collect();
+    for (ray, starts) in
+        rays.once.into_iter().zip(&starts).filter(|own| !own.0.law.cells.is_empty())
+    {
+        let law = Rest::new(Measure { atoms: Vec::new(), ..ray.law }, 1.0);
+        portions.push(Box::new(Lines {
+            starts: convolved(starts, &beside, 1.0),
+            direction: ray.direction,
+            law,
+        }));
+    }
     for ([x, r], mass) in outcomes {
         let own = Measure { atoms: vec![Atom { at: x, mass }], cells: Vec::new() };
         let slope = if x == 0.0 { 1.0 } else { 1.0 + r / x };
@@ -83,25 +126,19 @@ fn arrivals(loss: &Loss) -> Option<(f64, &Loss)> {
     Some((count.downcast::<Poisson>()?.mean(), claim.filter(|claim| claim.support()[0] >= 0.0)?))
 }
 
-/// The law of `scale` × a loss, whose cells shrink towards its least value.
-fn measure(loss: &Loss, scale: f64, index: usize, grade: &Grade) -> Result<Measure> {
-    let origin = Some(loss.support()[0]).filter(|end| end.is_finite() && loss.law().is_some());
-    let origin = origin.unwrap_or(0.0);
-    let law = Placement { origin, scale, index, grade }.piecewise(loss)?;
-    Ok(Measure::new(&law, scale * origin, 1.0, 0.0))
+fn placement(scale: f64, index: usize, grade: &Grade) -> Placement<'_> {
+    Placement { origin: 0.0, scale, index, grade }
 }
 
+/// A loss, and what it is multiplied by.
+type Multiple<'a> = (&'a Loss, f64);
+
 /// The law of a sum of multiples of losses, with at most so many `atoms`.
-fn sum_of(
-    terms: &[(&Loss, f64)],
-    atoms: usize,
-    index: usize,
-    mut grade: Grade,
-) -> Result<Piecewise> {
+fn sum_of(terms: &[Multiple], atoms: usize, index: usize, mut grade: Grade) -> Result<Piecewise> {
     grade.atoms = atoms;
     let (mut leaves, mut claims) = (Vec::new(), Vec::new());
     for &(loss, scale) in terms {
-        let placement = Placement { origin: 0.0, scale, index, grade: &grade };
+        let placement = placement(scale, index, &grade);
         match arrivals(loss) {
             Some((rate, claim)) => claims.push((rate, placement.piecewise(claim)?)),
             None => leaves.push(placement.piecewise(loss)?),
@@ -111,33 +148,38 @@ fn sum_of(
     Ok(total.thinned(atoms, &grade).into_owned())
 }
 
-/// The outcomes in which each factor is on one of its heaviest atoms, and few events happen. It
-/// notes in `rays` which those are.
-fn list(rays: &mut Rays) -> Vec<Outcome> {
+/// At `most` so many outcomes in which each factor is on one of its heaviest atoms, and few events
+/// happen; and for each ray that is drawn once, those of all the rest. It notes in `rays` which they are.
+fn list(rays: &mut Rays, most: usize) -> (Vec<Outcome>, Vec<Vec<Outcome>>) {
     let rate: f64 = rays.arrivals.iter().map(Ray::mass).sum();
-    let mut outcomes = vec![([0.0; 2], (-rate).exp())];
+    let mut count = 1;
     for (k, ray) in rays.once.iter().enumerate() {
-        let most = (OUTCOMES / outcomes.len().max(1)) as f64;
-        let shares = rays.once.len() - k + usize::from(rate > 0.0);
-        let mut heavy = ray.law.atoms.clone();
-        heavy.sort_by(|a, b| b.mass.total_cmp(&a.mass));
-        heavy.truncate(most.powf((shares as f64).recip()) as usize);
-        let heavy = Ray { law: Measure { atoms: heavy, cells: Vec::new() }, ..*ray };
-        outcomes = convolved(&outcomes, &heavy.outcomes().collect::<Vec<_>>(), 1.0);
+        let shares = rays.once[k..].iter().filter(|ray| ray.law.atoms.len() > 1).count()
+            + usize::from(rate > 0.0);
+        let heavy =
+            ray.heaviest(((most / count) as f64).powf((shares.max(1) as f64).recip()) as usize);
+        count *= heavy.law.atoms.len().max(1);
         rays.listed.push(heavy);
     }
     let events: Vec<Outcome> = rays.arrivals.iter().flat_map(Ray::outcomes).collect();
-    let mut last = outcomes.clone();
-    while last.len() * events.len() <= 16 * OUTCOMES {
+    let mut years = vec![([0.0; 2], (-rate).exp())];
+    let mut last = years.clone();
+    while last.len() * events.len() <= 16 * most {
         last = convolved(&last, &events, f64::from(rays.listed_events + 1).recip());
         let is_slight = last.iter().map(|own| own.1).sum::<f64>() < 1e-16;
-        if is_slight || outcomes.len() + last.len() > OUTCOMES {
+        if is_slight || count * (years.len() + last.len()) > most {
             break;
         }
-        outcomes.extend(&last);
+        years.extend(&last);
         rays.listed_events += 1;
     }
-    outcomes
+    let without = |left_out: usize| {
+        let listed = rays.listed.iter().enumerate().filter(|own| own.0 != left_out);
+        listed.fold(years.clone(), |all, (_, ray)| {
+            convolved(&all, &ray.outcomes().collect::<Vec<_>>(), 1.0)
+        })
+    };
+    (without(usize::MAX), (0..rays.listed.len()).map(without).collect())
 }
 
 /// `factor` × the convolution of two lists, with the outcomes in one place joined.
