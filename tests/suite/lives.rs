@@ -120,6 +120,21 @@ fn dozens_of_lives_agree_with_their_law_on_every_cent() {
 }
 
 #[test]
+fn one_vast_life_does_not_blur_the_others() {
+    // The vast life is in the worse half whenever it is lost, so the better half is the others' alone.
+    let (usual, p) = (lives(5, 40, [0.02, 0.08], 9.0), 1e-6);
+    let vast = [&usual[..], &[(10_000_000_000_000, p)]].concat();
+    let [whole, part] = [(&vast, 0.5), (&usual, 0.5 / (1.0 - p))].map(|(lives, level)| {
+        riskshare::Distribution::of_total(&model(lives)).unwrap().tvar(level).unwrap()
+    });
+    let mean = |lives| model(lives).means().iter().sum::<f64>();
+    let below = (1.0 - p) * mean(&usual) - (0.5 - p) * part.value;
+    let error = whole.error_estimate.unwrap() + part.error_estimate.unwrap();
+    assert!((whole.value - 2.0 * (mean(&vast) - below)).abs() <= error, "{whole:?}");
+    assert!(error < 1e-4 * part.value, "{error}");
+}
+
+#[test]
 fn a_total_that_gives_the_losses_away_is_named_and_can_be_smoothed() {
     let lives = lives(3, 40, [0.01, 0.06], 4.0);
     let (model, total) = (model(&lives), (lives[3].0 + lives[4].0) as f64 / 100.0);

@@ -26,12 +26,15 @@ const TRIED: usize = 13;
 pub(super) const RAREST: f64 = 1e-6;
 /// The points of each lattice. The last takes some hundredths of a second.
 const SIZES: [usize; 3] = [1 << 15, 1 << 17, 1 << 19];
+/// A lattice cannot rank an amount of fewer steps.
+const BLURRED: f64 = 4.0;
 /// The points that one pass keeps in the cache.
 const BLOCK: usize = 2048;
 
 pub(super) struct Lives {
     /// Each part's values from its origin, in money.
     laws: Vec<Vec<Atom>>,
+    origin: f64,
     lattices: [Cache<Lattice>; SIZES.len()],
 }
 
@@ -76,8 +79,11 @@ impl Lives {
             tried.fold(vec![0.0], add).iter().map(|sum| sum.to_bits() >> 12).collect();
         // With less than a claim a year, a few heavy atoms hold nearly all.
         let is_busy = claims.iter().map(|claim| claim.mass).sum::<f64>() >= 1.0;
-        (is_busy && 10 * sums.len() >= 9 << TRIED)
-            .then(|| Self { laws, lattices: Default::default() })
+        (is_busy && 10 * sums.len() >= 9 << TRIED).then(|| Self {
+            laws,
+            origin: parts.origin,
+            lattices: Default::default(),
+        })
     }
 
     /// The mean on one `side` of a `level`, with the parts' means if it `has_parts`. The lattices
@@ -89,6 +95,14 @@ impl Lives {
         near: f64,
         has_parts: bool,
     ) -> Result<Option<(Average, Vec<f64>)>> {
+        let blurred = |size: usize| {
+            let claims = self.laws.iter().flatten().filter(|atom| atom.at > 0.0);
+            claims.filter(move |atom| atom.at < BLURRED * reach / size as f64)
+        };
+        // One vast amount would put the usual ones within a step.
+        if blurred(SIZES[0]).map(|atom| atom.mass).sum::<f64>() > 0.1 {
+            return Ok(None);
+        }
         let mean = |law: &Vec<Atom>| sum(law.iter().map(|atom| atom.at * atom.mass));
         let mut whole: Vec<f64> = self.laws.iter().map(mean).collect();
         whole.insert(0, sum(whole.iter().copied()));
@@ -96,6 +110,7 @@ impl Lives {
             Side::Lower => below / level.value(),
             Side::Upper => (whole - below) / level.complement().value(),
         };
+        let scale = |mean: f64| mean.min((self.origin + mean).abs());
         let (mut means, mut gap, mut error) = (Vec::new(), 0.0, f64::INFINITY);
         for (k, (lattice, size)) in self.lattices.iter().zip(SIZES).enumerate() {
             let lattice = lattice.get(|| Lattice::new(&self.laws, reach / size as f64, size))?;
@@ -104,16 +119,18 @@ impl Lives {
                 std::mem::replace(&mut means, below.into_iter().zip(&whole).map(in_tail).collect());
             // Atoms fall between points by chance, so two lattices may agree by chance too.
             let earlier = std::mem::replace(&mut gap, largest_gap(&means, &coarse));
-            error =
-                (2.0 * gap).max(0.25 * earlier) + 1e-14 * whole[0] / level.nearer_tail().value();
-            let is_close = near.is_nan() && error <= 1e-7 * means[0];
+            let unranked = sum(blurred(size).map(|atom| atom.at * atom.mass)) + 1e-14 * whole[0];
+            error = (2.0 * gap).max(0.25 * earlier)
+                + unranked / [level, level.complement()][side].value();
+            let is_close = near.is_nan() && error <= 1e-7 * scale(means[0]);
             if k > 0 && !has_parts && (is_close || (means[0] - near).abs() > 100.0 * error) {
                 return Ok(Some((Average { error, ..Average::exactly(means[0]) }, Vec::new())));
             }
         }
         let (mean, parts) = (means[0], means.split_off(1));
         error += if has_parts { (sum(parts.iter().copied()) - mean).abs() } else { 0.0 };
-        Ok((error <= 1e-4 * mean).then_some((Average { error, ..Average::exactly(mean) }, parts)))
+        Ok((error <= 1e-4 * scale(mean))
+            .then_some((Average { error, ..Average::exactly(mean) }, parts)))
     }
 }
 

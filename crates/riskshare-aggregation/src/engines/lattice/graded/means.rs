@@ -201,7 +201,9 @@ impl Graded {
             return Ok(Average::exactly(self.support[side]));
         }
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
-        if let Some((average, means)) = self.on_lattice(change, wanted.near, members)? {
+        if wanted.covariances.is_none()
+            && let Some((average, means)) = self.on_lattice(change, wanted.near, members)?
+        {
             wanted.copy_from(&means, &[]);
             return Ok(average);
         }
