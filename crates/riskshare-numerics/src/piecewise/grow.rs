@@ -44,12 +44,11 @@ struct Growth<'a, S> {
     source: &'a mut S,
     grade: &'a Grade,
     grain: f64,
+    /// The atoms that are not to the right of the cell at hand.
     atoms: &'a [Atom],
-    /// The mass of the atoms from each one on.
-    atoms_from: &'a [f64],
     whole: f64,
     tree: Tree,
-    /// The mass of the density to the right of the cell at hand.
+    /// The mass to the right of it.
     after: f64,
     room: usize,
 }
@@ -68,7 +67,7 @@ impl<S: Refinable> Growth<'_, S> {
         if width < 4.0 * f64::EPSILON * far || far <= grade.finest || width <= grade.blur {
             return true;
         }
-        let after = after + self.atoms_from[self.atoms.partition_point(|atom| atom.at < ends[1])];
+
         // Distortions are steepest at the ends, so cells shrink towards the top as they do to 0.
         if after < 0.02 * node.size
             && node.size > 1e3 * grade.floor
@@ -95,6 +94,9 @@ impl<S: Refinable> Growth<'_, S> {
     }
 
     fn node(&mut self, state: &S::State, ends: [f64; 2], above: Above) -> Option<Node> {
+        while let Some((last, rest)) = self.atoms.split_last().filter(|own| own.0.at >= ends[1]) {
+            (self.atoms, self.after) = (rest, self.after + last.mass.abs());
+        }
         let (size, after, width) = (self.source.size(state), self.after, ends[1] - ends[0]);
         let at_origin = ends.contains(&0.0) && width > self.grade.finest.max(self.grade.blur);
         let estimate = (size >= self.grade.floor
@@ -146,23 +148,12 @@ pub(super) fn grow(
     grade: &Grade,
     grain: &mut f64,
 ) -> Tree {
-    let mut atoms_from = vec![0.0; atoms.len() + 1];
-    (0..atoms.len()).rev().for_each(|k| atoms_from[k] = atoms_from[k + 1] + atoms[k].mass.abs());
     loop {
         let (mut tree, room) =
             (Tree::empty(reach), if *grain < 1.0 { grade.cells } else { 1 << 30 });
         tree.nodes.reserve(256);
-        let mut growth = Growth {
-            source,
-            grade,
-            grain: *grain,
-            atoms,
-            atoms_from: &atoms_from,
-            whole,
-            tree,
-            after: 0.0,
-            room,
-        };
+        let mut growth =
+            Growth { source, grade, grain: *grain, atoms, whole, tree, after: 0.0, room };
         let fits = [Side::Upper, Side::Lower].into_iter().try_for_each(|side| {
             let ends = growth.tree.root_ends()[side];
             let state = growth.source.root(side, ends);

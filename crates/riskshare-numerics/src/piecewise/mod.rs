@@ -346,11 +346,15 @@ impl Piecewise {
         let mut ranks = self.ranks();
         let own = ranks.clone();
         let cut = *ranks.select_nth_unstable_by(most, |a, b| b.total_cmp(a)).1;
-        let (mut atoms, mut loose) =
-            (Vec::with_capacity(most), Vec::with_capacity(own.len() - most));
-        for (&atom, rank) in self.atoms.iter().zip(own) {
-            if rank > cut { atoms.push(atom) } else { loose.push(atom) }
+        // Each is written to both lists and counted in one, since no branch could guess which.
+        let ([mut atoms, mut loose], mut kept) =
+            ([most + 1, own.len()].map(|count| vec![self.atoms[0]; count]), 0);
+        for (k, (&atom, rank)) in self.atoms.iter().zip(own).enumerate() {
+            (atoms[kept], loose[k - kept]) = (atom, atom);
+            kept += usize::from(rank > cut);
         }
+        atoms.truncate(kept);
+        loose.truncate(self.atoms.len() - kept);
         Cow::Owned(self.with_loose(atoms, &loose, self.grain.max(4.0 * cut), grade))
     }
 

@@ -57,8 +57,10 @@ pub trait ClosedDensity: Cumulant + ConditionalMeans + Debug {
     /// The pool whose members are the sums of these `groups`.
     fn regrouped(&self, groups: &[Vec<usize>]) -> Result<crate::Model>;
 
-    /// As [`Joint::regressions`](crate::Joint::regressions).
+    /// The total's regression on a `member`, in each state in which the pool is normal. A continuum
+    /// of states is taken at this `step`, and down to a `floor`.
     fn regressions(&self, member: usize, step: f64, floor: f64) -> Vec<Regression>;
+
     /// Whether the total's density has one peak, so that it can be followed outward from there.
     fn has_one_peak(&self) -> bool;
 
