@@ -115,13 +115,14 @@ pub struct Inverse {
     start: f64,
     step: f64,
     slack: f64,
+    is_strict: bool,
 }
 
 impl Inverse {
     /// For a function with this trend on all reals, searched from 0 in steps of 1.
     pub fn new(trend: Trend) -> Self {
-        let domain = [-f64::MAX, f64::MAX];
-        Self { trend, choice: Choice::Smallest, domain, start: 0.0, step: 1.0, slack: 0.0 }
+        let (domain, choice) = ([-f64::MAX, f64::MAX], Choice::Smallest);
+        Self { trend, choice, domain, start: 0.0, step: 1.0, slack: 0.0, is_strict: false }
     }
 
     /// For a function that never falls.
@@ -150,6 +151,11 @@ impl Inverse {
     /// chase the function's own rounding noise.
     pub fn within(self, slack: f64) -> Self {
         Self { slack, ..self }
+    }
+
+    /// For a function with no flat stretch, so that the search ends at the first point on the target.
+    pub fn strict(self) -> Self {
+        Self { is_strict: true, ..self }
     }
 
     /// The x with f(x) = `target`.

@@ -27,6 +27,10 @@ impl Search<'_> {
             if left.x.next_up() >= right.x {
                 break;
             }
+            let is_root = |&point: &Point| self.inverse.is_strict && self.excess(point) == 0.0;
+            if let Some(root) = [left, right].into_iter().find(is_root) {
+                return Ok(Crossing { left: root, right: root });
+            }
             let middle = self.middle(left.x, right.x);
             let smallest = self.inverse.choice == Choice::Smallest;
             let hit = Some(if smallest { right } else { left }).filter(|&p| self.excess(p) == 0.0);

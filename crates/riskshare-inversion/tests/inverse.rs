@@ -1,6 +1,6 @@
 //! Inverses whose answers are known exactly.
 
-use riskshare_inversion::{Choice, Error, Inverse, MOST_STEPS, Trend};
+use riskshare_inversion::{Choice, Error, Inverse, MOST_STEPS, Trend, extremum};
 
 fn counted(inverse: Inverse, f: impl Fn(f64) -> f64, target: f64) -> (Result<f64, Error>, usize) {
     let mut steps = 0;
@@ -61,4 +61,30 @@ fn a_continuous_function_gives_its_first_or_last_solution() {
     assert!((wave.solve(f64::sin, 0.5).unwrap() - sixth).abs() < 1e-15);
     let last = wave.choosing(Choice::Largest).solve(f64::sin, 0.5).unwrap();
     assert!((last - 17.0 * sixth).abs() < 1e-14);
+}
+
+#[test]
+fn a_strict_function_stops_on_the_target() {
+    let inverse = Inverse::rising().within(1e-13);
+    let [(_, usual), (found, steps)] =
+        [inverse, inverse.strict()].map(|inverse| counted(inverse, f64::exp, 20.0));
+    assert!((found.unwrap().exp() - 20.0).abs() <= 1e-13);
+    assert!(steps < usual, "{steps} against {usual}");
+}
+
+#[test]
+fn finds_smooth_peaks_in_few_steps_and_kinks_closely() {
+    for top in [0.003, 0.4, 1.7, 2.999] {
+        let mut steps = 0;
+        let hill = |x: f64| {
+            steps += 1;
+            (x - top) - (x - top).exp()
+        };
+        assert!((extremum(hill, [0.0, 3.0], 1e-8).x - top).abs() < 2e-5, "{top}");
+        assert!(steps <= 20, "{steps} for {top}");
+        let roof = |x: f64| (5.0 * (x - top)).min(0.1 * (top - x));
+        assert!((extremum(roof, [0.0, 3.0], 0.0).x - top).abs() < 1e-9, "{top}");
+        let cliff = |x: f64| if x <= top.max(1.2) { x } else { f64::NEG_INFINITY };
+        assert!((extremum(cliff, [0.0, 3.0], 0.0).x - top.max(1.2)).abs() < 1e-9, "{top}");
+    }
 }

@@ -38,12 +38,13 @@ impl Circle {
     /// the variance `contagion`. Their sum is the cumulant function of a usual year.
     pub fn law(&self, rates: Vec<f64>, contagion: f64) -> Circular {
         let mut spectrum = self.forward(rates);
-        let mixed = |usual: Complex<f64>| ln_mixed(usual, contagion);
-        let ln_mass = mixed(spectrum[0]).re;
-        let bias = |usual: &Complex<f64>| (1.0 - contagion * usual).inv();
-        let bias = if contagion > 0.0 { spectrum.iter().map(bias).collect() } else { Vec::new() };
-        spectrum.iter_mut().for_each(|term| *term = (mixed(*term) - ln_mass).exp());
-        Circular { circle: self.clone(), spectrum, bias, ln_mass }
+        let ln_mass = ln_mixed(spectrum[0], contagion).re;
+        let mut others = Vec::with_capacity(if contagion > 0.0 { spectrum.len() } else { 0 });
+        for term in &mut spectrum {
+            let usual = std::mem::replace(term, (ln_mixed(*term, contagion) - ln_mass).exp());
+            others.extend((contagion > 0.0).then(|| *term / (1.0 - contagion * usual)));
+        }
+        Circular { circle: self.clone(), spectrum, others, ln_mass }
     }
 
     /// The rates of the clusters of a negative binomial count with these `odds` and a mean of 1,
@@ -95,8 +96,8 @@ pub(crate) fn cosine_sums(mut values: Vec<f64>) -> Vec<f64> {
 pub struct Circular {
     circle: Circle,
     spectrum: Vec<Complex<f64>>,
-    /// Under contagion, what a claim tells of the year multiplies the transform by this.
-    bias: Vec<Complex<f64>>,
+    /// Under contagion, that of the other claims given one, which tells of a worse year.
+    others: Vec<Complex<f64>>,
     /// ln of the mass that the law was divided by.
     pub ln_mass: f64,
 }
@@ -110,8 +111,8 @@ impl Circular {
     /// Σₛ `weights`(s + k) p(s), for each k, where p is the law of the other claims given one.
     pub fn moved(&self, weights: Vec<f64>) -> Vec<f64> {
         let mut spectrum = self.circle.forward(weights);
-        spectrum.iter_mut().zip(&self.spectrum).for_each(|(term, own)| *term *= own.conj());
-        spectrum.iter_mut().zip(&self.bias).for_each(|(term, own)| *term *= own.conj());
+        let others = if self.others.is_empty() { &self.spectrum } else { &self.others };
+        spectrum.iter_mut().zip(others).for_each(|(term, own)| *term *= own.conj());
         self.circle.inverse(spectrum)
     }
 }

@@ -142,7 +142,10 @@ impl Figure {
             Known::Computed => within(estimate),
             Known::Sampled => {
                 let rounded = format!("{standard:.1e}").parse().unwrap_or(standard);
-                format!("sampled, standard error up to {}", brief(rounded))
+                let rest = (estimate > standard)
+                    .then(|| format!("; what is computed is {}", within(estimate)));
+                let rest = rest.unwrap_or_default();
+                format!("sampled, standard error up to {}{rest}", brief(rounded))
             }
             Known::Unknown => "error unknown".into(),
         }

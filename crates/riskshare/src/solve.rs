@@ -197,8 +197,14 @@ impl<'a> Solver<'a> {
         let facts = self.facts();
         let slack = if let Place::End(side) = self.place(total) { facts.slack[side] } else { 0.0 };
         let inverse = inverse(&facts.levels.unwrap_or_default()).choosing(self.choice);
-        let (inverse, mut trap) =
-            (inverse.within(slack.max(2.0 * f64::EPSILON * total.abs())), Trap::default());
+        let rounding = f64::EPSILON * total.abs();
+        // A computed capital is dear, and its last bits are noise.
+        let is_dear = facts.shape == Shape::Smooth && facts.engine.tolerance().is_some();
+        let inverse = match self.place(total) {
+            Place::Inside if is_dear => inverse.within(16.0 * rounding).strict(),
+            _ => inverse.within(slack.max(2.0 * rounding)),
+        };
+        let mut trap = Trap::default();
         let mut capital = |parameter| trap.value(self.family.aggregate(parameter, total));
         let crossing = inverse.cross(&mut capital, total).and_then(|crossing| {
             let finite = (crossing.left.value - crossing.right.value).is_finite();

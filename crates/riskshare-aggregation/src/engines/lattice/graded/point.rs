@@ -174,9 +174,9 @@ impl Graded {
             } else {
                 magnitude(&means)
             };
-            Ok(Some((means, error + doubt * share)))
+            Ok(Some((means, error + doubt * share, rung.shared_error())))
         };
-        let gap = |fine: &(Vec<f64>, f64), coarse: &(Vec<f64>, f64)| {
+        let gap = |fine: &(Vec<f64>, f64, f64), coarse: &(Vec<f64>, f64, f64)| {
             self.own_gap(&fine.0, &coarse.0).max(fine.1 / magnitude(&fine.0)) / self.aim
         };
         let Some([fine, coarse]) = self.climb(ask, gap)? else {
@@ -192,8 +192,7 @@ impl Graded {
         out.copy_from_slice(&fine.0);
         let largest = out.iter().fold(0f64, |most, mean| most.max(mean.abs()));
         let rough = roughness * (largest * magnitude(out)).sqrt();
-        let shared =
-            if self.rung(1)?.is_crowded() { super::rung::SHARED_ERROR * largest } else { 0.0 };
+        let shared = if self.rung(1)?.is_crowded() { fine.2 * largest } else { 0.0 };
         // Whatever has vouched for the means, they must add up.
         let whole = if order == Order::Value { total } else { 1.0 };
         let miss = (sum(out.iter().copied()) - whole).abs() * largest / magnitude(out);

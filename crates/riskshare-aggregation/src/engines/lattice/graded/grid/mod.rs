@@ -261,7 +261,7 @@ impl Grid {
             || (seam < end).then(|| self.laws[1].moved(lifted)),
         );
         let moved = |k: usize| {
-            let k = (k + self.size - BELOW) % self.size;
+            let k = k.checked_sub(BELOW).unwrap_or(k + end);
             lifted.as_ref().map_or(0.0, |own| own[k])
                 + plain.as_ref().map_or(0.0, |own| own[k] * self.decay[k])
         };
