@@ -47,6 +47,12 @@ impl Circle {
         Circular { circle: self.clone(), spectrum, others, ln_mass }
     }
 
+    /// The law with these `masses` on its first points.
+    pub fn of_masses(&self, masses: &[f64]) -> Circular {
+        let spectrum = self.padded(masses);
+        Circular { circle: self.clone(), spectrum, others: Vec::new(), ln_mass: 0.0 }
+    }
+
     /// The rates of the clusters of a negative binomial count with these `odds` and a mean of 1,
     /// from the masses of one `claim` less a mass of 1 at 0.
     pub fn clusters(&self, claim: Vec<f64>, odds: f64) -> Vec<f64> {
@@ -58,13 +64,15 @@ impl Circle {
     /// The convolution of two lists that together have no more entries than it has points. Each
     /// entry is off by about ε times the largest.
     pub fn convolve(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        let [mut spectrum, other] = [a, b].map(|list| {
-            self.forward(
-                list.iter().copied().chain(std::iter::repeat(0.0)).take(self.0.len()).collect(),
-            )
-        });
+        let [mut spectrum, other] = [a, b].map(|list| self.padded(list));
         spectrum.iter_mut().zip(other).for_each(|(term, other)| *term *= other);
         self.inverse(spectrum)
+    }
+
+    fn padded(&self, list: &[f64]) -> Vec<Complex<f64>> {
+        self.forward(
+            list.iter().copied().chain(std::iter::repeat(0.0)).take(self.0.len()).collect(),
+        )
     }
 
     fn forward(&self, mut values: Vec<f64>) -> Vec<Complex<f64>> {

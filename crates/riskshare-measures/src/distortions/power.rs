@@ -16,10 +16,16 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Power;
 
-family!(Power, "p^((1 - theta)/theta)", |level| Exponent(odds_of(level.complement())));
+family!(Power, "p^((1 - theta)/theta)", |level| Exponent::new(odds_of(level.complement())));
 
-/// p^exponent.
-pub(super) struct Exponent(pub(super) f64);
+/// p^exponent, with ln of the exponent.
+pub(super) struct Exponent(f64, f64);
+
+impl Exponent {
+    pub(super) fn new(exponent: f64) -> Self {
+        Self(exponent, exponent.ln())
+    }
+}
 
 impl Curve for Exponent {
     fn value(&self, survival: Probability) -> Probability {
@@ -42,12 +48,12 @@ impl Curve for Exponent {
     }
 
     fn ln_slope(&self, point: &Point) -> f64 {
-        self.0.ln() + (self.0 - 1.0) * point.logs[0]
+        self.1 + (self.0 - 1.0) * point.logs[0]
     }
 
     fn motion(&self, point: &Point) -> Option<[f64; 2]> {
         let ln_value = self.0 * point.logs[0];
-        Some([self.0.ln() + point.survival.log_log() + ln_value, -1.0 - ln_value])
+        Some([self.1 + point.survival.log_log() + ln_value, -1.0 - ln_value])
     }
 
     fn diverges(&self, index: f64, side: Side) -> bool {

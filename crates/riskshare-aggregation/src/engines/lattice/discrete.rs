@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use riskshare_distributions::limits::LATTICE_POINTS;
 use riskshare_distributions::{Cumulant, Error, Result};
 
@@ -11,9 +12,10 @@ use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::sort::first_not;
 use riskshare_numerics::{Probability, Side, show, sum};
 
+use super::removal::{self, Removal};
 use super::series::{Mesh, Series};
 use super::window::{Window, reflected};
-use super::{CLEAR, LOWEST_FLOOR, Parts};
+use super::{CLEAR, LOWEST_FLOOR, Part, Parts};
 use crate::engines::{Cost, costing};
 use crate::profile::DEPTHS;
 use crate::profile::tails::least_claim;
@@ -23,11 +25,17 @@ use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
 const ROUNDING: f64 = 1e-11;
 /// A probability is trusted if it is e to this power above the last one held.
 const MARGIN: f64 = 28.0;
+/// Fewer lives are as quickly convolved.
+const MANY_LIVES: usize = 32;
+/// A life's series to this fraction serves the weights of totals as rare as `check` tries.
+const CUT: f64 = 1e-90;
 
 pub(super) struct Discrete {
     parts: Arc<Parts>,
     step: f64,
     support: [f64; 2],
+    /// For each single part.
+    lives: Cache<Vec<Option<Removal>>>,
     tiers: [Cache<Tier>; DEPTHS.len()],
 }
 
@@ -65,8 +73,8 @@ impl Discrete {
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
-        let profile =
-            Self { support: parts.pool.support(), parts, step, tiers: Default::default() };
+        let (support, lives) = (parts.pool.support(), Cache::default());
+        let profile = Self { support, lives, parts, step, tiers: Default::default() };
         profile.tier(0)?;
         Ok(profile)
     }
@@ -154,6 +162,22 @@ impl Discrete {
         Err(Error::Truncated(short))
     }
 
+    /// The moments that need no pass, under `weights` per mass from the point `first` on.
+    fn of_lives(&self, window: &Window, first: i64, weights: &[f64]) -> Result<Vec<Option<f64>>> {
+        let single = &self.parts.single;
+        if single.len() < MANY_LIVES || !window.mesh.is_plain() {
+            return Ok(Vec::new());
+        }
+        let removal = |part: &Part| {
+            let mut law = self.parts.life(part)?;
+            law.iter_mut().for_each(|atom| atom.at = (atom.at / self.step).round());
+            Removal::new(&law, CUT)
+        };
+        let lives = self.lives.get(|| Ok(single.par_iter().map(removal).collect()))?;
+        let moments = removal::moments(lives, window.total(), first, weights).into_iter();
+        Ok(moments.zip(single).map(|(own, part)| Some(own? * self.step / part.multiple)).collect())
+    }
+
     /// Σₖ wₖ κ(sₖ), by one pass over the factors in each window that has weight.
     fn combine(&self, tier: &Tier, weights: &[f64], out: &mut [f64]) -> Result<()> {
         if let [only] = out {
@@ -175,8 +199,10 @@ impl Discrete {
             atoms().for_each(|(&point, weight)| {
                 values[(point - first) as usize] = weight / window.total().at(point)
             });
+            let known = self.of_lives(window, first, &values)?;
             let per_mass = Series::new(first, values, 0.0, f64::NEG_INFINITY, f64::NEG_INFINITY);
-            let found = window.moments(&self.parts, &reflected(&per_mass), &[(0, vec![1.0])])?;
+            let found =
+                window.moments(&self.parts, &reflected(&per_mass), &[(0, vec![1.0])], &known)?;
             add_multiple(&mut moments, 1.0, &found.concat());
         }
         out.copy_from_slice(&self.parts.members(moments.into_iter(), sum(weights.iter().copied())));
@@ -334,7 +360,7 @@ impl Profile for Discrete {
     }
 
     fn least_positive(&self) -> f64 {
-        let own = |part: &super::Part| match self.parts.loss(part) {
+        let own = |part: &Part| match self.parts.loss(part) {
             loss if part.origin == 0.0 && part.multiple > 0.0 => part.multiple * least_claim(loss),
             _ => self.step,
         };

@@ -8,6 +8,7 @@ mod fallback;
 mod graded;
 mod mixture;
 mod parts;
+mod removal;
 mod revealing;
 mod series;
 mod smooth;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use riskshare_distributions::placement::{marks, narrowest};
 use riskshare_distributions::{Anatomy, Clusters, Cumulant, Error, Factors, Loss, Result, Values};
 use riskshare_inversion::Inverse;
-use riskshare_numerics::piecewise::atoms::SAME_PLACE;
+use riskshare_numerics::piecewise::atoms::{Atom, SAME_PLACE};
 use riskshare_numerics::{Side, sum};
 
 use super::discretise::Placed;
@@ -100,6 +100,17 @@ impl Parts {
         let (count, claim) = self.loss(part).parts();
         let plain = Clusters { mean: count.mean(), odds: 0.0 };
         (Clusters::of(count).unwrap_or(plain), claim.unwrap_or(self.loss(part)))
+    }
+
+    /// A part's values from its origin, if it is a life: one loss that has at most three.
+    pub(super) fn life(&self, part: &Part) -> Option<Vec<Atom>> {
+        let law = self.loss(part).law()?;
+        let Values::Listed(values @ ([_] | [_, _] | [_, _, _])) = law.values() else { return None };
+        let atom = |&x: &f64| Atom {
+            at: (x - part.origin) * part.multiple,
+            mass: law.ln_density(x).exp(),
+        };
+        Some(values.iter().map(atom).collect())
     }
 
     pub(super) fn series(&self, part: &Part, mesh: &Mesh) -> Result<Series> {

@@ -22,6 +22,13 @@ pub(super) struct Mesh {
     pub(super) smooth: bool,
 }
 
+impl Mesh {
+    /// Whether a law on it is the true one.
+    pub(super) fn is_plain(&self) -> bool {
+        self.tilt == 0.0 && !self.smooth
+    }
+}
+
 /// `values[k]` × exp(`ln_scale`) at point `start + k`. The largest value is ±1, unless there is none.
 #[derive(Clone)]
 pub(super) struct Series {

@@ -215,7 +215,7 @@ impl LocalDensity for Smooth {
         for pass in 0..3 {
             let (mut points, readings): (Vec<Point>, Vec<Reading>) =
                 spans.iter().flat_map(|&ends| samples(ends)).unzip();
-            let moments = window.moments(parts, &Series::unit(), &readings)?;
+            let moments = window.moments(parts, &Series::unit(), &readings, &[])?;
             for (k, point) in points.iter_mut().enumerate() {
                 point.means = parts.members(moments.iter().map(|moments| moments[k]), 1.0);
             }

@@ -10,7 +10,8 @@ use super::compound::poisson;
 use super::series::{Mesh, Series};
 use super::{Part, Parts};
 
-/// Larger subtrees are computed again when needed, so memory does not grow as members × points.
+/// Subtrees of a larger tree are computed again when needed, so memory does not grow as members ×
+/// points. A plain window is the only one of its kind, and keeps what lies above them.
 const KEPT_LEAVES: usize = 128;
 const KEPT_POINTS: usize = 1 << 22;
 
@@ -71,9 +72,10 @@ impl Window {
                 halves: None,
             });
         }
-        let keep = keep && leaves.len() <= KEPT_LEAVES;
-        let halves = self.halves(parts, leaves, keep)?;
+        let is_large = leaves.len() > KEPT_LEAVES;
+        let halves = self.halves(parts, leaves, keep && !is_large)?;
         let series = halves[0].series.times(&halves[1].series, &self.mesh)?;
+        let keep = if is_large { self.mesh.is_plain() } else { keep };
         Ok(PartialSum { series, halves: keep.then(|| Box::new(halves)) })
     }
 
@@ -85,15 +87,19 @@ impl Window {
     }
 
     /// For each factor Y, every reading of E[Y − origin; S = s] convolved with `outside`, in units
-    /// of the total's own scale. They come in the order of `parts.all()`.
+    /// of the total's own scale. They come in the order of `parts.all()`. Those of some single
+    /// parts may be `known`, if there is one reading.
     pub(super) fn moments(
         &self,
         parts: &Parts,
         outside: &Series,
         readings: &[Reading],
+        known: &[Option<f64>],
     ) -> Result<Vec<Vec<f64>>> {
         limits::ensure_memory(4 * parts.all().count() * readings.len())?;
-        self.descend(parts, &self.root, 0..parts.single.len() + 1, outside, readings)
+        let leaves = 0..parts.single.len() + 1;
+        let descend = || self.descend(parts, &self.root, leaves.clone(), outside, readings, known);
+        all_known(parts, &leaves, known).map_or_else(descend, Ok)
     }
 
     /// `outside` is the law of all other leaves.
@@ -104,6 +110,7 @@ impl Window {
         leaves: Range<usize>,
         outside: &Series,
         readings: &[Reading],
+        known: &[Option<f64>],
     ) -> Result<Vec<Vec<f64>>> {
         let first = readings.iter().map(|reading| reading.0).min().unwrap_or(0);
         let end =
@@ -118,7 +125,10 @@ impl Window {
                 return Ok(Vec::new());
             };
             let half = |k: usize| {
-                let own = halves[k].series.points();
+                let (own, inner) = (halves[k].series.points(), split(leaves.clone())[k].clone());
+                if let Some(moments) = all_known(parts, &inner, known) {
+                    return Ok(moments);
+                }
                 // The Poisson leaf is read through its claims, which may reach further than it.
                 let wanted = if leaves.end > parts.single.len() && k == 1 {
                     i64::MIN..i64::MAX
@@ -126,13 +136,7 @@ impl Window {
                     first - own.end..end - own.start
                 };
                 let outside = outside.times_on(&halves[1 - k].series, wanted, f64::NEG_INFINITY)?;
-                self.descend(
-                    parts,
-                    &halves[k],
-                    split(leaves.clone())[k].clone(),
-                    &outside,
-                    readings,
-                )
+                self.descend(parts, &halves[k], inner, &outside, readings, known)
             };
             let (lower, upper) = rayon::join(|| half(0), || half(1));
             return Ok(lower?.into_iter().chain(upper?).collect());
@@ -175,6 +179,12 @@ impl Window {
         };
         readings.iter().map(|reading| unit * read(reading)).collect()
     }
+}
+
+fn all_known(parts: &Parts, leaves: &Range<usize>, known: &[Option<f64>]) -> Option<Vec<Vec<f64>>> {
+    let end =
+        if parts.poisson.is_empty() { leaves.end.min(parts.single.len()) } else { leaves.end };
+    known.get(leaves.start..end)?.iter().map(|own| own.map(|own| vec![own])).collect()
 }
 
 fn split(leaves: Range<usize>) -> [Range<usize>; 2] {

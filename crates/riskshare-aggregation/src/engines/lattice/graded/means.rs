@@ -6,7 +6,6 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{Probability, Side, sum};
 
-use super::lives::RAREST;
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::Spans;
@@ -175,18 +174,18 @@ impl Graded {
         Ok(self.climb(ask, gap)?.map_or(0, |[_, coarse]| coarse.0))
     }
 
-    /// A tail mean with any `members`' means, if a lattice knows it better than the cells.
+    /// A distorted mean with any `members`' means, if a lattice knows it better than the cells.
     fn on_lattice(
         &self,
         change: Change,
         near: f64,
         members: usize,
     ) -> Result<Option<(Average, Vec<f64>)>> {
-        let tail = change.tail().filter(|tail| tail.1.nearer_tail().value() >= RAREST);
-        let (Some(lives), Some(tail)) = (&self.lives, tail) else { return Ok(None) };
-        let (origin, last) = (self.parts.origin, Probability::new(0.1 * RAREST).complement());
-        let reach = 1.01 * self.plan.unit * self.rung(1)?.law.quantile(last).1;
-        Ok(lives.tail_mean(tail, reach, near - origin, members > 0)?.map(|(average, means)| {
+        let (Some(lives), Change::Distortion(distortion)) = (&self.lives, change) else {
+            return Ok(None);
+        };
+        let origin = self.parts.origin;
+        Ok(lives.mean(distortion, near - origin, members > 0)?.map(|(average, means)| {
             let own = self.parts.all().zip(means).map(|(part, mean)| mean / part.multiple);
             (Average { mean: origin + average.mean, ..average }, self.parts.members(own, 1.0))
         }))

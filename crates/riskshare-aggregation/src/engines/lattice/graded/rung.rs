@@ -15,7 +15,7 @@ use super::weights::Edges;
 use crate::Cache;
 
 /// The relative error that two grades of cells can have in common, and that their gap cannot show.
-pub(super) const SHARED_ERROR: f64 = 3e-10;
+const SHARED_ERROR: f64 = 3e-10;
 
 enum Summation {
     Independent(Box<Sum>),

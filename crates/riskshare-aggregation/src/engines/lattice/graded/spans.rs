@@ -33,14 +33,18 @@ impl Span {
         Self { piece, home, tails, points: OnceLock::new(), ends: OnceLock::new() }
     }
 
-    /// The survival probability at each Gauss point, if that changes much across it.
+    /// Whether the survival probability changes much across it.
+    pub(super) fn is_steep(&self) -> bool {
+        let least = 1e-5 * self.tails[0].min(self.tails[1]);
+        !self.is_atom() && self.piece.moments.iter().any(|moment| moment.abs() > least)
+    }
+
+    /// That probability at each Gauss point, if it does.
     pub(super) fn survivals(&self) -> Option<&[Point; ORDER]> {
-        let (Piece { ends: [low, high], moments }, least) =
-            (&self.piece, 1e-5 * self.tails[0].min(self.tails[1]));
+        let [low, high] = self.piece.ends;
         let find =
-            || Box::new(RULE.on(*low, *high).map(|(at, _)| Point::new(self.cdf(at).complement())));
-        let changes = !self.is_atom() && moments.iter().any(|moment| moment.abs() > least);
-        changes.then(|| &**self.points.get_or_init(find))
+            || Box::new(RULE.on(low, high).map(|(at, _)| Point::new(self.cdf(at).complement())));
+        self.is_steep().then(|| &**self.points.get_or_init(find))
     }
 
     /// That before it, halfway through its mass, and after it.

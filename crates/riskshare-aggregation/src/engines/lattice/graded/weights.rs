@@ -11,6 +11,9 @@ use riskshare_numerics::{Probability, Side, magnitude, sum};
 
 use super::spans::{Span, Spans};
 
+/// This part of one span's term in a mean is lost beside the rounding that two grades share.
+const TRIFLE: f64 = 1e-13;
+
 /// What weighs the totals.
 #[derive(Clone, Copy)]
 pub(super) enum Kernel<'a> {
@@ -97,8 +100,9 @@ impl Kernel<'_> {
         heights
     }
 
-    /// `is_linear` if the distortion is so across the span.
-    fn on(self, span: &Span, is_linear: bool) -> WeightedSpan {
+    /// `is_linear` if the distortion is so across the span. It is taken to be so where that moves
+    /// the mean by less than `trifle`.
+    fn on(self, span: &Span, is_linear: bool, trifle: f64) -> WeightedSpan {
         let piece = span.piece;
         let weighed = |shape, ln_scale, doubt| WeightedSpan {
             piece,
@@ -132,7 +136,9 @@ impl Kernel<'_> {
             );
         }
         let (whole, tail) = (LazyCell::new(|| self.across(span)), span.tails[0].min(span.tails[1]));
-        if let Some(grid) = (!is_linear).then(|| span.survivals()).flatten() {
+        let is_curved = !is_linear && span.is_steep();
+        let matters = is_curved && !(whole.abs() * piece.width() < trifle);
+        if let Some(grid) = matters.then(|| span.survivals()).flatten() {
             let shape = Piece::through(piece.ends, &self.heights(grid.each_ref()));
             // The true mass is known, and shows how well the points follow the weight.
             let miss = *whole - shape.against(&piece);
@@ -155,7 +161,7 @@ impl Kernel<'_> {
         } else {
             *whole / piece.mass()
         };
-        let doubt = if !is_linear && span.survivals().is_some() { whole.abs() } else { 0.0 };
+        let doubt = if is_curved { whole.abs() } else { 0.0 };
         weighed(constant(if height.is_finite() { height } else { 0.0 }), 0.0, doubt)
     }
 }
@@ -257,10 +263,14 @@ impl Weights {
         let first: Vec<WeightedSpan> = match kernel {
             // A jagged law has a great many atoms, and a distortion is dear at each.
             Kernel::Distortion(distortion) => {
-                let weigh = |span: &&Span| Kernel::Distortion(distortion).on(span, is_tail);
+                let term = |span: &&Span| (kernel.across(span) * span.piece.ends[1]).abs();
+                let some = rough.iter().step_by(8.max(rough.len() / 32));
+                let trifle =
+                    if is_tail { 0.0 } else { TRIFLE * some.map(term).fold(0.0, f64::max) };
+                let weigh = |span: &&Span| Kernel::Distortion(distortion).on(span, is_tail, trifle);
                 rough.par_iter().with_min_len(1024).map(weigh).collect()
             }
-            _ => rough.iter().map(|span| kernel.on(span, is_tail)).collect(),
+            _ => rough.iter().map(|span| kernel.on(span, is_tail, 0.0)).collect(),
         };
         let ln_size = |part: &WeightedSpan| part.ln_scale + part.mass().abs().ln();
         // Only a weight needs a scale, since a distortion's masses are at most 1.
@@ -343,7 +353,7 @@ fn refine(
     }
     *budget -= 1;
     for half in span.cut(low.midpoint(high)) {
-        refine(&half, kernel.on(&half, false), kernel, is_rough, budget, parts);
+        refine(&half, kernel.on(&half, false, 0.0), kernel, is_rough, budget, parts);
     }
 }
 

@@ -30,7 +30,7 @@ const CUTS: [f64; Grade::COUNT] = [1e-10, 1e-13, 1e-17, 1e-26, 1e-40];
 /// Members in one task.
 const CHUNK: usize = 16_384;
 /// Fewer members are convolved one by one, which keeps more of their atoms.
-const FEWEST: usize = 128;
+pub(super) const FEWEST: usize = 128;
 /// The most values that a member may have.
 pub(super) const FEW_VALUES: usize = 6;
 /// The most terms of the series for slow waves.
