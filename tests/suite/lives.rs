@@ -7,6 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use riskshare::laws::Discrete;
 use riskshare::nalgebra::Complex;
 use riskshare::{Caveat, Model, Probability, RuleSpec, induce};
+use riskshare_numerics::kernels::{add_multiple, dot};
 
 use crate::support::{assert_close, assert_within, independent, rule, shares, simulated};
 
@@ -79,42 +80,93 @@ fn a_tontine_agrees_with_all_its_outcomes() {
     }
 }
 
-#[test]
-fn dozens_of_lives_agree_with_their_law_on_every_cent() {
-    let lives: Vec<_> =
-        lives(4, 36, [0.01, 0.08], 4.0).iter().map(|&(cents, p)| (cents / 25, p)).collect();
-    let mut masses = vec![1.0];
-    for &(cents, p) in &lives {
-        let lost =
-            std::iter::repeat_n(0.0, cents as usize).chain(masses.iter().map(|mass| p * mass));
-        masses = lost
-            .enumerate()
-            .map(|(k, lost)| lost + masses.get(k).map_or(0.0, |mass| (1.0 - p) * mass))
-            .collect();
+/// The law of the total of some lives on the first `count` multiples of a `step` in cents.
+fn law(lives: &[(u64, f64)], step: u64, count: usize) -> Vec<f64> {
+    let mut masses = vec![0.0; count];
+    masses[0] = 1.0;
+    for &(cents, p) in lives {
+        let (size, before) = ((cents / step) as usize, masses.clone());
+        masses.iter_mut().for_each(|mass| *mass *= 1.0 - p);
+        add_multiple(&mut masses[size..], p, &before);
     }
-    let tail: fn(f64) -> f64 = |p| (p / 0.01).min(1.0);
-    for (name, level, distortion) in
-        [("weighted:cte", 0.99, tail), ("euler:power", 2.0 / 3.0, f64::sqrt)]
-    {
-        let weight = |above: &mut f64, &mass: &f64| {
-            let before = distortion(std::mem::replace(above, *above + mass));
-            Some(if mass > 0.0 { (distortion(*above) - before) / mass } else { 0.0 })
-        };
-        let weights: Vec<f64> = masses.iter().rev().scan(0.0, weight).collect();
-        let found = rule(&model(&lives), name).allocate(level).unwrap();
-        let error = found.error_estimate().unwrap();
-        assert!(error < 3e-5 * found.total(), "{found:?}");
-        for i in [0, 17, 35] {
-            // P(S = s and the life is lost) is its odds times P(S = s − amount and it is not).
-            let ((cents, p), mut lost) = (lives[i], vec![0.0; masses.len()]);
-            for k in cents as usize..masses.len() {
-                lost[k] = p / (1.0 - p) * (masses[k - cents as usize] - lost[k - cents as usize]);
+    masses
+}
+
+/// E[X w(S)] for life `i` as a function of the weights on those multiples, from the law of the others.
+fn part(lives: &[(u64, f64)], i: usize, step: u64, count: usize) -> impl Fn(&[f64]) -> f64 + use<> {
+    let ((cents, p), others) =
+        (lives[i], law(&[&lives[..i], &lives[i + 1..]].concat(), step, count));
+    move |weights| p * cents as f64 / 100.0 * dot(&others, &weights[(cents / step) as usize..])
+}
+
+/// The weight per mass that a `distortion` gives each point of a law.
+fn distorted(masses: &[f64], distortion: fn(f64) -> f64) -> Vec<f64> {
+    let weight = |above: &mut f64, &mass: &f64| {
+        // A slight mass takes the slope, which a difference would lose.
+        let rise = mass.max(1e-7 * *above).min(1.0 - *above);
+        let slope = (distortion(*above + rise) - distortion(*above)) / rise;
+        *above += mass;
+        Some(if slope.is_finite() { slope } else { 0.0 })
+    };
+    let mut weights: Vec<f64> = masses.iter().rev().scan(0.0, weight).collect();
+    weights.reverse();
+    weights
+}
+
+#[test]
+fn dozens_or_hundreds_of_lives_agree_with_their_law_on_every_cent() {
+    for (count, chances) in [(36, [0.01, 0.08]), (127, [0.005, 0.02]), (128, [0.001, 0.01])] {
+        let mut lives = lives(4, count, chances, 4.0);
+        lives.iter_mut().for_each(|life| life.0 /= 35);
+        // The series of these two diverges, or looks down.
+        (lives[0].1, lives[17].1) = (0.5, 0.8);
+        let masses = law(&lives, 1, 1_200_000);
+        let parts = [0, 17, 35].map(|i| (i, part(&lives, i, 1, masses.len())));
+        let tail: fn(f64) -> f64 = |p| (p / 0.01).min(1.0);
+        for (name, level, distortion) in [
+            ("weighted:cte", 0.99, tail),
+            ("weighted:cte", 1.0 - 0.5f64.powi(30), |p| (p * 2f64.powi(30)).min(1.0)),
+            ("euler:power", 2.0 / 3.0, f64::sqrt),
+            ("euler:dual-power", 0.75, |p| p * (3.0 - p * (3.0 - p))),
+        ] {
+            let found = rule(&model(&lives), name).allocate(level).unwrap();
+            let (error, weights) =
+                (found.error_estimate().unwrap(), distorted(&masses, distortion));
+            assert!(error < 3e-5 * found.total(), "{found:?}");
+            for &(i, ref part) in &parts {
+                let expected = part(&weights);
+                assert!(
+                    (found.shares()[i] - expected).abs() <= error,
+                    "{found:?} lacks {expected}"
+                );
             }
-            let held = lost.iter().zip(&masses).zip(weights.iter().rev());
-            let mean: f64 =
-                held.map(|((lost, mass), weight)| lost.clamp(0.0, *mass) * weight).sum();
-            let expected = mean * cents as f64 / 100.0;
-            assert!((found.shares()[i] - expected).abs() <= error, "{found:?} lacks {expected}");
+        }
+    }
+}
+
+#[test]
+fn lives_in_round_amounts_agree_with_the_law_of_the_others() {
+    for count in [31, 32, 400] {
+        let mut lives = lives(7, count, [0.01, 0.3], 20.0);
+        lives.iter_mut().for_each(|life| life.0 = life.0.next_multiple_of(100_000));
+        (lives[0].1, lives[1].1, lives[2].1) = (0.5, 0.9, 0.45);
+        let (model, top) = (model(&lives), lives.iter().map(|life| life.0).sum::<u64>() / 100_000);
+        let (masses, means) = (law(&lives, 100_000, top as usize + 1), rule(&model, "euler:var"));
+        // From far below the mean to where the series of most lives diverge.
+        for multiple in [0.3, 1.0, 1.5, 3.0] {
+            let point = (multiple * model.means().iter().sum::<f64>() / 1000.0) as usize;
+            let mut weights = vec![0.0; masses.len()];
+            weights[point] = masses[point].recip();
+            let found = means.share(1000.0 * point as f64).unwrap();
+            assert_eq!(found.method(), Some("common-step"));
+            for i in 0..8 {
+                let miss =
+                    (found.shares()[i] - part(&lives, i, 100_000, masses.len())(&weights)).abs();
+                assert!(
+                    miss <= 1e-11 * lives[i].0 as f64 / 100.0,
+                    "{count}, {multiple}, {i}: {miss}"
+                );
+            }
         }
     }
 }
@@ -253,14 +305,7 @@ fn a_quantile_states_how_far_round_amounts_may_move_it() {
     // One odd life leaves a common step of a cent, but nearly every total is in whole thousands.
     let mut lives = lives(6, 1500, [0.02, 0.08], 4.0);
     lives.iter_mut().for_each(|life| life.0 = life.0.next_multiple_of(100_000));
-    let mut masses = vec![0.0; 3000];
-    masses[0] = 1.0;
-    for &(cents, p) in &lives {
-        let size = (cents / 100_000) as usize;
-        for k in (0..masses.len()).rev() {
-            masses[k] = (1.0 - p) * masses[k] + k.checked_sub(size).map_or(0.0, |k| p * masses[k]);
-        }
-    }
+    let masses = law(&lives, 100_000, 3000);
     lives.push((1_430_377, 1e-7));
     let law = riskshare::Distribution::of_total(&model(&lives)).unwrap();
     for level in [0.5, 0.9, 0.95, 0.99] {

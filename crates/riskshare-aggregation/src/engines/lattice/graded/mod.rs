@@ -173,9 +173,11 @@ impl Graded {
                 .as_ref()
                 .zip(coarse.as_ref())
                 .map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
+            // The atoms of a jagged crowd are too many for any grade, so a dear one gains little.
+            let is_jagged = self.lives.is_some() && !self.plan.crowd.is_empty() && gap.is_finite();
             let patience = PATIENCE
                 .iter()
-                .find(|step| !(gap * self.aim > step.0.max(2.0 * self.aim)))
+                .find(|step| is_jagged || !(gap * self.aim > step.0.max(2.0 * self.aim)))
                 .map_or(0, |step| step.1);
             // A rough rung is a guess that it will do, and must not cost the engine its aim.
             let is_owed = index < self.plan.rough + 2 && gap > 4.0;
@@ -410,7 +412,11 @@ impl Profile for Graded {
         if rung.law.atom_at(at, self.blur(quantile)).is_some() {
             return uneven;
         }
-        let found = self.cdf(quantile).and_then(|level| self.find(level));
-        found.map_or(quantile.abs(), |(_, error)| error * self.plan.unit) + uneven
+        let Ok(level) = self.cdf(quantile) else { return quantile.abs() };
+        let error = self.find(level).map_or(quantile.abs(), |own| own.1 * self.plan.unit) + uneven;
+        let lives = self.lives.as_ref().filter(|_| error > 1e-4 * quantile.abs());
+        let checked =
+            lives.and_then(|lives| lives.misplacement(level, quantile - self.parts.origin));
+        checked.map_or(error, |checked| checked.min(error))
     }
 }

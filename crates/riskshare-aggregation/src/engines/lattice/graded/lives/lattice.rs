@@ -9,7 +9,7 @@ use riskshare_distributions::{Result, limits};
 use riskshare_numerics::circular::{Circle, Circular};
 use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::piecewise::Atom;
-use riskshare_numerics::{Probability, running_sums, sum};
+use riskshare_numerics::{Probability, Side, running_sums, sum};
 
 use crate::engines::lattice::removal::Removal;
 use crate::{Cache, Steps};
@@ -37,7 +37,7 @@ struct Life {
 pub(super) struct Lattice {
     /// The smallest first, which keeps their first sums short.
     lives: Vec<Life>,
-    step: f64,
+    pub(super) step: f64,
     masses: Vec<f64>,
     /// Runs of points, each at its mean and in money, and the point after each. A last bin with no
     /// such point is all that lies beyond the lattice.
@@ -99,8 +99,55 @@ impl Lattice {
         self.bins.step_at(level) < self.ends.len()
     }
 
-    /// Each part's mean, where the bins have these `weights`. A series may be off by what is `allowed`.
-    pub(super) fn parts(&self, weights: &[f64], allowed: f64) -> Result<Vec<f64>> {
+    /// The point of the quantile at a `level` that it holds, and the part of its mass below that level.
+    fn place(&self, level: Probability) -> (usize, f64) {
+        let k = self.bins.step_at(level);
+        let mut point = k.checked_sub(1).map_or(0, |k| self.ends[k]);
+        let mut left = level.minus(self.bins.first(k));
+        while left > self.masses[point] && point + 1 < self.ends[k] {
+            (point, left) = (point + 1, left - self.masses[point]);
+        }
+        (point, if left > 0.0 { (left / self.masses[point]).min(1.0) } else { 0.0 })
+    }
+
+    /// That quantile.
+    pub(super) fn quantile(&self, level: Probability) -> f64 {
+        self.step * self.place(level).0 as f64
+    }
+
+    /// A weight per mass that all totals have, and what each point has beside that. A `tail`
+    /// is cut within its bin, since the lives that are lost differ from one point to the next.
+    fn heights(&self, weights: &[f64], tail: Option<(Side, Probability)>) -> (f64, Vec<f64>) {
+        let Some((side, level)) = tail else {
+            let mut heights = Vec::with_capacity(self.masses.len());
+            for (k, (weight, &end)) in weights.iter().zip(&self.ends).enumerate() {
+                heights.resize(end, weight / self.bins.mass(k));
+            }
+            return (0.0, heights);
+        };
+        let (point, taken) = self.place(level);
+        let height = [level, level.complement()][side].value().recip();
+        // An upper tail that goes on beyond the lattice is the whole less what lies below it.
+        let is_short = self.bins.totals().len() > self.ends.len();
+        let (common, [below, above]) = match side {
+            Side::Lower => (0.0, [height, 0.0]),
+            Side::Upper if is_short => (height, [-height, 0.0]),
+            Side::Upper => (0.0, [0.0, height]),
+        };
+        let mut heights = vec![above; self.masses.len()];
+        heights[..point].fill(below);
+        heights[point] += taken * (below - above);
+        (common, heights)
+    }
+
+    /// Each part's mean, where the bins have these `weights`, which may be those of a `tail`. A
+    /// series may be off by what is `allowed`.
+    pub(super) fn parts(
+        &self,
+        weights: &[f64],
+        tail: Option<(Side, Probability)>,
+        allowed: f64,
+    ) -> Result<Vec<f64>> {
         let (count, size) = (self.masses.len(), 2 * self.masses.len().next_power_of_two());
         let (law, removals) = self.removals.get(|| {
             let removal = |life: &Life| {
@@ -110,12 +157,9 @@ impl Lattice {
             let law = || Circle::new(size).of_masses(&self.masses);
             Ok(rayon::join(law, || self.lives.par_iter().map(removal).collect()))
         })?;
-        // The weight beyond the lattice is given to all totals, and the rest is then 0 there.
-        let height = |k: usize| weights.get(k).map_or(0.0, |weight| weight / self.bins.mass(k));
-        let (common, mut per_mass) = (height(self.ends.len()), Vec::with_capacity(count));
-        for (k, &end) in self.ends.iter().enumerate() {
-            per_mass.resize(end, height(k) - common);
-        }
+        let (common, mut per_mass) = self.heights(weights, tail);
+        let reach = per_mass.iter().rposition(|&weight| weight != 0.0).map_or(0, |k| k + 1);
+        per_mass.truncate(reach);
         let bound = per_mass.iter().fold(0f64, |most, weight| most.max(weight.abs()));
         let norms = (dot(&per_mass, &per_mass) * dot(&self.masses, &self.masses)).sqrt();
         let noise = 4.0 * f64::EPSILON * norms;
@@ -158,7 +202,7 @@ fn binned(masses: &[f64], part: f64, beyond: f64, least: f64) -> (Vec<Atom>, Vec
             bins.push(Atom { at: moment / mass, mass });
             ends.push(k + 1);
             ([mass, moment], tail) = ([0.0; 2], through[k].min(after[k] + beyond));
-            full = part * tail / tail.sqrt().sqrt().sqrt();
+            full = part * tail / tail.sqrt().sqrt().sqrt().max(0.25);
         }
     }
     (bins, ends)

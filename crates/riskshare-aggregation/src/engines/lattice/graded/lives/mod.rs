@@ -26,8 +26,9 @@ const COUNTS: std::ops::Range<usize> = 32..1500;
 const CLAIMS: [f64; 2] = [1.0, 20.0];
 /// The amounts are odd if nearly all the sums of so many of them differ.
 const TRIED: usize = 13;
-/// The lattices end where Chernoff's bound is e to minus one of these powers. The first serves usual levels.
-const DEPTHS: [f64; 2] = [30.0, 48.0];
+/// The lattices end where Chernoff's bound is e to minus one of these powers. The first two serve
+/// usual levels. The others serve totals of many claims, which are smooth and need fewer points.
+const DEPTHS: [f64; 4] = [30.0, 48.0, 100.0, 220.0];
 /// What lies beyond them must weigh less than this fraction of the mean.
 const BEYOND: f64 = 1e-8;
 /// A tail mean needs no points past its quantile, so it takes one of this many shorter lattices, each
@@ -37,7 +38,7 @@ const SHORTER: (usize, f64) = (8, 1e-6);
 const SIZES: [usize; 3] = [1 << 15, 1 << 17, 1 << 19];
 /// A lattice cannot rank an amount of fewer steps.
 const BLURRED: f64 = 4.0;
-/// Past these relative errors cells do better: for a smooth weight, and at a jump or in a crowd.
+/// Past these relative errors cells do better: for a smooth weight, and for a tail or a crowd.
 const WORST: [f64; 2] = [1e-6, 1e-4];
 
 pub(super) struct Lives {
@@ -60,6 +61,9 @@ impl Lives {
         let claims: Vec<&Atom> = laws.iter().flatten().filter(|atom| atom.at > 0.0).collect();
         let rate: f64 = claims.iter().map(|claim| claim.mass).sum();
         let suits = if laws.len() < crowd::FEWEST { rate >= CLAIMS[0] } else { rate < CLAIMS[1] };
+        // A weight on the least total needs its probability, which must not underflow.
+        let none: f64 =
+            laws.iter().flatten().filter(|own| own.at == 0.0).map(|own| own.mass).product();
         let tried = claims.iter().step_by((claims.len() / TRIED).max(1)).take(TRIED);
         let add = |sums: Vec<f64>, claim: &&Atom| {
             sums.iter().flat_map(|sum| [*sum, sum + claim.at]).collect()
@@ -69,7 +73,7 @@ impl Lives {
         let mean = sum(claims.iter().map(|claim| claim.at * claim.mass));
         let top = sum(laws.iter().map(|law| law.iter().fold(0f64, |most, own| most.max(own.at))));
         let (parts, (reaches, lattices)) = (parts.clone(), Default::default());
-        (suits && 10 * sums.len() >= 9 << TRIED).then_some(Self {
+        (suits && none > 1e-200 && 10 * sums.len() >= 9 << TRIED).then_some(Self {
             parts,
             laws,
             mean,
@@ -89,10 +93,13 @@ impl Lives {
         self.reaches[tier].get(|| Ok(1.01 * bound().min(self.top))).copied()
     }
 
+    fn size(tier: usize, k: usize) -> usize {
+        if (2..DEPTHS.len()).contains(&tier) { SIZES[k] / 4 } else { SIZES[k] }
+    }
+
     fn lattice(&self, tier: usize, k: usize) -> Result<&Lattice> {
-        let least = DEPTHS.get(tier).map(|depth| (-depth).exp());
-        let make =
-            || Lattice::new(&self.laws, self.reach(tier)? / SIZES[k] as f64, SIZES[k], least);
+        let (least, size) = (DEPTHS.get(tier).map(|depth| (-depth).exp()), Self::size(tier, k));
+        let make = || Lattice::new(&self.laws, self.reach(tier)? / size as f64, size, least);
         self.lattices[tier][k].get(make)
     }
 
@@ -100,11 +107,11 @@ impl Lives {
     fn tier(&self, distortion: &Distorted) -> Result<Option<(usize, f64)>> {
         let tail = Change::Distortion(distortion).tail().map(|tail| tail.1);
         if let Some(level) = tail.filter(|level| level.nearer_tail().value() >= SHORTER.1) {
-            let (bins, longest) = (&self.lattice(0, 0)?.bins, self.reach(0)?);
-            let needed = bins.totals()[bins.step_at(level)] + 0.005 * longest;
+            let longest = self.reach(0)?;
+            let needed = self.lattice(0, 0)?.quantile(level) + 0.005 * longest;
             let halves = ((2.0 * (longest / needed).log2()) as usize).min(SHORTER.0);
             if halves > 0 {
-                let rounding = 1e-16 * self.laws.len() as f64 * self.reach(0)?;
+                let rounding = 1e-16 * self.laws.len() as f64 * longest;
                 return Ok(Some((
                     DEPTHS.len() + halves - 1,
                     rounding / level.nearer_tail().value(),
@@ -116,6 +123,16 @@ impl Lives {
         Ok(errors.find(|own| own.1 <= BEYOND * self.mean))
     }
 
+    /// How far the quantile at a `level` may be from a `total`, by the finest lattice.
+    pub(super) fn misplacement(&self, level: Probability, total: f64) -> Option<f64> {
+        (level.nearer_tail().value() >= SHORTER.1).then_some(())?;
+        let lattice = self.lattice(0, SIZES.len() - 1).ok()?;
+        // Splitting moves each claim by less than a step, and by none on average.
+        let claims = self.laws.iter().flatten().filter(|atom| atom.at > 0.0);
+        let rate: f64 = claims.map(|claim| claim.mass).sum();
+        Some((total - lattice.quantile(level)).abs() + lattice.step * (4.0 + rate.sqrt()))
+    }
+
     /// The total's mean, and the parts' if it `has_parts`. `None` if the lattices are too short for
     /// the `distortion`, or too coarse for these amounts. A mean that is far from `near` may be rough.
     pub(super) fn mean(
@@ -124,14 +141,20 @@ impl Lives {
         near: f64,
         has_parts: bool,
     ) -> Result<Option<(Average, Vec<f64>)>> {
-        let Some((tier, beyond)) = self.tier(distortion)? else { return Ok(None) };
+        let change = Change::Distortion(distortion);
+        let (tail, is_crowd) = (change.tail(), self.laws.len() >= crowd::FEWEST);
+        // Bins blur any other jump, and the cells of dozens of lives do not.
+        let suits = is_crowd || tail.is_some() || distortion.edge().is_none();
+        let Some((tier, beyond)) = self.tier(distortion)?.filter(|_| suits) else {
+            return Ok(None);
+        };
         let reach = self.reach(tier)?;
         let blurred = |size: usize| {
             let claims = self.laws.iter().flatten().filter(|atom| atom.at > 0.0);
             claims.filter(move |atom| atom.at < BLURRED * reach / size as f64)
         };
         // One vast amount would put the usual ones within a step.
-        if blurred(SIZES[0]).map(|atom| atom.mass).sum::<f64>() > 0.1 {
+        if blurred(Self::size(tier, 0)).map(|atom| atom.mass).sum::<f64>() > 0.1 {
             return Ok(None);
         }
         // A claim weighs most if it is always at one end of the ranks.
@@ -141,11 +164,10 @@ impl Lives {
                 * distortion.apply(top).value().max(distortion.apply(bottom).complement().value())
         };
         let scale = |mean: f64| mean.min((self.parts.origin + mean).abs());
-        let (change, mut found) = (Change::Distortion(distortion), Vec::new());
-        let (mut means, mut error) = (Vec::new(), f64::INFINITY);
-        for (k, size) in SIZES.into_iter().enumerate() {
-            let lattice = self.lattice(tier, k)?;
-            if change.tail().is_some_and(|tail| !lattice.holds(tail.1)) {
+        let (mut found, mut means, mut error) = (Vec::new(), Vec::new(), f64::INFINITY);
+        for k in 0..SIZES.len() {
+            let (lattice, size) = (self.lattice(tier, k)?, Self::size(tier, k));
+            if tail.is_some_and(|tail| !lattice.holds(tail.1)) {
                 return Ok(None);
             }
             let (masses, Average { mean, .. }) = lattice.bins.reweigh_lattice(change)?;
@@ -158,13 +180,12 @@ impl Lives {
             }
         }
         let mean = means[SIZES.len() - 1][0];
-        let jumps = change.tail().is_some() || distortion.edge().is_some();
         // The parts have no say, so that they always come from the same place as their total.
-        if !(error <= WORST[usize::from(jumps || self.laws.len() >= crowd::FEWEST)] * scale(mean)) {
+        if !(error <= WORST[usize::from(tail.is_some() || is_crowd)] * scale(mean)) {
             return Ok(None);
         }
         let allowed = 0.1 * BEYOND * scale(mean);
-        let own = found.iter().filter(|_| has_parts).map(|own| own.0.parts(&own.1, allowed));
+        let own = found.iter().filter(|_| has_parts).map(|own| own.0.parts(&own.1, tail, allowed));
         let mut parts: Vec<Vec<f64>> = own.collect::<Result<_>>()?;
         if has_parts {
             error += (gap(&parts) - gap(&means)).max(0.0) + allowed;
