@@ -108,6 +108,12 @@ impl Distribution {
         Ok(pool.marginals()?.iter().enumerate().map(member).collect())
     }
 
+    /// About TVaR, for a `tail` in which it is finite. It will do to bound an error.
+    pub(crate) fn rough_tail_mean(&self, tail: f64) -> Result<f64> {
+        let wanted = Wanted::total_within(f64::INFINITY);
+        Ok(self.law.tail_mean(Probability::new(tail).complement(), wanted)?.mean)
+    }
+
     /// The engine that evaluates it.
     pub fn engine(&self) -> Engine {
         self.law.engine()

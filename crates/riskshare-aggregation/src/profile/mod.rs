@@ -68,6 +68,8 @@ impl Change<'_> {
 pub struct Wanted<'a> {
     /// A mean that is clearly on one side of this needs no more accuracy. NaN if there is none.
     pub(crate) near: f64,
+    /// Nor does one whose error is below this.
+    pub(crate) enough: f64,
     pub(crate) means: Option<&'a mut [f64]>,
     pub(crate) covariances: Option<&'a mut [f64]>,
 }
@@ -85,7 +87,12 @@ impl<'a> Wanted<'a> {
 
     /// Nothing, for a solver that only needs to compare the mean with `target`.
     pub fn total_near(target: f64) -> Self {
-        Self { near: target, means: None, covariances: None }
+        Self { near: target, enough: 0.0, means: None, covariances: None }
+    }
+
+    /// Nothing, for a caller that has no use for a smaller `error`.
+    pub fn total_within(error: f64) -> Self {
+        Self { enough: error, ..Self::total() }
     }
 
     /// The members' means.

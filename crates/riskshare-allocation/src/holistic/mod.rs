@@ -21,6 +21,9 @@ use crate::{
     closed, reach,
 };
 
+/// The part of the total's measure by which all the members' may be off together.
+const OWN_ERRORS: f64 = 1e-7;
+
 /// Kᵢ(θ) = ρ_{i,θ}(Xᵢ) − βᵢ (Σⱼ ρ_{j,θ}(Xⱼ) − ρ_θ(S)), where each ρ is a distorted mean and
 /// βᵢ = (1/γᵢ) / (1/γ + Σⱼ 1/γⱼ).
 pub struct Holistic(Arc<Balance>);
@@ -262,11 +265,13 @@ impl Balance {
         {
             return Ok(means?.into_iter().map(Average::exactly).collect());
         }
-        self.measures
-            .par_iter()
-            .with_min_len(16)
-            .map(|measure| measure.average(logit, Wanted::total()))
-            .collect()
+        // The members' errors add up, so a small member needs fewer digits of its own.
+        let (members, whole) = self.measures.split_at(self.facts.members);
+        let whole = whole[0].average(logit, Wanted::total())?;
+        let enough = Some(OWN_ERRORS * whole.mean.abs() / members.len() as f64);
+        let enough = enough.filter(|own| own.is_finite()).unwrap_or(0.0);
+        let own = |measure: &Measure| measure.average(logit, Wanted::total_within(enough));
+        members.par_iter().with_min_len(16).map(own).chain([Ok(whole)]).collect()
     }
 }
 
@@ -316,7 +321,11 @@ impl Family for Balance {
             && self.has_one_family()
         {
             let alone = whole.average(logit, Wanted::total_near(target))?.mean;
-            if (alone - target) * logit.signum() > 1e-3 * target.abs() {
+            // Below the mean, members that cannot gain also put a floor under the capital.
+            let gain = self.measures.iter().any(|own| own.law.support()[0] < 0.0);
+            let floor = (1.0 - self.weights.betas[self.facts.members]) * alone;
+            let is_above = logit < 0.0 && !gain && floor - target > 1e-3 * target.abs();
+            if is_above || (alone - target) * logit.signum() > 1e-3 * target.abs() {
                 return Ok(alone);
             }
         }

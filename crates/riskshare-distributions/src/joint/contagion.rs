@@ -70,7 +70,8 @@ impl Contagion {
             let crossing = Inverse::rising().on(0.0, end.abs()).near(0.0, start).cross(used, 1.0);
             crossing.map_or(end, |crossing| crossing.right.x.copysign(end))
         };
-        Side::BOTH.map(|side| match members.domain()[side] {
+        let own = members.domain();
+        Side::BOTH.map(|side| match own[side] {
             end if end == 0.0 || members.support()[side] == 0.0 => end,
             end => pole(end),
         })

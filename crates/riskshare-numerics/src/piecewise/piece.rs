@@ -69,6 +69,22 @@ impl Piece {
         })
     }
 
+    /// Adds `factor` × that at the points (`first` + k) × `step` to `sums[k]`.
+    pub fn add_heights(&self, first: i64, step: f64, factor: f64, sums: &mut [f64]) {
+        const LANES: usize = 32;
+        let (start, scale) = (self.ends[0], 2.0 / self.width());
+        dispatch!(Level::new(), _ => {
+            let (mut points, mut t) = ([0.0; LANES], [0.0; LANES]);
+            (0..LANES).for_each(|k| points[k] = (first + k as i64) as f64);
+            for sums in sums.chunks_mut(LANES) {
+                (0..LANES).for_each(|k| t[k] = (points[k] * step - start) * scale - 1.0);
+                (0..LANES).for_each(|k| points[k] += LANES as f64);
+                let heights = densities(&self.moments, &t);
+                sums.iter_mut().zip(heights).for_each(|(sum, own)| *sum += 2.0 * factor * own);
+            }
+        });
+    }
+
     /// The mass below each of `xs`.
     pub fn below_each(&self, xs: &[f64; ORDER]) -> [f64; ORDER] {
         dispatch!(Level::new(), _ => {

@@ -125,10 +125,10 @@ impl<'a> After<'a> {
     fn missed_of(&self, i: usize, law: Option<&Distribution>) -> [f64; 2] {
         let (survey, [below, above]) = (self.survey, self.left_out);
         let law = law.filter(|_| below + above > 1e-9 && survey.law.support()[0] >= 0.0);
-        let own = law.and_then(|law| law.tvar(1.0 - above.max(1e-9)).ok());
+        let own = law.and_then(|law| law.rough_tail_mean(above.max(1e-9)).ok());
         let Some(own) = own else { return [0.0, self.missed] };
         let [first, last] = [0, survey.totals.len() - 1].map(|k| survey.row(k)[i].abs());
-        let upper = above * last + above.max(1e-9) * own.value.abs();
+        let upper = above * last + above.max(1e-9) * own.abs();
         [below * first, upper].map(|part| self.missed.min(4.0 * part))
     }
 

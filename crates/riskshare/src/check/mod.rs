@@ -115,7 +115,14 @@ pub fn check(pool: impl Into<Pool>, rule: &Rule) -> Result<Properties> {
 
 fn properties(pool: &Evaluator, rule: &Rule) -> Result<Properties> {
     let pool = &if rule.engine().is_sampled() { pool.simulated()? } else { pool.with_total()? };
-    let survey = Survey::new(pool, rule)?;
+    // The members' own laws fill the gaps in the survey's work. A table would need more memory.
+    let is_computed = pool.total()?.engine().tolerance().is_some() && !pool.is_covered();
+    let survey = rayon::in_place_scope(|scope| {
+        if is_computed {
+            scope.spawn(|_| _ = pool.marginals());
+        }
+        Survey::new(pool, rule)
+    })?;
     let alone = Distribution::of_each(pool)?;
     let effects = effect::of_members(&survey, &alone)?;
     let [actuarially_fair, improves_convex_order] = risk::assess(&survey, &alone, &effects)?;

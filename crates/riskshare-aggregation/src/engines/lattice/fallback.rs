@@ -55,12 +55,13 @@ impl Profile for Fallback {
     }
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
-        let Wanted { near, mut means, mut covariances } = wanted;
+        let Wanted { near, enough, mut means, mut covariances } = wanted;
         self.ask(|law| {
             law.average(
                 change,
                 Wanted {
                     near,
+                    enough,
                     means: means.as_deref_mut(),
                     covariances: covariances.as_deref_mut(),
                 },

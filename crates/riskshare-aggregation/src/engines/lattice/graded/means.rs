@@ -16,6 +16,8 @@ use crate::{Average, Change, Profile, Rate, Wanted};
 
 /// Past this relative gap, the answer depends on what lies beyond every grade.
 const WORST: f64 = 1e-3;
+/// Two grades that differ by more than this fraction may both be off by more.
+const ROUGHEST: f64 = 1e-4;
 
 /// A mean at one grade, in money.
 struct Mean {
@@ -119,11 +121,11 @@ impl Graded {
     }
 
     /// The finer of two means that agree, with their gap in its error. One that is clearly on one
-    /// side of `near` needs no more.
+    /// side of `near` needs no more, nor does one whose gap is `enough`.
     fn settle(
         &self,
         first: usize,
-        near: f64,
+        [near, enough]: [f64; 2],
         ask: impl Fn(&Rung) -> Result<Option<Mean>>,
     ) -> Result<Option<Mean>> {
         // A solver stops at the first grade that suits the total, and the members may need more.
@@ -139,7 +141,8 @@ impl Graded {
                 / self.aim;
             solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
             let gap = of_total.max(self.own_gap(&fine.members, &coarse.members) / self.aim);
-            let is_noise = gap * self.aim * fine.size < fine.noise;
+            let is_noise =
+                gap * self.aim * fine.size < fine.noise.max(enough.min(ROUGHEST * fine.size));
             if is_clear(fine, coarse) || is_noise { 0.0 } else { gap }
         };
         let Some([mut fine, coarse]) = self.climb_from(first, ask, gap)? else { return Ok(None) };
@@ -224,7 +227,7 @@ impl Graded {
             Ok(Some(mean))
         };
         let mean = self
-            .settle(first, wanted.near, ask)?
+            .settle(first, [wanted.near, wanted.enough], ask)?
             .ok_or(Error::Truncated(tail.map_or(Side::Upper, |tail| tail.0)))?;
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
@@ -237,7 +240,7 @@ impl Graded {
                 .map(Some)
         };
         Some(
-            self.settle(0, f64::NAN, ask)
+            self.settle(0, [f64::NAN, 0.0], ask)
                 .and_then(|mean| mean.ok_or(Error::Truncated(Side::Upper)))
                 .map(|mean| {
                     members.copy_from_slice(&mean.members);

@@ -21,7 +21,7 @@ use riskshare_numerics::circular::{Circle, Circular};
 use riskshare_numerics::kernels::dot;
 use riskshare_numerics::piecewise::{Atom, Grade, Piece, Piecewise};
 
-use self::points::{Masses, spread, spread_piece};
+use self::points::{Masses, Points};
 use super::super::Parts;
 use super::sum::mixed;
 use crate::engines::{Cost, costing};
@@ -223,13 +223,8 @@ impl Grid {
     /// Each member's ∫ w(s) E[X; S ∈ ds], where w is the height of the ascending `weights`.
     pub(super) fn moments(&self, weights: &[Piece]) -> Vec<f64> {
         let mut plain = vec![0.0; self.size];
-        for piece in weights {
-            let unit = piece.width() / self.step;
-            let mut add = |k: i64, mass: f64| {
-                plain.get_mut(k as usize).into_iter().for_each(|own| *own += unit * mass)
-            };
-            spread_piece(piece, self.step, &mut add);
-        }
+        let mut points = Points { first: 0, masses: &mut plain };
+        weights.iter().for_each(|own| points.spread_piece(own, self.step, own.width() / self.step));
         let (end, lift) = (self.size - BELOW, self.laws[1].ln_mass.exp());
         plain[end..].fill(0.0);
         // Rounding is relative to the size of a transform's input, so one law may do for all weights.
@@ -294,9 +289,9 @@ fn clear(mut masses: Vec<f64>) -> Vec<f64> {
 /// One member's tilted rates from the point −[`BELOW`]. At 0 they have minus their untilted sum.
 fn rates(count: Clusters, claim: &Piecewise, step: f64, tilt: f64, circles: &[Circle]) -> Vec<f64> {
     let mut masses = vec![0.0; (furthest(claim) / step) as usize + BELOW + 6];
-    let mut add = |k: i64, mass: f64| masses[(k + BELOW as i64) as usize] += mass;
-    claim.atoms().iter().for_each(|atom| spread(atom.at / step, atom.mass, &mut add));
-    claim.pieces().iter().for_each(|piece| spread_piece(piece, step, &mut add));
+    let mut points = Points { first: -(BELOW as i64), masses: &mut masses };
+    claim.atoms().iter().for_each(|atom| points.spread(atom.at / step, atom.mass));
+    claim.pieces().iter().for_each(|piece| points.spread_piece(piece, step, 1.0));
     masses[BELOW] = 0.0;
     masses[BELOW] = -riskshare_numerics::sum(masses.iter().copied());
     for (k, mass) in masses.iter_mut().enumerate() {

@@ -9,45 +9,60 @@ use riskshare_numerics::stencil;
 static WHOLE_STEP: LazyLock<[[f64; 8]; ORDER]> =
     LazyLock::new(|| RULE.on(0.0, 1.0).map(|point| stencil(point.0).1));
 
-/// Calls `add` with the eight points near a `position` and their parts of a `mass`.
-#[inline]
-pub(super) fn spread(position: f64, mass: f64, add: &mut impl FnMut(i64, f64)) {
-    let (first, parts) = stencil(position);
-    (first..).zip(parts).for_each(|(k, part)| add(k, mass * part));
+/// Masses at the points from `first` on. What falls outside them is dropped.
+pub(super) struct Points<'a> {
+    pub(super) first: i64,
+    pub(super) masses: &'a mut [f64],
 }
 
-/// The same for all the mass of a piece, on a grid of this `step`.
-pub(super) fn spread_piece(piece: &Piece, step: f64, add: &mut impl FnMut(i64, f64)) {
-    let [low, high] = piece.ends.map(|end| end / step);
-    let unit = (high - low).recip();
-    // A point that sees nothing but one polynomial gets its value.
-    let inner = low.ceil() as i64 + 4..(high.floor() as i64 - 3).max(low.ceil() as i64 + 4);
-    for first in inner.clone().step_by(ORDER) {
-        let heights = piece.heights_at(&std::array::from_fn(|k| (first + k as i64) as f64 * step));
-        (first..inner.end).zip(heights).for_each(|(k, height)| add(k, height * unit));
+impl Points<'_> {
+    fn add(&mut self, point: i64, mass: f64) {
+        self.masses.get_mut((point - self.first) as usize).into_iter().for_each(|own| *own += mass);
     }
-    let (first, end) = (low.floor() as i64, high.ceil() as i64);
-    let turn = (inner.start + 3).min(end);
-    let whole = &*WHOLE_STEP;
-    let near_ends = (first..turn).chain((inner.end - 4).max(turn)..end);
-    for k in near_ends {
-        let points = RULE.on(low.max(k as f64), high.min(k as f64 + 1.0));
-        let heights = piece.heights_at(&std::array::from_fn(|j| points[j].0 * step));
-        let masses: [f64; ORDER] = std::array::from_fn(|j| points[j].1 * heights[j] * unit);
-        let is_whole = low <= k as f64 && k as f64 + 1.0 <= high;
-        let mut parts = [0.0; 8];
-        for (j, mass) in masses.into_iter().enumerate() {
-            let own = if is_whole {
-                whole[j]
-            } else {
-                stencil((points[j].0 - k as f64).min(1f64.next_down())).1
-            };
-            (0..8).for_each(|i| parts[i] += mass * own[i]);
+
+    /// Spreads a `mass` over the eight points near a `position`.
+    pub(super) fn spread(&mut self, position: f64, mass: f64) {
+        let (first, parts) = stencil(position);
+        (first..).zip(parts).for_each(|(k, part)| self.add(k, mass * part));
+    }
+
+    /// The same for `factor` × all the mass of a piece, on a grid of this `step`.
+    pub(super) fn spread_piece(&mut self, piece: &Piece, step: f64, factor: f64) {
+        let [low, high] = piece.ends.map(|end| end / step);
+        let unit = factor / (high - low);
+        // A point that sees nothing but one polynomial gets its value.
+        let inner = low.ceil() as i64 + 4..(high.floor() as i64 - 3).max(low.ceil() as i64 + 4);
+        let [from, to] =
+            [inner.start, inner.end].map(|k| (k - self.first).clamp(0, self.masses.len() as i64));
+        piece.add_heights(
+            self.first + from,
+            step,
+            unit,
+            &mut self.masses[from as usize..to as usize],
+        );
+        let (first, end) = (low.floor() as i64, high.ceil() as i64);
+        let turn = (inner.start + 3).min(end);
+        let whole = &*WHOLE_STEP;
+        let near_ends = (first..turn).chain((inner.end - 4).max(turn)..end);
+        for k in near_ends {
+            let points = RULE.on(low.max(k as f64), high.min(k as f64 + 1.0));
+            let heights = piece.heights_at(&std::array::from_fn(|j| points[j].0 * step));
+            let masses: [f64; ORDER] = std::array::from_fn(|j| points[j].1 * heights[j] * unit);
+            let is_whole = low <= k as f64 && k as f64 + 1.0 <= high;
+            let mut parts = [0.0; 8];
+            for (j, mass) in masses.into_iter().enumerate() {
+                let own = if is_whole {
+                    whole[j]
+                } else {
+                    stencil((points[j].0 - k as f64).min(1f64.next_down())).1
+                };
+                (0..8).for_each(|i| parts[i] += mass * own[i]);
+            }
+            (k - 3..)
+                .zip(parts)
+                .filter(|own| !inner.contains(&own.0))
+                .for_each(|(k, part)| self.add(k, part));
         }
-        (k - 3..)
-            .zip(parts)
-            .filter(|own| !inner.contains(&own.0))
-            .for_each(|(k, part)| add(k, part));
     }
 }
 
