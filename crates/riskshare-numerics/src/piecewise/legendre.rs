@@ -74,11 +74,15 @@ pub(super) fn polynomials<const N: usize>(t: f64) -> [f64; N] {
 /// The density in t at each of `t`.
 #[inline(always)]
 pub(super) fn densities<const N: usize>(moments: &Moments, t: &[f64; N]) -> [f64; N] {
-    let mut values = [0.0; N];
-    in_lanes(t, ORDER, |p, polynomial| {
+    // Plain loops, since a closure that is not inlined loses the caller's instruction set.
+    let (mut values, mut previous, mut current) = ([0.0; N], [0.0; N], [1.0; N]);
+    for (p, &[up, down]) in RECURRENCE[..ORDER].iter().enumerate() {
         let factor = (p as f64 + 0.5) * moments[p];
-        (0..N).for_each(|k| values[k] += factor * polynomial[k]);
-    });
+        for k in 0..N {
+            values[k] += factor * current[k];
+            (previous[k], current[k]) = (current[k], up * t[k] * current[k] - down * previous[k]);
+        }
+    }
     values
 }
 
