@@ -17,6 +17,6 @@ pub(super) const NAMED: Named = Named {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct DualPower;
 
-family!(DualPower, "1 - (1 - p)^(theta/(1 - theta))", |level| Dual(Box::new(Exponent::new(odds_of(
-    level
-)))));
+family!(DualPower, "1 - (1 - p)^(theta/(1 - theta))", |level| Dual(Box::new(Exponent::new(
+    odds_of(level)
+))));
