@@ -19,6 +19,8 @@ const TRANSFORM_COST: usize = 400;
 const USUAL_TILTS: usize = 12;
 /// The most multiplications that one convolution may spend on direct sums.
 const MOST_WORK: usize = 1 << 35;
+/// The entries that one pass keeps in the cache.
+pub const BLOCK: usize = 2048;
 
 thread_local! {
     static PLANNER: RefCell<RealFftPlanner<f64>> = RefCell::new(RealFftPlanner::new());
@@ -49,6 +51,27 @@ pub fn convolve(a: &[f64], b: &[f64], wanted: Range<usize>) -> Option<Vec<f64>> 
         }
     }
     Some(sums)
+}
+
+/// About the multiplications for each entry that [`convolve`] spends on a sequence of so many `terms`.
+pub fn cost(terms: usize) -> usize {
+    terms.min(USUAL_TILTS * TRANSFORM_COST)
+}
+
+/// Replaces `values` by the first `count` entries of their convolution with a few `terms`, each an
+/// index and a factor.
+pub fn convolve_in_place(values: &mut Vec<f64>, terms: &[(usize, f64)], count: usize) {
+    let last = terms.iter().map(|term| term.0).max().unwrap_or(0);
+    values.resize(count.min(values.len() + last), 0.0);
+    // From the top down, so that no entry is needed after it was replaced.
+    for start in (0..values.len()).step_by(BLOCK).rev() {
+        let (mut block, end) = ([0.0; BLOCK], values.len().min(start + BLOCK));
+        for &(k, factor) in terms.iter().filter(|term| term.0 < end) {
+            let from = start.max(k);
+            add_multiple(&mut block[from - start..], factor, &values[from - k..end - k]);
+        }
+        values[start..end].copy_from_slice(&block[..end - start]);
+    }
 }
 
 /// The stretches between long runs of zeros.

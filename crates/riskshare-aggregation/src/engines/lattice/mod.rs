@@ -39,6 +39,8 @@ use crate::engines::{Cost, costing};
 const LOWEST_FLOOR: f64 = -690.0;
 /// A mass is trusted if it is e to this power above the noise.
 const CLEAR: f64 = 28.0;
+/// The most values of a member that is treated as a life.
+const FEW_VALUES: usize = 6;
 /// From this many negative binomial members, merging their clusters beats convolving them.
 const MANY_COUNTS: usize = 12;
 

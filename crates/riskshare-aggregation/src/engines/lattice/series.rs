@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use riskshare_distributions::limits::LATTICE_POINTS;
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::convolution::convolve;
+use riskshare_numerics::convolution::{convolve, convolve_in_place};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::ln_add;
 
@@ -37,6 +37,25 @@ pub(super) struct Series {
     pub(super) ln_scale: f64,
     /// ln of a bound on what cutting off ends has cost any point.
     pub(super) ln_noise: f64,
+}
+
+/// A series by its terms that are not 0, each with its index.
+#[derive(Clone)]
+pub(super) struct Sparse {
+    start: i64,
+    pub(super) terms: Vec<(usize, f64)>,
+    ln_scale: f64,
+    ln_noise: f64,
+    ln_norm: f64,
+}
+
+impl Sparse {
+    pub(super) fn new(series: &Series) -> Self {
+        let terms =
+            series.values.iter().copied().enumerate().filter(|term| term.1 != 0.0).collect();
+        let Series { start, ln_scale, ln_noise, .. } = *series;
+        Self { start, terms, ln_scale, ln_noise, ln_norm: series.ln_norm() }
+    }
 }
 
 impl Series {
@@ -82,6 +101,11 @@ impl Series {
         self.start..self.start + self.values.len() as i64
     }
 
+    /// How many values are not 0.
+    pub(super) fn terms(&self) -> usize {
+        self.values.iter().filter(|&&value| value != 0.0).count()
+    }
+
     /// The value at a point, without the scale.
     pub(super) fn at(&self, point: i64) -> f64 {
         usize::try_from(point - self.start)
@@ -123,6 +147,30 @@ impl Series {
             ln_noise,
             floor,
         ))
+    }
+
+    /// The points below `end` of the convolution with each of some `factors`.
+    pub(super) fn times_each(&self, factors: &[Sparse], end: i64, floor: f64) -> Result<Self> {
+        let first = self.start + factors.iter().map(|factor| factor.start).sum::<i64>();
+        let (mut series, mut trimmed) = (self.clone(), 0);
+        // So few factors cannot overflow, and cutting off the ends after each would cost more than they do.
+        for factors in factors.chunks(16) {
+            let count = end.saturating_sub(first + trimmed).max(0) as usize;
+            let mut ln_norm = series.ln_norm();
+            for factor in factors {
+                convolve_in_place(&mut series.values, &factor.terms, count);
+                LATTICE_POINTS.check(series.values.len())?;
+                series.ln_noise =
+                    ln_add(series.ln_noise + factor.ln_norm, factor.ln_noise + ln_norm);
+                series.start += factor.start;
+                series.ln_scale += factor.ln_scale;
+                ln_norm += factor.ln_norm;
+            }
+            let Self { start, values, ln_scale, ln_noise } = series;
+            series = Self::new(start, values, ln_scale, ln_noise, floor);
+            trimmed += series.start - start;
+        }
+        Ok(series)
     }
 
     /// The law of a sum.

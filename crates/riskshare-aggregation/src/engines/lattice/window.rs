@@ -4,21 +4,56 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
+use riskshare_numerics::convolution;
 use riskshare_numerics::kernels::dot;
 
 use super::compound::poisson;
-use super::series::{Mesh, Series};
-use super::{Part, Parts};
+use super::series::{Mesh, Series, Sparse};
+use super::{FEW_VALUES, Part, Parts};
 
 /// Subtrees of a larger tree are computed again when needed, so memory does not grow as members ×
 /// points. A plain window is the only one of its kind, and keeps what lies above them.
 const KEPT_LEAVES: usize = 128;
 const KEPT_POINTS: usize = 1 << 22;
+/// What a pass over a series costs for each point beside its terms, in multiplications.
+const PASS_COST: usize = 4;
 
 /// The law of a sum of leaves, with those of its halves if they are kept.
 struct PartialSum {
     series: Series,
     halves: Option<Box<[PartialSum; 2]>>,
+    /// Its leaves, if each has a few terms. A sum of n lives may have 2ⁿ, where they have 2n apart.
+    leaves: Option<Vec<Sparse>>,
+    is_cheaper_apart: bool,
+}
+
+impl PartialSum {
+    fn leaf(series: Series) -> Self {
+        let leaves = (1..=FEW_VALUES).contains(&series.terms()).then(|| vec![Sparse::new(&series)]);
+        Self { series, halves: None, leaves, is_cheaper_apart: false }
+    }
+
+    fn joined(halves: [Self; 2], mesh: &Mesh, keep: bool) -> Result<Self> {
+        let series = halves[0].times_on(&halves[1].series, i64::MIN..mesh.cap, mesh.floor)?;
+        let both = halves[0].leaves.as_deref().zip(halves[1].leaves.as_deref());
+        let leaves = both.map(|(first, second)| [first, second].concat());
+        let cost = |leaves: &Vec<Sparse>| {
+            leaves.iter().map(|leaf| leaf.terms.len() + PASS_COST).sum::<usize>()
+        };
+        let is_cheaper_apart =
+            leaves.as_ref().is_some_and(|leaves| cost(leaves) < convolution::cost(series.terms()));
+        Ok(Self { series, halves: keep.then(|| Box::new(halves)), leaves, is_cheaper_apart })
+    }
+
+    /// At least the points `wanted` of its convolution with `other`.
+    fn times_on(&self, other: &Series, wanted: Range<i64>, floor: f64) -> Result<Series> {
+        match &self.leaves {
+            Some(leaves) if self.is_cheaper_apart && other.values.len() > 2 => {
+                other.times_each(leaves, wanted.end, floor)
+            }
+            _ => other.times_on(&self.series, wanted, floor),
+        }
+    }
 }
 
 /// Σₘ weightsₘ × (mass at first + m), for a `first` point and its `weights`.
@@ -50,12 +85,7 @@ impl Window {
         let poisson =
             if groups.is_empty() { Series::unit() } else { poisson(&merged, parts.rate, &mesh)? };
         let claims = groups.into_iter().flat_map(|group| group.1).collect();
-        let mut window = Self {
-            mesh,
-            root: PartialSum { series: Series::unit(), halves: None },
-            poisson,
-            claims,
-        };
+        let mut window = Self { mesh, root: PartialSum::leaf(Series::unit()), poisson, claims };
         window.root = window.node(parts, 0..parts.single.len() + 1, true)?;
         Ok(window)
     }
@@ -67,16 +97,12 @@ impl Window {
     fn node(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<PartialSum> {
         if leaves.len() == 1 {
             let own = parts.single.get(leaves.start).map(|part| parts.series(part, &self.mesh));
-            return Ok(PartialSum {
-                series: own.unwrap_or_else(|| Ok(self.poisson.clone()))?,
-                halves: None,
-            });
+            return own.unwrap_or_else(|| Ok(self.poisson.clone())).map(PartialSum::leaf);
         }
         let is_large = leaves.len() > KEPT_LEAVES;
         let halves = self.halves(parts, leaves, keep && !is_large)?;
-        let series = halves[0].series.times(&halves[1].series, &self.mesh)?;
         let keep = if is_large { self.mesh.is_plain() } else { keep };
-        Ok(PartialSum { series, halves: keep.then(|| Box::new(halves)) })
+        PartialSum::joined(halves, &self.mesh, keep)
     }
 
     fn halves(&self, parts: &Parts, leaves: Range<usize>, keep: bool) -> Result<[PartialSum; 2]> {
@@ -135,7 +161,7 @@ impl Window {
                 } else {
                     first - own.end..end - own.start
                 };
-                let outside = outside.times_on(&halves[1 - k].series, wanted, f64::NEG_INFINITY)?;
+                let outside = halves[1 - k].times_on(outside, wanted, f64::NEG_INFINITY)?;
                 self.descend(parts, &halves[k], inner, &outside, readings, known)
             };
             let (lower, upper) = rayon::join(|| half(0), || half(1));

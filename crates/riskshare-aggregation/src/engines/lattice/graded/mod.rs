@@ -102,7 +102,7 @@ impl Graded {
             }
             _ => None,
         };
-        let profile = Self {
+        let mut profile = Self {
             parts: parts.clone(),
             aim: match &latent {
                 Some(latent) => AIMS[1 + usize::from(latent.is_twofold())],
@@ -117,13 +117,16 @@ impl Graded {
             is_discrete: parts.all().all(|part| is_discrete(parts.loss(part))),
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
-            lives: latent.is_none().then(|| Lives::new(parts)).flatten(),
+            lives: None,
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
             profile.plan.afford(1)?;
             let (coarse, fine) = rayon::join(|| profile.rung(0), || profile.rung(1));
-            coarse.and(fine)?;
+            // Cells that keep every atom are exact.
+            if coarse.and(fine)?.is_crowded() && latent.is_none() {
+                profile.lives = Lives::new(parts, step);
+            }
         }
         Ok(profile)
     }
@@ -174,7 +177,8 @@ impl Graded {
                 .zip(coarse.as_ref())
                 .map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
             // The atoms of a jagged crowd are too many for any grade, so a dear one gains little.
-            let is_jagged = self.lives.is_some() && !self.plan.crowd.is_empty() && gap.is_finite();
+            let is_odd = self.lives.as_ref().is_some_and(|lives| lives.is_odd);
+            let is_jagged = is_odd && !self.plan.crowd.is_empty() && gap.is_finite();
             let patience = PATIENCE
                 .iter()
                 .find(|step| is_jagged || !(gap * self.aim > step.0.max(2.0 * self.aim)))

@@ -8,8 +8,8 @@ use riskshare_distributions::placement::{Extent, Placement};
 use riskshare_distributions::{Cumulant, Latent, Loss, Result, Spacing, State, Values};
 use riskshare_numerics::piecewise::{DENSE, Grade};
 
-use super::super::{Part, Parts, is_discrete};
-use super::crowd::{Crowd, FEW_VALUES, Member};
+use super::super::{FEW_VALUES, Part, Parts, is_discrete};
+use super::crowd::{Crowd, Member};
 use super::grid::{Layout, TRUSTED};
 
 const CONVOLVED: Limit = Limit::new("members to convolve one by one", 50_000);

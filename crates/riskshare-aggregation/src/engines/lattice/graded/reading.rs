@@ -58,6 +58,8 @@ pub(super) struct Reading {
     atoms: Vec<f64>,
     /// What it reads of the law itself: 1 for a mean, and 0 for a derivative.
     pub(super) whole: f64,
+    /// Whether its weights are those of a function, and not of one total.
+    is_function: bool,
 }
 
 impl Reading {
@@ -79,12 +81,13 @@ impl Reading {
             .iter_mut()
             .filter(|cell| law.flat[cell.0])
             .for_each(|cell| cell.1.moments[1..].fill(0.0));
-        Self { cells, fine, atoms, whole }
+        Self { cells, fine, atoms, whole, is_function: true }
     }
 
     /// Nothing yet.
     pub(super) fn new(law: &Spans, whole: f64) -> Self {
-        Self { cells: Vec::new(), fine: Vec::new(), atoms: vec![0.0; law.atoms.len()], whole }
+        let atoms = vec![0.0; law.atoms.len()];
+        Self { cells: Vec::new(), fine: Vec::new(), atoms, whole, is_function: false }
     }
 
     pub(super) fn add_atom(&mut self, k: usize, weight: f64) {
@@ -127,17 +130,40 @@ impl Reading {
         let weights = &self.cells[first..self.cells.len() - beyond];
         let on_cells = Correlation::new(weights.iter().map(|cell| cell.1).collect(), cells);
         move |shift| {
-            let on_atoms =
-                atoms.iter().map(|atom| atom.mass * self.weight_at(law, atom.at + shift));
+            let mut next = [0; 2];
+            let on_atoms = atoms
+                .iter()
+                .map(|atom| atom.mass * self.weight_at(law, atom.at + shift, &mut next));
             on_cells.at(shift) + on_atoms.sum::<f64>()
         }
     }
 
-    fn weight_at(&self, law: &Spans, at: f64) -> f64 {
-        if let Some(k) = atoms::find(&law.atoms, at) {
-            return self.atoms[k];
+    /// For ascending places, each of which moves the `next` atom and the `next` piece on.
+    fn weight_at(&self, law: &Spans, at: f64, next: &mut [usize; 2]) -> f64 {
+        let is_below = |atom: &Atom| atom.at < at && !atoms::coincide(at, atom.at);
+        next[0] += leading(&law.atoms[next[0]..], is_below);
+        if law.atoms.get(next[0]).is_some_and(|atom| atoms::coincide(at, atom.at)) {
+            return self.atoms[next[0]];
         }
-        let next = self.fine.get(self.fine.partition_point(|piece| piece.ends[1] <= at));
-        next.filter(|piece| piece.ends[0] <= at).map_or(0.0, |piece| piece.height(at))
+        next[1] += leading(&self.fine[next[1]..], |piece| piece.ends[1] <= at);
+        match self.fine.get(next[1]).filter(|piece| piece.ends[0] <= at) {
+            Some(piece) => piece.height(at),
+            // Any weight is right where no total lies, but a curve through zeros would miss the atoms.
+            None if self.is_function && (1..law.atoms.len()).contains(&next[0]) => {
+                let [(from, low), (to, high)] =
+                    [next[0] - 1, next[0]].map(|k| (law.atoms[k].at, self.atoms[k]));
+                low + (high - low) * (at - from) / (to - from)
+            }
+            None => 0.0,
+        }
     }
+}
+
+/// How many of the first `items` pass a test, where that is likely to be few.
+fn leading<T>(items: &[T], passes: impl Fn(&T) -> bool) -> usize {
+    let mut end = 1;
+    while items.get(end - 1).is_some_and(&passes) {
+        end *= 2;
+    }
+    end / 2 + items[end / 2..items.len().min(end - 1)].partition_point(passes)
 }

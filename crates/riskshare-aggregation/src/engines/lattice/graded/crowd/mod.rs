@@ -24,6 +24,7 @@ use self::bins::Bins;
 use self::curve::Curve;
 use self::terms::Terms;
 use crate::Cache;
+use crate::engines::lattice::FEW_VALUES;
 
 /// At each grade, the series stops at terms this small beside its first.
 const CUTS: [f64; Grade::COUNT] = [1e-10, 1e-13, 1e-17, 1e-26, 1e-40];
@@ -31,8 +32,6 @@ const CUTS: [f64; Grade::COUNT] = [1e-10, 1e-13, 1e-17, 1e-26, 1e-40];
 const CHUNK: usize = 16_384;
 /// Fewer members are convolved one by one, which keeps more of their atoms.
 pub(super) const FEWEST: usize = 128;
-/// The most values that a member may have.
-pub(super) const FEW_VALUES: usize = 6;
 /// The most terms of the series for slow waves.
 const TERMS: usize = 48;
 

@@ -7,6 +7,7 @@
 use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
 use riskshare_numerics::circular::{Circle, Circular};
+use riskshare_numerics::convolution::{BLOCK, convolve_in_place};
 use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::piecewise::Atom;
 use riskshare_numerics::{Probability, Side, running_sums, sum};
@@ -14,8 +15,6 @@ use riskshare_numerics::{Probability, Side, running_sums, sum};
 use crate::engines::lattice::removal::Removal;
 use crate::{Cache, Steps};
 
-/// The points that one pass keeps in the cache.
-const BLOCK: usize = 2048;
 /// A bin of points has about this part of its tail, over the number of points. One weight for it is
 /// then as good as the lattice.
 const BIN: f64 = 100.0;
@@ -48,11 +47,13 @@ pub(super) struct Lattice {
 }
 
 impl Lattice {
-    /// What lies beyond it is left out if that is below a `least` probability, and is else one bin.
+    /// With `size` points, in bins that suit a lattice of `fineness` points. What lies beyond it is
+    /// left out if that is below a `least` probability, and is else one bin.
     pub(super) fn new(
         laws: &[Vec<Atom>],
         step: f64,
         size: usize,
+        fineness: usize,
         least: Option<f64>,
     ) -> Result<Self> {
         limits::ensure_memory(16 * size)?;
@@ -70,20 +71,9 @@ impl Lattice {
         lives.sort_by_key(|life| life.last);
         let mut masses = Vec::with_capacity(size);
         masses.push(1.0);
-        for life in &lives {
-            masses.resize(size.min(masses.len() + life.last), 0.0);
-            // From the top down, so that no mass is needed after it was replaced.
-            for start in (0..masses.len()).step_by(BLOCK).rev() {
-                let (mut block, end) = ([0.0; BLOCK], masses.len().min(start + BLOCK));
-                for &(k, mass) in life.points.iter().filter(|point| point.0 < end) {
-                    let from = start.max(k);
-                    add_multiple(&mut block[from - start..], mass, &masses[from - k..end - k]);
-                }
-                masses[start..end].copy_from_slice(&block[..end - start]);
-            }
-        }
+        lives.iter().for_each(|life| convolve_in_place(&mut masses, &life.points, size));
         let beyond = if least.is_some() { 0.0 } else { 1.0 - sum(masses.iter().copied()) };
-        let (mut bins, ends) = binned(&masses, BIN / size as f64, beyond, least.unwrap_or(0.0));
+        let (mut bins, ends) = binned(&masses, BIN / fineness as f64, beyond, least.unwrap_or(0.0));
         if beyond > 0.0 {
             let whole = sum(lives.iter().map(|life| life.mean)) / step;
             let rest = whole - sum(bins.iter().map(|bin| bin.at * bin.mass));
@@ -138,6 +128,14 @@ impl Lattice {
         heights[..point].fill(below);
         heights[point] += taken * (below - above);
         (common, heights)
+    }
+
+    /// The total's mean in a `tail`.
+    pub(super) fn tail_mean(&self, tail: (Side, Probability)) -> f64 {
+        let (common, heights) = self.heights(&[], Some(tail));
+        let terms = heights.iter().zip(&self.masses).enumerate();
+        self.step * sum(terms.map(|(k, (height, mass))| k as f64 * height * mass))
+            + common * sum(self.lives.iter().map(|life| life.mean))
     }
 
     /// Each part's mean, where the bins have these `weights`, which may be those of a `tail`. A

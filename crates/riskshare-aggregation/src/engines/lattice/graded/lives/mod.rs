@@ -1,8 +1,8 @@
-//! Distorted means of dozens or hundreds of lives with odd amounts, on a lattice.
+//! Distorted means of dozens or hundreds of lives with odd amounts, on lattices.
 //!
 //! Such a total has too many atoms to keep and too few to be smooth, and cells cannot tell which of
 //! them lie above a quantile. So each amount is split between its two nearest points, on three
-//! lattices whose gaps give the error.
+//! lattices whose gaps give the error. A common step that is coarse enough needs no splitting.
 
 mod lattice;
 
@@ -19,11 +19,10 @@ use super::super::Parts;
 use super::{crowd, largest_gap};
 use crate::{Average, Cache, Change};
 
-/// With fewer, cells keep the atoms that matter. More take seconds to convolve, and their atoms are light.
-const COUNTS: std::ops::Range<usize> = 32..1500;
-/// The claims in a year. With fewer, a few heavy atoms hold nearly all, which suits cells unless the
-/// lives are a crowd. With more, the total of a crowd is smooth.
-const CLAIMS: [f64; 2] = [1.0, 20.0];
+/// So many take seconds to convolve, and their atoms are light.
+const TOO_MANY: usize = 1500;
+/// With so many claims in a year, the total of a crowd is smooth.
+const CLAIMS: f64 = 20.0;
 /// The amounts are odd if nearly all the sums of so many of them differ.
 const TRIED: usize = 13;
 /// The lattices end where Chernoff's bound is e to minus one of these powers. The first two serve
@@ -48,19 +47,23 @@ pub(super) struct Lives {
     /// The mean of their total, and its largest value.
     mean: f64,
     top: f64,
+    /// Their common step, or 0.
+    step: f64,
+    /// If not, many outcomes share a total, and splitting would rank them.
+    pub(super) is_odd: bool,
     reaches: [Cache<f64>; DEPTHS.len()],
     lattices: [[Cache<Lattice>; SIZES.len()]; DEPTHS.len() + SHORTER.0],
 }
 
 impl Lives {
     /// `None` unless a lattice suits these independent `parts`.
-    pub(super) fn new(parts: &Arc<Parts>) -> Option<Self> {
-        (COUNTS.contains(&parts.single.len()) && parts.poisson.is_empty()).then_some(())?;
+    pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Option<Self> {
+        (parts.single.len() < TOO_MANY && parts.poisson.is_empty()).then_some(())?;
         let laws: Vec<_> =
             parts.single.iter().map(|part| parts.life(part)).collect::<Option<_>>()?;
         let claims: Vec<&Atom> = laws.iter().flatten().filter(|atom| atom.at > 0.0).collect();
         let rate: f64 = claims.iter().map(|claim| claim.mass).sum();
-        let suits = if laws.len() < crowd::FEWEST { rate >= CLAIMS[0] } else { rate < CLAIMS[1] };
+        let suits = laws.len() < crowd::FEWEST || rate < CLAIMS;
         // A weight on the least total needs its probability, which must not underflow.
         let none: f64 =
             laws.iter().flatten().filter(|own| own.at == 0.0).map(|own| own.mass).product();
@@ -73,11 +76,14 @@ impl Lives {
         let mean = sum(claims.iter().map(|claim| claim.at * claim.mass));
         let top = sum(laws.iter().map(|law| law.iter().fold(0f64, |most, own| most.max(own.at))));
         let (parts, (reaches, lattices)) = (parts.clone(), Default::default());
-        (suits && none > 1e-200 && 10 * sums.len() >= 9 << TRIED).then_some(Self {
+        let (step, is_odd) = (step.unwrap_or(0.0), 10 * sums.len() >= 9 << TRIED);
+        (suits && none > 1e-200).then_some(Self {
             parts,
             laws,
             mean,
             top,
+            step,
+            is_odd,
             reaches,
             lattices,
         })
@@ -99,8 +105,17 @@ impl Lives {
 
     fn lattice(&self, tier: usize, k: usize) -> Result<&Lattice> {
         let (least, size) = (DEPTHS.get(tier).map(|depth| (-depth).exp()), Self::size(tier, k));
-        let make = || Lattice::new(&self.laws, self.reach(tier)? / size as f64, size, least);
-        self.lattices[tier][k].get(make)
+        self.lattices[tier][k].get(|| {
+            let reach = self.reach(tier)?;
+            let step = if self.is_exact(tier)? { self.step } else { reach / size as f64 };
+            Lattice::new(&self.laws, step, (reach / step).round() as usize, size, least)
+        })
+    }
+
+    /// Whether the common step is no finer than the finest lattice. All then take it, and differ only
+    /// in their bins.
+    fn is_exact(&self, tier: usize) -> Result<bool> {
+        Ok(self.reach(tier)? <= self.step * Self::size(tier, SIZES.len() - 1) as f64)
     }
 
     /// The tier that suits a `distortion`, and the error that comes of where its lattices end.
@@ -148,13 +163,14 @@ impl Lives {
         let Some((tier, beyond)) = self.tier(distortion)?.filter(|_| suits) else {
             return Ok(None);
         };
-        let reach = self.reach(tier)?;
+        let (reach, is_exact) = (self.reach(tier)?, self.is_exact(tier)?);
         let blurred = |size: usize| {
             let claims = self.laws.iter().flatten().filter(|atom| atom.at > 0.0);
-            claims.filter(move |atom| atom.at < BLURRED * reach / size as f64)
+            claims.filter(move |atom| !is_exact && atom.at < BLURRED * reach / size as f64)
         };
         // One vast amount would put the usual ones within a step.
-        if blurred(Self::size(tier, 0)).map(|atom| atom.mass).sum::<f64>() > 0.1 {
+        let is_coarse = blurred(Self::size(tier, 0)).map(|atom| atom.mass).sum::<f64>() > 0.1;
+        if is_coarse || !(self.is_odd || is_exact) {
             return Ok(None);
         }
         // A claim weighs most if it is always at one end of the ranks.
@@ -171,6 +187,7 @@ impl Lives {
                 return Ok(None);
             }
             let (masses, Average { mean, .. }) = lattice.bins.reweigh_lattice(change)?;
+            let mean = tail.map_or(mean, |tail| lattice.tail_mean(tail));
             found.push((lattice, masses));
             means.push(vec![mean]);
             error = gap(&means) + beyond + sum(blurred(size).map(unranked)) + 1e-13 * mean;
@@ -189,6 +206,9 @@ impl Lives {
         let mut parts: Vec<Vec<f64>> = own.collect::<Result<_>>()?;
         if has_parts {
             error += (gap(&parts) - gap(&means)).max(0.0) + allowed;
+            // Every lattice may rank the same way two totals that are within a step of a quantile.
+            error +=
+                if tail.is_some() && !is_exact { 0.1 * found[SIZES.len() - 1].0.step } else { 0.0 };
             error += (sum(parts[SIZES.len() - 1].iter().copied()) - mean).abs();
         }
         Ok(Some((Average { error, ..Average::exactly(mean) }, parts.pop().unwrap_or_default())))
@@ -199,5 +219,5 @@ impl Lives {
 /// lattices may agree by chance too.
 fn gap(means: &[Vec<f64>]) -> f64 {
     let mut gaps = means.windows(2).rev().map(|pair| largest_gap(&pair[0], &pair[1]));
-    gaps.next().map_or(f64::INFINITY, |last| (2.0 * last).max(0.25 * gaps.next().unwrap_or(0.0)))
+    gaps.next().map_or(f64::INFINITY, |last| (3.0 * last).max(0.4 * gaps.next().unwrap_or(0.0)))
 }
