@@ -145,6 +145,40 @@ fn dozens_or_hundreds_of_lives_agree_with_their_law_on_every_cent() {
 }
 
 #[test]
+fn rare_lives_agree_with_their_law_on_every_cent() {
+    // Single claims are far apart, and most of the range of one claim is a gap.
+    for (count, chances, scale, method) in [
+        (24, [0.005, 0.03], 20, "graded-cells"),
+        (127, [0.001, 0.006], 100, "graded-cells"),
+        (200, [0.0005, 0.0025], 100, "graded-cells"),
+        (200, [0.0002, 0.0008], 250, "common-step"),
+    ] {
+        let mut lives = lives(8, count, chances, 2.5);
+        lives.iter_mut().for_each(|life| life.0 /= scale);
+        let (model, masses) = (model(&lives), law(&lives, 1, 24_000_000 / scale as usize));
+        let mut biased: Vec<f64> = (0..masses.len()).map(|k| (k as f64).powf(1.5)).collect();
+        let whole = dot(&biased, &masses);
+        biased.iter_mut().for_each(|weight| *weight /= whole);
+        let parts: Vec<_> = (0..8).map(|i| part(&lives, i, 1, masses.len())).collect();
+        for (name, level, weights) in [
+            ("weighted:size-biased", 1.5, biased),
+            ("weighted:cte", 0.99, distorted(&masses, |p| (p / 0.01).min(1.0))),
+        ] {
+            let found = rule(&model, name).allocate(level).unwrap();
+            let error = found.error_estimate().unwrap();
+            assert!(found.method() == Some(method) && error < 3e-5 * found.total(), "{found:?}");
+            for (share, part) in found.shares().iter().zip(&parts) {
+                let expected = part(&weights);
+                assert!(
+                    (share - expected).abs() <= error + 1e-9 * expected,
+                    "{found:?} lacks {expected}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
 fn lives_in_round_amounts_agree_with_the_law_of_the_others() {
     for count in [31, 32, 400] {
         let mut lives = lives(7, count, [0.01, 0.3], 20.0);

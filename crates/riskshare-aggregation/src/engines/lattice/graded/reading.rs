@@ -147,6 +147,7 @@ impl Reading {
         }
         next[1] += leading(&self.fine[next[1]..], |piece| piece.ends[1] <= at);
         match self.fine.get(next[1]).filter(|piece| piece.ends[0] <= at) {
+            Some(piece) if piece.moments[1..].iter().all(|&own| own == 0.0) => piece.moments[0],
             Some(piece) => piece.height(at),
             // Any weight is right where no total lies, but a curve through zeros would miss the atoms.
             None if self.is_function && (1..law.atoms.len()).contains(&next[0]) => {

@@ -23,6 +23,9 @@ use crate::{Average, Cache, Change};
 const TOO_MANY: usize = 1500;
 /// With so many claims in a year, the total of a crowd is smooth.
 const CLAIMS: f64 = 20.0;
+/// With fewer lives or fewer claims in a year, a few heavy atoms hold nearly all. Cells rank those
+/// exactly, which counts under a smooth weight. In a tail only the atoms at its quantile count.
+const LIGHT: (usize, f64) = (32, 1.0);
 /// The amounts are odd if nearly all the sums of so many of them differ.
 const TRIED: usize = 13;
 /// The lattices end where Chernoff's bound is e to minus one of these powers. The first two serve
@@ -47,6 +50,8 @@ pub(super) struct Lives {
     /// The mean of their total, and its largest value.
     mean: f64,
     top: f64,
+    /// The claims in a year.
+    rate: f64,
     /// Their common step, or 0.
     step: f64,
     /// If not, many outcomes share a total, and splitting would rank them.
@@ -82,6 +87,7 @@ impl Lives {
             laws,
             mean,
             top,
+            rate,
             step,
             is_odd,
             reaches,
@@ -143,9 +149,7 @@ impl Lives {
         (level.nearer_tail().value() >= SHORTER.1).then_some(())?;
         let lattice = self.lattice(0, SIZES.len() - 1).ok()?;
         // Splitting moves each claim by less than a step, and by none on average.
-        let claims = self.laws.iter().flatten().filter(|atom| atom.at > 0.0);
-        let rate: f64 = claims.map(|claim| claim.mass).sum();
-        Some((total - lattice.quantile(level)).abs() + lattice.step * (4.0 + rate.sqrt()))
+        Some((total - lattice.quantile(level)).abs() + lattice.step * (4.0 + self.rate.sqrt()))
     }
 
     /// The total's mean, and the parts' if it `has_parts`. `None` if the lattices are too short for
@@ -158,8 +162,9 @@ impl Lives {
     ) -> Result<Option<(Average, Vec<f64>)>> {
         let change = Change::Distortion(distortion);
         let (tail, is_crowd) = (change.tail(), self.laws.len() >= crowd::FEWEST);
+        let is_light = self.laws.len() >= LIGHT.0 && self.rate >= LIGHT.1;
         // Bins blur any other jump, and the cells of dozens of lives do not.
-        let suits = is_crowd || tail.is_some() || distortion.edge().is_none();
+        let suits = is_crowd || tail.is_some() || (is_light && distortion.edge().is_none());
         let Some((tier, beyond)) = self.tier(distortion)?.filter(|_| suits) else {
             return Ok(None);
         };
