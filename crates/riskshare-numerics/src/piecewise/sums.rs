@@ -210,7 +210,8 @@ impl Refinable for Sum<'_> {
         self.shifts.truncate(whole.shifts.end);
         for k in whole.pairs.clone() {
             let pair = self.pairs[k];
-            let [a, b] = pair.cells.map(|cell| self.forest.halves_of(cell));
+            let (a, b) =
+                (self.forest.halves_of(pair.cells[0]), self.forest.halves_of(pair.cells[1]));
             let own = |i: usize, j: usize, falls: bool| Pair { cells: [a[i], b[j]], falls };
             // Halves i and j rise into quarter i + j of the pair's range, and fall into the next.
             match (pair.falls, side) {

@@ -19,7 +19,10 @@ impl Node {
     pub(super) const EMPTY: Self = Self { moments: [0.0; ORDER], size: 0.0, halves: 0, leaf: 1 };
 
     pub(super) fn leaf(moments: Moments) -> Self {
-        let size = moments.iter().fold(0f64, |size, moment| size.max(moment.abs()));
+        // One instruction, where `max` takes several.
+        let larger =
+            |size: f64, moment: &f64| if moment.abs() > size { moment.abs() } else { size };
+        let size = moments.iter().fold(0.0, larger);
         Self { moments, size, ..Self::EMPTY }
     }
 
@@ -153,13 +156,19 @@ impl Tree {
     #[inline]
     pub(super) fn halves_of(&mut self, index: u32) -> [u32; 2] {
         let node = &self.nodes[index as usize];
-        if node.halves == 0 && node.size > 0.0 {
-            let pair = Side::BOTH
-                .map(|side| Node { leaf: node.leaf, ..Node::leaf(half(&node.moments, side)) });
-            self.nodes[index as usize].halves = self.nodes.len() as u32;
-            self.nodes.extend(pair);
-        }
-        let first = self.nodes[index as usize].halves;
+        let first =
+            if node.halves == 0 && node.size > 0.0 { self.halve(index) } else { node.halves };
         [first, first + 1]
+    }
+
+    // Apart, so that the usual case stays a lookup in its caller's loop.
+    #[inline(never)]
+    fn halve(&mut self, index: u32) -> u32 {
+        let (node, first) = (self.nodes[index as usize], self.nodes.len() as u32);
+        for side in Side::BOTH {
+            self.nodes.push(Node { leaf: node.leaf, ..Node::leaf(half(&node.moments, side)) });
+        }
+        self.nodes[index as usize].halves = first;
+        first
     }
 }

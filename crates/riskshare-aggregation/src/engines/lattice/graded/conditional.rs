@@ -62,7 +62,7 @@ impl Patch {
         }
         let middle = self.ends[0].midpoint(self.ends[1]);
         let halves = self.halves.get_or_init(|| {
-            let mut parts = [Vec::new(), Vec::new()];
+            let mut parts = [(); 2].map(|()| Vec::with_capacity(1));
             for span in self.parts.iter().map(|part| &part.span) {
                 let [low, high] = span.piece.ends;
                 let spans = if low < middle && middle < high {
@@ -97,7 +97,11 @@ impl Base {
         let Spans { cells, spans, .. } = Spans::new(&law.clone().scaled(law.mass().recip()));
         let mut patches: Vec<Patch> = cells
             .iter()
-            .map(|cell| Patch { ends: cell.ends, parts: Vec::new(), halves: OnceLock::new() })
+            .map(|cell| Patch {
+                ends: cell.ends,
+                parts: Vec::with_capacity(1),
+                halves: OnceLock::new(),
+            })
             .collect();
         let mut atoms = Vec::new();
         for span in spans {
