@@ -156,7 +156,8 @@ impl Graded {
         }
         let excess =
             if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
-        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs()).max(excess.abs());
+        // The sum of the members' means is off by both the change and the excess.
+        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs() + excess.abs());
         fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
         Ok(Some(fine))
     }
