@@ -80,6 +80,33 @@ fn a_tontine_agrees_with_all_its_outcomes() {
     }
 }
 
+#[test]
+fn likely_totals_within_a_step_of_a_quantile_are_ranked() {
+    let cents = [
+        85_838, 83_781, 115_116, 165_985, 172_740, 204_007, 239_304, 158_740, 269_076, 382_985,
+        315_943, 455_288, 804_742, 183_925, 701_858, 142_076, 258_506, 491_607, 608_831, 405_796,
+    ];
+    let millionths = [
+        58_932, 25_157, 74_680, 89_978, 89_274, 71_994, 72_792, 70_173, 58_766, 38_913, 49_232,
+        85_982, 93_079, 82_042, 67_979, 51_371, 66_443, 83_095, 89_034, 90_912,
+    ];
+    let lives: Vec<(u64, f64)> =
+        cents.into_iter().zip(millionths.map(|p| f64::from(p) / 1e6)).collect();
+    let (tail, mut expected, mut above) = (0.001_390_678, vec![0.0; lives.len()], 0f64);
+    for tied in outcomes(&lives).chunk_by(|a, b| a.0 == b.0).rev() {
+        let taken = tied.iter().map(|outcome| outcome.1).sum::<f64>().min(tail - above);
+        add_means(&mut expected, &lives, tied, taken / tail);
+        above += taken;
+    }
+    let found = rule(&model(&lives), "weighted:cte").share(expected.iter().sum()).unwrap();
+    let error = found.error_estimate().unwrap();
+    assert!(error < 1e-4 * found.total(), "{found:?}");
+    assert!(
+        found.shares().iter().zip(&expected).all(|(a, b)| (a - b).abs() <= error),
+        "{found:?} lacks {expected:?}"
+    );
+}
+
 /// The law of the total of some lives on the first `count` multiples of a `step` in cents.
 fn law(lives: &[(u64, f64)], step: u64, count: usize) -> Vec<f64> {
     let mut masses = vec![0.0; count];

@@ -130,12 +130,17 @@ impl Lattice {
         (common, heights)
     }
 
-    /// The total's mean in a `tail`.
-    pub(super) fn tail_mean(&self, tail: (Side, Probability)) -> f64 {
-        let (common, heights) = self.heights(&[], Some(tail));
-        let terms = heights.iter().zip(&self.masses).enumerate();
-        self.step * sum(terms.map(|(k, (height, mass))| k as f64 * height * mass))
-            + common * sum(self.lives.iter().map(|life| life.mean))
+    /// The total's mean on one `side` of the quantile at a `level` that it holds.
+    pub(super) fn tail_mean(&self, side: Side, level: Probability) -> f64 {
+        let (k, (point, taken)) = (self.bins.step_at(level), self.place(level));
+        let (bins, points, part) = match side {
+            Side::Lower => (0..k, k.checked_sub(1).map_or(0, |k| self.ends[k])..point, taken),
+            Side::Upper => (k + 1..self.bins.totals().len(), point + 1..self.ends[k], 1.0 - taken),
+        };
+        let moment = |point: usize| self.step * point as f64 * self.masses[point];
+        let whole =
+            sum(bins.map(|k| self.bins.totals()[k] * self.bins.mass(k)).chain(points.map(moment)));
+        (whole + part * moment(point)) / [level, level.complement()][side].value()
     }
 
     /// Each part's mean, where the bins have these `weights`, which may be those of a `tail`. A

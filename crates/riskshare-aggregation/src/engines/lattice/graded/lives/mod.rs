@@ -42,6 +42,8 @@ const SIZES: [usize; 3] = [1 << 15, 1 << 17, 1 << 19];
 const BLURRED: f64 = 4.0;
 /// Past these relative errors cells do better: for a smooth weight, and for a tail or a crowd.
 const WORST: [f64; 2] = [1e-6, 1e-4];
+/// Parts that are this far off beside a good total show heavy atoms within a step, which cells can rank.
+const MISRANKED: f64 = 5e-4;
 
 pub(super) struct Lives {
     parts: Arc<Parts>,
@@ -162,7 +164,7 @@ impl Lives {
     ) -> Result<Option<(Average, Vec<f64>)>> {
         let change = Change::Distortion(distortion);
         let (tail, is_crowd) = (change.tail(), self.laws.len() >= crowd::FEWEST);
-        let is_light = self.laws.len() >= LIGHT.0 && self.rate >= LIGHT.1;
+        let is_light = self.laws.len() >= LIGHT.0 && (self.rate >= LIGHT.1 || self.is_exact(0)?);
         // Bins blur any other jump, and the cells of dozens of lives do not.
         let suits = is_crowd || tail.is_some() || (is_light && distortion.edge().is_none());
         let Some((tier, beyond)) = self.tier(distortion)?.filter(|_| suits) else {
@@ -191,8 +193,12 @@ impl Lives {
             if tail.is_some_and(|tail| !lattice.holds(tail.1)) {
                 return Ok(None);
             }
-            let (masses, Average { mean, .. }) = lattice.bins.reweigh_lattice(change)?;
-            let mean = tail.map_or(mean, |tail| lattice.tail_mean(tail));
+            let (masses, Average { mean, .. }) = match tail {
+                Some((side, level)) => {
+                    (Vec::new(), Average::exactly(lattice.tail_mean(side, level)))
+                }
+                None => lattice.bins.reweigh_lattice(change)?,
+            };
             found.push((lattice, masses));
             means.push(vec![mean]);
             error = gap(&means) + beyond + sum(blurred(size).map(unranked)) + 1e-13 * mean;
@@ -202,11 +208,11 @@ impl Lives {
             }
         }
         let mean = means[SIZES.len() - 1][0];
-        // The parts have no say, so that they always come from the same place as their total.
+        // The parts have little say, so that they come from the same place as their total.
         if !(error <= WORST[usize::from(tail.is_some() || is_crowd)] * scale(mean)) {
             return Ok(None);
         }
-        let allowed = 0.1 * BEYOND * scale(mean);
+        let (allowed, is_close) = (0.1 * BEYOND * scale(mean), error <= WORST[0] * scale(mean));
         let own = found.iter().filter(|_| has_parts).map(|own| own.0.parts(&own.1, tail, allowed));
         let mut parts: Vec<Vec<f64>> = own.collect::<Result<_>>()?;
         if has_parts {
@@ -215,6 +221,9 @@ impl Lives {
             error +=
                 if tail.is_some() && !is_exact { 0.1 * found[SIZES.len() - 1].0.step } else { 0.0 };
             error += (sum(parts[SIZES.len() - 1].iter().copied()) - mean).abs();
+        }
+        if is_close && !is_crowd && error > MISRANKED * scale(mean) {
+            return Ok(None);
         }
         Ok(Some((Average { error, ..Average::exactly(mean) }, parts.pop().unwrap_or_default())))
     }
