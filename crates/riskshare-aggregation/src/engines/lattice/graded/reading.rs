@@ -5,6 +5,7 @@ use riskshare_numerics::magnitude;
 use riskshare_numerics::piecewise::{
     Atom, Correlation, Moments, ORDER, Piece, Piecewise, atoms, project,
 };
+use riskshare_numerics::sort::gallop;
 
 use super::spans::{Span, Spans};
 use super::weights::Weights;
@@ -141,11 +142,11 @@ impl Reading {
     /// For ascending places, each of which moves the `next` atom and the `next` piece on.
     fn weight_at(&self, law: &Spans, at: f64, next: &mut [usize; 2]) -> f64 {
         let is_below = |atom: &Atom| atom.at < at && !atoms::coincide(at, atom.at);
-        next[0] += leading(&law.atoms[next[0]..], is_below);
+        next[0] = gallop(next[0]..law.atoms.len(), |k| is_below(&law.atoms[k]));
         if law.atoms.get(next[0]).is_some_and(|atom| atoms::coincide(at, atom.at)) {
             return self.atoms[next[0]];
         }
-        next[1] += leading(&self.fine[next[1]..], |piece| piece.ends[1] <= at);
+        next[1] = gallop(next[1]..self.fine.len(), |k| self.fine[k].ends[1] <= at);
         match self.fine.get(next[1]).filter(|piece| piece.ends[0] <= at) {
             Some(piece) if piece.moments[1..].iter().all(|&own| own == 0.0) => piece.moments[0],
             Some(piece) => piece.height(at),
@@ -158,13 +159,4 @@ impl Reading {
             None => 0.0,
         }
     }
-}
-
-/// How many of the first `items` pass a test, where that is likely to be few.
-fn leading<T>(items: &[T], passes: impl Fn(&T) -> bool) -> usize {
-    let mut end = 1;
-    while items.get(end - 1).is_some_and(&passes) {
-        end *= 2;
-    }
-    end / 2 + items[end / 2..items.len().min(end - 1)].partition_point(passes)
 }

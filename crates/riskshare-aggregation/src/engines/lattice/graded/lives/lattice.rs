@@ -89,10 +89,15 @@ impl Lattice {
         self.bins.step_at(level) < self.ends.len()
     }
 
+    /// The first point of bin `k`.
+    fn start(&self, k: usize) -> usize {
+        k.checked_sub(1).map_or(0, |k| self.ends[k])
+    }
+
     /// The point of the quantile at a `level` that it holds, and the part of its mass below that level.
     fn place(&self, level: Probability) -> (usize, f64) {
         let k = self.bins.step_at(level);
-        let mut point = k.checked_sub(1).map_or(0, |k| self.ends[k]);
+        let mut point = self.start(k);
         let mut left = level.minus(self.bins.first(k));
         while left > self.masses[point] && point + 1 < self.ends[k] {
             (point, left) = (point + 1, left - self.masses[point]);
@@ -134,7 +139,7 @@ impl Lattice {
     pub(super) fn tail_mean(&self, side: Side, level: Probability) -> f64 {
         let (k, (point, taken)) = (self.bins.step_at(level), self.place(level));
         let (bins, points, part) = match side {
-            Side::Lower => (0..k, k.checked_sub(1).map_or(0, |k| self.ends[k])..point, taken),
+            Side::Lower => (0..k, self.start(k)..point, taken),
             Side::Upper => (k + 1..self.bins.totals().len(), point + 1..self.ends[k], 1.0 - taken),
         };
         let moment = |point: usize| self.step * point as f64 * self.masses[point];
