@@ -69,11 +69,11 @@ impl Mixture {
             .collect::<Result<Vec<_>>>()?
             .into_iter()
             .unzip();
-        let total = mixed(
-            &states.iter().map(|given| (given.state.weight, &given.total)).collect::<Vec<_>>(),
-            1.0,
-            grade,
-        );
+        // Narrower cells cost little here, and a tail is cut within one.
+        let mut finer = *grade;
+        finer.tolerance *= if rung < plan.rough + 1 { 0.02 } else { 1.0 };
+        let terms: Vec<_> = states.iter().map(|given| (given.state.weight, &given.total)).collect();
+        let total = mixed(&terms, 1.0, &finer);
         mixture.states = states;
         Ok((mixture, total, costs.into_iter().sum()))
     }

@@ -40,9 +40,9 @@ use super::{Parts, is_discrete};
 use crate::profile::tails::least_claim;
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
-/// Grades rise until two agree within this: for independent members, under a copula, and under one
-/// whose state is two numbers. The finer is then many times better.
-const AIMS: [f64; 3] = [3e-8, 2e-7, 2e-6];
+/// Grades rise until two agree within this: usually, and where they are dear. The finer is then many
+/// times better.
+const AIMS: [f64; 2] = [3e-8, 2e-7];
 /// For an answer within each relative gap, the cost in microseconds of the last grade that is
 /// followed by another.
 const PATIENCE: [(f64, usize); 3] =
@@ -102,15 +102,10 @@ impl Graded {
             }
             _ => None,
         };
+        let is_long = plan.layout.as_ref().is_some_and(|own| own.is_long);
         let mut profile = Self {
             parts: parts.clone(),
-            aim: match &latent {
-                Some(latent) => AIMS[1 + usize::from(latent.is_twofold())],
-                None if plan.rough > 0 || plan.layout.as_ref().is_some_and(|own| own.is_long) => {
-                    AIMS[1]
-                }
-                None => AIMS[0],
-            },
+            aim: AIMS[usize::from(latent.is_some() || plan.rough > 0 || is_long)],
             plan,
             step,
             support: parts.pool.support(),

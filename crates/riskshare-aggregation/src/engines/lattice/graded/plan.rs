@@ -17,8 +17,9 @@ const CONDITIONAL: Limit = Limit::new("laws to convolve over the states of the c
 
 /// More laws than this over the states of a copula take some tenths of a second at the first grade.
 const DEAR: usize = 2000;
-/// The most rungs below the first grade.
-pub(super) const ROUGH: usize = 2;
+/// How many times rougher than the first grade each rung below it is, as a power.
+const ROUGHNESS: [f64; 3] = [2.0, 1.0, 0.5];
+pub(super) const ROUGH: usize = ROUGHNESS.len();
 
 /// Parts are known by their places in `parts.all()`.
 pub(super) struct Plan {
@@ -160,12 +161,12 @@ impl Plan {
         grade.floor =
             grade.floor.min(self.layout.as_ref().map_or(1.0, |_| 1e-23 / self.extent.terms));
         if rung < self.rough {
-            let by = (self.rough - rung) as i32;
-            grade.floor *= 20f64.powi(by);
-            grade.finest *= 4f64.powi(by);
-            grade.tolerance *= 10f64.powi(by);
-            grade.narrowest *= 4f64.powi(by);
-            grade.atoms >>= by;
+            let by = ROUGHNESS[rung + usize::from(self.rough < ROUGH)];
+            grade.floor *= 20f64.powf(by);
+            grade.finest *= 4f64.powf(by);
+            grade.tolerance *= 10f64.powf(by);
+            grade.narrowest *= 4f64.powf(by);
+            grade.atoms >>= by as usize;
         }
         grade.atoms = grade.atoms.max(if self.is_dense { 2 * DENSE } else { 0 });
         grade
@@ -182,17 +183,21 @@ impl Plan {
         let smooth = self.parts.pool.losses().iter().filter(has_density).count();
         let finer = (smooth as f64 / 30.0).powf(0.25).clamp(1.0, 1.4);
         let states = latent.states(&Spacing {
-            step: [1.25, 1.16, 1.08, 0.92, 0.8, 0.7, 0.62][index]
+            step: [1.25, 1.16, 1.12, 1.08, 0.92, 0.8, 0.7, 0.62][index]
                 * if twofold { 1.15 } else { 1.0 },
             floor: self.grade(rung).floor * self.extent.terms * if twofold { 10.0 } else { 1.0 },
             eased: if self.parts.pool.support()[0].is_finite() {
-                [4.0, 6.0, 9.0, 14.0, 30.0, 70.0, 160.0][index]
+                [4.0, 6.0, 7.0, 9.0, 14.0, 30.0, 70.0, 160.0][index]
             } else {
                 f64::INFINITY
             },
-            sparseness: [2.0, 1.55].get(index).map_or(1.0, |own| own * finer),
+            sparseness: [2.0, 1.55, 1.0].get(index).map_or(1.0, |own| own * finer),
             cuts: &self.cuts,
-            spared: [8.0, 10.0].get(index).copied().unwrap_or(f64::INFINITY),
+            spared: [8.0, 10.0, 13.0, 22.0]
+                .get(index)
+                .filter(|_| self.rough > 0)
+                .copied()
+                .unwrap_or(f64::INFINITY),
         })?;
         let few = self.cuts.iter().flatten().count();
         let work =
