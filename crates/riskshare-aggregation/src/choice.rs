@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_distributions::{Coupling, Error, Joint, Map, Result, limits};
+use riskshare_distributions::{Common, Coupling, Dependence, Error, Joint, Map, Result, limits};
 
 use crate::engines::affine::{self, Affine};
 use crate::engines::lattice::{self, Convolved};
@@ -42,8 +42,7 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
         let seconds = 1e-7 * members * pool.draws() as f64;
         return vec![("sample", pool.engine(), Ok(seconds), on_pool(table::profile))];
     }
-    let coupling =
-        if let Joint::Copula(copula, _) = joint { Some(copula.coupling()) } else { None };
+    let coupling = joint.copula().map(Dependence::coupling);
     let (rows, count) = (pool.rows().ok().flatten().unwrap_or(0) as f64, outcomes::count(joint));
     let listed = count.filter(|&count| count < 2e7 || coupling.is_some_and(Coupling::is_a_line));
     let listed = listed.map(|count| 1e-7 * members * count.min(1e6));
@@ -58,7 +57,7 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
             "closed-total",
             Engine::ClosedForm,
             costing(
-                affine::applies(joint),
+                joint.closed_total().is_some(),
                 0.0,
                 "a total of a known law, with straight conditional means",
             ),
@@ -77,9 +76,8 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
         all.push((name, engine, cost, on_pool(mapped::profile)));
         return all.split_off(2);
     }
-    let is_comonotonic = coupling == Some(Coupling::Comonotonic);
     let pair = |name, own: Coupling, needs| {
-        let is_convolved = pool.is_part && matches!(joint, Joint::Factors(_));
+        let is_convolved = pool.is_part && joint.independent().is_some();
         let applies = quadrature::coupling(joint) == Some(own) && !is_convolved;
         (name, Engine::Quadrature, costing(applies, 0.02, needs), on_pool(quadrature::profile))
     };
@@ -87,7 +85,7 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
         (
             "ranks",
             Engine::Quadrature,
-            costing(is_comonotonic, 1e-3 * members, "a comonotonic pool"),
+            costing(joint.is_comonotonic(), 1e-3 * members, "a comonotonic pool"),
             on_pool(comonotonic::profile),
         ),
         pair("pair", Coupling::Density, "two continuous members with a joint density"),
@@ -100,7 +98,7 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
             "closed-density",
             Engine::Quadrature,
             costing(
-                matches!(joint, Joint::ClosedDensity(_)),
+                joint.closed_density().is_some(),
                 0.01,
                 "a normal mixture or a hyperbolic pool",
             ),
@@ -127,7 +125,7 @@ pub(crate) fn plan(pool: &Evaluator) -> Vec<Method> {
         Method { name, engine, seconds: cost.ok().filter(|_| reason.is_none()), reason }
     };
     let mut plan: Vec<Method> = methods(pool).into_iter().map(method).collect();
-    if matches!(pool.joint(), Joint::Mapped(_)) && !pool.engine().is_sampled() {
+    if pool.joint().mapped().is_some() && !pool.engine().is_sampled() {
         plan.extend(self::plan(&pool.gross()));
     }
     plan
@@ -164,11 +162,11 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
     if let Some(table) = pool.table()? {
         return Table::columns(table, pool.plain_engine(), pool.is_drawn());
     }
-    if let (Joint::Sparse(table), true) = (pool.joint(), pool.allows(Engine::Scenarios)) {
+    if let (Some(table), true) = (pool.joint().sparse(), pool.allows(Engine::Scenarios)) {
         return table::sparse::columns(table);
     }
     let members = pool.model().members();
-    if let (Joint::Mapped(mapped), true) = (pool.joint(), pool.is_covered()) {
+    if let (Some(mapped), true) = (pool.joint().mapped(), pool.is_covered()) {
         let retention =
             if let Map::Total(payout) = &mapped.map { payout.as_retention() } else { None };
         return match (pool.outcomes()?, retention) {
@@ -186,24 +184,21 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
             factors.losses().iter().filter(|loss| loss.law().is_none()).count().min(members);
         limits::ensure_memory(FITTED_LAW * compound + 128 * members)?;
     }
-    let member = |i: usize| match pool.joint() {
-        Joint::Scenarios(_) | Joint::Sparse(_) => Err(refusal(pool.engine())),
-        Joint::Elliptical(joint) => {
-            shared(Affine::of(joint.standard().clone(), joint.means()[i], joint.scales()[i]))
+    let joint = pool.joint();
+    let is_contagious = matches!(joint.given_state(), Some((_, Common::Rate(_))));
+    if joint.is_table() || (is_contagious && !pool.allows(Engine::Lattice)) {
+        return Err(refusal(pool.engine()));
+    }
+    let member = |i: usize| {
+        if let Some((law, shift, scale)) = joint.standardised(i) {
+            return shared(Affine::of(law, shift, scale));
         }
-        Joint::ClosedDensity(joint) => {
-            let (shift, law) = joint.law(Some(i));
-            shared(Affine::of(law, shift, 1.0))
-        }
-        Joint::Contagious(_) if !pool.allows(Engine::Lattice) => Err(refusal(pool.engine())),
-        Joint::Contagious(_) | Joint::Mapped(_) => {
-            Evaluator::new(&pool.joint().sum_of(&[i])?).total()
-        }
-        Joint::Factors(joint) | Joint::Copula(_, joint) => {
-            let law = Evaluator::new(&joint.member(i)?).total()?;
-            let too_rough = pool.engine() == Engine::ClosedForm && law.engine() > pool.engine();
-            if too_rough { Err(refusal(pool.engine())) } else { Ok(law) }
-        }
+        let Some((_, losses)) = joint.joined() else {
+            return Evaluator::new(&joint.sum_of(&[i])?).total();
+        };
+        let law = Evaluator::new(&losses.member(i)?).total()?;
+        let too_rough = pool.engine() == Engine::ClosedForm && law.engine() > pool.engine();
+        if too_rough { Err(refusal(pool.engine())) } else { Ok(law) }
     };
     (0..members).into_par_iter().map(member).collect()
 }

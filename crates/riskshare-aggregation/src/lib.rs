@@ -6,7 +6,7 @@
 //! | --- | --- |
 //! | `profile` | what a principle may ask |
 //! | `engines` | one module an engine |
-//! | `fitted` | the profile of any density that an engine can evaluate |
+//! | `continuous` | the profile of any density that an engine can evaluate |
 //! | `choice` | which engine answers |
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
@@ -26,12 +26,10 @@ pub use choice::Method;
 pub use engine::Engine;
 pub use engines::comonotonic::Comonotonic;
 pub use engines::simulation::GROUPS;
-pub use engines::spherical::Spherical;
 pub use engines::table::{ByRank, TailMeans, distorted_together, ranked};
 pub use evaluator::Evaluator;
 pub use pool::Pool;
 pub use profile::rates::Rate;
 pub use profile::steps::Steps;
-pub use profile::tails::Tails;
-pub use profile::{Average, Change, Lines, Profile, Rows, Slice, Smoother, Wanted};
+pub use profile::{Average, Change, Profile, Rows, Slice, Smoother, Wanted};
 pub use trap::Trap;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Average, Profile, Rate, Tails, Wanted};
-use riskshare_distributions::{Result, Side};
+use riskshare_aggregation::{Average, Profile, Rate, Wanted};
+use riskshare_distributions::{Result, Side, Tails};
 use riskshare_measures::{Distorted, Distortion, Spectrum};
 use riskshare_numerics::Probability;
 
@@ -83,7 +83,7 @@ impl Measure {
     /// ±∞, if the true measure is that at a finite `logit`, whatever a sample or a grid shows.
     pub(crate) fn divergence(&self, logit: f64) -> Option<f64> {
         let possible = logit.is_finite() && self.tails.support.iter().any(|end| end.is_infinite());
-        possible.then(|| self.tails.divergence(&self.at(logit))).flatten()
+        possible.then(|| self.at(logit).divergence(&self.tails)).flatten()
     }
 
     pub(crate) fn average(&self, logit: f64, wanted: Wanted) -> Result<Average> {
@@ -91,7 +91,7 @@ impl Measure {
             return Ok(Average::exactly(end));
         }
         let distortion = self.at(logit);
-        match self.tails.divergence(&distortion) {
+        match distortion.divergence(&self.tails) {
             Some(mean) => Ok(Average::exactly(mean)),
             None => self.law.distorted(&distortion, wanted),
         }

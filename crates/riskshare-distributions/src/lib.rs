@@ -19,12 +19,15 @@ mod tables;
 
 pub use copula::{Copula, Coupling, Cube, Dependence, Latent, Link, Spacing, State};
 pub use error::{Error, Result};
+pub use joint::abilities::Common;
+pub use joint::closed::{ClosedTotal, Lines, Spherical};
 pub use joint::closed_density::{ClosedDensity, ConditionalMeans};
 pub use joint::contagion::Contagion;
 pub use joint::elliptical::{Elliptical, Generator};
 pub use joint::factors::Factors;
 pub use joint::matrix::nearest_correlation;
 pub use joint::normals::Regression;
+pub use joint::tails::Tails;
 pub use joint::written::Written;
 pub use law::audit::{Flaw, Harm};
 pub use law::closed::{ClosedForms, Convolution, Divisible, closed_forms};

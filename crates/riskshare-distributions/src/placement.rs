@@ -280,3 +280,29 @@ impl Density for Placed<'_> {
         (cell.moments, doubts)
     }
 }
+
+/// A lower bound on a loss's positive values.
+pub fn least_claim(loss: &Loss) -> f64 {
+    match loss.parts() {
+        (frequency, Some(claim)) if claim.support()[0] > 0.0 => {
+            least_positive(frequency) * least_claim(claim)
+        }
+        (_, Some(claim)) => least_claim(claim),
+        (law, None) => least_positive(law),
+    }
+}
+
+/// The greatest lower bound of a law's positive values.
+pub fn least_positive(law: &dyn Law) -> f64 {
+    match law.values() {
+        Values::Listed(values) => {
+            values.iter().copied().find(|&x| x > 0.0).unwrap_or(f64::INFINITY)
+        }
+        Values::Whole => law.support()[0].max(1.0),
+        Values::Mixed { .. } if law.support()[0] == 0.0 => {
+            let next = breaks(law).into_iter().filter(|&x| x > 0.0).fold(f64::INFINITY, f64::min);
+            if next.is_finite() && law.cdf(next.next_down()) <= law.cdf(0.0) { next } else { 0.0 }
+        }
+        _ => law.support()[0].max(0.0),
+    }
+}

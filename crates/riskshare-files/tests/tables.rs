@@ -18,10 +18,7 @@ fn read(bytes: impl Into<Vec<u8>>, set: impl FnOnce(&mut Options)) -> Result<Poo
 }
 
 fn losses(file: &PoolFile) -> &[f64] {
-    match riskshare_distributions::Joint::of(&file.model) {
-        riskshare_distributions::Joint::Scenarios(table) => table.losses(),
-        _ => &[],
-    }
+    file.model.scenarios().map_or(&[], |table| table.losses())
 }
 
 #[track_caller]

@@ -63,11 +63,9 @@ impl Table {
             return refuse("this model is fitted to a table of scenarios");
         };
         limits::ensure_memory(3 * members * rows.len())?;
-        let losses = match joint {
-            Joint::Sparse(table) => {
-                DMatrix::from_fn(members, rows.len(), |i, k| table.losses.get(k, i))
-            }
-            _ => DMatrix::from_column_slice(
+        let losses = match joint.sparse() {
+            Some(table) => DMatrix::from_fn(members, rows.len(), |i, k| table.losses.get(k, i)),
+            None => DMatrix::from_column_slice(
                 members,
                 rows.len(),
                 model.scenarios().map_or(&[], |own| own.losses()),

@@ -3,6 +3,7 @@
 use std::ops::Deref;
 
 use riskshare_distributions::Side;
+use riskshare_distributions::Tails;
 use riskshare_numerics::{Probability, forward_slope};
 
 use crate::curve::apply;
@@ -79,6 +80,16 @@ impl Curve for Below<'_> {
 }
 
 impl<'a> Distorted<'a> {
+    /// ±∞, if it makes the mean of a law with these `tails` that.
+    pub fn divergence(&self, tails: &Tails) -> Option<f64> {
+        let beyond = |side: Side| {
+            let end = tails.support[side];
+            let index = if tails.is_heavy[side] { tails.index } else { f64::INFINITY };
+            (end.is_infinite() && self.diverges(index, side)).then_some(end)
+        };
+        beyond(Side::Upper).or_else(|| beyond(Side::Lower))
+    }
+
     /// `family` at `level`.
     pub fn new(family: &'a dyn Distortion, level: Probability) -> Self {
         family

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use riskshare_aggregation::{Evaluator, Profile, Tails, Wanted};
+use riskshare_aggregation::{Evaluator, Profile, Wanted};
 use riskshare_allocation::note_engine;
-use riskshare_distributions::{Joint, require};
+use riskshare_distributions::{Joint, Tails, require};
 use riskshare_measures::distortions::Tvar;
 use riskshare_measures::{Distorted, Distortion, Spectrum};
 
@@ -215,7 +215,7 @@ impl Distribution {
             Spectrum::Tail(side, edge) => edge == [Probability::ZERO, Probability::ONE][side],
             _ => false,
         };
-        match self.tails.divergence(&distortion) {
+        match distortion.divergence(&self.tails) {
             _ if at_end => self.quantile(level),
             Some(infinity) => Ok(Figure::exactly(infinity)),
             None => self.figure(|law| {

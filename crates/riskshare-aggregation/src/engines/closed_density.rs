@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_distributions::{ClosedDensity, Error, Joint, Law, Result};
+use riskshare_distributions::{ClosedDensity, Error, Law, Result};
 use riskshare_formula::{Recorder, rates};
 use riskshare_numerics::{Probability, magnitude, show};
 
@@ -15,7 +15,7 @@ use crate::{Average, Change, Engine, Evaluator, Profile, Wanted};
 
 /// A fit is the faster. Where it misses the shape of the density, the ranks serve.
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
-    let Joint::ClosedDensity(model) = pool.joint() else { return None };
+    let model = pool.joint().closed_density()?;
     let (shift, law) = model.law(None);
     let [low, centre, high] =
         [-1.7, 0.0, 1.7].map(|logit| shift + law.quantile(Probability::from_logit(logit)));

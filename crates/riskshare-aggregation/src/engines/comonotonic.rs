@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use riskshare_distributions::{Coupling, Error, Joint, Result, SAME_PROBABILITY, reaches};
+use riskshare_distributions::{Error, Result, SAME_PROBABILITY, reaches};
 use riskshare_inversion::{Choice, Crossing, Inverse};
 use riskshare_numerics::kernels::exp_below_largest;
 use riskshare_numerics::{Probability, Side, Sum, sum};
@@ -12,8 +12,7 @@ use crate::profile::ranks;
 use crate::{Average, Change, Engine, Profile, Rate, Steps, Trap, Wanted};
 
 pub(crate) fn profile(pool: &crate::Evaluator) -> super::Attempt {
-    let applies = matches!(pool.joint(), Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic);
-    applies.then(|| {
+    pool.joint().is_comonotonic().then(|| {
         super::shared(
             pool.marginals().map(|laws| Comonotonic::new(laws.to_vec(), Engine::Quadrature)),
         )

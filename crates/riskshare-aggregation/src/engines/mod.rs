@@ -7,16 +7,15 @@ use riskshare_distributions::Result;
 use crate::Profile;
 
 pub(crate) mod affine;
-pub(crate) mod closed;
 pub(crate) mod closed_density;
 pub(crate) mod comonotonic;
+pub(crate) mod deferred;
 pub(crate) mod lattice;
 pub(crate) mod mapped;
 pub(crate) mod outcomes;
 pub(crate) mod quadrature;
 pub(crate) mod quasi;
 pub(crate) mod simulation;
-pub(crate) mod spherical;
 pub(crate) mod table;
 
 /// `None` if the model is not of the engine's kind, and an error if it is but is beyond the engine.

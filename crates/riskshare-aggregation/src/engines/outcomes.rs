@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_distributions::{Anatomy, Coupling, Joint, Loss, Result, Scenarios, Values};
+use riskshare_distributions::{Anatomy, Joint, Loss, Result, Scenarios, Values};
 
 use super::table::Table;
 use super::{Attempt, lattice, shared};
@@ -13,8 +13,8 @@ const MOST_CELLS: [f64; 2] = [2e7, 2e6];
 
 /// The outcomes, unless they are too many, or a lattice has fewer points and no less to say.
 pub(crate) fn table(joint: &Joint) -> Option<Result<Scenarios>> {
-    let most = match joint {
-        Joint::Factors(pool) if pool.losses().iter().all(lattice::is_discrete) => {
+    let most = match joint.independent() {
+        Some(pool) if joint.is_discrete() => {
             let points = Some(lattice::points(pool)).filter(|&points| points > 1e4)?;
             MOST_CELLS[0].min(points * pool.losses().len() as f64)
         }
@@ -28,7 +28,7 @@ pub(crate) fn count(joint: &Joint) -> Option<f64> {
     let losses = joint.gross().factors()?.losses();
     let values = |loss: &Loss| {
         let ([low, high], own) = (loss.support(), loss.innermost().values());
-        (lattice::is_discrete(loss) && high.is_finite()).then_some(match own {
+        (loss.is_discrete() && high.is_finite()).then_some(match own {
             Values::Listed(values) => values.len() as f64,
             _ => high - low + 1.0,
         })
@@ -38,12 +38,7 @@ pub(crate) fn count(joint: &Joint) -> Option<f64> {
 
 /// The engine that the table stands for.
 pub(crate) fn engine(joint: &Joint) -> Engine {
-    match joint.gross() {
-        Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic => {
-            Engine::Quadrature
-        }
-        _ => Engine::Lattice,
-    }
+    if joint.gross().is_comonotonic() { Engine::Quadrature } else { Engine::Lattice }
 }
 
 /// Their profile even where a lattice would be shorter, for what only a table can do.

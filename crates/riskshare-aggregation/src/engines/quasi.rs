@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use riskshare_distributions::{Dependence, Error, Joint, Result, Scenarios, limits};
+use riskshare_distributions::{Error, Result, Scenarios, limits};
 use riskshare_numerics::Probability;
 
 use crate::{Evaluator, GROUPS, Trap};
@@ -24,13 +24,9 @@ pub(crate) fn draw(
     seed: u64,
     progress: &(dyn Fn(usize, usize) + Sync),
 ) -> Result<Scenarios> {
-    let copula = match exact.joint() {
-        Joint::Copula(copula, _) => copula,
-        Joint::Factors(pool) if pool.loadings().is_none() => &Dependence::INDEPENDENT,
-        _ => return Err(Error::Unsupported(
-            "the quasi engine needs a copula or independent members; try the engine `simulation`"
-                .into(),
-        )),
+    let Some((copula, _)) = exact.joint().joined().filter(|own| own.1.loadings().is_none()) else {
+        let needs = "a copula or independent members; try the engine `simulation`";
+        return Err(Error::Unsupported(format!("the quasi engine needs {needs}")));
     };
     let (laws, members, size) = (exact.marginals()?, exact.model().members(), draws / GROUPS);
     let loss = |i: usize, rank: Probability| match Trap::default().value(laws[i].quantile(rank)) {

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
-use riskshare_distributions::{Anatomy, Joint, Mapped, Model, Result, Scenarios};
+use riskshare_distributions::{Joint, Mapped, Model, Result, Scenarios};
 
 use crate::{Profile, Trap};
 
@@ -28,11 +28,7 @@ pub(crate) fn usual_draws(model: &Model) -> usize {
 
 /// How many random numbers one draw takes.
 fn cost(model: &Model) -> f64 {
-    match Joint::of(model).gross() {
-        Joint::Factors(pool) => pool.sampling_cost(),
-        Joint::Contagious(pool) => pool.members.losses().iter().map(Anatomy::sampling_cost).sum(),
-        _ => model.members() as f64,
-    }
+    Joint::of(model).sampling_cost().unwrap_or(model.members() as f64)
 }
 
 /// `laws` are the members' own, which only a copula needs.
@@ -87,24 +83,13 @@ pub(crate) fn without(sample: &Scenarios, replicate: usize) -> Result<Scenarios>
 /// A table that is itself a sample, without one group of its rows. They are dealt at random, since
 /// a user's table may be sorted.
 pub(crate) fn thinned(model: &Model, group: usize, seed: u64) -> Result<Model> {
-    let (mut weights, is_zero): (Vec<f64>, &dyn Fn(usize) -> bool) = match Joint::of(model) {
-        Joint::Scenarios(table) => (
-            table
-                .weights()
-                .map_or_else(|| vec![1.0 / table.rows() as f64; table.rows()], Vec::from),
-            &|k| {
-                table.losses()[k * table.members()..][..table.members()]
-                    .iter()
-                    .all(|&loss| loss == 0.0)
-            },
-        ),
-        Joint::Sparse(table) => (table.weights.clone(), &|k| table.losses.row(k).next().is_none()),
-        _ => return Ok(model.clone()),
+    let Some((mut weights, ends_in_zeros)) = Joint::of(model).row_weights() else {
+        return Ok(model.clone());
     };
     // A last row of zeros that outweighs each of the others stands for all the draws with no loss.
     let last = weights.len() - 1;
     let has_restored =
-        is_zero(last) && weights[..last].iter().all(|&weight| 1.5 * weight < weights[last]);
+        ends_in_zeros && weights[..last].iter().all(|&weight| 1.5 * weight < weights[last]);
     let (mut rng, mut dropped) = (ChaCha8Rng::seed_from_u64(seed), 0.0);
     for weight in &mut weights[..last + usize::from(!has_restored)] {
         if leaves_out(group, rng.random_range(0..GROUPS as u32) as usize) {
@@ -115,9 +100,5 @@ pub(crate) fn thinned(model: &Model, group: usize, seed: u64) -> Result<Model> {
         let part = if group < GROUPS { 1.0 / GROUPS as f64 } else { 0.5 };
         weights[last] = (weights[last] + dropped - part).max(0.0);
     }
-    match Joint::of(model) {
-        Joint::Scenarios(table) => Ok(table.clone().with_weights(&weights)?.into()),
-        Joint::Sparse(table) => Model::sparse(table.entries(), Some(&weights)),
-        _ => Ok(model.clone()),
-    }
+    Joint::of(model).reweighted(&weights).unwrap_or_else(|| Ok(model.clone()))
 }

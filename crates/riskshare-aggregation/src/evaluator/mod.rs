@@ -6,17 +6,16 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::{
-    Anatomy, ConditionalMeans, Cumulant, Error, Factors, Joint, Loss, Mapped, Model, Result,
-    Scenarios, Values,
+    ConditionalMeans, Cumulant, Error, Joint, Lines, Mapped, Model, Result, Scenarios, Spherical,
+    Tails,
 };
 use riskshare_formula::Mathematics;
 use riskshare_measures::Esscher;
 use riskshare_numerics::{Probability, Side, magnitude, sum};
 
-use crate::engines::{affine, closed, lattice, outcomes};
-use crate::{
-    Cache, Change, Engine, Lines, Method, Pool, Profile, Spherical, Tails, Wanted, choice,
-};
+use crate::engines::deferred::Deferred;
+use crate::engines::{lattice, outcomes};
+use crate::{Cache, Change, Engine, Method, Pool, Profile, Wanted, choice};
 
 type Progress = Arc<dyn Fn(&str, usize, usize) + Send + Sync>;
 
@@ -177,17 +176,14 @@ impl Evaluator {
 
     /// The interval of t outside which E[exp(tX)] is infinite, for a member or else the total.
     pub fn tilts(&self, member: Option<usize>) -> [f64; 2] {
-        crate::profile::tails::tilts(self.joint(), member)
+        self.joint().tilts(member)
     }
 
     /// The least and greatest totals.
     pub fn support(&self) -> [f64; 2] {
-        match self.joint() {
-            Joint::Factors(pool) => pool.support(),
-            Joint::Contagious(pool) => pool.support(),
-            Joint::Elliptical(_) | Joint::ClosedDensity(_) => self.tails().support,
-            _ => self.total().map_or_else(|_| self.tails().support, |total| total.support()),
-        }
+        let computed =
+            || self.total().map_or_else(|_| self.tails().support, |total| total.support());
+        self.joint().support().unwrap_or_else(computed)
     }
 
     /// Each member's least and greatest loss, or under a retention bounds on them if its own law
@@ -208,40 +204,31 @@ impl Evaluator {
 
     /// Whether the total takes only isolated values.
     pub fn is_discrete(&self) -> bool {
-        let discrete = self
-            .joint()
-            .gross()
-            .factors()
-            .map(|pool| pool.losses().iter().all(lattice::is_discrete));
-        discrete.unwrap_or(self.joint().is_table())
+        self.joint().is_discrete()
     }
 
     /// Whether κ has no jumps, since no single loss has an atom but perhaps at 0.
     pub fn is_continuous(&self) -> bool {
-        let has_density = |loss: &Loss| loss.innermost().values() == Values::Continuous;
-        let joint = if self.is_covered() { self.joint() } else { self.joint().gross() };
-        let of_losses = joint.factors().map(|pool| pool.losses().iter().all(has_density));
-        of_losses.unwrap_or(matches!(joint, Joint::Elliptical(_) | Joint::ClosedDensity(_)))
+        self.joint().is_continuous()
     }
 
     /// About how long the law of the total takes, where one independent member counts as 1.
     pub fn effort(&self) -> usize {
-        match self.joint() {
-            Joint::Mapped(_) if !self.is_covered() => self.gross().effort(),
-            Joint::Copula(..) => 11 * self.model.members(),
-            Joint::Factors(pool) if pool.loadings().is_some() => {
-                self.model.members() + pool.losses().len() / 25
-            }
-            _ => self.model.members(),
+        let joint = self.joint();
+        if joint.mapped().is_some() && !self.is_covered() {
+            return self.gross().effort();
         }
+        let shared = joint.independent().filter(|pool| pool.loadings().is_some());
+        let states = if joint.copula().is_some() { 11 } else { 1 };
+        states * self.model.members() + shared.map_or(0, |pool| pool.losses().len() / 25)
     }
 
     /// How many scenarios stand for the model, if any do.
     pub fn rows(&self) -> Result<Option<usize>> {
-        match self.joint() {
+        match self.joint().sparse() {
             _ if self.engine.is_sampled() => Ok(Some(self.draws())),
-            Joint::Sparse(table) => Ok(Some(table.weights.len())),
-            _ => Ok(self.table()?.map(Scenarios::rows)),
+            Some(table) => Ok(Some(table.weights.len())),
+            None => Ok(self.table()?.map(Scenarios::rows)),
         }
     }
 
@@ -262,7 +249,7 @@ impl Evaluator {
     /// Whether its outcomes are listed with probabilities from a copula. Those carry an integral's
     /// rounding, so a level ties with that of a sub-pool only if both come from the same list.
     pub fn is_integrated(&self) -> Result<bool> {
-        let may_be = matches!(self.joint(), Joint::Copula(..)) && !self.engine.is_sampled();
+        let may_be = self.joint().copula().is_some() && !self.engine.is_sampled();
         Ok(may_be && self.outcomes()?.is_some())
     }
 
@@ -273,8 +260,8 @@ impl Evaluator {
             joint if joint.is_covered() || self.is_integrated()? => self.outcomes()?,
             _ => None,
         };
-        let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));
-        let part = Self::new(&sample.as_ref().unwrap_or(self.joint()).sum_of(members)?);
+        let sample = sample.map(|sample| Model::from(sample.clone()));
+        let part = Self::new(&Joint::of(sample.as_ref().unwrap_or(&self.model)).sum_of(members)?);
         Ok(Self {
             table_is_sample: self.has_errors(),
             seed: self.seed,
@@ -345,8 +332,8 @@ impl Evaluator {
     /// Each Cov(Xᵢ, S), with their largest error and the engine that gave them.
     pub fn covariances(&self) -> Result<(Vec<f64>, f64, Engine)> {
         let sample = self.engine.is_sampled().then(|| self.sample()).transpose()?;
-        let sample = sample.map(|sample| Joint::Scenarios(sample.clone()));
-        if let Some(covariances) = sample.as_ref().unwrap_or(self.joint()).covariances() {
+        let sample = sample.map(|sample| Model::from(sample.clone()));
+        if let Some(covariances) = Joint::of(sample.as_ref().unwrap_or(&self.model)).covariances() {
             return Ok((covariances, 0.0, self.plain_engine()));
         }
         let (total, members) = (self.total()?, self.model.members());
@@ -367,14 +354,7 @@ impl Evaluator {
 
     /// The joint cumulant function and the engine that evaluates it, if it needs no profile.
     pub fn cumulant(&self) -> Option<(Arc<dyn Cumulant>, Engine)> {
-        let is_closed = |pool: &Factors| pool.losses().iter().all(Anatomy::has_closed_cumulant);
-        let (cumulant, closed): (Arc<dyn Cumulant>, bool) = match self.joint() {
-            Joint::Elliptical(joint) => (joint.clone(), true),
-            Joint::ClosedDensity(joint) => (joint.clone(), true),
-            Joint::Factors(joint) => (joint.clone(), is_closed(joint)),
-            Joint::Contagious(joint) => (joint.clone(), is_closed(&joint.members)),
-            _ => return None,
-        };
+        let (cumulant, closed) = self.joint().cumulant()?;
         match (closed, self.engine) {
             (true, Engine::Auto | Engine::ClosedForm) => Some((cumulant, Engine::ClosedForm)),
             (false, Engine::Auto) => Some((cumulant, Engine::Quadrature)),
@@ -384,26 +364,20 @@ impl Evaluator {
 
     /// The conditional means, if they are straight lines and formulas are allowed.
     pub fn lines(&self) -> Option<Lines> {
-        let lines = || affine::lines(self.joint()).or_else(|| closed::proportional(self.joint()));
-        self.allows(Engine::ClosedForm).then(lines).flatten()
+        self.allows(Engine::ClosedForm).then(|| self.joint().lines()).flatten()
     }
 
     /// The conditional means, if they are closed but not straight, and formulas are allowed.
     pub fn curves(&self) -> Option<Arc<dyn ConditionalMeans>> {
-        self.allows(Engine::ClosedForm).then(|| closed::curves(self.joint())).flatten()
+        self.allows(Engine::ClosedForm).then(|| self.joint().curves()).flatten()
     }
 
     /// The profile for a rule whose shares are closed wherever κ is straight, or also `curved`, and
     /// whether the law of the total is put off until a level is asked for.
     pub fn total_for_levels(&self, curved: bool) -> Result<(Arc<dyn Profile>, bool)> {
-        let is_closed =
-            || closed::proportional(self.joint()).is_some() || (curved && self.curves().is_some());
-        if !self.eager
-            && self.allows(Engine::ClosedForm)
-            && affine::lines(self.joint()).is_none()
-            && is_closed()
-        {
-            return Ok((Arc::new(closed::Deferred::new(self)), true));
+        let is_closed = || self.lines().is_some() || (curved && self.curves().is_some());
+        if !self.eager && self.joint().closed_total().is_none() && is_closed() {
+            return Ok((Arc::new(Deferred::new(self)), true));
         }
         Ok((self.total()?, false))
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_distributions::{Error, Joint, Loss, Result, Scenarios, limits, require};
+use riskshare_distributions::{Error, Loss, Result, Scenarios, limits, require};
 
 use super::Evaluator;
 use crate::engines::{quasi, simulation};
@@ -43,7 +43,7 @@ impl Evaluator {
             return Ok(self.clone());
         }
         let work = self.work.simulated.get(|| Ok(Arc::default()))?.clone();
-        let engine = if let Joint::Copula(..) = self.joint().gross() {
+        let engine = if self.joint().gross().copula().is_some() {
             Engine::Quasi
         } else {
             Engine::Simulation
@@ -87,7 +87,7 @@ impl Evaluator {
     /// How far each member's loss is from its least, when it is away from that; 0 if it never is.
     /// `None` unless the members have laws of their own.
     pub fn typical_losses(&self) -> Option<Vec<f64>> {
-        if let Joint::Mapped(mapped) = self.joint() {
+        if let Some(mapped) = self.joint().mapped() {
             return self.gross().typical_losses().map(|losses| mapped.gather(losses));
         }
         let pool = self.joint().factors()?;
@@ -179,7 +179,7 @@ impl Evaluator {
 
     pub(super) fn sample(&self) -> Result<&Scenarios> {
         self.work.sample.get(|| {
-            if let Joint::Mapped(mapped) = self.joint()
+            if let Some(mapped) = self.joint().mapped()
                 && (!mapped.needs_claims() || self.engine == Engine::Quasi)
             {
                 let gross = Self {
@@ -196,7 +196,7 @@ impl Evaluator {
             if self.engine == Engine::Quasi {
                 return quasi::draw(&exact, draws, self.seed, &progress);
             }
-            let laws = if let Joint::Copula(..) = self.joint() { exact.marginals()? } else { &[] };
+            let laws = if self.joint().copula().is_some() { exact.marginals()? } else { &[] };
             simulation::draw(&self.model, laws, draws, self.seed, &progress)
         })
     }

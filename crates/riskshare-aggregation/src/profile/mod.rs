@@ -7,7 +7,6 @@ pub(crate) mod rates;
 mod relative;
 mod relay;
 pub(crate) mod steps;
-pub(crate) mod tails;
 
 use std::borrow::Cow;
 
@@ -254,19 +253,6 @@ pub struct Slice {
     pub means: Vec<f64>,
     /// Their error.
     pub error: f64,
-}
-
-/// κᵢ(s) = `intercepts[i]` + `slopes[i]` (s − `centre`).
-#[derive(Clone)]
-pub struct Lines {
-    /// The total at which the means are the intercepts.
-    pub centre: f64,
-    /// The means there.
-    pub intercepts: Vec<f64>,
-    /// Their slopes, which add up to 1.
-    pub slopes: Vec<f64>,
-    /// As mathematics: the lines, and then definitions.
-    pub written: &'static [&'static str],
 }
 
 /// A discrete profile that can be walked in order of its totals. A `cursor` starts at 0, and is

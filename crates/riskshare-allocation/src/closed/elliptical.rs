@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_aggregation::Spherical;
+use riskshare_distributions::Spherical;
 use riskshare_distributions::require;
 use riskshare_formula::{Formula, Mathematics, Scalar, computed, rename, written};
 use riskshare_numerics::{Probability, sum};

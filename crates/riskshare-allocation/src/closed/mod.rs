@@ -25,8 +25,8 @@ mod quota;
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Engine, Evaluator, Spherical, Steps};
-use riskshare_distributions::Result;
+use riskshare_aggregation::{Engine, Evaluator, Steps};
+use riskshare_distributions::{Result, Spherical};
 use riskshare_formula::{Formula, Mathematics, Recorder, Term, rates, written};
 use riskshare_numerics::sort::indices_where;
 

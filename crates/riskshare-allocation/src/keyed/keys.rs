@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use riskshare_aggregation::{Average, Cache, Evaluator, Profile, Spherical, ranked};
-use riskshare_distributions::{Error, Model, Result, Scenarios, limits};
+use riskshare_aggregation::{Average, Cache, Evaluator, Profile, ranked};
+use riskshare_distributions::{Error, Model, Result, Scenarios, Spherical, limits};
 use riskshare_numerics::Sum;
 
 use super::Key;

@@ -1,6 +1,8 @@
 //! The joint law of a model's losses, as the engines see it.
 
+pub(crate) mod abilities;
 pub(crate) mod arrivals;
+pub(crate) mod closed;
 pub(crate) mod closed_density;
 pub(crate) mod contagion;
 pub(crate) mod elliptical;
@@ -8,6 +10,7 @@ pub(crate) mod factors;
 pub(crate) mod generator;
 pub(crate) mod matrix;
 pub(crate) mod normals;
+pub(crate) mod tails;
 pub(crate) mod written;
 
 use std::sync::Arc;
@@ -20,24 +23,33 @@ use crate::{
     ClosedDensity, Cumulant, Dependence, Elliptical, Factors, Loss, Model, Scenarios, Sparse,
 };
 
-/// The joint law of the members' losses.
+/// The joint law of the members' losses. Other crates cannot open its variants, and ask instead what
+/// it can do.
 #[derive(Clone, Debug)]
 pub enum Joint {
     /// An elliptical law.
+    #[non_exhaustive]
     Elliptical(Arc<Elliptical>),
     /// Independent members, or sums of independent factors.
+    #[non_exhaustive]
     Factors(Arc<Factors>),
     /// A copula, and the members' own laws as if they were independent.
+    #[non_exhaustive]
     Copula(Dependence, Arc<Factors>),
     /// Compound members whose rates of claims move together.
+    #[non_exhaustive]
     Contagious(Arc<crate::Contagion>),
     /// A law whose total has a closed density and closed conditional means.
+    #[non_exhaustive]
     ClosedDensity(Arc<dyn ClosedDensity>),
     /// A table.
+    #[non_exhaustive]
     Scenarios(Scenarios),
     /// A table that is mostly 0.
+    #[non_exhaustive]
     Sparse(Arc<Sparse>),
     /// A map of another law. Its moments here are those before any cover.
+    #[non_exhaustive]
     Mapped(Arc<crate::Mapped>),
 }
 

@@ -90,6 +90,11 @@ pub trait Anatomy {
         severity.map_or(law, Anatomy::innermost)
     }
 
+    /// Whether it takes only isolated values.
+    fn is_discrete(&self) -> bool {
+        matches!(self.innermost().values(), Values::Listed(_) | Values::Whole)
+    }
+
     /// What is off in its laws.
     fn flaws(&self) -> &[Flaw];
 

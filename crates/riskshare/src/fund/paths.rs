@@ -21,7 +21,7 @@ impl Fund {
         let sample = pool.simulated()?;
         let rows = sample
             .table()?
-            .map(|table| riskshare_distributions::Joint::Scenarios(table.clone()).row_totals());
+            .map(|table| riskshare_distributions::Joint::of(&table.clone().into()).row_totals());
         let mut totals: Vec<f64> =
             rows.flatten().unwrap_or_default().into_iter().map(|row| row.0).collect();
         // Quasi-random draws come in an order that is no sequence of years.

@@ -23,30 +23,7 @@ pub(super) fn some<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
 
 pub(super) fn pool(pool: &Pool) -> String {
     let model = pool.model();
-    let losses = match Joint::of(model).gross() {
-        Joint::Scenarios(table) => {
-            let odds = if table.weights().is_some() { "weighted" } else { "equally likely" };
-            format!("are given by a table of {} {odds} scenarios", brief(table.rows() as f64))
-        }
-        Joint::Sparse(table) => {
-            format!("are given by a table of {} scenarios", brief(table.weights.len() as f64))
-        }
-        Joint::Elliptical(joint) => format!("follow a joint {:?} law", joint.generator()),
-        Joint::Factors(joint) if joint.loadings().is_none() => {
-            "are independent of one another".into()
-        }
-        Joint::Factors(joint) => format!(
-            "come from {} independent causes, which they may have in common",
-            joint.losses().len()
-        ),
-        Joint::Contagious(_) => {
-            "come from claims whose rates rise and fall together from year to year".into()
-        }
-        Joint::ClosedDensity(joint) => format!("follow a joint {} law", joint.name()),
-        Joint::Copula(..) | Joint::Mapped(_) => {
-            "each have a law of their own, and are tied together by a copula".into()
-        }
-    };
+    let losses = Joint::of(model).in_words();
     let (members, mean) =
         (brief(model.members() as f64), brief(pool.means().map_or(f64::NAN, sum)));
     let cover = model.retention().map_or(String::new(), |most| {

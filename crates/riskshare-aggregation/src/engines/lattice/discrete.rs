@@ -18,8 +18,8 @@ use super::window::{Window, reflected};
 use super::{CLEAR, LOWEST_FLOOR, Part, Parts};
 use crate::engines::{Cost, costing};
 use crate::profile::DEPTHS;
-use crate::profile::tails::least_claim;
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
+use riskshare_distributions::placement::least_claim;
 
 /// The relative error that rounding leaves in a mass.
 const ROUNDING: f64 = 1e-11;

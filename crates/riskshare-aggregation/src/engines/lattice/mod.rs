@@ -18,7 +18,7 @@ use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::placement::is_composed;
 use riskshare_distributions::{
-    Anatomy, Clusters, Cumulant, Error, Factors, Harm, Joint, Latent, Loss, Result, Values,
+    Anatomy, Clusters, Common, Cumulant, Error, Factors, Harm, Joint, Latent, Loss, Result, Values,
 };
 
 use self::discrete::Discrete;
@@ -86,13 +86,12 @@ impl Convolved {
         let is_clustered = |loss: &&Loss| {
             loss.law().is_none() && Clusters::of(loss.parts().0).is_some_and(|own| own.odds > 0.0)
         };
-        let (merge, latent) = match joint {
-            Joint::Factors(_) => (Merge::Poisson, None),
-            Joint::Contagious(pool) => (Merge::Clusters(pool.variance), None),
-            Joint::Copula(copula, _) => (Merge::Nothing, Some(copula.latent()?)),
-            _ => return None,
+        let (pool, common) = joint.given_state()?;
+        let (merge, latent) = match common {
+            Common::Nothing => (Merge::Poisson, None),
+            Common::Rate(contagion) => (Merge::Clusters(contagion.variance), None),
+            Common::State(latent) => (Merge::Nothing, Some(latent)),
         };
-        let pool = joint.factors()?;
         let parts = Arc::new(Parts::grouped(pool, merge));
         let merged = match pool.losses().iter().filter(is_clustered).count() {
             MANY_COUNTS.. if merge == Merge::Poisson => {
@@ -135,7 +134,7 @@ impl Convolved {
 
     fn cost_of_step(&self) -> Cost {
         let parts = self.independent()?;
-        costing(parts.all().all(|part| is_discrete(parts.loss(part))), 0.0, "discrete members")?;
+        costing(parts.all().all(|part| parts.loss(part).is_discrete()), 0.0, "discrete members")?;
         Discrete::cost(parts, self.step().ok_or("amounts with a common step")?)
     }
 
@@ -152,7 +151,7 @@ impl Convolved {
             is_fixed || (law.values() == Values::Continuous && !is_composed(law))
         };
         let applies =
-            parts.all().all(is_plain) && !parts.all().all(|part| is_discrete(parts.loss(part)));
+            parts.all().all(is_plain) && !parts.all().all(|part| parts.loss(part).is_discrete());
         costing(applies, 0.0, "densities without terms or atoms")?;
         Ok(if parts.suit_a_lattice(self.few) { 0.2 } else { 20.0 } * self.cost_of_cells()?)
     }
@@ -188,8 +187,4 @@ impl Convolved {
 pub(crate) fn points(pool: &Arc<Factors>) -> f64 {
     let [low, high] = pool.support();
     Parts::new(pool).common_step().map_or(f64::INFINITY, |step| (high - low) / step)
-}
-
-pub(crate) fn is_discrete(loss: &Loss) -> bool {
-    matches!(loss.innermost().values(), Values::Listed(_) | Values::Whole)
 }

@@ -8,9 +8,9 @@ use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::atoms::{Atom, SAME_PLACE};
 use riskshare_numerics::{Side, sum};
 
+use super::compound;
 use super::discretise::Placed;
 use super::series::{Mesh, Series};
-use super::{compound, is_discrete};
 
 /// Which compound factors are merged into one compound Poisson law.
 #[derive(Clone, Copy, PartialEq)]
@@ -177,7 +177,7 @@ impl Parts {
     /// Whether one step can serve all the densities: they have no kink at an upper end, are of
     /// like size, and are light in the tail or at most `few`.
     pub(super) fn suit_a_lattice(&self, few: usize) -> bool {
-        let varying = || self.all().filter(|part| !is_discrete(self.loss(part)));
+        let varying = || self.all().filter(|part| !self.loss(part).is_discrete());
         let widths = varying().map(|part| narrowest(self.loss(part)) * part.multiple.abs());
         let [least, most] = widths
             .fold([f64::INFINITY, 0.0], |[least, most], width| [width.min(least), width.max(most)]);

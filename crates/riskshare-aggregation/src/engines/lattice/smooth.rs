@@ -8,7 +8,7 @@ use riskshare_numerics::{Probability, Side, show, stencil, sum};
 
 use super::series::{Mesh, Series};
 use super::window::{Reading, Window};
-use super::{CLEAR, LOWEST_FLOOR, Part, Parts, is_discrete};
+use super::{CLEAR, LOWEST_FLOOR, Part, Parts};
 use crate::Engine;
 use crate::continuous::{Axis, LocalDensity, Outline, Panel, Point, subdivide};
 
@@ -42,12 +42,12 @@ impl Smooth {
         let (support, ends) = (parts.pool.support(), Side::BOTH.map(|side| parts.at_end(side)));
         let falling = parts.falling();
         let ln_atom = |part: &Part| match parts.loss(part) {
-            loss if !is_discrete(loss) => atom(loss).ln(),
+            loss if !loss.is_discrete() => atom(loss).ln(),
             _ => 0.0,
         };
         let atom = Probability::from_ln(sum(parts.all().map(ln_atom)));
         let varies =
-            |part: &Part| is_discrete(parts.loss(part)) && parts.loss(part).variance() > 0.0;
+            |part: &Part| parts.loss(part).is_discrete() && parts.loss(part).variance() > 0.0;
         let elsewhere = parts.all().any(varies) || falling.clone().next().is_some();
         // Atoms away from the lower end can be ignored only if they are beyond all reach.
         if (elsewhere && atom.ln() > LOWEST_FLOOR) || atom == Probability::ONE {

@@ -4,7 +4,7 @@ mod average;
 mod merged;
 mod payout;
 
-use riskshare_distributions::{Joint, Map};
+use riskshare_distributions::Map;
 
 use self::merged::Merged;
 use self::payout::Paid;
@@ -14,7 +14,7 @@ use crate::{Engine, Evaluator};
 
 /// The name of the method for a pool's map, and its cost beyond that of the other model's profile.
 pub(crate) fn method(pool: &Evaluator) -> Option<(&'static str, Cost)> {
-    let Joint::Mapped(mapped) = pool.joint() else { return None };
+    let mapped = pool.joint().mapped()?;
     let members = |groups: &[Vec<usize>]| groups.iter().map(Vec::len).sum::<usize>();
     Some(match &mapped.map {
         Map::Total(_) => (
@@ -30,7 +30,7 @@ pub(crate) fn method(pool: &Evaluator) -> Option<(&'static str, Cost)> {
 }
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
-    let Joint::Mapped(mapped) = pool.joint() else { return None };
+    let mapped = pool.joint().mapped()?;
     match &mapped.map {
         Map::Total(payout) => Some(shared(Paid::new(&pool.gross(), payout))),
         Map::Groups(_) => {

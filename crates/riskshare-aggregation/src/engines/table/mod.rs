@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
-use riskshare_distributions::{Joint, Result, Scenarios, limits};
+use riskshare_distributions::{Result, Scenarios, limits};
 use riskshare_measures::{Spectrum, Statistic};
 use riskshare_numerics::kernels::prefetch;
 use riskshare_numerics::sort::{each_sorted, gallop, sorted_with_order};
@@ -31,7 +31,7 @@ use crate::{
 };
 
 pub(crate) fn profile(pool: &Evaluator) -> Attempt {
-    if let (Joint::Sparse(sparse), false) = (pool.joint(), pool.engine().is_sampled()) {
+    if let (Some(sparse), false) = (pool.joint().sparse(), pool.engine().is_sampled()) {
         let table = |(rows, steps)| Table::with(steps, Layout::Sparse(rows), Engine::Scenarios);
         return Some(shared(Entries::sort(sparse).map(table)));
     }

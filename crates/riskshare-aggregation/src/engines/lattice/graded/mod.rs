@@ -25,7 +25,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use riskshare_distributions::placement::is_tabulated;
-use riskshare_distributions::{Cumulant, Error, Latent, Law, Result};
+use riskshare_distributions::{Anatomy, Cumulant, Error, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side, magnitude};
 
@@ -36,9 +36,9 @@ pub(super) use self::plan::placement;
 use self::point::Order;
 pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
-use super::{Parts, is_discrete};
-use crate::profile::tails::least_claim;
+use super::Parts;
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
+use riskshare_distributions::placement::least_claim;
 
 /// Grades rise until two agree within this: usually, and where they are dear. The finer is then many
 /// times better.
@@ -109,7 +109,7 @@ impl Graded {
             plan,
             step,
             support: parts.pool.support(),
-            is_discrete: parts.all().all(|part| is_discrete(parts.loss(part))),
+            is_discrete: parts.all().all(|part| parts.loss(part).is_discrete()),
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
             lives: None,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::{Extent, Placement};
-use riskshare_distributions::{Cumulant, Latent, Loss, Result, Spacing, State, Values};
+use riskshare_distributions::{Anatomy, Cumulant, Latent, Loss, Result, Spacing, State, Values};
 use riskshare_numerics::piecewise::{DENSE, Grade};
 
-use super::super::{FEW_VALUES, Part, Parts, is_discrete};
+use super::super::{FEW_VALUES, Part, Parts};
 use super::crowd::{Crowd, Member};
 use super::grid::{Layout, TRUSTED};
 
@@ -59,7 +59,7 @@ fn has_few_totals(parts: &Parts, step: Option<f64>) -> bool {
         loss.mean().abs() + 30.0 * (loss.variance() + common).sqrt()
     };
     let span = (high - low).min(losses.iter().map(own).sum());
-    losses.iter().all(is_discrete) && step.is_some_and(|step| span / step < DENSE as f64)
+    losses.iter().all(Loss::is_discrete) && step.is_some_and(|step| span / step < DENSE as f64)
 }
 
 impl Plan {
@@ -99,7 +99,7 @@ impl Plan {
         // A compound member's own law is one of as many as its pool has members.
         if count == 1
             && parts.loss(plan.part(0)).law().is_none()
-            && !is_discrete(parts.loss(plan.part(0)))
+            && !parts.loss(plan.part(0)).is_discrete()
         {
             plan.rough = 1;
         }

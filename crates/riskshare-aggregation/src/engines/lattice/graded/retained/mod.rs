@@ -25,7 +25,7 @@ use riskshare_distributions::laws::Normal;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::Placement;
 use riskshare_distributions::{
-    Coupling, Error, Factors, Joint, Latent, Loss, Regression, Result, State,
+    Common, Elliptical, Error, Factors, Joint, Latent, Loss, Regression, Result, State,
 };
 use riskshare_numerics::piecewise::{Grade, Piecewise};
 
@@ -47,9 +47,7 @@ const FLOORS: [f64; 2] = [1e-15, 1e-20];
 
 pub(crate) fn laws(pool: &Evaluator, gross: &Joint, amount: f64) -> Result<Vec<Arc<dyn Profile>>> {
     let members = pool.model().members();
-    let is_comonotonic =
-        matches!(gross, Joint::Copula(copula, _) if copula.coupling() == Coupling::Comonotonic);
-    let is_convolved = gross.factors().is_some() && !is_comonotonic;
+    let is_convolved = gross.factors().is_some() && !gross.is_comonotonic();
     let engine = if is_convolved { Engine::Lattice } else { Engine::Quadrature };
     let unsupported = || {
         Error::Unsupported("the members' own laws under this retention cannot be computed".into())
@@ -57,76 +55,74 @@ pub(crate) fn laws(pool: &Evaluator, gross: &Joint, amount: f64) -> Result<Vec<A
     if !pool.allows(engine) {
         return Err(unsupported());
     }
-    let radius = if let Joint::Elliptical(own) = gross {
-        Some(Radius::new(&**own.standard()))
-    } else {
-        None
-    };
-    let is_shared = matches!(gross, Joint::Factors(own) if own.loadings().is_some());
+    let elliptical = gross.elliptical().map(|own| (own, Radius::new(&**own.standard())));
+    let shared = gross.independent().filter(|own| own.loadings().is_some());
     let states = |k: usize| -> Result<Vec<Portions>> {
-        match gross {
-            Joint::Copula(_, _) if is_comonotonic => {
-                PAIRS.check(members * members / 8)?;
-                let pool = pool.gross();
-                let laws = pool.marginals()?;
-                let member = |i: usize| Ok(vec![boxed(ranks::pair(laws, i, amount, k)?)]);
-                (0..members).into_par_iter().map(member).collect()
-            }
-            Joint::Copula(copula, own) => {
-                convolved(own, Some(copula.latent().ok_or_else(unsupported)?), 1.0, k)
-            }
-            Joint::Factors(own) if is_shared => {
-                (0..members).into_par_iter().map(|i| shared::portions(own, i, amount, k)).collect()
-            }
-            Joint::Factors(own) => convolved(own, None, 1.0, k),
-            Joint::Contagious(own) if own.members.loadings().is_none() => {
-                let years = own.years([1.1, 0.85][k], FLOORS[k])?;
+        let each = || (0..members).into_par_iter();
+        if gross.is_comonotonic() {
+            PAIRS.check(members * members / 8)?;
+            let pool = pool.gross();
+            let laws = pool.marginals()?;
+            return each().map(|i| Ok(vec![boxed(ranks::pair(laws, i, amount, k)?)])).collect();
+        } else if let Some(own) = shared {
+            return each().map(|i| shared::portions(own, i, amount, k)).collect();
+        } else if let Some((own, radius)) = &elliptical {
+            return (0..members).map(|i| of_elliptical(own, radius, i, k)).collect();
+        } else if let Some(own) = gross.closed_density() {
+            let standard = placed(&Normal::new(0.0, 1.0)?.into())?;
+            let member = |i: usize| {
+                let states = own.regressions(i, [1.0, 0.7][k], FLOORS[k]);
+                PAIRS.check(states.len() * members)?;
+                Ok(states.iter().map(|state| regressed(&standard, state, FLOORS[k])).collect())
+            };
+            return each().map(member).collect();
+        }
+        match gross
+            .given_state()
+            .filter(|own| own.0.loadings().is_none())
+            .ok_or_else(unsupported)?
+        {
+            (own, Common::Nothing) => convolved(own, None, 1.0, k),
+            (own, Common::State(latent)) => convolved(own, Some(latent), 1.0, k),
+            (_, Common::Rate(contagion)) => {
+                let years = contagion.years([1.1, 0.85][k], FLOORS[k])?;
                 PAIRS.check(years.len() * members)?;
                 let year = |&(factor, weight): &(f64, f64)| {
-                    convolved(&Arc::new(own.in_year(factor)?), None, weight, k)
+                    convolved(&Arc::new(contagion.in_year(factor)?), None, weight, k)
                 };
                 Ok(by_member(years.par_iter().map(year).collect::<Result<_>>()?))
             }
-            Joint::Elliptical(own) => {
-                let member = |i: usize| match (own.regression_of(i), &radius) {
-                    (member, Some(radius)) if member.own[1] > 0.0 && member.rest[1] > 0.0 => {
-                        Ok(vec![boxed(Wedge { radius, member })])
-                    }
-                    // With one of them constant, the two are independent.
-                    (member, _) => {
-                        let standard = placed(&Loss::from(own.standard().clone()))?;
-                        Ok(vec![regressed(&standard, &member, FLOORS[k])])
-                    }
-                };
-                (0..members).map(member).collect()
-            }
-            Joint::ClosedDensity(own) => {
-                let standard = placed(&Normal::new(0.0, 1.0)?.into())?;
-                let member = |i: usize| {
-                    let states = own.regressions(i, [1.0, 0.7][k], FLOORS[k]);
-                    PAIRS.check(states.len() * members)?;
-                    Ok(states.iter().map(|state| regressed(&standard, state, FLOORS[k])).collect())
-                };
-                (0..members).into_par_iter().map(member).collect()
-            }
-            _ => Err(unsupported()),
         }
     };
     let (coarse, fine) = rayon::join(|| states(0), || states(1));
     let (portions, mut supports) = ([coarse?, fine?], pool.joint().supports());
-    if let (Joint::Factors(own), true) = (gross, is_shared) {
+    if let Some(own) = shared {
         (0..members)
             .for_each(|i| supports[i][1] = supports[i][1].min(shared::most(own, i, amount)));
     }
     let law = |i: usize| {
         let grades = [0, 1].map(|k| fit::spans(&portions[k][i], amount, supports[i], k));
-        Kept { grades, support: supports[i], engine, is_blurred: is_shared }
+        Kept { grades, support: supports[i], engine, is_blurred: shared.is_some() }
     };
     let laws: Vec<Kept> = (0..members).into_par_iter().map(law).collect();
-    if is_shared {
+    if shared.is_some() {
         laws.iter().zip(pool.means()?.0).try_for_each(|(law, mean)| law.require_close(mean))?;
     }
     Ok(laws.into_iter().map(|law| -> Arc<dyn Profile> { Arc::new(law) }).collect())
+}
+
+fn of_elliptical<'a>(
+    pool: &Elliptical,
+    radius: &'a Radius,
+    i: usize,
+    k: usize,
+) -> Result<Portions<'a>> {
+    let member = pool.regression_of(i);
+    if member.own[1] > 0.0 && member.rest[1] > 0.0 {
+        return Ok(vec![boxed(Wedge { radius, member })]);
+    }
+    // With one of them constant, the two are independent.
+    Ok(vec![regressed(&placed(&Loss::from(pool.standard().clone()))?, &member, FLOORS[k])])
 }
 
 fn boxed<'a>(portion: impl Portion + 'a) -> Box<dyn Portion + 'a> {

@@ -11,7 +11,6 @@ use riskshare_distributions::placement::{Extent, Placement};
 use riskshare_distributions::{Anatomy, Cumulant, Factors, Law, Loss, Result};
 use riskshare_numerics::piecewise::{Atom, Grade, Piecewise, atoms};
 
-use super::super::super::is_discrete;
 use super::super::crowd::Crowd;
 use super::super::sum::Sum;
 use super::fit::Portions;
@@ -63,7 +62,7 @@ pub(super) fn portions(
     let grade = Extent::of(sizes).grade(index);
 
     let has_lines =
-        factors.iter().filter(|own| own.1[0] != 0.0 && !is_discrete(own.0)).count() <= RAYS;
+        factors.iter().filter(|own| own.1[0] != 0.0 && !own.0.is_discrete()).count() <= RAYS;
     let (mut rays, mut others) = (Rays::default(), Vec::new());
     // Factors with one direction add up to one ray.
     let mut groups: Vec<([f64; 2], Vec<Multiple>)> = Vec::new();
@@ -72,7 +71,7 @@ pub(super) fn portions(
         let direction = [x / size, r / size];
         let is_like = |own: &&mut ([f64; 2], _)| (own.0[1] - direction[1]).abs() < 1e-14;
         let arrives =
-            arrivals(loss).filter(|_| x.min(r) >= 0.0 && (is_discrete(loss) || !has_lines));
+            arrivals(loss).filter(|_| x.min(r) >= 0.0 && (loss.is_discrete() || !has_lines));
         match (x, arrives) {
             (0.0, _) => others.push((loss, r)),
             (_, Some((rate, claim))) => {

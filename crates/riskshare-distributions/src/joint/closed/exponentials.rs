@@ -1,6 +1,6 @@
 //! Independent exponentials with different means.
 
-use riskshare_distributions::{ConditionalMeans, Divisible, by_generic_means};
+use crate::{ConditionalMeans, Divisible, by_generic_means};
 use riskshare_formula::{Mathematics, Scalar, Term};
 use riskshare_numerics::sum;
 

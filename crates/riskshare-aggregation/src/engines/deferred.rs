@@ -7,8 +7,8 @@ use std::sync::Arc;
 use riskshare_distributions::{Cumulant, Factors, Result};
 use riskshare_numerics::Probability;
 
-use crate::profile::tails::least_claim;
 use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Steps, Wanted};
+use riskshare_distributions::placement::least_claim;
 
 pub(crate) struct Deferred {
     pool: Evaluator,

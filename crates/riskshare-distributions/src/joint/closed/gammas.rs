@@ -1,6 +1,6 @@
 //! Two independent gammas of any scales.
 
-use riskshare_distributions::{ConditionalMeans, Divisible, by_generic_means};
+use crate::{ConditionalMeans, Divisible, by_generic_means};
 use riskshare_formula::{Function, Mathematics, Scalar, Term};
 
 /// The continued fraction grows as the root of the shapes, and past this an engine is no slower.

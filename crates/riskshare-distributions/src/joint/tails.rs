@@ -1,8 +1,7 @@
 //! Which measures of a model are infinite. No finite table, sample or lattice can tell.
 
-use riskshare_distributions::placement::{breaks, is_composed};
-use riskshare_distributions::{Anatomy, Cumulant, Joint, Law, Loss, Map, Mapped, Side, Values};
-use riskshare_measures::Distorted;
+use crate::placement::{is_composed, least_positive};
+use crate::{Anatomy, Cumulant, Joint, Loss, Map, Mapped, Side, Values};
 use riskshare_numerics::Probability;
 
 const REALS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
@@ -13,40 +12,46 @@ pub struct Tails {
     /// Bounds on the total, perhaps infinite.
     pub support: [f64; 2],
     /// Whether E[exp(tS)] is infinite for every t of each sign.
-    is_heavy: [bool; 2],
+    pub is_heavy: [bool; 2],
     /// E[S^(θ + 1)] or E[S^θ; S > 0] is infinite for θ outside this interval.
     pub power: [f64; 2],
     /// The order from which moments are infinite.
     pub index: f64,
 }
 
-/// The interval of t outside which E[exp(tX)] is infinite, for a member or else the total. For
-/// compound members it is dear to find.
-pub(crate) fn tilts(joint: &Joint, member: Option<usize>) -> [f64; 2] {
-    let of_part = |i: usize| joint.sum_of(&[i]).map_or(REALS, |own| tilts(Joint::of(&own), None));
-    match (joint, member) {
-        (Joint::Mapped(_), Some(i)) if !joint.is_covered() => of_part(i),
-        (Joint::Mapped(mapped), _) => {
-            let own = member.map_or_else(|| Tails::of(joint), |i| Tails::of_member(joint, i));
-            let gross = tilts(
-                Joint::of(&mapped.gross),
-                member.filter(|_| !matches!(mapped.map, Map::Groups(_))),
-            );
-            let slopes = if let Map::Total(payout) = &mapped.map {
-                payout.slopes().map(|slope| slope.max(f64::from(member.is_some())))
-            } else {
-                [1.0; 2]
-            };
-            Side::BOTH.map(|side| {
-                if own.support[side].is_finite() { REALS[side] } else { gross[side] / slopes[side] }
-            })
+impl Joint {
+    /// The interval of t outside which E[exp(tX)] is infinite, for a member or else the total. For
+    /// compound members it is dear to find.
+    pub fn tilts(&self, member: Option<usize>) -> [f64; 2] {
+        let of_part = |i: usize| self.sum_of(&[i]).map_or(REALS, |own| own.joint.tilts(None));
+        match (self, member) {
+            (Self::Mapped(_), Some(i)) if !self.is_covered() => of_part(i),
+            (Self::Mapped(mapped), _) => {
+                let own = member.map_or_else(|| Tails::of(self), |i| Tails::of_member(self, i));
+                let gross = mapped
+                    .gross
+                    .joint
+                    .tilts(member.filter(|_| !matches!(mapped.map, Map::Groups(_))));
+                let slopes = if let Map::Total(payout) = &mapped.map {
+                    payout.slopes().map(|slope| slope.max(f64::from(member.is_some())))
+                } else {
+                    [1.0; 2]
+                };
+                Side::BOTH.map(|side| {
+                    if own.support[side].is_finite() {
+                        REALS[side]
+                    } else {
+                        gross[side] / slopes[side]
+                    }
+                })
+            }
+            (Self::Scenarios(_) | Self::Sparse(_), _) => REALS,
+            (_, Some(i)) => of_part(i),
+            (Self::Elliptical(pool), None) => pool.domain(),
+            (Self::ClosedDensity(pool), None) => pool.domain(),
+            (Self::Contagious(pool), None) => pool.domain(),
+            (Self::Factors(pool) | Self::Copula(_, pool), None) => pool.domain(),
         }
-        (Joint::Scenarios(_) | Joint::Sparse(_), _) => REALS,
-        (_, Some(i)) => of_part(i),
-        (Joint::Elliptical(pool), None) => pool.domain(),
-        (Joint::ClosedDensity(pool), None) => pool.domain(),
-        (Joint::Contagious(pool), None) => pool.domain(),
-        (Joint::Factors(pool) | Joint::Copula(_, pool), None) => pool.domain(),
     }
 }
 
@@ -63,7 +68,8 @@ impl Tails {
     const BOUNDED: Self =
         Self { support: [0.0; 2], is_heavy: [false; 2], power: REALS, index: f64::INFINITY };
 
-    pub(crate) fn of(joint: &Joint) -> Self {
+    /// Those of the total.
+    pub fn of(joint: &Joint) -> Self {
         let of_law = |pool: &dyn Cumulant, index: f64| {
             let is_heavy = pool.domain().map(|end| end == 0.0);
             Self {
@@ -104,13 +110,7 @@ impl Tails {
     fn under(self, mapped: &Mapped) -> Self {
         let support = mapped.support(self.support);
         // Where a layer's losses start, a density does not fall to 0.
-        let is_discrete = || {
-            Joint::of(&mapped.gross)
-                .gross()
-                .factors()
-                .is_some_and(|pool| pool.losses().iter().all(crate::engines::lattice::is_discrete))
-        };
-        let at_start = || if is_discrete() { f64::NEG_INFINITY } else { -1.0 };
+        let at_start = || if mapped.gross.joint.is_discrete() { f64::NEG_INFINITY } else { -1.0 };
         let (is_open, near_zero) = match &mapped.map {
             Map::Total(payout)
                 if payout
@@ -133,7 +133,8 @@ impl Tails {
         Self { support, is_heavy, power: [near_zero, index - 1.0], index }
     }
 
-    pub(crate) fn of_member(joint: &Joint, member: usize) -> Self {
+    /// Those of one member.
+    pub fn of_member(joint: &Joint, member: usize) -> Self {
         match joint {
             Joint::Mapped(mapped) if joint.is_covered() => match (Self::of(joint), &mapped.map) {
                 (whole, _)
@@ -152,16 +153,6 @@ impl Tails {
             Joint::Elliptical(pool) if pool.scales()[member] == 0.0 => Self::BOUNDED,
             _ => joint.sum_of(&[member]).map_or(Self::BOUNDED, |own| Self::of(Joint::of(&own))),
         }
-    }
-
-    /// ±∞, if `distortion` makes the mean that.
-    pub fn divergence(&self, distortion: &Distorted) -> Option<f64> {
-        let beyond = |side: Side| {
-            let end = self.support[side];
-            let index = if self.is_heavy[side] { self.index } else { f64::INFINITY };
-            (end.is_infinite() && distortion.diverges(index, side)).then_some(end)
-        };
-        beyond(Side::Upper).or_else(|| beyond(Side::Lower))
     }
 }
 
@@ -199,31 +190,5 @@ impl NearZero {
         let alone = |one: Self, rest: Self| if rest.has_atom { one.index } else { f64::INFINITY };
         let index = (self.index + other.index).min(alone(self, other)).min(alone(other, self));
         Self { index, has_atom: self.has_atom && other.has_atom }
-    }
-}
-
-/// A lower bound on a loss's positive values.
-pub(crate) fn least_claim(loss: &Loss) -> f64 {
-    match loss.parts() {
-        (frequency, Some(claim)) if claim.support()[0] > 0.0 => {
-            least_positive(frequency) * least_claim(claim)
-        }
-        (_, Some(claim)) => least_claim(claim),
-        (law, None) => least_positive(law),
-    }
-}
-
-/// The greatest lower bound of a law's positive values.
-pub(crate) fn least_positive(law: &dyn Law) -> f64 {
-    match law.values() {
-        Values::Listed(values) => {
-            values.iter().copied().find(|&x| x > 0.0).unwrap_or(f64::INFINITY)
-        }
-        Values::Whole => law.support()[0].max(1.0),
-        Values::Mixed { .. } if law.support()[0] == 0.0 => {
-            let next = breaks(law).into_iter().filter(|&x| x > 0.0).fold(f64::INFINITY, f64::min);
-            if next.is_finite() && law.cdf(next.next_down()) <= law.cdf(0.0) { next } else { 0.0 }
-        }
-        _ => law.support()[0].max(0.0),
     }
 }

@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use riskshare_distributions::laws::Normal;
-use riskshare_distributions::{
-    Convolution, Cumulant, Elliptical, Generator, Joint, Law, Loss, Result, closed_forms,
-};
+use crate::laws::Normal;
+use crate::{Convolution, Cumulant, Elliptical, Generator, Joint, Law, Loss, Result, closed_forms};
 use riskshare_formula::{Function, Scalar};
 use riskshare_numerics::sum;
 
@@ -26,7 +24,8 @@ pub struct Spherical {
 }
 
 impl Spherical {
-    pub(crate) fn of(joint: &Joint) -> Option<Self> {
+    /// That of a law, if it is such a pool.
+    pub fn of(joint: &Joint) -> Option<Self> {
         let (scales, with_total, other) = match joint {
             Joint::Elliptical(pool) => {
                 let other = (!matches!(pool.generator(), Generator::Normal)).then(|| pool.clone());
