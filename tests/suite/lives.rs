@@ -175,9 +175,9 @@ fn dozens_or_hundreds_of_lives_agree_with_their_law_on_every_cent() {
 fn rare_lives_agree_with_their_law_on_every_cent() {
     // Single claims are far apart, and most of the range of one claim is a gap.
     for (count, chances, scale, method) in [
-        (24, [0.005, 0.03], 20, "graded-cells"),
-        (127, [0.001, 0.006], 100, "graded-cells"),
-        (200, [0.0005, 0.0025], 100, "graded-cells"),
+        (24, [0.005, 0.03], 20, "split-amounts"),
+        (127, [0.001, 0.006], 100, "split-amounts"),
+        (200, [0.0005, 0.0025], 100, "split-amounts"),
         (200, [0.0002, 0.0008], 250, "common-step"),
     ] {
         let mut lives = lives(8, count, chances, 2.5);

@@ -196,7 +196,9 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
         let Some((_, losses)) = joint.joined() else {
             return Evaluator::new(&joint.sum_of(&[i])?).total();
         };
-        let law = Evaluator::new(&losses.member(i)?).total()?;
+        let mut own = Evaluator::new(&losses.member(i)?);
+        own.is_part = members > lattice::FEW_DENSITIES;
+        let law = own.total()?;
         let too_rough = pool.engine() == Engine::ClosedForm && law.engine() > pool.engine();
         if too_rough { Err(refusal(pool.engine())) } else { Ok(law) }
     };

@@ -13,6 +13,7 @@ mod once;
 pub mod piecewise;
 mod probability;
 pub mod quadrature;
+pub mod shifted;
 mod side;
 mod slope;
 pub mod sort;

@@ -102,6 +102,21 @@ impl Evaluator {
         Self { model: cover.gross.clone(), work, group: None, ..self.clone() }
     }
 
+    /// The same pool for a survey of hundreds of totals, if five digits would be much quicker.
+    pub fn roughly(&self) -> Option<Self> {
+        let work = Work::default();
+        match self.joint().mapped() {
+            Some(_) if !self.engine.is_sampled() => {
+                work.gross.set(self.gross().roughly()?.work).ok()?
+            }
+            _ => {
+                let total = self.total().ok()?.roughly()?;
+                work.total.get(|| Ok(total)).ok()?;
+            }
+        }
+        Some(Self { work: Arc::new(work), ..self.clone() })
+    }
+
     /// The model.
     pub fn model(&self) -> &Model {
         &self.model

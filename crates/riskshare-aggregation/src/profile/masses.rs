@@ -4,13 +4,14 @@ use rayon::prelude::*;
 use riskshare_distributions::{Error, Result};
 use riskshare_measures::Distorted;
 use riskshare_numerics::chebyshev::{Fit, nodes_on};
+use riskshare_numerics::kernels::exp_below_largest;
 use riskshare_numerics::{Probability, sum};
 
 use crate::Steps;
 
 /// The steps of one task, and of one fit.
 const RUN: usize = 512;
-/// A fit must match D to this fraction, which is about the rounding of D itself in a tail.
+/// A fit must match D to this fraction, or more in a far tail, which is about the rounding of D itself.
 const MATCH: f64 = 2e-14;
 
 /// With `may_fit`, D is read from a polynomial along each run of steps where one matches it. On a
@@ -63,18 +64,26 @@ impl Run<'_> {
         };
         let (ends, start) = ([0, masses.len()], self.distorted(0));
         let (rank, weight) = (like(self.survival(0)), like(start));
-        let [from, to] = ends.map(|k| rank(self.survival(k)).value());
-        let [first, last] = ends.map(|k| weight(self.distorted(k)).value());
-        (from.min(to) > 1e-290 && from != to).then_some(())?;
-        let value = |p: f64| weight(self.distortion.apply(rank(Probability::new(p)))).value();
+        // In logarithms a distortion is smooth even where p falls by many orders along the run.
+        let [from, to] = ends.map(|k| rank(self.survival(k)).ln());
+        let [first, last] = ends.map(|k| weight(self.distorted(k)).ln());
+        (from.min(to).min(first).min(last) > -660.0 && from != to).then_some(())?;
+        let value =
+            |ln_p: f64| weight(self.distortion.apply(rank(Probability::from_ln(ln_p)))).ln();
         let fit = Fit::through(&nodes_on(from, to).map(value));
         let misses = [fit.error(), fit.at(-1.0) - first, fit.at(1.0) - last];
-        misses.iter().all(|miss| miss.abs() <= MATCH * first.min(last)).then_some(())?;
+        misses
+            .iter()
+            .all(|miss| miss.abs() <= MATCH * (1.0 - 0.2 * first.min(last)))
+            .then_some(())?;
 
         let stretch = 2.0 / (to - from);
-        let place = |k: usize| (rank(self.survival(k)).value() - from) * stretch - 1.0;
+        let place = |k: usize| (rank(self.survival(k)).ln() - from) * stretch - 1.0;
         masses.iter_mut().zip(1..).for_each(|(cell, k)| *cell = place(k));
         fit.at_each(masses);
+        let top = exp_below_largest(masses).exp();
+        masses.iter_mut().for_each(|cell| *cell *= top);
+        let [first, last] = ends.map(|k| weight(self.distorted(k)).value());
         let (mut before, sign) = (first, if start.is_above_half() { 1.0 } else { -1.0 });
         *masses.last_mut()? = last;
         for cell in masses {

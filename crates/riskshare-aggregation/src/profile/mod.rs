@@ -9,6 +9,7 @@ mod relay;
 pub(crate) mod steps;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use riskshare_distributions::{Error, Result, Side};
 use riskshare_formula::Term;
@@ -234,6 +235,11 @@ pub trait Profile: Send + Sync {
     /// The totals up to `top` in about `count` slices, and more roughly in half as many, if the
     /// engine can cut them in one pass.
     fn slices(&self, _count: usize, _top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
+        None
+    }
+
+    /// The same profile for a survey of hundreds of totals, if five digits would be much quicker.
+    fn roughly(&self) -> Option<Arc<dyn Profile>> {
         None
     }
 

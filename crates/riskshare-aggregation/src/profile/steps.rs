@@ -171,7 +171,7 @@ impl Steps {
 
     /// The same for a fine lattice, where each mass matters only beside the tail that it is in.
     pub(crate) fn reweigh_lattice(&self, change: Change) -> Result<(Vec<f64>, Average)> {
-        self.reweigh_with(change, true)
+        self.reweigh_with(change, self.totals.len() > 2048)
     }
 
     fn reweigh_with(&self, change: Change, may_fit: bool) -> Result<(Vec<f64>, Average)> {

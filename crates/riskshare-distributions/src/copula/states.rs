@@ -88,6 +88,7 @@ impl Hidden {
                     .on(-3.0, 1e5)
                     .near(0.0, 1.0)
                     .within(0.01)
+                    .strict()
                     .cross(excess, 0.0)
                     .map_or(-3.0, |crossing| crossing.left.x);
                 let least = 1.0 - theta.recip();
@@ -133,7 +134,7 @@ impl Hidden {
     /// Where the density has fallen to `floor` on one side.
     fn reach(self, side: f64, floor: f64) -> f64 {
         let [centre, scale] = self.body();
-        let inverse = Inverse::rising().on(0.0, 1e6).near(scale, scale).within(0.5);
+        let inverse = Inverse::rising().on(0.0, 1e6).near(scale, scale).within(0.5).strict();
         let depth = |gap: f64| {
             Some(-self.ln_density(centre + side * gap))
                 .filter(|depth| !depth.is_nan())

@@ -4,7 +4,7 @@ mod fitted;
 mod notional;
 mod renewal;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use riskshare_aggregation::{Evaluator, Profile};
 use riskshare_allocation::{Batch, Facts, Family, Nature, Shape};
@@ -136,6 +136,8 @@ pub(crate) struct Bounded {
     corners: Option<Arc<dyn Profile>>,
     /// Ascending notional totals that a search must not step over, since the sum may turn near them.
     stations: Vec<f64>,
+    /// The last total with its notional one, since its level is asked for next.
+    last: Mutex<Option<(f64, notional::Probe)>>,
     facts: Facts,
 }
 
@@ -151,7 +153,8 @@ impl Bounded {
             at_zero: None,
             ..free.facts().clone()
         };
-        let mut bounded = Self { free, bounds, corners, stations: Vec::new(), facts };
+        let mut bounded =
+            Self { free, bounds, corners, stations: Vec::new(), last: Mutex::default(), facts };
         bounded.survey();
         bounded
     }

@@ -31,6 +31,17 @@ struct Search<'a> {
 
 impl Bounded {
     pub(super) fn notional(&self, total: f64) -> Result<Probe> {
+        let last = || self.last.try_lock().ok().filter(|_| self.facts.engine.tolerance().is_some());
+        if let Some((_, probe)) = last().and_then(|last| last.clone()).filter(|own| own.0 == total)
+        {
+            return Ok(probe);
+        }
+        let probe = self.search(total)?;
+        last().into_iter().for_each(|mut last| *last = Some((total, probe.clone())));
+        Ok(probe)
+    }
+
+    fn search(&self, total: f64) -> Result<Probe> {
         let ([low, high], mut search) = (self.range(), Search { rule: self, total, slack: 0.0 });
         let near = self.free.reaches(total).then(|| search.probe(total));
         let start = match near.unwrap_or_else(|| search.probe(total.clamp(low, high))) {
@@ -99,12 +110,14 @@ impl Search<'_> {
                         let (error, parameter) = (inherited.max(2.0 * error), Some(parameter));
                         best = Probe { at, shares, error, gap, parameter };
                     }
-                    gap
+                    // Within the engine's error a search would only follow noise.
+                    if gap.abs() <= 0.1 * error { 0.0 } else { gap }
                 }
             };
             -from.gap.signum() * gap
         };
-        Inverse::rising().on(0.0, 1.0).near(1.0, 1.0).within(self.slack).cross(gap, 0.0).ok()?;
+        let inverse = Inverse::rising().on(0.0, 1.0).near(1.0, 1.0).within(self.slack);
+        (if inherited > 0.0 { inverse.strict() } else { inverse }).cross(gap, 0.0).ok()?;
         (best.gap.abs() <= 2.0 * self.slack + 0.1 * best.error).then_some(best)
     }
 

@@ -12,7 +12,7 @@ use super::{Basis, Survey, Verdict};
 const TOTALS: usize = 24;
 
 pub(super) fn assess(survey: &Survey) -> Verdict {
-    let (solver, [low, high]) = (survey.rule.solver(), survey.rule.reach());
+    let (solver, [low, high]) = (survey.quick.solver(), survey.rule.reach());
     if !solver.facts.has_objectives {
         return Verdict::not_applicable("The rule does not come from the members' own objectives.");
     }

@@ -72,7 +72,7 @@ pub(super) fn comonotonic(survey: &Survey) -> Verdict {
     if top > 0 && (survey.is_probed || survey.law.steps().is_none()) {
         let at = |total| {
             survey
-                .rule
+                .quick
                 .without_standard_errors()
                 .share(total)
                 .map_or(f64::NEG_INFINITY, |sharing| sharing.shares()[i])

@@ -27,6 +27,8 @@ const TAILS: [f64; 5] = [1e-17, 1e-12, 1e-8, 1e-6, 1e-4];
 pub(super) struct Survey<'a> {
     pub(super) pool: &'a Evaluator,
     pub(super) rule: &'a Rule,
+    /// The same with the few digits that a survey needs, where that saves time.
+    pub(super) quick: Rule,
     pub(super) law: Arc<dyn Profile>,
     /// Ascending distinct totals, their probabilities, and a row of shares for each. A total
     /// between two atoms has probability 0.
@@ -60,12 +62,19 @@ impl<'a> Survey<'a> {
         let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();
         let atoms = law.steps().filter(|atoms| every_row || distinct(atoms.totals()) <= MOST_ATOMS);
         let at_atoms = atoms.is_some();
-        let nodes = atoms.map_or_else(|| law.gauss_points().map(std::borrow::Cow::Owned), Ok)?;
+        let rough = (!at_atoms).then(|| roughly(rule)).flatten();
+        let is_rough = rough.is_some();
+        let ranked = (is_rough && law.is_mixed())
+            .then(|| law.roughly())
+            .flatten()
+            .unwrap_or_else(|| law.clone());
+        let nodes = atoms.map_or_else(|| ranked.gauss_points().map(std::borrow::Cow::Owned), Ok)?;
         let (totals, masses, shares, errors, cells, is_probed) = Default::default();
         let unreached = unreached(&*law, rule)?;
         let mut survey = Self {
             pool,
             rule,
+            quick: rough.unwrap_or_else(|| rule.clone()),
             law: law.clone(),
             totals,
             masses,
@@ -88,7 +97,8 @@ impl<'a> Survey<'a> {
 
         // An engine that gives up far out in a tail is asked for less of it.
         let (mut outcome, [low, high]) = (Ok(()), rule.solver().interior());
-        let first = Side::BOTH.map(|side| if at_atoms { 0 } else { deepest(&nodes, rule, side) });
+        let first = Side::BOTH
+            .map(|side| if at_atoms { 0 } else { deepest(&nodes, &survey.quick, is_rough, side) });
         for step in first[0].min(first[1])..TAILS.len() {
             let least = first.map(|first| TAILS[first.max(step)]);
             survey.totals.clear();
@@ -135,7 +145,7 @@ impl<'a> Survey<'a> {
         if Known::by(law.engine()) == Known::Computed {
             // It changes slowly and costs a pass over the members, so Gauss points share it.
             let size = if at_atoms { 1 } else { POINTS * (1 + survey.members() / 2500) };
-            let error = |totals: &[f64]| law.quantile_error(totals[totals.len() / 2]);
+            let error = |totals: &[f64]| ranked.quantile_error(totals[totals.len() / 2]);
             let errors: Vec<f64> = survey.totals.par_chunks(size).map(error).collect();
             let last = errors.len().saturating_sub(1);
             let worse = |k: usize| errors[k / size].max(errors[((k + size / 2) / size).min(last)]);
@@ -194,7 +204,7 @@ impl<'a> Survey<'a> {
             self.shares = limits::zeros(self.totals.len() * self.members())?;
             return self.rule.share_many(&self.totals, &mut self.shares);
         }
-        let sharings = self.rule.share_each_without_level(&self.totals)?;
+        let sharings = self.quick.share_each_without_level(&self.totals)?;
         self.shares = sharings.iter().flat_map(|sharing| sharing.shares()).copied().collect();
         self.errors.clear();
         for sharing in &sharings {
@@ -286,10 +296,16 @@ impl<'a> Survey<'a> {
     }
 }
 
+fn roughly(rule: &Rule) -> Option<Rule> {
+    let pool = rule.facts().pool.as_ref().filter(|_| rule.facts().nature == Nature::Averages)?;
+    rule.replicate(&pool.roughly()?).ok()
+}
+
 /// The first of [`TAILS`] on one side at which a computed rule still has some digits to check.
-fn deepest(nodes: &Steps, rule: &Rule, side: Side) -> usize {
+fn deepest(nodes: &Steps, rule: &Rule, is_rough: bool, side: Side) -> usize {
     // Rough shares fit no curve, and a large pool cannot afford to solve for each.
     let (aim, last) = if rule.members() > 200 { (1e-6, TAILS.len() - 1) } else { (1e-5, 3) };
+    let aim = if is_rough { 1e-4 } else { aim };
     let is_known = |&k: &usize| {
         let level = Probability::new(1.5 * TAILS[k]);
         let total = nodes.totals()[nodes.step_at([level, level.complement()][side])];

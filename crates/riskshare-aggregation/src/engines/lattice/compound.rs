@@ -61,7 +61,7 @@ fn power_series(
 }
 
 /// With at most this many sizes of claim, a term for each is quicker than a dozen convolutions.
-const FEW_SIZES: usize = 128;
+pub(super) const FEW_SIZES: usize = 128;
 /// With at most this many claims, no mass is too large for a float beside that of none.
 const FEW_CLAIMS: f64 = 500.0;
 

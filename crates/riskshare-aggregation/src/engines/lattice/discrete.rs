@@ -6,20 +6,21 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use riskshare_distributions::limits::LATTICE_POINTS;
-use riskshare_distributions::{Cumulant, Error, Result};
+use riskshare_distributions::{Error, Result};
 
-use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::sort::first_not;
-use riskshare_numerics::{Probability, Side, show, sum};
+use riskshare_numerics::{Probability, Side, magnitude, show, sum};
 
-use super::removal::{self, Removal};
+use super::compound::FEW_SIZES;
+use super::graded::{CROWD, Graded};
+use super::removal::Removal;
 use super::series::{Mesh, Series};
-use super::window::{Window, reflected};
+use super::window::Window;
 use super::{CLEAR, LOWEST_FLOOR, Part, Parts};
-use crate::engines::{Cost, costing};
+use crate::engines::{Cost, costing, shared};
 use crate::profile::DEPTHS;
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
-use riskshare_distributions::placement::least_claim;
 
 /// The relative error that rounding leaves in a mass.
 const ROUNDING: f64 = 1e-11;
@@ -27,6 +28,10 @@ const ROUNDING: f64 = 1e-11;
 const MARGIN: f64 = 28.0;
 /// Fewer lives are as quickly convolved.
 const MANY_LIVES: usize = 32;
+/// With so many claims in a year, a density stands well for the total of lives.
+const SMOOTH: f64 = 30.0;
+/// So many weights are summed directly as quickly as they are transformed.
+const FEW_WEIGHTS: usize = 256;
 /// A life's series to this fraction serves the weights of totals as rare as `check` tries.
 const CUT: f64 = 1e-90;
 
@@ -69,11 +74,22 @@ impl Discrete {
     pub(super) fn cost(parts: &Parts, step: f64) -> Cost {
         let points = 30.0 * parts.spread() / step;
         let work = points * (parts.single.len() as f64 + 4.0);
-        costing(work < if points < 1e5 { 2e8 } else { 1e7 }, 3e-8 * work, "a coarser common step")
+        // The tail of rare claims is some twenty of the largest long, and many sizes of them take a
+        // dozen convolutions.
+        let merged = parts.kinds().map_or(0.0, |kinds| {
+            let largest = |part: &Part| part.multiple * parts.clusters(part).1.support()[1];
+            let longest = 20.0 * parts.poisson.iter().map(largest).fold(0.0, f64::max) / step;
+            longest.max(points) * if kinds > FEW_SIZES { 1e-5 } else { 1e-6 }
+        });
+        costing(
+            work < if points < 1e5 { 2e8 } else { 1e7 },
+            3e-8 * work + merged,
+            "a coarser common step",
+        )
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
-        let (support, lives) = (parts.pool.support(), Cache::default());
+        let (support, lives) = (parts.support(), Cache::default());
         let profile = Self { support, lives, parts, step, tiers: Default::default() };
         profile.tier(0)?;
         Ok(profile)
@@ -174,8 +190,22 @@ impl Discrete {
             Removal::new(&law, CUT)
         };
         let lives = self.lives.get(|| Ok(single.par_iter().map(removal).collect()))?;
-        let moments = removal::moments(lives, window.total(), first, weights).into_iter();
-        Ok(moments.zip(single).map(|(own, part)| Some(own? * self.step / part.multiple)).collect())
+        let (masses, lead) = (&window.total().values, first - window.total().start);
+        let bound = weights.iter().fold(0f64, |most, own| most.max(own.abs())) * magnitude(masses);
+        let all = (weights.len() > FEW_WEIGHTS).then(|| {
+            window.shifter.shifted(masses, &[&vec![0.0; lead as usize], weights].concat())
+        });
+        let directly = |shift: i64| {
+            let [own, other] = [shift - lead, lead - shift].map(|k| k.max(0) as usize);
+            [dot(weights.get(own..).unwrap_or(&[]), masses.get(other..).unwrap_or(&[])), 0.0]
+        };
+        let moment = |(life, part): (&Option<Removal>, &Part)| {
+            let shifted =
+                |shift: i64| all.as_ref().map_or_else(|| directly(shift), |all| all.at(shift));
+            let [value, error] = life.as_ref()?.moment(shifted, bound);
+            (error <= ROUNDING * value.abs()).then(|| value * self.step / part.multiple)
+        };
+        Ok(lives.par_iter().zip(single).with_min_len(64).map(moment).collect())
     }
 
     /// Σₖ wₖ κ(sₖ), by one pass over the factors in each window that has weight.
@@ -202,7 +232,7 @@ impl Discrete {
             let known = self.of_lives(window, first, &values)?;
             let per_mass = Series::new(first, values, 0.0, f64::NEG_INFINITY, f64::NEG_INFINITY);
             let found =
-                window.moments(&self.parts, &reflected(&per_mass), &[(0, vec![1.0])], &known)?;
+                window.moments(&self.parts, &per_mass.reflected(), &[(0, vec![1.0])], &known)?;
             add_multiple(&mut moments, 1.0, &found.concat());
         }
         out.copy_from_slice(&self.parts.members(moments.into_iter(), sum(weights.iter().copied())));
@@ -328,7 +358,7 @@ impl Profile for Discrete {
             _ => f64::NEG_INFINITY,
         };
         let (tier, masses, average) = self.deepen(|tier| {
-            let (masses, average) = tier.steps.reweigh(change)?;
+            let (masses, average) = tier.steps.reweigh_lattice(change)?;
             let size: f64 = masses
                 .iter()
                 .zip(tier.steps.totals())
@@ -360,16 +390,19 @@ impl Profile for Discrete {
     }
 
     fn least_positive(&self) -> f64 {
-        let own = |part: &Part| match self.parts.loss(part) {
-            loss if part.origin == 0.0 && part.multiple > 0.0 => part.multiple * least_claim(loss),
-            _ => self.step,
-        };
-        let least = self.parts.all().map(own).fold(f64::INFINITY, f64::min).max(self.step);
-        if self.support[0] > 0.0 { self.support[0] } else { least.min(self.support[1]) }
+        self.parts.least_positive(self.step)
     }
 
     fn steps(&self) -> Option<Cow<'_, Steps>> {
         self.tier(0).ok().map(|tier| Cow::Borrowed(&tier.steps))
+    }
+
+    /// Cells take a crowd of lives as a density, which has far fewer terms.
+    fn roughly(&self) -> Option<Arc<dyn Profile>> {
+        let lives = self.parts.single.iter().filter_map(|part| self.parts.life(part));
+        let claims = lives.map(|law| 1.0 - law.iter().fold(0f64, |most, own| most.max(own.mass)));
+        let is_smooth = self.parts.single.len() >= 2 * CROWD && claims.sum::<f64>() >= SMOOTH;
+        is_smooth.then(|| shared(Graded::new(&self.parts, Some(self.step), None)).ok())?
     }
 
     fn ln_density(&self, _: f64) -> Result<Option<f64>> {

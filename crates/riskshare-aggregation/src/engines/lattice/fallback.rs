@@ -12,6 +12,8 @@ type Maker = dyn Fn() -> Result<Arc<dyn Profile>> + Send + Sync;
 
 pub(super) struct Fallback {
     near: Arc<dyn Profile>,
+    /// With a larger relative error, its means are sought again.
+    aim: f64,
     make: Box<Maker>,
     far: Cache<Arc<dyn Profile>>,
 }
@@ -19,18 +21,31 @@ pub(super) struct Fallback {
 impl Fallback {
     pub(super) fn new(
         near: Arc<dyn Profile>,
+        aim: f64,
         make: impl Fn() -> Result<Arc<dyn Profile>> + Send + Sync + 'static,
     ) -> Self {
-        Self { near, make: Box::new(make), far: Cache::default() }
+        Self { near, aim, make: Box::new(make), far: Cache::default() }
     }
 
-    fn ask<T>(&self, mut ask: impl FnMut(&dyn Profile) -> Result<T>) -> Result<T> {
-        match ask(&*self.near) {
-            Err(short @ Error::Truncated(_)) => {
-                self.far.get(&self.make).and_then(|far| ask(&**far)).map_err(|_| short)
-            }
-            answer => answer,
+    fn ask<T>(&self, ask: impl FnMut(&dyn Profile) -> Result<T>) -> Result<T> {
+        self.ask_within(ask, |_| true)
+    }
+
+    /// The far profile's answer, if it has one and the near one has none that `is_close`.
+    fn ask_within<T>(
+        &self,
+        mut ask: impl FnMut(&dyn Profile) -> Result<T>,
+        is_close: impl Fn(&T) -> bool,
+    ) -> Result<T> {
+        let near = ask(&*self.near);
+        if near.as_ref().map_or_else(|error| !matches!(error, Error::Truncated(_)), is_close) {
+            return near;
         }
+        // A failed attempt may have written over the near answer.
+        self.far
+            .get(&self.make)
+            .and_then(|far| ask(&**far))
+            .or_else(|_| near.and_then(|_| ask(&*self.near)))
     }
 }
 
@@ -47,7 +62,10 @@ impl Profile for Fallback {
     }
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
-        self.ask(|law| law.conditional_means(total, means))
+        self.ask_within(
+            |law| law.conditional_means(total, means),
+            |error| !(*error > self.aim * total.abs()),
+        )
     }
 
     fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
@@ -56,16 +74,13 @@ impl Profile for Fallback {
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
         let Wanted { near, enough, mut means, mut covariances } = wanted;
-        self.ask(|law| {
-            law.average(
-                change,
-                Wanted {
-                    near,
-                    enough,
-                    means: means.as_deref_mut(),
-                    covariances: covariances.as_deref_mut(),
-                },
-            )
+        let ask = |law: &dyn Profile| {
+            let (means, covariances) = (means.as_deref_mut(), covariances.as_deref_mut());
+            law.average(change, Wanted { near, enough, means, covariances })
+        };
+        self.ask_within(ask, |own| {
+            !(own.error
+                > (self.aim * own.mean.abs()).max(enough).max(0.01 * (own.mean - near).abs()))
         })
     }
 

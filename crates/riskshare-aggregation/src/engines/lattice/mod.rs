@@ -3,33 +3,31 @@
 mod compound;
 mod discrete;
 mod discretise;
-mod events;
 mod fallback;
 mod graded;
-mod mixture;
 mod parts;
 mod removal;
 mod revealing;
 mod series;
 mod smooth;
+mod split;
 mod window;
 
 use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::placement::is_composed;
 use riskshare_distributions::{
-    Anatomy, Clusters, Common, Cumulant, Error, Factors, Harm, Joint, Latent, Loss, Result, Values,
+    Anatomy, Clusters, Common, Cumulant, Factors, Harm, Joint, Latent, Loss, Result, Values,
 };
 
 use self::discrete::Discrete;
-use self::events::Events;
 use self::fallback::Fallback;
 use self::graded::Graded;
 pub(crate) use self::graded::retained_laws;
-use self::mixture::GammaMixture;
 use self::parts::{Merge, Part, Parts};
 pub(crate) use self::revealing::gives_away;
 use self::smooth::Smooth;
+use self::split::Split;
 use super::shared;
 use crate::Profile;
 use crate::continuous::Continuous;
@@ -43,6 +41,10 @@ const CLEAR: f64 = 28.0;
 const FEW_VALUES: usize = 6;
 /// From this many negative binomial members, merging their clusters beats convolving them.
 const MANY_COUNTS: usize = 12;
+/// Exact convolution gives way to a quicker method from this many seconds.
+const PATIENCE: f64 = 1.0;
+/// So many take some hundredths of a second on tilted grids.
+pub(crate) const FEW_DENSITIES: usize = 8;
 
 /// A model that can be convolved.
 pub(crate) struct Convolved {
@@ -52,36 +54,35 @@ pub(crate) struct Convolved {
     merged: Arc<Parts>,
     latent: Option<Latent>,
     step: OnceLock<Option<f64>>,
-    /// So many heavy tails are worth the deeper reach of tilted grids.
-    few: usize,
+    /// Whether it is one of many parts of a larger pool.
+    is_part: bool,
 }
 
 type Make = fn(&Convolved) -> Result<Arc<dyn Profile>>;
 
 /// The lattice's methods in the order in which they are tried.
-pub(crate) fn methods(model: Option<&Convolved>) -> [(&'static str, Cost, Make); 6] {
+pub(crate) fn methods(model: Option<&Convolved>) -> [(&'static str, Cost, Make); 5] {
     let cost = |cost: fn(&Convolved) -> Cost| {
         cost(model.ok_or("independent members or factors, or a copula with one factor")?)
     };
-    let mut methods: [(_, _, Make); 6] = [
-        ("gamma-series", cost(Convolved::cost_of_series), Convolved::series),
+    [
         ("common-step", cost(Convolved::cost_of_step), Convolved::on_step),
-        ("events", cost(|own| Events::cost(&own.merged)), |own| {
-            shared(Events::new(&own.merged, own.step()))
+        ("split-amounts", cost(Convolved::cost_of_split), |own| {
+            shared(Split::new(
+                &own.merged,
+                own.step(),
+                own.cost_of_step().is_err() && own.cost_of_exact().is_ok(),
+            ))
         }),
         ("merged-claims", cost(|own| graded::cost_of_grid(&own.merged)), |own| {
             shared(Graded::on_grid(&own.merged, own.step()))
         }),
         ("tilted-grid", cost(Convolved::cost_of_tilts), |own| Convolved::tilted(&own.parts)),
         ("graded-cells", cost(Convolved::cost_of_cells), Convolved::graded),
-    ];
-    // The last two are equally exact.
-    methods[4..].sort_by(|a, b| a.1.unwrap_or(0.0).total_cmp(&b.1.unwrap_or(0.0)));
-    methods
+    ]
 }
 
 impl Convolved {
-    /// A pool that `is_part` of another is one of many.
     pub(crate) fn of(joint: &Joint, is_part: bool) -> Option<Self> {
         let is_clustered = |loss: &&Loss| {
             loss.law().is_none() && Clusters::of(loss.parts().0).is_some_and(|own| own.odds > 0.0)
@@ -99,13 +100,7 @@ impl Convolved {
             }
             _ => parts.clone(),
         };
-        Some(Self {
-            parts,
-            merged,
-            latent,
-            step: OnceLock::new(),
-            few: if is_part { 0 } else { 4 },
-        })
+        Some(Self { parts, merged, latent, step: OnceLock::new(), is_part })
     }
 
     /// Fails if a user's law has a density that contradicts it.
@@ -122,17 +117,17 @@ impl Convolved {
         is_independent.then_some(&*self.parts).ok_or("independent members")
     }
 
-    fn cost_of_series(&self) -> Cost {
-        let applies = GammaMixture::of(&self.independent()?.pool).is_some();
-        costing(applies, 0.005, "one compound law with gamma claims")
-    }
-
-    fn series(&self) -> Result<Arc<dyn Profile>> {
-        let none = || Error::Unsupported("the claims are not gamma".into());
-        Continuous::profile(GammaMixture::of(&self.parts.pool).ok_or_else(none)?)
-    }
-
     fn cost_of_step(&self) -> Cost {
+        let (seconds, is_same) = (self.cost_of_exact()?, Arc::ptr_eq(&self.parts, &self.merged));
+        let is_beaten = seconds > PATIENCE && is_same && self.cost_of_split().is_ok();
+        costing(!is_beaten, seconds, "fewer points, where another method suits")
+    }
+
+    fn cost_of_split(&self) -> Cost {
+        self.independent().and_then(|_| Split::cost(&self.merged))
+    }
+
+    fn cost_of_exact(&self) -> Cost {
         let parts = self.independent()?;
         costing(parts.all().all(|part| parts.loss(part).is_discrete()), 0.0, "discrete members")?;
         Discrete::cost(parts, self.step().ok_or("amounts with a common step")?)
@@ -142,18 +137,23 @@ impl Convolved {
         shared(Discrete::new(self.parts.clone(), self.step().unwrap_or(1.0)))
     }
 
-    /// Tilted grids reach furthest into the tails, but one step must serve every law.
-    fn cost_of_tilts(&self) -> Cost {
-        let parts = self.independent()?;
+    /// Its parts, if they have densities without terms or atoms.
+    fn plain(&self) -> Option<&Parts> {
+        let parts = self.independent().ok()?;
         let is_plain = |part: &Part| {
             let law = parts.loss(part).innermost();
             let is_fixed = law.support()[0] == law.support()[1];
             is_fixed || (law.values() == Values::Continuous && !is_composed(law))
         };
-        let applies =
-            parts.all().all(is_plain) && !parts.all().all(|part| parts.loss(part).is_discrete());
-        costing(applies, 0.0, "densities without terms or atoms")?;
-        Ok(if parts.suit_a_lattice(self.few) { 0.2 } else { 20.0 } * self.cost_of_cells()?)
+        let is_discrete = parts.all().all(|part| parts.loss(part).is_discrete());
+        (parts.all().all(is_plain) && !is_discrete).then_some(parts)
+    }
+
+    /// Tilted grids keep two more digits than cells and take three times as long.
+    fn cost_of_tilts(&self) -> Cost {
+        let parts = self.plain().ok_or("independent densities without terms or atoms")?;
+        let suits = !self.is_part && parts.all().count() <= FEW_DENSITIES && parts.suit_a_lattice();
+        costing(suits, 3.0 * self.cost_of_cells()?, "a few densities of like size")
     }
 
     fn tilted(parts: &Arc<Parts>) -> Result<Arc<dyn Profile>> {
@@ -175,11 +175,11 @@ impl Convolved {
 
     fn graded(&self) -> Result<Arc<dyn Profile>> {
         let near = shared(Graded::new(&self.merged, self.step(), self.latent.clone()))?;
-        if self.cost_of_tilts().is_err() || self.parts.suit_a_lattice(self.few) {
-            return Ok(near);
-        }
-        let parts = self.parts.clone();
-        Ok(Arc::new(Fallback::new(near, move || Self::tilted(&parts))))
+        let Some(plain) = self.plain() else { return Ok(near) };
+        // Tilted grids reach further. Where one step cannot serve every law, they are a last resort.
+        let (parts, aim) =
+            (self.parts.clone(), if plain.suit_a_lattice() { 1e-6 } else { f64::INFINITY });
+        Ok(Arc::new(Fallback::new(near, aim, move || Self::tilted(&parts))))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use riskshare_distributions::placement::{marks, narrowest};
+use riskshare_distributions::placement::{least_claim, marks, narrowest};
 use riskshare_distributions::{Anatomy, Clusters, Cumulant, Error, Factors, Loss, Result, Values};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::atoms::{Atom, SAME_PLACE};
@@ -40,6 +40,7 @@ pub(super) struct Parts {
     /// The total at lattice point 0.
     pub(super) origin: f64,
     spread: OnceLock<f64>,
+    support: OnceLock<[f64; 2]>,
     /// The steps that most amounts are nearest to being multiples of.
     pub(super) periods: OnceLock<Vec<f64>>,
 }
@@ -49,6 +50,23 @@ impl Parts {
     pub(super) fn slack(&self, total: f64) -> f64 {
         if total.is_finite() { 0.5 * SAME_PLACE * (total.abs() + self.origin.abs()) } else { 0.0 }
     }
+
+    /// The least and greatest totals.
+    pub(super) fn support(&self) -> [f64; 2] {
+        *self.support.get_or_init(|| self.pool.support())
+    }
+
+    /// A lower bound on the positive totals, which are multiples of a `step` unless that is 0.
+    pub(super) fn least_positive(&self, step: f64) -> f64 {
+        let own = |part: &Part| match self.loss(part) {
+            loss if part.origin == 0.0 && part.multiple > 0.0 => part.multiple * least_claim(loss),
+            _ => step,
+        };
+        let ([low, high], least) =
+            (self.support(), self.all().map(own).fold(f64::INFINITY, f64::min));
+        if low > 0.0 { low } else { least.max(step).min(high) }
+    }
+
     pub(super) fn new(pool: &Arc<Factors>) -> Self {
         Self::grouped(pool, Merge::Poisson)
     }
@@ -76,8 +94,18 @@ impl Parts {
         let rate = sum(poisson.iter().filter_map(count).map(Clusters::rate));
         let contagion = if let Merge::Clusters(contagion) = merge { contagion } else { 0.0 };
         let origin = sum(single.iter().map(|part: &Part| part.multiple * part.origin));
-        let (spread, periods) = Default::default();
-        Self { pool: pool.clone(), single, poisson, rate, contagion, origin, spread, periods }
+        let (spread, support, periods) = Default::default();
+        Self {
+            pool: pool.clone(),
+            single,
+            poisson,
+            rate,
+            contagion,
+            origin,
+            spread,
+            support,
+            periods,
+        }
     }
 
     pub(super) fn all(&self) -> impl Iterator<Item = &Part> + Clone {
@@ -100,6 +128,17 @@ impl Parts {
         let (count, claim) = self.loss(part).parts();
         let plain = Clusters { mean: count.mean(), odds: 0.0 };
         (Clusters::of(count).unwrap_or(plain), claim.unwrap_or(self.loss(part)))
+    }
+
+    /// About how many sizes of loss the merged parts have, if all are listed and none is negative.
+    pub(super) fn kinds(&self) -> Option<usize> {
+        let kinds = |part: &Part| {
+            let (count, claim) = self.clusters(part);
+            let Values::Listed(values) = claim.law()?.values() else { return None };
+            let sizes = if count.odds > 0.0 { 4 } else { 1 };
+            values.iter().all(|&x| x * part.multiple >= 0.0).then_some(sizes * values.len())
+        };
+        self.poisson.iter().map(kinds).sum()
     }
 
     /// A part's values from its origin, if it is a life: one loss that has at most three.
@@ -175,8 +214,8 @@ impl Parts {
     }
 
     /// Whether one step can serve all the densities: they have no kink at an upper end, are of
-    /// like size, and are light in the tail or at most `few`.
-    pub(super) fn suit_a_lattice(&self, few: usize) -> bool {
+    /// like size, and are light in the tail or at most four.
+    pub(super) fn suit_a_lattice(&self) -> bool {
         let varying = || self.all().filter(|part| !self.loss(part).is_discrete());
         let widths = varying().map(|part| narrowest(self.loss(part)) * part.multiple.abs());
         let [least, most] = widths
@@ -185,7 +224,7 @@ impl Parts {
         let count = varying().count();
         varying().all(|part| self.loss(part).innermost().support()[1].is_infinite())
             && (most < 300.0 * least || count > 2000)
-            && (is_light || count <= few)
+            && (is_light || count <= 4)
     }
 
     /// The cumulant function of the sum of some parts, and its derivative.
@@ -219,6 +258,7 @@ impl Parts {
             .near(0.0, variance.sqrt().recip());
         match inverse
             .within(1e-6 * target.abs())
+            .strict()
             .cross(|t| value(t).unwrap_or(f64::INFINITY), target)
         {
             Ok(crossing) => Ok(sign * crossing.left.x),

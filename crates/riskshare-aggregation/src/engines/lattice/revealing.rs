@@ -75,7 +75,8 @@ pub(super) fn roughness(parts: &Parts, step: Option<f64>, total: f64) -> Roughne
         let inverse = Inverse::rising()
             .on(domain[0], domain[1])
             .near(0.0, spread.recip())
-            .within(0.1 * spread);
+            .within(0.1 * spread)
+            .strict();
         let t = inverse
             .cross(|t| ln_sum(power, t, true)[1], target)
             .map_or(0.0, |crossing| crossing.nearest(target).x);

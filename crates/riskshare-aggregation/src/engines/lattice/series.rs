@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
 use riskshare_distributions::limits::LATTICE_POINTS;
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::convolution::{convolve, convolve_in_place};
-use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::ln_add;
 
 /// A lattice, and which part of a law matters on it.
@@ -147,6 +148,37 @@ impl Series {
             ln_noise,
             floor,
         ))
+    }
+
+    /// The convolution at some ascending `points`, and 0 between them.
+    pub(super) fn times_at(&self, other: &Self, points: &[i64]) -> Self {
+        let (start, reversed) = (points.first().copied().unwrap_or(0), self.reflected());
+        let mut values = vec![0.0; points.last().map_or(0, |last| last + 1 - start) as usize];
+        let sums: Vec<f64> = points.par_iter().map(|&point| reversed.dot(other, point)).collect();
+        points.iter().zip(sums).for_each(|(point, sum)| values[(point - start) as usize] = sum);
+        Self::new(
+            start,
+            values,
+            self.ln_scale + other.ln_scale,
+            f64::NEG_INFINITY,
+            f64::NEG_INFINITY,
+        )
+    }
+
+    /// Σₖ its value at k times the `other`'s at k + `shift`, without the scales.
+    pub(super) fn dot(&self, other: &Self, shift: i64) -> f64 {
+        let lead = self.start + shift - other.start;
+        let [own, others] = [-lead, lead].map(|k| k.max(0) as usize);
+        dot(self.values.get(own..).unwrap_or(&[]), other.values.get(others..).unwrap_or(&[]))
+    }
+
+    /// With point k moved to −k.
+    pub(super) fn reflected(&self) -> Self {
+        Self {
+            start: 1 - self.points().end,
+            values: self.values.iter().rev().copied().collect(),
+            ..*self
+        }
     }
 
     /// The points below `end` of the convolution with each of some `factors`.

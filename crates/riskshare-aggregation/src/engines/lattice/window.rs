@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use riskshare_distributions::{Result, limits};
 use riskshare_numerics::convolution;
-use riskshare_numerics::kernels::dot;
+use riskshare_numerics::shifted::Shifter;
 
 use super::compound::poisson;
 use super::series::{Mesh, Series, Sparse};
@@ -62,10 +62,14 @@ pub(super) type Reading = (i64, Vec<f64>);
 /// The leaves of the tree are the single parts, and last all compound Poisson parts as one.
 pub(super) struct Window {
     pub(super) mesh: Mesh,
+    /// For the law of the total.
+    pub(super) shifter: Shifter,
     root: PartialSum,
     poisson: Series,
     /// The Poisson parts' claims, where they are short enough to keep.
     claims: Vec<Option<Series>>,
+    /// The points that those claims can be, if summing for each is quicker than convolving.
+    sizes: Option<Vec<i64>>,
 }
 
 impl Window {
@@ -84,8 +88,18 @@ impl Window {
         let merged = Series::mixture(groups.iter().map(|group| (0.0, &group.0)), mesh.floor)?;
         let poisson =
             if groups.is_empty() { Series::unit() } else { poisson(&merged, parts.rate, &mesh)? };
+        let sizes = merged.points().filter(|&point| merged.at(point) != 0.0);
+        let sizes = (!mesh.smooth && merged.terms() <= convolution::cost(usize::MAX) / 2)
+            .then(|| sizes.collect());
         let claims = groups.into_iter().flat_map(|group| group.1).collect();
-        let mut window = Self { mesh, root: PartialSum::leaf(Series::unit()), poisson, claims };
+        let mut window = Self {
+            mesh,
+            shifter: Shifter::default(),
+            root: PartialSum::leaf(Series::unit()),
+            poisson,
+            claims,
+            sizes,
+        };
         window.root = window.node(parts, 0..parts.single.len() + 1, true)?;
         Ok(window)
     }
@@ -168,7 +182,7 @@ impl Window {
             return Ok(lower?.into_iter().chain(upper?).collect());
         }
         if let Some(part) = parts.single.get(leaves.start) {
-            return Ok(vec![self.read(part, &node.series, &reflected(outside), readings)]);
+            return Ok(vec![self.read(part, &node.series, &outside.reflected(), readings)]);
         }
         // For a compound Poisson part, E[Y; S = s] = λ Σₓ x f(x) P(S = s − x).
         let longest = self.claims.iter().try_fold(0..0, |all: Range<i64>, claims| {
@@ -178,7 +192,14 @@ impl Window {
         });
         let wanted =
             longest.map_or(i64::MIN..i64::MAX, |claims| first - claims.end..end - claims.start);
-        let whole = reflected(&outside.times_on(&node.series, wanted, f64::NEG_INFINITY)?);
+        let whole = match &self.sizes {
+            Some(sizes) if end == first + 1 => outside.times_at(
+                &node.series,
+                &sizes.iter().rev().map(|size| first - size).collect::<Vec<_>>(),
+            ),
+            _ => outside.times_on(&node.series, wanted, f64::NEG_INFINITY)?,
+        }
+        .reflected();
         let member = |(part, claims): (&Part, &Option<Series>)| match claims {
             Some(claims) => Ok(self.read(part, claims, &whole, readings)),
             None => Ok(self.read(part, &parts.claims(part, &self.mesh)?, &whole, readings)),
@@ -188,20 +209,16 @@ impl Window {
 
     /// The readings of Σₓ x own(x) others(s − x), where `others` is given reflected.
     fn read(&self, part: &Part, own: &Series, others: &Series, readings: &[Reading]) -> Vec<f64> {
-        let weighted: Vec<f64> =
-            own.points().zip(&own.values).map(|(x, value)| x as f64 * value).collect();
+        let values = own.points().zip(&own.values).map(|(x, value)| x as f64 * value).collect();
+        let weighted = Series { values, ..*own };
         let unit = self.mesh.step / part.multiple
             * (own.ln_scale + others.ln_scale - self.total().ln_scale).exp();
-        let at = |point: i64| {
-            let shift = own.start - point - others.start;
-            let (own, others) = (
-                weighted.get((-shift).max(0) as usize..),
-                others.values.get(shift.max(0) as usize..),
-            );
-            dot(own.unwrap_or(&[]), others.unwrap_or(&[]))
-        };
         let read = |(first, weights): &Reading| {
-            weights.iter().zip(*first..).map(|(w, point)| w * at(point)).sum::<f64>()
+            weights
+                .iter()
+                .zip(*first..)
+                .map(|(w, point)| w * weighted.dot(others, -point))
+                .sum::<f64>()
         };
         readings.iter().map(|reading| unit * read(reading)).collect()
     }
@@ -216,10 +233,4 @@ fn all_known(parts: &Parts, leaves: &Range<usize>, known: &[Option<f64>]) -> Opt
 fn split(leaves: Range<usize>) -> [Range<usize>; 2] {
     let middle = leaves.start.midpoint(leaves.end);
     [leaves.start..middle, middle..leaves.end]
-}
-
-/// The series with point k moved to −k.
-pub(super) fn reflected(series: &Series) -> Series {
-    let values = series.values.iter().rev().copied().collect();
-    Series { start: 1 - series.points().end, values, ..*series }
 }

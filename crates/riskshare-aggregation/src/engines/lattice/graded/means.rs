@@ -178,23 +178,6 @@ impl Graded {
         Ok(self.climb(ask, gap)?.map_or(0, |[_, coarse]| coarse.0))
     }
 
-    /// A distorted mean with any `members`' means, if a lattice knows it better than the cells.
-    fn on_lattice(
-        &self,
-        change: Change,
-        near: f64,
-        members: usize,
-    ) -> Result<Option<(Average, Vec<f64>)>> {
-        let (Some(lives), Change::Distortion(distortion)) = (&self.lives, change) else {
-            return Ok(None);
-        };
-        let origin = self.parts.origin;
-        Ok(lives.mean(distortion, near - origin, members > 0)?.map(|(average, means)| {
-            let own = self.parts.all().zip(means).map(|(part, mean)| mean / part.multiple);
-            (Average { mean: origin + average.mean, ..average }, self.parts.members(own, 1.0))
-        }))
-    }
-
     pub(super) fn averaged(&self, change: Change, wanted: Wanted) -> Result<Average> {
         if let Some(side) = self.end_of(change)? {
             wanted
@@ -204,12 +187,6 @@ impl Graded {
             return Ok(Average::exactly(self.support[side]));
         }
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
-        if wanted.covariances.is_none()
-            && let Some((average, means)) = self.on_lattice(change, wanted.near, members)?
-        {
-            wanted.copy_from(&means, &[]);
-            return Ok(average);
-        }
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
         let is_dear = members > 1 && !self.plan.crowd.is_empty();

@@ -9,7 +9,6 @@ mod crowd;
 mod dependent;
 mod grid;
 mod leaves;
-mod lives;
 mod means;
 mod plan;
 mod point;
@@ -29,8 +28,8 @@ use riskshare_distributions::{Anatomy, Cumulant, Error, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side, magnitude};
 
+pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;
-use self::lives::Lives;
 use self::plan::Plan;
 pub(super) use self::plan::placement;
 use self::point::Order;
@@ -38,7 +37,6 @@ pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
 use super::Parts;
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
-use riskshare_distributions::placement::least_claim;
 
 /// Grades rise until two agree within this: usually, and where they are dear. The finer is then many
 /// times better.
@@ -58,11 +56,12 @@ pub(super) struct Graded {
     is_heavy: bool,
     /// The total as a multiple of one law whose own functions are exact, if it is that.
     alone: Option<(Arc<dyn Law>, f64)>,
-    lives: Option<Lives>,
+    /// Whether its atoms are too many for any grade, so that a dear one gains little.
+    is_jagged: bool,
     rungs: [Cache<Rung>; plan::ROUGH + Grade::COUNT],
 }
 
-fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
+pub(super) fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
 }
 
@@ -103,7 +102,7 @@ impl Graded {
             _ => None,
         };
         let is_long = plan.layout.as_ref().is_some_and(|own| own.is_long);
-        let mut profile = Self {
+        let profile = Self {
             parts: parts.clone(),
             aim: AIMS[usize::from(latent.is_some() || plan.rough > 0 || is_long)],
             plan,
@@ -112,18 +111,24 @@ impl Graded {
             is_discrete: parts.all().all(|part| parts.loss(part).is_discrete()),
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
-            lives: None,
+            is_jagged: false,
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
             profile.plan.afford(1)?;
             let (coarse, fine) = rayon::join(|| profile.rung(0), || profile.rung(1));
-            // Cells that keep every atom are exact.
-            if coarse.and(fine)?.is_crowded() && latent.is_none() {
-                profile.lives = Lives::new(parts, step);
-            }
+            coarse.and(fine)?;
         }
         Ok(profile)
+    }
+
+    pub(super) fn jagged(self, is_jagged: bool) -> Self {
+        Self { is_jagged, ..self }
+    }
+
+    /// Whether it keeps every atom.
+    pub(super) fn is_exact(&self) -> Result<bool> {
+        Ok(!self.rung(1)?.is_crowded())
     }
 
     fn rung(&self, index: usize) -> Result<&Rung> {
@@ -171,9 +176,7 @@ impl Graded {
                 .as_ref()
                 .zip(coarse.as_ref())
                 .map_or(f64::INFINITY, |(fine, coarse)| gap(fine, coarse));
-            // The atoms of a jagged crowd are too many for any grade, so a dear one gains little.
-            let is_odd = self.lives.as_ref().is_some_and(|lives| lives.is_odd);
-            let is_jagged = is_odd && !self.plan.crowd.is_empty() && gap.is_finite();
+            let is_jagged = self.is_jagged && gap.is_finite();
             let patience = PATIENCE
                 .iter()
                 .find(|step| is_jagged || !(gap * self.aim > step.0.max(2.0 * self.aim)))
@@ -391,12 +394,7 @@ impl Profile for Graded {
     }
 
     fn least_positive(&self) -> f64 {
-        let own = |part: &super::Part| match self.parts.loss(part) {
-            loss if part.origin == 0.0 && part.multiple > 0.0 => part.multiple * least_claim(loss),
-            _ => 0.0,
-        };
-        let least = self.parts.all().map(own).fold(f64::INFINITY, f64::min);
-        if self.support[0] > 0.0 { self.support[0] } else { least.min(self.support[1]) }
+        self.parts.least_positive(0.0)
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
@@ -412,10 +410,6 @@ impl Profile for Graded {
             return uneven;
         }
         let Ok(level) = self.cdf(quantile) else { return quantile.abs() };
-        let error = self.find(level).map_or(quantile.abs(), |own| own.1 * self.plan.unit) + uneven;
-        let lives = self.lives.as_ref().filter(|_| error > 1e-4 * quantile.abs());
-        let checked =
-            lives.and_then(|lives| lives.misplacement(level, quantile - self.parts.origin));
-        checked.map_or(error, |checked| checked.min(error))
+        self.find(level).map_or(quantile.abs(), |own| own.1 * self.plan.unit) + uneven
     }
 }

@@ -31,7 +31,7 @@ const CUTS: [f64; Grade::COUNT] = [1e-10, 1e-13, 1e-17, 1e-26, 1e-40];
 /// Members in one task.
 const CHUNK: usize = 16_384;
 /// Fewer members are convolved one by one, which keeps more of their atoms.
-pub(super) const FEWEST: usize = 128;
+pub(crate) const FEWEST: usize = 128;
 /// The most terms of the series for slow waves.
 const TERMS: usize = 48;
 

@@ -147,7 +147,8 @@ fn reach(claims: &[(Clusters, Piecewise)], contagion: f64, step: f64) -> Option<
     let largest = claims.iter().map(|own| furthest(&own.1)).fold(step, f64::max);
     let inverse =
         Inverse::rising().on(0.0, 200.0 / largest).near(0.0, 1.0 / cumulant(0.0)[1].max(largest));
-    let crossing = inverse.within(4.0).cross(|t| depth(t).unwrap_or(f64::INFINITY), DEPTH).ok()?;
+    let crossing =
+        inverse.within(4.0).strict().cross(|t| depth(t).unwrap_or(f64::INFINITY), DEPTH).ok()?;
     let tilt = crossing.nearest(DEPTH).x;
     Some([((cumulant(tilt)[0] + DEPTH) / tilt).max(1.1 * largest), 0.5 * tilt])
         .filter(|found| found[0].is_finite())

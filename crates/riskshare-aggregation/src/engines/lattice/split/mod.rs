@@ -1,0 +1,263 @@
+//! Many lives or Poisson events with odd amounts, as in a tontine or an event loss table.
+//!
+//! Their total has too many atoms to list, and is too jagged for a polynomial. So each amount is split
+//! between the two nearest points of a lattice, which keeps its mean (Gerber, 1982), and means are
+//! taken on ever finer lattices. Questions about one total go to graded cells, which keep the heavy
+//! atoms where they are, and so do the means that no lattice can give.
+
+mod amounts;
+mod bins;
+mod events;
+mod ladder;
+mod lattice;
+mod lives;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use riskshare_distributions::{Error, Result};
+use riskshare_numerics::{Probability, Side};
+
+use self::amounts::Amounts;
+use self::ladder::{DEPTHS, FINE, ROUGH, SHORTER, SIZES};
+use self::lattice::Lattice;
+use super::Parts;
+use super::discrete::Discrete;
+use super::graded::{CROWD, Graded};
+use crate::engines::{Cost, costing};
+use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
+
+/// With fewer events, graded cells keep the atoms that matter.
+const FEWEST: usize = 48;
+/// With this many, the cells take seconds to place a quantile as well as a lattice does.
+const MANY: usize = 500;
+/// A lattice places a quantile if it does so within this fraction.
+const BLURRED: f64 = 5e-4;
+/// With more events a year, the total is smooth and splitting would blur it.
+const MOST_RATE: f64 = 5000.0;
+/// So many lives take seconds to convolve, and their atoms are light.
+const TOO_MANY: usize = 1500;
+/// With so many claims in a year, the total of a crowd of lives is smooth.
+const CLAIMS: f64 = 20.0;
+
+#[derive(Clone)]
+pub(super) struct Split {
+    parts: Arc<Parts>,
+    step: Option<f64>,
+    amounts: Arc<Amounts>,
+    is_odd: bool,
+    /// Whether it serves a survey, which needs fewer digits.
+    is_rough: bool,
+    reaches: [f64; DEPTHS.len()],
+    lattices: Arc<[[Cache<Lattice>; SIZES.len()]; DEPTHS.len() + SHORTER.0]>,
+    graded: Arc<Cache<Graded>>,
+    /// Exact convolution, if that would serve but is slow. Only it knows a single total of events.
+    convolved: Option<Arc<Cache<Discrete>>>,
+}
+
+impl Split {
+    /// It applies if all that varies is lives, or is clusters of many listed losses.
+    pub(super) fn cost(parts: &Parts) -> Cost {
+        let (count, needs) =
+            (parts.single.len(), "dozens of lives, or of listed losses that happen at rates");
+        if parts.poisson.is_empty() {
+            costing((2..TOO_MANY).contains(&count), 0.0, needs)?;
+            let lives: Vec<_> = parts
+                .single
+                .iter()
+                .map(|part| parts.life(part))
+                .collect::<Option<_>>()
+                .ok_or(needs)?;
+            let usual = || lives.iter().flatten().filter(|own| own.at == 0.0).map(|own| own.mass);
+            // A weight on the least total needs its probability, which must not underflow.
+            let suits = usual().product::<f64>() > 1e-200
+                && (count < CROWD || count as f64 - usual().sum::<f64>() < CLAIMS);
+            return costing(suits, 0.1 + 5e-4 * count as f64, "lives with few claims in a year");
+        }
+        let is_fixed = |[low, high]: [f64; 2]| low == high;
+        let only_merged = parts.single.iter().all(|part| is_fixed(parts.loss(part).support()));
+        let kinds = parts.kinds().unwrap_or(0);
+        costing(
+            only_merged && parts.rate <= MOST_RATE && kinds >= FEWEST,
+            0.3 + 1e-6 * kinds as f64,
+            needs,
+        )
+    }
+
+    pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>, may_convolve: bool) -> Result<Self> {
+        let (amounts, (lattices, graded)) = (Arc::new(Amounts::new(parts)?), Default::default());
+        let unsuited = |reason: &str| Err(Error::Unsupported(reason.into()));
+        if !(amounts.mean > 0.0) {
+            return unsuited("no loss can happen");
+        }
+        // Splitting moves some totals up.
+        let reaches = DEPTHS.map(|depth| 1.01 * amounts.reach(depth));
+        let is_odd = !amounts.are_lives() || amounts.are_odd();
+        let split = Self {
+            parts: parts.clone(),
+            step,
+            amounts,
+            is_odd,
+            is_rough: false,
+            reaches,
+            lattices,
+            graded,
+            convolved: may_convolve.then(Arc::default),
+        };
+        if !is_odd && split.exact_step(DEPTHS.len() + SHORTER.0 - 1, FINE).is_none() {
+            unsuited("many outcomes share each total")
+        } else if split.amounts.are_lives() && split.graded()?.is_exact()? {
+            unsuited("cells keep every atom")
+        } else {
+            Ok(split)
+        }
+    }
+
+    fn graded(&self) -> Result<&Graded> {
+        self.graded.get(|| {
+            Ok(Graded::new(&self.parts, self.step, None)?
+                .jagged(self.is_odd && self.amounts.are_light()))
+        })
+    }
+
+    fn pointwise(&self) -> Result<&dyn Profile> {
+        match self.convolved.as_ref().zip(self.step) {
+            Some((own, step)) => Ok(own.get(|| Discrete::new(self.parts.clone(), step))?),
+            None => Ok(self.graded()?),
+        }
+    }
+
+    /// The fine lattice that reaches well beyond a `level`, and how far splitting may have moved a
+    /// total on it.
+    fn blurred(&self, level: Probability) -> Option<(&Lattice, f64)> {
+        let tier = DEPTHS.iter().position(|depth| level.complement().ln() > 12.0 - depth)?;
+        let lattice = self.lattice(tier, FINE).ok().filter(|_| level.value() > 1e-10)?;
+        // Splitting moves each claim by less than a step, and by none on average.
+        let claims = if self.amounts.are_lives() { 4.0 } else { 2.0 } + self.amounts.rate.sqrt();
+        Some((lattice, if lattice.is_exact { 0.0 } else { lattice.step * claims }))
+    }
+
+    /// The same near a `total`.
+    fn around(&self, total: f64) -> Option<(&Lattice, f64)> {
+        let tier = self.reaches.iter().position(|reach| total - self.parts.origin < *reach)?;
+        self.blurred(self.lattice(tier, ROUGH).ok()?.cdf(total + self.slack(total)))
+    }
+
+    /// Whether it knows the ranks there as well as cells would. If not, it still bounds their answer.
+    fn suffices(&self, lattice: &Lattice, blur: f64, total: f64) -> bool {
+        let [from, to] = [-blur, blur].map(|by| lattice.cdf(total + by));
+        // Cells keep a heavy atom where it is.
+        let is_plain = to.ln_minus(from).exp() < 0.05 * to.nearer_tail().value();
+        let is_close = is_plain && blur <= BLURRED * (total - self.parts.origin);
+        lattice.is_exact || (is_close && (self.is_rough || self.amounts.events.len() >= MANY))
+    }
+}
+
+impl Profile for Split {
+    fn engine(&self) -> Engine {
+        Engine::Lattice
+    }
+
+    fn method(&self) -> Option<&'static str> {
+        Some("split-amounts")
+    }
+
+    fn support(&self) -> [f64; 2] {
+        self.parts.support()
+    }
+
+    fn average(&self, change: Change, mut wanted: Wanted) -> Result<Average> {
+        self.settle(change, &mut wanted)?.map_or_else(|| self.graded()?.average(change, wanted), Ok)
+    }
+
+    fn cdf(&self, total: f64) -> Result<Probability> {
+        let Some((lattice, blur)) = self.around(total) else { return self.graded()?.cdf(total) };
+        if self.suffices(lattice, blur, total) {
+            return Ok(lattice.cdf(total + self.slack(total)));
+        }
+        let ([least, most], own) =
+            ([-blur, blur].map(|by| lattice.cdf(total + by)), self.graded()?.cdf(total)?);
+        Ok(if own < least {
+            least
+        } else if own > most {
+            most
+        } else {
+            own
+        })
+    }
+
+    fn quantile(&self, level: Probability) -> Result<f64> {
+        let found = self.blurred(level).and_then(|own| Some((own, own.0.quantile(level)?)));
+        let Some(((lattice, blur), total)) = found else { return self.graded()?.quantile(level) };
+        if self.suffices(lattice, blur, total) {
+            return Ok(total);
+        }
+        let own = self.graded()?.quantile(level)?;
+        Ok(if (own - total).abs() <= blur { own } else { total })
+    }
+
+    fn quantile_error(&self, quantile: f64) -> f64 {
+        let of_cells = || self.graded().map_or(quantile.abs(), |own| own.quantile_error(quantile));
+        match self.around(quantile) {
+            Some((lattice, blur)) if self.suffices(lattice, blur, quantile) => blur,
+            Some((_, blur)) => of_cells().min(2.0 * blur),
+            None => of_cells(),
+        }
+    }
+
+    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
+        if total == self.parts.origin {
+            means.copy_from_slice(&self.parts.at_end(Side::Lower));
+            return Ok(0.0);
+        }
+        self.pointwise()?.conditional_means(total, means)
+    }
+
+    fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
+        self.pointwise()?.conditional_slopes(total, slopes)
+    }
+
+    fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
+        self.graded().ok()?.rate(change, members)
+    }
+
+    fn expectation(
+        &self,
+        jump: f64,
+        f: &dyn Fn(f64, Probability) -> (f64, f64),
+    ) -> Option<Result<(f64, f64)>> {
+        self.graded().map_or_else(|error| Some(Err(error)), |graded| graded.expectation(jump, f))
+    }
+
+    fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
+        self.amounts.are_lives().then(|| self.graded().ok()?.slices(count, top))?
+    }
+
+    fn roughly(&self) -> Option<Arc<dyn Profile>> {
+        Some(Arc::new(Self { is_rough: true, ..self.clone() }))
+    }
+
+    fn ln_density(&self, _: f64) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
+    fn steps(&self) -> Option<Cow<'_, Steps>> {
+        None
+    }
+
+    fn is_mixed(&self) -> bool {
+        true
+    }
+
+    fn ends_in_atom(&self) -> bool {
+        self.amounts.are_lives() && self.graded().is_ok_and(Graded::ends_in_atom)
+    }
+
+    fn slack(&self, total: f64) -> f64 {
+        self.parts.slack(total)
+    }
+
+    fn least_positive(&self) -> f64 {
+        self.parts.least_positive(0.0)
+    }
+}
