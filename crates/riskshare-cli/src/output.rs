@@ -47,8 +47,12 @@ pub(crate) fn print(text: impl AsRef<[u8]>) -> Result {
 
 /// JSON in which no control character stands as itself.
 pub(crate) fn json(value: &serde_json::Value) -> String {
+    let written = serde_json::to_string(value).unwrap_or_default();
+    if written.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic()) {
+        return written;
+    }
     let (mut text, mut buffer) = (String::new(), [0; 4]);
-    for c in value.to_string().chars() {
+    for c in written.chars() {
         let plain = c.is_ascii_graphic() || printable(c.encode_utf8(&mut buffer)).chars().eq([c]);
         if plain { text.push(c) } else { text += &format!("\\u{:04x}", u32::from(c)) }
     }

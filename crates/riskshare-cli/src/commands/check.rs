@@ -105,7 +105,7 @@ fn document(session: &Session, rule: &Rule, properties: &Properties) -> Value {
             .zip(figures(effect))
             .map(|(key, figure)| (key.to_string(), json!(figure)));
         let known = |(key, own): (&&str, Option<Figure>)| {
-            (key.to_string(), json!(own.map(provenance::figure)))
+            (key.to_string(), own.map(provenance::figure).into())
         };
         let known: Map<_, _> = COLUMNS.iter().zip(effect.figures).map(known).collect();
         [("member".into(), json!(name)), ("figures".into(), known.into())]
@@ -113,10 +113,11 @@ fn document(session: &Session, rule: &Rule, properties: &Properties) -> Value {
             .chain(figures)
             .collect::<Map<_, _>>()
     };
-    let answer = json!({
+    let mut answer = json!({
         "rule": session.options.name(), "members": session.names(),
         "properties": verdicts,
-        "effects": session.names().iter().zip(&properties.effects).map(effect).collect::<Vec<_>>(),
     });
+    // The macro would copy them.
+    answer["effects"] = session.names().iter().zip(&properties.effects).map(effect).collect();
     provenance::keys(answer, rule.engine(), rule.method(), rule.known())
 }

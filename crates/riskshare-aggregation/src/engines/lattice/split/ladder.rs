@@ -20,7 +20,7 @@ pub(super) const SHORTER: (usize, f64) = (8, 1e-6);
 /// The lattices have 2 to these powers of points. Each is tried if the error so far is over this
 /// fraction of the mean. The last takes some tenths of a second, and is only to spare a warning.
 pub(super) const SIZES: [(u32, f64); 6] =
-    [(11, 0.0), (13, 0.0), (15, 0.0), (17, 1e-7), (19, 2e-7), (21, 9e-7)];
+    [(11, 0.0), (13, 0.0), (15, 0.0), (17, 1e-7), (19, 2e-7), (21, 4.5e-7)];
 /// The lattice that is quick to make, and the finest that is always afforded.
 pub(super) const ROUGH: usize = 2;
 pub(super) const FINE: usize = 4;
@@ -241,7 +241,10 @@ impl Split {
             if error > scale * enough.max(aim * (CROWD as f64 / lives as f64).min(1.0)) {
                 continue;
             }
-            if is_few && solved.1 <= WORST[0] * scale && error > MISRANKED * scale {
+            if is_few
+                && solved.1 <= enough.max(ease * WORST[0]) * scale
+                && error > MISRANKED * scale
+            {
                 return Ok(None);
             }
             if let Some((covariances, (_, reading))) =
