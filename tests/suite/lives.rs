@@ -206,6 +206,77 @@ fn rare_lives_agree_with_their_law_on_every_cent() {
 }
 
 #[test]
+fn a_retention_between_the_totals_of_rare_lives_costs_few_digits() {
+    let mut lives = lives(5, 140, [0.001, 0.006], 1.3);
+    lives.iter_mut().for_each(|life| life.0 /= 7);
+    // It lies beyond any one claim, and below any two.
+    let (masses, cents) = (law(&lives, 1, 4_000_000), 350_000);
+    let mut weights = distorted(&masses, f64::sqrt);
+    let above: f64 = masses[cents..].iter().sum();
+    (cents..masses.len()).for_each(|k| weights[k] = cents as f64 / k as f64 / above.sqrt());
+    let covered = model(&lives).with_retention(cents as f64 / 100.0).unwrap();
+    let found = rule(&covered, "euler:power").allocate(2.0 / 3.0).unwrap();
+    let error = found.error_estimate().unwrap();
+    assert!(error < 1e-4 * found.total(), "{found:?}");
+    let expected = part(&lives, 9, 1, masses.len())(&weights);
+    assert!((found.shares()[9] - expected).abs() <= error, "{found:?} lacks {expected}");
+}
+
+#[test]
+fn a_check_of_many_lives_states_the_error_of_its_quicker_shares() {
+    // Odd amounts take coarser lattices, and a crowd on a common step takes a density.
+    for (count, chances, step) in [(40, [0.03, 0.1], 1), (300, [0.3, 0.6], 100_000)] {
+        let mut lives = lives(6, count, chances, 4.0);
+        lives
+            .iter_mut()
+            .for_each(|life| life.0 = if step == 1 { life.0 / 8 } else { life.0 / step * step });
+        let (rule, size) = (
+            rule(&model(&lives), "euler:power"),
+            lives.iter().map(|life| life.0 / step).sum::<u64>(),
+        );
+        let (masses, effects) =
+            (law(&lives, step, size as usize + 1), rule.check().unwrap().effects);
+        // E[Hᵢ] by the trapezoid rule in the logit of the rank, from the rule's exact shares.
+        let mut below = 0.0;
+        let cdfs: Vec<f64> = masses
+            .iter()
+            .map(|mass| {
+                below += mass;
+                below
+            })
+            .collect();
+        let ranks = (-50..=50).map(|k| Probability::from_logit(0.2 * f64::from(k)).value());
+        let total =
+            |rank: f64| (cdfs.partition_point(|&cdf| cdf < rank) as u64 * step) as f64 / 100.0;
+        let sharings = rule.share_each(&ranks.clone().map(total).collect::<Vec<_>>()).unwrap();
+        let fraction = |i: usize| {
+            let terms = ranks.clone().zip(&sharings).map(|(rank, own)| (rank * (1.0 - rank), own));
+            let [own, whole] = terms.fold([0.0; 2], |sums, (mass, own)| {
+                [sums[0] + mass * own.shares()[i], sums[1] + mass * own.total()]
+            });
+            own / whole
+        };
+        let mean: f64 = effects.iter().map(|effect| effect.expected_loss).sum();
+        for i in [0, 7] {
+            let transfer = effects[i].figures[1].unwrap();
+            assert!(transfer.error_estimate.unwrap() < 2e-2 * mean, "{transfer:?}");
+            assert_within(transfer, mean * fraction(i) - effects[i].expected_loss, 1e-5 * mean);
+        }
+    }
+}
+
+#[test]
+fn the_monotone_mean_of_thousands_of_round_lives_is_computed() {
+    let mut lives = lives(7, 3000, [0.02, 0.08], 4.0);
+    lives.iter_mut().for_each(|life| life.0 = life.0 / 5000 * 5000);
+    let (model, total) = (model(&lives), 1.7e6);
+    let found = rule(&model, "monotone-mean").share(total).unwrap();
+    // Their conditional means all rise, so there is nothing to improve.
+    assert_eq!(found.engine(), riskshare::Engine::Lattice);
+    assert_close(found.shares(), &shares(&rule(&model, "euler:var"), total), 1e-5);
+}
+
+#[test]
 fn lives_in_round_amounts_agree_with_the_law_of_the_others() {
     for count in [31, 32, 400] {
         let mut lives = lives(7, count, [0.01, 0.3], 20.0);

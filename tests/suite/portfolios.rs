@@ -59,11 +59,14 @@ fn tail_means(losses: &[[f64; 3]], rates: &[f64], level: f64) -> [f64; 3] {
 
 #[test]
 fn events_agree_with_panjers_recursion() {
-    for (count, largest) in [(5, 20.0), (60, 300_000.0)] {
+    // The last two have lattices of millions of points, which few events leave mostly empty.
+    for (count, largest, most) in
+        [(5, 20.0, 0.1), (60, 300_000.0, 0.1), (20, 150_000.0, 0.004), (400, 80_000.0, 5e-4)]
+    {
         let mut rng = ChaCha8Rng::seed_from_u64(count);
         let mut loss = || (largest * rng.random::<f64>().powi(3)).round();
         let losses: Vec<[f64; 3]> = (0..count).map(|_| [1.0 + loss(), loss(), loss()]).collect();
-        let rates: Vec<f64> = (0..count).map(|_| 0.1 * rng.random::<f64>()).collect();
+        let rates: Vec<f64> = (0..count).map(|_| most * rng.random::<f64>()).collect();
         let model = Model::events(entries(&losses), &rates).unwrap();
         let found = rule(&model, "weighted:cte").allocate(0.99).unwrap();
         assert_eq!(found.engine(), Engine::Lattice);
@@ -127,4 +130,15 @@ fn a_quantile_of_many_events_is_within_its_stated_error() {
             "{found:?} {expected}"
         );
     }
+}
+
+#[test]
+fn the_monotone_mean_of_a_few_events_is_not_refused() {
+    let mut rng = ChaCha8Rng::seed_from_u64(3);
+    let mut loss = || (9000.0 * rng.random::<f64>().powi(3)).round();
+    let losses: Vec<[f64; 3]> = (0..20).map(|_| [1.0 + loss(), loss(), loss()]).collect();
+    let pool = riskshare::Pool::new(&Model::events(entries(&losses), &[0.06; 20]).unwrap());
+    let rule = rule(pool.with_draws(4096), "monotone-mean");
+    let [lower, upper] = [8000.0, 20_000.0].map(|total| rule.share(total).unwrap());
+    assert!(lower.shares().iter().zip(upper.shares()).all(|(lower, upper)| lower <= upper));
 }

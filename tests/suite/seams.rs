@@ -184,3 +184,21 @@ fn a_sampled_quantile_beside_a_step_has_an_error() {
     };
     assert!((0..40).filter(is_covered).count() >= 36);
 }
+
+#[test]
+fn many_densities_keep_their_digits_beyond_the_cells() {
+    // Ten gammas of one scale add up to one, and two gammas have closed conditional means.
+    let shapes = || (0..10).map(|k| 0.5 + 0.25 * f64::from(k));
+    let many = independent(
+        [1.0, 2.0].into_iter().flat_map(|scale| shapes().map(move |shape| gamma(shape, scale))),
+    );
+    let two = independent([1.0, 2.0].map(|scale| gamma(shapes().sum(), scale)));
+    for name in ["euler:var", "euler:wang"] {
+        let [many, two] = [&many, &two].map(|model| rule(model, name));
+        for total in [60.0, 900.0, 4000.0] {
+            let found = shares(&many, total);
+            let sums: Vec<f64> = found.chunks(10).map(|own| own.iter().sum()).collect();
+            assert_close(&sums, &shares(&two, total), 1e-6);
+        }
+    }
+}

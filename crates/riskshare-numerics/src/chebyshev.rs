@@ -4,6 +4,8 @@ use std::array;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+use fearless_simd::{Level, dispatch};
+
 /// How many points a fit has.
 pub const POINTS: usize = 16;
 
@@ -72,33 +74,27 @@ impl Fit {
         Self { coefficients }
     }
 
-    /// The value at `x`.
-    #[inline]
+    /// The value at `x`, by Clenshaw's recurrence. The even and the odd terms each have one in T₂(x),
+    /// so neither waits long.
+    #[inline(always)]
     pub fn at(&self, x: f64) -> f64 {
-        self.in_lanes([x])[0]
+        let (c, y) = (&self.coefficients, 4.0 * x * x - 2.0);
+        let [mut even, mut last_even, mut odd, mut last_odd] = [0.0; 4];
+        for k in (1..POINTS / 2).rev() {
+            (even, last_even) = ((c[2 * k] - last_even) + y * even, even);
+            (odd, last_odd) = ((c[2 * k + 1] - last_odd) + y * odd, odd);
+        }
+        c[0] + ((0.5 * y * even - last_even) + x * (c[1] + (y - 1.0) * odd - last_odd))
     }
 
     /// Replaces each of `points` by the value there.
     pub fn at_each(&self, points: &mut [f64]) {
-        let (batches, rest) = points.as_chunks_mut::<4>();
-        batches.iter_mut().for_each(|batch| *batch = self.in_lanes(*batch));
-        rest.iter_mut().for_each(|x| *x = self.at(*x));
-    }
-
-    /// Clenshaw's recurrence. The even and the odd terms each have one in T₂(x), so neither waits long.
-    #[inline(always)]
-    fn in_lanes<const N: usize>(&self, xs: [f64; N]) -> [f64; N] {
-        let (pairs, ys) = (self.coefficients.as_chunks::<2>().0, xs.map(|x| 4.0 * x * x - 2.0));
-        let (mut b1, mut b2) = ([[0.0; 2]; N], [[0.0; 2]; N]);
-        for c in pairs[1..].iter().rev() {
-            let next = |k: usize| array::from_fn(|odd| (c[odd] - b2[k][odd]) + ys[k] * b1[k][odd]);
-            (b1, b2) = (array::from_fn(next), b1);
-        }
-        array::from_fn(|k| {
-            let even = 0.5 * ys[k] * b1[k][0] - b2[k][0];
-            let odd = pairs[0][1] + (ys[k] - 1.0) * b1[k][1] - b2[k][1];
-            pairs[0][0] + (even + xs[k] * odd)
-        })
+        let fit = *self;
+        dispatch!(Level::new(), _ => {
+            for x in points {
+                *x = fit.at(*x);
+            }
+        });
     }
 
     /// The size of the last coefficients, which estimates the error of the fit.

@@ -5,7 +5,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use riskshare_aggregation::{Cache, Evaluator};
-use riskshare_allocation::{Allocation, Facts, Family, eager, family_of, watching, within_sample};
+use riskshare_allocation::{
+    Allocation, Facts, Family, Nature, eager, family_of, watching, within_sample,
+};
 use riskshare_distributions::require;
 use riskshare_numerics::sum;
 
@@ -247,6 +249,13 @@ impl Rule {
         );
         shares.iter_mut().for_each(|share| *share *= factor);
         Ok(error * factor.abs())
+    }
+
+    /// The same rule to some five digits, if that is much quicker for hundreds of totals.
+    pub(crate) fn roughly(&self) -> Option<Self> {
+        let pool =
+            self.facts().pool.as_ref().filter(|_| self.facts().nature == Nature::Averages)?;
+        self.replicate(&pool.roughly()?).ok()
     }
 
     fn rebuilt(&self, part: &Evaluator) -> Result<Self> {

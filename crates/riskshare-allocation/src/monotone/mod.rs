@@ -16,6 +16,8 @@ use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
 /// A lattice with more atoms is taken in cells, since κ costs a pass over it at each.
 const MOST_ATOMS: usize = 20_000;
+/// With this relative error at a usual total, others would be refused, and a sample is better.
+const UNEVEN: f64 = 5e-4;
 
 /// The improvement on one discrete profile.
 struct Improved {
@@ -102,12 +104,14 @@ impl Monotone {
         {
             return self.on_atoms(means, &masses, error);
         }
-        if pool.is_discrete() {
-            let middle = law.quantile(Probability::new(0.75))?;
-            if law.quantile_error(middle) > 1e-5 * middle.abs() {
-                return Err(Error::Unsupported(
-                    "the totals are too many to list, and too uneven to smooth".into(),
-                ));
+        let uneven = || {
+            Error::Unsupported("the totals are too many to list, and too uneven to smooth".into())
+        };
+        let middle =
+            pool.is_discrete().then(|| law.quantile(Probability::new(0.75))).transpose()?;
+        if let Some(middle) = middle {
+            if law.quantile_error(middle) > 1e-4 * middle.abs() {
+                return Err(uneven());
             } else if let Ok(Some(atoms)) = grid::atoms(law, members, MOST_ATOMS) {
                 let (means, masses) = grid::merged(&atoms);
                 let error = atoms.iter().map(|atom| atom.mass * atom.error).sum();
@@ -139,7 +143,14 @@ impl Monotone {
         (self.fine, self.coarse) = (Some(fine?), Some(coarse?));
         self.errors = grids[0].iter().map(|node| (node.total, node.error)).collect();
         self.facts.engine = self.facts.engine.max(Engine::Quadrature);
-        Ok(())
+        match middle {
+            Some(middle)
+                if self.shares(middle, &mut vec![0.0; members])? > UNEVEN * middle.abs() =>
+            {
+                Err(uneven())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The law's own atoms need no coarser grid to compare with.

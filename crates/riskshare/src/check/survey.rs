@@ -56,16 +56,22 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub(super) fn new(pool: &'a Evaluator, rule: &'a Rule) -> Result<Self> {
+        let quick = rule.roughly().and_then(|rough| Self::by(pool, rule, Some(rough)).ok());
+        quick.map_or_else(|| Self::by(pool, rule, None), Ok)
+    }
+
+    fn by(pool: &'a Evaluator, rule: &'a Rule, rough: Option<Rule>) -> Result<Self> {
         let law = pool.total()?;
         let smoothed = rule.facts().nature == Nature::Smoothed;
         let every_row = law.engine() == Engine::Scenarios && !smoothed;
         let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();
         let atoms = law.steps().filter(|atoms| every_row || distinct(atoms.totals()) <= MOST_ATOMS);
         let at_atoms = atoms.is_some();
-        let rough = (!at_atoms).then(|| roughly(rule)).flatten();
+        let rough = rough.filter(|_| !at_atoms);
         let is_rough = rough.is_some();
-        let ranked = (is_rough && law.is_mixed())
-            .then(|| law.roughly())
+        let ranked = law
+            .is_mixed()
+            .then(|| law.roughly().filter(|_| is_rough))
             .flatten()
             .unwrap_or_else(|| law.clone());
         let nodes = atoms.map_or_else(|| ranked.gauss_points().map(std::borrow::Cow::Owned), Ok)?;
@@ -75,7 +81,7 @@ impl<'a> Survey<'a> {
             pool,
             rule,
             quick: rough.unwrap_or_else(|| rule.clone()),
-            law: law.clone(),
+            law: ranked.clone(),
             totals,
             masses,
             shares,
@@ -294,11 +300,6 @@ impl<'a> Survey<'a> {
             .lines()
             .filter(|_| self.is_pure() && !self.rule.engine().is_sampled())
     }
-}
-
-fn roughly(rule: &Rule) -> Option<Rule> {
-    let pool = rule.facts().pool.as_ref().filter(|_| rule.facts().nature == Nature::Averages)?;
-    rule.replicate(&pool.roughly()?).ok()
 }
 
 /// The first of [`TAILS`] on one side at which a computed rule still has some digits to check.

@@ -1,5 +1,6 @@
 //! Each member's part of the calls and dividends, from sums of its shares over the totals.
 
+use riskshare_allocation::Shape;
 use riskshare_numerics::chebyshev::{Fit, POINTS, node_weights, nodes_on, polynomials};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{magnitude, sum};
@@ -15,6 +16,8 @@ const MOST_COMPUTED: usize = 2_000;
 /// The most panels that are cut again, and the relative error at which that stops.
 const SPLITS: usize = 40;
 const AIM: f64 = 1e-7;
+/// A smooth rule shares so many panels in little more time than one.
+const FIRST_PANELS: usize = 8;
 
 /// A total with its weights: for calls and dividends, and for the errors of those two.
 type Point = (f64, [f64; 4]);
@@ -49,76 +52,58 @@ impl Sums {
         self.error += other.error;
     }
 
-    /// Adds the shares of `points`, and returns those of the last run of them.
-    fn add_points(&mut self, rule: &Rule, points: &[Point]) -> Result<Vec<f64>> {
-        let (members, mut shares) = (rule.members(), Vec::new());
-        for points in points.chunks((4_000_000 / members).max(POINTS)) {
-            let totals: Vec<f64> = points.iter().map(|point| point.0).collect();
-            if rule.known() == Known::Computed {
-                let sharings = rule.share_each_without_level(&totals)?;
-                self.error += sum(sharings
-                    .iter()
-                    .zip(points)
-                    .map(|(own, point)| own.error_estimate().unwrap_or(0.0) * size(point)));
-                shares = sharings.into_iter().flat_map(|own| own.shares).collect();
-            } else {
-                shares.resize(totals.len() * members, 0.0);
-                rule.share_many(&totals, &mut shares)?;
-            }
-            points
-                .iter()
-                .zip(shares.chunks_exact(members))
-                .for_each(|(point, row)| self.add_row(point.1, row));
-        }
-        Ok(shares)
+    /// Adds a row of `shares` and one of their `errors`, if they have any, for each of the `points`.
+    fn add_rows(&mut self, points: &[Point], shares: &[f64], errors: &[f64]) {
+        let rows = points.iter().zip(shares.chunks_exact(self.values[0].len()));
+        rows.for_each(|(point, row)| self.add_row(point.1, row));
+        self.error += sum(errors.iter().zip(points).map(|(error, point)| error * size(point)));
     }
 
-    /// For `points` between which the shares are smooth, from the shares at Chebyshev's nodes. It
-    /// also returns the error of that.
-    fn on_panel(rule: &Rule, points: &[Point]) -> Result<(Self, f64)> {
-        let mut sums = Self::new(rule.members());
-        if points.len() <= POINTS {
-            return sums.add_points(rule, points).map(|_| (sums, 0.0));
+    fn add_points(&mut self, rule: &Rule, points: &[Point]) -> Result<()> {
+        for points in points.chunks((4_000_000 / rule.members()).max(POINTS)) {
+            let (shares, errors) = shared(rule, points)?;
+            self.add_rows(points, &shares, &errors);
         }
-        let (low, high, mut moments) =
-            (points[0].0, points[points.len() - 1].0, [[0.0; POINTS]; 4]);
-        for (total, weights) in points {
-            let values = polynomials((2.0 * total - low - high) / (high - low));
-            moments
-                .iter_mut()
-                .zip(weights)
-                .for_each(|(own, &weight)| add_multiple(own, weight, &values));
-        }
-        let weights = moments.map(|own| node_weights(&own));
-        let nodes: Vec<Point> = nodes_on(low, high)
-            .into_iter()
-            .enumerate()
-            .map(|(k, total)| (total, weights.map(|own| own[k])))
-            .collect();
-        let shares = sums.add_points(rule, &nodes)?;
-        let error = |i: usize| {
-            Fit::through(&std::array::from_fn(|k| shares[k * rule.members() + i])).error()
+        Ok(())
+    }
+
+    /// For each of some `panels` of points between which the shares are smooth, from the shares at
+    /// Chebyshev's nodes, with the error of that. They are shared together, so that one fit may serve.
+    fn on_panels(rule: &Rule, panels: &[&[Point]]) -> Result<Vec<(Self, f64)>> {
+        let (members, nodes): (_, Vec<_>) =
+            (rule.members(), panels.iter().map(|own| nodes(own)).collect());
+        let ((shares, errors), mut first) = (shared(rule, &nodes.concat())?, 0);
+        let panel = |(points, nodes): (&&[Point], &Vec<Point>)| {
+            let (mut sums, own) = (Self::new(members), &shares[first * members..]);
+            sums.add_rows(nodes, own, errors.get(first..).unwrap_or(&[]));
+            first += nodes.len();
+            let error =
+                |i: usize| Fit::through(&std::array::from_fn(|k| own[k * members + i])).error();
+            let worst =
+                (0..members).filter(|_| points.len() > POINTS).map(error).fold(0.0, f64::max);
+            (sums, worst * sum(points.iter().map(size)))
         };
-        Ok((
-            sums,
-            (0..rule.members()).map(error).fold(0.0, f64::max) * sum(points.iter().map(size)),
-        ))
+        Ok(panels.iter().zip(&nodes).map(panel).collect())
     }
 
-    /// On panels, of which the roughest is cut until the error is within `allowed`.
+    /// On panels, of which the roughest are cut until the error is within `allowed`.
     fn add_smooth(&mut self, rule: &Rule, points: &[Point], allowed: f64) -> Result<()> {
-        let (mut open, mut panels) = (vec![points], Vec::new());
-        for _ in 0..=SPLITS {
-            for points in open.drain(..) {
-                panels.push((points, Self::on_panel(rule, points)?));
-            }
+        let is_fitted = rule.known() == Known::Computed && rule.facts().shape == Shape::Smooth;
+        let count = if is_fitted { FIRST_PANELS } else { 1 };
+        let (mut open, mut panels) =
+            (Vec::from_iter(points.chunks(points.len().div_ceil(count).max(1))), Vec::new());
+        while !open.is_empty() {
+            let found = Self::on_panels(rule, &open)?;
+            panels.extend(open.drain(..).zip(found));
             panels.sort_by(|a, b| a.1.1.total_cmp(&b.1.1));
             let is_rough = sum(panels.iter().map(|panel| panel.1.1))
                 > allowed + sum(panels.iter().map(|panel| panel.1.0.error));
-            let may_split = is_rough && panels.len() <= SPLITS;
-            let Some((points, _)) = panels.pop_if(|_| may_split) else { break };
-            // The slabs are closest where the law is, so halving their number follows it.
-            open.extend(<[_; 2]>::from(points.split_at(points.len() / 2)));
+            let may_split = is_rough && panels.len() < SPLITS + count;
+            if let Some((points, _)) = panels.pop_if(|_| may_split) {
+                // The slabs are closest where the law is, so halving their number follows it.
+                let parts = if is_fitted { 4 } else { 2 };
+                open.extend(points.chunks(points.len().div_ceil(parts)));
+            }
         }
         for (_, (sums, error)) in &panels {
             self.add(sums);
@@ -128,25 +113,53 @@ impl Sums {
     }
 }
 
+/// The shares of some `points`, and their errors if they are computed.
+fn shared(rule: &Rule, points: &[Point]) -> Result<(Vec<f64>, Vec<f64>)> {
+    let totals: Vec<f64> = points.iter().map(|point| point.0).collect();
+    if rule.known() == Known::Computed {
+        let sharings = rule.share_each_without_level(&totals)?;
+        let errors = sharings.iter().map(|own| own.error_estimate().unwrap_or(0.0)).collect();
+        return Ok((sharings.into_iter().flat_map(|own| own.shares).collect(), errors));
+    }
+    let mut shares = vec![0.0; totals.len() * rule.members()];
+    rule.share_many(&totals, &mut shares).map(|()| (shares, Vec::new()))
+}
+
+/// At most [`POINTS`] points that have the same sums of polynomials as these.
+fn nodes(points: &[Point]) -> Vec<Point> {
+    if points.len() <= POINTS {
+        return points.to_vec();
+    }
+    let (low, high, mut moments) = (points[0].0, points[points.len() - 1].0, [[0.0; POINTS]; 4]);
+    for (total, weights) in points {
+        let values = polynomials((2.0 * total - low - high) / (high - low));
+        moments
+            .iter_mut()
+            .zip(weights)
+            .for_each(|(own, &weight)| add_multiple(own, weight, &values));
+    }
+    let weights = moments.map(|own| node_weights(&own));
+    nodes_on(low, high)
+        .into_iter()
+        .enumerate()
+        .map(|(k, total)| (total, weights.map(|own| own[k])))
+        .collect()
+}
+
 /// The furthest total on one `side` that the rule can share, and its shares.
 fn furthest(rule: &Rule, law: &Law, side: Side) -> Result<(f64, Vec<f64>)> {
-    let (mut shares, [low, high]) = (vec![0.0; rule.members()], rule.reach());
-    let mut at = |mass: f64| {
+    let [low, high] = rule.reach();
+    let at = |mass: f64| {
         let total = Some(law.fringe(side, mass))
             .filter(|&total| rule.reaches(total))
             .unwrap_or(law.fringe(side, mass).clamp(low, high));
-        // The solver alone would not refuse shares that are too rough.
-        if rule.known() == Known::Computed {
-            rule.share_each_without_level(&[total])?;
-        }
-        rule.solver().share(total, &mut shares).map(|_| total)
+        shared(rule, &[(total, [0.0; 4])]).map(|own| (total, own.0))
     };
     let first = if rule.known() == Known::Computed && !law.is_discrete { 1e-9 } else { 1e-300 };
-    let total = [1e-12, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]
+    [1e-12, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]
         .into_iter()
         .filter(|&mass| mass > first)
-        .fold(at(first), |found, mass| found.or_else(|_| at(mass)))?;
-    Ok((total, shares))
+        .fold(at(first), |found, mass| found.or_else(|_| at(mass)))
 }
 
 /// Each member's contribution, expected calls and expected dividends, and their errors.
@@ -157,7 +170,13 @@ pub(super) fn figures(
     course: &Course,
     errors: Option<&Course>,
 ) -> Result<(Vec<f64>, Vec<f64>)> {
-    let (rule, terms) = (&rule.without_standard_errors(), fund.terms(course.years.len())?);
+    let (parts, error) = fund.contributions(&rule.without_standard_errors())?;
+    // A quicker rule must still reach far enough.
+    let quick = rule.roughly().filter(|quick| {
+        furthest(quick, law, Side::Upper).is_ok_and(|end| end.0 >= law.fringe(Side::Upper, 1e-7))
+    });
+    let rule = &quick.unwrap_or_else(|| rule.clone()).without_standard_errors();
+    let terms = fund.terms(course.years.len())?;
     let slabs = law.points_for(terms);
     let weights = |k: usize| {
         let [gap, other] = [0, 1].map(|kind| errors.map_or(0.0, |own| own.weights[kind][k]));
@@ -198,7 +217,6 @@ pub(super) fn figures(
         sums.add_smooth(rule, &smooth, AIM * law.scale * sum(smooth.iter().map(size)))?;
     }
 
-    let (parts, error) = fund.contributions(rule)?;
     let error = Figure::by(rule.engine(), 0.0, error, magnitude(&parts)).doubt();
     let whole = |course: &Course, column: usize| sum(course.years.iter().map(|year| year[column]));
     let (mut values, mut doubts) = (Vec::new(), Vec::new());

@@ -43,6 +43,8 @@ const FEW_VALUES: usize = 6;
 const MANY_COUNTS: usize = 12;
 /// Exact convolution gives way to a quicker method from this many seconds.
 const PATIENCE: f64 = 1.0;
+/// The relative error that a survey of many totals is content with.
+const SURVEYED: f64 = 1e-5;
 /// So many take some hundredths of a second on tilted grids.
 pub(crate) const FEW_DENSITIES: usize = 8;
 

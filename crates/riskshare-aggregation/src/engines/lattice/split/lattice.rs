@@ -49,8 +49,10 @@ pub(super) struct Lattice {
     pub(super) after: Vec<f64>,
     /// The first moment of each run of points, and of all that lies beyond the lattice.
     runs: Vec<f64>,
-    /// Where it ends, unless it is a short one that serves only tail means.
-    depth: Option<f64>,
+    /// Whether it ends early, and so serves only tail means.
+    is_short: bool,
+    /// If not, the upper tail that it does not follow.
+    least: f64,
     bins: OnceLock<Bins>,
     shifter: Shifter,
 }
@@ -78,6 +80,9 @@ impl Lattice {
             None => lives.masses(count),
         };
         let ((through, after), (runs, bins, shifter)) = (running_sums(&masses), Default::default());
+        let least = depth
+            .filter(|_| step * (count as f64) < amounts.top)
+            .map_or(0.0, |depth| (-depth).exp());
         let mut lattice = Self {
             step,
             origin,
@@ -87,7 +92,8 @@ impl Lattice {
             through,
             after,
             runs,
-            depth,
+            is_short: depth.is_none(),
+            least,
             bins,
             shifter,
         };
@@ -152,7 +158,7 @@ impl Lattice {
 
     fn bins(&self) -> &Bins {
         let part = if self.is_exact { 0.0 } else { BIN / self.masses.len() as f64 };
-        once(&self.bins, || Bins::new(self, part, self.depth.map_or(0.0, |depth| (-depth).exp())))
+        once(&self.bins, || Bins::new(self, part, self.least))
     }
 
     /// The total's mean under a `change`, unless that is a tail beyond the lattice.
@@ -232,10 +238,9 @@ impl Lattice {
                 let (point, parts) = self.place(level).unwrap_or_default();
                 let height = [level, level.complement()][side].value().recip();
                 // What a short lattice leaves out is known only as what the rest leaves of 1.
-                let is_short = self.depth.is_none() && side == Side::Upper;
+                let is_short = self.is_short && side == Side::Upper;
                 let noise = if is_short { 1e-16 * amounts.lives.len() as f64 } else { 0.0 };
-                let left_out =
-                    self.depth.map_or(self.after[self.after.len() - 1], |own| (-own).exp());
+                let left_out = self.after[self.after.len() - 1] + self.least;
                 let shifted = |shift: i64| {
                     let [value, doubt] = match usize::try_from(point as i64 - shift) {
                         Err(_) => [[0.0, 1.0][side], 0.0],

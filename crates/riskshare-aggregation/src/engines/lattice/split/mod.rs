@@ -11,6 +11,7 @@ mod events;
 mod ladder;
 mod lattice;
 mod lives;
+mod tiers;
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -19,8 +20,8 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
 use self::amounts::Amounts;
-use self::ladder::{DEPTHS, FINE, ROUGH, SHORTER, SIZES};
 use self::lattice::Lattice;
+use self::tiers::{DEPTHS, FINE, ROUGH, SHORTER, SIZES};
 use super::Parts;
 use super::discrete::Discrete;
 use super::graded::{CROWD, Graded};
