@@ -238,3 +238,21 @@ fn every_engine_refuses_an_infinite_measure() {
         }
     }
 }
+
+#[test]
+fn size_biased_shares_of_comonotonic_paretos_reach_the_last_level() {
+    // Both are multiples of one Pareto law, whose mean under the weight xᶿ is scale (θ + 1)/(2 − θ).
+    let members = [1.0, 4.0].map(|scale| Pareto::new(3.0, scale).unwrap().into());
+    let model = Model::copula(Copula::comonotonic(), members.into()).unwrap();
+    for level in [1.0, 1.9, 1.99, 1.9999] {
+        let found = rule(&model, "weighted:size-biased").allocate(level).unwrap();
+        let unit = (level + 1.0) / (2.0 - level);
+        assert_close(found.shares(), &[unit, 4.0 * unit], 1e-8);
+    }
+    // By mpmath's quadrature. Floats end before the heavier tail has taken over.
+    let members =
+        [(3.0, 2.0), (3.02, 5.0)].map(|(shape, scale)| Pareto::new(shape, scale).unwrap().into());
+    let model = Model::copula(Copula::comonotonic(), members.into()).unwrap();
+    let found = rule(&model, "weighted:size-biased").allocate(1.999).unwrap();
+    assert_within(found.figures().next().unwrap(), 1039.11746953671, 0.0);
+}

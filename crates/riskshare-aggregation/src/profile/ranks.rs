@@ -60,6 +60,38 @@ pub(crate) fn expect(
     integral(profile, jump, f).map(|integral| integral.mean(1))
 }
 
+/// Near the last level of a power weight, a power tail's part in the mean falls geometrically in the
+/// logit, and too slowly for floats. The last unit of the logit that they hold then stands for all
+/// beyond it.
+#[derive(Clone, Copy)]
+struct Continuation {
+    last: f64,
+    ln_factor: f64,
+    /// ln of the error of E[w S], if the tails are not yet their powers there.
+    ln_doubt: f64,
+}
+
+impl Continuation {
+    fn new(profile: &dyn Profile, ln_weight: &impl Fn(f64, Probability) -> f64) -> Option<Self> {
+        let total = |logit: f64| profile.quantile(Probability::from_logit(logit)).ok();
+        let ln_part = |logit: f64| {
+            let (rank, total) = (Probability::from_logit(logit), total(logit)?);
+            Some(ln_weight(total, rank) + ln_density(rank) + total.ln())
+        };
+        let fall = |to: f64| Some((ln_part(0.9 * to)? - ln_part(to)?) / (0.1 * to));
+        fall(40.0).filter(|&fall| fall < 0.2)?;
+        // The total there is about 10²⁵⁰.
+        let [near, far] = [total(100.0)?.ln(), total(200.0)?.ln()];
+        let last = Some(200.0 + 100.0 * (575.0 - far) / (far - near))
+            .filter(|own| (300.0..2e4).contains(own))?;
+        let (rate, earlier) = (fall(last)?.max(1e-15), fall(0.5 * last)?);
+        // Two tails whose indices differ by δ make the rate drift by about δ² for each unit.
+        let drift = (((rate - earlier).abs() - 1e-13).max(0.0) / last).sqrt();
+        let ln_doubt = ln_part(last)? + ((30.0 * drift / rate).min(3.0) / rate).ln();
+        Some(Self { last, ln_factor: -(-(-rate).exp_m1()).ln(), ln_doubt })
+    }
+}
+
 /// Means under a change of measure, where `row` writes the members' means at a rank and its total.
 pub(crate) fn average(
     profile: &dyn Profile,
@@ -85,7 +117,16 @@ pub(crate) fn average(
         (.., weight) => weight.as_ref().map_or(0.0, |weight| weight.ln_weight(total, || rank)),
     };
     let jumps = change.tail().map_or_else(|| change.edges(profile), |tail| vec![tail.1]);
-    let jumps: Vec<f64> = jumps.into_iter().map(Probability::logit).collect();
+    let mut jumps: Vec<f64> = jumps.into_iter().map(Probability::logit).collect();
+    let is_power =
+        change.statistic().is_some_and(|(own, level)| own.floor().is_finite() && level > 0.0);
+    let beyond = is_power.then(|| Continuation::new(profile, &ln_weight)).flatten();
+    jumps.extend(beyond.iter().flat_map(|own| [own.last - 1.0, own.last]));
+    let ln_weight = |total: f64, rank: Probability| match beyond {
+        Some(own) if rank.logit() > own.last => f64::NEG_INFINITY,
+        Some(own) if rank.logit() > own.last - 1.0 => ln_weight(total, rank) + own.ln_factor,
+        _ => ln_weight(total, rank),
+    };
     let integral =
         match (split_at(profile, &jumps, |total, rank| (ln_weight(total, rank), total)), change) {
             (Err(Error::Inaccurate(_)), Change::Weight(_, level)) if wanted.near.is_finite() => {
@@ -116,7 +157,9 @@ pub(crate) fn average(
             Ok(())
         })?;
     }
-    let error = (integral.error + 1e-13) * size + profile.quantile_error(mean);
+    let error = (integral.error + 1e-13) * size
+        + profile.quantile_error(mean)
+        + beyond.map_or(0.0, |own| (own.ln_doubt - integral.ln()).exp());
     Ok(Average {
         mean,
         ln_weight: weight.map_or(0.0, |weight| integral.ln() + weight.offset()),

@@ -6,6 +6,7 @@ use riskshare_distributions::placement::breaks;
 use riskshare_distributions::{Anatomy, Cumulant, Result, limits};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::atoms::{Atom, convolved};
+use riskshare_numerics::sort::sorted;
 use riskshare_numerics::sum;
 
 use super::super::Parts;
@@ -84,11 +85,12 @@ impl Amounts {
 
     /// If the lives' amounts are not, many outcomes share a total, and splitting would rank them.
     pub(super) fn are_odd(&self) -> bool {
-        let claims = self.claims_of_lives();
-        let tried = claims.clone().step_by((claims.count() / TRIED).max(1)).take(TRIED);
-        let add = |sums: Vec<f64>, claim: &Atom| {
-            sums.iter().flat_map(|sum| [*sum, sum + claim.at]).collect()
-        };
+        // Equal amounts are split alike, so their ties remain.
+        let mut claims = sorted(self.claims_of_lives().map(|claim| claim.at).collect());
+        claims.dedup();
+        let tried = claims.iter().step_by((claims.len() / TRIED).max(1)).take(TRIED);
+        let add =
+            |sums: Vec<f64>, claim: &f64| sums.iter().flat_map(|sum| [*sum, sum + claim]).collect();
         let sums: HashSet<u64> =
             tried.fold(vec![0.0], add).iter().map(|sum| sum.to_bits() >> 12).collect();
         10 * sums.len() >= 9 << TRIED
