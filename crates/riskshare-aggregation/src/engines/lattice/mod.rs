@@ -41,7 +41,7 @@ const CLEAR: f64 = 28.0;
 const FEW_VALUES: usize = 6;
 /// From this many negative binomial members, merging their clusters beats convolving them.
 const MANY_COUNTS: usize = 12;
-/// Exact convolution gives way to a quicker method from this many seconds.
+/// Exact convolution of events gives way to split amounts from this many seconds.
 const PATIENCE: f64 = 1.0;
 /// The relative error that a survey of many totals is content with.
 const SURVEYED: f64 = 1e-5;
@@ -69,13 +69,7 @@ pub(crate) fn methods(model: Option<&Convolved>) -> [(&'static str, Cost, Make);
     };
     [
         ("common-step", cost(Convolved::cost_of_step), Convolved::on_step),
-        ("split-amounts", cost(Convolved::cost_of_split), |own| {
-            shared(Split::new(
-                &own.merged,
-                own.step(),
-                own.cost_of_step().is_err() && own.cost_of_exact().is_ok(),
-            ))
-        }),
+        ("split-amounts", cost(Convolved::cost_of_split), Convolved::split),
         ("merged-claims", cost(|own| graded::cost_of_grid(&own.merged)), |own| {
             shared(Graded::on_grid(&own.merged, own.step()))
         }),
@@ -120,13 +114,19 @@ impl Convolved {
     }
 
     fn cost_of_step(&self) -> Cost {
-        let (seconds, is_same) = (self.cost_of_exact()?, Arc::ptr_eq(&self.parts, &self.merged));
-        let is_beaten = seconds > PATIENCE && is_same && self.cost_of_split().is_ok();
-        costing(!is_beaten, seconds, "fewer points, where another method suits")
+        let seconds = self.cost_of_exact()?;
+        let are_events = Arc::ptr_eq(&self.parts, &self.merged) && !self.parts.poisson.is_empty();
+        let is_beaten = seconds > PATIENCE && are_events && self.cost_of_split().is_ok();
+        costing(!is_beaten, seconds, "fewer points for so many events")
     }
 
     fn cost_of_split(&self) -> Cost {
         self.independent().and_then(|_| Split::cost(&self.merged))
+    }
+
+    fn split(&self) -> Result<Arc<dyn Profile>> {
+        let may_convolve = self.cost_of_step().is_err() && self.cost_of_exact().is_ok();
+        shared(Split::new(&self.merged, self.step(), may_convolve))
     }
 
     fn cost_of_exact(&self) -> Cost {
