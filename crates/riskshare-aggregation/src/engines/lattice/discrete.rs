@@ -18,7 +18,7 @@ use super::removal::Removal;
 use super::series::{Mesh, Series};
 use super::window::Window;
 use super::{CLEAR, LOWEST_FLOOR, Part, Parts};
-use crate::engines::{Cost, costing, shared};
+use crate::engines::{Cost, costing};
 use crate::profile::DEPTHS;
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
 
@@ -30,6 +30,8 @@ const MARGIN: f64 = 28.0;
 const MANY_LIVES: usize = 32;
 /// With so many claims in a year, a density stands well for the total of lives.
 const SMOOTH: f64 = 30.0;
+/// With more lives times steps in a deviation, one level takes some milliseconds.
+const DEAR: f64 = 3e5;
 /// So many weights are summed directly as quickly as they are transformed.
 const FEW_WEIGHTS: usize = 256;
 /// A life's series to this fraction serves the weights of totals as rare as `check` tries.
@@ -401,8 +403,11 @@ impl Profile for Discrete {
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         let lives = self.parts.single.iter().filter_map(|part| self.parts.life(part));
         let claims = lives.map(|law| 1.0 - law.iter().fold(0f64, |most, own| most.max(own.mass)));
-        let is_smooth = self.parts.single.len() >= 2 * CROWD && claims.sum::<f64>() >= SMOOTH;
-        is_smooth.then(|| shared(Graded::new(&self.parts, Some(self.step), None)).ok())?
+        let is_smooth = self.parts.single.len() >= CROWD && claims.sum::<f64>() >= SMOOTH;
+        let is_dear = self.parts.spread() / self.step * self.parts.single.len() as f64 > DEAR;
+        let cells =
+            (is_smooth && is_dear).then(|| Graded::new(&self.parts, Some(self.step), None))?;
+        Some(cells.ok()?.surveyed(3))
     }
 
     fn ln_density(&self, _: f64) -> Result<Option<f64>> {

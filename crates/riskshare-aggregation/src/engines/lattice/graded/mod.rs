@@ -35,7 +35,7 @@ pub(super) use self::plan::placement;
 pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
 use super::{Parts, SURVEYED};
-use crate::Cache;
+use crate::{Cache, Profile};
 
 /// Grades rise until two agree within this: usually, and where they are dear. The finer is then many
 /// times better.
@@ -50,6 +50,8 @@ pub(super) struct Graded {
     parts: Arc<Parts>,
     plan: Arc<Plan>,
     aim: f64,
+    /// How many of the grades it may take.
+    grades: usize,
     step: Option<f64>,
     support: [f64; 2],
     is_discrete: bool,
@@ -113,6 +115,7 @@ impl Graded {
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
             is_jagged: false,
+            grades: Grade::COUNT,
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
@@ -125,6 +128,11 @@ impl Graded {
 
     pub(super) fn jagged(self, is_jagged: bool) -> Self {
         Self { is_jagged, ..self }
+    }
+
+    /// For a survey, with only the first few `grades`.
+    pub(super) fn surveyed(&self, grades: usize) -> Arc<dyn Profile> {
+        Arc::new(Self { aim: SURVEYED, grades, ..self.clone() })
     }
 
     /// Whether it keeps every atom.
@@ -172,8 +180,7 @@ impl Graded {
     ) -> Result<Option<[T; 2]>> {
         let (mut coarse, mut fine) = (ask(self.rung(first)?)?, ask(self.rung(first + 1)?)?);
         let mut earlier = f64::INFINITY;
-        let grades = if self.aim < SURVEYED { Grade::COUNT } else { 1 };
-        for index in first + 2..self.plan.rough + grades {
+        for index in first + 2..self.plan.rough + self.grades {
             let gap = fine
                 .as_ref()
                 .zip(coarse.as_ref())

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
+use super::Graded;
 use super::point::Order;
 use super::rung::Rung;
-use super::{Graded, SURVEYED};
 use crate::{Average, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
 impl Graded {
@@ -164,7 +164,7 @@ impl Profile for Graded {
 
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         let is_dear = self.plan.latent.is_some() && self.plan.rough > 0;
-        is_dear.then(|| Arc::new(Self { aim: SURVEYED, ..self.clone() }) as _)
+        is_dear.then(|| self.surveyed(1))
     }
 
     fn ends_in_atom(&self) -> bool {
