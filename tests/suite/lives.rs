@@ -225,13 +225,13 @@ fn a_retention_between_the_totals_of_rare_lives_costs_few_digits() {
 #[test]
 fn a_check_of_many_lives_states_the_error_of_its_quicker_shares() {
     // Odd amounts take coarser lattices, and a crowd on a common step takes a density.
-    for (count, chances, step) in [(40, [0.03, 0.1], 1), (300, [0.3, 0.6], 100_000)] {
+    for (count, chances, step) in [(40, [0.03, 0.1], 1), (500, [0.3, 0.6], 10_000)] {
         let mut lives = lives(6, count, chances, 4.0);
         lives
             .iter_mut()
-            .for_each(|life| life.0 = if step == 1 { life.0 / 8 } else { life.0 / step * step });
+            .for_each(|life| life.0 = if step == 1 { life.0 / 20 } else { life.0 / step * step });
         let (rule, size) = (
-            rule(&model(&lives), "euler:power"),
+            rule(&model(&lives), "euler:wang"),
             lives.iter().map(|life| life.0 / step).sum::<u64>(),
         );
         let (masses, effects) =
