@@ -14,6 +14,10 @@ use crate::{Average, Change, Wanted};
 /// A weight that jumps at a retention sees single atoms. From the fine lattice on it then gains too
 /// little to go on below this error.
 const AT_A_JUMP: f64 = 2e-5;
+/// With this many events the chances of single atoms even out, and gaps need a smaller margin.
+const STEADY: usize = 1000;
+/// Against exact laws, gaps below this relative size were at times mere luck.
+const CHANCE: f64 = 1e-7;
 /// The relative error that a transform and the running sums leave in a mean.
 const ROUNDING: f64 = 1e-10;
 /// A lattice cannot rank a life of fewer steps.
@@ -149,8 +153,9 @@ impl<'a> Ladder<'a> {
     fn gap(&self, means: &[Vec<f64>]) -> f64 {
         let mut gaps = means.windows(2).rev().map(|pair| largest_gap(&pair[0], &pair[1]));
         let last = gaps.next().unwrap_or(f64::INFINITY);
-        // Atoms fall between points by chance, so two lattices may agree by chance too. Lives have fewer.
-        let [own, earlier] = if self.split.amounts.are_lives() { [3.0, 0.4] } else { [1.5, 0.1] };
+        // Atoms fall between points by chance, so two lattices may agree by chance too.
+        let [own, earlier] =
+            if self.split.amounts.events.len() < STEADY { [3.0, 0.4] } else { [1.5, 0.1] };
         if self.is_exact() { 0.0 } else { (own * last).max(earlier * gaps.next().unwrap_or(last)) }
     }
 
@@ -248,6 +253,7 @@ impl<'a> Ladder<'a> {
             let deviations = (lattice, lattice.deviations(reading, rung.average.mean));
             out.copy_from_slice(&self.means(&deviations, 0.0, rung.scale).0);
         }
-        Ok(Some(Average { error, ..rung.average }))
+        let least = if self.is_exact() { 0.0 } else { CHANCE * rung.scale };
+        Ok(Some(Average { error: error.max(least), ..rung.average }))
     }
 }
