@@ -185,8 +185,8 @@ pub(crate) fn marginals(pool: &Evaluator) -> Result<Vec<Arc<dyn Profile>>> {
         limits::ensure_memory(FITTED_LAW * compound + 128 * members)?;
     }
     let joint = pool.joint();
-    let is_contagious = matches!(joint.given_state(), Some((_, Common::Rate(_))));
-    if joint.is_table() || (is_contagious && !pool.allows(Engine::Lattice)) {
+    let is_contagious = || matches!(joint.given_state(), Some((_, Common::Rate(_))));
+    if joint.is_table() || (!pool.allows(Engine::Lattice) && is_contagious()) {
         return Err(refusal(pool.engine()));
     }
     let member = |i: usize| {

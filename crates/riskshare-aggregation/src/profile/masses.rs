@@ -13,8 +13,6 @@ use crate::Steps;
 const RUN: usize = 512;
 /// A fit must match D to this fraction, or more in a far tail, which is about the rounding of D itself.
 const MATCH: f64 = 2e-14;
-/// A tail of less weight changes no digit of a mean on a lattice.
-const NEGLIGIBLE: f64 = 1e-30;
 
 /// With `may_fit`, D is read from a polynomial along each run of steps where one matches it. On a
 /// fine lattice that is nearly everywhere.
@@ -60,16 +58,13 @@ impl Run<'_> {
     }
 
     fn fitted(&self, masses: &mut [f64]) -> Option<()> {
-        let ([high, low], least) = ([0, masses.len()].map(|k| self.distorted(k)), NEGLIGIBLE.ln());
-        if high.ln() < least || low.complement().ln() < least {
-            return Some(());
-        }
         // Both p and D(p) are taken in their nearer tails, which keep their digits.
         let like = |model: Probability| {
             move |p: Probability| if model.is_above_half() { p.complement() } else { p }
         };
-        let (ends, start) = ([0, masses.len()], high);
-        let (rank, weight) = (like(self.survival(0)), like(start));
+        let ends = [0, masses.len()];
+        let [high, low] = ends.map(|k| self.distorted(k));
+        let (rank, weight) = (like(self.survival(0)), like(high));
         // In logarithms a distortion is smooth even where p falls by many orders along the run.
         let [from, to] = ends.map(|k| rank(self.survival(k)).ln());
         let [first, last] = [high, low].map(|own| weight(own).ln());
@@ -90,7 +85,7 @@ impl Run<'_> {
         let top = exp_below_largest(masses).exp();
         masses.iter_mut().for_each(|cell| *cell *= top);
         let [first, last] = [high, low].map(|own| weight(own).value());
-        let (mut before, sign) = (first, if start.is_above_half() { 1.0 } else { -1.0 });
+        let (mut before, sign) = (first, if high.is_above_half() { 1.0 } else { -1.0 });
         *masses.last_mut()? = last;
         for cell in masses {
             *cell = (sign * (*cell - std::mem::replace(&mut before, *cell))).max(0.0);
@@ -122,7 +117,7 @@ mod tests {
                 let (mut above, mut gap) = (0.0, 0.0);
                 for (plain, fitted) in plain.iter().zip(&fitted).rev() {
                     (above, gap) = (above + plain, gap + (fitted - plain));
-                    assert!(f64::abs(gap) <= 1e-11 * above + NEGLIGIBLE, "{gap:e} of {above:e}");
+                    assert!(f64::abs(gap) <= 1e-11 * above + 1e-300, "{gap:e} of {above:e}");
                 }
             }
         }

@@ -37,7 +37,7 @@ impl Joint {
     }
 
     /// The same, if each is one member's.
-    pub fn independent_members(&self) -> Option<&Arc<Factors>> {
+    pub(crate) fn independent_members(&self) -> Option<&Arc<Factors>> {
         self.independent().filter(|pool| pool.loadings().is_none())
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use riskshare_distributions::placement::breaks;
-use riskshare_distributions::{Anatomy, Cumulant, Result, limits};
+use riskshare_distributions::{Anatomy, Result, limits};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::piecewise::atoms::{Atom, convolved};
 use riskshare_numerics::sort::sorted;
@@ -65,7 +65,7 @@ impl Amounts {
         };
         let (mean, rate) =
             (sum(claims().map(|own| own.at * own.mass)), sum(claims().map(|own| own.mass)));
-        let top = parts.pool.support()[1] - parts.origin;
+        let top = parts.support()[1] - parts.origin;
         Ok(Self { sizes: sizes.collect(), lives, events, mean, top, rate })
     }
 

@@ -1,7 +1,7 @@
 //! Many lives or Poisson events with odd amounts, as in a tontine or an event loss table.
 //!
 //! Their total has too many atoms to list, and is too jagged for a polynomial. So each amount is split
-//! between the two nearest points of a lattice, which keeps its mean (Gerber, 1982), and means are
+//! between the two nearest points of a lattice, which keeps its mean, and means are
 //! taken on ever finer lattices. Questions about one total go to graded cells, which keep the heavy
 //! atoms where they are, and so do the means that no lattice can give.
 

@@ -24,6 +24,7 @@ pub(super) const ROUGH: usize = 2;
 pub(super) const FINE: usize = 4;
 /// A transform loses lower tails of this probability to rounding.
 const FAINT: f64 = 1e-12;
+
 impl Split {
     /// Where the lattices of a tier end: first those of the [`DEPTHS`], and then the shorter ones.
     pub(super) fn reach(&self, tier: usize) -> f64 {
