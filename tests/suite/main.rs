@@ -10,6 +10,7 @@ mod bounds;
 mod conditions;
 mod contagion;
 mod corrections;
+mod crowds;
 mod dependence;
 mod distribution;
 mod engines;

@@ -63,6 +63,10 @@ pub(super) struct Reading {
     is_function: bool,
 }
 
+fn size_on(law: &Spans, (k, weight): &(usize, Piece)) -> f64 {
+    magnitude(&weight.moments) * law.cells[*k].mass().abs()
+}
+
 impl Reading {
     pub(super) fn of_weights(law: &Spans, weights: &Weights, whole: f64) -> Self {
         let mut cells: Vec<(usize, Piece)> =
@@ -113,6 +117,32 @@ impl Reading {
         on_cells.sum::<f64>() + dot(&numerator.atoms, &self.atoms)
     }
 
+    /// What it reads of the totals themselves.
+    pub(super) fn of_total(&self, law: &Spans) -> f64 {
+        let on_cells = self.cells.iter().map(|(k, own)| own.against(&law.cells[*k].times_x()));
+        let on_atoms =
+            law.atoms.iter().zip(&self.atoms).map(|(atom, own)| own * atom.mass * atom.at);
+        on_cells.chain(on_atoms).sum()
+    }
+
+    /// A bound on what it reads of the law.
+    pub(super) fn size(&self, law: &Spans) -> f64 {
+        let on_atoms = law.atoms.iter().zip(&self.atoms).map(|(atom, own)| (own * atom.mass).abs());
+        self.cells.iter().map(|cell| size_on(law, cell)).chain(on_atoms).sum()
+    }
+
+    /// Its part from one end of a cell up to another.
+    pub(super) fn between(&self, law: &Spans, [from, to]: [f64; 2]) -> Self {
+        let holds = |at: f64| (from..to).contains(&at);
+        let weight = |(atom, &own): (&Atom, &f64)| if holds(atom.at) { own } else { 0.0 };
+        Self {
+            cells: self.cells.iter().copied().filter(|cell| holds(cell.1.ends[0])).collect(),
+            fine: self.fine.iter().copied().filter(|piece| holds(piece.ends[0])).collect(),
+            atoms: law.atoms.iter().zip(&self.atoms).map(weight).collect(),
+            ..*self
+        }
+    }
+
     /// What it reads of some cells and atoms, as a function of how far they are moved.
     pub(super) fn moved<'a>(
         &'a self,
@@ -121,8 +151,7 @@ impl Reading {
         atoms: &'a [Atom],
     ) -> impl Fn(f64) -> f64 + Sync + 'a {
         // Far from where the weight lies, the cells of a smooth law count for nothing.
-        let size =
-            |(k, cell): &(usize, Piece)| magnitude(&cell.moments) * law.cells[*k].mass().abs();
+        let size = |cell: &(usize, Piece)| size_on(law, cell);
         let least =
             if atoms.len() > 1 { 0.0 } else { 1e-22 * self.cells.iter().map(size).sum::<f64>() };
         let is_near = |cell: &&(usize, Piece)| size(cell) >= least;

@@ -1,9 +1,10 @@
 //! The law of the total at one grade, and each factor's part in it.
 
 use riskshare_distributions::{Result, limits};
-use riskshare_numerics::Probability;
 use riskshare_numerics::piecewise::{Grade, Piece};
+use riskshare_numerics::{Probability, magnitude, sum};
 
+use super::crowd::Crowd;
 use super::dependent::Mixture;
 use super::grid::Grid;
 use super::leaves;
@@ -16,6 +17,9 @@ use crate::Cache;
 
 /// The relative error that two grades of cells can have in common, and that their gap cannot show.
 const SHARED_ERROR: f64 = 3e-10;
+/// A crowd's means may miss the total's by this part of it: a tenth of the engine's tolerance, or what a
+/// curve loses on many atoms.
+const STRAY: [f64; 2] = [1e-7, 1e-4];
 
 enum Summation {
     Independent(Box<Sum>),
@@ -134,25 +138,39 @@ impl Rung {
         (!has_crowd).then(|| self.numerators(plan)).transpose()
     }
 
+    /// Adds a crowd's means to those of the other parts, and returns their error. If they then stray
+    /// from the total's, its series have diverged and are tilted.
+    fn add_crowd(&self, crowd: &Crowd, reading: &Reading, moments: &mut Vec<f64>) -> f64 {
+        let (law, mut others) = (&self.law, moments.clone());
+        let moved = reading.moved(law, &law.cells, &law.atoms);
+        let error = crowd.add_means(self.index, 1.0, law.atoms.len(), &moved, moments);
+        let total = reading.of_total(law);
+        let stray = |moments: &[f64]| (sum(moments.iter().copied()) - total).abs();
+        if stray(moments) <= STRAY[usize::from(law.atoms.len() > 100)] * magnitude(moments) {
+            return error;
+        }
+        let tilted = crowd.add_tilted_means(law, reading, &mut others);
+        let Some(tilted) = tilted.filter(|_| !(stray(&others) >= stray(moments))) else {
+            return error;
+        };
+        *moments = others;
+        tilted
+    }
+
     /// The members' means under a reading, and the largest error that this grade can see in them.
     pub(super) fn means(&self, plan: &Plan, reading: &Reading) -> Result<(Vec<f64>, f64)> {
         let (parts, law, numerators) = (&plan.parts, &self.law, self.numerators(plan)?);
         let mut moments = vec![0.0; parts.single.len() + parts.poisson.len()];
+        numerators.iter().for_each(|(k, numerator)| moments[*k] = reading.of(numerator));
         let error = match &self.source {
-            Summation::Independent(_) => plan.crowd.add_means(
-                self.index,
-                1.0,
-                law.atoms.len(),
-                &reading.moved(law, &law.cells, &law.atoms),
-                &mut moments,
-            ),
+            Summation::Independent(_) if plan.crowd.is_empty() => 0.0,
+            Summation::Independent(_) => self.add_crowd(&plan.crowd, reading, &mut moments),
             Summation::Dependent(mixture) => mixture.add_crowds(law, reading, &mut moments),
             Summation::Grid(grid) => {
                 moments[parts.single.len()..].copy_from_slice(&grid.moments(&reading.fine));
                 0.0
             }
         };
-        numerators.iter().for_each(|(k, numerator)| moments[*k] += reading.of(numerator));
         let own = parts.all().zip(moments).map(|(part, moment)| moment * plan.unit / part.multiple);
         Ok((parts.members(own, reading.whole), error * plan.unit))
     }

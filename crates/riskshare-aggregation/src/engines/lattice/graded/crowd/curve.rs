@@ -13,7 +13,19 @@ pub(super) struct Curve {
     pub(super) size: f64,
 }
 
+fn panel(ends: [f64; 2], f: &(impl Fn(f64) -> f64 + Sync)) -> ([f64; 2], Fit) {
+    let values: Vec<f64> = nodes_on(ends[0], ends[1]).par_iter().map(|&shift| f(shift)).collect();
+    (ends, Fit::through(&std::array::from_fn(|k| values[k])))
+}
+
 impl Curve {
+    /// On `count` equal panels within a `reach` of 0.
+    pub(super) fn even(reach: f64, count: usize, f: &(impl Fn(f64) -> f64 + Sync)) -> Self {
+        let edge = |k: usize| reach * (2.0 * k as f64 / count as f64 - 1.0);
+        let panels = (0..count).map(|k| panel([edge(k), edge(k + 1)], f)).collect();
+        Self { panels, size: f(0.0).abs() }
+    }
+
     pub(super) fn new(crowd: &Crowd, index: usize, f: &(impl Fn(f64) -> f64 + Sync)) -> Self {
         let (mut first, mut last, mut odds) = ([0f64; 2], [0f64; 2], 0f64);
         let ln_cut = CUTS[index].ln();
@@ -27,11 +39,7 @@ impl Curve {
             }
             odds = odds.max(if member.is_poisson { 0.0 } else { member.first() });
         }
-        let fit = |ends: [f64; 2]| {
-            let values: Vec<f64> =
-                nodes_on(ends[0], ends[1]).par_iter().map(|&shift| f(shift)).collect();
-            (ends, Fit::through(&std::array::from_fn(|k| values[k])))
-        };
+        let fit = |ends: [f64; 2]| panel(ends, f);
         let breaks = [last[0], first[0], 0.0, first[1], last[1]];
         let mut panels: Vec<_> = breaks
             .windows(2)

@@ -12,6 +12,7 @@ mod bins;
 mod curve;
 mod saddles;
 mod terms;
+mod tilted;
 
 use rayon::prelude::*;
 use riskshare_distributions::laws::Poisson;
@@ -35,11 +36,18 @@ pub(crate) const FEWEST: usize = 128;
 /// The most terms of the series for slow waves.
 const TERMS: usize = 48;
 
-/// Where a series stops, and ln of that.
-type Cut = [f64; 2];
+/// Where a series stops: at terms of this size beside its first, or at this distance from 0.
+#[derive(Clone, Copy)]
+struct Cut {
+    size: f64,
+    ln_size: f64,
+    reach: f64,
+}
 
-fn cut(at: f64) -> Cut {
-    [at, at.ln()]
+impl Cut {
+    fn at(size: f64) -> Self {
+        Self { size, ln_size: size.ln(), reach: f64::INFINITY }
+    }
 }
 
 pub(super) struct Member {
@@ -132,13 +140,14 @@ impl Member {
 
     /// Calls `each` with the atoms of ν.
     #[inline]
-    fn series(&self, [cut, ln_cut]: Cut, mut each: impl FnMut(Atom)) {
-        let least = cut * self.first();
+    fn series(&self, cut: Cut, mut each: impl FnMut(Atom)) {
+        let least = cut.size * self.first();
         match *self.odds {
             _ if self.is_poisson => self.odds.iter().copied().for_each(each),
             [Atom { at, mass }] if self.slow.is_some() => {
                 // Atom j is ± Σ C(k − 1, j − 1) pᵏ / j over the terms k.
-                let (p, terms, mut power) = (mass / (1.0 + mass), self.terms(ln_cut) as u32, -1.0);
+                let (p, terms, mut power) =
+                    (mass / (1.0 + mass), self.terms(cut.ln_size) as u32, -1.0);
                 for j in 1..=terms {
                     power *= -p;
                     let sum = (j..terms)
@@ -152,7 +161,9 @@ impl Member {
                     Some((k + 1.0, -power * mass))
                 });
                 powers
-                    .take_while(|term| term.1.abs() > least)
+                    .take_while(|(k, power)| {
+                        power.abs() > least && (k - 1.0) * at.abs() <= cut.reach
+                    })
                     .for_each(|(k, power)| each(Atom { at: k * at, mass: power / k }));
             }
             _ => {
@@ -244,7 +255,7 @@ impl Crowd {
 
     /// The places of all the series, if reading each costs no more than fitting a curve.
     fn few_places(&self, index: usize, most: usize) -> Option<Vec<f64>> {
-        let (mut places, cut) = (std::collections::HashSet::new(), cut(CUTS[index]));
+        let (mut places, cut) = (std::collections::HashSet::new(), Cut::at(CUTS[index]));
         for member in &self.members {
             member.series(cut, |atom| _ = places.insert(atom.at.to_bits()));
             (places.len() <= most).then_some(())?;
@@ -274,7 +285,7 @@ impl Crowd {
     pub(super) fn claims(&self, index: usize, grade: &Grade) -> (f64, Piecewise) {
         // With many claims, no single outcome is likely enough to keep as an atom.
         let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
-        let (has_atoms, cut) = (rate < 16.0 + 4.0 * index as f64, cut(CUTS[index]));
+        let (has_atoms, cut) = (rate < 16.0 + 4.0 * index as f64, Cut::at(CUTS[index]));
         let listed = || {
             let series = |members: &[Member]| {
                 let mut atoms = Vec::new();
@@ -331,7 +342,7 @@ impl Crowd {
         }
         if let Some(places) = self.few_places(index, if atoms > 1 { 200 << index } else { 200 }) {
             let values: Vec<f64> = places.par_iter().map(|&at| moved(at)).collect();
-            let (whole, cut) = (moved(0.0), cut(CUTS[index]));
+            let (whole, cut) = (moved(0.0), Cut::at(CUTS[index]));
             for member in &self.members {
                 let mean = &mut means[member.place as usize];
                 *mean += weight * whole * member.base;
@@ -342,11 +353,11 @@ impl Crowd {
             return 0.0;
         }
         let (curve, whole) = (Curve::new(self, index, moved), moved(0.0));
-        let write = || Ok(Terms::new(&self.members, cut(CUTS[index])));
+        let write = || Ok(Terms::new(&self.members, Cut::at(CUTS[index])));
         let terms = self.terms.as_ref().and_then(|terms| terms[index].get(write).ok());
         let places = terms.iter().flat_map(|terms| &terms.places);
         let values: Vec<(f64, f64)> = places.map(|&at| curve.at(at)).collect();
-        let cut = cut(CUTS[index].max(1e-14 * curve.size / curve.largest()));
+        let cut = Cut::at(CUTS[index].max(1e-14 * curve.size / curve.largest()));
         let is_small = self.members.len() <= 3000;
         let mean = |(k, member): (usize, &Member)| {
             let (mut mean, mut error, enough) =

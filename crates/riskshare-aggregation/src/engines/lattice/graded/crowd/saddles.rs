@@ -37,7 +37,7 @@ struct Saddle {
 
 impl Member {
     /// Its values from the likeliest, with their odds or rates under a tilt.
-    fn tilted(&self, tilt: f64) -> impl Iterator<Item = Atom> {
+    pub(super) fn tilted(&self, tilt: f64) -> impl Iterator<Item = Atom> {
         self.odds.iter().map(move |own| Atom { mass: own.mass * (tilt * own.at).exp(), ..*own })
     }
 }
@@ -234,8 +234,11 @@ pub(super) fn law(members: &[Member], base: f64, blur: f64, grade: &Grade) -> Op
         ends,
         widest: blur.max(2.0 * centre.variance.sqrt()),
     };
-    let atom = Atom { at: base, mass: lines.ln_likeliest.exp() };
+    // Where it is lost beside the density, it would only keep alive the atoms of the other members.
+    let atom = Some(Atom { at: base, mass: lines.ln_likeliest.exp() });
+    let atoms =
+        Vec::from_iter(atom.filter(|atom| atom.mass > LAST_TERM.powi(2) * lines.best(0.0).1));
     let reach = (base + ends[0]).abs().max((base + ends[1]).abs());
-    let law = Piecewise::of_law(vec![atom], &lines, reach, &grade.blurred(blur, 6000));
+    let law = Piecewise::of_law(atoms, &lines, reach, &grade.blurred(blur, 6000));
     ((law.mass() - 1.0).abs() < 0.01 * grade.tolerance + 1e3 * grade.floor).then_some(law)
 }
