@@ -1,8 +1,9 @@
-//! Bills in exact decimals.
+//! Bills and books in exact decimals.
 
 use rand::{RngExt, SeedableRng};
-use riskshare::{Decimal, Model, Rule, Scenarios, settle};
+use riskshare::{Claim, Decimal, Model, Rule, Scenarios, Scheme, settle};
 
+use crate::fund::fund;
 use crate::support::*;
 
 const CENT: Decimal = Decimal::from_parts(1, 0, 0, false, 2);
@@ -101,4 +102,59 @@ fn prepaid_members_are_called_for_the_rest() {
         bill.accounts.iter().flat_map(|account| account.call).collect::<Vec<_>>(),
         amounts(["-1.5", "-4", "-2.5"])
     );
+}
+
+#[test]
+fn the_books_balance_and_a_later_claim_changes_no_earlier_period() {
+    let scheme = Scheme::new(
+        &Model::from(Scenarios::from_rows(3, vec![1.0, 1.0, 1.0]).unwrap()),
+        "proportional".parse().unwrap(),
+    );
+    let claim = |period: i64, cents: i64| {
+        let mut claim = Claim::new(period as usize % 3, Decimal::new(cents, 2));
+        claim.period = period;
+        claim
+    };
+    let (claims, terms) =
+        ([claim(1, 4_001), claim(3, 30_000), claim(4, 9_999)], fund([10.0, 100.0, 0.1, 150.0]));
+    let books = |claims: &[Claim]| {
+        scheme.books(claims, Decimal::new(1, 2), Some((&terms, "rest"))).unwrap()
+    };
+    let all = books(&claims);
+    // 110 × 1.1 − 40.01; then 199.09, held to the ceiling; then 275 − 300; then 110 − 99.99.
+    let closing = |period: &riskshare::Period| {
+        [period.fund.unwrap(), period.equities.iter().map(|own| own.call).sum()]
+            .map(|own| own.to_string())
+    };
+    assert_eq!(
+        all.iter().map(closing).collect::<Vec<_>>(),
+        [["80.99", "0.00"], ["150.00", "-49.09"], ["0.00", "25.00"], ["10.01", "0.00"]]
+    );
+    assert!(
+        all.iter()
+            .all(|period| period.fund == Some(period.equities.iter().map(|own| own.equity).sum()))
+    );
+    assert!(
+        books(&claims[..2]).iter().zip(&all).all(|(short, long)| short.equities == long.equities)
+    );
+}
+
+#[test]
+fn equities_keep_their_differences_until_the_fund_passes_a_bound() {
+    let rows = Scenarios::from_rows(2, vec![1.0, 3.0, 3.0, 3.0, 3.0, 5.0]).unwrap();
+    let scheme = Scheme::new(&Model::from(rows), "euler:var".parse().unwrap());
+    let equities = |terms: [f64; 4], totals: &[i64]| {
+        let claim = |(period, &total): (i64, &i64)| {
+            let mut claim = Claim::new(0, total.into());
+            claim.period = period;
+            claim
+        };
+        let claims: Vec<Claim> = (0..).zip(totals).map(claim).collect();
+        let books = scheme.books(&claims, Decimal::ONE, Some((&fund(terms), "rest"))).unwrap();
+        books.iter().flat_map(|own| &own.equities).map(|own| own.equity).collect::<Vec<_>>()
+    };
+    // The fund ends just on its ceiling, and then just on 0.
+    assert_eq!(equities([0.0, 6.0, 0.0, 2.0], &[4, 8]), [2, 0, 2, -2].map(Decimal::from));
+    // The opening fund is theirs as the contribution is, 1 to 3.
+    assert_eq!(equities([80.0, 4.0, 0.0, 99.0], &[6]), [18, 60].map(Decimal::from));
 }
