@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use riskshare_distributions::{limits, require};
-use riskshare_numerics::sum;
+use riskshare_numerics::{magnitude, sum};
 
 use crate::jackknife::{add_standard_errors, share_again};
 use crate::solve::Found;
@@ -90,6 +90,11 @@ impl Rule {
         let total = sum(capitals.iter().copied());
         if !total.is_finite() {
             return Err(Error::Infinite("the capital at this level".into()));
+        }
+        // Rough capitals come with a warning, but these have not one digit. Those near 0 need none.
+        if 4.0 * error > magnitude(&capitals) && 1e3 * error > self.solver().typical_size() {
+            let problem = format!("the capitals at this level could be off by {error:.1e}");
+            return Err(Error::Inaccurate(problem));
         }
         let mut sharing = Sharing {
             given_level: Some(level),

@@ -54,6 +54,7 @@ mod fund;
 mod groups;
 mod jackknife;
 mod many;
+mod quick;
 mod report;
 mod rule;
 mod scheme;

@@ -5,13 +5,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use riskshare_aggregation::{Cache, Evaluator};
-use riskshare_allocation::{
-    Allocation, Facts, Family, Nature, eager, family_of, watching, within_sample,
-};
+use riskshare_allocation::{Allocation, Facts, Family, eager, family_of, watching, within_sample};
 use riskshare_distributions::require;
 use riskshare_numerics::sum;
 
 use crate::bounds::{Bounded, Bounds, Renewal};
+use crate::quick::Quick;
 use crate::solve::Solver;
 use crate::{Caveat, Choice, Engine, Error, Figure, Formula, Known, Pool, Result, expected};
 
@@ -43,6 +42,7 @@ struct Core {
     /// The same family, if it is another rule under caps and floors.
     bounded: Option<Arc<Bounded>>,
     cession: Cache<Option<Figure>>,
+    quick: Cache<Option<Quick>>,
 }
 
 /// A sharing rule H(s) = K(Θ(s)), where Θ(s) is a level at which the capitals add up to s
@@ -56,6 +56,8 @@ pub struct Rule {
     outside: Outside,
     /// Whether a simulation's answers get standard errors.
     with_errors: bool,
+    /// Whether it gives rough shares that would else be refused, to a survey that states their errors.
+    is_lenient: bool,
 }
 
 impl fmt::Debug for Rule {
@@ -165,12 +167,13 @@ impl Rule {
         } else {
             Caveat::Revealing
         }));
-        let (choice, outside, cession) = Default::default();
+        let (choice, outside, cession, quick) = Default::default();
         Self {
-            core: Arc::new(Core { family, facts, caveats, builder, bounded: None, cession }),
+            core: Arc::new(Core { family, facts, caveats, builder, bounded: None, cession, quick }),
             choice,
             outside,
             with_errors: true,
+            is_lenient: false,
         }
     }
 
@@ -215,6 +218,7 @@ impl Rule {
             builder: None,
             bounded: Some(bounded),
             cession: Cache::default(),
+            quick: Cache::default(),
         };
         Self { core: Arc::new(core), ..self }
     }
@@ -251,11 +255,19 @@ impl Rule {
         Ok(error * factor.abs())
     }
 
-    /// The same rule to some five digits, if that is much quicker for hundreds of totals.
-    pub(crate) fn roughly(&self) -> Option<Self> {
-        let pool =
-            self.facts().pool.as_ref().filter(|_| self.facts().nature == Nature::Averages)?;
-        self.replicate(&pool.roughly()?).ok()
+    /// A stand-in with some five digits, if that is much quicker for hundreds of totals.
+    pub(crate) fn quick(&self) -> Option<Quick> {
+        if self.core.bounded.is_some() {
+            return None;
+        }
+        // It holds a copy of the rule, since this one holds it.
+        let make = || Ok(Quick::of(&self.copied()));
+        let quick = self.core.quick.get(make).ok()?.clone()?;
+        Some(Quick { rule: Self { core: quick.rule.core, ..self.clone() }, ..quick })
+    }
+
+    fn copied(&self) -> Self {
+        Self::assemble(self.core.family.clone(), self.facts().clone(), None)
     }
 
     fn rebuilt(&self, part: &Evaluator) -> Result<Self> {
@@ -293,6 +305,10 @@ impl Rule {
         self.core.cession.get(find).copied()
     }
 
+    pub(crate) fn lenient(&self) -> Self {
+        Self { is_lenient: true, ..self.clone() }
+    }
+
     pub(crate) fn without_standard_errors(&self) -> Self {
         Self { with_errors: false, ..self.clone() }
     }
@@ -319,6 +335,8 @@ impl Rule {
             // Under bounds it is the notional total that may lie outside.
             outside: if self.core.bounded.is_some() { Outside::Refuse } else { self.outside },
             bounds: self.core.bounded.as_ref().map(|bounded| &bounded.bounds),
+            bracket: None,
+            is_lenient: self.is_lenient,
         }
     }
 

@@ -7,8 +7,10 @@ use riskshare_numerics::{magnitude, reconcile, show, sum};
 
 use crate::{Choice, Error, Outside, Result, Side};
 
-/// An answer is refused if its estimated error is this fraction of the shares.
-const WORST_ERROR: f64 = 2e-3;
+/// An answer is refused if its estimated error is this fraction of the shares: usually, and in a survey.
+const WORST_ERROR: [f64; 2] = [2e-3, 5e-2];
+/// How often a search is aimed again if the capitals miss their aggregate.
+const RETRIES: usize = 3;
 
 /// What sharing a total found besides the shares.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +34,9 @@ pub(crate) struct Solver<'a> {
     pub(crate) choice: Choice,
     pub(crate) outside: Outside,
     pub(crate) bounds: Option<&'a crate::bounds::Bounds>,
+    /// For a survey, two parameters that the level is known to lie between.
+    pub(crate) bracket: Option<[f64; 2]>,
+    pub(crate) is_lenient: bool,
 }
 
 /// Where a total lies in a family's reach.
@@ -128,7 +133,7 @@ impl<'a> Solver<'a> {
         if !size.is_finite() {
             return Err(Error::Infinite(format!("a share of the total {}", show(total))));
         }
-        if found.error > WORST_ERROR * size && size > 0.0 {
+        if found.error > WORST_ERROR[usize::from(self.is_lenient)] * size && size > 0.0 {
             let problem =
                 format!("the shares of {} could be off by {:.1e}", show(total), found.error);
             return Err(Error::Inaccurate(problem));
@@ -200,8 +205,11 @@ impl<'a> Solver<'a> {
         let rounding = f64::EPSILON * total.abs();
         // A computed capital is dear, and its last bits are noise.
         let is_dear = facts.shape == Shape::Smooth && facts.engine.tolerance().is_some();
-        let inverse = match self.place(total) {
-            Place::Inside if is_dear => inverse.within(16.0 * rounding).strict(),
+        let inverse = match (self.place(total), self.bracket) {
+            (_, Some([low, high])) => {
+                inverse.near(low, high - low).within(1e-10 * total.abs()).strict()
+            }
+            (Place::Inside, _) if is_dear => inverse.within(16.0 * rounding).strict(),
             _ => inverse.within(slack.max(2.0 * rounding)),
         };
         let mut trap = Trap::default();
@@ -244,7 +252,8 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn search(&self, total: f64, shares: &mut [f64]) -> Result<Found> {
+    /// Writes the capitals whose aggregate is `total`, and returns their parameter, error and size.
+    fn capitals(&self, total: f64, shares: &mut [f64]) -> Result<[f64; 3]> {
         let crossing = self.cross(total)?;
         let near = crossing.nearest(total);
         let far = if near == crossing.left { crossing.right } else { crossing.left };
@@ -261,18 +270,34 @@ impl<'a> Solver<'a> {
                 .zip(other)
                 .for_each(|(share, other)| *share += fraction.clamp(0.0, 1.0) * (other - *share));
         }
-        // Only rounding may be reconciled away, never a failed solve.
-        let residual = (total - sum(shares.iter().copied())).abs();
+        Ok([near.x, error, size])
+    }
+
+    fn search(&self, total: f64, shares: &mut [f64]) -> Result<Found> {
         let ends = self.facts().slack[0] + self.facts().slack[1];
-        if residual > 1e-9 * size + 10.0 * error + ends && residual > 1e-12 * self.typical_size() {
-            return Err(Error::Inaccurate(format!(
-                "the capitals miss the total {} by {residual:.1e}",
-                show(total)
-            )));
+        // Only rounding may be reconciled away, never a failed solve.
+        let miss = |shares: &[f64], [_, error, size]: [f64; 3]| {
+            let miss = total - sum(shares.iter().copied());
+            let is_failed = miss.abs() > 1e-9 * size + 10.0 * error + ends;
+            (is_failed && miss.abs() > 1e-12 * self.typical_size()).then_some(miss)
+        };
+        let mut found = self.capitals(total, shares)?;
+        // An engine may find the aggregate by a rougher method than the capitals.
+        let (mut aim, mut tries) = (total, self.facts().engine.tolerance().map_or(0, |_| RETRIES));
+        while let Some(miss) = miss(shares, found) {
+            if tries == 0 || miss.abs() > WORST_ERROR[0] * found[2] {
+                let problem =
+                    format!("the capitals miss the total {} by {:.1e}", show(total), miss.abs());
+                return Err(Error::Inaccurate(problem));
+            }
+            (aim, tries) = (aim + miss, tries - 1);
+            found = self.capitals(aim, shares)?;
         }
+        let [parameter, error, _] = found;
         // An error in the total at a fixed level moves the level, and so each share once more.
-        let leverage = if error > 0.0 { self.leverage(near.x, shares).unwrap_or(1.0) } else { 1.0 };
-        Ok(Found { parameter: Some(Some(near.x)), error: (1.0 + leverage) * error })
+        let leverage =
+            if error > 0.0 { self.leverage(parameter, shares).unwrap_or(1.0) } else { 1.0 };
+        Ok(Found { parameter: Some(Some(parameter)), error: (1.0 + leverage) * error })
     }
 
     /// How many times faster than the total a share moves with the level, or 1 if that is more. It
@@ -317,5 +342,60 @@ impl<'a> Solver<'a> {
             self.family.aggregate(parameter, f64::NAN).ok().filter(|size| size.is_finite())
         };
         [-step, step].into_iter().filter_map(size).map(f64::abs).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use riskshare_aggregation::Evaluator;
+    use riskshare_allocation::Levels;
+
+    use super::*;
+    use crate::{Engine, Rule};
+
+    /// Capitals of eˣ and 2eˣ with a stated `error`, whose aggregate is too large by a `part`.
+    struct Rough {
+        facts: Facts,
+        part: f64,
+        error: f64,
+    }
+
+    impl Family for Rough {
+        fn facts(&self) -> &Facts {
+            &self.facts
+        }
+
+        fn estimate(&self, parameter: f64, capitals: &mut [f64]) -> Result<f64> {
+            capitals.copy_from_slice(&[1.0, 2.0].map(|own| own * parameter.exp()));
+            Ok(self.error)
+        }
+
+        fn aggregate(&self, parameter: f64, _: f64) -> Result<f64> {
+            Ok(3.0 * (1.0 + self.part) * parameter.exp())
+        }
+
+        fn rebuilt(&self, _: &Evaluator) -> Result<Arc<dyn Family>> {
+            Err(Error::Unsupported("it has no pool".into()))
+        }
+    }
+
+    fn rule(part: f64, error: f64) -> Rule {
+        let facts = Facts { levels: Some(Levels::default()), ..Facts::new(2, Engine::Lattice) };
+        Rule::of(Arc::new(Rough { facts, part, error }))
+    }
+
+    #[test]
+    fn a_search_is_aimed_again_if_the_capitals_just_miss_their_aggregate() {
+        let found = rule(1e-4, 1e-9).share(6.0).unwrap();
+        assert!((found.shares()[0] - 2.0).abs() < 1e-8, "{found:?}");
+        assert!(matches!(rule(1e-2, 1e-9).share(6.0), Err(Error::Inaccurate(_))));
+    }
+
+    #[test]
+    fn capitals_without_a_digit_are_refused() {
+        assert!(rule(0.0, 0.1).allocate(0.5).is_ok());
+        assert!(matches!(rule(0.0, 3.0).allocate(0.5), Err(Error::Inaccurate(_))));
     }
 }

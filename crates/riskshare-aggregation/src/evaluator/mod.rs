@@ -114,6 +114,9 @@ impl Evaluator {
                 work.total.get(|| Ok(total)).ok()?;
             }
         }
+        if let Some(laws) = self.work.marginals.ready() {
+            work.marginals.get(|| Ok(laws.clone())).ok()?;
+        }
         Some(Self { work: Arc::new(work), ..self.clone() })
     }
 

@@ -367,6 +367,11 @@ impl dyn Profile + '_ {
 
     /// Ascending totals and their probabilities that stand in for the law of S in sums.
     pub fn gauss_points(&self) -> Result<Steps> {
-        ranks::gauss_points(self)
+        ranks::gauss_points(self, 0.0)
+    }
+
+    /// The same without the far tails that add less than a millionth to the variance.
+    pub fn weighty_points(&self) -> Result<Steps> {
+        ranks::gauss_points(self, 1e-6)
     }
 }

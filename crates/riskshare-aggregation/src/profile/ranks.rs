@@ -198,24 +198,35 @@ pub(crate) fn weighted_means(
 }
 
 /// Gauss points out to tail probabilities of e⁻³⁷, closest together in the body. A cell ends at 99%,
-/// so that a mean beyond that level is exact too.
-pub(crate) fn gauss_points(profile: &dyn Profile) -> Result<Steps> {
-    const CELLS: i32 = 32;
-    let stretch = |k: i32| (3.0 * f64::from(k) / f64::from(CELLS)).sinh();
+/// so that a mean beyond that level is exact too. From 3e-8 on, a tail ends with the first cell that
+/// has less than a `slight` part of the variance.
+pub(crate) fn gauss_points(profile: &dyn Profile, slight: f64) -> Result<Steps> {
+    const CELLS: [i32; 2] = [24, 32];
+    let stretch = |k: i32| (3.0 * f64::from(k) / f64::from(CELLS[1])).sinh();
     let edge = |k: i32| 99f64.ln() * stretch(k) / stretch(11);
-    let (mut totals, mut masses) = (Vec::new(), Vec::new());
-    for (logit, width) in (-CELLS..CELLS).flat_map(|k| GAUSS_8.on(edge(k), edge(k + 1))) {
-        let rank = Probability::from_logit(logit);
-        let previous = totals.last().copied().unwrap_or(f64::NEG_INFINITY);
-        // Beyond where the engine gets, the last total that it gives stands in.
-        let total = match profile.quantile(rank) {
-            Err(Error::Truncated(_)) if logit.abs() > 12.0 => previous,
-            total => total?,
-        };
-        totals.push(total.max(previous));
-        masses.push(width * ln_density(rank).exp());
-    }
-    let first = totals.iter().copied().find(|total| total.is_finite()).unwrap_or(0.0);
-    totals.iter_mut().for_each(|total| *total = total.max(first));
+    let median = profile.quantile(Probability::HALF)?;
+    let half = |side: Side| {
+        let (mut points, mut previous, mut variance) = (Vec::new(), median, 0.0);
+        for k in 0..CELLS[1] {
+            let before = variance;
+            for (logit, width) in GAUSS_8.on(edge(k), edge(k + 1)) {
+                let rank = Probability::from_logit(side.sign() * logit);
+                // Beyond where the engine gets, the last total that it gives stands in.
+                let total = match profile.quantile(rank) {
+                    Err(Error::Truncated(_)) if logit > 12.0 => previous,
+                    total => total?,
+                };
+                previous = [total.min(previous), total.max(previous)][side];
+                points.push((previous, width * ln_density(rank).exp()));
+                variance += points[points.len() - 1].1 * (previous - median).powi(2);
+            }
+            if k + 1 >= CELLS[0] && slight > 0.0 && variance - before <= slight * variance {
+                break;
+            }
+        }
+        Result::Ok(points)
+    };
+    let (lower, upper) = (half(Side::Lower)?, half(Side::Upper)?);
+    let (totals, masses) = lower.into_iter().rev().chain(upper).unzip();
     Ok(Steps::new(totals, Some(masses)))
 }

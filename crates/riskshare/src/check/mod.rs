@@ -64,9 +64,10 @@ impl Properties {
 impl Rule {
     /// The rule's properties on the pool that it was made for.
     ///
-    /// A table is checked at every total in it, and at some hundreds between them. Other models are checked at some 500 totals, out to
-    /// tail probabilities of 10⁻¹⁶ where the engine gets that far. A difference within the engine's
-    /// error, or within four standard errors of a simulation, is no violation.
+    /// A table is checked at every total in it, and at some hundreds between them. Other models are
+    /// checked at some 500 totals, out to tail probabilities of 10⁻¹⁶ where the engine gets that far,
+    /// or about 10⁻⁸ for a large pool. A difference within the engine's error, or within four standard
+    /// errors of a simulation, is no violation.
     ///
     /// ```
     /// use riskshare::{Model, Scenarios, induce};

@@ -5,29 +5,54 @@
 //! below: only then can both gain.
 
 use riskshare_allocation::Preferred;
-use riskshare_numerics::brief;
+use riskshare_numerics::{brief, running_sums, sum};
 
 use super::{Basis, Survey, Verdict};
 
-const TOTALS: usize = 24;
+/// How many totals are tried: usually, and on a pool where each takes tenths of a second.
+const TOTALS: [usize; 2] = [24, 6];
+/// On such a pool, the least probability on each side of them.
+const TAIL: f64 = 1e-3;
+
+/// Rows of the survey that are evenly spread.
+fn rows(survey: &Survey) -> Vec<usize> {
+    let is_dear = !survey.at_atoms && survey.law.roughly().is_some();
+    let (through, after) = running_sums(if is_dear { &survey.masses } else { &[] });
+    let first = through.partition_point(|&mass| mass < TAIL);
+    let end =
+        if is_dear { after.partition_point(|&mass| mass >= TAIL) } else { survey.totals.len() };
+    let (count, totals) = (end.saturating_sub(first).max(1), TOTALS[usize::from(is_dear)]);
+    let spread = (0..totals).map(|j| first + (2 * j + 1) * count / (2 * totals));
+    let mut rows: Vec<usize> = spread.filter(|&k| k < survey.totals.len()).collect();
+    rows.dedup();
+    rows
+}
 
 pub(super) fn assess(survey: &Survey) -> Verdict {
     let (solver, [low, high]) = (survey.quick.solver(), survey.rule.reach());
     if !solver.facts.has_objectives {
         return Verdict::not_applicable("The rule does not come from the members' own objectives.");
     }
-    let preferred = |total: f64| match solver.parameter(total.clamp(low, high)).ok()? {
+    // A total, its shares, and what the members prefer at its level.
+    let split = |k: usize| {
+        let (mut total, mut shares) = (survey.totals[k], survey.row(k).to_vec());
         // The size-biased rule splits 0 at no level.
-        _ if total == 0.0 && solver.facts.at_zero.is_some() => None,
-        parameter => solver.family.preferred(parameter.unwrap_or(f64::NAN))?.ok(),
+        (total != 0.0 || solver.facts.at_zero.is_none()).then_some(())?;
+        let parameter = solver.parameter(total.clamp(low, high)).ok()?.unwrap_or(f64::NAN);
+        let mut preferred = solver.family.preferred(parameter)?.ok()?;
+        // A trace knows the level only roughly, so the total is moved to that level's own.
+        if survey.is_traced {
+            preferred.error += solver.family.estimate(parameter, &mut shares).ok()?;
+            total = sum(shares.iter().copied());
+        }
+        Some((total, shares, preferred))
     };
-    let (count, mut tried) = (survey.totals.len(), Vec::new());
-    let mut rows: Vec<usize> =
-        (0..TOTALS).map(|j| (2 * j + 1) * count / (2 * TOTALS)).filter(|&k| k < count).collect();
-    rows.dedup();
-    for k in rows {
-        let (total, shares, noise) = (survey.totals[k], survey.row(k), survey.noise(k));
-        let Some(Preferred { ranges: preferred, error }) = preferred(total) else { continue };
+    let mut tried = Vec::new();
+    for k in rows(survey) {
+        let Some((total, shares, Preferred { ranges: preferred, error })) = split(k) else {
+            continue;
+        };
+        let noise = survey.noise(k);
         let slack = |i: usize| 100.0 * noise(i) + 10.0 * error + 1e-9 * preferred[i][0].abs();
         let above = (0..shares.len()).find(|&i| shares[i] > preferred[i][1] + slack(i));
         let below = (0..shares.len()).find(|&i| shares[i] < preferred[i][0] - slack(i));

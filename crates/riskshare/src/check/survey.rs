@@ -12,6 +12,7 @@ use riskshare_numerics::magnitude;
 use super::Basis;
 use super::cells::{Cell, POINTS};
 use crate::figure::SIGNIFICANT;
+use crate::quick::Quick;
 use crate::{Engine, Known, Outside, Probability, Result, Rule, Sharing, Side};
 
 /// Shares that differ by less than this fraction of their sizes differ only by rounding.
@@ -22,13 +23,15 @@ const MOST_ATOMS: usize = 2048;
 const PROBES: usize = 256;
 
 /// The tail probabilities at which a survey may end.
-const TAILS: [f64; 5] = [1e-17, 1e-12, 1e-8, 1e-6, 1e-4];
+const TAILS: [f64; 6] = [1e-17, 1e-12, 1e-8, 1e-6, 1e-4, 1e-3];
 
 pub(super) struct Survey<'a> {
     pub(super) pool: &'a Evaluator,
     pub(super) rule: &'a Rule,
-    /// The same with the few digits that a survey needs, where that saves time.
+    /// The same with the few digits that a survey needs, where that saves time, and whether that
+    /// interpolates between levels.
     pub(super) quick: Rule,
+    pub(super) is_traced: bool,
     pub(super) law: Arc<dyn Profile>,
     /// Ascending distinct totals, their probabilities, and a row of shares for each. A total
     /// between two atoms has probability 0.
@@ -54,33 +57,46 @@ pub(super) struct Survey<'a> {
     ranges: OnceLock<Vec<[f64; 2]>>,
 }
 
+enum Way<'a> {
+    AtAtoms,
+    AtGaussPoints,
+    Quickly(&'a Quick),
+}
+
+/// Whether every row of a table is to be shared.
+fn is_by_rows(law: &dyn Profile, rule: &Rule) -> bool {
+    law.engine() == Engine::Scenarios && rule.facts().nature != Nature::Smoothed
+}
+
 impl<'a> Survey<'a> {
     pub(super) fn new(pool: &'a Evaluator, rule: &'a Rule) -> Result<Self> {
-        let quick = rule.roughly().and_then(|rough| Self::by(pool, rule, Some(rough)).ok());
-        quick.map_or_else(|| Self::by(pool, rule, None), Ok)
+        let law = pool.total()?;
+        let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();
+        let is_listed =
+            |atoms: &Steps| is_by_rows(&*law, rule) || distinct(atoms.totals()) <= MOST_ATOMS;
+        if let Some(atoms) = law.steps().filter(|atoms| is_listed(atoms)) {
+            return Self::by(pool, rule, &atoms, Way::AtAtoms);
+        }
+        // Where a stand-in gives up, the rule itself may still get there.
+        let quickly =
+            rule.quick().and_then(|own| Self::by(pool, rule, &own.nodes, Way::Quickly(&own)).ok());
+        quickly.map_or_else(|| Self::by(pool, rule, &law.gauss_points()?, Way::AtGaussPoints), Ok)
     }
 
-    fn by(pool: &'a Evaluator, rule: &'a Rule, rough: Option<Rule>) -> Result<Self> {
-        let law = pool.total()?;
-        let smoothed = rule.facts().nature == Nature::Smoothed;
-        let every_row = law.engine() == Engine::Scenarios && !smoothed;
-        let distinct = |totals: &[f64]| totals.chunk_by(|a, b| a == b).count();
-        let atoms = law.steps().filter(|atoms| every_row || distinct(atoms.totals()) <= MOST_ATOMS);
-        let at_atoms = atoms.is_some();
-        let rough = rough.filter(|_| !at_atoms);
-        let is_rough = rough.is_some();
-        let ranked = law
-            .is_mixed()
-            .then(|| law.roughly().filter(|_| is_rough))
-            .flatten()
-            .unwrap_or_else(|| law.clone());
-        let nodes = atoms.map_or_else(|| ranked.gauss_points().map(std::borrow::Cow::Owned), Ok)?;
+    fn by(pool: &'a Evaluator, rule: &'a Rule, nodes: &Steps, way: Way) -> Result<Self> {
+        let (law, at_atoms) = (pool.total()?, matches!(way, Way::AtAtoms));
+        let (every_row, is_rough) = (is_by_rows(&*law, rule), matches!(way, Way::Quickly(_)));
+        let (quick, is_traced, ranked) = match way {
+            Way::Quickly(own) => (&own.rule.lenient(), own.is_traced, &own.law),
+            _ => (rule, false, &law),
+        };
         let (totals, masses, shares, errors, cells, is_probed) = Default::default();
         let unreached = unreached(&*law, rule)?;
         let mut survey = Self {
             pool,
             rule,
-            quick: rough.unwrap_or_else(|| rule.clone()),
+            quick: quick.clone(),
+            is_traced,
             law: ranked.clone(),
             totals,
             masses,
@@ -103,10 +119,11 @@ impl<'a> Survey<'a> {
 
         // An engine that gives up far out in a tail is asked for less of it.
         let (mut outcome, [low, high]) = (Ok(()), rule.solver().interior());
-        let first = Side::BOTH
-            .map(|side| if at_atoms { 0 } else { deepest(&nodes, &survey.quick, is_rough, side) });
+        let first =
+            Side::BOTH.map(|side| if at_atoms { 0 } else { deepest(nodes, quick, is_rough, side) });
         for step in first[0].min(first[1])..TAILS.len() {
             let least = first.map(|first| TAILS[first.max(step)]);
+            let tried = survey.totals.len();
             survey.totals.clear();
             survey.masses.clear();
             let mut rows = vec![None; if at_atoms { 0 } else { nodes.totals().len() }];
@@ -133,6 +150,9 @@ impl<'a> Survey<'a> {
                 Some(Cell { rows: rows.try_into().ok()?, mass })
             };
             survey.cells = rows.as_chunks().0.iter().enumerate().filter_map(cell).collect();
+            if outcome.is_err() && !at_atoms && survey.totals.len() == tried {
+                continue;
+            }
             survey.probe();
             outcome = survey.evaluate();
             if outcome.is_err() && survey.is_probed {
@@ -304,9 +324,7 @@ impl<'a> Survey<'a> {
 
 /// The first of [`TAILS`] on one side at which a computed rule still has some digits to check.
 fn deepest(nodes: &Steps, rule: &Rule, is_rough: bool, side: Side) -> usize {
-    // Rough shares fit no curve, and a large pool cannot afford to solve for each.
-    let (aim, last) = if rule.members() > 200 { (1e-6, TAILS.len() - 1) } else { (1e-5, 3) };
-    let aim = if is_rough { 1e-4 } else { aim };
+    let (aim, last) = if is_rough { (1e-3, 4) } else { (1e-5, 3) };
     let is_known = |&k: &usize| {
         let level = Probability::new(1.5 * TAILS[k]);
         let total = nodes.totals()[nodes.step_at([level, level.complement()][side])];

@@ -172,8 +172,8 @@ pub(super) fn figures(
 ) -> Result<(Vec<f64>, Vec<f64>)> {
     let (parts, error) = fund.contributions(&rule.without_standard_errors())?;
     // A quicker rule must still reach far enough.
-    let quick = rule.roughly().filter(|quick| {
-        furthest(quick, law, Side::Upper).is_ok_and(|end| end.0 >= law.fringe(Side::Upper, 1e-7))
+    let quick = rule.quick().map(|own| own.rule.lenient()).filter(|quick| {
+        furthest(quick, law, Side::Upper).is_ok_and(|end| end.0 >= law.fringe(Side::Upper, 1e-6))
     });
     let rule = &quick.unwrap_or_else(|| rule.clone()).without_standard_errors();
     let terms = fund.terms(course.years.len())?;

@@ -93,7 +93,9 @@ pub(super) fn shares(law: &dyn Profile, rule: &Rule, members: &Largest) -> Resul
     let kinks: Vec<f64> = kinks(rule, &totals)?.into_iter().chain(top).collect();
     totals.extend(&kinks);
     totals.sort_by(f64::total_cmp);
-    let sharings = rule.without_standard_errors().share_each(&totals)?;
+    let quickly = rule.quick().and_then(|quick| quick.rule.share_each(&totals).ok());
+    let sharings =
+        quickly.map_or_else(|| rule.without_standard_errors().share_each(&totals), Ok)?;
     let rows: Vec<Vec<f64>> =
         sharings.iter().map(|sharing| members.gather(sharing.shares())).collect();
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use riskshare_distributions::limits::LATTICE_POINTS;
@@ -10,14 +10,15 @@ use riskshare_distributions::{Error, Result};
 
 use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::sort::first_not;
-use riskshare_numerics::{Probability, Side, magnitude, show, sum};
+use riskshare_numerics::{Probability, Side, magnitude, once, running_sums, show, sum};
 
 use super::compound::FEW_SIZES;
 use super::graded::{CROWD, Graded};
 use super::removal::Removal;
 use super::series::{Mesh, Series};
+use super::split::Split;
 use super::window::Window;
-use super::{CLEAR, LOWEST_FLOOR, Part, Parts};
+use super::{CLEAR, LOWEST_FLOOR, Part, Parts, SURVEYED};
 use crate::engines::{Cost, costing};
 use crate::profile::DEPTHS;
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
@@ -37,13 +38,21 @@ const FEW_WEIGHTS: usize = 256;
 /// A life's series to this fraction serves the weights of totals as rare as `check` tries.
 const CUT: f64 = 1e-90;
 
+/// On more points, a survey at every digit takes seconds.
+const LONG: usize = 20_000;
+/// A survey takes no tier after one of so many points.
+const LONGEST: usize = 600_000;
+
+#[derive(Clone)]
 pub(super) struct Discrete {
     parts: Arc<Parts>,
     step: f64,
     support: [f64; 2],
     /// For each single part.
-    lives: Cache<Vec<Option<Removal>>>,
-    tiers: [Cache<Tier>; DEPTHS.len()],
+    lives: Arc<Cache<Vec<Option<Removal>>>>,
+    tiers: Arc<[Cache<Tier>; DEPTHS.len()]>,
+    /// Whether it serves a survey, which needs fewer digits.
+    is_rough: bool,
 }
 
 /// The atoms out to a certain depth.
@@ -54,6 +63,8 @@ struct Tier {
     windows: Vec<(Window, Range<i64>)>,
     /// Whether each end of the support is among the atoms.
     complete: [bool; 2],
+    /// The first moment of the atoms up to each, and after it.
+    moments: OnceLock<(Vec<f64>, Vec<f64>)>,
 }
 
 fn is_clear(series: &Series, point: i64) -> bool {
@@ -91,8 +102,8 @@ impl Discrete {
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
-        let (support, lives) = (parts.support(), Cache::default());
-        let profile = Self { support, lives, parts, step, tiers: Default::default() };
+        let (support, lives) = (parts.support(), Arc::default());
+        let profile = Self { support, lives, parts, step, tiers: Arc::default(), is_rough: false };
         profile.tier(0)?;
         Ok(profile)
     }
@@ -162,7 +173,8 @@ impl Discrete {
             .iter()
             .map(|&point| self.total(point).clamp(self.support[0], self.support[1]))
             .collect();
-        Ok(Tier { steps: Steps::from_logs(totals, ln_masses), points, windows, complete })
+        let (steps, moments) = (Steps::from_logs(totals, ln_masses), OnceLock::new());
+        Ok(Tier { steps, points, windows, complete, moments })
     }
 
     /// The answer from the first tier for which `attempt` gives one, and not a side that is too short.
@@ -175,6 +187,9 @@ impl Discrete {
             match attempt(tier)? {
                 Ok(found) => return Ok(found),
                 Err(side) => short = side,
+            }
+            if self.is_rough && tier.points.len() > LONGEST {
+                break;
             }
         }
         Err(Error::Truncated(short))
@@ -253,6 +268,24 @@ impl Tier {
         Side::BOTH.into_iter().find(|&side| {
             !self.complete[side] && tails[side] < self.steps.ln_mass(self.edge(side)) + MARGIN
         })
+    }
+
+    /// The mean of the tail on one `side` of a level, from running sums, if it is well within reach.
+    fn tail_mean(&self, side: Side, level: Probability) -> Option<Average> {
+        let (steps, tail) = (&self.steps, [level, level.complement()][side].value());
+        (tail > 1e-10).then_some(())?;
+        let (through, after) = once(&self.moments, || {
+            let moment = |(k, total): (usize, &f64)| steps.mass(k) * total;
+            running_sums(&steps.totals().iter().enumerate().map(moment).collect::<Vec<_>>())
+        });
+        let k = steps.step_at(level);
+        let [mass, moment] = match side {
+            Side::Lower => [steps.first(k).value(), k.checked_sub(1).map_or(0.0, |k| through[k])],
+            Side::Upper => [steps.split(k)[1], after[k]],
+        };
+        let (total, part) = (steps.totals()[k], (tail - mass) / tail);
+        let mean = moment / tail + part * total;
+        Some(Average { mean, ln_weight: 0.0, error: ROUNDING * mean.abs().max(total.abs()) })
     }
 
     /// How much of `masses` lies on the outermost atoms of one side.
@@ -344,6 +377,11 @@ impl Profile for Discrete {
     }
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
+        if let (Some((side, level)), None) = (change.tail(), &wanted.means)
+            && let Some(average) = self.tier(0)?.tail_mean(side, level)
+        {
+            return Ok(average);
+        }
         // A weight that is infinite at its floor can outweigh any small probability next to that.
         let ln_far_weight = match change.statistic() {
             Some((statistic, level)) if statistic.floor().is_finite() && level < 0.0 => {
@@ -366,21 +404,24 @@ impl Profile for Discrete {
                 .zip(tier.steps.totals())
                 .map(|(mass, total)| mass * total.abs())
                 .sum();
-            let short = |&side: &Side| {
+            let doubts = Side::BOTH.map(|side| {
                 let far = if side == Side::Lower {
                     (ln_far_weight - average.ln_weight).exp()
                 } else {
                     0.0
                 };
-                let doubt =
-                    (tier.fringe(&masses, side) + far) * (size + tier.steps.ends()[side].abs());
-                let settled = doubt <= 1e-13 * size || wanted.is_passed(average.mean, side);
-                !(tier.complete[side]
-                    || settled
-                    || (average.mean - wanted.near).abs() > 1e4 * doubt)
+                let left_out =
+                    if tier.complete[side] { 0.0 } else { tier.fringe(&masses, side) + far };
+                left_out * (size + tier.steps.ends()[side].abs())
+            });
+            let allowed = size * if self.is_rough { SURVEYED } else { 1e-13 };
+            let short = |&side: &Side| {
+                let settled = doubts[side] <= allowed || wanted.is_passed(average.mean, side);
+                !(settled || (average.mean - wanted.near).abs() > 1e4 * doubts[side])
             };
+            let error = ROUNDING * size + sum(doubts.map(|doubt| doubt.min(allowed)));
             let short = Side::BOTH.into_iter().find(short);
-            Ok(short.map_or(Ok((tier, masses, Average { error: ROUNDING * size, ..average })), Err))
+            Ok(short.map_or(Ok((tier, masses, Average { error, ..average })), Err))
         })?;
         let deviations = tier.steps.totals().iter().map(|total| total - average.mean);
         wanted.fill(&masses, deviations, |weights, out| self.combine(tier, weights, out))?;
@@ -405,9 +446,16 @@ impl Profile for Discrete {
         let claims = lives.map(|law| 1.0 - law.iter().fold(0f64, |most, own| most.max(own.mass)));
         let is_smooth = self.parts.single.len() >= CROWD && claims.sum::<f64>() >= SMOOTH;
         let is_dear = self.parts.spread() / self.step * self.parts.single.len() as f64 > DEAR;
-        let cells =
-            (is_smooth && is_dear).then(|| Graded::new(&self.parts, Some(self.step), None))?;
-        Some(cells.ok()?.surveyed(3))
+        if is_smooth && is_dear {
+            return Some(Arc::new(
+                Graded::new(&self.parts, Some(self.step), None).ok()?.surveyed(),
+            ));
+        }
+        let is_long = self.tier(0).ok()?.points.len() > LONG || self.parts.single.len() >= CROWD;
+        if is_long && self.parts.are_events() {
+            return Split::new(&self.parts, Some(self.step), true).ok()?.roughly();
+        }
+        is_long.then(|| Arc::new(Self { is_rough: true, ..self.clone() }) as _)
     }
 
     fn ln_density(&self, _: f64) -> Result<Option<f64>> {

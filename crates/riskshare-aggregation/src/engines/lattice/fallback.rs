@@ -88,6 +88,10 @@ impl Profile for Fallback {
         self.near.rate(change, members).filter(|rate| !matches!(rate, Err(Error::Truncated(_))))
     }
 
+    fn roughly(&self) -> Option<Arc<dyn Profile>> {
+        self.near.roughly()
+    }
+
     fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
         self.near.slices(count, top)
     }

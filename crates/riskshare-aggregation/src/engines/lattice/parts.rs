@@ -141,6 +141,13 @@ impl Parts {
         self.poisson.iter().map(kinds).sum()
     }
 
+    /// Whether all that varies is listed losses that happen at rates.
+    pub(super) fn are_events(&self) -> bool {
+        let is_fixed = |[low, high]: [f64; 2]| low == high;
+        self.single.iter().all(|part| is_fixed(self.loss(part).support()))
+            && self.kinds().is_some_and(|kinds| kinds > 0)
+    }
+
     /// A part's values from its origin, if it is a life: one loss that has at most three.
     pub(super) fn life(&self, part: &Part) -> Option<Vec<Atom>> {
         let law = self.loss(part).law()?;

@@ -35,7 +35,7 @@ pub(super) use self::plan::placement;
 pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
 use super::{Parts, SURVEYED};
-use crate::{Cache, Profile};
+use crate::Cache;
 
 /// Grades rise until two agree within this: usually, and where they are dear. The finer is then many
 /// times better.
@@ -44,14 +44,16 @@ const AIMS: [f64; 2] = [3e-8, 2e-7];
 /// followed by another.
 const PATIENCE: [(f64, usize); 3] =
     [(4e-7, 600_000), (1e-5, 1_800_000), (f64::INFINITY, 5_000_000)];
+/// The same in a survey, which reads each grade a hundred times.
+const SURVEY_PATIENCE: usize = 800_000;
 
 #[derive(Clone)]
 pub(super) struct Graded {
     parts: Arc<Parts>,
     plan: Arc<Plan>,
     aim: f64,
-    /// How many of the grades it may take.
-    grades: usize,
+    /// The cost of the last grade that is ever followed by another.
+    patience: usize,
     step: Option<f64>,
     support: [f64; 2],
     is_discrete: bool,
@@ -75,6 +77,8 @@ impl Graded {
         let own =
             |(a, b): (&f64, &f64)| (a - b).abs() / (a.abs() + 1e-2 * size / fine.len() as f64);
         let own = fine.iter().zip(coarse).map(own).fold(0.0, f64::max);
+        // A survey needs only three or four digits of each.
+        let own = if self.aim < SURVEYED { own } else { own / 30.0 };
         own.min(1.9 * self.aim).max(largest_gap(fine, coarse) / size)
     }
 
@@ -115,7 +119,7 @@ impl Graded {
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
             is_jagged: false,
-            grades: Grade::COUNT,
+            patience: usize::MAX,
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
@@ -130,9 +134,9 @@ impl Graded {
         Self { is_jagged, ..self }
     }
 
-    /// For a survey, with only the first few `grades`.
-    pub(super) fn surveyed(&self, grades: usize) -> Arc<dyn Profile> {
-        Arc::new(Self { aim: SURVEYED, grades, ..self.clone() })
+    /// For a survey, without the dear grades.
+    pub(super) fn surveyed(&self) -> Self {
+        Self { aim: SURVEYED, patience: SURVEY_PATIENCE, ..self.clone() }
     }
 
     /// Whether it keeps every atom.
@@ -180,7 +184,7 @@ impl Graded {
     ) -> Result<Option<[T; 2]>> {
         let (mut coarse, mut fine) = (ask(self.rung(first)?)?, ask(self.rung(first + 1)?)?);
         let mut earlier = f64::INFINITY;
-        for index in first + 2..self.plan.rough + self.grades {
+        for index in first + 2..self.plan.rough + Grade::COUNT {
             let gap = fine
                 .as_ref()
                 .zip(coarse.as_ref())
@@ -191,9 +195,9 @@ impl Graded {
             let patience = PATIENCE
                 .iter()
                 .find(|step| is_jagged || !(gap * self.aim > step.0.max(2.0 * self.aim)))
-                .map_or(0, |step| step.1);
+                .map_or(0, |step| step.1.min(self.patience));
             // A rough rung is a guess that it will do, and must not cost the engine its aim.
-            let is_owed = index < self.plan.rough + 2 && gap > 4.0;
+            let is_owed = index <= self.plan.rough + usize::from(self.aim < SURVEYED) && gap > 4.0;
             // A finer grid mends the step by orders of magnitude, and never the rounding.
             let has_stalled = self.plan.layout.is_some() && index > 2 && !(8.0 * gap < earlier);
             earlier = gap;

@@ -11,6 +11,11 @@ use super::point::Order;
 use super::rung::Rung;
 use crate::{Average, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
+/// A survey at every digit would take seconds if the second rung costs so many microseconds, or if
+/// there are more members than this.
+const DEAR: usize = 150_000;
+const MANY: usize = 200;
+
 impl Graded {
     /// The quantile's place, and its error.
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
@@ -163,8 +168,9 @@ impl Profile for Graded {
     }
 
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
-        let is_dear = self.plan.latent.is_some() && self.plan.rough > 0;
-        is_dear.then(|| self.surveyed(1))
+        let is_dear =
+            || self.rung(1).is_ok_and(|rung| rung.cost > DEAR || self.parts.all().count() > MANY);
+        (self.alone.is_none() && is_dear()).then(|| Arc::new(self.surveyed()) as _)
     }
 
     fn ends_in_atom(&self) -> bool {

@@ -60,8 +60,8 @@ impl Split {
             };
             if (average.mean - wanted.near).abs() > 100.0 * average.error {
                 return Ok(Some(average));
-            } else if !(average.error
-                > (ladder.aim() * scale).max(wanted.enough.min(WORST[0] * scale)))
+            } else if ladder.is_last()
+                || average.error <= (ladder.aim() * scale).max(wanted.enough.min(WORST[0] * scale))
             {
                 break rung;
             }
@@ -137,15 +137,18 @@ impl<'a> Ladder<'a> {
         })
     }
 
+    /// Whether no finer lattice follows.
+    fn is_last(&self) -> bool {
+        let has_finest = !(self.split.amounts.are_lives() || self.split.is_rough);
+        self.is_exact() || self.next > if has_finest { SIZES.len() - 1 } else { FINE }
+    }
+
     /// The relative error at which the next lattice is not tried.
     fn aim(&self) -> f64 {
-        let has_finest = !(self.split.amounts.are_lives() || self.split.is_rough);
-        match SIZES.get(self.next).filter(|_| !self.is_exact() && (self.next <= FINE || has_finest))
-        {
-            None => f64::INFINITY,
-            Some((_, 0.0)) => 0.0,
-            Some(_) if self.jumps() && self.next >= FINE => AT_A_JUMP,
-            Some(own) => self.eased(own.1),
+        match SIZES[self.next].1 {
+            0.0 => 0.0,
+            _ if self.jumps() && self.next >= FINE => AT_A_JUMP,
+            own => self.eased(own),
         }
     }
 
@@ -183,7 +186,7 @@ impl<'a> Ladder<'a> {
         let Some((average, reading)) = lattice.read(self.change)? else { return Ok(None) };
         let (mean, excess) = (average.mean, average.mean - self.split.parts.origin);
         let scale = excess.min(mean.abs());
-        let most = BEYOND * scale.max(amounts.mean);
+        let most = self.split.beyond() * scale.max(amounts.mean);
         let is_lost = |side: Side| self.doubts[side] > most && !wanted.is_passed(mean, side);
         let is_top = excess > amounts.top - lattice.step * amounts.lives.len() as f64;
         if Side::BOTH.into_iter().any(is_lost) || is_top || !mean.is_finite() {
@@ -240,7 +243,7 @@ impl<'a> Ladder<'a> {
             let error = average.error.max(shared + self.gap(&found)) + noise + excess + tied;
             // Each of many lives should have some digits of its own.
             let part = if self.split.is_rough { 1.0 } else { (CROWD as f64 / lives).min(1.0) };
-            if !(error > part * self.aim() * scale) {
+            if self.is_last() || error <= part * self.aim() * scale {
                 break error.max((solved.average.mean - average.mean).abs());
             }
             let Some(next) = self.climb(wanted)? else { return Ok(None) };

@@ -51,7 +51,8 @@ pub(super) struct Split {
     is_rough: bool,
     reaches: [f64; DEPTHS.len()],
     lattices: Arc<[[Cache<Lattice>; SIZES.len()]; DEPTHS.len() + SHORTER.0]>,
-    graded: Arc<Cache<Graded>>,
+    /// For a survey, and in full.
+    graded: Arc<Cache<[Graded; 2]>>,
     /// Exact convolution, if that would serve but is slow. Only it knows a single total of events.
     convolved: Option<Arc<Cache<Discrete>>>,
 }
@@ -75,11 +76,9 @@ impl Split {
                 && (count < CROWD || count as f64 - usual().sum::<f64>() < CLAIMS);
             return costing(suits, 0.1 + 5e-4 * count as f64, "lives with few claims in a year");
         }
-        let is_fixed = |[low, high]: [f64; 2]| low == high;
-        let only_merged = parts.single.iter().all(|part| is_fixed(parts.loss(part).support()));
         let kinds = parts.kinds().unwrap_or(0);
         costing(
-            only_merged && parts.rate <= MOST_RATE && kinds >= FEWEST,
+            parts.are_events() && parts.rate <= MOST_RATE && kinds >= FEWEST,
             0.3 + 1e-6 * kinds as f64,
             needs,
         )
@@ -115,10 +114,12 @@ impl Split {
     }
 
     fn graded(&self) -> Result<&Graded> {
-        self.graded.get(|| {
-            Ok(Graded::new(&self.parts, self.step, None)?
-                .jagged(self.is_odd && self.amounts.are_light()))
-        })
+        let make = || {
+            let cells = Graded::new(&self.parts, self.step, None)?;
+            let cells = cells.jagged(self.is_odd && self.amounts.are_light());
+            Ok([cells.surveyed(), cells])
+        };
+        Ok(&self.graded.get(make)?[usize::from(!self.is_rough)])
     }
 
     fn pointwise(&self) -> Result<&dyn Profile> {

@@ -3,6 +3,7 @@
 use riskshare_distributions::Result;
 use riskshare_numerics::Probability;
 
+use super::super::SURVEYED;
 use super::Split;
 use super::lattice::Lattice;
 use crate::Change;
@@ -26,6 +27,11 @@ pub(super) const FINE: usize = 4;
 const FAINT: f64 = 1e-12;
 
 impl Split {
+    /// The fraction of the mean that may lie beyond a tier.
+    pub(super) fn beyond(&self) -> f64 {
+        if self.is_rough { SURVEYED } else { BEYOND }
+    }
+
     /// Where the lattices of a tier end: first those of the [`DEPTHS`], and then the shorter ones.
     pub(super) fn reach(&self, tier: usize) -> f64 {
         let shorter = || self.reaches[0] * 0.5f64.sqrt().powi((tier + 1 - DEPTHS.len()) as i32);
@@ -78,7 +84,7 @@ impl Split {
             let is_whole = self.reach(tier) > amounts.top;
             let far = if is_whole { 0.0 } else { 2.0 * amounts.top.min(2.0 * self.reach(tier)) };
             found = (tier, [if is_faint { lower * amounts.mean } else { 0.0 }, upper * far]);
-            if found.1[1] <= BEYOND * amounts.mean {
+            if found.1[1] <= self.beyond() * amounts.mean {
                 break;
             }
         }

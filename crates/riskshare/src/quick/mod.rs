@@ -1,0 +1,72 @@
+//! A stand-in for a rule on a dear pool, for surveys that need its shares at hundreds of totals.
+
+mod stencil;
+mod trace;
+
+use std::sync::Arc;
+
+use riskshare_aggregation::{Evaluator, Profile, Steps};
+use riskshare_allocation::{Nature, Shape};
+use riskshare_inversion::Trend;
+use riskshare_numerics::Probability;
+
+use self::trace::Trace;
+use crate::Rule;
+
+/// A trace on a rough pool must get this far into each tail, or the full pool is traced.
+const LEAST_TAIL: f64 = 1e-3;
+
+#[derive(Clone)]
+pub(crate) struct Quick {
+    /// Its shares have some five digits, and state their errors.
+    pub(crate) rule: Rule,
+    /// Whether it interpolates between levels, so that it knows a total's level only roughly.
+    pub(crate) is_traced: bool,
+    /// The law that ranks the totals, and the Gauss points of that which count.
+    pub(crate) law: Arc<dyn Profile>,
+    pub(crate) nodes: Steps,
+}
+
+impl Quick {
+    /// `None` if the engine finds the pool cheap, or nothing would be gained.
+    pub(crate) fn of(rule: &Rule) -> Option<Self> {
+        let facts = rule.facts();
+        let pool = facts.pool.as_ref().filter(|_| facts.engine.tolerance().is_some())?;
+        let (exact, rough) = (pool.total().ok()?, pool.roughly()?);
+        let law = if exact.is_mixed() { rough.total().ok()? } else { exact };
+        let nodes = law.weighty_points().ok()?;
+        let rebuilt = on_rough_pool(rule, &rough);
+        let is_traced = can_be_traced(rule, &nodes);
+        let rule = if is_traced {
+            let traced = |own: Rule| Some(Rule::of(Arc::new(Trace::new(&own, &nodes)?)));
+            let reaches = |traced: &Rule| {
+                let level = Probability::new(LEAST_TAIL);
+                [level, level.complement()].into_iter().all(|level| {
+                    let total = nodes.totals()[nodes.step_at(level)];
+                    !traced.reaches(total) || traced.share(total).is_ok()
+                })
+            };
+            rebuilt.and_then(traced).filter(reaches).or_else(|| traced(rule.clone()))?
+        } else {
+            rebuilt?
+        };
+        Some(Self { rule, is_traced, law, nodes })
+    }
+}
+
+/// The same rule on a `rough` pool, if the total's law is all that it would have to find again.
+fn on_rough_pool(rule: &Rule, rough: &Evaluator) -> Option<Rule> {
+    let facts = rule.facts();
+    let reads_total = matches!(facts.nature, Nature::Averages | Nature::ConditionalMeans);
+    (reads_total || facts.has_objectives).then(|| rule.replicate(rough).ok())?
+}
+
+/// Whether its capitals rise without jumps, and it would have to search for their level.
+fn can_be_traced(rule: &Rule, nodes: &Steps) -> bool {
+    let (facts, [low, high]) = (rule.facts(), rule.solver().interior());
+    let rises = facts.levels.is_some_and(|levels| levels.trend() == Trend::Rising);
+    let searches =
+        |total: &f64| rule.solver().family.split(*total, &mut vec![0.0; facts.members]).is_none();
+    let inside = nodes.totals().iter().rfind(|&&total| low < total && total < high);
+    rises && facts.shape != Shape::Unknown && inside.is_some_and(searches)
+}
