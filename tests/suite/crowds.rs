@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use riskshare::Probability;
 use riskshare::nalgebra::Complex;
 
-use crate::lives::{distorted, law, lives, model, part};
+use crate::lives::{distorted, law, lives, model, outcomes, part};
 use crate::support::{assert_close, assert_within, rule, shares};
 
 /// Each life's mean given the total, and given that it is above that, by Fourier's integral along
@@ -169,6 +169,50 @@ fn a_weight_that_makes_the_largest_lives_likely_does_not_lead_their_series_astra
             assert_eq!(found.method(), Some("graded-cells"));
             assert!(found.error_estimate().unwrap() < 1e-6 * found.total());
             assert_close(&found.shares()[..3], &parts.each_ref().map(|part| part(&weights)), 1e-6);
+        }
+    }
+}
+
+#[test]
+fn a_few_odd_amounts_among_round_ones_stay_within_the_stated_error() {
+    let (apart, alike) = ([2_290_071, 4_068_973], [24_068_803, 4_068_973]);
+    // The second pair is within two of a multiple of the unit apart, which no lattice can rank.
+    // Its error need only stay below that at which shares are refused.
+    let pools = [
+        (300, apart, "split-amounts", 1e-5),
+        (300, alike, "split-amounts", 2e-3),
+        (2000, apart, "graded-cells", 1e-3),
+    ];
+    for (count, odd, method, most) in pools {
+        let mut round = lives(4, count, [0.01, 0.1], 8.0);
+        round.iter_mut().for_each(|life| life.0 = (5 * life.0).next_multiple_of(1_000_000));
+        let (odd, masses) = ([(odd[0], 0.04), (odd[1], 0.2)], law(&round, 1_000_000, 2000));
+        // Each total's cents, its probability, and a bit for each odd life that is lost in it.
+        let shifted = |(cents, p, bits): (u64, f64, u32)| {
+            (0..).zip(&masses).map(move |(k, mass)| (cents + 1_000_000 * k, p * mass, bits))
+        };
+        let mut totals: Vec<_> = outcomes(&odd).into_iter().flat_map(shifted).collect();
+        totals.sort_by_key(|total| std::cmp::Reverse(total.0));
+        let wang = |p: f64| {
+            let shift = Probability::new(0.9).probit();
+            Probability::from_probit(Probability::new(p.min(1.0)).probit() + shift).value()
+        };
+        let distortions: [&dyn Fn(f64) -> f64; 2] = [&wang, &|p| (10.0 * p).min(1.0)];
+        for (name, distortion) in ["euler:wang", "weighted:cte"].into_iter().zip(distortions) {
+            let (mut expected, mut above) = ([0.0; 2], 0.0);
+            for &(_, mass, bits) in &totals {
+                let weight = distortion(above + mass) - distortion(above);
+                above += mass;
+                let lost = (0..2).filter(|i| bits >> i & 1 == 1);
+                lost.for_each(|i| expected[i] += weight * odd[i].0 as f64 / 100.0);
+            }
+            let found = rule(&model(&[&odd[..], &round].concat()), name).allocate(0.9).unwrap();
+            let error = found.error_estimate().unwrap();
+            assert_eq!(found.method(), Some(method));
+            assert!(error < most * found.total(), "{count} {name}: {error}");
+            for (share, expected) in found.shares().iter().zip(expected) {
+                assert!((share - expected).abs() <= error, "{count} {name}: {share}, {expected}");
+            }
         }
     }
 }

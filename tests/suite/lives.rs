@@ -28,7 +28,7 @@ pub(crate) fn model(lives: &[(u64, f64)]) -> Model {
 }
 
 /// Every outcome by its total: the cents, the probability, and a bit for each life lost.
-fn outcomes(lives: &[(u64, f64)]) -> Vec<(u64, f64, u32)> {
+pub(crate) fn outcomes(lives: &[(u64, f64)]) -> Vec<(u64, f64, u32)> {
     let mut all = vec![(0, 1.0, 0)];
     for (i, &(cents, p)) in lives.iter().enumerate() {
         all = all

@@ -8,6 +8,7 @@ mod graded;
 mod parts;
 mod removal;
 mod revealing;
+mod rounding;
 mod series;
 mod smooth;
 mod split;
@@ -121,7 +122,7 @@ impl Convolved {
     }
 
     fn cost_of_split(&self) -> Cost {
-        self.independent().and_then(|_| Split::cost(&self.merged))
+        self.independent().and_then(|_| Split::cost(&self.merged, || self.step()))
     }
 
     fn split(&self) -> Result<Arc<dyn Profile>> {

@@ -6,6 +6,7 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{Probability, Side, sum};
 
+use super::super::rounding::Rounding;
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::Spans;
@@ -105,6 +106,12 @@ impl Graded {
             // Sheppard's correction, for taking a lattice as a density.
             mean.average.error += unit * unit / self.parts.spread();
         }
+        if let Some(rounding) = self.rounding.as_ref().filter(|_| whole != 0.0) {
+            let blur = self.blurred(rounding, &rung.law, weights);
+            mean.average.error += blur;
+            // A finer grade would be lost in it.
+            mean.noise += 0.1 * blur;
+        }
         if members > 1 {
             let error;
             (mean.members, error) = rung.means(
@@ -118,6 +125,19 @@ impl Graded {
             mean.average.error += error;
         }
         Ok(mean)
+    }
+
+    /// What the means under `weights` lose where cells have blurred the peaks of round amounts.
+    fn blurred(&self, rounding: &Rounding, law: &Spans, weights: &Weights) -> f64 {
+        let cells = weights.parts.iter().filter(|part| part.piece.width() > 0.0);
+        let smoothed: f64 = cells.map(|part| part.mass().abs()).sum();
+        // Dependent members spread further than their own variances say, most of all in a tail.
+        let z = law.cdf(weights.mean).probit().clamp(-30.0, 30.0);
+        let [low, high] = [-0.5, 0.5].map(|by| law.quantile(Probability::from_probit(z + by)).1);
+        let spread = self.parts.spread().max(self.plan.unit * (high - low));
+        // A tail's weight jumps on one peak. Against exact laws, that cost up to twice as much.
+        let is_tail = weights.parts.iter().all(|part| part.shape[1] == 0.0);
+        (if is_tail { 3.0 } else { 1.0 }) * smoothed.min(1.0) * rounding.blurred(spread, z)
     }
 
     /// The finer of two means that agree, with their gap in its error. One that is clearly on one

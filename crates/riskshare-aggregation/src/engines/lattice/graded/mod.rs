@@ -34,6 +34,7 @@ use self::plan::Plan;
 pub(super) use self::plan::placement;
 pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
+use super::rounding::Rounding;
 use super::{Parts, SURVEYED};
 use crate::Cache;
 
@@ -58,6 +59,7 @@ pub(super) struct Graded {
     support: [f64; 2],
     is_discrete: bool,
     is_heavy: bool,
+    rounding: Option<Arc<Rounding>>,
     /// The total as a multiple of one law whose own functions are exact, if it is that.
     alone: Option<(Arc<dyn Law>, f64)>,
     /// Whether its atoms are too many for any grade, so that a dear one gains little.
@@ -109,13 +111,15 @@ impl Graded {
             _ => None,
         };
         let is_long = plan.layout.as_ref().is_some_and(|own| own.is_long);
+        let is_discrete = parts.all().all(|part| parts.loss(part).is_discrete());
         let profile = Self {
             parts: parts.clone(),
             aim: AIMS[usize::from(latent.is_some() || plan.rough > 0 || is_long)],
             plan: Arc::new(plan),
             step,
             support: parts.pool.support(),
-            is_discrete: parts.all().all(|part| parts.loss(part).is_discrete()),
+            is_discrete,
+            rounding: is_discrete.then(|| Rounding::of(parts, step)).flatten().map(Arc::new),
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
             is_jagged: false,

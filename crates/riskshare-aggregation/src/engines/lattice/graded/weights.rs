@@ -39,7 +39,7 @@ impl WeightedSpan {
         Piece { ends: self.piece.ends, moments: self.shape }
     }
 
-    fn mass(&self) -> f64 {
+    pub(super) fn mass(&self) -> f64 {
         self.weight().against(&self.piece)
     }
 

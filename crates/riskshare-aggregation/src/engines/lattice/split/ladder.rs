@@ -6,6 +6,7 @@ use riskshare_numerics::{Probability, Side, sum};
 
 use super::super::SURVEYED;
 use super::super::graded::{CROWD, largest_gap};
+use super::super::rounding::Rounding;
 use super::Split;
 use super::lattice::{Lattice, Reading};
 use super::tiers::{BEYOND, DEPTHS, FINE, ROUGH, SIZES};
@@ -250,6 +251,8 @@ impl<'a> Ladder<'a> {
             rung = next;
         };
         wanted.means.iter_mut().for_each(|means| means.copy_from_slice(&found[found.len() - 1]));
+        let step =
+            if self.is_exact() { 0.0 } else { self.readings[self.readings.len() - 1].0.step };
         if let Some((out, (lattice, reading))) =
             wanted.covariances.as_deref_mut().zip(self.readings.pop())
         {
@@ -257,6 +260,10 @@ impl<'a> Ladder<'a> {
             out.copy_from_slice(&self.means(&deviations, 0.0, rung.scale).0);
         }
         let least = if self.is_exact() { 0.0 } else { CHANCE * rung.scale };
-        Ok(Some(Average { error: error.max(least), ..rung.average }))
+        let Split { parts, amounts, .. } = self.split;
+        let z = || (rung.average.mean - parts.origin - amounts.mean) / parts.spread();
+        let misranked = |own: &Rounding| own.misranked(parts.spread(), z(), step);
+        let error = error.max(least) + self.split.rounding.as_deref().map_or(0.0, misranked);
+        Ok(Some(Average { error, ..rung.average }))
     }
 }

@@ -25,6 +25,7 @@ use self::tiers::{DEPTHS, FINE, ROUGH, SHORTER, SIZES};
 use super::Parts;
 use super::discrete::Discrete;
 use super::graded::{CROWD, Graded};
+use super::rounding::Rounding;
 use crate::engines::{Cost, costing};
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
@@ -40,13 +41,18 @@ const MOST_RATE: f64 = 5000.0;
 const TOO_MANY: usize = 1500;
 /// With so many claims in a year, the total of a crowd of lives is smooth.
 const CLAIMS: f64 = 20.0;
+/// Unless most amounts are round, and a year has no odd claim with this probability.
+const PEAKED: f64 = 0.01;
 
 #[derive(Clone)]
 pub(super) struct Split {
     parts: Arc<Parts>,
     step: Option<f64>,
     amounts: Arc<Amounts>,
+    /// Whether splitting leaves tied totals tied. If most amounts are round, each step then divides
+    /// their unit.
     is_odd: bool,
+    rounding: Option<Arc<Rounding>>,
     /// Whether it serves a survey, which needs fewer digits.
     is_rough: bool,
     reaches: [f64; DEPTHS.len()],
@@ -59,7 +65,7 @@ pub(super) struct Split {
 
 impl Split {
     /// It applies if all that varies is lives, or is clusters of many listed losses.
-    pub(super) fn cost(parts: &Parts) -> Cost {
+    pub(super) fn cost(parts: &Parts, step: impl Fn() -> Option<f64>) -> Cost {
         let (count, needs) =
             (parts.single.len(), "dozens of lives, or of listed losses that happen at rates");
         if parts.poisson.is_empty() {
@@ -71,10 +77,15 @@ impl Split {
                 .collect::<Option<_>>()
                 .ok_or(needs)?;
             let usual = || lives.iter().flatten().filter(|own| own.at == 0.0).map(|own| own.mass);
+            let is_peaked = || Rounding::of(parts, step()).is_some_and(|own| own.echo() > PEAKED);
             // A weight on the least total needs its probability, which must not underflow.
             let suits = usual().product::<f64>() > 1e-200
-                && (count < CROWD || count as f64 - usual().sum::<f64>() < CLAIMS);
-            return costing(suits, 0.1 + 5e-4 * count as f64, "lives with few claims in a year");
+                && (count < CROWD || count as f64 - usual().sum::<f64>() < CLAIMS || is_peaked());
+            return costing(
+                suits,
+                0.1 + 5e-4 * count as f64,
+                "lives with few claims in a year, or few odd amounts",
+            );
         }
         let kinds = parts.kinds().unwrap_or(0);
         costing(
@@ -93,18 +104,22 @@ impl Split {
         // Splitting moves some totals up.
         let reaches = DEPTHS.map(|depth| 1.01 * amounts.reach(depth));
         let is_odd = !amounts.are_lives() || amounts.are_odd();
+        let is_coarse = |own: &Rounding| reaches[0] < own.unit * f64::from(1 << SIZES[FINE - 1].0);
+        let has_step = step.is_some_and(|step| reaches[0] < step * f64::from(1 << SIZES[FINE].0));
+        let rounding = (!has_step).then(|| Rounding::of(parts, step)).flatten().filter(is_coarse);
         let split = Self {
             parts: parts.clone(),
             step,
             amounts,
-            is_odd,
+            is_odd: is_odd || rounding.is_some(),
+            rounding: rounding.map(Arc::new),
             is_rough: false,
             reaches,
             lattices,
             graded,
             convolved: may_convolve.then(Arc::default),
         };
-        if !is_odd && split.exact_step(DEPTHS.len() + SHORTER.0 - 1, FINE).is_none() {
+        if !split.is_odd && split.exact_step(DEPTHS.len() + SHORTER.0 - 1, FINE).is_none() {
             unsuited("many outcomes share each total")
         } else if split.amounts.are_lives() && split.graded()?.is_exact()? {
             unsuited("cells keep every atom")

@@ -45,7 +45,10 @@ impl Split {
 
     pub(super) fn lattice(&self, tier: usize, k: usize) -> Result<&Lattice> {
         let (reach, size, exact) = (self.reach(tier), 1 << SIZES[k].0, self.exact_step(tier, k));
-        let step = exact.unwrap_or(reach / size as f64);
+        let least = reach / size as f64;
+        let aligned =
+            self.rounding.as_ref().map(|own| own.unit * (least / own.unit).log2().ceil().exp2());
+        let step = exact.or(aligned).unwrap_or(least);
         let (count, depth) = (size.min((reach / step) as usize + 1), DEPTHS.get(tier).copied());
         let step = (step, exact.is_some());
         self.lattices[tier][k]
