@@ -261,13 +261,9 @@ impl Rule {
             return None;
         }
         // It holds a copy of the rule, since this one holds it.
-        let make = || Ok(Quick::of(&self.copied()));
-        let quick = self.core.quick.get(make).ok()?.clone()?;
+        let copy = || Self::assemble(self.core.family.clone(), self.facts().clone(), None);
+        let quick = self.core.quick.get(|| Ok(Quick::of(&copy()))).ok()?.clone()?;
         Some(Quick { rule: Self { core: quick.rule.core, ..self.clone() }, ..quick })
-    }
-
-    fn copied(&self) -> Self {
-        Self::assemble(self.core.family.clone(), self.facts().clone(), None)
     }
 
     fn rebuilt(&self, part: &Evaluator) -> Result<Self> {

@@ -41,14 +41,20 @@ pub(super) fn weights(knots: &[Knot], total: f64) -> impl Iterator<Item = f64> {
     })
 }
 
+/// Writes the `shares` that the polynomial through the `knots` gives a `total`.
+pub(super) fn interpolate(knots: &[Knot], total: f64, shares: &mut [f64]) {
+    shares.fill(0.0);
+    let terms = weights(knots, total).zip(knots);
+    terms.for_each(|(weight, knot)| add_multiple(shares, weight, &knot.shares));
+}
+
 impl Stencil {
     /// For the totals between knot `k` and the next.
     pub(super) fn new(all: &[Knot], k: usize) -> Self {
         let (middle, mut knots) = (all[k].total.midpoint(all[k + 1].total), k..k + 2);
         let value = |knots: &[Knot]| {
             let mut shares = vec![0.0; knots[0].shares.len()];
-            let terms = weights(knots, middle).zip(knots);
-            terms.for_each(|(weight, knot)| add_multiple(&mut shares, weight, &knot.shares));
+            interpolate(knots, middle, &mut shares);
             shares
         };
         let gap = |a: &[f64], b: &[f64]| {
@@ -72,8 +78,9 @@ impl Stencil {
                 knots.end += 1;
             }
             let next = value(&all[knots.clone()]);
-            let term = gap(&next, &std::mem::replace(&mut last, next.clone()));
-            let terms = term.max(std::mem::replace(&mut before, term));
+            let term = gap(&next, &last);
+            let terms = term.max(before);
+            (last, before) = (next, term);
             let own = with(knots.clone(), 4.0 * knots.len().pow(2) as f64 * terms);
             if knots.len() > 3 && best.as_ref().is_none_or(|best| own.error() < best.error()) {
                 best = Some(own);

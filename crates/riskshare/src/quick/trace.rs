@@ -9,10 +9,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use riskshare_aggregation::{Evaluator, Steps};
 use riskshare_allocation::{Facts, Family, Preferred, Shape};
-use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::{magnitude, sum};
 
-use super::stencil::{Knot, Stencil, largest, weights};
+use super::stencil::{Knot, Stencil, interpolate, largest, weights};
 use crate::solve::Solver;
 use crate::{Error, Result, Rule, Side};
 
@@ -152,17 +151,9 @@ impl Trace {
     }
 
     fn is_too_rough(&self, gap: usize) -> bool {
-        let (Stencil { truncation, noise, .. }, excess) = (&self.stencils[gap], self.excesses[gap]);
+        let (error, excess) = (self.stencils[gap].error(), self.excesses[gap]);
         excess > TOO_ROUGH
-            || (excess > 1.0 && truncation + noise > WORST[0] * magnitude(&self.knots[gap].shares))
-    }
-
-    fn interpolate(&self, gap: usize, total: f64, shares: &mut [f64]) -> f64 {
-        let knots = &self.knots[self.stencils[gap].knots.clone()];
-        shares.fill(0.0);
-        let terms = weights(knots, total).zip(knots);
-        terms.for_each(|(weight, knot)| add_multiple(shares, weight, &knot.shares));
-        self.stencils[gap].error()
+            || (excess > 1.0 && error > WORST[0] * magnitude(&self.knots[gap].shares))
     }
 }
 
@@ -190,7 +181,11 @@ impl Family for Trace {
                 let solver = Solver { bracket: Some(ends), ..self.rule.solver() };
                 solver.share(total, shares).map(|found| found.error)
             }
-            Ok(gap) => Ok(self.interpolate(gap, total, shares)),
+            Ok(gap) => {
+                let stencil = &self.stencils[gap];
+                interpolate(&self.knots[stencil.knots.clone()], total, shares);
+                Ok(stencil.error())
+            }
             Err(side) if self.has_atom[side] => {
                 self.rule.solver().share(total, shares).map(|found| found.error)
             }
