@@ -30,6 +30,10 @@ pub enum Nature {
     Averages,
     /// Their quantiles at one common level.
     Quantiles,
+    /// Their parts of the totals that reach each layer, added up over the layers.
+    Layers,
+    /// Parts of the total in proportion to their own measures.
+    Haircuts,
     /// The comonotonic improvement of the conditional means.
     Improved,
     /// A curve fitted through the rows of a table.

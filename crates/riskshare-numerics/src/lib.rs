@@ -30,6 +30,6 @@ pub use side::Side;
 pub use slope::{forward_slope, forward_slopes};
 pub use stencil::stencil;
 pub use step::{common_step, periods};
-pub use sum::{Sum, Sums, ln_add, magnitude, reconcile, running_sums, sum};
+pub use sum::{Sum, Sums, largest, largest_gap, ln_add, magnitude, reconcile, running_sums, sum};
 pub use text::{brief, decimals, fixed, printable, show, within};
 pub use torus::Torus;

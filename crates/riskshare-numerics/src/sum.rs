@@ -69,6 +69,17 @@ pub fn magnitude(parts: &[f64]) -> f64 {
     parts.iter().map(|part| part.abs()).sum()
 }
 
+/// The largest |xᵢ|, or 0 if there are none.
+#[inline]
+pub fn largest(parts: &[f64]) -> f64 {
+    parts.iter().fold(0.0, |most, part| part.abs().max(most))
+}
+
+/// The largest |aᵢ − bᵢ|.
+pub fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
+}
+
 /// Spreads what rounding has left between `total` and the sum of its `parts` over them.
 #[inline]
 pub fn reconcile(total: f64, parts: &mut [f64]) {

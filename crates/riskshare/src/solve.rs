@@ -3,7 +3,7 @@
 use riskshare_aggregation::Trap;
 use riskshare_allocation::{Facts, Family, Nature, Shape, inverse};
 use riskshare_inversion::{Crossing, Trend};
-use riskshare_numerics::{magnitude, reconcile, show, sum};
+use riskshare_numerics::{largest, magnitude, reconcile, show, sum};
 
 use crate::{Choice, Error, Outside, Result, Side};
 
@@ -308,10 +308,7 @@ impl<'a> Solver<'a> {
         let step = 1e-4 * levels.step().min(parameter - low).min(high - parameter);
         self.family.estimate(parameter - step, &mut moved).ok()?;
         moved.iter_mut().zip(shares).for_each(|(moved, share)| *moved -= share);
-        let (total, largest) = (
-            sum(moved.iter().copied()).abs(),
-            moved.iter().fold(0f64, |most, moved| most.max(moved.abs())),
-        );
+        let (total, largest) = (sum(moved.iter().copied()).abs(), largest(&moved));
         (total > 1e-11 * magnitude(shares)).then(|| (largest / total).max(1.0))
     }
 

@@ -4,7 +4,7 @@ use riskshare_distributions::Result;
 use riskshare_measures::{Distorted, Point};
 use riskshare_numerics::chebyshev::{POINTS, polynomials};
 use riskshare_numerics::kernels::{add_multiple, combine_rows};
-use riskshare_numerics::{Probability, Side, sum};
+use riskshare_numerics::{Probability, Side, largest_gap, sum};
 
 use super::Outline;
 use super::cells::{Abscissa, Cell, Cells, PER_CELL};
@@ -196,7 +196,7 @@ impl Cells {
         let size = (ln_moment - ln_mass).exp();
         let total = last.total + self.axis.direction(side) * (size - last.size);
         let [here, there] = [last, inner].map(|node| self.ratios(node.panel, node.y));
-        let drift = here.iter().zip(there).fold(0.0, |most, (a, b)| (a - b).abs().max(most));
+        let drift = largest_gap(&here, &there);
         (
             Abscissa { total, size, ln_mass, ..last },
             Some((doubt + more_doubt + 8.0 * drift).min(1.0)),

@@ -46,6 +46,11 @@ impl Comonotonic {
         Ok(())
     }
 
+    /// The error of all those `quantiles` together.
+    pub fn error_of(&self, quantiles: &[f64]) -> f64 {
+        self.members.iter().zip(quantiles).map(|(member, &x)| member.quantile_error(x)).sum()
+    }
+
     /// The logits between which the sum of the quantiles passes `total`.
     fn cross(&self, total: f64, choice: Choice) -> Result<Crossing> {
         let mut trap = Trap::default();
@@ -108,7 +113,7 @@ impl Profile for Comonotonic {
         let fraction =
             if high > low { ((total - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 };
         means.iter_mut().zip(above).for_each(|(mean, above)| *mean += fraction * (above - *mean));
-        Ok(self.members.iter().zip(&*means).map(|(member, &x)| member.quantile_error(x)).sum())
+        Ok(self.error_of(means))
     }
 
     fn average(&self, change: Change, mut wanted: Wanted) -> Result<Average> {

@@ -47,6 +47,8 @@ struct Work {
     outcomes: Cache<Option<Scenarios>>,
     simulated: Cache<Arc<Work>>,
     gross: OnceLock<Arc<Work>>,
+    /// In a survey, the pool with every digit.
+    exact: Option<Evaluator>,
 }
 
 impl fmt::Debug for Evaluator {
@@ -104,18 +106,15 @@ impl Evaluator {
 
     /// The same pool for a survey of hundreds of totals, if five digits would be much quicker.
     pub fn roughly(&self) -> Option<Self> {
-        let work = Work::default();
+        let work = Work { exact: Some(self.clone()), ..Work::default() };
         match self.joint().mapped() {
             Some(_) if !self.engine.is_sampled() => {
                 work.gross.set(self.gross().roughly()?.work).ok()?
             }
             _ => {
-                let total = self.total().ok()?.roughly()?;
+                let total = self.total().ok().filter(|total| total.is_dear())?.roughly()?;
                 work.total.get(|| Ok(total)).ok()?;
             }
-        }
-        if let Some(laws) = self.work.marginals.ready() {
-            work.marginals.get(|| Ok(laws.clone())).ok()?;
         }
         Some(Self { work: Arc::new(work), ..self.clone() })
     }
@@ -179,7 +178,12 @@ impl Evaluator {
 
     /// Each member's own law.
     pub fn marginals(&self) -> Result<&[Arc<dyn Profile>]> {
-        self.work.marginals.get(|| choice::marginals(self)).map(Vec::as_slice)
+        let rough = |law: &Arc<dyn Profile>| law.roughly().unwrap_or_else(|| law.clone());
+        let find = || match &self.work.exact {
+            Some(exact) => Ok(exact.marginals()?.iter().map(rough).collect()),
+            None => choice::marginals(self),
+        };
+        self.work.marginals.get(find).map(Vec::as_slice)
     }
 
     /// How heavy the total's tails are.

@@ -238,7 +238,12 @@ pub trait Profile: Send + Sync {
         None
     }
 
-    /// The same profile for a survey of hundreds of totals, if five digits would be much quicker.
+    /// Whether a survey of hundreds of totals at every digit would take seconds.
+    fn is_dear(&self) -> bool {
+        false
+    }
+
+    /// The same profile with the five digits that a survey needs, if that is quicker.
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         None
     }

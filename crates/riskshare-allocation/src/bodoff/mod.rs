@@ -11,7 +11,7 @@ use riskshare_numerics::{Probability, Sum};
 use self::layers::Layers;
 use crate::batches::polygon::Polygon;
 use crate::family::{at_quantile, jumps};
-use crate::{Batch, Facts, Family, Shape, closed};
+use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
 /// Hᵢ(s) = ∫₀ˢ E[Xᵢ/S | S > x] dx: each layer is paid by those who reach it, as they make up the total.
 struct Bodoff {
@@ -36,8 +36,11 @@ pub fn bodoff(pool: &Evaluator) -> Result<Arc<dyn Family>> {
         let (law, deferred) =
             if is_quota { pool.total_for_levels(false)? } else { (pool.total()?, false) };
         refuse(law.support()[0])?;
-        let mut facts =
-            Facts { shape: Shape::Unknown, ..Facts::sweeping(pool, &*law).deferring(deferred) };
+        let mut facts = Facts {
+            shape: Shape::Unknown,
+            nature: Nature::Layers,
+            ..Facts::sweeping(pool, &*law).deferring(deferred)
+        };
         (facts.reach[0], facts.slack[0]) = (0.0, 0.0);
         let general = Arc::new(Bodoff { law, polygon: Cache::default(), facts });
         Ok(if is_quota { closed::on_regression_lines(general) } else { general })

@@ -133,7 +133,9 @@ impl Keys {
         ranks.get(|| Ok(ranked(columns.by_rank()?))).map(Some)
     }
 
-    /// Writes the keys of a measure, or of its derivative if `is_rate`, and returns their error.
+    /// Writes the keys of a measure, or of its derivative if `is_rate`, and returns the largest
+    /// error of one and the error of their sum.
+    ///
     /// `measure` gives it for a law, with the members' parts if it has room for them.
     pub(super) fn of(
         &self,
@@ -141,7 +143,8 @@ impl Keys {
         is_rate: bool,
         measure: impl Fn(&Arc<dyn Profile>, &mut [f64]) -> Result<Average> + Sync,
         keys: &mut [f64],
-    ) -> Result<f64> {
+    ) -> Result<[f64; 2]> {
+        let count = keys.len() as f64;
         let (key, laws) = match self {
             Self::Scales(pool, scales) => {
                 let constant = f64::from(!is_rate);
@@ -150,10 +153,11 @@ impl Keys {
                     .zip(&pool.means)
                     .zip(scales)
                     .for_each(|((key, mean), scale)| *key = constant * mean + scale * z);
-                return Ok(0.0);
+                return Ok([0.0; 2]);
             }
             Self::Ranks(..) => {
-                return self.by_rank()?.map_or(Ok(0.0), |ranks| Ok(measure(ranks, keys)?.error));
+                let found = self.by_rank()?.map(|ranks| measure(ranks, keys)).transpose()?;
+                return Ok([1.0, count].map(|times| times * found.map_or(0.0, |own| own.error)));
             }
             Self::Laws(key, laws) => (key, laws),
         };
@@ -173,6 +177,9 @@ impl Keys {
             }
             Key::Shapley => shapley(values.chain([whole.mean]), keys),
         }
-        Ok(if *key == Key::Haircut { error } else { 2.0 * error.max(whole.error) })
+        Ok(match key {
+            Key::Haircut => [error, parts.iter().map(|part| part.error).sum()],
+            _ => [1.0, count].map(|times| times * 2.0 * error.max(whole.error)),
+        })
     }
 }

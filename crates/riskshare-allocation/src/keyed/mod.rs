@@ -8,7 +8,7 @@ use std::sync::Arc;
 use riskshare_aggregation::{Average, Evaluator, Pool, Profile, Wanted};
 use riskshare_distributions::{Error, Result, Side};
 use riskshare_measures::{Distorted, Distortion, Spectrum};
-use riskshare_numerics::{Probability, magnitude, show, sum};
+use riskshare_numerics::{Probability, largest, magnitude, show, sum};
 
 use self::keys::Keys;
 use crate::euler::Gradient;
@@ -111,7 +111,7 @@ impl Split {
         let law = pool.total()?;
         let by_quantiles = || Facts { shape: Shape::Unknown, ..Facts::sweeping(pool, &*law) };
         let mut facts = Facts {
-            nature: Nature::Other,
+            nature: if key == Key::Haircut { Nature::Haircuts } else { Nature::Other },
             ..pooled.as_ref().map_or_else(by_quantiles, |own| own.facts().clone())
         };
         if let Keys::Laws(_, laws) = &keys {
@@ -163,9 +163,9 @@ impl Split {
         Some(columns.values(|sums| coalitions::tail_mean(sums, side == Side::Upper, fraction)))
     }
 
-    /// Writes the keys, and returns the measure of the total and their error.
-    fn keys(&self, logit: f64, keys: &mut [f64]) -> Result<(Average, f64)> {
-        let (whole, mut error) = (self.measure(logit, &self.law, &mut [])?, 0.0);
+    /// Writes the keys, and returns the measure of the total and their errors.
+    fn keys(&self, logit: f64, keys: &mut [f64]) -> Result<(Average, [f64; 2])> {
+        let (whole, mut error) = (self.measure(logit, &self.law, &mut [])?, [0.0; 2]);
         match whole.mean.is_finite().then(|| self.selected(logit)).ok_or_else(infinite_capital)? {
             Some(values) => coalitions::shapley(values.into_iter(), keys),
             None => {
@@ -182,18 +182,18 @@ impl Split {
 
     /// Writes the keys at a level, scaled to `total` or else to the measure of the total.
     fn scaled(&self, logit: f64, total: Option<f64>, shares: &mut [f64]) -> Result<f64> {
-        let (whole, error) = self.keys(logit, shares)?;
+        let (whole, [error, of_sum]) = self.keys(logit, shares)?;
         let (own_error, total) = total.map_or((whole.error, whole.mean), |total| (0.0, total));
-        let (keys, count) = (sum(shares.iter().copied()), shares.len() as f64);
+        let keys = sum(shares.iter().copied());
         let rounding = 1e-12 * (magnitude(shares) + whole.mean.abs());
         if (keys - total).abs() <= rounding {
             return Ok(error + own_error);
-        } else if keys.abs() <= rounding + count * error {
+        } else if keys.abs() <= rounding + of_sum {
             return Err(no_keys(total));
         }
-        let largest = shares.iter().fold(0f64, |most, key| most.max((key / keys).abs()));
+        let largest = largest(shares) / keys.abs();
         shares.iter_mut().for_each(|share| *share *= total / keys);
-        Ok((total / keys).abs() * error * (1.0 + count * largest) + largest * own_error)
+        Ok((total / keys).abs() * (error + largest * of_sum) + largest * own_error)
     }
 
     /// The derivative of the measure of any law, in units of `exp(ln_unit)` and up to a factor.

@@ -4,9 +4,12 @@ use rayon::prelude::*;
 use riskshare_aggregation::{Profile, Slice, Wanted};
 use riskshare_distributions::{Result, limits};
 use riskshare_numerics::kernels::add_multiple;
-use riskshare_numerics::{Probability, Side, magnitude};
+use riskshare_numerics::{Probability, Side, largest_gap, magnitude};
 
 use crate::batches::polygon::Polygon;
+
+/// Cells are halved where κ bends by this part of the total, well before a share would be refused.
+const BENT: f64 = 2e-4;
 
 /// The logit at x from −1 to 1, and its derivative. The points are closest in the body.
 fn stretched(x: f64, last: f64) -> [f64; 2] {
@@ -67,44 +70,74 @@ pub(super) fn atoms(law: &dyn Profile, members: usize, most: usize) -> Result<Op
     found.into_par_iter().map(node).collect::<Result<_>>().map(Some)
 }
 
-/// The means over `2 × count` cells of ranks, and over half as many. They come from tail means,
-/// so atoms and jumps of κ are weighed rightly.
+/// The cells between every `stride`-th of some ever narrower `tails`, and then the last tail.
+fn outward(tails: &[(f64, Slice)], stride: usize) -> Vec<Slice> {
+    let cell = |k: usize| {
+        let (wide, mut means) = (&tails[k].1, tails[k].1.means.clone());
+        let Some((_, narrow)) = tails.get(k + stride) else { return Slice { means, ..*wide } };
+        let (mass, ratio) = (wide.mass - narrow.mass, narrow.mass / (wide.mass - narrow.mass));
+        means
+            .iter_mut()
+            .zip(&narrow.means)
+            .for_each(|(mean, inner)| *mean += ratio * (*mean - inner));
+        Slice {
+            total: wide.total + ratio * (wide.total - narrow.total),
+            mass,
+            means,
+            error: wide.error + narrow.error,
+        }
+    };
+    (0..tails.len()).step_by(stride).map(cell).collect()
+}
+
+/// How far the means of the middle cell are from the line through its neighbours', over their size.
+fn bend([before, cell, after]: [&Slice; 3]) -> f64 {
+    let fraction = (cell.total - before.total) / (after.total - before.total);
+    let line = before.means.iter().zip(&after.means).map(|(a, b)| a + fraction * (b - a));
+    let gap = largest_gap(&line.collect::<Vec<_>>(), &cell.means) - 100.0 * cell.error;
+    if (0.0..=1.0).contains(&fraction) { gap / magnitude(&cell.means) } else { 0.0 }
+}
+
+/// The places that halve both cells of each pair in which κ bends too much, the worst pair first.
+fn halvings(tails: &[(f64, Slice)]) -> Vec<f64> {
+    let cells = outward(tails, 1);
+    let at = |k: usize| bend([k.max(1) - 1, k, k + 1].map(|k| &cells[k]));
+    let pairs = (0..cells.len() - 2).step_by(2).map(|k| (k, at(k).max(at(k + 1))));
+    let mut pairs: Vec<_> = pairs.filter(|pair| pair.1 > BENT).collect();
+    pairs.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let middle = |k: usize| tails[k].0.midpoint(tails[k + 1].0);
+    pairs.into_iter().flat_map(|(k, _)| [middle(k), middle(k + 1)]).collect()
+}
+
+/// The means over an even `count` of cells of ranks on each side, or up to three times as many where κ
+/// bends, and over half as many. They come from tail means, so atoms and jumps of κ are weighed rightly.
 pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[Vec<Slice>; 2]> {
-    limits::ensure_memory(10 * count * members)?;
-    let tail = |side: Side, k: usize| {
-        let rank = Probability::from_logit(-stretched(k as f64 / count as f64, 16.0)[0]);
+    limits::ensure_memory(30 * count * members)?;
+    let tail = |side: Side, place: f64| {
+        let rank = Probability::from_logit(-stretched(place, 16.0)[0]);
         let mut means = vec![0.0; members];
         let average = if side == Side::Lower {
             law.lower_mean(rank, &mut means)
         } else {
             law.tail_mean(rank.complement(), Wanted::means(&mut means))
         }?;
-        Ok(Slice { total: average.mean, mass: rank.value(), means, error: average.error })
+        Ok((place, Slice { total: average.mean, mass: rank.value(), means, error: average.error }))
     };
-    tail(Side::Upper, 0)?;
-    let sides = Side::BOTH.map(|side| {
-        (0..=count).into_par_iter().map(|k| tail(side, k)).collect::<Result<Vec<Slice>>>()
-    });
-    let [lower, upper] = sides;
-    let (lower, upper) = (lower?, upper?);
-    let outward = |tails: &[Slice], stride: usize| -> Vec<Slice> {
-        let cell = |k: usize| {
-            let (wide, mut means) = (&tails[k], tails[k].means.clone());
-            let Some(narrow) = tails.get(k + stride) else { return Slice { means, ..*wide } };
-            let (mass, ratio) = (wide.mass - narrow.mass, narrow.mass / (wide.mass - narrow.mass));
-            means
-                .iter_mut()
-                .zip(&narrow.means)
-                .for_each(|(mean, inner)| *mean += ratio * (*mean - inner));
-            Slice {
-                total: wide.total + ratio * (wide.total - narrow.total),
-                mass,
-                means,
-                error: wide.error + narrow.error,
-            }
-        };
-        (0..=count).step_by(stride).map(cell).collect()
+    tail(Side::Upper, 0.0)?;
+    let tails = |side: Side| {
+        let (mut tails, mut places) =
+            (Vec::new(), Vec::from_iter((0..=count).map(|k| k as f64 / count as f64)));
+        while !places.is_empty() {
+            tails.extend(
+                places.par_iter().map(|&place| tail(side, place)).collect::<Result<Vec<_>>>()?,
+            );
+            tails.sort_by(|a, b| a.0.total_cmp(&b.0));
+            places = halvings(&tails);
+            places.truncate((count / 2).min(3 * count + 1 - tails.len()));
+        }
+        Result::Ok(tails)
     };
+    let (lower, upper) = (tails(Side::Lower)?, tails(Side::Upper)?);
     Ok([1, 2].map(|stride| {
         outward(&lower, stride).into_iter().rev().chain(outward(&upper, stride)).collect()
     }))

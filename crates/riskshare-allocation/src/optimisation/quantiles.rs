@@ -56,7 +56,8 @@ impl Family for Quantiles {
     }
 
     fn estimate(&self, logit: f64, capitals: &mut [f64]) -> Result<f64> {
-        self.together.quantiles(Probability::from_logit(logit), capitals).map(|()| 0.0)
+        self.together.quantiles(Probability::from_logit(logit), capitals)?;
+        Ok(self.together.error_of(capitals))
     }
 
     fn rebuilt(&self, pool: &Evaluator) -> Result<Arc<dyn Family>> {

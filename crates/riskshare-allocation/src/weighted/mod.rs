@@ -4,7 +4,7 @@ pub(crate) mod tilts;
 
 use std::sync::Arc;
 
-use riskshare_aggregation::{Change, Evaluator, Pool, Profile, Steps, Wanted};
+use riskshare_aggregation::{Average, Cache, Change, Evaluator, Pool, Profile, Steps, Wanted};
 use riskshare_distributions::{Cumulant, Error, Result};
 use riskshare_formula::Formula;
 use riskshare_measures::distortions::Tvar;
@@ -221,6 +221,37 @@ struct Summed {
     total: Arc<dyn Profile>,
     weight: Arc<dyn Weight>,
     facts: Facts,
+    pole: Cache<Pole>,
+}
+
+/// Next to the lowest level, the totals near 0 take all the weight more suddenly than floats can
+/// follow. They only dilute the capitals, by a + b/ε at the distance ε.
+struct Pole {
+    /// At the distance [`NEAR_POLE`]: the capitals, and the part of their weight that is b/ε.
+    capitals: Vec<f64>,
+    average: Average,
+    part: f64,
+    at_zero: Vec<f64>,
+}
+
+impl Pole {
+    fn new(total: &dyn Profile, weight: &dyn Weight, level: f64, members: usize) -> Result<Self> {
+        let change = |steps: f64| Change::Weight(weight, level + steps * NEAR_POLE);
+        let inverse =
+            |steps| total.average(change(steps), Wanted::total()).map(|own| own.mean.recip());
+        let (near, middle, far) = (inverse(1.0)?, inverse(2.0)?, inverse(4.0)?);
+        // This difference also takes out the part that is linear in the level.
+        let part = ((2.0 * near - 3.0 * middle + far) / (0.75 * near)).clamp(0.0, 1.0);
+        let [mut capitals, mut at_zero] = [(); 2].map(|()| vec![0.0; members]);
+        let average = total.average(change(1.0), Wanted::means(&mut capitals))?;
+        total.conditional_means(0.0, &mut at_zero)?;
+        Ok(Self { capitals, average, part, at_zero })
+    }
+
+    /// What is left of the capitals at a smaller `distance`.
+    fn factor(&self, distance: f64) -> f64 {
+        (1.0 - self.part + self.part * NEAR_POLE / distance).recip()
+    }
 }
 
 impl Summed {
@@ -250,7 +281,7 @@ impl Summed {
             levels: Some(Levels::between(low, high)),
             ..Facts::sweeping(pool, &*total).deferring(deferred)
         };
-        let mut family = Self { total, weight, facts };
+        let mut family = Self { total, weight, facts, pole: Cache::default() };
         if !is_power {
             family.facts = reach::measure(&family)?;
         } else if family.total.support()[0] == 0.0 {
@@ -268,24 +299,14 @@ impl Summed {
         Ok(family)
     }
 
-    /// Next to the lowest level, the totals near 0 take all the weight more suddenly than floats can
-    /// follow. They only dilute the capitals, by a + b/ε at the distance ε. This gives a level that
-    /// is clear of that, and the factor from there.
-    fn diluted(&self, level: f64) -> Result<(f64, f64)> {
-        let pole = self.facts.levels.map_or(f64::NAN, |levels| levels.ends()[0]);
+    /// The pole and the distance from it, if a level is that near.
+    fn near_pole(&self, level: f64) -> Result<Option<(&Pole, f64)>> {
+        let lowest = self.facts.levels.map_or(f64::NAN, |levels| levels.ends()[0]);
         let applies =
             self.weight.form() == WeightForm::Power && self.facts.engine.tolerance().is_some();
-        if !(applies && level - pole < NEAR_POLE) {
-            return Ok((level, 1.0));
-        }
-        let inverse = |steps: f64| {
-            let change = Change::Weight(&*self.weight, pole + steps * NEAR_POLE);
-            self.total.average(change, Wanted::total()).map(|average| average.mean.recip())
-        };
-        let (near, middle, far) = (inverse(1.0)?, inverse(2.0)?, inverse(4.0)?);
-        // This difference also takes out the part that is linear in the level.
-        let of_pole = ((2.0 * near - 3.0 * middle + far) / 0.75).clamp(0.0, near);
-        Ok((pole + NEAR_POLE, near / (near - of_pole + of_pole * NEAR_POLE / (level - pole))))
+        let find = || Pole::new(&*self.total, &*self.weight, lowest, self.facts.members);
+        let near = (applies && level - lowest < NEAR_POLE).then(|| self.pole.get(find));
+        Ok(near.transpose()?.map(|pole| (pole, level - lowest)))
     }
 
     /// The limit of the size-biased capital, at an end of the levels.
@@ -313,19 +334,17 @@ impl Family for Summed {
             }
             Some(_) => Err(infinite_capital()),
             None => {
-                let (clear, factor) = self.diluted(level)?;
-                let average = self
-                    .total
-                    .average(Change::Weight(&*self.weight, clear), Wanted::means(capitals))?;
-                let mut at_zero = vec![0.0; capitals.len()];
-                if clear != level {
-                    self.total.conditional_means(0.0, &mut at_zero)?;
-                    capitals
-                        .iter_mut()
-                        .zip(at_zero)
-                        .for_each(|(capital, end)| *capital = end + factor * (*capital - end));
+                let Some((pole, distance)) = self.near_pole(level)? else {
+                    let change = Change::Weight(&*self.weight, level);
+                    return Ok(self.total.average(change, Wanted::means(capitals))?.error);
+                };
+                let (factor, Average { mean, error, .. }) = (pole.factor(distance), pole.average);
+                for (capital, (own, end)) in
+                    capitals.iter_mut().zip(pole.capitals.iter().zip(&pole.at_zero))
+                {
+                    *capital = end + factor * (own - end);
                 }
-                Ok(factor * (average.error + (clear - level) * average.mean))
+                Ok(factor * (error + (NEAR_POLE - distance) * mean))
             }
         }
     }
@@ -334,9 +353,11 @@ impl Family for Summed {
         if let Some(end) = self.limit(level) {
             return Ok(end);
         }
-        let (clear, factor) = self.diluted(level)?;
-        let wanted = Wanted::total_near(target / factor);
-        Ok(factor * self.total.average(Change::Weight(&*self.weight, clear), wanted)?.mean)
+        let change = Change::Weight(&*self.weight, level);
+        Ok(match self.near_pole(level)? {
+            Some((pole, distance)) => pole.factor(distance) * pole.average.mean,
+            None => self.total.average(change, Wanted::total_near(target))?.mean,
+        })
     }
 
     fn rates(&self, level: f64, rates: &mut [f64]) -> Result<()> {

@@ -96,7 +96,7 @@ impl Grade {
     }
 
     /// The tolerance for a cell of this mass, which eases to 1% at the floor.
-    fn tolerance_at(&self, mass: f64) -> f64 {
+    pub fn tolerance_at(&self, mass: f64) -> f64 {
         let depth = ((1e3 * mass).ln() / (1e3 * self.floor).ln()).clamp(0.0, 1.0);
         self.tolerance * (1e-2 / self.tolerance).powf(depth)
     }

@@ -16,7 +16,7 @@ const TAIL: f64 = 1e-3;
 
 /// Rows of the survey that are evenly spread.
 fn rows(survey: &Survey) -> Vec<usize> {
-    let is_dear = !survey.at_atoms && survey.law.roughly().is_some();
+    let is_dear = !survey.at_atoms && survey.law.is_dear();
     let (through, after) = running_sums(if is_dear { &survey.masses } else { &[] });
     let first = through.partition_point(|&mass| mass < TAIL);
     let end =

@@ -1,5 +1,7 @@
 //! Whether a rule is fair, and whether it lowers every member's risk.
 
+use std::cell::LazyCell;
+
 use rayon::prelude::*;
 use riskshare_aggregation::{Profile, Steps, Wanted};
 use riskshare_allocation::Nature;
@@ -9,6 +11,9 @@ use super::column::Column;
 use super::spread::Shares;
 use super::{Basis, Effect, Survey, Verdict, effect};
 use crate::{Distribution, Error, Figure, Known, Probability, Result};
+
+/// The probability of a tail that every law of a member reaches cheaply.
+const FAR: f64 = 1e-5;
 
 /// The verdicts on fairness and on convex order.
 pub(super) fn assess(
@@ -110,6 +115,10 @@ fn worst_tail(survey: &Survey, i: usize, own: &dyn Profile, slack: f64) -> Resul
     // A standard error means little in a tail of few draws.
     let is_sampled = survey.law.engine().is_sampled() || own.engine().is_sampled();
     let least = if is_sampled { 100.0 / survey.draws() } else { 1e-15 };
+    let far = LazyCell::new(|| {
+        let found = own.tail_mean(Probability::new(FAR).complement(), Wanted::total());
+        found.map_or(f64::NAN, |found| found.mean - found.error)
+    });
     let (mut tail, mut area, mut worst) = (Sum::default(), Sum::default(), (0.0, 0f64));
     for (k, &(share, mass)) in shares.0.iter().enumerate() {
         tail += mass;
@@ -120,6 +129,8 @@ fn worst_tail(survey: &Survey, i: usize, own: &dyn Profile, slack: f64) -> Resul
         }
         let (alone, error) = match &mut walk {
             Some(walk) => (walk(tail), 0.0),
+            // TVaR only rises further out, where it is dear.
+            None if tail < FAR && area <= tail * *far => continue,
             None => match own.tail_mean(Probability::new(tail).complement(), Wanted::total()) {
                 Err(Error::Truncated(_)) => continue,
                 found => found.map(|found| (tail * found.mean, tail * found.error))?,

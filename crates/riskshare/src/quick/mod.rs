@@ -6,7 +6,10 @@ mod trace;
 use std::sync::Arc;
 
 use riskshare_aggregation::{Evaluator, Profile, Steps};
-use riskshare_allocation::{Nature, Shape};
+use riskshare_allocation::Nature::{
+    Averages, ConditionalMeans, Haircuts, Layers, Other, Quantiles,
+};
+use riskshare_allocation::Shape;
 use riskshare_inversion::Trend;
 use riskshare_numerics::Probability;
 
@@ -36,7 +39,7 @@ impl Quick {
         let law = if exact.is_mixed() { rough.total().ok()? } else { exact };
         let nodes = law.weighty_points().ok()?;
         let rebuilt = on_rough_pool(rule, &rough);
-        let is_traced = can_be_traced(rule, &nodes);
+        let is_traced = can_be_traced(rule, &nodes, pool.is_discrete());
         let rule = if is_traced {
             let traced = |own: Rule| Some(Rule::of(Arc::new(Trace::new(&own, &nodes)?)));
             let reaches = |traced: &Rule| {
@@ -54,19 +57,27 @@ impl Quick {
     }
 }
 
-/// The same rule on a `rough` pool, if the total's law is all that it would have to find again.
+/// The same rule on a `rough` pool, if the laws of the total and the members are all that it needs.
 fn on_rough_pool(rule: &Rule, rough: &Evaluator) -> Option<Rule> {
     let facts = rule.facts();
-    let reads_total = matches!(facts.nature, Nature::Averages | Nature::ConditionalMeans);
-    (reads_total || facts.has_objectives).then(|| rule.replicate(rough).ok())?
+    let reads_pool = matches!(facts.nature, Averages | ConditionalMeans | Layers | Haircuts);
+    (reads_pool || facts.has_objectives).then(|| rule.replicate(rough).ok())?
 }
 
-/// Whether its capitals rise without jumps, and it would have to search for their level.
-fn can_be_traced(rule: &Rule, nodes: &Steps) -> bool {
+/// Whether its capitals rise without jumps, and each total would take a search for the level, or a
+/// pass over all the members' own laws.
+fn can_be_traced(rule: &Rule, nodes: &Steps, is_discrete: bool) -> bool {
     let (facts, [low, high]) = (rule.facts(), rule.solver().interior());
+    let is_dear = match facts.nature {
+        Quantiles => return !is_discrete,
+        Layers => true,
+        Haircuts => !is_discrete,
+        Other => facts.has_objectives && !is_discrete,
+        _ => false,
+    };
     let rises = facts.levels.is_some_and(|levels| levels.trend() == Trend::Rising);
     let searches =
         |total: &f64| rule.solver().family.split(*total, &mut vec![0.0; facts.members]).is_none();
     let inside = nodes.totals().iter().rfind(|&&total| low < total && total < high);
-    rises && facts.shape != Shape::Unknown && inside.is_some_and(searches)
+    rises && (is_dear || (facts.shape != Shape::Unknown && inside.is_some_and(searches)))
 }

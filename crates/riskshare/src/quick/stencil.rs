@@ -8,6 +8,7 @@
 use std::ops::Range;
 
 use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::largest_gap;
 
 /// More knots gain little, and magnify the engine's noise.
 const MOST: usize = 10;
@@ -27,10 +28,6 @@ pub(super) struct Stencil {
     pub(super) truncation: f64,
     /// What the errors of the knots add.
     pub(super) noise: f64,
-}
-
-pub(super) fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, value| value.abs().max(most))
 }
 
 /// The weight of each of the `knots` in their polynomial at a `total`, by Lagrange's formula.
@@ -57,11 +54,8 @@ impl Stencil {
             interpolate(knots, middle, &mut shares);
             shares
         };
-        let gap = |a: &[f64], b: &[f64]| {
-            a.iter().zip(b).fold(0f64, |most, (a, b)| most.max((a - b).abs()))
-        };
         // An error in a knot's total moves each share once more, by its slope.
-        let rise = gap(&all[k].shares, &all[k + 1].shares);
+        let rise = largest_gap(&all[k].shares, &all[k + 1].shares);
         let leverage = 1.0 + (rise / (all[k + 1].total - all[k].total)).max(1.0);
         let with = |knots: Range<usize>, truncation: f64| {
             let terms = weights(&all[knots.clone()], middle).zip(&all[knots.clone()]);
@@ -78,7 +72,7 @@ impl Stencil {
                 knots.end += 1;
             }
             let next = value(&all[knots.clone()]);
-            let term = gap(&next, &last);
+            let term = largest_gap(&next, &last);
             let terms = term.max(before);
             (last, before) = (next, term);
             let own = with(knots.clone(), 4.0 * knots.len().pow(2) as f64 * terms);

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use riskshare_aggregation::{Evaluator, Steps};
-use riskshare_allocation::{Facts, Family, Preferred, Shape};
-use riskshare_numerics::{magnitude, sum};
+use riskshare_allocation::{Facts, Family, Levels, Preferred, Shape};
+use riskshare_numerics::{largest, magnitude, sum};
 
-use super::stencil::{Knot, Stencil, interpolate, largest, weights};
+use super::stencil::{Knot, Stencil, interpolate, weights};
 use crate::solve::Solver;
 use crate::{Error, Result, Rule, Side};
 
@@ -47,6 +47,11 @@ fn tail(nodes: &Steps, ends: [f64; 2]) -> f64 {
     high.value().min(low.complement().value())
 }
 
+/// The quantile rule shows no level, but its capitals are those at a probability.
+fn levels(rule: &Rule) -> Levels {
+    rule.facts().levels.unwrap_or_else(Levels::probabilities)
+}
+
 fn knot(rule: &Rule, nodes: &Steps, parameter: f64) -> Option<Knot> {
     let mut shares = vec![0.0; rule.members()];
     let error = rule.solver().family.estimate(parameter, &mut shares).ok()?;
@@ -57,7 +62,7 @@ fn knot(rule: &Rule, nodes: &Steps, parameter: f64) -> Option<Knot> {
 
 /// Knots to one `side` of the `first`, until one is past the `goal` or the engine gives up.
 fn march(rule: &Rule, nodes: &Steps, first: &Knot, side: Side, goal: f64) -> Vec<Knot> {
-    let (levels, outward) = (rule.facts().levels.unwrap_or_default(), side.sign());
+    let (levels, outward) = (levels(rule), side.sign());
     let (mut knots, mut step, mut wall) = (Vec::new(), levels.step(), levels.ends()[side]);
     let (mut tries, mut part) = (STEPS, 0.5);
     while tries > 0 {
@@ -89,7 +94,7 @@ impl Trace {
     pub(super) fn new(rule: &Rule, nodes: &Steps) -> Option<Self> {
         let (totals, [low, high]) = (nodes.totals(), rule.solver().interior());
         let inside = || totals.iter().copied().filter(|&total| low < total && total < high);
-        let (goals, levels) = ([inside().next()?, inside().next_back()?], rule.facts().levels?);
+        let (goals, levels) = ([inside().next()?, inside().next_back()?], levels(rule));
         let first = knot(rule, nodes, 0f64.clamp(levels.ends()[0], levels.ends()[1]))?;
         let to = |side: Side| march(rule, nodes, &first, side, goals[side]);
         let (lower, upper) = rayon::join(|| to(Side::Lower), || to(Side::Upper));

@@ -10,7 +10,7 @@ use riskshare_distributions::{Error, Result};
 
 use riskshare_numerics::kernels::{add_multiple, dot};
 use riskshare_numerics::sort::first_not;
-use riskshare_numerics::{Probability, Side, magnitude, once, running_sums, show, sum};
+use riskshare_numerics::{Probability, Side, largest, magnitude, once, running_sums, show, sum};
 
 use super::compound::FEW_SIZES;
 use super::graded::{CROWD, Graded};
@@ -208,7 +208,7 @@ impl Discrete {
         };
         let lives = self.lives.get(|| Ok(single.par_iter().map(removal).collect()))?;
         let (masses, lead) = (&window.total().values, first - window.total().start);
-        let bound = weights.iter().fold(0f64, |most, own| most.max(own.abs())) * magnitude(masses);
+        let bound = largest(&weights) * magnitude(masses);
         let all = (weights.len() > FEW_WEIGHTS).then(|| {
             window.shifter.shifted(masses, &[&vec![0.0; lead as usize], weights].concat())
         });
@@ -232,7 +232,7 @@ impl Discrete {
                 sum(weights.iter().zip(tier.steps.totals()).map(|(weight, total)| weight * total));
             return Ok(());
         }
-        let least = 1e-20 * weights.iter().fold(0f64, |most, weight| most.max(weight.abs()));
+        let least = 1e-20 * largest(&weights);
         let mut moments = vec![0.0; self.parts.all().count()];
         for (window, span) in &tier.windows {
             let held =
@@ -373,7 +373,7 @@ impl Profile for Discrete {
         let mut weights = vec![0.0; tier.points.len()];
         around.into_iter().for_each(|(k, weight)| weights[k] += weight);
         self.combine(tier, &weights, means)?;
-        Ok(ROUNDING * means.iter().fold(0f64, |most, mean| most.max(mean.abs())))
+        Ok(ROUNDING * largest(&means))
     }
 
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
@@ -440,22 +440,25 @@ impl Profile for Discrete {
         self.tier(0).ok().map(|tier| Cow::Borrowed(&tier.steps))
     }
 
+    fn is_dear(&self) -> bool {
+        self.parts.single.len() >= CROWD || self.tier(0).is_ok_and(|tier| tier.points.len() > LONG)
+    }
+
     /// Cells take a crowd of lives as a density, which has far fewer terms.
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         let lives = self.parts.single.iter().filter_map(|part| self.parts.life(part));
         let claims = lives.map(|law| 1.0 - law.iter().fold(0f64, |most, own| most.max(own.mass)));
         let is_smooth = self.parts.single.len() >= CROWD && claims.sum::<f64>() >= SMOOTH;
-        let is_dear = self.parts.spread() / self.step * self.parts.single.len() as f64 > DEAR;
-        if is_smooth && is_dear {
-            return Some(Arc::new(
-                Graded::new(&self.parts, Some(self.step), None).ok()?.surveyed(),
-            ));
+        let is_wide = self.parts.spread() / self.step * self.parts.single.len() as f64 > DEAR;
+        if is_smooth && is_wide {
+            Graded::new(&self.parts, Some(self.step), None).ok()?.roughly()
+        } else if !self.is_dear() {
+            None
+        } else if self.parts.are_events() {
+            Split::new(&self.parts, Some(self.step), true).ok()?.roughly()
+        } else {
+            Some(Arc::new(Self { is_rough: true, ..self.clone() }))
         }
-        let is_long = self.tier(0).ok()?.points.len() > LONG || self.parts.single.len() >= CROWD;
-        if is_long && self.parts.are_events() {
-            return Split::new(&self.parts, Some(self.step), true).ok()?.roughly();
-        }
-        is_long.then(|| Arc::new(Self { is_rough: true, ..self.clone() }) as _)
     }
 
     fn ln_density(&self, _: f64) -> Result<Option<f64>> {

@@ -88,6 +88,10 @@ impl Profile for Fallback {
         self.near.rate(change, members).filter(|rate| !matches!(rate, Err(Error::Truncated(_))))
     }
 
+    fn is_dear(&self) -> bool {
+        self.near.is_dear()
+    }
+
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         self.near.roughly()
     }

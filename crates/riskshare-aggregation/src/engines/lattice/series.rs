@@ -7,7 +7,7 @@ use riskshare_distributions::limits::LATTICE_POINTS;
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::convolution::{convolve, convolve_in_place};
 use riskshare_numerics::kernels::{add_multiple, dot};
-use riskshare_numerics::ln_add;
+use riskshare_numerics::{largest, ln_add};
 
 /// A lattice, and which part of a law matters on it.
 #[derive(Clone, Copy)]
@@ -67,7 +67,7 @@ impl Series {
         ln_noise: f64,
         floor: f64,
     ) -> Self {
-        let peak = values.iter().fold(0f64, |peak, value| peak.max(value.abs()));
+        let peak = largest(&values);
         if !(peak >= f64::MIN_POSITIVE && ln_scale > f64::NEG_INFINITY) {
             return Self { start: 0, values: Vec::new(), ln_scale: f64::NEG_INFINITY, ln_noise };
         }

@@ -115,8 +115,12 @@ impl Base {
     }
 
     pub(super) fn atoms(&self, link: &Link) -> Vec<Atom> {
-        let atom = |&(at, ends): &(f64, [f64; 2])| {
-            let [from, to] = ends.map(|score| link.sides(score));
+        // An atom starts where the last one ends, unless a density lies between.
+        let mut last = (f64::NEG_INFINITY, [0.0, 1.0]);
+        let atom = |&(at, [low, high]): &(f64, [f64; 2])| {
+            let from = if low == last.0 { last.1 } else { link.sides(low) };
+            let to = if high == f64::INFINITY { [1.0, 0.0] } else { link.sides(high) };
+            last = (high, to);
             Atom { at, mass: between(from, to)[0].max(0.0) }
         };
         self.atoms.iter().map(atom).collect()

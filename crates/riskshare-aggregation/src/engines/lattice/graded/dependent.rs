@@ -1,10 +1,13 @@
 //! A dependent pool as an average of independent ones, over the states of its copula.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 use riskshare_distributions::{Latent, Result, State, limits};
 use riskshare_numerics::kernels::add_multiple;
+use riskshare_numerics::magnitude;
 use riskshare_numerics::piecewise::{Grade, Piecewise};
 
 use super::conditional::Base;
@@ -19,11 +22,14 @@ use super::sum::{Sum, mixed};
 const HANDS: usize = 8;
 /// With more laws than this over all states, their sums are made again when they are next needed.
 const KEPT_LAWS: usize = 20_000;
+/// The same for the members of crowds, which take 70 bytes each.
+const KEPT_MEMBERS: usize = 1_500_000;
 
 struct Given {
     state: State,
     total: Piecewise,
     has_crowd: bool,
+    crowd: Option<Crowd>,
     kept: Option<(Vec<usize>, Sum)>,
 }
 
@@ -35,6 +41,8 @@ pub(super) struct Mixture {
     index: usize,
     grade: Grade,
     states: Vec<Given>,
+    /// Each state's part of the total's law.
+    parts: OnceLock<Vec<Numerator>>,
 }
 
 impl Mixture {
@@ -53,14 +61,23 @@ impl Mixture {
         let laws = leaves::laws(plan, &(0..members).collect::<Vec<_>>(), index, &deeper)?;
         let bases = laws.into_par_iter().map(|law| Base::new(&law, latent)).collect();
         let few = (0..members).filter(|&k| plan.cuts[k].is_some() && !plan.is_dense).collect();
-        let mut mixture =
-            Self { latent: latent.clone(), bases, few, index, grade: *grade, states: Vec::new() };
+        let mut mixture = Self {
+            latent: latent.clone(),
+            bases,
+            few,
+            index,
+            grade: *grade,
+            states: Vec::new(),
+            parts: OnceLock::new(),
+        };
 
         let given = |state: &State| {
             let (crowd, single, sum) = mixture.sum(state)?;
             let (total, cost) = (sum.total.clone(), sum.cost() + crowd.cost(&sum.total, index));
             let kept = (single.len() * states.len() <= KEPT_LAWS).then_some((single, sum));
-            Ok((Given { state: *state, total, has_crowd: !crowd.is_empty(), kept }, cost))
+            let has_crowd = !crowd.is_empty();
+            let crowd = (mixture.few.len() * states.len() <= KEPT_MEMBERS).then_some(crowd);
+            Ok((Given { state: *state, total, has_crowd, crowd, kept }, cost))
         };
         let (states, costs): (Vec<Given>, Vec<usize>) = states
             .par_iter()
@@ -139,23 +156,40 @@ impl Mixture {
     }
 
     /// Adds the means of the members over the states in which they are in the crowd, and returns
-    /// their error.
-    pub(super) fn add_crowds(&self, law: &Spans, reading: &Reading, moments: &mut [f64]) -> f64 {
+    /// their error, which may be a part `slack` of them.
+    pub(super) fn add_crowds(
+        &self,
+        law: &Spans,
+        reading: &Reading,
+        slack: f64,
+        moments: &mut [f64],
+    ) -> f64 {
+        if !self.has_crowd() {
+            return 0.0;
+        }
+        let part = |given: &Given| Numerator::new(law, &given.total, given.state.weight);
+        let parts = self.parts.get_or_init(|| self.states.iter().map(part).collect());
+        let bounds: Vec<f64> = parts.iter().map(|part| reading.bound(law, part)).collect();
+        // Each state may lose as much as any other, so one that is hardly read is read roughly.
+        let allowed = slack * magnitude(&bounds) / bounds.len() as f64;
         let hand = |hand: usize| {
             let (mut own, mut error) = (vec![0.0; self.bases.len()], 0.0);
-            for Given { state, total, .. } in self.hand(hand).filter(|given| given.has_crowd) {
-                let cells = total.pieces();
-                let moved = reading.moved(law, &cells, total.atoms());
-                // A reading at one total sees nothing of most states. Numerators lie where totals do.
-                if moved(0.0) != 0.0 {
-                    error += self.crowd(state).add_means(
-                        self.index,
-                        state.weight,
-                        total.atoms().len(),
-                        &moved,
-                        &mut own,
-                    );
+            let states = self.hand(hand).zip(bounds.iter().skip(hand).step_by(HANDS));
+            for (Given { state, total, crowd, .. }, &bound) in states.filter(|own| own.0.has_crowd)
+            {
+                if bound <= 0.1 * allowed {
+                    error += bound;
+                    continue;
                 }
+                let (cells, fresh) = (total.pieces(), LazyCell::new(|| self.crowd(state)));
+                error += crowd.as_ref().unwrap_or_else(|| &fresh).add_means(
+                    self.index,
+                    allowed / bound,
+                    state.weight,
+                    total.atoms().len(),
+                    &reading.moved(law, &cells, total.atoms()),
+                    &mut own,
+                );
             }
             (own, error)
         };

@@ -4,14 +4,14 @@ use std::cell::Cell;
 
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::kernels::add_multiple;
-use riskshare_numerics::{Probability, Side, sum};
+use riskshare_numerics::{Probability, Side, largest_gap, sum};
 
 use super::super::rounding::Rounding;
+use super::Graded;
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::Spans;
-use super::weights::{Kernel, Weights};
-use super::{Graded, largest_gap};
+use super::weights::{EXACTING, Kernel, WeightedSpan, Weights};
 use crate::profile::Relative;
 use crate::{Average, Change, Profile, Rate, Wanted};
 
@@ -19,6 +19,8 @@ use crate::{Average, Change, Profile, Rate, Wanted};
 const WORST: f64 = 1e-3;
 /// Two grades that differ by more than this fraction may both be off by more.
 const ROUGHEST: f64 = 1e-4;
+/// The most mass that a compound law loses in a tail, in floors for each claim.
+const MOST_LOST: f64 = 1e3;
 
 /// A mean at one grade, in money.
 struct Mean {
@@ -28,8 +30,26 @@ struct Mean {
     rough: f64,
     /// The part that none would.
     noise: f64,
+    /// A bound on its error that the grade gives by itself, if it gives one.
+    bound: f64,
     members: Vec<f64>,
     covariances: Vec<f64>,
+}
+
+/// The part of a `tail` that a rung has lost to its floor, and the most that it may have misplaced.
+fn losses(rung: &Rung, tail: f64) -> [f64; 2] {
+    let lost = rung.lost_of(tail);
+    [lost, rung.grade.tolerance_at(tail).max(MOST_LOST * lost).min(1.0)]
+}
+
+impl Mean {
+    /// How far the total's mean is from a `coarse` grade's. That is mostly the coarse one's error, and
+    /// if its bound covers it, the fine one's bound is trusted too. So no dear grade is made merely to
+    /// confirm one that is deep enough.
+    fn apart_from(&self, coarse: &Self) -> f64 {
+        let change = (self.average.mean - coarse.average.mean).abs();
+        if change <= coarse.bound { change.min(self.bound) } else { change }
+    }
 }
 
 /// A change of measure on cells, where `total` and `place` turn one into the other. `weigh` takes a
@@ -67,6 +87,7 @@ impl Graded {
             cuts,
             is_tail,
             rung.edges(self.is_heavy && top.is_infinite()),
+            if self.is_survey { 0.01 * self.aim } else { EXACTING },
         )?;
         if top.is_finite() && !matches!(kernel, Kernel::Weight(_)) {
             weights.gather(top, 8.0 * rung.grade.narrowest.max(1e-10) * top.abs());
@@ -91,10 +112,17 @@ impl Graded {
             average,
             rough: average.error,
             noise: 0.0,
+            bound: f64::NAN,
             size: origin.abs() + unit * weights.size,
             members: vec![average.mean; members.min(1)],
             covariances: Vec::new(),
         };
+        if self.plan.rough > 0 {
+            let [lost, bound] = self.depth_errors(rung, weights);
+            (mean.rough, mean.average.error) = (mean.rough + lost, mean.average.error + lost);
+            // No grade speaks for the states of a copula.
+            mean.bound = if self.plan.is_one_compound() { bound } else { f64::NAN };
+        }
         if rung.is_crowded() {
             mean.average.error += rung.shared_error() * unit * weights.size;
         }
@@ -117,6 +145,7 @@ impl Graded {
             (mean.members, error) = rung.means(
                 &self.plan,
                 &Reading::of_weights(&rung.law, weights, whole - weights.on_top),
+                self.aim,
             )?;
             if weights.on_top != 0.0 {
                 add_multiple(&mut mean.members, weights.on_top, &self.parts.at_end(Side::Upper));
@@ -125,6 +154,41 @@ impl Graded {
             mean.average.error += error;
         }
         Ok(mean)
+    }
+
+    /// A tail mean of a member's own law, from running sums.
+    fn own_tail_mean(&self, rung: &Rung, side: Side, level: Probability) -> Mean {
+        let [mean, doubt] = rung.law.tail_mean(side, level).map(|own| self.plan.unit * own);
+        let [lost, misplaced] = losses(rung, [level, level.complement()][side].value());
+        let rough = doubt + lost * mean;
+        let error = rough + rung.shared_error() * mean;
+        Mean {
+            average: Average { mean, ln_weight: 0.0, error },
+            size: mean,
+            rough,
+            noise: 0.0,
+            bound: 2.0 * mean * misplaced,
+            members: vec![mean],
+            covariances: Vec::new(),
+        }
+    }
+
+    /// How far the floor has moved the mean under `weights`, and a bound on all its error.
+    fn depth_errors(&self, rung: &Rung, weights: &Weights) -> [f64; 2] {
+        let (median, ends) =
+            (rung.law.quantile(Probability::HALF).1, self.support.map(|end| self.place(end)));
+        // Tails within a factor of 16 lose about as much.
+        let octaves = |part: &WeightedSpan| part.tail.to_bits() >> 54;
+        let mut errors = [0.0; 2];
+        for parts in weights.parts.chunk_by(|a, b| octaves(a) == octaves(b)) {
+            let [lost, misplaced] = losses(rung, parts[0].tail);
+            for (part, at) in parts.iter().map(|part| (part.mass().abs(), part.piece.ends[1])) {
+                let room = (ends[Side::upper_if(at > median)] - at).abs();
+                errors[0] += lost * part * room.min((at - median).abs());
+                errors[1] += misplaced * part * (at.abs() + weights.size);
+            }
+        }
+        errors.map(|error| self.plan.unit * error)
     }
 
     /// What the means under `weights` lose where cells have blurred the peaks of round amounts.
@@ -156,18 +220,21 @@ impl Graded {
                 || (change.abs() > WORST * fine.size && change * (coarse.average.mean - near) > 0.0)
         };
         let gap = |fine: &Mean, coarse: &Mean| {
-            let of_total = (fine.average.mean - coarse.average.mean).abs().max(fine.rough)
+            let of_total = fine.apart_from(coarse).max(fine.rough)
                 / fine.size.max(f64::MIN_POSITIVE)
                 / self.aim;
             solved.set(solved.get().or((of_total <= 1.0).then_some(fine.average.mean)));
-            let gap = of_total.max(self.own_gap(&fine.members, &coarse.members) / self.aim);
+            let has_members = fine.members.len() > 1;
+            let of_members =
+                if has_members { self.own_gap(&fine.members, &coarse.members) } else { 0.0 };
+            let gap = of_total.max(of_members / self.aim);
             let is_noise =
                 gap * self.aim * fine.size < fine.noise.max(enough.min(ROUGHEST * fine.size));
             if is_clear(fine, coarse) || is_noise { 0.0 } else { gap }
         };
         let Some([mut fine, coarse]) = self.climb_from(first, ask, gap)? else { return Ok(None) };
         let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
-        if !(change.abs() <= WORST * fine.size || is_clear(&fine, &coarse)) {
+        if !(fine.apart_from(&coarse) <= WORST * fine.size || is_clear(&fine, &coarse)) {
             // A deeper grade moves a mean outward, but a finer grid is no deeper.
             let median =
                 || Result::<f64>::Ok(self.total(self.rung(1)?.law.quantile(Probability::HALF).1));
@@ -177,7 +244,9 @@ impl Graded {
         let excess =
             if fine.members.is_empty() { 0.0 } else { sum(fine.members.iter().copied()) - mean };
         // The sum of the members' means is off by both the change and the excess.
-        let gap = largest_gap(&fine.members, &coarse.members).max(change.abs() + excess.abs());
+        let of_members =
+            if fine.members.len() > 1 { largest_gap(&fine.members, &coarse.members) } else { 0.0 };
+        let gap = of_members.max(fine.apart_from(&coarse) + excess.abs());
         fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
         Ok(Some(fine))
     }
@@ -209,11 +278,17 @@ impl Graded {
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
-        let is_dear = members > 1 && !self.plan.crowd.is_empty();
+        let is_dear = members > 1 && (!self.plan.crowd.is_empty() || self.plan.rough > 0);
         let first = if is_dear { self.first_near(change)? } else { 0 };
+        // A heavy tail must be continued beyond its cells, which only the weights do.
+        let is_own =
+            members <= 1 && self.plan.is_one_compound() && !self.is_heavy && self.support[0] >= 0.0;
         let ask = |rung: &Rung| {
             if tail.is_some_and(|tail| tail.1 < rung.trusted[tail.0]) {
                 return Ok(None);
+            }
+            if let Some((side, level)) = change.tail().filter(|_| is_own) {
+                return Ok(Some(self.own_tail_mean(rung, side, level)));
             }
             let weights = self.weights(rung, change)?;
             let mut mean = self.mean(rung, &weights, 1.0, members)?;
@@ -260,6 +335,7 @@ impl Graded {
                 &[self.place(jump)],
                 false,
                 [None; 2],
+                EXACTING,
             )?;
             let terms = weights
                 .points()

@@ -26,7 +26,7 @@ use std::sync::Arc;
 use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{Anatomy, Cumulant, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
-use riskshare_numerics::{Probability, magnitude};
+use riskshare_numerics::{Probability, largest_gap, magnitude};
 
 pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;
@@ -45,16 +45,16 @@ const AIMS: [f64; 2] = [3e-8, 2e-7];
 /// followed by another.
 const PATIENCE: [(f64, usize); 3] =
     [(4e-7, 600_000), (1e-5, 1_800_000), (f64::INFINITY, 5_000_000)];
-/// The same in a survey, which reads each grade a hundred times.
-const SURVEY_PATIENCE: usize = 800_000;
+/// The same in a survey, which reads each grade a hundred times: for a total, and for a member's own
+/// law, of which there may be a thousand.
+const SURVEY_PATIENCE: [usize; 2] = [800_000, 20_000];
 
 #[derive(Clone)]
 pub(super) struct Graded {
     parts: Arc<Parts>,
     plan: Arc<Plan>,
     aim: f64,
-    /// The cost of the last grade that is ever followed by another.
-    patience: usize,
+    is_survey: bool,
     step: Option<f64>,
     support: [f64; 2],
     is_discrete: bool,
@@ -67,10 +67,6 @@ pub(super) struct Graded {
     rungs: Arc<[Cache<Rung>; plan::ROUGH + Grade::COUNT]>,
 }
 
-pub(super) fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
-}
-
 impl Graded {
     /// The largest gap in a member's mean, over that mean unless it is far below the usual. That
     /// counts for no more than a few times the aim, while the gap over all the means counts in full.
@@ -80,7 +76,7 @@ impl Graded {
             |(a, b): (&f64, &f64)| (a - b).abs() / (a.abs() + 1e-2 * size / fine.len() as f64);
         let own = fine.iter().zip(coarse).map(own).fold(0.0, f64::max);
         // A survey needs only three or four digits of each.
-        let own = if self.aim < SURVEYED { own } else { own / 30.0 };
+        let own = if self.is_survey { own / 30.0 } else { own };
         own.min(1.9 * self.aim).max(largest_gap(fine, coarse) / size)
     }
 
@@ -123,7 +119,7 @@ impl Graded {
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
             is_jagged: false,
-            patience: usize::MAX,
+            is_survey: false,
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
@@ -140,7 +136,7 @@ impl Graded {
 
     /// For a survey, without the dear grades.
     pub(super) fn surveyed(&self) -> Self {
-        Self { aim: SURVEYED, patience: SURVEY_PATIENCE, ..self.clone() }
+        Self { aim: SURVEYED, is_survey: true, ..self.clone() }
     }
 
     /// Whether it keeps every atom.
@@ -188,6 +184,11 @@ impl Graded {
     ) -> Result<Option<[T; 2]>> {
         let (mut coarse, mut fine) = (ask(self.rung(first)?)?, ask(self.rung(first + 1)?)?);
         let mut earlier = f64::INFINITY;
+        let most = if self.is_survey {
+            SURVEY_PATIENCE[usize::from(self.plan.is_one_compound())]
+        } else {
+            usize::MAX
+        };
         for index in first + 2..self.plan.rough + Grade::COUNT {
             let gap = fine
                 .as_ref()
@@ -199,9 +200,9 @@ impl Graded {
             let patience = PATIENCE
                 .iter()
                 .find(|step| is_jagged || !(gap * self.aim > step.0.max(2.0 * self.aim)))
-                .map_or(0, |step| step.1.min(self.patience));
+                .map_or(0, |step| step.1.min(most));
             // A rough rung is a guess that it will do, and must not cost the engine its aim.
-            let is_owed = index <= self.plan.rough + usize::from(self.aim < SURVEYED) && gap > 4.0;
+            let is_owed = index <= self.plan.rough + usize::from(!self.is_survey) && gap > 4.0;
             // A finer grid mends the step by orders of magnitude, and never the rounding.
             let has_stalled = self.plan.layout.is_some() && index > 2 && !(8.0 * gap < earlier);
             earlier = gap;

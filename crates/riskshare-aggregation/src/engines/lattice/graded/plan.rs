@@ -97,10 +97,7 @@ impl Plan {
             return Ok(plan);
         }
         // A compound member's own law is one of as many as its pool has members.
-        if count == 1
-            && parts.loss(plan.part(0)).law().is_none()
-            && !parts.loss(plan.part(0)).is_discrete()
-        {
+        if plan.is_one_compound() {
             plan.rough = 1;
         }
         if parts.contagion > 0.0 {
@@ -129,6 +126,16 @@ impl Plan {
         };
         let claims = plan.poisson.par_iter().map(claim).collect::<Result<_>>()?;
         Ok(Self { layout: Some(Layout::new(claims, parts.contagion, plan.grade(1))?), ..plan })
+    }
+
+    /// Whether it is one compound loss with a density.
+    pub(super) fn is_one_compound(&self) -> bool {
+        let is_such = |loss: &Loss| loss.law().is_none() && !loss.is_discrete();
+        let count = self.parts.single.len() + self.parts.poisson.len();
+        count == 1
+            && self.latent.is_none()
+            && self.layout.is_none()
+            && is_such(self.parts.loss(self.part(0)))
     }
 
     fn without_crowd(self) -> Self {

@@ -1,13 +1,13 @@
 //! The conditional means at one total.
 
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::{Probability, Side, magnitude, show, sum};
+use riskshare_numerics::{Probability, Side, largest, largest_gap, magnitude, show, sum};
 
 use super::super::revealing::{self, Roughness};
+use super::Graded;
 use super::reading::Reading;
 use super::rung::Rung;
 use super::spans::{Span, Spans};
-use super::{Graded, largest_gap};
 
 /// What is asked at a total.
 #[derive(Clone, Copy, PartialEq)]
@@ -168,12 +168,8 @@ impl Graded {
         }
         let ask = |rung: &Rung| {
             let Some((reading, doubt)) = self.reading(rung, total, order) else { return Ok(None) };
-            let (means, error) = rung.means(&self.plan, &reading)?;
-            let share = if means.len() > 100 {
-                means.iter().fold(0f64, |most, mean| most.max(mean.abs()))
-            } else {
-                magnitude(&means)
-            };
+            let (means, error) = rung.means(&self.plan, &reading, self.aim)?;
+            let share = if means.len() > 100 { largest(&means) } else { magnitude(&means) };
             Ok(Some((means, error + doubt * share, rung.shared_error())))
         };
         let gap = |fine: &(Vec<f64>, f64, f64), coarse: &(Vec<f64>, f64, f64)| {
@@ -190,7 +186,7 @@ impl Graded {
             });
         };
         out.copy_from_slice(&fine.0);
-        let largest = out.iter().fold(0f64, |most, mean| most.max(mean.abs()));
+        let largest = largest(out);
         let rough = roughness * (largest * magnitude(out)).sqrt();
         let shared = if self.rung(1)?.is_crowded() { fine.2 * largest } else { 0.0 };
         // Whatever has vouched for the means, they must add up.

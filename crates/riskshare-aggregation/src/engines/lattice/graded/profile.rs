@@ -22,7 +22,8 @@ impl Graded {
         let side = Side::upper_if(level.is_above_half());
         let is_beyond = level.nearer_tail().value() < 0.01 * self.plan.noise()[side];
         let ask = |rung: &Rung| {
-            let (span, at, doubt) = rung.law.quantile_with_doubt(level);
+            let (span, at, doubt) =
+                rung.law.quantile_with_doubt(level, rung.lost_of(level.nearer_tail().value()));
             let is_end = span.is_atom()
                 && self.support.iter().any(|&end| (self.place(end) - at).abs() <= self.blur(end));
             let doubt = if at.abs() < 4.0 * rung.grade.finest && !span.is_atom() {
@@ -92,10 +93,11 @@ impl Profile for Graded {
         let ask = |rung: &Rung| {
             let is_resolved =
                 at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
-            Ok(Some(level(rung)).filter(|level| is_resolved && rung.holds(*level, 0.01)))
+            let level = Some(level(rung)).filter(|level| is_resolved && rung.holds(*level, 0.01));
+            Ok(level.map(|level| (level, rung.lost_of(level.nearer_tail().value()))))
         };
-        let gap = |fine: &Probability, coarse: &Probability| {
-            (fine.logit() - coarse.logit()).abs() / self.aim_at(*fine)
+        let gap = |(fine, lost): &(Probability, f64), (coarse, _): &(Probability, f64)| {
+            ((fine.logit() - coarse.logit()).abs() + lost) / self.aim_at(*fine)
         };
         if at <= blur
             && self.place(self.support[0]) == 0.0
@@ -103,7 +105,7 @@ impl Profile for Graded {
         {
             return Ok(Probability::ZERO);
         }
-        if let Some([fine, _]) = self.climb(ask, gap)? {
+        if let Some([(fine, _), _]) = self.climb(ask, gap)? {
             return Ok(fine);
         }
         // Towards an end, the probability is within rounding of its value at the last cell.
@@ -167,10 +169,13 @@ impl Profile for Graded {
         true
     }
 
+    fn is_dear(&self) -> bool {
+        let is_dear = |rung: &Rung| rung.cost > DEAR || self.parts.all().count() > MANY;
+        self.alone.is_none() && self.rung(1).is_ok_and(is_dear)
+    }
+
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
-        let is_dear =
-            || self.rung(1).is_ok_and(|rung| rung.cost > DEAR || self.parts.all().count() > MANY);
-        (self.alone.is_none() && is_dear()).then(|| Arc::new(self.surveyed()) as _)
+        Some(Arc::new(self.surveyed()))
     }
 
     fn ends_in_atom(&self) -> bool {

@@ -131,6 +131,16 @@ impl Reading {
         self.cells.iter().map(|cell| size_on(law, cell)).chain(on_atoms).sum()
     }
 
+    /// A bound on what it reads of a `part` of the law times the size of the total.
+    pub(super) fn bound(&self, law: &Spans, part: &Numerator) -> f64 {
+        let on_cell = |(k, weight): &(usize, Piece)| {
+            magnitude(&weight.moments) * magnitude(&weight.ends) * magnitude(&part.cells[*k])
+        };
+        let on_atoms = law.atoms.iter().zip(&self.atoms).zip(&part.atoms);
+        let on_atoms = on_atoms.map(|((atom, own), mass)| (own * mass * atom.at).abs());
+        self.cells.iter().map(on_cell).chain(on_atoms).sum()
+    }
+
     /// Its part from one end of a cell up to another.
     pub(super) fn between(&self, law: &Spans, [from, to]: [f64; 2]) -> Self {
         let holds = |at: f64| (from..to).contains(&at);

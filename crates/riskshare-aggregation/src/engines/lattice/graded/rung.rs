@@ -36,6 +36,8 @@ pub(super) struct Rung {
     source: Summation,
     /// With the place of its part, for each part that is not always in a crowd.
     numerators: Cache<Vec<(usize, Numerator)>>,
+    /// About the mass that the floor has taken from each tail.
+    lost: f64,
     /// Below these, each tail's probability has lost much to the floor.
     pub(super) trusted: [f64; 2],
     /// About how many microseconds all its work takes.
@@ -73,7 +75,8 @@ impl Rung {
                 )
             }
         };
-        let trusted = plan.noise().map(|least| least.max(1e5 * grade.floor * plan.extent.terms));
+        let lost = grade.floor * plan.extent.terms;
+        let trusted = plan.noise().map(|least| least.max(1e5 * lost));
         Ok(Self {
             number: rung,
             index,
@@ -81,6 +84,7 @@ impl Rung {
             law,
             source,
             numerators: Cache::default(),
+            lost,
             trusted,
             cost,
         })
@@ -91,7 +95,13 @@ impl Rung {
         level.nearer_tail().value() > part * self.trusted[usize::from(level.is_above_half())]
     }
 
-    /// The same for it and the rung below, which is more if that is a rough one.
+    /// The part of a `tail` that is lost to the floor. Rough rungs have floors so close that they
+    /// often lose the same, so that their gap does not show it.
+    pub(super) fn lost_of(&self, tail: f64) -> f64 {
+        (self.lost / tail).min(1.0)
+    }
+
+    /// The relative error that it may share with the rung below, which is more if that is a rough one.
     pub(super) fn shared_error(&self) -> f64 {
         SHARED_ERROR.max(1e-3 * self.grade.tolerance)
     }
@@ -140,13 +150,21 @@ impl Rung {
 
     /// Adds a crowd's means to those of the other parts, and returns their error. If they then stray
     /// from the total's, its series have diverged and are tilted.
-    fn add_crowd(&self, crowd: &Crowd, reading: &Reading, moments: &mut Vec<f64>) -> f64 {
+    fn add_crowd(
+        &self,
+        crowd: &Crowd,
+        reading: &Reading,
+        slack: f64,
+        moments: &mut Vec<f64>,
+    ) -> f64 {
         let (law, mut others) = (&self.law, moments.clone());
         let moved = reading.moved(law, &law.cells, &law.atoms);
-        let error = crowd.add_means(self.index, 1.0, law.atoms.len(), &moved, moments);
+        let error = crowd.add_means(self.index, slack, 1.0, law.atoms.len(), &moved, moments);
         let total = reading.of_total(law);
         let stray = |moments: &[f64]| (sum(moments.iter().copied()) - total).abs();
-        if stray(moments) <= STRAY[usize::from(law.atoms.len() > 100)] * magnitude(moments) {
+        if stray(moments)
+            <= STRAY[usize::from(law.atoms.len() > 100)].max(slack) * magnitude(moments)
+        {
             return error;
         }
         let tilted = crowd.add_tilted_means(law, reading, &mut others);
@@ -157,15 +175,22 @@ impl Rung {
         tilted
     }
 
-    /// The members' means under a reading, and the largest error that this grade can see in them.
-    pub(super) fn means(&self, plan: &Plan, reading: &Reading) -> Result<(Vec<f64>, f64)> {
+    /// The members' means under a reading with some `aim`, and the largest error that this grade can see in them.
+    pub(super) fn means(
+        &self,
+        plan: &Plan,
+        reading: &Reading,
+        aim: f64,
+    ) -> Result<(Vec<f64>, f64)> {
+        // A crowd's errors are estimates that are seldom reached, and this grade has others of its own.
+        let slack = (0.1 * aim).max(0.3 * self.grade.tolerance);
         let (parts, law, numerators) = (&plan.parts, &self.law, self.numerators(plan)?);
         let mut moments = vec![0.0; parts.single.len() + parts.poisson.len()];
         numerators.iter().for_each(|(k, numerator)| moments[*k] = reading.of(numerator));
         let error = match &self.source {
             Summation::Independent(_) if plan.crowd.is_empty() => 0.0,
-            Summation::Independent(_) => self.add_crowd(&plan.crowd, reading, &mut moments),
-            Summation::Dependent(mixture) => mixture.add_crowds(law, reading, &mut moments),
+            Summation::Independent(_) => self.add_crowd(&plan.crowd, reading, slack, &mut moments),
+            Summation::Dependent(mixture) => mixture.add_crowds(law, reading, slack, &mut moments),
             Summation::Grid(grid) => {
                 moments[parts.single.len()..].copy_from_slice(&grid.moments(&reading.fine));
                 0.0

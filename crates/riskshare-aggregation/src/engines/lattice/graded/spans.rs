@@ -88,6 +88,8 @@ pub(super) struct Spans {
     /// Which cells have had their shape taken away.
     pub(super) flat: Vec<bool>,
     pub(super) spans: Vec<Span>,
+    /// The first moments before each span, and after it.
+    moments: OnceLock<[Vec<f64>; 2]>,
 }
 
 impl Spans {
@@ -100,7 +102,8 @@ impl Spans {
     pub(super) fn of(atoms: &[Atom], cells: Vec<Piece>) -> Self {
         let (atoms, negative): (Vec<Atom>, Vec<Atom>) =
             atoms.iter().partition(|atom| atom.mass > 0.0);
-        let mut spans = Self { atoms, cells, flat: Vec::new(), spans: Vec::new() };
+        let mut spans =
+            Self { atoms, cells, flat: Vec::new(), spans: Vec::new(), moments: OnceLock::new() };
         for atom in negative {
             spans.cell_at(atom.at).into_iter().for_each(|k| spans.cells[k].add_atoms(&[atom]));
         }
@@ -179,8 +182,8 @@ impl Spans {
         }
     }
 
-    /// The span that holds a level, and the quantile.
-    pub(super) fn quantile(&self, level: Probability) -> (&Span, f64) {
+    /// The index of the span that holds a level, and the quantile.
+    pub(super) fn quantile(&self, level: Probability) -> (usize, f64) {
         let short = |span: &Span| {
             let through = span.levels()[1];
             if span.is_atom() { !reaches(through, level) } else { through < level }
@@ -188,18 +191,37 @@ impl Spans {
         let k = first_not(0..self.spans.len() - 1, |k| short(&self.spans[k]));
         let span = &self.spans[k];
         if let Some(last) = self.before_gap(k, level) {
-            return (last, last.piece.ends[1]);
+            return (last, self.spans[last].piece.ends[1]);
         }
         if span.is_atom() || level <= span.levels()[0] {
-            return (span, span.piece.ends[0]);
+            return (k, span.piece.ends[0]);
         }
         let side = Side::upper_if(level.is_above_half());
-        (span, span.piece.place_of(level.nearer_tail().value() - span.tails[side], side))
+        (k, span.piece.place_of(level.nearer_tail().value() - span.tails[side], side))
+    }
+
+    /// The mean of the tail on one `side` of a level, which is q ± E[(X − q)±] / p at the quantile q
+    /// (Rockafellar and Uryasev, 2002), and how far the cell that q cuts may have moved it.
+    pub(super) fn tail_mean(&self, side: Side, level: Probability) -> [f64; 2] {
+        let moments = self.moments.get_or_init(|| {
+            let own: Vec<f64> = self.spans.iter().map(|span| span.piece.first_moment()).collect();
+            let (through, after) = running_sums(&own);
+            [[vec![0.0], through].concat(), after]
+        });
+        let ((k, at), tail) = (self.quantile(level), [level, level.complement()][side].value());
+        let span = &self.spans[k];
+        let mut ends = span.piece.ends;
+        ends[side.other()] = at;
+        let part = if ends[0] < ends[1] { span.piece.on(ends) } else { Piece::empty(ends) };
+        let excess = moments[side][k] + part.first_moment() - at * (span.tails[side] + part.mass());
+        let doubt =
+            if span.is_atom() { 0.0 } else { 0.3 * self.cells[span.home].detail() * at.abs() };
+        [at + excess / tail, doubt / tail]
     }
 
     /// The span before a gap next to span `k`, if `level` is the probability below that gap, as far
     /// as the cells can tell.
-    fn before_gap(&self, k: usize, level: Probability) -> Option<&Span> {
+    fn before_gap(&self, k: usize, level: Probability) -> Option<usize> {
         let is_on = |span: &Span| (span.levels()[1].logit() - level.logit()).abs() <= SAME_LEVEL;
         let near = (k.saturating_sub(200)..k).rev().take_while(|&k| is_on(&self.spans[k]));
         let ahead = (k..self.spans.len() - 1).take(200).take_while(|&k| is_on(&self.spans[k]));
@@ -208,18 +230,26 @@ impl Spans {
             let (own, next) = (&self.spans[k].piece, &self.spans[k + 1].piece);
             own.ends[1] < next.ends[0] && own.mass() > 1e-15 * level.nearer_tail().value()
         };
-        near.chain(ahead).find(ends).map(|k| &self.spans[k]).filter(|span| !span.is_atom())
+        near.chain(ahead).find(ends).filter(|&k| !self.spans[k].is_atom())
     }
 
-    /// The quantile, and how far the cells alone may have moved it.
-    pub(super) fn quantile_with_doubt(&self, level: Probability) -> (&Span, f64, f64) {
-        let (span, at) = self.quantile(level);
+    /// The quantile, and how far the cells alone may have moved it if a part of its tail is `lost`.
+    pub(super) fn quantile_with_doubt(&self, level: Probability, lost: f64) -> (&Span, f64, f64) {
+        let (k, at) = self.quantile(level);
+        let span = &self.spans[k];
         if span.is_atom() || at == span.piece.ends[1] {
             return (span, at, 0.0);
         }
         // A polynomial misplaces its detail within its cell.
         let rough = (0.01 * span.piece.detail() / span.piece.mass().abs()).min(1.0);
-        let beside = |by: f64| self.quantile(Probability::from_logit(level.logit() + by)).1;
-        (span, at, span.piece.width() * rough + (beside(SAME_LEVEL) - beside(-SAME_LEVEL)))
+        let ([low, high], width) = (span.piece.ends, span.piece.width());
+        // A doubt of the level moves it by the density, unless it may then leave the span.
+        let doubt = SAME_LEVEL + lost;
+        let mut moved = 2.0 * doubt * level.nearer_tail().value() * width / span.piece.height(at);
+        if !(0.0..1e-3 * (at - low).min(high - at)).contains(&moved) {
+            let beside = |by: f64| self.quantile(Probability::from_logit(level.logit() + by)).1;
+            moved = beside(doubt) - beside(-doubt);
+        }
+        (span, at, width * rough + moved)
     }
 }

@@ -11,8 +11,8 @@ use riskshare_numerics::{Probability, Side, magnitude, sum};
 
 use super::spans::{Span, Spans};
 
-/// This part of one span's term in a mean is lost beside the rounding that two grades share.
-const TRIFLE: f64 = 1e-13;
+/// The part of a mean that one span may misplace, well within the rounding that two grades share.
+pub(super) const EXACTING: f64 = 1e-11;
 
 /// What weighs the totals.
 #[derive(Clone, Copy)]
@@ -32,6 +32,8 @@ pub(super) struct WeightedSpan {
     ln_scale: f64,
     /// The weighted mass that may be misplaced within it, without the scale.
     doubt: f64,
+    /// The probability of its nearer tail, with its own mass.
+    pub(super) tail: f64,
 }
 
 impl WeightedSpan {
@@ -110,6 +112,7 @@ impl Kernel<'_> {
             shape,
             ln_scale,
             doubt,
+            tail: span.tails[0].min(span.tails[1]) + piece.mass().abs(),
         };
         if let Self::Weight(ln_weight) = self {
             let levels = span.levels();
@@ -233,12 +236,14 @@ impl Weights {
     }
 
     /// The weight may jump at the ascending places `cuts`. It is constant on each side for a tail mean.
+    /// A span is halved if it may misplace more than a part `slack` of the mean.
     pub(super) fn new(
         law: &Spans,
         kernel: Kernel,
         cuts: &[f64],
         is_tail: bool,
         edges: Edges,
+        slack: f64,
     ) -> Result<Self> {
         let splits = cuts.iter().filter_map(|&cut| {
             Some((law.spans.get(law.count_to(cut)).filter(|span| span.piece.ends[0] < cut)?, cut))
@@ -266,7 +271,7 @@ impl Weights {
                 let term = |span: &&Span| (kernel.across(span) * span.piece.ends[1]).abs();
                 let some = rough.iter().step_by(8.max(rough.len() / 32));
                 let trifle =
-                    if is_tail { 0.0 } else { TRIFLE * some.map(term).fold(0.0, f64::max) };
+                    if is_tail { 0.0 } else { 0.01 * slack * some.map(term).fold(0.0, f64::max) };
                 let weigh = |span: &&Span| Kernel::Distortion(distortion).on(span, is_tail, trifle);
                 rough.par_iter().with_min_len(1024).map(weigh).collect()
             }
@@ -294,7 +299,7 @@ impl Weights {
             if is_weight { reach + part.piece.ends[1].abs() } else { part.piece.width() }
         };
         let is_rough =
-            |part: &WeightedSpan| part.doubt * cost(part) * scale(part, top) > 1e-11 * reach;
+            |part: &WeightedSpan| part.doubt * cost(part) * scale(part, top) > slack * reach;
         for (span, part) in rough.into_iter().zip(first) {
             refine(span, part, kernel, &is_rough, &mut budget, &mut parts);
         }

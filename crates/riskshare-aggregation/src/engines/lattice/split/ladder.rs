@@ -2,10 +2,10 @@
 
 use riskshare_distributions::Result;
 use riskshare_numerics::piecewise::Atom;
-use riskshare_numerics::{Probability, Side, sum};
+use riskshare_numerics::{Probability, Side, largest_gap, sum};
 
 use super::super::SURVEYED;
-use super::super::graded::{CROWD, largest_gap};
+use super::super::graded::CROWD;
 use super::super::rounding::Rounding;
 use super::Split;
 use super::lattice::{Lattice, Reading};

@@ -10,7 +10,7 @@ use riskshare_distributions::{Result, limits};
 use riskshare_numerics::piecewise::Atom;
 use riskshare_numerics::shifted::Shifter;
 use riskshare_numerics::sort::first_not;
-use riskshare_numerics::{Probability, Side, once, running_sums, sum};
+use riskshare_numerics::{Probability, Side, largest, once, running_sums, sum};
 
 use super::super::removal::Removal;
 use super::amounts::Amounts;
@@ -262,7 +262,7 @@ impl Lattice {
             Reading::Binned(ref cut, ref masses) => {
                 let heights = cut.as_ref().unwrap_or(self.bins()).heights(masses);
                 let shifted = self.shifter.shifted(&self.masses, &heights);
-                let bound = heights.iter().fold(0f64, |most, own| most.max(own.abs()));
+                let bound = largest(&heights);
                 by(&|shift| shifted.at(shift), bound, &|| (heights.clone(), 0.0))
             }
         };

@@ -250,6 +250,10 @@ impl Profile for Split {
         self.amounts.are_lives().then(|| self.graded().ok()?.slices(count, top))?
     }
 
+    fn is_dear(&self) -> bool {
+        true
+    }
+
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         Some(Arc::new(Self { is_rough: true, ..self.clone() }))
     }

@@ -26,9 +26,14 @@ impl Curve {
         Self { panels, size: f(0.0).abs() }
     }
 
-    pub(super) fn new(crowd: &Crowd, index: usize, f: &(impl Fn(f64) -> f64 + Sync)) -> Self {
+    pub(super) fn new(
+        crowd: &Crowd,
+        index: usize,
+        slack: f64,
+        f: &(impl Fn(f64) -> f64 + Sync),
+    ) -> Self {
         let (mut first, mut last, mut odds) = ([0f64; 2], [0f64; 2], 0f64);
-        let ln_cut = CUTS[index].ln();
+        let (ln_cut, mut nearest) = (CUTS[index].ln(), f64::INFINITY);
         for member in &crowd.members {
             let terms = member.terms(ln_cut);
             for &Atom { at, .. } in &member.odds {
@@ -37,16 +42,20 @@ impl Curve {
                     [last[0].min(terms * at), last[1].max(terms * at)],
                 );
             }
+            // Values on both sides of the likeliest may cancel, and others only add up.
+            let [least, most] = [member.odds.first(), member.odds.last()]
+                .map(|own| own.map_or(f64::NAN, |own| own.at));
+            nearest =
+                nearest.min(if least * most < 0.0 { 0.0 } else { least.abs().min(most.abs()) });
             odds = odds.max(if member.is_poisson { 0.0 } else { member.first() });
         }
         let fit = |ends: [f64; 2]| panel(ends, f);
-        let breaks = [last[0], first[0], 0.0, first[1], last[1]];
-        let mut panels: Vec<_> = breaks
-            .windows(2)
-            .filter(|ends| ends[0] < ends[1])
-            .map(|ends| fit([ends[0], ends[1]]))
-            .collect();
-        let inner = panels.iter().filter(|panel| panel.0.contains(&0.0));
+        // No total lies a smaller shift from an atom, so the curve may be wild there.
+        let hole = 0.9 * nearest;
+        let ends = [[last[0], first[0]], [first[0], -hole], [hole, first[1]], [first[1], last[1]]];
+        let mut panels: Vec<_> =
+            ends.into_iter().filter(|ends| ends[0] < ends[1]).map(fit).collect();
+        let inner = panels.iter().filter(|panel| panel.0.iter().any(|end| end.abs() == hole));
         let size = inner.map(|panel| panel.1.coefficients[0].abs()).fold(0.0, f64::max);
         let noise = 0.01 * Grade::new(index, 1.0, 1.0).tolerance;
         let cost = |([from, to], fit): &([f64; 2], Fit)| {
@@ -59,7 +68,7 @@ impl Curve {
         while panels.len() < 12 << index {
             let worst =
                 (0..panels.len()).max_by(|&a, &b| cost(&panels[a]).total_cmp(&cost(&panels[b])));
-            let Some(k) = worst.filter(|&k| cost(&panels[k]) > 1e-11 * size) else { break };
+            let Some(k) = worst.filter(|&k| cost(&panels[k]) > 0.1 * slack * size) else { break };
             let [from, to] = panels[k].0;
             panels.splice(k..=k, [fit([from, from.midpoint(to)]), fit([from.midpoint(to), to])]);
         }

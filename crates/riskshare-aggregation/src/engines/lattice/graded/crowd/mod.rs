@@ -90,7 +90,7 @@ impl Member {
             is_poisson: true,
             slow: None,
             base: 0.0,
-            odds: claims.into(),
+            odds: atoms::merged(claims).into(),
         })
     }
 
@@ -327,11 +327,12 @@ impl Crowd {
     }
 
     /// Adds `weight` × each member's mean under a reading to its place in `means`, and returns the
-    /// largest error. `moved` is what the reading makes of the total moved by a shift, and that
-    /// total has so many `atoms`.
+    /// largest error. That may be a part `slack` of them. `moved` is what the reading makes of the
+    /// total moved by a shift, and that total has so many `atoms`.
     pub(super) fn add_means(
         &self,
         index: usize,
+        slack: f64,
         weight: f64,
         atoms: usize,
         moved: &(impl Fn(f64) -> f64 + Sync),
@@ -352,16 +353,16 @@ impl Crowd {
             }
             return 0.0;
         }
-        let (curve, whole) = (Curve::new(self, index, moved), moved(0.0));
+        let (curve, whole) = (Curve::new(self, index, slack, moved), moved(0.0));
         let write = || Ok(Terms::new(&self.members, Cut::at(CUTS[index])));
         let terms = self.terms.as_ref().and_then(|terms| terms[index].get(write).ok());
         let places = terms.iter().flat_map(|terms| &terms.places);
         let values: Vec<(f64, f64)> = places.map(|&at| curve.at(at)).collect();
-        let cut = Cut::at(CUTS[index].max(1e-14 * curve.size / curve.largest()));
+        let cut = Cut::at(CUTS[index].max(1e-2 * slack * curve.size / curve.largest()));
         let is_small = self.members.len() <= 3000;
         let mean = |(k, member): (usize, &Member)| {
             let (mut mean, mut error, enough) =
-                (whole * member.base, 0.0, 1e-9 * member.first() * curve.size);
+                (whole * member.base, 0.0, slack * member.first() * curve.size);
             let mut add = |Atom { at, mass }, (value, doubt): (f64, f64)| {
                 // Where single claims show in the total, the curve has a step at each.
                 let is_rough =

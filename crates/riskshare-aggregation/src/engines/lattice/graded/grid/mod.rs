@@ -19,6 +19,7 @@ use riskshare_distributions::{Clusters, Error, Result};
 use riskshare_inversion::Inverse;
 use riskshare_numerics::circular::{Circle, Circular};
 use riskshare_numerics::kernels::dot;
+use riskshare_numerics::largest;
 use riskshare_numerics::piecewise::{Atom, Grade, Piece, Piecewise};
 
 use self::points::{Masses, Points};
@@ -309,7 +310,7 @@ fn rates(count: Clusters, claim: &Piecewise, step: f64, tilt: f64, circles: &[Ci
         claim.rotate_left(BELOW);
         rates = circle.clusters(claim, count.odds);
         rates.rotate_right(BELOW);
-        let least = 4e-16 * rates.iter().fold(0f64, |most, rate| most.max(rate.abs()));
+        let least = 4e-16 * largest(&rates);
         let end = rates.iter().rposition(|rate| rate.abs() > least).map_or(0, |k| k + 1);
         if end.max(masses.len()) < rates.len() * 7 / 8 {
             rates.truncate(end.max(masses.len()));

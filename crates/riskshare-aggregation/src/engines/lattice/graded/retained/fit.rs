@@ -1,5 +1,6 @@
 //! Cells for a member's retained loss, from the probability beyond each place.
 
+use riskshare_numerics::largest;
 use riskshare_numerics::piecewise::{Atom, Piece, RULE, atoms};
 
 use super::super::spans::Spans;
@@ -100,7 +101,7 @@ fn seeds(portions: &Portions, atoms: &[Atom], retention: f64, support: [f64; 2])
     let mut breaks: Vec<f64> = SEEDS.into_iter().filter_map(seed).collect();
     breaks.extend(heavy.iter().take(12).map(|atom| atom.at).chain([0.0, retention]));
     // A heavy tail is followed octave by octave.
-    let inner = breaks.iter().fold(0f64, |most, at| most.max(at.abs()));
+    let inner = largest(&breaks);
     let outward = (1..100).map(|k| inner * 4f64.powi(k));
     breaks.extend(outward.flat_map(|at| [-at, at]));
     breaks.retain(|&at| low < at && at < high);

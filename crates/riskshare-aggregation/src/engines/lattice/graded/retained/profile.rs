@@ -7,7 +7,7 @@ use riskshare_numerics::{Probability, Side};
 
 use super::super::means::weights_of;
 use super::super::spans::Spans;
-use super::super::weights::{Kernel, Weights};
+use super::super::weights::{EXACTING, Kernel, Weights};
 use crate::{Average, Change, Engine, Profile, Rate, Steps, Wanted};
 
 pub(super) struct Kept {
@@ -102,8 +102,11 @@ impl Profile for Kept {
         }
         let (span, place) = self.grades[1].quantile(level);
         // A level that may lie past an atom is put just beside it, where the error shows that.
-        let [down, up] =
-            self.moves(place, level, if span.is_atom() { self.doubt(place) } else { 0.0 });
+        let [down, up] = self.moves(
+            place,
+            level,
+            if self.grades[1].spans[span].is_atom() { self.doubt(place) } else { 0.0 },
+        );
         let side = if up > 0.0 { 1.0 } else { -f64::from(down > 0.0) };
         let beside = place + side * (100.0 * self.slack(place)).max(f64::MIN_POSITIVE);
         Ok(beside.clamp(self.support[0], self.support[1]))
@@ -116,7 +119,7 @@ impl Profile for Kept {
         }
         let level = fine.cdf(quantile);
         let [down, up] = self.moves(quantile, level, 2.0 * self.doubt(quantile));
-        let (_, own, doubt) = fine.quantile_with_doubt(level);
+        let (_, own, doubt) = fine.quantile_with_doubt(level, 0.0);
         ((coarse.quantile(level).1 - own).abs() + doubt).max(down).max(up)
     }
 
@@ -133,7 +136,7 @@ impl Profile for Kept {
     fn average(&self, change: Change, wanted: Wanted) -> Result<Average> {
         let weigh = |law: &Spans| {
             let weigh = |kernel: Kernel, cuts: &[f64], is_tail| {
-                Weights::new(law, kernel, cuts, is_tail, [None; 2])
+                Weights::new(law, kernel, cuts, is_tail, [None; 2], EXACTING)
             };
             weights_of(law, change, |at| at, |at| at, weigh)
         };
@@ -152,10 +155,12 @@ impl Profile for Kept {
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         let Change::Distortion(distortion) = change else { return None };
         let kernel = Kernel::Rate(distortion);
-        Some(Weights::new(&self.grades[1], kernel, &[], false, [None; 2]).map(|weights| {
-            members.fill(weights.mean);
-            Rate { ln_scale: 0.0, total: weights.mean }
-        }))
+        Some(Weights::new(&self.grades[1], kernel, &[], false, [None; 2], EXACTING).map(
+            |weights| {
+                members.fill(weights.mean);
+                Rate { ln_scale: 0.0, total: weights.mean }
+            },
+        ))
     }
 
     fn expectation(
@@ -170,6 +175,7 @@ impl Profile for Kept {
                 &[jump],
                 false,
                 [None; 2],
+                EXACTING,
             )?;
             Ok(weights.points().map(|point| point.mass * f(point.at, law.cdf(point.at)).1).sum())
         };
