@@ -186,7 +186,6 @@ impl Mixture {
                     self.index,
                     allowed / bound,
                     state.weight,
-                    total.atoms().len(),
                     &reading.moved(law, &cells, total.atoms()),
                     &mut own,
                 );

@@ -97,7 +97,15 @@ impl Graded {
 
     fn weights(&self, rung: &Rung, change: Change) -> Result<Weights> {
         let weigh = |kernel: Kernel, cuts: &[f64], is_tail| self.weigh(rung, kernel, cuts, is_tail);
-        weights_of(&rung.law, change, |at| self.total(at), |total| self.place(total), weigh)
+        // A cell of smoothed atoms may reach down to 0, where no total lies and a weight may have a pole.
+        let may_have = matches!(change, Change::Weight(_, ..0.0))
+            && self.support[0] == 0.0
+            && rung.law.cells.first().is_some_and(|cell| cell.ends[0] <= 0.0);
+        let least = if may_have { self.least_positive() } else { 0.0 };
+        let total = |at: f64| {
+            Some(self.total(at)).filter(|&own| !(0.0 < own && own < least)).unwrap_or(least)
+        };
+        weights_of(&rung.law, change, total, |total| self.place(total), weigh)
     }
 
     /// The total's mean under `weights` whose sum is `whole`, and the `members`' if there are any.

@@ -63,6 +63,37 @@ pub(super) struct Reading {
     is_function: bool,
 }
 
+/// What a reading makes of a measure, as a function of how far that is moved.
+pub(super) struct Moved<'a> {
+    reading: &'a Reading,
+    law: &'a Spans,
+    on_cells: Correlation,
+    pub(super) atoms: &'a [Atom],
+}
+
+impl Moved<'_> {
+    pub(super) fn at(&self, shift: f64) -> f64 {
+        self.without_first(0, shift)
+    }
+
+    /// The part of its first `count` atoms.
+    pub(super) fn of_first(&self, count: usize, shift: f64) -> f64 {
+        self.of_atoms(&self.atoms[..count], shift)
+    }
+
+    pub(super) fn without_first(&self, count: usize, shift: f64) -> f64 {
+        self.on_cells.at(shift) + self.of_atoms(&self.atoms[count..], shift)
+    }
+
+    fn of_atoms(&self, atoms: &[Atom], shift: f64) -> f64 {
+        let (Self { reading, law, .. }, mut next) = (self, [0; 2]);
+        atoms
+            .iter()
+            .map(|atom| atom.mass * reading.weight_at(law, atom.at + shift, &mut next))
+            .sum()
+    }
+}
+
 fn size_on(law: &Spans, (k, weight): &(usize, Piece)) -> f64 {
     magnitude(&weight.moments) * law.cells[*k].mass().abs()
 }
@@ -153,13 +184,12 @@ impl Reading {
         }
     }
 
-    /// What it reads of some cells and atoms, as a function of how far they are moved.
     pub(super) fn moved<'a>(
         &'a self,
         law: &'a Spans,
         cells: &'a [Piece],
         atoms: &'a [Atom],
-    ) -> impl Fn(f64) -> f64 + Sync + 'a {
+    ) -> Moved<'a> {
         // Far from where the weight lies, the cells of a smooth law count for nothing.
         let size = |cell: &(usize, Piece)| size_on(law, cell);
         let least =
@@ -169,13 +199,7 @@ impl Reading {
         let beyond = self.cells[first..].iter().rev().take_while(|cell| !is_near(cell)).count();
         let weights = &self.cells[first..self.cells.len() - beyond];
         let on_cells = Correlation::new(weights.iter().map(|cell| cell.1).collect(), cells);
-        move |shift| {
-            let mut next = [0; 2];
-            let on_atoms = atoms
-                .iter()
-                .map(|atom| atom.mass * self.weight_at(law, atom.at + shift, &mut next));
-            on_cells.at(shift) + on_atoms.sum::<f64>()
-        }
+        Moved { reading: self, law, on_cells, atoms }
     }
 
     /// For ascending places, each of which moves the `next` atom and the `next` piece on.

@@ -159,7 +159,7 @@ impl Rung {
     ) -> f64 {
         let (law, mut others) = (&self.law, moments.clone());
         let moved = reading.moved(law, &law.cells, &law.atoms);
-        let error = crowd.add_means(self.index, slack, 1.0, law.atoms.len(), &moved, moments);
+        let error = crowd.add_means(self.index, slack, 1.0, &moved, moments);
         let total = reading.of_total(law);
         let stray = |moments: &[f64]| (sum(moments.iter().copied()) - total).abs();
         if stray(moments)

@@ -5,6 +5,7 @@ use riskshare_numerics::chebyshev::{Fit, nodes_on};
 use riskshare_numerics::magnitude;
 use riskshare_numerics::piecewise::{Atom, Grade};
 
+use super::super::reading::Moved;
 use super::{CUTS, Crowd};
 
 /// It is fitted most closely where the series are largest.
@@ -26,11 +27,13 @@ impl Curve {
         Self { panels, size: f(0.0).abs() }
     }
 
+    /// Of the `moved` total without its first atoms, which are read `apart`.
     pub(super) fn new(
         crowd: &Crowd,
         index: usize,
         slack: f64,
-        f: &(impl Fn(f64) -> f64 + Sync),
+        moved: &Moved,
+        apart: usize,
     ) -> Self {
         let (mut first, mut last, mut odds) = ([0f64; 2], [0f64; 2], 0f64);
         let (ln_cut, mut nearest) = (CUTS[index].ln(), f64::INFINITY);
@@ -49,14 +52,17 @@ impl Curve {
                 nearest.min(if least * most < 0.0 { 0.0 } else { least.abs().min(most.abs()) });
             odds = odds.max(if member.is_poisson { 0.0 } else { member.first() });
         }
-        let fit = |ends: [f64; 2]| panel(ends, f);
+        let fit = |ends: [f64; 2]| panel(ends, &|shift| moved.without_first(apart, shift));
         // No total lies a smaller shift from an atom, so the curve may be wild there.
         let hole = 0.9 * nearest;
         let ends = [[last[0], first[0]], [first[0], -hole], [hole, first[1]], [first[1], last[1]]];
         let mut panels: Vec<_> =
             ends.into_iter().filter(|ends| ends[0] < ends[1]).map(fit).collect();
         let inner = panels.iter().filter(|panel| panel.0.iter().any(|end| end.abs() == hole));
-        let size = inner.map(|panel| panel.1.coefficients[0].abs()).fold(0.0, f64::max);
+        let mean = |([from, to], fit): &([f64; 2], Fit)| {
+            fit.coefficients[0].abs() + moved.of_first(apart, from.midpoint(*to)).abs()
+        };
+        let size = inner.map(mean).fold(0.0, f64::max);
         let noise = 0.01 * Grade::new(index, 1.0, 1.0).tolerance;
         let cost = |([from, to], fit): &([f64; 2], Fit)| {
             let order = if *to > 0.0 { from / first[1] } else { to / first[0] };

@@ -24,6 +24,7 @@ use riskshare_numerics::sum;
 use self::bins::Bins;
 use self::curve::Curve;
 use self::terms::Terms;
+use super::reading::Moved;
 use crate::Cache;
 use crate::engines::lattice::FEW_VALUES;
 
@@ -326,24 +327,24 @@ impl Crowd {
         if is_peaked { scaled(listed()) } else { (size, claims) }
     }
 
-    /// Adds `weight` × each member's mean under a reading to its place in `means`, and returns the
-    /// largest error. That may be a part `slack` of them. `moved` is what the reading makes of the
-    /// total moved by a shift, and that total has so many `atoms`.
+    /// Adds `weight` × each member's mean under a reading of the `moved` total to its place in `means`.
+    /// It returns the largest error, which may be a part `slack` of them.
     pub(super) fn add_means(
         &self,
         index: usize,
         slack: f64,
         weight: f64,
-        atoms: usize,
-        moved: &(impl Fn(f64) -> f64 + Sync),
+        moved: &Moved,
         means: &mut [f64],
     ) -> f64 {
         if self.is_empty() {
             return 0.0;
         }
-        if let Some(places) = self.few_places(index, if atoms > 1 { 200 << index } else { 200 }) {
-            let values: Vec<f64> = places.par_iter().map(|&at| moved(at)).collect();
-            let (whole, cut) = (moved(0.0), Cut::at(CUTS[index]));
+        if let Some(places) =
+            self.few_places(index, if moved.atoms.len() > 1 { 200 << index } else { 200 })
+        {
+            let values: Vec<f64> = places.par_iter().map(|&at| moved.at(at)).collect();
+            let (whole, cut) = (moved.at(0.0), Cut::at(CUTS[index]));
             for member in &self.members {
                 let mean = &mut means[member.place as usize];
                 *mean += weight * whole * member.base;
@@ -353,13 +354,19 @@ impl Crowd {
             }
             return 0.0;
         }
-        let (curve, whole) = (Curve::new(self, index, slack, moved), moved(0.0));
+        // A year with no claim shows the weight of each single claim, which no curve could follow.
+        let is_small = self.members.len() <= 3000;
+        let apart = usize::from(is_small && moved.atoms.len() > 1 && moved.atoms[0].at == 0.0);
+        let curve = Curve::new(self, index, slack, moved, apart);
+        let (whole, read) = (moved.at(0.0), |shift: f64| {
+            let (value, doubt) = curve.at(shift);
+            (value + moved.of_first(apart, shift), doubt)
+        });
         let write = || Ok(Terms::new(&self.members, Cut::at(CUTS[index])));
         let terms = self.terms.as_ref().and_then(|terms| terms[index].get(write).ok());
         let places = terms.iter().flat_map(|terms| &terms.places);
-        let values: Vec<(f64, f64)> = places.map(|&at| curve.at(at)).collect();
+        let values: Vec<(f64, f64)> = places.map(|&at| read(at)).collect();
         let cut = Cut::at(CUTS[index].max(1e-2 * slack * curve.size / curve.largest()));
-        let is_small = self.members.len() <= 3000;
         let mean = |(k, member): (usize, &Member)| {
             let (mut mean, mut error, enough) =
                 (whole * member.base, 0.0, slack * member.first() * curve.size);
@@ -367,12 +374,12 @@ impl Crowd {
                 // Where single claims show in the total, the curve has a step at each.
                 let is_rough =
                     is_small && doubt * mass.abs() > enough && mass.abs() > 0.05 * member.first();
-                mean += mass * at * if is_rough { moved(at) } else { value };
+                mean += mass * at * if is_rough { moved.at(at) } else { value };
                 error += if is_rough { 0.0 } else { (mass * at).abs() * doubt };
             };
             match terms {
                 Some(terms) => terms.members[k].iter().for_each(|&(atom, j)| add(atom, values[j])),
-                None => member.series(cut, |atom| add(atom, curve.at(atom.at))),
+                None => member.series(cut, |atom| add(atom, read(atom.at))),
             }
             (mean, error)
         };

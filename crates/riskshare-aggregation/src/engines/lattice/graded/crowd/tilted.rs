@@ -83,8 +83,8 @@ impl Crowd {
             }
             (deviation > 0.0 && deviation.is_finite()).then_some(())?;
             let (moved, reach) = (reading.moved(law, &law.cells, &law.atoms), REACH * deviation);
-            let bell = |shift: f64| moved(shift) * (-tilt * shift).exp();
-            let (curve, whole) = (Curve::even(reach, 2 * REACH as usize, &bell), moved(0.0));
+            let bell = |shift: f64| moved.at(shift) * (-tilt * shift).exp();
+            let (curve, whole) = (Curve::even(reach, 2 * REACH as usize, &bell), moved.at(0.0));
             let mean = |member: &Member| {
                 let member = member.under(tilt)?;
                 let (mut mean, mut error) = (whole * member.base, 0.0);
