@@ -155,7 +155,10 @@ fn furthest(rule: &Rule, law: &Law, side: Side) -> Result<(f64, Vec<f64>)> {
             .unwrap_or(law.fringe(side, mass).clamp(low, high));
         shared(rule, &[(total, [0.0; 4])]).map(|own| (total, own.0))
     };
-    let first = if rule.known() == Known::Computed && !law.is_discrete { 1e-9 } else { 1e-300 };
+    // An engine can always share an end of the totals, which says nothing of those next to it.
+    let is_end = [low, high][side] == law.fringe(side, 1e-300);
+    let is_shallow = rule.known() == Known::Computed && (!law.is_discrete || is_end);
+    let first = if is_shallow { 1e-9 } else { 1e-300 };
     [1e-12, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]
         .into_iter()
         .filter(|&mass| mass > first)
@@ -171,9 +174,9 @@ pub(super) fn figures(
     errors: Option<&Course>,
 ) -> Result<(Vec<f64>, Vec<f64>)> {
     let (parts, error) = fund.contributions(&rule.without_standard_errors())?;
-    // A quicker rule must still reach far enough.
+    // A quicker rule must still reach far enough. What it leaves is part of the error.
     let quick = rule.quick().map(|own| own.rule.lenient()).filter(|quick| {
-        furthest(quick, law, Side::Upper).is_ok_and(|end| end.0 >= law.fringe(Side::Upper, 1e-6))
+        furthest(quick, law, Side::Upper).is_ok_and(|end| end.0 >= law.fringe(Side::Upper, 1e-4))
     });
     let rule = &quick.unwrap_or_else(|| rule.clone()).without_standard_errors();
     let terms = fund.terms(course.years.len())?;

@@ -19,6 +19,8 @@ use crate::{Average, Change, Profile, Rate, Wanted};
 const WORST: f64 = 1e-3;
 /// Two grades that differ by more than this fraction may both be off by more.
 const ROUGHEST: f64 = 1e-4;
+/// The logit of a total that lies clearly in one tail.
+const FAR_OUT: f64 = 5.0;
 /// The most mass that a compound law loses in a tail, in floors for each claim.
 const MOST_LOST: f64 = 1e3;
 
@@ -243,10 +245,11 @@ impl Graded {
         let Some([mut fine, coarse]) = self.climb_from(first, ask, gap)? else { return Ok(None) };
         let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
         if !(fine.apart_from(&coarse) <= WORST * fine.size || is_clear(&fine, &coarse)) {
-            // A deeper grade moves a mean outward, but a finer grid is no deeper.
-            let median =
-                || Result::<f64>::Ok(self.total(self.rung(1)?.law.quantile(Probability::HALF).1));
-            let outward = if self.plan.layout.is_some() { mean - median()? } else { change };
+            // A deeper grade moves a mean outward. But a finer grid is no deeper, and a mean that is far
+            // out shows its side by itself.
+            let rank = self.rung(1)?.law.cdf(self.place(mean)).logit();
+            let outward =
+                if self.plan.layout.is_some() || rank.abs() > FAR_OUT { rank } else { change };
             return Err(Error::Truncated(Side::upper_if(!(outward < 0.0))));
         }
         let excess =

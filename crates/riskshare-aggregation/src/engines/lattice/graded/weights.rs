@@ -112,7 +112,7 @@ impl Kernel<'_> {
             shape,
             ln_scale,
             doubt,
-            tail: span.tails[0].min(span.tails[1]) + piece.mass().abs(),
+            tail: span.tails[0].min(span.tails[1]).max(0.0) + piece.mass().abs(),
         };
         if let Self::Weight(ln_weight) = self {
             let levels = span.levels();
@@ -196,7 +196,7 @@ impl Weights {
             for part in self.parts.drain(first..) {
                 self.mean += top * part.mass() - part.moment();
                 self.on_top += part.mass();
-                self.error += (top - part.piece.ends[0]) * part.mass().abs();
+                self.error += ((top - part.piece.ends[0]) * part.mass()).abs();
             }
         }
     }
