@@ -1,12 +1,12 @@
 //! Members that all sit at the same rank of their own laws.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::{Error, Result, SAME_PROBABILITY, reaches};
 use riskshare_inversion::{Choice, Crossing, Inverse};
 use riskshare_numerics::kernels::exp_below_largest;
-use riskshare_numerics::{Probability, Side, Sum, sum};
+use riskshare_numerics::{Probability, Side, Sum, once, sum};
 
 use crate::profile::ranks;
 use crate::{Average, Change, Engine, Profile, Rate, Steps, Trap, Wanted};
@@ -26,6 +26,7 @@ pub struct Comonotonic {
     support: [f64; 2],
     /// Σ|xᵢ| at each end, which bounds the rounding there.
     sizes: [f64; 2],
+    steps: OnceLock<Option<Steps>>,
 }
 
 impl Comonotonic {
@@ -35,7 +36,7 @@ impl Comonotonic {
         let support = Side::BOTH.map(|side| sum(ends(side)));
         let sizes = Side::BOTH.map(|side| sum(ends(side).map(f64::abs)));
         let engine = members.iter().map(|member| member.engine()).fold(engine, Ord::max);
-        Self { members, engine, support, sizes }
+        Self { members, engine, support, sizes, steps: OnceLock::new() }
     }
 
     /// Writes each member's quantile.
@@ -55,8 +56,46 @@ impl Comonotonic {
     fn cross(&self, total: f64, choice: Choice) -> Result<Crossing> {
         let mut trap = Trap::default();
         let total_at = |logit| trap.value(self.quantile(Probability::from_logit(logit)));
-        let crossing = Inverse::rising().choosing(choice).cross(total_at, total);
+        // Halving would take some sixty passes over the members to find a jump.
+        let jump = self.steps().map(|steps| steps.first(steps.count_to(total)).logit());
+        let inverse = match jump.filter(|logit| logit.is_finite()) {
+            Some(logit) => Inverse::rising().near(logit, 2.0 * SAME_PROBABILITY),
+            None => Inverse::rising(),
+        };
+        let crossing = inverse.choosing(choice).cross(total_at, total);
         crossing.map_err(|_| trap.into_error("the members' common level"))
+    }
+
+    /// The total steps wherever a member does.
+    fn listed(&self) -> Option<Steps> {
+        let mut jumps = Vec::new();
+        for member in &self.members {
+            let own = member.steps().filter(|own| jumps.len() + own.totals().len() < 1 << 16)?;
+            let rises = own.totals().windows(2).enumerate();
+            jumps.extend(rises.map(|(k, pair)| (own.first(k + 1), [pair[0], pair[1]])));
+        }
+        jumps.retain(|jump| jump.0.logit().abs() < 40.0);
+        jumps.sort_by(|a, b| a.0.logit().total_cmp(&b.0.logit()));
+        let mut total = Sum::default();
+        for member in &self.members {
+            total +=
+                member.quantile(jumps.first().map_or(Probability::HALF, |jump| jump.0)).ok()?;
+        }
+        let (mut totals, mut levels) = (Vec::new(), vec![Probability::ZERO]);
+        for (level, [from, to]) in jumps {
+            if totals.is_empty() || !reaches(levels[levels.len() - 1], level) {
+                totals.push(total.value());
+                levels.push(level);
+            }
+            total += -from;
+            total += to;
+        }
+        totals.push(total.value());
+        levels.push(Probability::ONE);
+        Some(Steps::from_logs(
+            totals,
+            levels.windows(2).map(|own| own[1].ln_minus(own[0])).collect(),
+        ))
     }
 
     /// The end of the support that `total` is at or beyond.
@@ -180,22 +219,8 @@ impl Profile for Comonotonic {
         }))
     }
 
-    /// The total steps wherever a member does.
     fn steps(&self) -> Option<Cow<'_, Steps>> {
-        let mut levels = Vec::new();
-        for member in &self.members {
-            let own = member.steps().filter(|own| levels.len() + own.totals().len() < 1 << 16)?;
-            levels.extend((1..own.totals().len()).map(|count| own.first(count)));
-        }
-        levels.retain(|level| level.logit().abs() < 40.0);
-        levels.sort_by(|a, b| a.logit().total_cmp(&b.logit()));
-        levels.dedup_by(|next, kept| reaches(*kept, *next));
-        let last = Probability::from_logit(levels.last().map_or(0.0, |last| last.logit() + 1e-6));
-        let totals = levels.iter().chain([&last]).map(|&level| self.quantile(level).ok());
-        let ends =
-            || [Probability::ZERO].into_iter().chain(levels.clone()).chain([Probability::ONE]);
-        let ln_masses = ends().skip(1).zip(ends()).map(|(to, from)| to.ln_minus(from));
-        Some(Cow::Owned(Steps::from_logs(totals.collect::<Option<_>>()?, ln_masses.collect())))
+        once(&self.steps, || self.listed()).as_ref().map(Cow::Borrowed)
     }
 
     fn slack(&self, total: f64) -> f64 {

@@ -16,6 +16,8 @@ use crate::{Batch, Facts, Family, Nature, Shape, closed};
 
 /// A lattice with more atoms is taken in cells, since κ costs a pass over it at each.
 const MOST_ATOMS: usize = 20_000;
+/// With more atoms times members, those in the far tails are left out, since they are the dearest.
+const MOST_MEANS: usize = 2_000_000;
 /// With this relative error at a usual total, others would be refused, and a sample is better.
 const UNEVEN: f64 = 5e-4;
 
@@ -98,7 +100,9 @@ impl Monotone {
     fn improve(&mut self, pool: &Evaluator) -> Result<()> {
         let (law, members) = (&*self.law, self.facts.members);
         let is_short = law.engine().tolerance().is_none()
-            || law.steps().is_some_and(|steps| steps.totals().len() <= MOST_ATOMS);
+            || law
+                .steps()
+                .is_some_and(|steps| steps.totals().len() <= MOST_ATOMS.min(MOST_MEANS / members));
         if let Some((means, masses, error)) =
             is_short.then(|| Polygon::of_atoms(law, members)).transpose()?.flatten()
         {
@@ -180,6 +184,10 @@ impl Monotone {
                 gap = shares.iter().zip(&other).fold(gap, |gap, (a, b)| gap.max((a - b).abs()));
             }
             error += gap;
+        } else if self.law.engine().tolerance().is_some() && !self.errors.is_empty() {
+            // Beyond the atoms that were taken, all that is known is that no share falls.
+            let totals = &fine.polygon.totals;
+            error += (total - total.clamp(totals[0], totals[totals.len() - 1])).abs();
         }
         fine.polygon.at(total, shares);
         Ok(error)

@@ -117,6 +117,9 @@ impl<'a> Survey<'a> {
         survey.totals.reserve_exact(nodes.totals().len());
         survey.masses.reserve_exact(nodes.totals().len());
 
+        if !at_atoms && rule.engine().tolerance().is_some() {
+            try_body(nodes, quick)?;
+        }
         // An engine that gives up far out in a tail is asked for less of it.
         let (mut outcome, [low, high]) = (Ok(()), rule.solver().interior());
         let first =
@@ -320,6 +323,18 @@ impl<'a> Survey<'a> {
             .lines()
             .filter(|_| self.is_pure() && !self.rule.engine().is_sampled())
     }
+}
+
+/// Fails at once, and not after hundreds of dear totals, if a rule cannot share some that every
+/// survey has.
+fn try_body(nodes: &Steps, rule: &Rule) -> Result<()> {
+    let tail = Probability::new(2.0 * TAILS[TAILS.len() - 1]);
+    let totals = [Probability::HALF, tail, tail.complement()]
+        .map(|level| nodes.totals()[nodes.step_at(level)]);
+    totals
+        .into_iter()
+        .filter(|&total| rule.reaches(total))
+        .try_for_each(|total| rule.share(total).map(drop))
 }
 
 /// The first of [`TAILS`] on one side at which a computed rule still has some digits to check.

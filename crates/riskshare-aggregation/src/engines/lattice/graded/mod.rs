@@ -189,7 +189,8 @@ impl Graded {
         } else {
             usize::MAX
         };
-        for index in first + 2..self.plan.rough + Grade::COUNT {
+        // The last grade can cost a hundred times the one before.
+        for index in first + 2..self.plan.rough + Grade::COUNT - usize::from(self.is_survey) {
             let gap = fine
                 .as_ref()
                 .zip(coarse.as_ref())

@@ -138,11 +138,20 @@ impl Graded {
         if steps > 1e-3 { steps.ceil() * self.plan.unit } else { 0.0 }
     }
 
+    /// Whether a discrete law's atoms at a total are all kept, with each member's part in them.
+    fn is_resolved(&self, total: f64, order: Order) -> Result<bool> {
+        let (rung, at) = (self.rung(1)?, self.place(total));
+        let is_atom = order == Order::Value && rung.law.atom_at(at, self.blur(total)).is_some();
+        let is_clear = || rung.law.cell_at(at).is_none() || total <= self.parts.least_positive(0.0);
+        let is_alone = is_atom && !rung.has_crowd(&self.plan) && is_clear();
+        // A crowd's means come from a curve, which cannot see single atoms.
+        Ok(is_alone || (!rung.is_crowded() && self.plan.crowd.is_empty()))
+    }
+
     /// Writes κ or κ′ at a total, and returns the error.
     pub(super) fn at(&self, total: f64, order: Order, out: &mut [f64]) -> Result<f64> {
         let mut roughness = 0.0;
-        // A crowd's means come from a curve, which cannot see single atoms.
-        if self.is_discrete && (self.rung(1)?.is_crowded() || !self.plan.crowd.is_empty()) {
+        if self.is_discrete && !self.is_resolved(total, order)? {
             roughness = revealing::roughness(&self.parts, self.step, total).jump;
             if !(roughness < self.aim) && self.plan.latent.is_none() && self.parts.contagion == 0.0
             {

@@ -126,7 +126,7 @@ impl Rung {
         [lower, upper.map(|span| span.piece.ends[1].log2().floor().exp2())]
     }
 
-    fn numerators(&self, plan: &Plan) -> Result<&[(usize, Numerator)]> {
+    pub(super) fn numerators(&self, plan: &Plan) -> Result<&[(usize, Numerator)]> {
         let make = || match &self.source {
             Summation::Independent(sum) => {
                 let places = plan.single.iter().chain(&plan.poisson).copied();
@@ -138,14 +138,13 @@ impl Rung {
         self.numerators.get(make).map(Vec::as_slice)
     }
 
-    /// Those of all the parts, in order, unless some are in a crowd or on a grid.
-    pub(super) fn all_numerators(&self, plan: &Plan) -> Result<Option<&[(usize, Numerator)]>> {
-        let has_crowd = match &self.source {
+    /// Whether some parts are in a crowd or on a grid, and so have no numerators.
+    pub(super) fn has_crowd(&self, plan: &Plan) -> bool {
+        match &self.source {
             Summation::Independent(_) => !plan.crowd.is_empty(),
             Summation::Dependent(mixture) => mixture.has_crowd(),
             Summation::Grid(_) => true,
-        };
-        (!has_crowd).then(|| self.numerators(plan)).transpose()
+        }
     }
 
     /// Adds a crowd's means to those of the other parts, and returns their error. If they then stray

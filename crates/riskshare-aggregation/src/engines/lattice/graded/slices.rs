@@ -17,7 +17,10 @@ impl Graded {
     }
 
     fn slices_of(&self, rung: &Rung, count: usize, top: f64) -> Result<Option<Vec<Slice>>> {
-        let Some(numerators) = rung.all_numerators(&self.plan)? else { return Ok(None) };
+        if rung.has_crowd(&self.plan) {
+            return Ok(None);
+        }
+        let numerators = rung.numerators(&self.plan)?;
         let (law, top) = (&rung.law, self.place(top));
         let is_held =
             |span: &&Span| span.piece.ends[0] <= top && span.piece.mass() > rung.trusted[1];
