@@ -216,3 +216,17 @@ fn a_few_odd_amounts_among_round_ones_stay_within_the_stated_error() {
         }
     }
 }
+
+#[test]
+fn the_fund_of_many_round_lives_has_no_need_of_the_totals_next_to_no_loss() {
+    let mut lives = lives(5, 2000, [0.01, 0.05], 4.0);
+    lives.iter_mut().for_each(|life| life.0 = (life.0 * 2).next_multiple_of(100_000));
+    let (model, masses) = (model(&lives), law(&lives, 100_000, 8000));
+    let contribution = 1.1 * model.means().iter().sum::<f64>();
+    let found = riskshare::Fund::new(contribution).project(&rule(&model, "euler:wang"), 1, None);
+    let excess = |(k, mass): (i32, &f64)| mass * (1000.0 * f64::from(k) - contribution).max(0.0);
+    let expected: f64 = (0..).zip(&masses).map(excess).sum();
+    let members = found.unwrap().members;
+    let calls: f64 = members.values("expected_calls").into_iter().sum();
+    assert_close(&[calls], &[expected], 1e-6);
+}

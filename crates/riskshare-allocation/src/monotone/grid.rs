@@ -109,10 +109,15 @@ fn halvings(tails: &[(f64, Slice)]) -> Vec<f64> {
     pairs.into_iter().flat_map(|(k, _)| [middle(k), middle(k + 1)]).collect()
 }
 
-/// The means over an even `count` of cells of ranks on each side, or up to three times as many where κ
-/// bends, and over half as many. They come from tail means, so atoms and jumps of κ are weighed rightly.
-pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[Vec<Slice>; 2]> {
-    limits::ensure_memory(30 * count * members)?;
+/// The means over an even `count` of cells of ranks on each side, or up to the `most` where κ bends, and
+/// over half as many. They come from tail means, so atoms and jumps of κ are weighed rightly.
+pub(super) fn cells(
+    law: &dyn Profile,
+    members: usize,
+    count: usize,
+    most: usize,
+) -> Result<[Vec<Slice>; 2]> {
+    limits::ensure_memory(10 * most * members)?;
     let tail = |side: Side, place: f64| {
         let rank = Probability::from_logit(-stretched(place, 16.0)[0]);
         let mut means = vec![0.0; members];
@@ -133,7 +138,7 @@ pub(super) fn cells(law: &dyn Profile, members: usize, count: usize) -> Result<[
             );
             tails.sort_by(|a, b| a.0.total_cmp(&b.0));
             places = halvings(&tails);
-            places.truncate((count / 2).min(3 * count + 1 - tails.len()));
+            places.truncate((count / 2).min(most + 1 - tails.len()));
         }
         Result::Ok(tails)
     };
@@ -161,4 +166,23 @@ pub(super) fn merged(nodes: &[Slice]) -> (Polygon, Vec<f64>) {
         }
     }
     (polygon, masses)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_cells_around_a_kink_are_halved() {
+        // The total is uniform on [1, 2], and the second member has what it exceeds 1.6.
+        let tail = |k: i32| {
+            let place = f64::from(k) / 17.0;
+            let (mass, total) = (1.0 - place, 1.5 + 0.5 * place);
+            let excess = if place < 0.6 { 0.08 / mass } else { total - 1.6 };
+            (place, Slice { total, mass, means: vec![total - excess, excess], error: 0.0 })
+        };
+        let places = halvings(&(0..=16).map(tail).collect::<Vec<_>>());
+        assert!(places.iter().any(|place| (place - 0.6).abs() < 0.5 / 17.0), "{places:?}");
+        assert!(places.iter().all(|place| (place - 0.6).abs() < 3.0 / 17.0), "{places:?}");
+    }
 }

@@ -126,7 +126,11 @@ impl Monotone {
         let slices = law.slices((4_000_000 / members).clamp(256, 32_768), f64::INFINITY);
         let grids = match (slices, law.is_mixed() || !pool.is_continuous()) {
             (Some(slices), _) => slices,
-            (_, true) => grid::cells(law, members, if pool.effort() > 2000 { 16 } else { 128 }),
+            (_, true) => {
+                // Between discrete totals κ is jagged, which narrower cells would only chase.
+                let count = if pool.effort() > 2000 { 16 } else { 128 };
+                grid::cells(law, members, count, if pool.is_discrete() { count } else { 3 * count })
+            }
             // A heavy tail holds more of the mean than of the probability.
             (_, false) => grid::points(
                 law,

@@ -394,3 +394,19 @@ fn continued(parts: &mut [WeightedSpan], edge: f64, side: Side) -> Option<f64> {
     }
     Some(masses[0] * of_mass / (1.0 - of_mass) - beyond)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn weight_from_beyond_the_top_adds_to_the_error() {
+        let piece = Piece { ends: [3.0, 4.0], moments: constant(0.5) };
+        let (shape, doubt) = (constant(1.0), 0.1);
+        let parts = vec![WeightedSpan { piece, home: 0, shape, ln_scale: 0.0, doubt, tail: 0.5 }];
+        let mut weights =
+            Weights { parts, mean: 1.75, size: 1.75, ln_weight: 0.0, error: 0.0, on_top: 0.0 };
+        weights.gather(2.0, 1e-3);
+        assert_eq!([weights.mean, weights.on_top, weights.error], [1.0, 0.5, 0.5]);
+    }
+}
