@@ -2,7 +2,7 @@
 
 use riskshare::{Distribution, Model, Probability};
 
-use crate::support::{assert_within, members, rule, simpson};
+use crate::support::{assert_close, assert_within, from_toml, members, rule, shares, simpson};
 
 /// Poisson claims that are exponential up to a `limit`, which is in means.
 fn claims(rate: f64, mean: f64, limit: f64) -> String {
@@ -74,4 +74,18 @@ fn a_survey_of_rough_own_laws_finds_the_quotas_of_members_that_differ_only_in_sc
             assert_within(found, expected, 0.0);
         }
     }
+}
+
+#[test]
+fn size_biased_weights_end_at_the_same_pole_under_a_copula() {
+    let laws = [claims(9.0, 1.0, 3.0), claims(7.0, 2.0, 5.0), claims(8.0, 4.0, 2.0)];
+    let named = laws.iter().enumerate().map(|(i, law)| format!("{{ name = 'm{i}', law = {law} }}"));
+    let named = named.collect::<Vec<_>>().join(", ");
+    let copula = "copula = { family = 'gaussian', loadings = 1e-4 }";
+    let coupled = from_toml(&format!("[model]\ntype = 'copula'\n{copula}\nmembers = [{named}]"));
+    let [coupled, apart] = [coupled, members(&laws.each_ref().map(String::as_str))]
+        .map(|model| rule(&model, "weighted:size-biased"));
+    // One small claim alone has a density, so E[S^θ] is infinite from θ = −1 down, however rare that is.
+    assert!(coupled.allocate(-1.2).is_err());
+    assert_close(&shares(&coupled, 30.0), &shares(&apart, 30.0), 1e-6);
 }

@@ -98,11 +98,17 @@ impl Tails {
             let own = is_heavy(loss);
             Side::BOTH.map(|side| any[side] || own[side.flipped_if(multiple < 0.0)])
         });
-        let (support, is_coupled) = (pool.support(), matches!(joint, Joint::Copula(..)));
-        let zero = match !is_coupled && support[0] == 0.0 {
-            true => losses.map(NearZero::of).fold(NearZero::NOTHING, NearZero::plus).index,
-            false => f64::INFINITY,
+        let support = pool.support();
+        let near_zero = || losses.map(NearZero::of).fold(NearZero::NOTHING, NearZero::plus);
+        // Given a copula's hidden state, any member can be the only one with a loss, if all can have none.
+        let holds = |own: &NearZero| match joint {
+            Joint::Copula(dependence, _) => own.has_atom && dependence.latent().is_some(),
+            _ => true,
         };
+        let zero = (support[0] == 0.0)
+            .then(near_zero)
+            .filter(holds)
+            .map_or(f64::INFINITY, |own| own.index);
         Self { support, is_heavy, power: [-zero, index - 1.0], index }
     }
 
