@@ -23,7 +23,7 @@ const STRAY: [f64; 2] = [1e-7, 1e-4];
 
 enum Summation {
     Independent(Box<Sum>),
-    Dependent(Mixture),
+    Dependent(Box<Mixture>),
     Grid(Box<Grid>),
 }
 
@@ -54,7 +54,7 @@ impl Rung {
             }
             (Some(latent), _) => {
                 let (mixture, total, cost) = Mixture::new(plan, latent, rung, &grade)?;
-                (Spans::new(&total), cost, Summation::Dependent(mixture))
+                (Spans::new(&total), cost, Summation::Dependent(Box::new(mixture)))
             }
             (None, _) => {
                 limits::ensure_memory((plan.single.len() + plan.poisson.len()) * (6000 << index))?;

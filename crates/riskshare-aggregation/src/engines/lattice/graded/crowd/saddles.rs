@@ -15,7 +15,8 @@ use rayon::prelude::*;
 use riskshare_numerics::kernels::{WAVES, Waves, add_waves, multiply_each};
 use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, Piece, Piecewise, RULE};
 
-use super::{CHUNK, FEW_VALUES, Member};
+use super::{CHUNK, Member};
+use crate::engines::lattice::FEW_VALUES;
 
 /// The totals a period away are less likely than e to minus this power.
 const ALIASING: f64 = 34.0;

@@ -5,9 +5,10 @@ use std::borrow::Cow;
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
+use super::super::kernel::Kernel;
 use super::super::means::weights_of;
 use super::super::spans::Spans;
-use super::super::weights::{EXACTING, Kernel, Weights};
+use super::super::weights::{EXACTING, Weights};
 use crate::{Average, Change, Engine, Profile, Rate, Steps, Wanted};
 
 pub(super) struct Kept {
