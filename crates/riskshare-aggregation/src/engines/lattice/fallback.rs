@@ -3,28 +3,28 @@
 use std::sync::Arc;
 
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::Probability;
+use riskshare_numerics::{Probability, Side};
 
 use crate::profile::relay;
-use crate::{Average, Cache, Change, Profile, Rate, Slice, Wanted};
+use crate::{Average, Change, Profile, Rate, Slice, Wanted};
 
-type Maker = dyn Fn() -> Result<Arc<dyn Profile>> + Send + Sync;
+/// The profile that reaches further on one side.
+type Far = dyn Fn(Side) -> Result<Arc<dyn Profile>> + Send + Sync;
 
 pub(super) struct Fallback {
     near: Arc<dyn Profile>,
     /// With a larger relative error, its means are sought again.
     aim: f64,
-    make: Box<Maker>,
-    far: Cache<Arc<dyn Profile>>,
+    far: Box<Far>,
 }
 
 impl Fallback {
     pub(super) fn new(
         near: Arc<dyn Profile>,
         aim: f64,
-        make: impl Fn() -> Result<Arc<dyn Profile>> + Send + Sync + 'static,
+        far: impl Fn(Side) -> Result<Arc<dyn Profile>> + Send + Sync + 'static,
     ) -> Self {
-        Self { near, aim, make: Box::new(make), far: Cache::default() }
+        Self { near, aim, far: Box::new(far) }
     }
 
     fn ask<T>(&self, ask: impl FnMut(&dyn Profile) -> Result<T>) -> Result<T> {
@@ -38,14 +38,13 @@ impl Fallback {
         is_close: impl Fn(&T) -> bool,
     ) -> Result<T> {
         let near = ask(&*self.near);
-        if near.as_ref().map_or_else(|error| !matches!(error, Error::Truncated(_)), is_close) {
-            return near;
-        }
+        let side = match &near {
+            Err(Error::Truncated(side)) => *side,
+            Ok(answer) if !is_close(answer) => Side::Upper,
+            _ => return near,
+        };
         // A failed attempt may have written over the near answer.
-        self.far
-            .get(&self.make)
-            .and_then(|far| ask(&**far))
-            .or_else(|_| near.and_then(|_| ask(&*self.near)))
+        (self.far)(side).and_then(|far| ask(&*far)).or_else(|_| near.and_then(|_| ask(&*self.near)))
     }
 }
 

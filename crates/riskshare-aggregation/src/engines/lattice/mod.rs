@@ -30,9 +30,9 @@ pub(crate) use self::revealing::gives_away;
 use self::smooth::Smooth;
 use self::split::Split;
 use super::shared;
-use crate::Profile;
 use crate::continuous::Continuous;
 use crate::engines::{Cost, costing};
+use crate::{Cache, Profile};
 
 /// The lowest floor at which products of masses still keep their digits.
 const LOWEST_FLOOR: f64 = -690.0;
@@ -182,7 +182,8 @@ impl Convolved {
         // Tilted grids reach further. Where one step cannot serve every law, they are a last resort.
         let (parts, aim) =
             (self.parts.clone(), if plain.suit_a_lattice() { 1e-6 } else { f64::INFINITY });
-        Ok(Arc::new(Fallback::new(near, aim, move || Self::tilted(&parts))))
+        let far = Cache::default();
+        shared(Ok(Fallback::new(near, aim, move |_| far.get(|| Self::tilted(&parts)).cloned())))
     }
 }
 

@@ -24,6 +24,8 @@ pub(super) struct Mean {
     pub(super) rough: f64,
     /// The part that none would.
     pub(super) noise: f64,
+    /// The part of that which a grid's rounding makes in each tail.
+    pub(super) in_tails: [f64; 2],
     /// A bound on its error that the grade gives by itself, if it gives one.
     bound: f64,
     pub(super) members: Vec<f64>,
@@ -65,6 +67,7 @@ impl Graded {
             average,
             rough: average.error,
             noise: 0.0,
+            in_tails: [0.0; 2],
             bound: f64::NAN,
             size: origin.abs() + unit * weights.size,
             members: vec![average.mean; members.min(1)],
@@ -80,7 +83,9 @@ impl Graded {
             mean.average.error += rung.shared_error() * unit * weights.size;
         }
         if self.plan.layout.is_some() {
-            mean.noise = unit * weights.noise(&rung.law, self.plan.noise());
+            let noise = |side: Side| unit * weights.noise(&rung.law, side, rung.noise[side]);
+            mean.in_tails = Side::BOTH.map(noise);
+            mean.noise = mean.in_tails[0] + mean.in_tails[1];
             mean.average.error += mean.noise;
         }
         if self.is_lattice() && rung.is_crowded() {
@@ -120,6 +125,7 @@ impl Graded {
             size: mean,
             rough,
             noise: 0.0,
+            in_tails: [0.0; 2],
             bound: 2.0 * mean * misplaced,
             members: vec![mean],
             covariances: Vec::new(),

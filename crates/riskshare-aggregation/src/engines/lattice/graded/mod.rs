@@ -6,6 +6,7 @@
 
 mod conditional;
 mod crowd;
+mod deeper;
 mod dependent;
 mod grid;
 mod kernel;
@@ -57,6 +58,8 @@ pub(super) struct Graded {
     plan: Arc<Plan>,
     aim: f64,
     is_survey: bool,
+    /// Whether it leaves a tail to a profile that goes deeper, rather than miss its tolerance there.
+    defers: bool,
     step: Option<f64>,
     support: [f64; 2],
     is_discrete: bool,
@@ -95,11 +98,6 @@ impl Graded {
         Self::by(Plan::new(parts, step, latent)?, step)
     }
 
-    /// With the merged claims on a grid.
-    pub(super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
-        Self::by(Plan::on_grid(parts, step)?, step)
-    }
-
     fn by(plan: Plan, step: Option<f64>) -> Result<Self> {
         let (parts, latent) = (&plan.parts.clone(), plan.latent.clone());
         let alone = match (&parts.single[..], parts.poisson.is_empty()) {
@@ -122,6 +120,7 @@ impl Graded {
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
             is_jagged: false,
             is_survey: false,
+            defers: false,
             rungs: Default::default(),
         };
         if profile.alone.is_none() {
@@ -138,7 +137,7 @@ impl Graded {
 
     /// For a survey, without the dear grades.
     pub(super) fn surveyed(&self) -> Self {
-        Self { aim: SURVEYED, is_survey: true, ..self.clone() }
+        Self { aim: SURVEYED, is_survey: true, defers: false, ..self.clone() }
     }
 
     /// Whether it keeps every atom.

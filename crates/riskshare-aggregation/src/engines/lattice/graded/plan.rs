@@ -6,11 +6,12 @@ use rayon::prelude::*;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::{Extent, Placement};
 use riskshare_distributions::{Anatomy, Cumulant, Latent, Loss, Result, Spacing, State, Values};
+use riskshare_numerics::Side;
 use riskshare_numerics::piecewise::{DENSE, Grade};
 
 use super::super::{FEW_VALUES, Part, Parts};
 use super::crowd::{Crowd, Member};
-use super::grid::{Layout, TRUSTED};
+use super::grid::{Layout, furthest};
 
 const CONVOLVED: Limit = Limit::new("members to convolve one by one", 50_000);
 const CONDITIONAL: Limit = Limit::new("laws to convolve over the states of the copula", 150_000);
@@ -116,16 +117,31 @@ impl Plan {
         Ok(plan)
     }
 
-    pub(super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+    /// With more windows in a tail, if one is to be `deep`.
+    pub(super) fn on_grid(
+        parts: &Arc<Parts>,
+        step: Option<f64>,
+        deep: Option<Side>,
+    ) -> Result<Self> {
         let plan = Self::new(parts, step, None)?.without_crowd();
-        let mut grade = plan.grade(2);
-        (grade.floor, grade.finest) = (1e-20 / plan.extent.terms, plan.grade(1).finest);
+        let index = 2 + usize::from(deep == Some(Side::Upper));
+        let mut grade = plan.grade(index);
+        grade.finest = plan.grade(1).finest;
+        if deep != Some(Side::Upper) {
+            grade.floor = 1e-20 / plan.extent.terms;
+        }
         let claim = |&k: &usize| {
             let (count, claim) = parts.clusters(plan.part(k));
-            Ok((count, plan.placement(k, 2, &grade).piecewise(claim)?))
+            Ok((count, plan.placement(k, index, &grade).piecewise(claim)?))
         };
-        let claims = plan.poisson.par_iter().map(claim).collect::<Result<_>>()?;
-        Ok(Self { layout: Some(Layout::new(claims, parts.contagion, plan.grade(1))?), ..plan })
+        let claims: Vec<_> = plan.poisson.par_iter().map(claim).collect::<Result<_>>()?;
+        let is_cut = plan.poisson.iter().zip(&claims).any(|(&k, (_, placed))| {
+            let top = parts.clusters(plan.part(k)).1.support()[1] * plan.part(k).multiple;
+            top > 1.001 * plan.unit * furthest(placed)
+        });
+        let mut layout = Layout::new(claims, parts.contagion, plan.grade(1), deep)?;
+        layout.dropped = if is_cut { grade.floor * plan.extent.terms } else { 0.0 };
+        Ok(Self { layout: Some(layout), ..plan })
     }
 
     /// Whether it is one compound loss with a density.
@@ -152,11 +168,6 @@ impl Plan {
         placement(self.part(k), self.unit, index, grade)
     }
 
-    /// The tail probabilities on each side that no rung can tell from rounding.
-    pub(super) fn noise(&self) -> [f64; 2] {
-        if self.layout.is_some() { TRUSTED } else { [0.0; 2] }
-    }
-
     /// The number of the grade at a rung.
     pub(super) fn index(&self, rung: usize) -> usize {
         rung.saturating_sub(self.rough)
@@ -165,8 +176,8 @@ impl Plan {
     pub(super) fn grade(&self, rung: usize) -> Grade {
         let mut grade = self.extent.grade(self.index(rung));
         // On a grid, depth costs nothing.
-        grade.floor =
-            grade.floor.min(self.layout.as_ref().map_or(1.0, |_| 1e-23 / self.extent.terms));
+        let floor = self.layout.as_ref().map_or(1.0, |own| own.floor() / self.extent.terms);
+        grade.floor = grade.floor.min(floor);
         if rung < self.rough {
             let by = ROUGHNESS[rung + usize::from(self.rough < ROUGH)];
             grade.floor *= 20f64.powf(by);

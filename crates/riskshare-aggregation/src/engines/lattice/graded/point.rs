@@ -185,6 +185,7 @@ impl Graded {
             self.own_gap(&fine.0, &coarse.0).max(fine.1 / magnitude(&fine.0)) / self.aim
         };
         let Some([fine, coarse]) = self.climb(ask, gap)? else {
+            self.defer(total, f64::INFINITY, [0.0; 2])?;
             let cdf = self.rung(1)?.law.cdf(self.place(total));
             return Err(match cdf.nearer_tail().value() {
                 ..1e-15 => Error::Truncated(Side::upper_if(cdf.is_above_half())),
@@ -201,10 +202,9 @@ impl Graded {
         // Whatever has vouched for the means, they must add up.
         let whole = if order == Order::Value { total } else { 1.0 };
         let miss = (sum(out.iter().copied()) - whole).abs() * largest / magnitude(out);
-        Ok((largest_gap(out, &coarse.0) + fine.1 + rough + shared).max(if largest > 0.0 {
-            miss
-        } else {
-            whole.abs()
-        }))
+        let least = if largest > 0.0 { miss } else { whole.abs() };
+        let error = (largest_gap(out, &coarse.0) + fine.1 + shared).max(least - rough);
+        self.defer(total, error / magnitude(out), [0.0; 2])?;
+        Ok(error + rough)
     }
 }

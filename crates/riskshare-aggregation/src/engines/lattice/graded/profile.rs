@@ -20,7 +20,7 @@ impl Graded {
     /// The quantile's place, and its error.
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
         let side = Side::upper_if(level.is_above_half());
-        let is_beyond = level.nearer_tail().value() < 0.01 * self.plan.noise()[side];
+        let is_beyond = level.nearer_tail().value() < 0.01 * self.rung(1)?.noise[side];
         let ask = |rung: &Rung| {
             let (span, at, doubt) =
                 rung.law.quantile_with_doubt(level, rung.lost_of(level.nearer_tail().value()));
@@ -54,10 +54,10 @@ impl Graded {
                 (at, error)
             });
         }
-        // Beyond every grade, an end will do if nothing is left before it.
+        // Beyond every grade, an end will do if nothing is left before it. A grid's first cell is wide.
         let (law, end) = (&self.rung(1)?.law, self.place(self.support[side]));
         let gap = (law.spans[side.end_of(law.spans.len())].piece.ends[side] - end).abs();
-        if gap <= 1e-6 * self.plan.extent.narrowest {
+        if gap <= 1e-6 * self.plan.extent.narrowest && self.plan.layout.is_none() {
             Ok((end, gap))
         } else {
             Err(Error::Truncated(side))
@@ -111,7 +111,11 @@ impl Profile for Graded {
         // Towards an end, the probability is within rounding of its value at the last cell.
         let last = level(self.rung(1)?);
         let side = Side::upper_if(last.is_above_half());
-        if self.support[side].is_finite() { Ok(last) } else { Err(Error::Truncated(side)) }
+        if self.support[side].is_finite() && !self.defers {
+            Ok(last)
+        } else {
+            Err(Error::Truncated(side))
+        }
     }
 
     fn quantile(&self, level: Probability) -> Result<f64> {

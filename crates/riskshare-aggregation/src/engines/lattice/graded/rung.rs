@@ -38,6 +38,8 @@ pub(super) struct Rung {
     numerators: Cache<Vec<(usize, Numerator)>>,
     /// About the mass that the floor has taken from each tail.
     lost: f64,
+    /// The least tail probabilities that stand clear of a grid's rounding, or else 0.
+    pub(super) noise: [f64; 2],
     /// Below these, each tail's probability has lost much to the floor.
     pub(super) trusted: [f64; 2],
     /// About how many microseconds all its work takes.
@@ -76,7 +78,8 @@ impl Rung {
             }
         };
         let lost = grade.floor * plan.extent.terms;
-        let trusted = plan.noise().map(|least| least.max(1e5 * lost));
+        let noise = if let Summation::Grid(grid) = &source { grid.trusted } else { [0.0; 2] };
+        let trusted = noise.map(|least| least.max(1e5 * lost));
         Ok(Self {
             number: rung,
             index,
@@ -85,6 +88,7 @@ impl Rung {
             source,
             numerators: Cache::default(),
             lost,
+            noise,
             trusted,
             cost,
         })

@@ -24,6 +24,8 @@ pub(super) struct Weights {
     pub(super) error: f64,
     /// The weight that lies on the greatest total itself, beside that of the parts.
     pub(super) on_top: f64,
+    /// Whether they were divided by their sum.
+    pub(super) is_weight: bool,
 }
 
 impl Weights {
@@ -43,21 +45,26 @@ impl Weights {
         }
     }
 
-    /// How far the mean may be off if the law is mere noise five digits beyond two trusted `tails`.
-    pub(super) fn noise(&self, law: &Spans, tails: [f64; 2]) -> f64 {
-        let place = |side: Side, tail: f64| {
-            law.quantile([Probability::new(tail), Probability::new(tail).complement()][side]).1
-        };
-        let [inner, outer] =
-            [1e-2, 1e-5].map(|part| Side::BOTH.map(|side| place(side, part * tails[side])));
-        let moved = |point: Atom| {
-            let side =
-                Side::BOTH.into_iter().find(|&side| (point.at - outer[side]) * side.sign() >= 0.0);
-            side.map_or(0.0, |side| (point.mass * (outer[side] - inner[side])).abs())
-        };
-        let is_outer =
-            |part: &&WeightedSpan| part.piece.ends[0] <= outer[0] || part.piece.ends[1] >= outer[1];
-        self.parts.iter().filter(is_outer).flat_map(WeightedSpan::points).map(moved).sum()
+    /// How far the mean may be off on one `side`, if the law is mere noise five digits beyond a `trusted`
+    /// tail. The weight out there is taken to fall as it does over the six digits before.
+    pub(super) fn noise(&self, law: &Spans, side: Side, trusted: f64) -> f64 {
+        let level = |part: f64| Probability::new(part * trusted);
+        let marks = [10.0, 1e-2, 1e-5]
+            .map(|part| law.quantile([level(part), level(part).complement()][side]).1);
+        let passed =
+            |at: f64| marks.iter().filter(|&mark| (at - mark) * side.sign() >= 0.0).count();
+        let mut masses = [0.0; 4];
+        let outer = self.parts.iter().filter(|part| passed(part.piece.ends[side]) > 0);
+        for point in outer.flat_map(WeightedSpan::points) {
+            masses[passed(point.at)] += point.mass.abs();
+        }
+        let [_, first, second, beyond] = masses;
+        let ratio = (second / first).max(beyond / (second + beyond)).min(0.99);
+        let excess = (marks[2] - marks[1]).abs() * (-2.0 / ratio.ln()).max(1.0);
+        // No total is below 0. A weight that is lost also takes its part of the sum with it.
+        let excess = [excess.min(marks[2]), excess][side];
+        let distance = if self.is_weight { (marks[2] - self.mean).abs() } else { 0.0 };
+        beyond.max(second * ratio / (1.0 - ratio)) * (excess + distance)
     }
 
     /// Points with their weighted masses.
@@ -182,6 +189,7 @@ impl Weights {
             ln_weight: if is_weight { top + whole.ln() } else { 0.0 },
             error,
             on_top: 0.0,
+            is_weight,
         })
     }
 }
@@ -247,8 +255,15 @@ mod tests {
         let piece = Piece { ends: [3.0, 4.0], moments: constant(0.5) };
         let (shape, doubt) = (constant(1.0), 0.1);
         let parts = vec![WeightedSpan { piece, home: 0, shape, ln_scale: 0.0, doubt, tail: 0.5 }];
-        let mut weights =
-            Weights { parts, mean: 1.75, size: 1.75, ln_weight: 0.0, error: 0.0, on_top: 0.0 };
+        let mut weights = Weights {
+            parts,
+            mean: 1.75,
+            size: 1.75,
+            ln_weight: 0.0,
+            error: 0.0,
+            on_top: 0.0,
+            is_weight: false,
+        };
         weights.gather(2.0, 1e-3);
         assert_eq!([weights.mean, weights.on_top, weights.error], [1.0, 0.5, 0.5]);
     }

@@ -1,0 +1,56 @@
+//! Merged claims go only as deep as a question needs: first the body's window, and then more windows
+//! in one tail.
+//!
+//! Windows end early in the lower tail of a few dozen claims, which then show singly, and in the upper
+//! tail of claims that are heavier than any tilt, such as lognormals with no limit. Graded cells would
+//! go on, but take a hundred times as long, and every survey asks how far a rule reaches.
+
+use std::sync::Arc;
+
+use riskshare_distributions::{Error, Result};
+use riskshare_numerics::Side;
+
+use super::super::Parts;
+use super::super::fallback::Fallback;
+use super::Graded;
+use super::plan::Plan;
+use crate::{Cache, Profile};
+
+/// The relative error that calls for more windows: half the engine's tolerance.
+const MISSED: f64 = 5e-7;
+/// A total in these tails is read better from their windows. The lower are finer, and the upper only deeper.
+const TAILS: [f64; 2] = [0.03, 1e-6];
+
+impl Graded {
+    /// With the merged claims on a grid.
+    pub(in super::super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Fallback> {
+        let body = Self::by(Plan::on_grid(parts, step, None)?, step)?;
+        let near = Arc::new(Self { defers: true, ..body.clone() });
+        let deepened = move |side: Side| -> Arc<dyn Profile> {
+            let deep = Plan::on_grid(&body.parts, step, Some(side));
+            // A tail that no window can reach is the body's after all, with the error that it has there.
+            Arc::new(deep.and_then(|plan| Self::by(plan, step)).unwrap_or_else(|_| body.clone()))
+        };
+        let tails: [Cache<Arc<dyn Profile>>; 2] = Default::default();
+        let far = move |side: Side| tails[side].get(|| Ok(deepened(side))).cloned();
+        Ok(Fallback::new(near, f64::INFINITY, far))
+    }
+
+    /// Fails if a tail's windows would do better than this relative `error` at a `total`, of which
+    /// `in_tails` comes from the rounding in each tail.
+    pub(super) fn defer(&self, total: f64, error: f64, in_tails: [f64; 2]) -> Result<()> {
+        if !(self.defers && error > MISSED) {
+            return Ok(());
+        }
+        let rank = self.rung(1)?.law.cdf(self.place(total));
+        let (own, worse) =
+            (Side::upper_if(rank.is_above_half()), Side::upper_if(in_tails[1] > in_tails[0]));
+        if in_tails[worse] > 0.1 * MISSED {
+            Err(Error::Truncated(worse))
+        } else if rank.nearer_tail().value() < TAILS[own] {
+            Err(Error::Truncated(own))
+        } else {
+            Ok(())
+        }
+    }
+}
