@@ -82,8 +82,10 @@ impl Graded {
         if rung.is_crowded() {
             mean.average.error += rung.shared_error() * unit * weights.size;
         }
-        if self.plan.layout.is_some() {
-            let noise = |side: Side| unit * weights.noise(&rung.law, side, rung.noise[side]);
+        if let Some(layout) = &self.plan.layout {
+            // To a weight, the totals are noise from a digit above the atom at 0.
+            let trusted = [rung.noise[0].max(1e6 * layout.none), rung.noise[1]];
+            let noise = |side: Side| unit * weights.noise(&rung.law, side, trusted[side]);
             mean.in_tails = Side::BOTH.map(noise);
             mean.noise = mean.in_tails[0] + mean.in_tails[1];
             mean.average.error += mean.noise;

@@ -47,6 +47,8 @@ pub(in super::super) struct Layout {
     pub(super) claims: Vec<(Clusters, Piecewise)>,
     /// The yearly rate of claims so large that they were left out.
     pub(in super::super) dropped: f64,
+    /// The probability of a year with no loss: an atom that no grid follows.
+    pub(in super::super) none: f64,
     /// Ascending.
     pub(super) frames: Vec<Frame>,
     /// Whether the body's step is twice what it would be on a short grid.
@@ -58,6 +60,15 @@ pub(in super::super) struct Layout {
 /// Where Chernoff's bound under the tilt of `base` is e^−`depth`, by the tilt of `end`.
 fn length(base: Saddle, end: Saddle, depth: f64) -> f64 {
     (end.ln_mass - base.ln_mass + depth) / (end.tilt - base.tilt)
+}
+
+/// From the cumulant function at −∞.
+fn no_loss(claims: &[(Clusters, Piecewise)], contagion: f64) -> f64 {
+    let own = |(count, claim): &(Clusters, Piecewise)| {
+        let unpaid = claim.atoms().first().filter(|atom| atom.at == 0.0);
+        count.cumulant([unpaid.map_or(0.0, |atom| atom.mass) - 1.0, 0.0])[0]
+    };
+    Clusters { mean: 1.0, odds: contagion }.cumulant([claims.iter().map(own).sum(), 0.0])[0].exp()
 }
 
 fn power_below(step: f64) -> f64 {
@@ -98,7 +109,9 @@ impl Layout {
             ends: [0.0, f64::INFINITY],
             largest: f64::INFINITY,
         };
-        let mut layout = Self { claims, dropped: 0.0, frames: vec![body], is_long, deep: None };
+        let none = no_loss(&claims, contagion);
+        let mut layout =
+            Self { claims, dropped: 0.0, none, frames: vec![body], is_long, deep: None };
         if let Some(side) = deep {
             let step_under = |tilt: f64| {
                 let tilted = |atom: Atom| Atom { mass: atom.mass * (tilt * atom.at).exp(), ..atom };
