@@ -25,6 +25,7 @@ mod honesty;
 mod induction;
 mod layers;
 mod lives;
+mod merged;
 mod monotone;
 mod obligors;
 mod optimisation;

@@ -21,9 +21,11 @@ impl Graded {
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
         let side = Side::upper_if(level.is_above_half());
         let is_beyond = level.nearer_tail().value() < 0.01 * self.rung(1)?.noise[side];
+        // A grid smears the atom at 0, and the years of one or two claims beside it.
+        let smeared = self.plan.layout.as_ref().map_or(0.0, |own| 10.0 * own.none / level.value());
         let ask = |rung: &Rung| {
-            let (span, at, doubt) =
-                rung.law.quantile_with_doubt(level, rung.lost_of(level.nearer_tail().value()));
+            let lost = (rung.lost_of(level.nearer_tail().value()) + smeared).min(1.0);
+            let (span, at, doubt) = rung.law.quantile_with_doubt(level, lost);
             let is_end = span.is_atom()
                 && self.support.iter().any(|&end| (self.place(end) - at).abs() <= self.blur(end));
             let doubt = if at.abs() < 4.0 * rung.grade.finest && !span.is_atom() {

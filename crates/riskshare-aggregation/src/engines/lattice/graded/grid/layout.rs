@@ -1,6 +1,6 @@
 //! The windows that the grids of all grades share: where each lies, how fine it is, and its tilts.
 
-use riskshare_distributions::limits::Limit;
+use riskshare_distributions::limits::{self, Limit};
 use riskshare_distributions::{Clusters, Error, Result};
 use riskshare_numerics::Side;
 use riskshare_numerics::piecewise::{Atom, Grade, Piecewise};
@@ -154,9 +154,10 @@ impl Layout {
     pub(super) fn size(&self, frame: &Frame, index: usize) -> Result<(f64, usize)> {
         let step = frame.step / f64::from(1 << index);
         let own = |own: &(Clusters, Piecewise)| 4.0 * furthest(&own.1).min(frame.largest) / step;
-        POINTS.check(self.claims.iter().map(own).sum::<f64>() as usize)?;
+        let points = POINTS.check(self.claims.iter().map(own).sum::<f64>() as usize)?;
         let size = LONGEST.check((frame.length / step) as usize + 4 * BELOW)?;
-        Ok((step, size.next_power_of_two().max(256)))
+        let size = size.next_power_of_two().max(256);
+        limits::ensure_memory(16 * size + points / 4).map(|()| (step, size))
     }
 }
 
@@ -214,7 +215,7 @@ fn lower_tail(
             step: step_under(low.tilt)?.min(body.step).min(power_below(STEEPEST / -low.tilt)),
             length,
             tilts: [low.tilt, high.tilt],
-            largest: (1.5 * WRAPPED / -high.tilt).min(0.8 * length),
+            largest: (1.1 * WRAPPED / -high.tilt).min(0.8 * length),
             ..body
         })
     };

@@ -1,7 +1,7 @@
 //! The total on one circle of points, under two tilts.
 
 use rayon::prelude::*;
-use riskshare_distributions::{Clusters, Result, limits};
+use riskshare_distributions::{Clusters, Result};
 use riskshare_numerics::circular::{Circle, Circular};
 use riskshare_numerics::kernels::dot;
 use riskshare_numerics::piecewise::{Piece, Piecewise};
@@ -42,7 +42,6 @@ impl Window {
         index: usize,
     ) -> Result<Self> {
         let (step, size) = layout.size(frame, index)?;
-        limits::ensure_memory(16 * size)?;
         let tilts = frame.tilts.map(|tilt| tilt * step);
         let circles: Vec<Circle> =
             (8..=size.ilog2()).map(|power| Circle::new(1 << power)).collect();

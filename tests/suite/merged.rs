@@ -1,0 +1,134 @@
+//! Merged claims, far into both tails of their total.
+
+use riskshare::{Engine, Model, Pool, Probability, Sharing};
+
+use crate::support::{assert_close, from_toml, rule, simpson};
+
+const CONTAGION: f64 = 0.02;
+
+/// Contagious Poisson members with these rates and sizes of claims.
+fn pool(members: impl Iterator<Item = (f64, String)>) -> Model {
+    let member = |(k, (rate, severity)): (usize, (f64, String))| {
+        format!(
+            "{{ name = 'm{k}', law = 'compound', frequency = {{ law = 'poisson', mean = {rate} }}, severity = {{ {severity} }} }}"
+        )
+    };
+    let members: Vec<String> = members.enumerate().map(member).collect();
+    from_toml(&format!(
+        "[model]\ntype = 'independent'\ncontagion = {CONTAGION}\nmembers = [{}]",
+        members.join(",")
+    ))
+}
+
+/// Two members with a quarter and three quarters of the claims. The limit is too high to matter, but
+/// leaves them no formula.
+fn exponentials(rate: f64) -> Model {
+    let severity = "law = 'exponential', mean = 1, limit = 1000";
+    pool([0.25, 0.75].into_iter().map(|part| (part * rate, severity.into())))
+}
+
+/// P(S ≤ x) and P(S > x) for those. The total is over x if its negative binomial count is over the
+/// arrivals of a Poisson process by the time x. Every term is positive, so both tails keep their digits.
+fn tails(rate: f64) -> impl Fn(f64) -> [f64; 2] {
+    let (size, odds) = (CONTAGION.recip(), CONTAGION * rate);
+    let mut counts = vec![(1.0 + odds).powf(-size)];
+    for n in 1..6000 {
+        let next = (size + f64::from(n - 1)) / f64::from(n) * odds / (1.0 + odds);
+        counts.push(counts[counts.len() - 1] * next);
+    }
+    let up_to = |n: usize| counts[..=n].iter().sum();
+    let sums: Vec<[f64; 2]> =
+        (0..counts.len()).map(|n| [up_to(n), counts[n + 1..].iter().sum()]).collect();
+    move |x| {
+        let (mut ln_arrivals, mut tails) = (-x, [0.0; 2]);
+        for (n, sums) in (1..).map(f64::from).zip(&sums) {
+            if ln_arrivals > -700.0 {
+                tails = [0, 1].map(|side| tails[side] + ln_arrivals.exp() * sums[side]);
+            } else if n > x {
+                break;
+            }
+            ln_arrivals += (x / n).ln();
+        }
+        tails
+    }
+}
+
+fn assert_promised(found: &Sharing, expected: f64, most: f64) {
+    let error = found.error_estimate().unwrap();
+    assert_eq!(found.method(), Some("merged-claims"));
+    assert!(error < most * expected, "{expected}: {error}");
+    for (share, part) in found.shares().iter().zip([0.25, 0.75]) {
+        assert!((share - part * expected).abs() <= error, "{share} ± {error}, of {expected}");
+    }
+}
+
+#[test]
+fn a_power_weighs_tails_that_one_transform_would_lose() {
+    let (model, tails) = (exponentials(300.0), tails(300.0));
+    // The exponent is 1/19, so a tail of 1e-22 still has 7% of the weight.
+    let expected = simpson(|x| tails(x)[1].powf(0.05 / 0.95), 0.0, 4500.0);
+    assert_promised(&rule(&model, "euler:power").allocate(0.95).unwrap(), expected, 1e-6);
+    let upper = |x: f64| 1.0 - tails(x)[0].powf(0.15 / 0.85);
+    let dual = rule(&model, "euler:dual-power");
+    let found = dual.share(simpson(upper, 0.0, 1000.0)).unwrap();
+    assert_close(&[found.level().unwrap()], &[0.15], 1e-6);
+}
+
+/// The total whose lower tail is `level`.
+fn quantile(tails: impl Fn(f64) -> [f64; 2], level: f64) -> f64 {
+    let halve = |[low, high]: [f64; 2], _| {
+        let middle = low.midpoint(high);
+        if tails(middle)[0] < level { [middle, high] } else { [low, middle] }
+    };
+    (0..60).fold([0.0, 1000.0], halve)[1]
+}
+
+#[test]
+fn a_low_quantile_is_found_or_refused_and_is_never_0() {
+    let many = rule(&exponentials(300.0), "euler:var");
+    for level in [1e-14, 1e-22] {
+        assert_promised(&many.allocate(level).unwrap(), quantile(tails(300.0), level), 1e-5);
+    }
+    // With 45 claims a year there is none once in 1e14 years, and single ones show before that.
+    let refusal = rule(&exponentials(45.0), "euler:var").allocate(1e-13).unwrap_err();
+    assert!(refusal.to_string().contains("lower tail"), "{refusal}");
+}
+
+#[test]
+fn a_year_with_no_loss_is_part_of_a_low_weights_error() {
+    let (model, tails) = (exponentials(32.0), tails(32.0));
+    for level in [1e-3, 1e-5] {
+        let shift = Probability::new(level).probit();
+        let wang = |x: f64| {
+            Probability::from_probit(shift - Probability::new(tails(x)[0].min(1.0)).probit())
+        };
+        let expected = simpson(|x| wang(x).value(), 0.0, 100.0);
+        assert_promised(&rule(&model, "euler:wang").allocate(level).unwrap(), expected, 1e-2);
+    }
+}
+
+#[test]
+fn a_total_beyond_every_window_is_not_called_out_of_the_rules_reach() {
+    let refusal = rule(&exponentials(300.0), "euler:wang").share(1e5).unwrap_err();
+    assert!(refusal.to_string().contains("too far out in the upper tail"), "{refusal}");
+}
+
+#[test]
+fn each_member_has_esschers_closed_share_in_both_tails() {
+    let member = |k: u32| {
+        let limit = 50 * (1 + k % 11);
+        let severity =
+            format!("law = 'burr', shape1 = 0.8, shape2 = 1.2, scale = 1, limit = {limit}");
+        (f64::from(5 + 4 * (k % 7)), severity)
+    };
+    let model = pool((0..40).map(member));
+    let mean: f64 = model.means().iter().sum();
+    let computed = rule(Pool::new(&model).with_engine(Engine::Lattice), "weighted:esscher");
+    for part in [0.02, 0.2, 4.0, 7.0] {
+        let closed = rule(&model, "weighted:esscher").share(part * mean).unwrap();
+        assert_eq!(closed.engine(), Engine::ClosedForm);
+        let found = computed.allocate(closed.level().unwrap()).unwrap();
+        assert_eq!(found.method(), Some("merged-claims"));
+        assert_close(found.shares(), closed.shares(), 1e-7);
+    }
+}
