@@ -202,12 +202,13 @@ fn lower_tail(
     body: Frame,
     step_under: impl Fn(f64) -> Option<f64>,
 ) -> Option<Tail> {
-    let mut depths = std::iter::successors(Some(TAILS), |depth| Some(0.8 * depth));
+    // The body's window holds the tail down to about e^−20 by itself.
+    let depths = std::iter::successors(Some(TAILS), |depth| Some(0.8 * depth));
     let smooth = |depth: f64| {
         let last = binned.beyond(binned.plain, Side::Lower, depth)?;
         step_under(last.tilt).map(|_| (last, depth))
     };
-    let (last, depth) = depths.by_ref().take_while(|&depth| depth > 20.0).find_map(smooth)?;
+    let (last, depth) = depths.take_while(|&depth| depth > 20.0).find_map(smooth)?;
     let frame = |[low, high]: [Saddle; 2]| {
         // Without its tilt, the law would reach no further than the body's does.
         let length = length(high, binned.at(0.5 * high.tilt), 2.0 * WRAPPED).min(body.length);

@@ -27,7 +27,7 @@ impl Saddle {
     /// −ln of Chernoff's bound at this mean, for the law under the tilt of `base`.
     pub(super) fn depth_under(self, base: Self) -> f64 {
         let depth = (self.tilt - base.tilt) * self.mean - (self.ln_mass - base.ln_mass);
-        if depth.is_nan() { f64::INFINITY } else { depth }
+        if depth.is_nan() { f64::INFINITY } else { depth.max(0.0) }
     }
 
     /// The total at which this tilt and an `other` round alike.
@@ -105,12 +105,14 @@ impl Binned {
         let most = [1e3 * depth * depth / base.mean, 700.0 / self.largest - base.tilt][side];
         let at = |by: f64| self.at(base.tilt + side.sign() * by);
         let inverse = Inverse::rising().on(0.0, most).near(0.0, step).within(4.0).strict();
-        Some(at(inverse.cross(|by| at(by).depth_under(base), depth).ok()?.nearest(depth).x))
+        let crossing = inverse.cross(|by| at(by).depth_under(base), depth).ok()?;
+        Some(at(crossing.nearest(depth).x)).filter(|own| own.depth_under(base).is_finite())
     }
 
-    /// Tilts after `first` and up to `last`, of which each adjoins the one before.
+    /// Tilts after `first` and up to `last`, of which each adjoins the one before. Both are short of
+    /// any pole.
     pub(super) fn ladder(&self, first: Saddle, last: Saddle) -> Vec<Saddle> {
-        if first.adjoins(last) || !(last.tilt - first.tilt).is_normal() {
+        if first.adjoins(last) {
             return vec![last];
         }
         let middle = self.at(first.tilt.midpoint(last.tilt));
