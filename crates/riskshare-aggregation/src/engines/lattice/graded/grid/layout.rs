@@ -206,7 +206,10 @@ fn lower_tail(
     let depths = std::iter::successors(Some(TAILS), |depth| Some(0.8 * depth));
     let smooth = |depth: f64| {
         let last = binned.beyond(binned.plain, Side::Lower, depth)?;
-        step_under(last.tilt).map(|_| (last, depth))
+        // Just before single claims show, the step falls tenfold for a few digits of depth. Those are
+        // worth it only in a short tail.
+        let is_worth = |step: &f64| step * -last.tilt > 0.25 * STEEPEST || depth < BODY;
+        step_under(last.tilt).filter(is_worth).map(|_| (last, depth))
     };
     let (last, depth) = depths.take_while(|&depth| depth > 20.0).find_map(smooth)?;
     let frame = |[low, high]: [Saddle; 2]| {
