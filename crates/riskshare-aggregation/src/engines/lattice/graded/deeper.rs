@@ -36,21 +36,17 @@ impl Graded {
         Ok(Fallback::new(near, f64::INFINITY, far))
     }
 
-    /// Fails if a tail's windows would do better than this relative `error` at a `total`, of which
-    /// `in_tails` comes from the rounding in each tail.
-    pub(super) fn defer(&self, total: f64, error: f64, in_tails: [f64; 2]) -> Result<()> {
+    /// Fails if a tail's windows would do better than this relative `error` at a `total`. A part of it
+    /// may be `lost` to the rounding in one tail.
+    pub(super) fn defer(&self, total: f64, error: f64, lost: Option<(Side, f64)>) -> Result<()> {
         if !(self.defers && error > MISSED) {
             return Ok(());
         }
-        let rank = self.rung(1)?.law.cdf(self.place(total));
-        let (own, worse) =
-            (Side::upper_if(rank.is_above_half()), Side::upper_if(in_tails[1] > in_tails[0]));
-        if in_tails[worse] > 0.1 * MISSED {
-            Err(Error::Truncated(worse))
-        } else if rank.nearer_tail().value() < TAILS[own] {
-            Err(Error::Truncated(own))
-        } else {
-            Ok(())
+        if let Some((side, _)) = lost.filter(|lost| lost.1 > 0.1 * MISSED) {
+            return Err(Error::Truncated(side));
         }
+        let rank = self.rung(1)?.law.cdf(self.place(total));
+        let side = Side::upper_if(rank.is_above_half());
+        if rank.nearer_tail().value() < TAILS[side] { Err(Error::Truncated(side)) } else { Ok(()) }
     }
 }

@@ -17,7 +17,7 @@ use crate::{Average, Change, Profile, Rate, Wanted};
 /// Past this relative gap, the answer depends on what lies beyond every grade.
 const WORST: f64 = 1e-3;
 /// With this part of a mean lost in a tail, it says more of where the grid ends than of the law.
-const MOST_LOST: f64 = 0.1;
+const MOST_BEYOND: f64 = 0.1;
 /// Two grades that differ by more than this fraction may both be off by more.
 const ROUGHEST: f64 = 1e-4;
 /// The logit of a total that lies clearly in one tail.
@@ -128,12 +128,11 @@ impl Graded {
         let side = Side::upper_if(fine.in_tails[1] > fine.in_tails[0]);
         let (lost, apart) = (fine.in_tails[side], (mean - near) * side.sign());
         let is_past = apart > 100.0 * (fine.average.error - lost) + 0.01 * fine.size;
-        if lost > MOST_LOST * fine.size && !is_past {
+        if lost > MOST_BEYOND * fine.size && !is_past {
             return Err(Error::Truncated(side));
         }
         if !is_past && fine.average.error > enough.max(0.01 * apart.abs()) {
-            let in_tails = fine.in_tails.map(|lost| lost / fine.size);
-            self.defer(mean, fine.average.error / fine.size, in_tails)?;
+            self.defer(mean, fine.average.error / fine.size, Some((side, lost / fine.size)))?;
         }
         Ok(Some(fine))
     }

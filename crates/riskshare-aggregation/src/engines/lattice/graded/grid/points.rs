@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use riskshare_numerics::piecewise::{Density, Grade, Moments, ORDER, Piece, Piecewise, RULE};
-use riskshare_numerics::{Side, stencil};
+use riskshare_numerics::{Side, running_sums, stencil};
 
 /// The stencils of the Gauss points of one step.
 static WHOLE_STEP: LazyLock<[[f64; 8]; ORDER]> =
@@ -123,10 +123,8 @@ impl Stitched {
         let summed = |own: Masses| {
             let (count, inside) = (own.masses.len(), own.between(own.ends));
             let size = |k: usize| if inside.contains(&k) { own.masses[k].abs() } else { 0.0 };
-            let [mut before, mut after] = [0; 2].map(|_| vec![0.0; count + 1]);
-            (0..count).for_each(|k| before[k + 1] = before[k] + size(k));
-            (0..count).rev().for_each(|k| after[k] = after[k + 1] + size(k));
-            (own, [before, after])
+            let sizes: Vec<f64> = std::iter::once(0.0).chain((0..count).map(size)).collect();
+            (own, running_sums(&sizes).into())
         };
         Self(windows.into_iter().map(summed).collect())
     }
