@@ -106,6 +106,7 @@ impl Latent {
                 floor,
                 eased: f64::INFINITY,
                 spared: f64::INFINITY,
+                depths: [1.0; 2],
                 cuts: &cuts,
             };
             let states = self.states(&spacing).ok()?;

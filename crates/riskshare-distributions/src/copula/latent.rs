@@ -5,11 +5,11 @@
 
 use std::array::from_fn;
 
-use riskshare_numerics::Probability;
 use riskshare_numerics::kernels::exp_each;
 use riskshare_numerics::special::{
     LN_SQRT_TAU, ln_student_density, ln_student_quantile, normal_cdf,
 };
+use riskshare_numerics::{Probability, Side};
 
 use super::{Dependence, Family, Scores};
 
@@ -110,6 +110,15 @@ impl Latent {
     /// Whether a state is two numbers.
     pub fn is_twofold(&self) -> bool {
         matches!(self.kind, Kind::Factor { dof: Some(_), .. })
+    }
+
+    /// Whether ranks that lie far out on one side still do so together: tail dependence.
+    pub fn binds(&self, side: Side) -> bool {
+        match self.kind {
+            Kind::Clayton(_) => self.survival == (side == Side::Upper),
+            Kind::Gumbel(_) => self.survival == (side == Side::Lower),
+            _ => self.is_twofold(),
+        }
     }
 
     /// The score of a rank, and ln of its derivative.

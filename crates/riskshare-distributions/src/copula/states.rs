@@ -31,8 +31,25 @@ pub struct Spacing<'a> {
     pub eased: f64,
     /// Towards large losses it does so from this power.
     pub spared: f64,
+    /// How many times deeper than all that, in the logarithm of the weight, each tail of the total goes.
+    pub depths: [f64; 2],
     /// For each member with a few values, the scores between them. Those tell less of the state.
     pub cuts: &'a [Option<Vec<f64>>],
+}
+
+impl Spacing<'_> {
+    /// The depth on the side of a variable that lies `towards` large losses, or if that is 0 towards both.
+    fn depth(&self, towards: f64) -> f64 {
+        match towards {
+            0.0 => self.depths[0].max(self.depths[1]),
+            _ => self.depths[usize::from(towards > 0.0)],
+        }
+    }
+
+    /// The least weight on that side.
+    fn least(&self, towards: f64) -> f64 {
+        self.floor.powf(self.depth(towards))
+    }
 }
 
 /// The law of one hidden variable y.
@@ -264,34 +281,32 @@ impl Latent {
         Axis::new(hidden, ends, |y| {
             let information = least
                 + self.information(spacing, y, |common| State { weight: 0.0, common, scale }, most);
-            let is_benign =
-                (y - hidden.body()[0]) * self.upward() < 0.0 && spacing.eased.is_finite();
+            let towards = (y - hidden.body()[0]) * self.upward();
+            let is_benign = towards < 0.0 && spacing.eased.is_finite();
             let eased = if is_benign { spacing.eased } else { spacing.spared };
-            let excess = (-hidden.ln_density(y) - eased).max(0.0);
+            let excess = (-hidden.ln_density(y) / spacing.depth(towards) - eased).max(0.0);
             information / (1.0 + 0.25 * excess).powi(2)
         })
     }
 
     /// States whose weights add up to 1.
     pub fn states(&self, spacing: &Spacing) -> Result<Vec<State>> {
-        let ends = |hidden: Hidden, floor: f64| [-1.0, 1.0].map(|side| hidden.reach(side, floor));
-        let along = |hidden: Hidden, weight: f64, scale: f64| -> Result<Vec<State>> {
+        let least = spacing.least(0.0);
+        let along = |spacing: &Spacing, hidden: Hidden, weight: f64, scale: f64| {
             // The stable law converges slowly, and steps that are alike would share their error.
             let step = spacing.step
                 * if let Hidden::Stable(_) = hidden { 0.75 * spacing.step } else { 1.0 };
-            let points = self
-                .common(spacing, hidden, ends(hidden, spacing.floor / weight), scale)
-                .trapezoid(step)?;
-            Ok(points
-                .into_iter()
-                .map(|(common, own)| State { weight: weight * own, common, scale })
-                .collect())
+            let floor = |side: f64| spacing.least(side * self.upward()).max(least / weight);
+            let ends = [-1.0, 1.0].map(|side| hidden.reach(side, floor(side)));
+            let points = self.common(spacing, hidden, ends, scale).trapezoid(step)?;
+            let state = |(common, own): (f64, f64)| State { weight: weight * own, common, scale };
+            Ok::<Vec<_>, Error>(points.into_iter().map(state).collect())
         };
         let mut states = match self.kind {
-            Kind::Clayton(theta) => along(Hidden::Gamma(theta.recip()), 1.0, 1.0)?,
-            Kind::Gumbel(theta) => along(Hidden::Stable(theta), 1.0, 1.0)?,
+            Kind::Clayton(theta) => along(spacing, Hidden::Gamma(theta.recip()), 1.0, 1.0)?,
+            Kind::Gumbel(theta) => along(spacing, Hidden::Stable(theta), 1.0, 1.0)?,
             Kind::Frank(theta) => self.logarithmic(theta, spacing)?,
-            Kind::Factor { dof: None, .. } => along(Hidden::Normal, 1.0, 1.0)?,
+            Kind::Factor { dof: None, .. } => along(spacing, Hidden::Normal, 1.0, 1.0)?,
             Kind::Factor { dof: Some(dof), ref loadings } => {
                 let (hidden, scale) =
                     (Hidden::Gamma(0.5 * dof), |y: f64| (y.exp() / (0.5 * dof)).sqrt());
@@ -306,22 +321,21 @@ impl Latent {
                         most,
                     )
                 };
-                let axis = Axis::new(hidden, ends(hidden, spacing.floor), |y| {
-                    1.0 + at(y, -2.0).max(at(y, 2.0))
-                });
-                let mut states = Vec::new();
-                for (y, weight) in axis
-                    .trapezoid(spacing.step)?
-                    .into_iter()
-                    .filter(|point| point.1 > spacing.floor)
+                let ends = [hidden.reach(-1.0, least), hidden.reach(1.0, spacing.floor)];
+                let axis = Axis::new(hidden, ends, |y| 1.0 + at(y, -2.0).max(at(y, 2.0)));
+                // Both far tails come of a small scale, with a common score of about √dof.
+                let depths = spacing.depths.map(|depth| depth.min(1.0 - dof / spacing.floor.ln()));
+                let (inner, mut states) = (Spacing { depths, ..*spacing }, Vec::new());
+                for (y, weight) in
+                    axis.trapezoid(spacing.step)?.into_iter().filter(|point| point.1 > least)
                 {
-                    states.extend(along(Hidden::Normal, weight, scale(y))?);
+                    states.extend(along(&inner, Hidden::Normal, weight, scale(y))?);
                     STATES.check(states.len())?;
                 }
                 states
             }
         };
-        states.retain(|state| state.weight.abs() > spacing.floor);
+        states.retain(|state| state.weight.abs() > least);
         let whole = sum(states.iter().map(|state| state.weight));
         if !((whole - 1.0).abs() < 1e-4) {
             return Err(Error::Inaccurate("the copula's states cannot be integrated over".into()));
@@ -343,7 +357,7 @@ impl Latent {
             Hidden::Logarithmic(decay),
             &Spacing { eased: f64::INFINITY, spared: f64::INFINITY, ..*spacing },
         );
-        let last = (2.0 - spacing.floor.ln()) / decay;
+        let last = (2.0 - spacing.least(self.upward()).ln()) / decay;
         let first =
             (((spacing.cuts.len() as f64).sqrt() * 2.5 + 8.0) / spacing.step.powi(2)).ceil();
         let state = |common: f64, weight: f64| State { weight: weight / theta, common, scale: 1.0 };

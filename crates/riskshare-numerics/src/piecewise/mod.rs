@@ -50,10 +50,12 @@ pub struct Grade {
 impl Grade {
     /// How many grades there are. Each is finer than the last in every way.
     pub const COUNT: usize = 5;
+    /// The last floor is e to minus this power, which leaves floats some room below it.
+    pub const DEEPEST: f64 = 640.0;
 
     /// Grade `k`, for a sum of about `terms` laws of which the narrowest has this `scale`.
     pub fn new(k: usize, scale: f64, terms: f64) -> Self {
-        let depth: f64 = [36.0, 56.0, 130.0, 380.0, 640.0][k];
+        let depth: f64 = [36.0, 56.0, 130.0, 380.0, Self::DEEPEST][k];
         Self {
             floor: (-depth).exp() / terms.max(1.0),
             finest: power_above(scale * 0.5f64.powi([14, 24, 48, 120, 400][k])).max(1e-280),
@@ -86,8 +88,14 @@ impl Grade {
     #[must_use]
     pub fn deepened(self, factor: f64) -> Self {
         let depth = -self.floor.ln();
-        let deeper =
-            (depth * factor).min([260f64, 360.0, 460.0, 550.0, 640.0][self.index].max(depth));
+        let most = [260.0, 360.0, 460.0, 550.0, Self::DEEPEST][self.index].max(depth);
+        self.down_to((depth * factor).min(most))
+    }
+
+    /// With a floor of e to minus this power.
+    #[must_use]
+    pub fn down_to(self, deeper: f64) -> Self {
+        let depth = -self.floor.ln();
         Self {
             floor: (-deeper).exp(),
             cells: self.cells + (3.0 * (deeper - depth)) as usize,

@@ -3,9 +3,12 @@
 use std::cell::Cell;
 use std::sync::OnceLock;
 
-use riskshare_distributions::{Latent, Link};
+use rayon::prelude::*;
+use riskshare_distributions::{Latent, Link, Result};
 use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, ORDER, Piece, Piecewise};
 
+use super::leaves;
+use super::plan::Plan;
 use super::spans::{Span, Spans};
 
 /// From the probabilities on each side of two scores: the mass between them, and the tail that it
@@ -93,6 +96,22 @@ pub(super) struct Base {
 }
 
 impl Base {
+    /// Those of all members, at a rung.
+    pub(super) fn all(plan: &Plan, latent: &Latent, rung: usize) -> Result<Vec<Self>> {
+        // A state can bring what lies at a member's floor into its body.
+        let mut deeper = plan.grade(rung);
+        deeper.floor *= 1e-3;
+        let members: Vec<usize> = (0..plan.cuts.len()).collect();
+        let laws = leaves::laws(plan, &members, plan.index(rung), &deeper)?;
+        Ok(laws.into_par_iter().map(|law| Self::new(&law, latent)).collect())
+    }
+
+    /// Its last place, if it is only atoms from 0 up.
+    pub(super) fn top(&self) -> Option<f64> {
+        let is_such = self.patches.is_empty() && self.atoms.first()?.0 >= 0.0;
+        self.atoms.last().filter(|_| is_such).map(|last| last.0)
+    }
+
     pub(super) fn new(law: &Piecewise, latent: &Latent) -> Self {
         let Spans { cells, spans, .. } = Spans::new(&law.clone().scaled(law.mass().recip()));
         let mut patches: Vec<Patch> = cells

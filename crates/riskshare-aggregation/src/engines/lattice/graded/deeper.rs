@@ -17,7 +17,7 @@ use super::plan::Plan;
 use crate::{Cache, Profile};
 
 /// The relative error that calls for more windows: half the engine's tolerance.
-const MISSED: f64 = 5e-7;
+pub(super) const MISSED: f64 = 5e-7;
 /// A total in these tails is read better from their windows. The lower are finer, and the upper only deeper.
 const TAILS: [f64; 2] = [0.03, 1e-6];
 

@@ -5,14 +5,13 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
-use riskshare_distributions::{Latent, Result, State, limits};
+use riskshare_distributions::{Cumulant, Latent, Result, State, limits};
 use riskshare_numerics::kernels::add_multiple;
-use riskshare_numerics::magnitude;
 use riskshare_numerics::piecewise::{Grade, Piecewise};
+use riskshare_numerics::{Side, magnitude};
 
 use super::conditional::Base;
 use super::crowd::{Crowd, Member};
-use super::leaves;
 use super::plan::Plan;
 use super::reading::{Numerator, Reading};
 use super::spans::Spans;
@@ -27,10 +26,21 @@ const KEPT_MEMBERS: usize = 1_500_000;
 
 struct Given {
     state: State,
+    grade: Grade,
     total: Piecewise,
+    cost: usize,
     has_crowd: bool,
     crowd: Option<Crowd>,
     kept: Option<(Vec<usize>, Sum)>,
+}
+
+impl Given {
+    /// The tail of the whole `law` that is left where this state's own ends.
+    fn tail_left(&self, law: &Spans, side: Side) -> f64 {
+        let own = Spans::new(&self.total).spans;
+        let level = law.cdf(own[side.end_of(own.len())].piece.ends[side]);
+        [level, level.complement()][side].value()
+    }
 }
 
 pub(super) struct Mixture {
@@ -39,7 +49,6 @@ pub(super) struct Mixture {
     /// The members that have a few values, and so may be in a crowd.
     few: Vec<usize>,
     index: usize,
-    grade: Grade,
     states: Vec<Given>,
     /// Each state's part of the total's law.
     parts: OnceLock<Vec<Numerator>>,
@@ -50,49 +59,62 @@ impl Mixture {
     pub(super) fn new(
         plan: &Plan,
         latent: &Latent,
+        bases: Vec<Base>,
+        states: Vec<State>,
         rung: usize,
-        grade: &Grade,
     ) -> Result<(Self, Piecewise, usize)> {
-        let (states, members, index) = (plan.afford(rung)?, plan.cuts.len(), plan.index(rung));
+        let (grade, index) = (&plan.grade(rung), plan.index(rung));
         limits::ensure_memory(states.len() * (4000 << index))?;
-        // A state can bring what lies at a member's floor into its body.
-        let mut deeper = *grade;
-        deeper.floor *= 1e-3;
-        let laws = leaves::laws(plan, &(0..members).collect::<Vec<_>>(), index, &deeper)?;
-        let bases = laws.into_par_iter().map(|law| Base::new(&law, latent)).collect();
-        let few = (0..members).filter(|&k| plan.cuts[k].is_some() && !plan.is_dense).collect();
+        let few = (0..bases.len()).filter(|&k| plan.cuts[k].is_some() && !plan.is_dense).collect();
         let mut mixture = Self {
             latent: latent.clone(),
             bases,
             few,
             index,
-            grade: *grade,
             states: Vec::new(),
             parts: OnceLock::new(),
         };
 
-        let given = |state: &State| {
-            let (crowd, single, sum) = mixture.sum(state)?;
+        let count = states.len();
+        let given = |state: State, floor: f64| {
+            let mut grade = grade.weighted(state.weight.abs());
+            grade.floor = grade.floor.max(floor);
+            let (crowd, single, sum) = mixture.sum(&state, grade)?;
             let (total, cost) = (sum.total.clone(), sum.cost() + crowd.cost(&sum.total, index));
-            let kept = (single.len() * states.len() <= KEPT_LAWS).then_some((single, sum));
+            let kept = (single.len() * count <= KEPT_LAWS).then_some((single, sum));
             let has_crowd = !crowd.is_empty();
-            let crowd = (mixture.few.len() * states.len() <= KEPT_MEMBERS).then_some(crowd);
-            Ok((Given { state: *state, total, has_crowd, crowd, kept }, cost))
+            let crowd = (mixture.few.len() * count <= KEPT_MEMBERS).then_some(crowd);
+            Ok(Given { state, grade, total, cost, has_crowd, crowd, kept })
         };
-        let (states, costs): (Vec<Given>, Vec<usize>) = states
-            .par_iter()
-            .with_max_len(1)
-            .map(given)
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .unzip();
         // Narrower cells cost little here, and a tail is cut within one.
         let mut finer = *grade;
         finer.tolerance *= if rung < plan.rough + 1 { 0.02 } else { 1.0 };
-        let terms: Vec<_> = states.iter().map(|given| (given.state.weight, &given.total)).collect();
-        let total = mixed(&terms, 1.0, &finer);
+        let mix = |states: &[Given]| {
+            let terms: Vec<_> = states.iter().map(|own| (own.state.weight, &own.total)).collect();
+            mixed(&terms, 1.0, &finer)
+        };
+        // Where a far tail comes of far states, each state need be followed only until they take over.
+        let is_handed_on =
+            |side: &Side| latent.binds(*side) || plan.parts.pool.support()[*side].is_finite();
+        let side = plan.deep.map(|deep| deep.0).filter(is_handed_on);
+        let floor = side.map_or(0.0, |_| plan.shallow_grade(rung).floor);
+        let states = states.into_par_iter().with_max_len(1).map(|state| given(state, floor));
+        let mut states: Vec<Given> = states.collect::<Result<_>>()?;
+        let mut total = mix(&states);
+        if let Some(side) = side {
+            let law = Spans::new(&total);
+            let is_short = |own: &Given| {
+                let (weight, tail) = (own.state.weight.abs(), own.tail_left(&law, side));
+                weight * floor
+                    > grade.floor.max(1e-2 * grade.tolerance_at(tail) * tail / plan.extent.terms)
+            };
+            let again = |own: Given| if is_short(&own) { given(own.state, 0.0) } else { Ok(own) };
+            states = states.into_par_iter().with_max_len(1).map(again).collect::<Result<_>>()?;
+            total = mix(&states);
+        }
+        let cost = states.iter().map(|given| given.cost).sum();
         mixture.states = states;
-        Ok((mixture, total, costs.into_iter().sum()))
+        Ok((mixture, total, cost))
     }
 
     pub(super) fn has_crowd(&self) -> bool {
@@ -106,8 +128,8 @@ impl Mixture {
     }
 
     /// In one state: its crowd, the other members, and the sum of all.
-    fn sum(&self, state: &State) -> Result<(Crowd, Vec<usize>, Sum)> {
-        let (crowd, grade) = (self.crowd(state), self.grade.weighted(state.weight.abs()));
+    fn sum(&self, state: &State, grade: Grade) -> Result<(Crowd, Vec<usize>, Sum)> {
+        let crowd = self.crowd(state);
         let single = crowd.others(self.bases.len());
         let leaves = single
             .iter()
@@ -136,7 +158,9 @@ impl Mixture {
                 let fresh = given
                     .kept
                     .is_none()
-                    .then(|| self.sum(&given.state).map(|(_, single, sum)| (single, sum)))
+                    .then(|| {
+                        self.sum(&given.state, given.grade).map(|(_, single, sum)| (single, sum))
+                    })
                     .transpose()?;
                 for (single, sum) in given.kept.iter().chain(&fresh) {
                     single
@@ -162,11 +186,9 @@ impl Mixture {
         law: &Spans,
         reading: &Reading,
         slack: f64,
+        is_tilted: bool,
         moments: &mut [f64],
     ) -> f64 {
-        if !self.has_crowd() {
-            return 0.0;
-        }
         let part = |given: &Given| Numerator::new(law, &given.total, given.state.weight);
         let parts = self.parts.get_or_init(|| self.states.iter().map(part).collect());
         let bounds: Vec<f64> = parts.iter().map(|part| reading.bound(law, part)).collect();
@@ -182,13 +204,14 @@ impl Mixture {
                     continue;
                 }
                 let (cells, fresh) = (total.pieces(), LazyCell::new(|| self.crowd(state)));
-                error += crowd.as_ref().unwrap_or_else(|| &fresh).add_means(
-                    self.index,
-                    allowed / bound,
-                    state.weight,
-                    &reading.moved(law, &cells, total.atoms()),
-                    &mut own,
-                );
+                let (crowd, slack) = (crowd.as_ref().unwrap_or_else(|| &fresh), allowed / bound);
+                let tilted = is_tilted.then(|| Spans::new(total)).and_then(|given| {
+                    crowd.add_tilted_means([law, &given], reading, slack, state.weight, &mut own)
+                });
+                error += tilted.unwrap_or_else(|| {
+                    let moved = reading.moved(law, &cells, total.atoms());
+                    crowd.add_means(self.index, slack, state.weight, &moved, &mut own)
+                });
             }
             (own, error)
         };

@@ -79,7 +79,7 @@ impl Graded {
             // No grade speaks for the states of a copula.
             mean.bound = if self.plan.is_one_compound() { bound } else { f64::NAN };
         }
-        if rung.is_crowded() {
+        if rung.is_crowded() || self.plan.is_split {
             mean.average.error += rung.shared_error() * unit * weights.size;
         }
         if let Some(layout) = &self.plan.layout {
@@ -88,6 +88,11 @@ impl Graded {
             let noise = |side: Side| unit * weights.noise(&rung.law, side, trusted[side]);
             mean.in_tails = Side::BOTH.map(noise);
             mean.noise = mean.in_tails[0] + mean.in_tails[1];
+            mean.average.error += mean.noise;
+        }
+        if let Some((side, _)) = self.plan.deep {
+            mean.in_tails[side] = unit * weights.noise(&rung.law, side, rung.trusted[side]);
+            mean.noise = mean.in_tails[side];
             mean.average.error += mean.noise;
         }
         if self.is_lattice() && rung.is_crowded() {
@@ -110,8 +115,9 @@ impl Graded {
             if weights.on_top != 0.0 {
                 add_multiple(&mut mean.members, weights.on_top, &self.parts.at_end(Side::Upper));
             }
-
             mean.average.error += error;
+            // Outcomes that one lattice mixes up are mixed up by the next too.
+            mean.noise += if self.plan.is_split { 0.1 * error } else { 0.0 };
         }
         Ok(mean)
     }

@@ -19,7 +19,7 @@ const WORST: f64 = 1e-3;
 /// With this part of a mean lost in a tail, it says more of where the grid ends than of the law.
 const MOST_BEYOND: f64 = 0.1;
 /// Two grades that differ by more than this fraction may both be off by more.
-const ROUGHEST: f64 = 1e-4;
+pub(super) const ROUGHEST: f64 = 1e-4;
 /// The logit of a total that lies clearly in one tail.
 const FAR_OUT: f64 = 5.0;
 
@@ -66,7 +66,7 @@ impl Graded {
         Ok(weights)
     }
 
-    fn weights(&self, rung: &Rung, change: Change) -> Result<Weights> {
+    pub(super) fn weights(&self, rung: &Rung, change: Change) -> Result<Weights> {
         let weigh = |kernel: Kernel, cuts: &[f64], is_tail| self.weigh(rung, kernel, cuts, is_tail);
         // A cell of smoothed atoms may reach down to 0, where no total lies and a weight may have a pole.
         let may_have = matches!(change, Change::Weight(_, ..0.0))
@@ -123,7 +123,8 @@ impl Graded {
         let of_members =
             if fine.members.len() > 1 { largest_gap(&fine.members, &coarse.members) } else { 0.0 };
         let gap = of_members.max(fine.apart_from(&coarse) + excess.abs());
-        fine.average.error += gap.max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
+        fine.average.error +=
+            (self.plan.luck() * gap).max(solved.get().map_or(0.0, |solved| (solved - mean).abs()));
         // What a tail has lost would only move the mean further from a target on the other side.
         let side = Side::upper_if(fine.in_tails[1] > fine.in_tails[0]);
         let (lost, apart) = (fine.in_tails[side], (mean - near) * side.sign());
@@ -161,6 +162,13 @@ impl Graded {
                 .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
             return Ok(Average::exactly(self.support[side]));
         }
+        let mean = self.on_ladders(change, &wanted)?;
+        wanted.copy_from(&mean.members, &mean.covariances);
+        Ok(mean.average)
+    }
+
+    /// The same on its own ladder.
+    pub(super) fn climbed(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
@@ -185,11 +193,8 @@ impl Graded {
             }
             Ok(Some(mean))
         };
-        let mean = self
-            .settle(first, [wanted.near, wanted.enough], ask)?
-            .ok_or(Error::Truncated(tail.map_or(Side::Upper, |tail| tail.0)))?;
-        wanted.copy_from(&mean.members, &mean.covariances);
-        Ok(mean.average)
+        self.settle(first, [wanted.near, wanted.enough], ask)?
+            .ok_or(Error::Truncated(tail.map_or(Side::Upper, |tail| tail.0)))
     }
 
     pub(super) fn rated(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {

@@ -7,9 +7,11 @@
 mod conditional;
 mod crowd;
 mod deeper;
+mod dense;
 mod dependent;
 mod grid;
 mod kernel;
+mod ladders;
 mod leaves;
 mod mean;
 mod means;
@@ -33,6 +35,8 @@ use riskshare_numerics::{Probability, largest_gap, magnitude};
 
 pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;
+use self::ladders::Ladders;
+use self::means::ROUGHEST;
 use self::plan::Plan;
 pub(super) use self::plan::placement;
 pub(crate) use self::retained::laws as retained_laws;
@@ -70,6 +74,7 @@ pub(super) struct Graded {
     /// Whether its atoms are too many for any grade, so that a dear one gains little.
     is_jagged: bool,
     rungs: Arc<[Cache<Rung>; plan::ROUGH + Grade::COUNT]>,
+    ladders: Arc<Ladders>,
 }
 
 impl Graded {
@@ -122,9 +127,15 @@ impl Graded {
             is_survey: false,
             defers: false,
             rungs: Default::default(),
+            ladders: Default::default(),
         };
         if profile.alone.is_none() {
             profile.plan.afford(1)?;
+        }
+        // The first rung of a deep ladder may show that it is not deep enough.
+        if profile.plan.deep.is_some() {
+            profile.rung(0)?;
+        } else if profile.alone.is_none() {
             let (coarse, fine) = rayon::join(|| profile.rung(0), || profile.rung(1));
             coarse.and(fine)?;
         }
@@ -204,7 +215,8 @@ impl Graded {
                 .find(|step| is_jagged || !(gap * self.aim > step.0.max(2.0 * self.aim)))
                 .map_or(0, |step| step.1.min(most));
             // A rough rung is a guess that it will do, and must not cost the engine its aim.
-            let is_owed = index <= self.plan.rough + usize::from(!self.is_survey) && gap > 4.0;
+            let owed = if self.plan.deep.is_some() { ROUGHEST / self.aim } else { 4.0 };
+            let is_owed = index <= self.plan.rough + usize::from(!self.is_survey) && gap > owed;
             // A finer grid mends the step by orders of magnitude, and never the rounding.
             let has_stalled = self.plan.layout.is_some() && index > 2 && !(8.0 * gap < earlier);
             earlier = gap;

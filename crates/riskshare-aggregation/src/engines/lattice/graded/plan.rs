@@ -8,8 +8,10 @@ use riskshare_distributions::placement::{Extent, Placement};
 use riskshare_distributions::{Anatomy, Cumulant, Latent, Loss, Result, Spacing, State, Values};
 use riskshare_numerics::Side;
 use riskshare_numerics::piecewise::{DENSE, Grade};
+use riskshare_numerics::sort::sorted;
 
 use super::super::{FEW_VALUES, Part, Parts};
+use super::CROWD;
 use super::crowd::{Crowd, Member};
 use super::grid::{Layout, furthest};
 
@@ -18,6 +20,9 @@ const CONDITIONAL: Limit = Limit::new("laws to convolve over the states of the c
 
 /// More laws than this over the states of a copula take some tenths of a second at the first grade.
 const DEAR: usize = 2000;
+/// So many lives take a lattice for a far weight: always, and if it nears their greatest total. More would
+/// take gigabytes, and each is then small beside the spread of the total.
+const SPLIT: [usize; 2] = [600, 1600];
 /// How many times rougher than the first grade each rung below it is, as a power.
 const ROUGHNESS: [f64; 3] = [2.0, 1.0, 0.5];
 pub(super) const ROUGH: usize = ROUGHNESS.len();
@@ -27,14 +32,20 @@ pub(super) struct Plan {
     pub(super) parts: Arc<Parts>,
     /// The amount of money that is 1 on the cells.
     pub(super) unit: f64,
+    /// Whether that is a step which all amounts have in common.
+    has_step: bool,
     pub(super) extent: Extent,
     /// Whether the total has so few values that all are kept as atoms.
     pub(super) is_dense: bool,
+    /// Whether its amounts are split between the points of a lattice.
+    pub(super) is_split: bool,
     pub(super) latent: Option<Latent>,
     /// Under a copula, for each member with a few values, the scores between them.
     pub(super) cuts: Vec<Option<Vec<f64>>>,
     /// How many rungs lie below the first grade. Where grades are dear, these often suffice.
     pub(super) rough: usize,
+    /// Under a copula, a tail that the first rung follows down to e to minus this power, if that is deeper.
+    pub(super) deep: Option<(Side, f64)>,
     /// How independent parts are added up.
     pub(super) single: Vec<usize>,
     pub(super) poisson: Vec<usize>,
@@ -74,9 +85,12 @@ impl Plan {
         let mut plan = Self {
             parts: parts.clone(),
             unit,
+            has_step: step.is_some(),
             extent: if latent.is_some() { extent.shallower() } else { extent },
             is_dense: false,
+            is_split: false,
             rough: 0,
+            deep: None,
             latent,
             cuts: Vec::new(),
             single: Vec::new(),
@@ -144,6 +158,73 @@ impl Plan {
         Ok(Self { layout: Some(layout), ..plan })
     }
 
+    /// Under a copula, with rough rungs that follow one tail to a `depth`.
+    pub(super) fn deepened(&self, step: Option<f64>, side: Side, depth: f64) -> Result<Self> {
+        let plan = Self::new(&self.parts, step, self.latent.clone())?;
+        let plan = Self { rough: ROUGH, deep: Some((side, depth)), ..plan };
+        // Cells would blur the heavy atoms of a few lives, and those near the greatest total of any.
+        let is_jagged =
+            plan.cuts.len() <= SPLIT[0] || (side == Side::Upper && plan.reaches_top()?);
+        Ok(Self { is_split: plan.may_split() && is_jagged, ..plan })
+    }
+
+    /// Whether the first rung holds the outcome in which all lives lose the most.
+    fn reaches_top(&self) -> Result<bool> {
+        let Some(latent) = &self.latent else { return Ok(false) };
+        let given = |state: &State| {
+            let last = |(k, cuts): (usize, &Option<Vec<f64>>)| {
+                cuts.iter().flatten().last().map_or(1.0, |&cut| latent.link(state, k).sides(cut)[1])
+            };
+            state.weight * self.cuts.iter().enumerate().map(last).product::<f64>()
+        };
+        Ok(self.afford(0)?.iter().map(given).sum::<f64>() > self.grade(0).floor)
+    }
+
+    /// Whether the members are lives under a copula, and too few for a crowd.
+    pub(super) fn are_few_lives(&self) -> bool {
+        (1..CROWD).contains(&self.cuts.len()) && self.cuts.iter().all(Option::is_some)
+    }
+
+    /// How many times the gap of two grades their error may be, since single outcomes fall between points
+    /// by chance. Against exact laws it was up to three.
+    pub(super) fn luck(&self) -> f64 {
+        if self.is_split || (self.are_few_lives() && !self.is_dense) { 4.0 } else { 1.0 }
+    }
+
+    /// The ascending ranges of the members, if they are lives under a copula that a lattice could hold.
+    fn ranges(&self) -> Option<Vec<f64>> {
+        let range = |loss: &Loss| loss.support()[1] - loss.support()[0];
+        let are_such =
+            (1..=SPLIT[1]).contains(&self.cuts.len()) && self.cuts.iter().all(Option::is_some);
+        are_such.then(|| sorted(self.parts.pool.losses().iter().map(range).collect()))
+    }
+
+    /// Whether they are, and most of their amounts would span some steps.
+    pub(super) fn may_split(&self) -> bool {
+        let spans =
+            |own: Vec<f64>| own[own.len() / 2] * self.points(0) >= 4.0 * own.iter().sum::<f64>();
+        self.ranges().is_some_and(spans)
+    }
+
+    /// Whether a lattice would take two of their amounts for a tie, which matters more among fewer lives.
+    pub(super) fn has_near_ties(&self) -> bool {
+        let near = 0.02 / self.cuts.len().pow(2) as f64;
+        let is_near = |pair: &[f64]| pair[0] < pair[1] && pair[1] - pair[0] < near * pair[1];
+        self.ranges().is_some_and(|own| own.windows(2).any(is_near))
+    }
+
+    /// How many points a lattice of split amounts has at a rung.
+    fn points(&self, rung: usize) -> f64 {
+        (((1 << 21) / self.cuts.len()).clamp(8192, 32_768) << rung) as f64
+    }
+
+    /// Under a copula, the step of a lattice for a total of atoms up to a `top`, if it is to be on one.
+    pub(super) fn lattice_step(&self, top: f64, rung: usize) -> Option<f64> {
+        let least = if self.has_step { 1.0 } else { 0.0 };
+        let split = || (top / self.points(rung)).max(least);
+        self.is_dense.then_some(1.0).or(self.is_split.then(split))
+    }
+
     /// Whether it is one compound loss with a density.
     pub(super) fn is_one_compound(&self) -> bool {
         let is_such = |loss: &Loss| loss.law().is_none() && !loss.is_discrete();
@@ -174,6 +255,14 @@ impl Plan {
     }
 
     pub(super) fn grade(&self, rung: usize) -> Grade {
+        let grade = self.shallow_grade(rung);
+        let Some((_, depth)) = self.deep else { return grade };
+        let times = (depth / -self.shallow_grade(0).floor.ln()).max(1.0);
+        grade.down_to((-times * grade.floor.ln()).min(Grade::DEEPEST))
+    }
+
+    /// What it would be if no tail were deep.
+    pub(super) fn shallow_grade(&self, rung: usize) -> Grade {
         let mut grade = self.extent.grade(self.index(rung));
         // On a grid, depth costs nothing.
         let floor = self.layout.as_ref().map_or(1.0, |own| own.floor() / self.extent.terms);
@@ -200,10 +289,16 @@ impl Plan {
             |loss: &&Loss| loss.law().is_some_and(|law| law.values() == Values::Continuous);
         let smooth = self.parts.pool.losses().iter().filter(has_density).count();
         let finer = (smooth as f64 / 30.0).powf(0.25).clamp(1.0, 1.4);
+        let scale = self.extent.terms * if twofold { 10.0 } else { 1.0 };
+        let (floor, mut depths) = (self.shallow_grade(rung).floor * scale, [1.0; 2]);
+        if let Some((side, _)) = self.deep {
+            depths[side] = (self.grade(rung).floor * scale).ln() / floor.ln();
+        }
         let states = latent.states(&Spacing {
             step: [1.25, 1.16, 1.12, 1.08, 0.92, 0.8, 0.7, 0.62][index]
                 * if twofold { 1.15 } else { 1.0 },
-            floor: self.grade(rung).floor * self.extent.terms * if twofold { 10.0 } else { 1.0 },
+            floor,
+            depths,
             eased: if self.parts.pool.support()[0].is_finite() {
                 [4.0, 6.0, 7.0, 9.0, 14.0, 30.0, 70.0, 160.0][index]
             } else {

@@ -36,6 +36,16 @@ impl Numerator {
             atoms: kept,
         }
     }
+
+    /// For a total that is only atoms.
+    pub(super) fn on_atoms(atoms: Vec<f64>) -> Self {
+        Self { cells: Vec::new(), atoms }
+    }
+
+    pub(super) fn at_atom(&self, k: usize) -> f64 {
+        self.atoms[k]
+    }
+
     /// Its mass on an atom, or between two `ends` in a span.
     pub(super) fn within(&self, law: &Spans, span: &Span, ends: [f64; 2]) -> f64 {
         if span.is_atom() {
@@ -98,6 +108,22 @@ fn size_on(law: &Spans, (k, weight): &(usize, Piece)) -> f64 {
     magnitude(&weight.moments) * law.cells[*k].mass().abs()
 }
 
+/// The halves, and halves of halves, of a `weight` that make up its part between two `ends`.
+fn within(weight: Piece, ends: [f64; 2]) -> Vec<Piece> {
+    let ([low, high], middle) = (weight.ends, weight.ends[0].midpoint(weight.ends[1]));
+    let half = |own: [f64; 2]| {
+        let moments = weight.on(own).moments.map(|moment| 2.0 * moment);
+        within(Piece { ends: own, moments }, ends)
+    };
+    if high <= ends[0] || ends[1] <= low {
+        Vec::new()
+    } else if (ends[0] <= low && high <= ends[1]) || middle == low || middle == high {
+        vec![weight]
+    } else {
+        [half([low, middle]), half([middle, high])].concat()
+    }
+}
+
 impl Reading {
     pub(super) fn of_weights(law: &Spans, weights: &Weights, whole: f64) -> Self {
         let mut cells: Vec<(usize, Piece)> =
@@ -124,6 +150,10 @@ impl Reading {
     pub(super) fn new(law: &Spans, whole: f64) -> Self {
         let atoms = vec![0.0; law.atoms.len()];
         Self { cells: Vec::new(), fine: Vec::new(), atoms, whole, is_function: false }
+    }
+
+    pub(super) fn on_atoms(&self) -> &[f64] {
+        &self.atoms
     }
 
     pub(super) fn add_atom(&mut self, k: usize, weight: f64) {
@@ -156,10 +186,15 @@ impl Reading {
         on_cells.chain(on_atoms).sum()
     }
 
-    /// A bound on what it reads of the law.
-    pub(super) fn size(&self, law: &Spans) -> f64 {
-        let on_atoms = law.atoms.iter().zip(&self.atoms).map(|(atom, own)| (own * atom.mass).abs());
-        self.cells.iter().map(|cell| size_on(law, cell)).chain(on_atoms).sum()
+    /// About the size of what it reads of a measure, which is the `law` or a part of it.
+    pub(super) fn size(&self, law: &Spans, own: &Spans) -> f64 {
+        let on_cell = |(_, weight): &(usize, Piece)| {
+            let [from, to] = weight.ends.map(|end| own.cdf(end));
+            magnitude(&weight.moments) * to.ln_minus(from).exp()
+        };
+        let mut next = [0; 2];
+        let on_atom = |atom: &Atom| (atom.mass * self.weight_at(law, atom.at, &mut next)).abs();
+        self.cells.iter().map(on_cell).chain(own.atoms.iter().map(on_atom)).sum()
     }
 
     /// A bound on what it reads of a `part` of the law times the size of the total.
@@ -172,13 +207,15 @@ impl Reading {
         self.cells.iter().map(on_cell).chain(on_atoms).sum()
     }
 
-    /// Its part from one end of a cell up to another.
-    pub(super) fn between(&self, law: &Spans, [from, to]: [f64; 2]) -> Self {
-        let holds = |at: f64| (from..to).contains(&at);
+    /// Its part from one end of a cell up to another, where those cells may be narrower than its own.
+    pub(super) fn between(&self, law: &Spans, ends: [f64; 2]) -> Self {
+        let holds = |at: f64| (ends[0]..ends[1]).contains(&at);
         let weight = |(atom, &own): (&Atom, &f64)| if holds(atom.at) { own } else { 0.0 };
+        let parts =
+            |&(k, own): &(usize, Piece)| within(own, ends).into_iter().map(move |own| (k, own));
         Self {
-            cells: self.cells.iter().copied().filter(|cell| holds(cell.1.ends[0])).collect(),
-            fine: self.fine.iter().copied().filter(|piece| holds(piece.ends[0])).collect(),
+            cells: self.cells.iter().flat_map(parts).collect(),
+            fine: self.fine.iter().flat_map(|&own| within(own, ends)).collect(),
             atoms: law.atoms.iter().zip(&self.atoms).map(weight).collect(),
             ..*self
         }

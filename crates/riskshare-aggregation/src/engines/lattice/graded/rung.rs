@@ -4,7 +4,8 @@ use riskshare_distributions::{Result, limits};
 use riskshare_numerics::piecewise::{Grade, Piece};
 use riskshare_numerics::{Probability, magnitude, sum};
 
-use super::crowd::Crowd;
+use super::conditional::Base;
+use super::dense::Dense;
 use super::dependent::Mixture;
 use super::grid::Grid;
 use super::leaves;
@@ -24,6 +25,7 @@ const STRAY: [f64; 2] = [1e-7, 1e-4];
 enum Summation {
     Independent(Box<Sum>),
     Dependent(Box<Mixture>),
+    Dense(Box<Dense>),
     Grid(Box<Grid>),
 }
 
@@ -55,8 +57,15 @@ impl Rung {
                 (Spans::new(&total), grid.cost(), Summation::Grid(Box::new(grid)))
             }
             (Some(latent), _) => {
-                let (mixture, total, cost) = Mixture::new(plan, latent, rung, &grade)?;
-                (Spans::new(&total), cost, Summation::Dependent(Box::new(mixture)))
+                let (states, bases) = (plan.afford(rung)?, Base::all(plan, latent, rung)?);
+                let top: Option<f64> = bases.iter().map(Base::top).sum();
+                if let Some(step) = top.and_then(|top| plan.lattice_step(top, rung)) {
+                    let (dense, total, cost) = Dense::new(latent, bases, states, step, &grade);
+                    (Spans::new(&total), cost, Summation::Dense(Box::new(dense)))
+                } else {
+                    let (mixture, total, cost) = Mixture::new(plan, latent, bases, states, rung)?;
+                    (Spans::new(&total), cost, Summation::Dependent(Box::new(mixture)))
+                }
             }
             (None, _) => {
                 limits::ensure_memory((plan.single.len() + plan.poisson.len()) * (6000 << index))?;
@@ -137,6 +146,7 @@ impl Rung {
                 Ok(places.zip(sum.numerators(&self.law, 1.0)).collect())
             }
             Summation::Dependent(mixture) => mixture.numerators(&self.law),
+            Summation::Dense(dense) => dense.numerators(&self.law),
             Summation::Grid(_) => Ok(Vec::new()),
         };
         self.numerators.get(make).map(Vec::as_slice)
@@ -147,22 +157,22 @@ impl Rung {
         match &self.source {
             Summation::Independent(_) => !plan.crowd.is_empty(),
             Summation::Dependent(mixture) => mixture.has_crowd(),
+            Summation::Dense(_) => false,
             Summation::Grid(_) => true,
         }
     }
 
-    /// Adds a crowd's means to those of the other parts, and returns their error. If they then stray
-    /// from the total's, its series have diverged and are tilted.
-    fn add_crowd(
+    /// Adds crowds' means to those of the other parts, and returns their error. If they then stray
+    /// from the total's, the series have diverged, and `add` is asked to tilt them.
+    fn add_crowds(
         &self,
-        crowd: &Crowd,
         reading: &Reading,
         slack: f64,
         moments: &mut Vec<f64>,
+        add: impl Fn(bool, &mut [f64]) -> Option<f64>,
     ) -> f64 {
         let (law, mut others) = (&self.law, moments.clone());
-        let moved = reading.moved(law, &law.cells, &law.atoms);
-        let error = crowd.add_means(self.index, slack, 1.0, &moved, moments);
+        let error = add(false, moments).unwrap_or(0.0);
         let total = reading.of_total(law);
         let stray = |moments: &[f64]| (sum(moments.iter().copied()) - total).abs();
         if stray(moments)
@@ -170,7 +180,7 @@ impl Rung {
         {
             return error;
         }
-        let tilted = crowd.add_tilted_means(law, reading, &mut others);
+        let tilted = add(true, &mut others);
         let Some(tilted) = tilted.filter(|_| !(stray(&others) >= stray(moments))) else {
             return error;
         };
@@ -191,9 +201,22 @@ impl Rung {
         let mut moments = vec![0.0; parts.single.len() + parts.poisson.len()];
         numerators.iter().for_each(|(k, numerator)| moments[*k] = reading.of(numerator));
         let error = match &self.source {
-            Summation::Independent(_) if plan.crowd.is_empty() => 0.0,
-            Summation::Independent(_) => self.add_crowd(&plan.crowd, reading, slack, &mut moments),
-            Summation::Dependent(mixture) => mixture.add_crowds(law, reading, slack, &mut moments),
+            Summation::Dense(dense) => dense.misranked(law, reading, numerators),
+            _ if !self.has_crowd(plan) => 0.0,
+            Summation::Independent(_) => {
+                self.add_crowds(reading, slack, &mut moments, |is_tilted, means| {
+                    if is_tilted {
+                        return plan.crowd.add_tilted_means([law; 2], reading, 0.0, 1.0, means);
+                    }
+                    let moved = reading.moved(law, &law.cells, &law.atoms);
+                    Some(plan.crowd.add_means(self.index, slack, 1.0, &moved, means))
+                })
+            }
+            Summation::Dependent(mixture) => {
+                self.add_crowds(reading, slack, &mut moments, |is_tilted, means| {
+                    Some(mixture.add_crowds(law, reading, slack, is_tilted, means))
+                })
+            }
             Summation::Grid(grid) => {
                 moments[parts.single.len()..].copy_from_slice(&grid.moments(&reading.fine));
                 0.0

@@ -26,7 +26,7 @@ const BIN: f64 = 100.0;
 const RUN: usize = 512;
 
 /// The two points nearest to an `atom`, with masses that keep its mean.
-pub(super) fn split(atom: Atom, step: f64) -> [(usize, f64); 2] {
+pub(in super::super) fn split(atom: Atom, step: f64) -> [(usize, f64); 2] {
     // An amount on the lattice must not leave a trace on the next point.
     let place = Some((atom.at / step).round())
         .filter(|whole| (whole * step - atom.at).abs() < 1e-13 * atom.at);

@@ -21,6 +21,7 @@ use riskshare_numerics::{Probability, Side};
 
 use self::amounts::Amounts;
 use self::lattice::Lattice;
+pub(super) use self::lattice::split;
 use self::tiers::{DEPTHS, FINE, ROUGH, SHORTER, SIZES};
 use super::Parts;
 use super::discrete::Discrete;

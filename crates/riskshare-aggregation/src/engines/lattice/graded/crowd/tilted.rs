@@ -10,6 +10,7 @@
 //! few deviations wide, and each zone is read at its own tilt.
 
 use rayon::prelude::*;
+use riskshare_numerics::Side;
 use riskshare_numerics::piecewise::{Atom, Piece};
 
 use super::super::reading::Reading;
@@ -48,7 +49,12 @@ fn zones(law: &Spans) -> Vec<Zone> {
     };
     let mut zones: Vec<Zone> = cells.chunk_by(|a, b| number(a) == number(b)).map(zone).collect();
     (1..zones.len()).for_each(|k| zones[k - 1].ends[1] = zones[k].ends[0]);
-    zones.iter_mut().take(1).for_each(|first| first.ends[0] = f64::NEG_INFINITY);
+    // A weight may be vast where the law has ended, which a shift would bring in.
+    for side in Side::BOTH.into_iter().filter(|_| !cells.is_empty()) {
+        let (end, count) = (&law.spans[side.end_of(law.spans.len())], zones.len());
+        let at = if end.is_atom() { side.sign() * f64::INFINITY } else { end.piece.ends[side] };
+        zones[side.end_of(count)].ends[side] = at;
+    }
     zones
 }
 
@@ -68,21 +74,26 @@ impl Member {
 }
 
 impl Crowd {
-    /// Adds each member's mean under a `reading` to its place in `means`, and returns the largest error.
+    /// Adds `weight` × each member's mean under a `reading` of its `own` total to its place in `means`,
+    /// and returns the largest error. Zones that hold less than a part `slack` are left out.
     pub(in super::super) fn add_tilted_means(
         &self,
-        law: &Spans,
+        [law, own]: [&Spans; 2],
         reading: &Reading,
+        slack: f64,
+        weight: f64,
         means: &mut [f64],
     ) -> Option<f64> {
-        let (mut error, least) = (0.0, SLIGHT * reading.size(law));
-        for Zone { ends, tilt, deviation } in zones(law) {
+        let (zones, least) = (zones(own), SLIGHT.max(0.01 * slack) * reading.size(law, own));
+        let (mut found, mut error) = (vec![0.0; self.members.len()], 0.0);
+        zones.first()?;
+        for Zone { ends, tilt, deviation } in zones {
             let reading = reading.between(law, ends);
-            if reading.size(law) <= least {
+            if reading.size(law, own) <= least {
                 continue;
             }
             (deviation > 0.0 && deviation.is_finite()).then_some(())?;
-            let (moved, reach) = (reading.moved(law, &law.cells, &law.atoms), REACH * deviation);
+            let (moved, reach) = (reading.moved(law, &own.cells, &own.atoms), REACH * deviation);
             let bell = |shift: f64| moved.at(shift) * (-tilt * shift).exp();
             let (curve, whole) = (Curve::even(reach, 2 * REACH as usize, &bell), moved.at(0.0));
             let mean = |member: &Member| {
@@ -97,10 +108,11 @@ impl Crowd {
                 Some((mean, error))
             };
             let own: Vec<(f64, f64)> = self.members.par_iter().map(mean).collect::<Option<_>>()?;
-            let places = self.members.iter().map(|member| member.place as usize);
-            places.zip(&own).for_each(|(place, own)| means[place] += own.0);
+            found.iter_mut().zip(&own).for_each(|(found, own)| *found += own.0);
             error += own.iter().map(|own| own.1).fold(0.0, f64::max);
         }
-        Some(error)
+        let places = self.members.iter().map(|member| member.place as usize);
+        places.zip(found).for_each(|(place, own)| means[place] += weight * own);
+        Some(weight.abs() * error)
     }
 }

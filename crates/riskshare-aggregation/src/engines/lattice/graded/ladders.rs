@@ -1,0 +1,110 @@
+//! Under a copula, the ladder of grades that suits a mean.
+//!
+//! The usual grades grow finer and deeper together, and soon take minutes. But a weight far out in a tail
+//! needs only depth, since it averages over many states. So it takes a ladder of rough grades that follow
+//! that tail further. What it may find beyond their floor is extrapolated, and says how deep to go next.
+
+use riskshare_distributions::Result;
+use riskshare_numerics::{Probability, Side};
+
+use super::Graded;
+use super::deeper::MISSED;
+use super::mean::Mean;
+use super::means::ROUGHEST;
+use crate::{Cache, Change, Wanted};
+
+/// The ladders start at floors of e to minus these powers, each about √2 times the last. The first is no
+/// deeper than usual, and only puts a few lives on a lattice.
+const DEPTHS: [f64; 10] = [0.0, 40.0, 56.0, 80.0, 113.0, 160.0, 226.0, 320.0, 440.0, 580.0];
+/// A weight may fall faster further out, so no ladder is more times deeper than the last one tried.
+const LEAP: f64 = 4.5;
+/// Against exact laws, cells lost 1e-6 or more on a few lives if a tail this rare had this weight, or if
+/// there were so many lives and most years had a loss.
+const FAR: [f64; 2] = [1e-6, 1e-3];
+const LIGHT: usize = 32;
+
+/// For each side, those that have been made.
+pub(super) type Ladders = [[Cache<Graded>; DEPTHS.len()]; 2];
+
+impl Graded {
+    fn ladder(&self, side: Side, k: usize) -> Result<&Self> {
+        let make = || Self::by(self.plan.deepened(self.step, side, DEPTHS[k])?, self.step);
+        self.ladders[side][k].get(make)
+    }
+
+    /// The mean under a `change`, from the ladder that suits it.
+    pub(super) fn on_ladders(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
+        let suited = self.ladder_for(change, wanted)?;
+        // Near an end of the total lie single outcomes, which the usual grades may keep and rough ones not.
+        let has_end = suited.plan.deep.is_some_and(|deep| self.support[deep.0].is_finite());
+        if !has_end {
+            return suited.climbed(change, wanted);
+        }
+        let has_ties = self.rounding.is_some() || self.plan.has_near_ties();
+        let keeps_most = self.plan.are_few_lives() && (has_ties || !suited.plan.is_split);
+        let [first, second] = if keeps_most { [self, suited] } else { [suited, self] };
+        let is_close = |Mean { average, size, .. }: &Mean| {
+            let apart = (average.mean - wanted.near).abs();
+            average.error <= (ROUGHEST * size).max(wanted.enough).max(0.01 * apart)
+        };
+        match first.climbed(change, wanted) {
+            Ok(mean) if is_close(&mean) => Ok(mean),
+            Ok(mean) => {
+                let other = second.climbed(change, wanted).ok();
+                Ok(other.filter(|own| own.average.error < mean.average.error).unwrap_or(mean))
+            }
+            Err(error) => second.climbed(change, wanted).or(Err(error)),
+        }
+    }
+
+    /// The ladder for it, which may be its own.
+    fn ladder_for(&self, change: Change, wanted: &Wanted) -> Result<&Self> {
+        if self.plan.latent.is_none() || self.is_survey || self.alone.is_some() {
+            return Ok(self);
+        }
+        let mut found =
+            if self.needs_lattice(change)? { self.ladder(Side::Upper, 0)? } else { self };
+        while let Some((side, k)) = found.next_ladder(change, wanted)? {
+            // One that would take minutes leaves the answer to the last, with the error that it has.
+            match self.ladder(side, k) {
+                Ok(deeper) => found = deeper,
+                Err(_) => break,
+            }
+        }
+        Ok(found)
+    }
+
+    /// Whether it is a few lives with too many atoms to keep. Cells blur the light ones, and so serve
+    /// only a smooth weight that lies mostly on heavy ones.
+    fn needs_lattice(&self, change: Change) -> Result<bool> {
+        let (Change::Distortion(distortion), count) = (change, self.plan.cuts.len()) else {
+            return Ok(false);
+        };
+        let is_far = distortion.apply(Probability::new(FAR[0])).value() > FAR[1];
+        let is_light = count >= LIGHT && !self.rung(1)?.law.cdf(0.0).is_above_half();
+        Ok(self.plan.are_few_lives()
+            && (is_far || is_light || change.tail().is_some())
+            && self.plan.may_split()
+            && !self.is_exact()?)
+    }
+
+    /// A deeper ladder, if a `change` weighs too much of what this one has lost.
+    fn next_ladder(&self, change: Change, wanted: &Wanted) -> Result<Option<(Side, usize)>> {
+        let rung = self.rung(usize::from(self.plan.deep.is_none()))?;
+        let weights = self.weights(rung, change)?;
+        let lost = Side::BOTH.map(|side| weights.noise(&rung.law, side, rung.trusted[side]));
+        let (side, mean, size) = (Side::upper_if(lost[1] > lost[0]), weights.mean, weights.size);
+        let lost = lost[side] / size;
+        // What is lost would only move the mean further from a target that it has passed.
+        let apart = (mean - self.place(wanted.near)) * side.sign() / size;
+        let enough = MISSED.max(wanted.enough / (self.plan.unit * size)).max(-1e-3 * apart);
+        let is_other = self.plan.deep.is_some_and(|(own, depth)| own != side && depth > 0.0);
+        if !(lost > enough) || apart > 0.01 || is_other {
+            return Ok(None);
+        }
+        let depth = -rung.grade.floor.ln();
+        let needed = depth * (enough.ln() / lost.min(0.5).ln()).min(LEAP);
+        let [next, last] = [1.2 * depth, needed].map(|own| DEPTHS.partition_point(|&at| at <= own));
+        Ok((next < DEPTHS.len()).then(|| (side, next.max(last - 1))))
+    }
+}
