@@ -332,3 +332,26 @@ fn many_members_have_the_closed_form_from_rough_states_and_from_close_ones() {
         assert_computed(&model, name, &expected, 1e-6);
     }
 }
+
+#[test]
+fn a_far_weight_follows_either_tail_as_quadrature_does() {
+    let elliptical =
+        [Copula::gaussian_factor(&[0.8, 0.3]), Copula::student_t_factor(&[0.8, -0.4], 40.0)];
+    let copulas = archimedean().into_iter().chain(elliptical.map(Result::unwrap));
+    let lognormal = || LogNormal::new(0.8, 0.9).unwrap().into();
+    let upper =
+        copulas.map(|copula| (copula, vec![lognormal(), gamma(2.0, 1.0)], "euler:power", 0.9));
+    // The normal member's gains and losses would cancel in the mass by which a lower tail is known.
+    let signed =
+        vec![Uniform::new(0.6, 4.2).unwrap().into(), Normal::new(7.0, 1.0).unwrap().into()];
+    let lower = (Copula::gaussian_factor(&[0.3, 0.2]).unwrap(), signed, "euler:dual-power", 0.1);
+    for (k, (copula, members, name, level)) in upper.chain([lower]).enumerate() {
+        let model = Model::copula(copula, members).unwrap();
+        let [exact, computed] = [Engine::Quadrature, Engine::Lattice].map(|engine| {
+            rule(Pool::new(&model).with_engine(engine), name).allocate(level).unwrap()
+        });
+        let stated = computed.error_estimate().unwrap() / exact.total();
+        assert!(stated < 1e-5, "{k}: {stated:e}");
+        assert_close(computed.shares(), exact.shares(), stated + 1e-9);
+    }
+}

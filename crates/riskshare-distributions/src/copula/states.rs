@@ -46,6 +46,12 @@ impl Spacing<'_> {
         }
     }
 
+    /// What a deep tail adds to the information on ln of a gamma variable. Given such a tail, it is again
+    /// a gamma variable of this `shape`, however small.
+    fn of_gamma(&self, shape: f64, towards: f64) -> f64 {
+        if self.depth(towards) > 1.0 { shape / self.sparseness } else { 0.0 }
+    }
+
     /// The least weight on that side.
     fn least(&self, towards: f64) -> f64 {
         self.floor.powf(self.depth(towards))
@@ -275,6 +281,9 @@ impl Latent {
             Kind::Factor { loadings, .. } => {
                 (&|member| loadings[member].powi(2) / (1.0 - loadings[member].powi(2)), 0.0)
             }
+            Kind::Clayton(theta) => {
+                (&|_| 1.0, 3.0 + spacing.of_gamma(theta.recip(), -self.upward()))
+            }
             // Gumbel's law is analytic only in a strip.
             _ => (&|_| 1.0, 3.0),
         };
@@ -322,7 +331,9 @@ impl Latent {
                     )
                 };
                 let ends = [hidden.reach(-1.0, least), hidden.reach(1.0, spacing.floor)];
-                let axis = Axis::new(hidden, ends, |y| 1.0 + at(y, -2.0).max(at(y, 2.0)));
+                let least_information = 1.0 + spacing.of_gamma(0.5 * dof, 0.0);
+                let axis =
+                    Axis::new(hidden, ends, |y| least_information + at(y, -2.0).max(at(y, 2.0)));
                 // Both far tails come of a small scale, with a common score of about √dof.
                 let depths = spacing.depths.map(|depth| depth.min(1.0 - dof / spacing.floor.ln()));
                 let (inner, mut states) = (Spacing { depths, ..*spacing }, Vec::new());

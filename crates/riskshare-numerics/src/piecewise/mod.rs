@@ -265,6 +265,19 @@ impl Piecewise {
         Self { atoms, tree: Tree::of(&pieces), grain: self.grain }
     }
 
+    /// Its parts below 0 and from there on, if it has any below.
+    pub fn split_at_zero(&self) -> Option<[Self; 2]> {
+        let pieces = self.pieces();
+        let k = self.atoms.partition_point(|atom| atom.at < 0.0);
+        let j = pieces.partition_point(|piece| piece.ends[0] < 0.0);
+        let part = |atoms: &[Atom], pieces: &[Piece]| Self {
+            grain: self.grain,
+            ..Self::of_pieces(atoms.into(), pieces)
+        };
+        (k + j > 0)
+            .then(|| [part(&self.atoms[..k], &pieces[..j]), part(&self.atoms[k..], &pieces[j..])])
+    }
+
     /// Σ weight × measure.
     pub fn sum<'a>(terms: impl Iterator<Item = (f64, &'a Self)> + Clone, grade: &Grade) -> Self {
         let scaled = |(weight, term): (f64, &'a Self)| {

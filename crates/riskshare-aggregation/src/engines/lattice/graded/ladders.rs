@@ -92,7 +92,8 @@ impl Graded {
     fn next_ladder(&self, change: Change, wanted: &Wanted) -> Result<Option<(Side, usize)>> {
         let rung = self.rung(usize::from(self.plan.deep.is_none()))?;
         let weights = self.weights(rung, change)?;
-        let lost = Side::BOTH.map(|side| weights.noise(&rung.law, side, rung.trusted[side]));
+        let lost = Side::BOTH
+            .map(|side| weights.noise(&rung.law, side, rung.trusted[side], self.end(side)));
         let (side, mean, size) = (Side::upper_if(lost[1] > lost[0]), weights.mean, weights.size);
         let lost = lost[side] / size;
         // What is lost would only move the mean further from a target that it has passed.

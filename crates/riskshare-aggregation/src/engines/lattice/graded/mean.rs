@@ -85,13 +85,15 @@ impl Graded {
         if let Some(layout) = &self.plan.layout {
             // To a weight, the totals are noise from a digit above the atom at 0.
             let trusted = [rung.noise[0].max(1e6 * layout.none), rung.noise[1]];
-            let noise = |side: Side| unit * weights.noise(&rung.law, side, trusted[side]);
+            let noise =
+                |side: Side| unit * weights.noise(&rung.law, side, trusted[side], self.end(side));
             mean.in_tails = Side::BOTH.map(noise);
             mean.noise = mean.in_tails[0] + mean.in_tails[1];
             mean.average.error += mean.noise;
         }
         if let Some((side, _)) = self.plan.deep {
-            mean.in_tails[side] = unit * weights.noise(&rung.law, side, rung.trusted[side]);
+            mean.in_tails[side] =
+                unit * weights.noise(&rung.law, side, rung.trusted[side], self.end(side));
             mean.noise = mean.in_tails[side];
             mean.average.error += mean.noise;
         }
@@ -143,7 +145,7 @@ impl Graded {
     /// How far the floor has moved the mean under `weights`, and a bound on all its error.
     fn depth_errors(&self, rung: &Rung, weights: &Weights) -> [f64; 2] {
         let (median, ends) =
-            (rung.law.quantile(Probability::HALF).1, self.support.map(|end| self.place(end)));
+            (rung.law.quantile(Probability::HALF).1, Side::BOTH.map(|side| self.end(side)));
         // Tails within a factor of 16 lose about as much.
         let octaves = |part: &WeightedSpan| part.tail.to_bits() >> 54;
         let mut errors = [0.0; 2];

@@ -51,7 +51,7 @@ pub(super) fn weights_of(
 impl Graded {
     /// The weights of a kernel, which may jump at the places `cuts`.
     fn weigh(&self, rung: &Rung, kernel: Kernel, cuts: &[f64], is_tail: bool) -> Result<Weights> {
-        let top = self.place(self.support[1]);
+        let top = self.end(Side::Upper);
         let mut weights = Weights::new(
             &rung.law,
             kernel,

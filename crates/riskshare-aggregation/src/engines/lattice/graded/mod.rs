@@ -31,7 +31,7 @@ use std::sync::Arc;
 use riskshare_distributions::placement::is_tabulated;
 use riskshare_distributions::{Anatomy, Cumulant, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
-use riskshare_numerics::{Probability, largest_gap, magnitude};
+use riskshare_numerics::{Probability, Side, largest_gap, magnitude};
 
 pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;
@@ -162,6 +162,11 @@ impl Graded {
 
     fn place(&self, total: f64) -> f64 {
         (total - self.parts.origin) / self.plan.unit
+    }
+
+    /// The place of the least total, or of the greatest.
+    fn end(&self, side: Side) -> f64 {
+        self.place(self.support[side])
     }
 
     fn total(&self, place: f64) -> f64 {

@@ -222,7 +222,8 @@ impl Plan {
     pub(super) fn lattice_step(&self, top: f64, rung: usize) -> Option<f64> {
         let least = if self.has_step { 1.0 } else { 0.0 };
         let split = || (top / self.points(rung)).max(least);
-        self.is_dense.then_some(1.0).or(self.is_split.then(split))
+        // An amount may be too rare to count in the span of the total.
+        (self.is_dense && top < 16.0 * DENSE as f64).then_some(1.0).or(self.is_split.then(split))
     }
 
     /// Whether it is one compound loss with a density.

@@ -37,7 +37,7 @@ impl Graded {
         };
         let error = |fine: &(f64, f64), coarse: &(f64, f64)| (fine.0 - coarse.0).abs() + fine.1;
         let size = |at: f64| {
-            at.abs().max(if self.place(self.support[0]) < 0.0 {
+            at.abs().max(if self.end(Side::Lower) < 0.0 {
                 self.plan.extent.narrowest
             } else {
                 f64::MIN_POSITIVE
@@ -57,7 +57,7 @@ impl Graded {
             });
         }
         // Beyond every grade, an end will do if nothing is left before it. A grid's first cell is wide.
-        let (law, end) = (&self.rung(1)?.law, self.place(self.support[side]));
+        let (law, end) = (&self.rung(1)?.law, self.end(side));
         let gap = (law.spans[side.end_of(law.spans.len())].piece.ends[side] - end).abs();
         if gap <= 1e-6 * self.plan.extent.narrowest && self.plan.layout.is_none() {
             Ok((end, gap))
@@ -102,7 +102,7 @@ impl Profile for Graded {
             ((fine.logit() - coarse.logit()).abs() + lost) / self.aim_at(*fine)
         };
         if at <= blur
-            && self.place(self.support[0]) == 0.0
+            && self.end(Side::Lower) == 0.0
             && self.rung(1)?.law.atom_at(0.0, 0.0).is_none()
         {
             return Ok(Probability::ZERO);

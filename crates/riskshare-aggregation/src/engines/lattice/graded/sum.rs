@@ -158,13 +158,20 @@ impl Sum {
 
     /// Those of the leaves and then of the compound Poisson laws, on the cells of `law`, times `weight`.
     pub(super) fn numerators(&self, law: &Spans, weight: f64) -> Vec<Numerator> {
-        // Scaled to mass 1, so that a small member is followed as far as a large one.
         let numerator = |own: &Piecewise, others: Option<&Piecewise>, factor: f64| {
-            let weighted = own.times_x();
-            let size = weighted.size().max(f64::MIN_POSITIVE);
-            let weighted = weighted.scaled(size.recip());
-            let product = others.map(|others| weighted.times(others, &self.grade));
-            Numerator::new(law, product.as_ref().unwrap_or(&weighted), weight * factor * size)
+            // Scaled to mass 1, so that a small member is followed as far as a large one.
+            let part = |own: &Piecewise| {
+                let weighted = own.times_x();
+                let size = weighted.size().max(f64::MIN_POSITIVE);
+                let weighted = weighted.scaled(size.recip());
+                let product = others.map(|others| weighted.times(others, &self.grade));
+                Numerator::new(law, product.as_ref().unwrap_or(&weighted), weight * factor * size)
+            };
+            // Cells know a lower tail by the mass that is left, so gains must not cancel losses.
+            let Some([gains, losses]) = own.split_at_zero() else { return part(own) };
+            let mut all = part(&losses);
+            all.add(&part(&gains));
+            all
         };
         let single =
             |own: &Piecewise, others: Option<&Piecewise>| numerator(own, others, self.mass.recip());

@@ -46,8 +46,8 @@ impl Weights {
     }
 
     /// How far the mean may be off on one `side`, if the law is mere noise five digits beyond a `trusted`
-    /// tail. The weight out there is taken to fall as it does over the six digits before.
-    pub(super) fn noise(&self, law: &Spans, side: Side, trusted: f64) -> f64 {
+    /// tail. The weight out there is taken to fall as it does over the six digits before, up to an `end`.
+    pub(super) fn noise(&self, law: &Spans, side: Side, trusted: f64, end: f64) -> f64 {
         let level = |part: f64| Probability::new((part * trusted).min(0.1));
         let marks = [10.0, 1e-2, 1e-5]
             .map(|part| law.quantile([level(part), level(part).complement()][side]).1);
@@ -61,8 +61,8 @@ impl Weights {
         let [_, first, second, beyond] = masses;
         let ratio = (second / first).max(beyond / (second + beyond)).min(0.99);
         let excess = (marks[2] - marks[1]).abs() * (-2.0 / ratio.ln()).max(1.0);
-        // No total is below 0. A weight that is lost also takes its part of the sum with it.
-        let excess = [excess.min(marks[2]), excess][side];
+        let excess = excess.min((end - marks[2]).abs());
+        // A weight that is lost also takes its part of the sum with it.
         let distance = if self.is_weight { 2.0 * (marks[2] - self.mean).abs() } else { 0.0 };
         beyond.max(second * ratio / (1.0 - ratio)) * (excess + distance)
     }
