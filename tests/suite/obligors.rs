@@ -19,7 +19,7 @@ fn model(obligors: &[(u64, f64)], loading: f64) -> Model {
 /// The points of the trapezoid rule over the common factor: ln of a multiple of the density, and each
 /// obligor's amount with the logit of its default there.
 fn states(obligors: &[(u64, f64)], loading: f64) -> impl Iterator<Item = (f64, Vec<(f64, f64)>)> {
-    (-70..=140).map(move |k| {
+    (-70..=250).map(move |k| {
         let factor = 0.1 * f64::from(k);
         let given = |&(cents, p): &(u64, f64)| {
             let score = Probability::new(p).probit() + loading * factor;
@@ -95,10 +95,21 @@ fn round_amounts_are_added_on_their_lattice() {
 
 #[test]
 fn a_far_weight_on_a_weakly_dependent_crowd_tilts_each_state() {
-    // The weight lies at a tail of about 1e-35, where the series of the largest obligors diverge.
+    // The weight lies beyond a tail of 1e-30, where the series of the largest obligors diverge.
     let (obligors, t) = (lives(4, 700, [0.005, 0.08], 8.0), 6e-5);
     let found = rule(&model(&obligors, 0.1), "weighted:esscher").allocate(t).unwrap();
     assert_promised(&found, &esscher(&obligors, 0.1, t), 1e-4);
+}
+
+#[test]
+fn a_weight_that_dies_away_and_comes_back_is_followed() {
+    // The usual states end near a factor of 7. The weight has a second peak near 14.
+    let obligors = lives(6, 700, [5e-5, 5e-4], 8.0);
+    let rule = rule(&model(&obligors, 0.3), "weighted:esscher");
+    let (t, usual) = (2.1e-5, esscher(&obligors, 0.3, 1.5e-5));
+    let expected = esscher(&obligors, 0.3, t);
+    assert!(expected[0] > 10.0 * usual[0], "{} {}", expected[0], usual[0]);
+    assert_promised(&rule.allocate(t).unwrap(), &expected, 1e-2);
 }
 
 /// Every outcome from the greatest total down: its probability, and a bit for each default.

@@ -145,6 +145,16 @@ impl Base {
         self.atoms.iter().map(atom).collect()
     }
 
+    /// The same with one more atom for each cell.
+    pub(super) fn outline(&self, link: &Link) -> Vec<Atom> {
+        let atom = |part: &Scored| {
+            let [from, to] = part.ends.map(|score| link.sides(score));
+            Atom { at: part.span.piece.ends[0], mass: between(from, to)[0] }
+        };
+        let on_cells = self.patches.iter().flat_map(|patch| &patch.parts).map(atom);
+        self.atoms(link).into_iter().chain(on_cells).filter(|atom| atom.mass > 0.0).collect()
+    }
+
     pub(super) fn given(&self, link: Link, latent: &Latent, grade: &Grade) -> Piecewise {
         let reach = self
             .patches

@@ -4,11 +4,12 @@
 //! needs only depth, since it averages over many states. So it takes a ladder of rough grades that follow
 //! that tail further. What it may find beyond their floor is extrapolated, and says how deep to go next.
 
-use riskshare_distributions::Result;
+use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
 use super::Graded;
 use super::deeper::MISSED;
+use super::horizon::{Horizon, Peak};
 use super::mean::Mean;
 use super::means::ROUGHEST;
 use crate::{Cache, Change, Wanted};
@@ -34,10 +35,11 @@ impl Graded {
 
     /// The mean under a `change`, from the ladder that suits it.
     pub(super) fn on_ladders(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
-        let suited = self.ladder_for(change, wanted)?;
+        let hidden = self.hidden(change, wanted)?;
+        let suited = self.ladder_for(change, wanted, hidden)?;
         // Near an end of the total lie single outcomes, which the usual grades may keep and rough ones not.
         let has_end = suited.plan.deep.is_some_and(|deep| self.support[deep.0].is_finite());
-        if !has_end {
+        if !has_end || hidden.is_some() {
             return suited.climbed(change, wanted);
         }
         let has_ties = self.rounding.is_some() || self.plan.has_near_ties();
@@ -58,20 +60,58 @@ impl Graded {
     }
 
     /// The ladder for it, which may be its own.
-    fn ladder_for(&self, change: Change, wanted: &Wanted) -> Result<&Self> {
-        if self.plan.latent.is_none() || self.is_survey || self.alone.is_some() {
+    fn ladder_for(
+        &self,
+        change: Change,
+        wanted: &Wanted,
+        hidden: Option<(Side, f64)>,
+    ) -> Result<&Self> {
+        if self.plan.latent.is_none() || self.alone.is_some() {
             return Ok(self);
         }
-        let mut found =
-            if self.needs_lattice(change)? { self.ladder(Side::Upper, 0)? } else { self };
-        while let Some((side, k)) = found.next_ladder(change, wanted)? {
-            // One that would take minutes leaves the answer to the last, with the error that it has.
-            match self.ladder(side, k) {
-                Ok(deeper) => found = deeper,
-                Err(_) => break,
-            }
+        let mut found = self;
+        if let Some((side, depth)) = hidden {
+            let k = DEPTHS.partition_point(|&own| own < depth);
+            let deeper = (k < DEPTHS.len() && !self.is_survey).then(|| self.ladder(side, k).ok());
+            found = deeper.flatten().ok_or(Error::Truncated(side))?;
+        } else if self.is_survey {
+            return Ok(self);
+        } else if self.needs_lattice(change)? {
+            found = self.ladder(Side::Upper, 0)?;
+        }
+        // One that would take minutes leaves the answer to the last, with the error that it has.
+        while let Some(Ok(deeper)) =
+            found.next_ladder(change, wanted)?.map(|(side, k)| self.ladder(side, k))
+        {
+            found = deeper;
         }
         Ok(found)
+    }
+
+    /// The side and the depth of a peak of the weight that lies beyond the floor, if it has one that counts.
+    fn hidden(&self, change: Change, wanted: &Wanted) -> Result<Option<(Side, f64)>> {
+        // Where tails are bound together, the usual states already have all members far out.
+        let latent = self.plan.latent.as_ref().filter(|own| {
+            self.alone.is_none() && !Side::BOTH.into_iter().any(|side| own.binds(side))
+        });
+        let Some((latent, (statistic, level))) = latent.zip(change.statistic()) else {
+            return Ok(None);
+        };
+        let (rung, side) = (self.rung(1)?, Side::upper_if(level > 0.0));
+        let weights = self.weights(rung, change)?;
+        if (weights.mean - self.place(wanted.near)) * side.sign() > 0.01 * weights.size {
+            return Ok(None);
+        }
+        let peaks = self
+            .horizon
+            .get(|| Horizon::new(&self.plan, latent))?
+            .peaks(&self.plan, statistic, level);
+        let counts = |peak: &&Peak| {
+            let moved = ((peak.place - weights.mean) * side.sign() / weights.size).ln();
+            peak.ln_weight - weights.ln_weight + moved > MISSED.ln()
+        };
+        let depth = peaks.iter().filter(counts).map(|peak| peak.depth).fold(0.0, f64::max);
+        Ok((depth > -rung.grade.floor.ln()).then_some((side, depth)))
     }
 
     /// Whether it is a few lives with too many atoms to keep. Cells blur the light ones, and so serve

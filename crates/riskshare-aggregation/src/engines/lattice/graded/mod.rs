@@ -10,6 +10,7 @@ mod deeper;
 mod dense;
 mod dependent;
 mod grid;
+mod horizon;
 mod kernel;
 mod ladders;
 mod leaves;
@@ -35,6 +36,7 @@ use riskshare_numerics::{Probability, Side, largest_gap, magnitude};
 
 pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;
+use self::horizon::Horizon;
 use self::ladders::Ladders;
 use self::means::ROUGHEST;
 use self::plan::Plan;
@@ -75,6 +77,7 @@ pub(super) struct Graded {
     is_jagged: bool,
     rungs: Arc<[Cache<Rung>; plan::ROUGH + Grade::COUNT]>,
     ladders: Arc<Ladders>,
+    horizon: Arc<Cache<Horizon>>,
 }
 
 impl Graded {
@@ -128,6 +131,7 @@ impl Graded {
             defers: false,
             rungs: Default::default(),
             ladders: Default::default(),
+            horizon: Default::default(),
         };
         if profile.alone.is_none() {
             profile.plan.afford(1)?;
