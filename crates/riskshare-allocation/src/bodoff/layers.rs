@@ -19,6 +19,7 @@ struct Piece {
 
 enum Shape {
     Flat(f64),
+    /// Its mean from the start of the stretch up to each total.
     Curved(Box<Fit>),
 }
 
@@ -40,10 +41,17 @@ impl Piece {
             });
         }
         let fit = Fit::through(&values);
+        let mean = |to: f64| {
+            GAUSS_8
+                .on(0.0, 1.0)
+                .into_iter()
+                .map(|(x, width)| width * fit.at(x * (to + 1.0) - 1.0))
+                .sum()
+        };
         Ok(Self {
             ends,
             doubt: fit.error() / least * (ends[1] - ends[0]),
-            shape: Shape::Curved(Box::new(fit)),
+            shape: Shape::Curved(Box::new(Fit::through(&nodes_on(-1.0, 1.0).map(mean)))),
         })
     }
 
@@ -51,9 +59,8 @@ impl Piece {
         let [from, to] = self.ends;
         match &self.shape {
             Shape::Flat(height) => height * (total - from),
-            Shape::Curved(fit) => {
-                let points = GAUSS_8.on(from, total).into_iter();
-                points.map(|(x, width)| width * fit.at(((x - from) - (to - x)) / (to - from))).sum()
+            Shape::Curved(mean) => {
+                (total - from) * mean.at(((total - from) - (to - total)) / (to - from))
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::piecewise::{Atom, Piece};
+use riskshare_numerics::piecewise::{Atom, Piece, atoms};
 use riskshare_numerics::{Probability, Side, magnitude, sum};
 
 use super::kernel::{Kernel, WeightedSpan};
@@ -51,6 +51,10 @@ impl Weights {
         let level = |part: f64| Probability::new((part * trusted).min(0.1));
         let marks = [10.0, 1e-2, 1e-5]
             .map(|part| law.quantile([level(part), level(part).complement()][side]).1);
+        // An atom at the end shows that nothing lies beyond.
+        if atoms::coincide(marks[2], end) {
+            return 0.0;
+        }
         let passed =
             |at: f64| marks.iter().filter(|&mark| (at - mark) * side.sign() >= 0.0).count();
         let mut masses = [0.0; 4];
