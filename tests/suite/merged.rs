@@ -114,6 +114,15 @@ fn a_year_with_no_loss_is_part_of_a_low_weights_error() {
 }
 
 #[test]
+fn a_quiet_year_is_shared_by_a_rule_that_weighs_single_claims() {
+    let (model, tails) = (exponentials(45.0), tails(45.0));
+    // A year with no loss has 3% of the weight. Near it the integrand is steep, but smooth in √x.
+    let upper = |root: f64| 2.0 * root * (1.0 - tails(root * root)[0].min(1.0).powf(0.1 / 0.9));
+    let expected = (0..13_000).map(|k| 1e-3 * upper(1e-3 * (f64::from(k) + 0.5))).sum();
+    assert_promised(&rule(&model, "euler:dual-power").allocate(0.1).unwrap(), expected, 1e-6);
+}
+
+#[test]
 fn a_total_beyond_every_window_is_not_called_out_of_the_rules_reach() {
     let refusal = rule(&exponentials(300.0), "euler:wang").share(1e5).unwrap_err();
     assert!(refusal.to_string().contains("too far out in the upper tail"), "{refusal}");
@@ -136,5 +145,32 @@ fn each_member_has_esschers_closed_share_in_both_tails() {
         let found = computed.allocate(closed.level().unwrap().unwrap()).unwrap();
         assert_eq!(found.method(), Some("merged-claims"));
         assert_close(found.shares(), closed.shares(), 1e-7);
+    }
+}
+
+#[test]
+fn a_weight_with_a_pole_finds_the_years_of_one_claim() {
+    // A sum of n gamma claims has E[S⁻ᵏ] = Γ(an − k) / Γ(an). Only at the second power do single claims count.
+    let (rate, shape) = (70.0_f64, 40);
+    let member = |part: f64| {
+        format!(
+            "{{ name = 'm{part}', law = 'compound', frequency = {{ law = 'poisson', mean = {} }}, severity = {{ law = 'gamma', shape = {shape}, scale = 1, limit = 1000 }} }}",
+            part * rate
+        )
+    };
+    let members = [0.25, 0.75].map(member).join(",");
+    let model = from_toml(&format!("[model]\ntype = 'independent'\nmembers = [{members}]"));
+    let moment = |power: u32| {
+        let counts = (1..400).scan(1.0, |mass, n: u32| {
+            *mass *= rate / f64::from(n);
+            Some((1..=power).fold(*mass, |own, j| own / f64::from(shape * n - j)))
+        });
+        counts.sum::<f64>()
+    };
+    assert!(moment(16) / moment(17) < 0.5 * moment(9) / moment(10));
+    for power in [10, 17] {
+        let found = rule(&model, "weighted:size-biased").allocate(-f64::from(power)).unwrap();
+        let expected = moment(power - 1) / moment(power);
+        assert_close(found.shares(), &[0.25 * expected, 0.75 * expected], 1e-6);
     }
 }

@@ -57,6 +57,11 @@ impl Change<'_> {
         }
     }
 
+    /// Whether its weight grows without bound towards a least total.
+    pub(crate) fn has_pole(self) -> bool {
+        self.statistic().is_some_and(|(own, level)| own.floor().is_finite() && level < 0.0)
+    }
+
     /// v and θ, if it is by the weights exp(θ v(s)).
     pub(crate) fn statistic(self) -> Option<(&'static dyn Statistic, f64)> {
         let Self::Weight(family, level) = self else { return None };

@@ -3,7 +3,8 @@
 //!
 //! Windows end early in the lower tail of a few dozen claims, which then show singly, and in the upper
 //! tail of claims that are heavier than any tilt, such as lognormals with no limit. Graded cells would
-//! go on, but take a hundred times as long, and every survey asks how far a rule reaches.
+//! go on, but take a hundred times as long, and every survey asks how far a rule reaches. So they serve
+//! only a rule that weighs such a lower tail even at an ordinary total.
 
 use std::sync::Arc;
 
@@ -13,13 +14,16 @@ use riskshare_numerics::Side;
 use super::super::Parts;
 use super::super::fallback::Fallback;
 use super::Graded;
+use super::ladders::Shortfall;
 use super::plan::Plan;
-use crate::{Cache, Profile};
+use crate::{Cache, Change, Profile, Wanted};
 
 /// The relative error that calls for more windows: half the engine's tolerance.
 pub(super) const MISSED: f64 = 5e-7;
 /// A total in these tails is read better from their windows. The lower are finer, and the upper only deeper.
 const TAILS: [f64; 2] = [0.03, 1e-6];
+/// A total whose lower tail is rarer than this is not worth the cells.
+const ORDINARY: f64 = 1e-4;
 
 impl Graded {
     /// With the merged claims on a grid.
@@ -34,6 +38,18 @@ impl Graded {
         let tails: [Cache<Arc<dyn Profile>>; 2] = Default::default();
         let far = move |side: Side| tails[side].get(|| Ok(deepened(side))).cloned();
         Ok(Fallback::new(near, f64::INFINITY, far))
+    }
+
+    /// Whether a `change` that gives an ordinary total weighs years below the last window.
+    pub(super) fn weighs_few_claims(&self, change: Change, wanted: &Wanted) -> Result<bool> {
+        if self.plan.layout.is_none() || self.defers || self.is_survey {
+            return Ok(false);
+        }
+        let rung = self.rung(1)?;
+        let is_such = |short: Shortfall| {
+            short.side == Side::Lower && rung.law.cdf(short.mean).value() > ORDINARY
+        };
+        Ok(self.shortfall(rung, change, wanted, 2.0 * MISSED)?.is_some_and(is_such))
     }
 
     /// Fails if a tail's windows would do better than this relative `error` at a `total`. A part of it

@@ -12,6 +12,8 @@ use super::deeper::MISSED;
 use super::horizon::{Horizon, Peak};
 use super::mean::Mean;
 use super::means::ROUGHEST;
+use super::rung::Rung;
+use super::weights::Weights;
 use crate::{Cache, Change, Wanted};
 
 /// The ladders start at floors of e to minus these powers, each about √2 times the last. The first is no
@@ -26,6 +28,14 @@ const LIGHT: usize = 32;
 
 /// For each side, those that have been made.
 pub(super) type Ladders = [[Cache<Graded>; DEPTHS.len()]; 2];
+
+pub(super) struct Shortfall {
+    pub(super) side: Side,
+    /// The place of the mean so far.
+    pub(super) mean: f64,
+    /// How many times deeper the tail must go, if the weight falls evenly.
+    times: f64,
+}
 
 impl Graded {
     fn ladder(&self, side: Side, k: usize) -> Result<&Self> {
@@ -128,24 +138,37 @@ impl Graded {
             && !self.is_exact()?)
     }
 
+    /// The tail of which a `change` needs more than this `rung` has, unless that is within a relative `aim`.
+    pub(super) fn shortfall(
+        &self,
+        rung: &Rung,
+        change: Change,
+        wanted: &Wanted,
+        aim: f64,
+    ) -> Result<Option<Shortfall>> {
+        let weights = self.weights(rung, change)?;
+        let (lost, Weights { mean, size, .. }) = (self.beyond(rung, &weights), weights);
+        let side = Side::upper_if(lost[1] > lost[0]);
+        // What is lost would only move the mean further from a target that it has passed.
+        let (lost, apart) =
+            (lost[side] / size, (mean - self.place(wanted.near)) * side.sign() / size);
+        let enough = aim.max(wanted.enough / (self.plan.unit * size)).max(-1e-3 * apart);
+        let times = enough.ln() / lost.min(0.5).ln();
+        Ok((lost > enough && !(apart > 0.01)).then_some(Shortfall { side, mean, times }))
+    }
+
     /// A deeper ladder, if a `change` weighs too much of what this one has lost.
     fn next_ladder(&self, change: Change, wanted: &Wanted) -> Result<Option<(Side, usize)>> {
         let rung = self.rung(usize::from(self.plan.deep.is_none()))?;
-        let weights = self.weights(rung, change)?;
-        let lost = Side::BOTH
-            .map(|side| weights.noise(&rung.law, side, rung.trusted[side], self.end(side)));
-        let (side, mean, size) = (Side::upper_if(lost[1] > lost[0]), weights.mean, weights.size);
-        let lost = lost[side] / size;
-        // What is lost would only move the mean further from a target that it has passed.
-        let apart = (mean - self.place(wanted.near)) * side.sign() / size;
-        let enough = MISSED.max(wanted.enough / (self.plan.unit * size)).max(-1e-3 * apart);
-        let is_other = self.plan.deep.is_some_and(|(own, depth)| own != side && depth > 0.0);
-        if !(lost > enough) || apart > 0.01 || is_other {
+        let follows = |short: &Shortfall| {
+            self.plan.deep.is_none_or(|(side, depth)| side == short.side || depth == 0.0)
+        };
+        let Some(short) = self.shortfall(rung, change, wanted, MISSED)?.filter(follows) else {
             return Ok(None);
-        }
+        };
         let depth = -rung.grade.floor.ln();
-        let needed = depth * (enough.ln() / lost.min(0.5).ln()).min(LEAP);
-        let [next, last] = [1.2 * depth, needed].map(|own| DEPTHS.partition_point(|&at| at <= own));
-        Ok((next < DEPTHS.len()).then(|| (side, next.max(last - 1))))
+        let [next, last] = [1.2, short.times.min(LEAP)]
+            .map(|times| DEPTHS.partition_point(|&at| at <= times * depth));
+        Ok((next < DEPTHS.len()).then(|| (short.side, next.max(last - 1))))
     }
 }

@@ -6,6 +6,7 @@ use riskshare_numerics::{Probability, Side};
 
 use super::super::rounding::Rounding;
 use super::Graded;
+use super::grid::Layout;
 use super::kernel::WeightedSpan;
 use super::reading::Reading;
 use super::rung::Rung;
@@ -24,7 +25,7 @@ pub(super) struct Mean {
     pub(super) rough: f64,
     /// The part that none would.
     pub(super) noise: f64,
-    /// The part of that which a grid's rounding makes in each tail.
+    /// The part of that which comes of the end of each tail.
     pub(super) in_tails: [f64; 2],
     /// A bound on its error that the grade gives by itself, if it gives one.
     bound: f64,
@@ -82,19 +83,9 @@ impl Graded {
         if rung.is_crowded() || self.plan.is_split {
             mean.average.error += rung.shared_error() * unit * weights.size;
         }
-        if let Some(layout) = &self.plan.layout {
-            // To a weight, the totals are noise from a digit above the atom at 0.
-            let trusted = [rung.noise[0].max(1e6 * layout.none), rung.noise[1]];
-            let noise =
-                |side: Side| unit * weights.noise(&rung.law, side, trusted[side], self.end(side));
-            mean.in_tails = Side::BOTH.map(noise);
+        if self.plan.layout.is_some() || self.plan.deep.is_some() {
+            mean.in_tails = self.beyond(rung, weights).map(|own| unit * own);
             mean.noise = mean.in_tails[0] + mean.in_tails[1];
-            mean.average.error += mean.noise;
-        }
-        if let Some((side, _)) = self.plan.deep {
-            mean.in_tails[side] =
-                unit * weights.noise(&rung.law, side, rung.trusted[side], self.end(side));
-            mean.noise = mean.in_tails[side];
             mean.average.error += mean.noise;
         }
         if self.is_lattice() && rung.is_crowded() {
@@ -122,6 +113,14 @@ impl Graded {
             mean.noise += if self.plan.is_split { 0.1 * error } else { 0.0 };
         }
         Ok(mean)
+    }
+
+    /// How far the mean under `weights` may be off for what they find beyond each tail that is trusted.
+    pub(super) fn beyond(&self, rung: &Rung, weights: &Weights) -> [f64; 2] {
+        // To a weight, a grid's totals are noise from a digit above the atom at 0.
+        let on_grid = |layout: &Layout| [rung.noise[0].max(1e6 * layout.none), rung.noise[1]];
+        let trusted = self.plan.layout.as_ref().map_or(rung.trusted, on_grid);
+        Side::BOTH.map(|side| weights.noise(&rung.law, side, trusted[side], self.end(side)))
     }
 
     /// A tail mean of a member's own law, from running sums.

@@ -162,18 +162,35 @@ impl Graded {
                 .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
             return Ok(Average::exactly(self.support[side]));
         }
-        let mean = self.on_ladders(change, &wanted)?;
+        let mean = match self.depth_of_singles(change, &wanted)? {
+            Some(depth) => self.of_singles(change, &wanted, depth)?,
+            None if self.weighs_few_claims(change, &wanted)? => {
+                let sharp = self.sharp().and_then(|own| own.climbed(change, &wanted));
+                sharp.or_else(|_| self.climbed(change, &wanted))?
+            }
+            None => self.on_ladders(change, &wanted)?,
+        };
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
     }
 
     /// The same on its own ladder.
     pub(super) fn climbed(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
+        let is_dear = !self.plan.crowd.is_empty() || self.plan.rough > 0;
+        let has_members = wanted.means.as_ref().is_some_and(|means| means.len() > 1);
+        let first = if is_dear && has_members { self.first_near(change)? } else { 0 };
+        self.climbed_from(first, change, wanted)
+    }
+
+    pub(super) fn climbed_from(
+        &self,
+        first: usize,
+        change: Change,
+        wanted: &Wanted,
+    ) -> Result<Mean> {
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
-        let is_dear = members > 1 && (!self.plan.crowd.is_empty() || self.plan.rough > 0);
-        let first = if is_dear { self.first_near(change)? } else { 0 };
         // A heavy tail must be continued beyond its cells, which only the weights do.
         let is_own =
             members <= 1 && self.plan.is_one_compound() && !self.is_heavy && self.support[0] >= 0.0;

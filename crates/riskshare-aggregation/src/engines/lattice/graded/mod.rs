@@ -18,6 +18,7 @@ mod mean;
 mod means;
 mod plan;
 mod point;
+mod pole;
 mod profile;
 mod reading;
 mod retained;
@@ -41,6 +42,7 @@ use self::ladders::Ladders;
 use self::means::ROUGHEST;
 use self::plan::Plan;
 pub(super) use self::plan::placement;
+use self::pole::Singles;
 pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
 use super::rounding::Rounding;
@@ -78,6 +80,9 @@ pub(super) struct Graded {
     rungs: Arc<[Cache<Rung>; plan::ROUGH + Grade::COUNT]>,
     ladders: Arc<Ladders>,
     horizon: Arc<Cache<Horizon>>,
+    singles: Arc<Cache<Singles>>,
+    /// The same total on cells that keep the detail of single claims.
+    sharp: Arc<Cache<Graded>>,
 }
 
 impl Graded {
@@ -132,6 +137,8 @@ impl Graded {
             rungs: Default::default(),
             ladders: Default::default(),
             horizon: Default::default(),
+            singles: Default::default(),
+            sharp: Default::default(),
         };
         if profile.alone.is_none() {
             profile.plan.afford(1)?;

@@ -46,6 +46,8 @@ pub(super) struct Plan {
     pub(super) rough: usize,
     /// Under a copula, a tail that the first rung follows down to e to minus this power, if that is deeper.
     pub(super) deep: Option<(Side, f64)>,
+    /// Whether the years of a few claims keep their detail.
+    pub(super) is_sharp: bool,
     /// How independent parts are added up.
     pub(super) single: Vec<usize>,
     pub(super) poisson: Vec<usize>,
@@ -91,6 +93,7 @@ impl Plan {
             is_split: false,
             rough: 0,
             deep: None,
+            is_sharp: false,
             latent,
             cuts: Vec::new(),
             single: Vec::new(),
@@ -236,7 +239,7 @@ impl Plan {
             && is_such(self.parts.loss(self.part(0)))
     }
 
-    fn without_crowd(self) -> Self {
+    pub(super) fn without_crowd(self) -> Self {
         let (singles, merged) = (self.parts.single.len(), self.parts.poisson.len());
         let (single, poisson) = ((0..singles).collect(), (singles..singles + merged).collect());
         Self { single, poisson, crowd: Crowd::default(), ..self }
@@ -265,6 +268,7 @@ impl Plan {
     /// What it would be if no tail were deep.
     pub(super) fn shallow_grade(&self, rung: usize) -> Grade {
         let mut grade = self.extent.grade(self.index(rung));
+        grade.is_sharp = self.is_sharp;
         // On a grid, depth costs nothing.
         let floor = self.layout.as_ref().map_or(1.0, |own| own.floor() / self.extent.terms);
         grade.floor = grade.floor.min(floor);

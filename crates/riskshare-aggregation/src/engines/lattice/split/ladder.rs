@@ -90,10 +90,7 @@ impl Split {
             (Change::Distortion(_), _) => !(is_exact || self.amounts.are_light()),
             (Change::Weight(..), _) => {
                 // Splitting moves the least losses by much of their size, and a weight may rest on them.
-                let needs_least = change
-                    .statistic()
-                    .is_some_and(|(own, level)| own.floor().is_finite() && level < 0.0);
-                needs_least || (self.amounts.are_lives() && !is_exact)
+                change.has_pole() || (self.amounts.are_lives() && !is_exact)
             }
         }
     }
