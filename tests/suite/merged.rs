@@ -150,7 +150,8 @@ fn each_member_has_esschers_closed_share_in_both_tails() {
 
 #[test]
 fn a_weight_with_a_pole_finds_the_years_of_one_claim() {
-    // A sum of n gamma claims has E[S⁻ᵏ] = Γ(an − k) / Γ(an). Only at the second power do single claims count.
+    // A sum of n gamma claims has E[S⁻ᵏ] = Γ(an − k) / Γ(an).
+    // Single claims hardly count at a power of 10, and are nearly all at 17.
     let (rate, shape) = (70.0_f64, 40);
     let member = |part: f64| {
         format!(

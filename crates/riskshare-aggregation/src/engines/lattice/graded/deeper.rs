@@ -14,8 +14,9 @@ use riskshare_numerics::Side;
 use super::super::Parts;
 use super::super::fallback::Fallback;
 use super::Graded;
-use super::ladders::Shortfall;
 use super::plan::Plan;
+use super::rung::Rung;
+use super::weights::Weights;
 use crate::{Cache, Change, Profile, Wanted};
 
 /// The relative error that calls for more windows: half the engine's tolerance.
@@ -24,6 +25,15 @@ pub(super) const MISSED: f64 = 5e-7;
 const TAILS: [f64; 2] = [0.03, 1e-6];
 /// A total whose lower tail is rarer than this is not worth the cells.
 const ORDINARY: f64 = 1e-4;
+
+/// A tail of which a weight needs more.
+pub(super) struct Shortfall {
+    pub(super) side: Side,
+    /// The place of the mean so far.
+    pub(super) mean: f64,
+    /// How many times deeper the tail must go, if the weight falls evenly.
+    pub(super) times: f64,
+}
 
 impl Graded {
     /// With the merged claims on a grid.
@@ -38,6 +48,25 @@ impl Graded {
         let tails: [Cache<Arc<dyn Profile>>; 2] = Default::default();
         let far = move |side: Side| tails[side].get(|| Ok(deepened(side))).cloned();
         Ok(Fallback::new(near, f64::INFINITY, far))
+    }
+
+    /// The tail of which a `change` needs more than this `rung` has, unless that is within a relative `aim`.
+    pub(super) fn shortfall(
+        &self,
+        rung: &Rung,
+        change: Change,
+        wanted: &Wanted,
+        aim: f64,
+    ) -> Result<Option<Shortfall>> {
+        let weights = self.weights(rung, change)?;
+        let (lost, Weights { mean, size, .. }) = (self.beyond(rung, &weights), weights);
+        let side = Side::upper_if(lost[1] > lost[0]);
+        // What is lost would only move the mean further from a target that it has passed.
+        let (lost, apart) =
+            (lost[side] / size, (mean - self.place(wanted.near)) * side.sign() / size);
+        let enough = aim.max(wanted.enough / (self.plan.unit * size)).max(-1e-3 * apart);
+        let times = enough.ln() / lost.min(0.5).ln();
+        Ok((lost > enough && !(apart > 0.01)).then_some(Shortfall { side, mean, times }))
     }
 
     /// Whether a `change` that gives an ordinary total weighs years below the last window.

@@ -4,15 +4,11 @@
 //! Every answer is found at two grades, and the gap between them is its error. Finer and deeper
 //! grades are made only when a question needs them.
 
-mod conditional;
+mod copula;
 mod crowd;
 mod deeper;
-mod dense;
-mod dependent;
 mod grid;
-mod horizon;
 mod kernel;
-mod ladders;
 mod leaves;
 mod mean;
 mod means;
@@ -35,10 +31,9 @@ use riskshare_distributions::{Anatomy, Cumulant, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side, largest_gap, magnitude};
 
+use self::copula::{Horizon, Ladders};
 pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;
-use self::horizon::Horizon;
-use self::ladders::Ladders;
 use self::means::ROUGHEST;
 use self::plan::Plan;
 pub(super) use self::plan::placement;

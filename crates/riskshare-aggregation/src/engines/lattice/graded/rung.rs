@@ -4,9 +4,7 @@ use riskshare_distributions::{Result, limits};
 use riskshare_numerics::piecewise::{Grade, Piece};
 use riskshare_numerics::{Probability, magnitude, sum};
 
-use super::conditional::Base;
-use super::dense::Dense;
-use super::dependent::Mixture;
+use super::copula::{Base, Dense, Mixture};
 use super::grid::Grid;
 use super::leaves;
 use super::plan::Plan;

@@ -34,7 +34,7 @@ use self::pair::{Measure, Pair, Rest};
 use self::profile::Kept;
 use self::wedge::{Radius, Wedge};
 use super::super::{Merge, Parts};
-use super::conditional::Base;
+use super::copula::Base;
 use super::leaves;
 use super::plan::Plan;
 use super::sum::with_others;

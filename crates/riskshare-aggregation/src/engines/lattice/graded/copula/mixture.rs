@@ -10,12 +10,12 @@ use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::piecewise::{Grade, Piecewise};
 use riskshare_numerics::{Side, magnitude};
 
+use super::super::crowd::{Crowd, Member};
+use super::super::plan::Plan;
+use super::super::reading::{Numerator, Reading};
+use super::super::spans::Spans;
+use super::super::sum::{Sum, mixed};
 use super::conditional::Base;
-use super::crowd::{Crowd, Member};
-use super::plan::Plan;
-use super::reading::{Numerator, Reading};
-use super::spans::Spans;
-use super::sum::{Sum, mixed};
 
 /// The states are dealt into this many hands, whatever the number of threads.
 const HANDS: usize = 8;
@@ -43,7 +43,7 @@ impl Given {
     }
 }
 
-pub(super) struct Mixture {
+pub(in super::super) struct Mixture {
     latent: Latent,
     bases: Vec<Base>,
     /// The members that have a few values, and so may be in a crowd.
@@ -56,7 +56,7 @@ pub(super) struct Mixture {
 
 impl Mixture {
     /// With the law of the total, and about how many microseconds all its work takes.
-    pub(super) fn new(
+    pub(in super::super) fn new(
         plan: &Plan,
         latent: &Latent,
         bases: Vec<Base>,
@@ -117,7 +117,7 @@ impl Mixture {
         Ok((mixture, total, cost))
     }
 
-    pub(super) fn has_crowd(&self) -> bool {
+    pub(in super::super) fn has_crowd(&self) -> bool {
         self.states.iter().any(|given| given.has_crowd)
     }
 
@@ -144,7 +144,7 @@ impl Mixture {
     }
 
     /// Each member's numerator, over the states in which it is not in the crowd.
-    pub(super) fn numerators(&self, law: &Spans) -> Result<Vec<(usize, Numerator)>> {
+    pub(in super::super) fn numerators(&self, law: &Spans) -> Result<Vec<(usize, Numerator)>> {
         let add =
             |all: &mut BTreeMap<usize, Numerator>, (k, numerator): (usize, Numerator)| match all
                 .get_mut(&k)
@@ -181,7 +181,7 @@ impl Mixture {
 
     /// Adds the means of the members over the states in which they are in the crowd, and returns
     /// their error, which may be a part `slack` of them.
-    pub(super) fn add_crowds(
+    pub(in super::super) fn add_crowds(
         &self,
         law: &Spans,
         reading: &Reading,

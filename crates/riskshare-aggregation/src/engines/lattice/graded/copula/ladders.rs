@@ -7,13 +7,11 @@
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
-use super::Graded;
-use super::deeper::MISSED;
+use super::super::Graded;
+use super::super::deeper::{MISSED, Shortfall};
+use super::super::mean::Mean;
+use super::super::means::ROUGHEST;
 use super::horizon::{Horizon, Peak};
-use super::mean::Mean;
-use super::means::ROUGHEST;
-use super::rung::Rung;
-use super::weights::Weights;
 use crate::{Cache, Change, Wanted};
 
 /// The ladders start at floors of e to minus these powers, each about √2 times the last. The first is no
@@ -27,15 +25,7 @@ const FAR: [f64; 2] = [1e-6, 1e-3];
 const LIGHT: usize = 32;
 
 /// For each side, those that have been made.
-pub(super) type Ladders = [[Cache<Graded>; DEPTHS.len()]; 2];
-
-pub(super) struct Shortfall {
-    pub(super) side: Side,
-    /// The place of the mean so far.
-    pub(super) mean: f64,
-    /// How many times deeper the tail must go, if the weight falls evenly.
-    times: f64,
-}
+pub(in super::super) type Ladders = [[Cache<Graded>; DEPTHS.len()]; 2];
 
 impl Graded {
     fn ladder(&self, side: Side, k: usize) -> Result<&Self> {
@@ -44,7 +34,7 @@ impl Graded {
     }
 
     /// The mean under a `change`, from the ladder that suits it.
-    pub(super) fn on_ladders(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
+    pub(in super::super) fn on_ladders(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
         let hidden = self.hidden(change, wanted)?;
         let suited = self.ladder_for(change, wanted, hidden)?;
         // Near an end of the total lie single outcomes, which the usual grades may keep and rough ones not.
@@ -136,25 +126,6 @@ impl Graded {
             && (is_far || is_light || change.tail().is_some())
             && self.plan.may_split()
             && !self.is_exact()?)
-    }
-
-    /// The tail of which a `change` needs more than this `rung` has, unless that is within a relative `aim`.
-    pub(super) fn shortfall(
-        &self,
-        rung: &Rung,
-        change: Change,
-        wanted: &Wanted,
-        aim: f64,
-    ) -> Result<Option<Shortfall>> {
-        let weights = self.weights(rung, change)?;
-        let (lost, Weights { mean, size, .. }) = (self.beyond(rung, &weights), weights);
-        let side = Side::upper_if(lost[1] > lost[0]);
-        // What is lost would only move the mean further from a target that it has passed.
-        let (lost, apart) =
-            (lost[side] / size, (mean - self.place(wanted.near)) * side.sign() / size);
-        let enough = aim.max(wanted.enough / (self.plan.unit * size)).max(-1e-3 * apart);
-        let times = enough.ln() / lost.min(0.5).ln();
-        Ok((lost > enough && !(apart > 0.01)).then_some(Shortfall { side, mean, times }))
     }
 
     /// A deeper ladder, if a `change` weighs too much of what this one has lost.

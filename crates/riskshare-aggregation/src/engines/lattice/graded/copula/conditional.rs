@@ -7,9 +7,9 @@ use rayon::prelude::*;
 use riskshare_distributions::{Latent, Link, Result};
 use riskshare_numerics::piecewise::{Atom, Density, Grade, Moments, ORDER, Piece, Piecewise};
 
-use super::leaves;
-use super::plan::Plan;
-use super::spans::{Span, Spans};
+use super::super::leaves;
+use super::super::plan::Plan;
+use super::super::spans::{Span, Spans};
 
 /// From the probabilities on each side of two scores: the mass between them, and the tail that it
 /// is a difference of.
@@ -88,7 +88,7 @@ impl Patch {
 }
 
 /// A member's own law, ready for any state.
-pub(super) struct Base {
+pub(in super::super) struct Base {
     /// The places of its atoms, with the scores on each side.
     atoms: Vec<(f64, [f64; 2])>,
     patches: Vec<Patch>,
@@ -97,7 +97,7 @@ pub(super) struct Base {
 
 impl Base {
     /// Those of all members, at a rung.
-    pub(super) fn all(plan: &Plan, latent: &Latent, rung: usize) -> Result<Vec<Self>> {
+    pub(in super::super) fn all(plan: &Plan, latent: &Latent, rung: usize) -> Result<Vec<Self>> {
         // A state can bring what lies at a member's floor into its body.
         let mut deeper = plan.grade(rung);
         deeper.floor *= 1e-3;
@@ -107,12 +107,12 @@ impl Base {
     }
 
     /// Its last place, if it is only atoms from 0 up.
-    pub(super) fn top(&self) -> Option<f64> {
+    pub(in super::super) fn top(&self) -> Option<f64> {
         let is_such = self.patches.is_empty() && self.atoms.first()?.0 >= 0.0;
         self.atoms.last().filter(|_| is_such).map(|last| last.0)
     }
 
-    pub(super) fn new(law: &Piecewise, latent: &Latent) -> Self {
+    pub(in super::super) fn new(law: &Piecewise, latent: &Latent) -> Self {
         let Spans { cells, spans, .. } = Spans::new(&law.clone().scaled(law.mass().recip()));
         let mut patches: Vec<Patch> = cells
             .iter()
@@ -133,7 +133,7 @@ impl Base {
         Self { atoms, patches, grain: law.grain() }
     }
 
-    pub(super) fn atoms(&self, link: &Link) -> Vec<Atom> {
+    pub(in super::super) fn atoms(&self, link: &Link) -> Vec<Atom> {
         // An atom starts where the last one ends, unless a density lies between.
         let mut last = (f64::NEG_INFINITY, [0.0, 1.0]);
         let atom = |&(at, [low, high]): &(f64, [f64; 2])| {
@@ -146,7 +146,7 @@ impl Base {
     }
 
     /// The same with one more atom for each cell.
-    pub(super) fn outline(&self, link: &Link) -> Vec<Atom> {
+    pub(in super::super) fn outline(&self, link: &Link) -> Vec<Atom> {
         let atom = |part: &Scored| {
             let [from, to] = part.ends.map(|score| link.sides(score));
             Atom { at: part.span.piece.ends[0], mass: between(from, to)[0] }
@@ -155,7 +155,7 @@ impl Base {
         self.atoms(link).into_iter().chain(on_cells).filter(|atom| atom.mass > 0.0).collect()
     }
 
-    pub(super) fn given(&self, link: Link, latent: &Latent, grade: &Grade) -> Piecewise {
+    pub(in super::super) fn given(&self, link: Link, latent: &Latent, grade: &Grade) -> Piecewise {
         let reach = self
             .patches
             .first()

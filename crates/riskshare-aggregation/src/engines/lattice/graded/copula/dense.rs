@@ -17,10 +17,10 @@ use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::piecewise::atoms::SAME_PLACE;
 use riskshare_numerics::piecewise::{Atom, Grade, Piecewise};
 
-use super::super::split::split;
+use super::super::super::split::split;
+use super::super::reading::{Numerator, Reading};
+use super::super::spans::Spans;
 use super::conditional::Base;
-use super::reading::{Numerator, Reading};
-use super::spans::Spans;
 
 /// About so many multiplications take a microsecond of a rung's cost.
 const RATE: usize = 1000;
@@ -104,7 +104,7 @@ impl Row {
     }
 }
 
-pub(super) struct Dense {
+pub(in super::super) struct Dense {
     latent: Latent,
     bases: Vec<Base>,
     states: Vec<State>,
@@ -117,7 +117,7 @@ pub(super) struct Dense {
 impl Dense {
     /// With the law of the total, and about how many microseconds all its work takes. The `bases` are
     /// atoms from 0 up.
-    pub(super) fn new(
+    pub(in super::super) fn new(
         latent: &Latent,
         bases: Vec<Base>,
         states: Vec<State>,
@@ -178,7 +178,7 @@ impl Dense {
     /// How far a member's mean under a `reading` may be off in ways that no gap shows. Outcomes that are
     /// much closer than a step share their points on every lattice. They leave a run of atoms as close,
     /// whose weights differ, and in which it is uncertain who has a loss.
-    pub(super) fn misranked(
+    pub(in super::super) fn misranked(
         &self,
         law: &Spans,
         reading: &Reading,
@@ -212,7 +212,7 @@ impl Dense {
     }
 
     /// Each member's, on the atoms of the total's `law`.
-    pub(super) fn numerators(&self, law: &Spans) -> Result<Vec<(usize, Numerator)>> {
+    pub(in super::super) fn numerators(&self, law: &Spans) -> Result<Vec<(usize, Numerator)>> {
         limits::ensure_memory(8 * self.bases.len() * self.homes.len())?;
         let mut sums = vec![vec![0.0; self.homes.len()]; self.bases.len()];
         for state in &self.states {
