@@ -44,7 +44,11 @@ impl Graded {
         }
         let has_ties = self.rounding.is_some() || self.plan.has_near_ties();
         let keeps_most = self.plan.are_few_lives() && (has_ties || !suited.plan.is_split);
-        let [first, second] = if keeps_most { [self, suited] } else { [suited, self] };
+        // Among more lives a lattice is the rougher, and the usual grades go as deep as the first ladder.
+        let is_mild = suited.plan.is_split
+            && !self.plan.are_few_lives()
+            && suited.plan.deep.is_some_and(|deep| deep.1 <= DEPTHS[1]);
+        let [first, second] = if keeps_most || is_mild { [self, suited] } else { [suited, self] };
         let is_close = |Mean { average, size, .. }: &Mean| {
             let apart = (average.mean - wanted.near).abs();
             average.error <= (ROUGHEST * size).max(wanted.enough).max(0.01 * apart)
