@@ -118,7 +118,7 @@ fn a_quiet_year_is_shared_by_a_rule_that_weighs_single_claims() {
     let (model, tails) = (exponentials(45.0), tails(45.0));
     // A year with no loss has 3% of the weight. Near it the integrand is steep, but smooth in √x.
     let upper = |root: f64| 2.0 * root * (1.0 - tails(root * root)[0].min(1.0).powf(0.1 / 0.9));
-    let expected = (0..13_000).map(|k| 1e-3 * upper(1e-3 * (f64::from(k) + 0.5))).sum();
+    let expected = simpson(upper, 0.0, 13.0);
     assert_promised(&rule(&model, "euler:dual-power").allocate(0.1).unwrap(), expected, 1e-6);
 }
 

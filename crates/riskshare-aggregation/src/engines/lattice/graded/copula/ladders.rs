@@ -98,7 +98,9 @@ impl Graded {
         let latent = self.plan.latent.as_ref().filter(|own| {
             self.alone.is_none() && !Side::BOTH.into_iter().any(|side| own.binds(side))
         });
-        let Some((latent, (statistic, level))) = latent.zip(change.statistic()) else {
+        // A pole would be taken at a state's mean, which may be far below its least positive total.
+        let statistic = change.statistic().filter(|_| !change.has_pole());
+        let Some((latent, (statistic, level))) = latent.zip(statistic) else {
             return Ok(None);
         };
         let (rung, side) = (self.rung(1)?, Side::upper_if(level > 0.0));
