@@ -230,3 +230,29 @@ fn the_fund_of_many_round_lives_has_no_need_of_the_totals_next_to_no_loss() {
     let calls: f64 = members.values("expected_calls").into_iter().sum();
     assert_close(&[calls], &[expected], 1e-6);
 }
+
+#[test]
+fn a_weight_with_a_pole_comes_back_at_the_years_of_one_claim() {
+    let (kinds, count, p) = ([1_234_567, 987_653], 1000, 0.04);
+    let lives: Vec<(u64, f64)> =
+        kinds.iter().cycle().take(2 * count).map(|&own| (own, p)).collect();
+    let next = |mass: &mut f64, k: usize| {
+        let own = *mass;
+        *mass *= (count - k) as f64 / (k + 1) as f64 * p / (1.0 - p);
+        Some((k as f64, own))
+    };
+    let binomial: Vec<(f64, f64)> = (0..200).scan(1.0, next).collect();
+    let rule = rule(&model(&lives), "weighted:size-biased");
+    // Such years have little of the weight at the first power, and nearly all at the last.
+    for power in [16, 17, 18, 24] {
+        let (mut moments, mut whole) = ([0.0; 2], 0.0);
+        for (a, b) in binomial.iter().flat_map(|a| binomial.iter().map(move |b| (a, b))).skip(1) {
+            let losses = [a.0 * kinds[0] as f64 / 100.0, b.0 * kinds[1] as f64 / 100.0];
+            let weight = a.1 * b.1 * (losses[0] + losses[1]).powi(-power);
+            moments = [0, 1].map(|k| moments[k] + weight * losses[k]);
+            whole += weight;
+        }
+        let found = rule.allocate(-f64::from(power)).unwrap();
+        assert_close(&found.shares()[..2], &moments.map(|own| own / whole / count as f64), 1e-6);
+    }
+}

@@ -9,6 +9,7 @@ mod crowd;
 mod deeper;
 mod grid;
 mod kernel;
+mod laplace;
 mod leaves;
 mod mean;
 mod means;

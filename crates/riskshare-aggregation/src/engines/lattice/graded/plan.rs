@@ -165,7 +165,7 @@ impl Plan {
             && is_such(self.parts.loss(self.part(0)))
     }
 
-    pub(super) fn without_crowd(self) -> Self {
+    fn without_crowd(self) -> Self {
         let (singles, merged) = (self.parts.single.len(), self.parts.poisson.len());
         let (single, poisson) = ((0..singles).collect(), (singles..singles + merged).collect());
         Self { single, poisson, crowd: Crowd::default(), ..self }

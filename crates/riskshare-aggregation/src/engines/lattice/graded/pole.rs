@@ -9,9 +9,9 @@ use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side};
 
 use super::super::{Part, Parts};
-use super::Graded;
 use super::mean::Mean;
 use super::plan::Plan;
+use super::{Graded, laplace};
 use crate::{Change, Wanted};
 
 /// The quantiles are taken at e to minus these powers, which may miss the largest term by a `MARGIN`.
@@ -21,9 +21,8 @@ const MARGIN: f64 = 3.0;
 const SLIGHT: f64 = 6e-9;
 /// A sum is first taken as smooth at this many claims a year.
 const FEW: f64 = 15.0;
-/// So many lives take ten seconds one by one. More stay a crowd, whose series would take minutes below
-/// this depth if it were not smoothed.
-const CROWD: (usize, f64) = (700, 33.0);
+/// Deeper than this, a crowd's series would take minutes if it were not smoothed.
+const CROWDED: f64 = 33.0;
 
 /// Totals of one claim, each with about −ln of the probability of so small a total.
 pub(super) struct Singles(Vec<(f64, f64)>);
@@ -55,9 +54,7 @@ impl Singles {
 impl Graded {
     pub(super) fn sharp(&self) -> Result<&Self> {
         let make = || {
-            let plan = Plan::new(&self.parts, self.step, None)?;
-            let mut plan =
-                if self.parts.single.len() <= CROWD.0 { plan.without_crowd() } else { plan };
+            let mut plan = Plan::new(&self.parts, self.step, None)?;
             plan.is_sharp = true;
             Self::by(plan, self.step)
         };
@@ -82,9 +79,14 @@ impl Graded {
         Ok(depth.filter(|&depth| !is_past && (depth > FEW || self.plan.layout.is_some())))
     }
 
-    /// The mean under such a change, from the first grades that reach that `depth`.
+    /// The mean under such a change, from a transform or from the first grades that reach that `depth`.
     pub(super) fn of_singles(&self, change: Change, wanted: &Wanted, depth: f64) -> Result<Mean> {
-        if !self.plan.crowd.is_empty() && self.parts.single.len() > CROWD.0 && depth > CROWD.1 {
+        let has_members = wanted.means.as_ref().is_some_and(|means| means.len() > 1);
+        let statistic = change.statistic().filter(|_| wanted.covariances.is_none());
+        let of_lives = statistic.and_then(|own| laplace::mean(&self.parts, -own.1, has_members));
+        if let Some(mean) = of_lives {
+            return Ok(mean);
+        } else if !self.plan.crowd.is_empty() && depth > CROWDED {
             return Err(Error::Truncated(Side::Lower));
         }
         let sharp = self.sharp()?;
