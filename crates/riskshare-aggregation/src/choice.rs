@@ -1,6 +1,7 @@
 //! Which method gives the profile of the total, and each member's own law.
 //!
-//! [`plan`] is the whole choice, and does none of the work. The methods are tried in its order.
+//! [`plan`] does none of the work, and the methods are tried in its order. The first that makes the law
+//! of the total answers every question, unless it is a lattice: its plan goes on in `lattice::plan`.
 
 use std::sync::Arc;
 
@@ -8,14 +9,15 @@ use rayon::prelude::*;
 use riskshare_distributions::{Common, Coupling, Dependence, Error, Joint, Map, Result, limits};
 
 use crate::engines::affine::{self, Affine};
-use crate::engines::lattice::{self, Convolved};
+use crate::engines::lattice::{self, Convolved, Way};
 use crate::engines::table::{self, Table};
 use crate::engines::{
     Attempt, Cost, closed_density, comonotonic, costing, mapped, outcomes, quadrature, shared,
 };
+use crate::question::Question;
 use crate::{Engine, Evaluator, Profile};
 
-/// One way to the law of a pool's total.
+/// One way to answer a question about a pool's total.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Method {
@@ -25,12 +27,24 @@ pub struct Method {
     pub engine: Engine,
     /// Roughly how many seconds it takes, if it applies.
     pub seconds: Option<f64>,
-    /// Why it does not apply, or why it failed.
+    /// Why it does not apply, or why it could not make the law of the total.
     pub reason: Option<String>,
+    /// The kind of question for which it was weighed.
+    pub question: String,
+    /// Why it has passed such a question on or refused it, and what it has had to do without.
+    pub failures: Vec<String>,
+}
+
+impl Method {
+    pub(crate) fn new(name: &'static str, engine: Engine, question: Question, cost: Cost) -> Self {
+        let (seconds, reason) = (cost.ok(), cost.err().map(|needs| format!("it needs {needs}")));
+        let (question, failures) = (question.name().into(), Vec::new());
+        Self { name, engine, seconds, reason, question, failures }
+    }
 }
 
 /// The methods that were tried, and why each failed.
-pub(crate) type Failures = Vec<(&'static str, Error)>;
+pub(crate) type Unmade = Vec<(&'static str, Error)>;
 
 type Maker<'a> = Box<dyn Fn() -> Attempt + 'a>;
 
@@ -105,35 +119,30 @@ fn methods(pool: &Evaluator) -> Vec<(&'static str, Engine, Cost, Maker<'_>)> {
             on_pool(closed_density::profile),
         ),
     ]);
-    let convolved = Convolved::of(joint, pool.is_part).map(Arc::new);
-    for (name, cost, make) in lattice::methods(convolved.as_deref()) {
-        let convolved = convolved.clone();
-        let make = move || convolved.as_deref().map(|own| own.checked().and_then(|()| make(own)));
-        all.push((name, Engine::Lattice, cost, Box::new(make)));
+    let convolved = Convolved::of(pool.model(), pool.is_part).map(Arc::new);
+    for way in Way::LEADERS {
+        let needs = "independent members or factors, or a copula with one factor";
+        let (cost, own) = (convolved.as_ref().ok_or(needs), convolved.clone());
+        let make = move || own.as_ref().map(|own| own.led_by(way));
+        all.push((way.name(), Engine::Lattice, cost.and_then(|own| own.cost(way)), Box::new(make)));
     }
     all
 }
 
-/// Every method in the order in which it is tried, with its cost or why it does not apply.
+/// Every method for the law of the total, with its cost or why it does not apply.
 pub(crate) fn plan(pool: &Evaluator) -> Vec<Method> {
     let method = |(name, engine, cost, _): (_, Engine, Cost, _)| {
-        let reason = match cost {
-            Err(needs) => Some(format!("it needs {needs}")),
-            Ok(_) => (!pool.allows(engine))
-                .then(|| format!("the engine {} was asked for", pool.engine())),
-        };
-        Method { name, engine, seconds: cost.ok().filter(|_| reason.is_none()), reason }
+        let method = Method::new(name, engine, Question::Law, cost);
+        let reason = Some(format!("the engine {} was asked for", pool.engine()));
+        let is_barred = cost.is_ok() && !pool.allows(engine);
+        if is_barred { Method { seconds: None, reason, ..method } } else { method }
     };
-    let mut plan: Vec<Method> = methods(pool).into_iter().map(method).collect();
-    if pool.joint().mapped().is_some() && !pool.engine().is_sampled() {
-        plan.extend(self::plan(&pool.gross()));
-    }
-    plan
+    methods(pool).into_iter().map(method).collect()
 }
 
 /// The profile from the first method that gives one, or else the failure of the last that tried;
 /// and all the failures on the way.
-pub(crate) fn total(pool: &Evaluator) -> (Result<Arc<dyn Profile>>, Failures) {
+pub(crate) fn total(pool: &Evaluator) -> (Result<Arc<dyn Profile>>, Unmade) {
     let (mut failures, mut last) = (Vec::new(), refusal(pool.engine()));
     if let (Some((_, Err(needs))), Engine::Auto) = (mapped::method(pool), pool.engine()) {
         last = Error::Unsupported(format!("to be computed, it needs {needs}"));

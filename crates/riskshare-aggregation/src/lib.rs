@@ -7,7 +7,7 @@
 //! | `profile` | what a principle may ask |
 //! | `engines` | one module an engine |
 //! | `continuous` | the profile of any density that an engine can evaluate |
-//! | `choice` | which engine answers |
+//! | `choice` | which method answers each `question` |
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
 
@@ -17,8 +17,10 @@ mod continuous;
 mod engine;
 mod engines;
 mod evaluator;
+mod failures;
 mod pool;
 mod profile;
+mod question;
 mod trap;
 
 pub use cache::Cache;

@@ -109,8 +109,8 @@ impl Pool {
         self.0.best_means()
     }
 
-    /// The methods that could give the law of the total, in the order in which they are tried. One
-    /// that does not apply, or that has been tried and has failed, has the reason.
+    /// The methods that could give the law of the total, in the order in which they are tried, and then
+    /// those for each kind of question that has been asked. Each says why it does not apply or has failed.
     pub fn methods(&self) -> Vec<Method> {
         self.0.methods()
     }

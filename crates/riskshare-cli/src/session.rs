@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use riskshare::{Caveat, Fund, Outside, Pool, Rule, RuleSpec, Scheme, induce};
+use riskshare::{Caveat, Fund, Method, Outside, Pool, Rule, RuleSpec, Scheme, induce};
 use riskshare_files::{
     FileError, Input, Options, read_groups, read_pool, read_previous, read_totals,
 };
@@ -45,16 +45,19 @@ pub(crate) struct Needs<'a> {
 /// The methods are listed last, so that they show which have failed.
 impl Drop for Session {
     fn drop(&mut self) {
-        for method in if self.verbose { self.pool.methods() } else { Vec::new() } {
-            let cost = |seconds: f64| format!("applies, at about {:.2} s", seconds.max(0.01));
-            let verdict = match (method.seconds, method.reason) {
-                (Some(seconds), None) => cost(seconds),
-                (Some(seconds), Some(failure)) => {
-                    format!("{}, but failed: {failure}", cost(seconds))
-                }
-                (None, reason) => reason.unwrap_or_default(),
-            };
-            say("method", format_args!("{} ({}): {verdict}", method.name, method.engine));
+        let methods = if self.verbose { self.pool.methods() } else { Vec::new() };
+        for methods in methods.chunk_by(|a, b| a.question == b.question) {
+            say("question", &methods[0].question);
+            for Method { name, engine, seconds, reason, failures, .. } in methods {
+                let cost = |seconds: f64| format!("applies, at about {:.2} s", seconds.max(0.01));
+                let verdict = match (seconds.map(cost), reason) {
+                    (Some(cost), None) => cost,
+                    (Some(cost), Some(failure)) => format!("{cost}, but failed: {failure}"),
+                    (None, reason) => reason.clone().unwrap_or_default(),
+                };
+                say("method", format_args!("{name} ({engine}): {verdict}"));
+                failures.iter().for_each(|own| say("failure", format_args!("{name}: {own}")));
+            }
         }
     }
 }

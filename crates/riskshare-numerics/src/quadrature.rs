@@ -58,6 +58,8 @@ pub static GAUSS_16_PARTIAL: LazyLock<[[f64; 16]; 16]> = LazyLock::new(|| {
 
 const POINTS: usize = 20;
 const MOST_INTERVALS: usize = 600;
+/// A weight that grows by e to this power between its last two points is far beyond their polynomial.
+const STEEP: f64 = 3.0;
 
 /// The adaptive rule, and the weights that give an integrand's last two Legendre coefficients.
 static ADAPTIVE: LazyLock<(Gauss<POINTS>, [[f64; POINTS]; 2])> = LazyLock::new(|| {
@@ -112,7 +114,19 @@ impl<const N: usize> Interval<N> {
         let (rule, null) = &*ADAPTIVE;
         let points = rule.on(from, to);
         let samples = points.map(|(x, _)| f(x));
-        let ln_scale = samples.iter().fold(f64::NEG_INFINITY, |most, sample| most.max(sample.0));
+        let top = samples.iter().fold(f64::NEG_INFINITY, |most, sample| most.max(sample.0));
+        // A weight that climbs steeply to an end may have nearly all its mass beyond the last point.
+        let ends = [(from, 0, 1), (to, POINTS - 1, POINTS - 2)];
+        let steep = ends
+            .into_iter()
+            .find(|&(_, last, inner)| samples[last].0 == top && top > samples[inner].0 + STEEP);
+        let hidden = steep.map(|(end, last, _)| {
+            let gap = points[last].0 - end;
+            (f(end + 1e-9 * gap).0 + gap.abs().ln(), samples[last].1)
+        });
+        let (ln_hidden, at_end) =
+            hidden.filter(|own| own.0.is_finite()).unwrap_or((f64::NEG_INFINITY, [0.0; N]));
+        let ln_scale = top.max(ln_hidden);
         let (mut values, mut sizes, mut last) = ([0.0; N], [0.0; N], [[0.0; 2]; N]);
         for (k, (ln_weight, factors)) in samples.iter().enumerate() {
             let weight = points[k].1 * (ln_weight - ln_scale).exp();
@@ -130,7 +144,9 @@ impl<const N: usize> Interval<N> {
         // error is their square. The power 3/2 leaves a margin.
         let errors = array::from_fn(|j| {
             let tail = last[j][0].abs() + last[j][1].abs();
-            if tail == 0.0 { 0.0 } else { tail * (tail / sizes[j]).sqrt().min(1.0) }
+            let unseen = if at_end[j] == 0.0 { 0.0 } else { (ln_hidden - ln_scale).exp() };
+            let seen = if tail == 0.0 { 0.0 } else { tail * (tail / sizes[j]).sqrt().min(1.0) };
+            seen + unseen * at_end[j].abs()
         });
         let rising = samples[POINTS - 1].0 > samples[0].0;
         Self { ends: [from, to], ln_scale, rising, values, sizes, errors }
@@ -216,6 +232,12 @@ mod tests {
         let integral = integrate(f, &[f64::NEG_INFINITY, 0.0, f64::INFINITY], 1e-13);
         assert_relative_eq!(integral.ln(), 0.5 * (2.0 * PI).ln() - 5000.0, epsilon = 1e-11);
         assert_relative_eq!(integral.mean(1), 300.0, max_relative = 1e-13);
+    }
+
+    #[test]
+    fn finds_the_mass_at_the_start_of_a_long_interval() {
+        let integral = integrate(|x| (-20.0 * x, [1.0]), &[-0.1, 0.0, 1e4], 1e-13);
+        assert_relative_eq!(integral.ln(), 2.0 - 20f64.ln(), epsilon = 1e-12);
     }
 
     #[test]

@@ -137,9 +137,11 @@ impl Pool {
         Ok(PyArray1::from_vec(py, run(py, || Ok(self.0.means()?))?))
     }
 
-    /// Each method's name, its engine, its seconds and the reason that it does not apply.
+    /// Each method's name, engine, seconds, reason that it does not apply, question and failures.
     fn methods<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyAny>> {
-        let row = |own: riskshare::Method| (own.name, own.engine, own.seconds, own.reason);
+        let row = |own: riskshare::Method| {
+            (own.name, own.engine, own.seconds, own.reason, own.question, own.failures.join("; "))
+        };
         plain(py, || Ok(self.0.methods().into_iter().map(row).collect::<Vec<_>>()))
     }
 

@@ -246,6 +246,15 @@ impl<'a> Solver<'a> {
                 Err(Error::Skipped { total, from, to })
             }
             Err(riskshare_inversion::Error::OutOfRange { low, high, .. }) => {
+                // Levels that have no end reach all that the facts say, and only floats have run out.
+                let (side, levels) =
+                    (Side::upper_if(total > high), facts.levels.unwrap_or_default());
+                let is_endless = levels.ends()[side].is_infinite() && !facts.measured[side];
+                let is_computed =
+                    facts.engine.tolerance().is_some() && facts.shape != Shape::Unknown;
+                if is_endless && is_computed && matches!(self.place(total), Place::Inside) {
+                    return Err(Error::Truncated(side));
+                }
                 Err(self.out_of_reach(total, [low, high]))
             }
             Err(_) => Err(trap.into_error("the level")),

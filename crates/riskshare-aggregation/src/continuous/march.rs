@@ -6,6 +6,7 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Side;
 
 use super::{LocalDensity, Panel};
+use crate::failures::Failures;
 
 /// A source that fails where the density is below e to this power has covered enough to go on.
 const FAR_ENOUGH: f64 = -12.0;
@@ -27,6 +28,7 @@ impl March {
         source: &dyn LocalDensity,
         side: Side,
         depth: f64,
+        failures: &Failures,
     ) -> Result<Self> {
         let (outline, outward) = (source.outline(), side.sign());
         let (axis, unit) = (&outline.axis, outline.unit());
@@ -59,7 +61,10 @@ impl March {
                     self.panels.extend(panels.into_iter().rev().map(Arc::new))
                 }
                 Ok(panels) => self.panels.extend(panels.into_iter().map(Arc::new)),
-                Err(_) if height < FAR_ENOUGH && fall > 0.0 => self.exhausted = true,
+                Err(error) if height < FAR_ENOUGH && fall > 0.0 => {
+                    failures.keep(format_args!("more of a tail: {error}"));
+                    self.exhausted = true;
+                }
                 Err(error) => return Err(error),
             }
         }

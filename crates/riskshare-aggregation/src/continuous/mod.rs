@@ -19,6 +19,7 @@ pub(crate) use self::axis::Axis;
 use self::cells::Cells;
 use self::march::March;
 pub(crate) use self::panel::{Panel, Point, pointwise, subdivide};
+use crate::failures::Failures;
 use crate::profile::DEPTHS;
 use crate::{Average, Cache, Change, Engine, Profile, Wanted};
 
@@ -81,12 +82,14 @@ pub(crate) struct Continuous {
     tiers: [[Cache<Cells>; TIERS]; TIERS],
     /// The relative error in the body of the law.
     accuracy: f64,
+    failures: Failures,
 }
 
 impl Continuous {
     pub(crate) fn profile(source: impl LocalDensity) -> Result<Arc<dyn Profile>> {
-        let (marches, tiers) = Default::default();
-        let mut profile = Self { source: Box::new(source), marches, tiers, accuracy: 0.0 };
+        let (marches, tiers, failures) = Default::default();
+        let mut profile =
+            Self { source: Box::new(source), marches, tiers, accuracy: 0.0, failures };
         let (lower, upper) =
             rayon::join(|| profile.march(Side::Lower, 0), || profile.march(Side::Upper, 0));
         lower.and(upper)?;
@@ -106,7 +109,7 @@ impl Continuous {
         self.marches[side][tier].get(|| {
             let start =
                 if tier == 0 { March::default() } else { self.march(side, tier - 1)?.clone() };
-            start.extended(&*self.source, side, DEPTHS[tier])
+            start.extended(&*self.source, side, DEPTHS[tier], &self.failures)
         })
     }
 
@@ -193,6 +196,10 @@ impl Profile for Continuous {
 
     fn method(&self) -> Option<&'static str> {
         Some(self.source.method())
+    }
+
+    fn failures(&self) -> Vec<String> {
+        self.failures.all()
     }
 
     fn support(&self) -> [f64; 2] {

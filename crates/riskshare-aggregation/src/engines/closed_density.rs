@@ -9,6 +9,7 @@ use riskshare_numerics::{Probability, magnitude, show};
 use super::affine::Affine;
 use super::{Attempt, shared};
 use crate::continuous::{Axis, Continuous, LocalDensity, Outline, Panel, Point, pointwise};
+use crate::failures::Failures;
 use crate::profile::ranks;
 use crate::profile::relay;
 use crate::{Average, Change, Engine, Evaluator, Profile, Wanted};
@@ -29,13 +30,17 @@ pub(crate) fn profile(pool: &Evaluator) -> Attempt {
     };
     let outline = Outline::pointwise(Engine::Quadrature, axis, Default::default());
     let density = Density { model: model.clone(), shift, law: law.clone(), outline };
-    let fitted = model.has_one_peak().then(|| Continuous::profile(density).ok()).flatten();
-    Some(match fitted.filter(|fit| fit.quantile_error(0.0) < 1e-11 * axis.spread) {
-        Some(fitted) => Ok(fitted),
-        None => {
-            shared(Affine::of(law, shift, 1.0).map(|total| Ranked { model: model.clone(), total }))
-        }
-    })
+    let is_close = |fit: Arc<dyn Profile>| match fit.quantile_error(0.0) < 1e-11 * axis.spread {
+        true => Ok(fit),
+        false => Err(Error::Inaccurate("its quantiles are rougher than the law's own".into())),
+    };
+    let failures = Failures::default();
+    let fit =
+        || failures.ok("a fit of the density", Continuous::profile(density).and_then(is_close));
+    Some(model.has_one_peak().then(fit).flatten().map(Ok).unwrap_or_else(|| {
+        let ranked = |total| Ranked { model: model.clone(), total, failures };
+        shared(Affine::of(law, shift, 1.0).map(ranked))
+    }))
 }
 
 struct Density {
@@ -82,6 +87,7 @@ impl LocalDensity for Density {
 struct Ranked {
     model: Arc<dyn ClosedDensity>,
     total: Affine,
+    failures: Failures,
 }
 
 impl Profile for Ranked {
@@ -94,6 +100,10 @@ impl Profile for Ranked {
 
     fn method(&self) -> Option<&'static str> {
         Some("ranks")
+    }
+
+    fn failures(&self) -> Vec<String> {
+        self.failures.all()
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {

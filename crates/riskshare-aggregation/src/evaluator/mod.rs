@@ -43,7 +43,7 @@ struct Work {
     total: Cache<Arc<dyn Profile>>,
     marginals: Cache<Vec<Arc<dyn Profile>>>,
     sample: Cache<Scenarios>,
-    failures: OnceLock<choice::Failures>,
+    unmade: OnceLock<choice::Unmade>,
     outcomes: Cache<Option<Scenarios>>,
     simulated: Cache<Arc<Work>>,
     gross: OnceLock<Arc<Work>>,
@@ -157,21 +157,27 @@ impl Evaluator {
     /// The profile of the total.
     pub fn total(&self) -> Result<Arc<dyn Profile>> {
         let find = || {
-            let (found, failures) = choice::total(self);
-            self.work.failures.get_or_init(|| failures);
+            let (found, unmade) = choice::total(self);
+            self.work.unmade.get_or_init(|| unmade);
             found
         };
         self.work.total.get(find).cloned()
     }
 
-    /// The methods for the total, with the failures of those that have been tried.
+    /// The methods for the law of the total and for each question so far, with their failures.
     pub(crate) fn methods(&self) -> Vec<Method> {
         let mut methods = choice::plan(self);
-        let gross = self.gross();
-        let failures = [self, &gross].map(|pool| pool.work.failures.get());
-        for (name, failure) in failures.into_iter().flatten().flatten() {
-            let tried = methods.iter_mut().filter(|own| own.name == *name && own.seconds.is_some());
+        for (name, failure) in self.work.unmade.get().into_iter().flatten() {
+            let tried = methods.iter_mut().filter(|own| own.name == *name);
             tried.for_each(|method| method.reason = Some(failure.to_string()));
+        }
+        if let Some(total) = self.work.total.ready() {
+            let leader = methods.iter_mut().find(|own| own.reason.is_none());
+            leader.into_iter().for_each(|own| own.failures = total.failures());
+            methods.extend(total.methods());
+        }
+        if self.joint().mapped().is_some() && !self.engine.is_sampled() {
+            methods.extend(self.gross().methods());
         }
         methods
     }

@@ -19,7 +19,7 @@ use riskshare_numerics::{Probability, blend};
 
 pub(crate) use self::relative::{Relative, normalise};
 pub(crate) use self::relay::relay;
-use crate::{ByRank, Engine, Rate, Steps, TailMeans};
+use crate::{ByRank, Engine, Method, Rate, Steps, TailMeans};
 
 /// How far into a tail each successive attempt goes, as −ln of the probability left out.
 pub(crate) const DEPTHS: [f64; 5] = [60.0, 240.0, 960.0, 3840.0, 15360.0];
@@ -251,6 +251,16 @@ pub trait Profile: Send + Sync {
     /// The same profile with the five digits that a survey needs, if that is quicker.
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         None
+    }
+
+    /// What its method has failed to make so far, such as a finer grade, and has done without.
+    fn failures(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The methods that it has weighed for each kind of question so far, if it has several.
+    fn methods(&self) -> Vec<Method> {
+        Vec::new()
     }
 
     /// The quantile at Φ(z), if it has a formula.

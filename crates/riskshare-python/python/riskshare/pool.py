@@ -365,10 +365,11 @@ class Pool:
     def methods(self) -> Table:
         """The methods that could give the law of the total, in the order in which they are tried.
 
-        Each has its `engine`, and its rough cost in `seconds` or the `reason` that it does not apply.
+        Then come those for each kind of `question` that has been asked. Each has its `engine`, its
+        rough cost in `seconds` or the `reason` that it does not apply, and any `failures`.
         """
-        names, engines, seconds, reasons = map(list, zip(*self._core.methods()))
-        columns = {"method": names, "engine": engines, "seconds": seconds, "reason": reasons}
+        names = ["method", "engine", "seconds", "reason", "question", "failures"]
+        columns = dict(zip(names, map(list, zip(*self._core.methods()))))
         return Table("The methods for the total", columns)
 
     def rule(

@@ -3,9 +3,11 @@
 mod compound;
 mod discrete;
 mod discretise;
-mod fallback;
 mod graded;
+mod laplace;
 mod parts;
+mod plan;
+mod planned;
 mod removal;
 mod revealing;
 mod rounding;
@@ -16,22 +18,25 @@ mod window;
 
 use std::sync::{Arc, OnceLock};
 
-use riskshare_distributions::placement::is_composed;
 use riskshare_distributions::{
-    Anatomy, Clusters, Common, Cumulant, Factors, Harm, Joint, Latent, Loss, Result, Values,
+    Anatomy, Clusters, Common, Cumulant, Error, Factors, Harm, Joint, Latent, Loss, Model, Result,
+    Tails,
 };
+use riskshare_numerics::Side;
 
 use self::discrete::Discrete;
-use self::fallback::Fallback;
 use self::graded::Graded;
 pub(crate) use self::graded::retained_laws;
+use self::laplace::Laplace;
 use self::parts::{Merge, Part, Parts};
+use self::plan::Lead;
+pub(crate) use self::plan::Way;
+use self::planned::Planned;
 pub(crate) use self::revealing::gives_away;
 use self::smooth::Smooth;
 use self::split::Split;
 use super::shared;
 use crate::continuous::Continuous;
-use crate::engines::{Cost, costing};
 use crate::{Cache, Profile};
 
 /// The lowest floor at which products of masses still keep their digits.
@@ -42,15 +47,14 @@ const CLEAR: f64 = 28.0;
 const FEW_VALUES: usize = 6;
 /// From this many negative binomial members, merging their clusters beats convolving them.
 const MANY_COUNTS: usize = 12;
-/// Exact convolution of events gives way to split amounts from this many seconds.
-const PATIENCE: f64 = 1.0;
 /// The relative error that a survey of many totals is content with.
 const SURVEYED: f64 = 1e-5;
 /// So many take some hundredths of a second on tilted grids.
 pub(crate) const FEW_DENSITIES: usize = 8;
 
-/// A model that can be convolved.
+/// A model that can be convolved, with what its methods have made.
 pub(crate) struct Convolved {
+    model: Model,
     /// With only Poisson members merged, where any are.
     parts: Arc<Parts>,
     /// With negative binomial members merged too, where they are many or contagious.
@@ -59,32 +63,20 @@ pub(crate) struct Convolved {
     step: OnceLock<Option<f64>>,
     /// Whether it is one of many parts of a larger pool.
     is_part: bool,
-}
-
-type Make = fn(&Convolved) -> Result<Arc<dyn Profile>>;
-
-/// The lattice's methods in the order in which they are tried.
-pub(crate) fn methods(model: Option<&Convolved>) -> [(&'static str, Cost, Make); 5] {
-    let cost = |cost: fn(&Convolved) -> Cost| {
-        cost(model.ok_or("independent members or factors, or a copula with one factor")?)
-    };
-    [
-        ("common-step", cost(Convolved::cost_of_step), Convolved::on_step),
-        ("split-amounts", cost(Convolved::cost_of_split), Convolved::split),
-        ("merged-claims", cost(|own| graded::cost_of_grid(&own.merged)), |own| {
-            shared(Graded::on_grid(&own.merged, own.step()))
-        }),
-        ("tilted-grid", cost(Convolved::cost_of_tilts), |own| Convolved::tilted(&own.parts)),
-        ("graded-cells", cost(Convolved::cost_of_cells), Convolved::graded),
-    ]
+    /// By method, and for tail windows by side.
+    made: [[Cache<Arc<dyn Profile>>; 2]; Way::Laplace as usize],
+    /// Those that others build on.
+    split: Cache<Split>,
+    body: Cache<Graded>,
+    laplace: Cache<Laplace>,
 }
 
 impl Convolved {
-    pub(crate) fn of(joint: &Joint, is_part: bool) -> Option<Self> {
+    pub(crate) fn of(model: &Model, is_part: bool) -> Option<Self> {
         let is_clustered = |loss: &&Loss| {
             loss.law().is_none() && Clusters::of(loss.parts().0).is_some_and(|own| own.odds > 0.0)
         };
-        let (pool, common) = joint.given_state()?;
+        let (pool, common) = Joint::of(model).given_state()?;
         let (merge, latent) = match common {
             Common::Nothing => (Merge::Poisson, None),
             Common::Rate(contagion) => (Merge::Clusters(contagion.variance), None),
@@ -97,93 +89,62 @@ impl Convolved {
             }
             _ => parts.clone(),
         };
-        Some(Self { parts, merged, latent, step: OnceLock::new(), is_part })
+        let (step, made, split, body, laplace) = Default::default();
+        let model = model.clone();
+        Some(Self { model, parts, merged, latent, step, is_part, made, split, body, laplace })
     }
 
-    /// Fails if a user's law has a density that contradicts it.
-    pub(crate) fn checked(&self) -> Result<()> {
-        self.parts.pool.refuse(Harm::Density)
+    /// The profile of the total, with this method in the lead.
+    pub(crate) fn led_by(self: &Arc<Self>, way: Way) -> Result<Arc<dyn Profile>> {
+        // A user's law may have a density that contradicts it.
+        self.parts.pool.refuse(Harm::Density)?;
+        shared(Planned::new(self, Lead { way, is_survey: false }))
     }
 
     fn step(&self) -> Option<f64> {
         *self.step.get_or_init(|| self.parts.common_step())
     }
 
-    fn independent(&self) -> std::result::Result<&Parts, &'static str> {
-        let is_independent = self.latent.is_none() && self.parts.contagion == 0.0;
-        is_independent.then_some(&*self.parts).ok_or("independent members")
+    /// Whether negative binomial members are merged apart from Poisson ones.
+    fn has_clusters(&self) -> bool {
+        !Arc::ptr_eq(&self.parts, &self.merged)
     }
 
-    fn cost_of_step(&self) -> Cost {
-        let seconds = self.cost_of_exact()?;
-        let are_events = Arc::ptr_eq(&self.parts, &self.merged) && !self.parts.poisson.is_empty();
-        let is_beaten = seconds > PATIENCE && are_events && self.cost_of_split().is_ok();
-        costing(!is_beaten, seconds, "fewer points for so many events")
+    /// A method's own profile, which for tail windows is that of one `side`.
+    fn profile(&self, way: Way, side: Side, is_survey: bool) -> Result<Arc<dyn Profile>> {
+        let place = if way == Way::TailWindows { side } else { Side::Upper };
+        let own = self.made[way as usize][place].get(|| self.make(way, side))?;
+        Ok(is_survey.then(|| own.roughly()).flatten().unwrap_or_else(|| own.clone()))
     }
 
-    fn cost_of_split(&self) -> Cost {
-        self.independent().and_then(|_| Split::cost(&self.merged, || self.step()))
+    fn make(&self, way: Way, side: Side) -> Result<Arc<dyn Profile>> {
+        let (merged, step) = (&self.merged, self.step());
+        let body = || self.body.get(|| Graded::on_grid(merged, step));
+        match way {
+            Way::CommonStep => shared(Discrete::new(self.parts.clone(), step.unwrap_or(1.0))),
+            Way::SplitAmounts => shared(self.split.get(|| Split::new(merged, step)).cloned()),
+            Way::MergedClaims => shared(body().map(Graded::deferring)),
+            Way::TailWindows => shared(body().map(|body| body.with_windows(side))),
+            Way::TiltedGrid => Smooth::new(&self.parts).and_then(Continuous::profile),
+            Way::GradedCells | Way::Laplace => shared(match self.split.ready() {
+                Some(split) => split.cells().cloned(),
+                None => Graded::new(merged, step, self.latent.clone()),
+            }),
+        }
     }
 
-    fn split(&self) -> Result<Arc<dyn Profile>> {
-        let may_convolve = self.cost_of_step().is_err() && self.cost_of_exact().is_ok();
-        shared(Split::new(&self.merged, self.step(), may_convolve))
+    fn laplace(&self) -> Result<&Laplace> {
+        self.laplace.get(|| {
+            let joint = Joint::of(&self.model);
+            let none = || Error::Unsupported("the model has no cumulant function".into());
+            Ok(Laplace::new(joint.cumulant().ok_or_else(none)?.0, -Tails::of(joint).power[0]))
+        })
     }
 
-    fn cost_of_exact(&self) -> Cost {
-        let parts = self.independent()?;
-        costing(parts.all().all(|part| parts.loss(part).is_discrete()), 0.0, "discrete members")?;
-        Discrete::cost(parts, self.step().ok_or("amounts with a common step")?)
-    }
-
-    fn on_step(&self) -> Result<Arc<dyn Profile>> {
-        shared(Discrete::new(self.parts.clone(), self.step().unwrap_or(1.0)))
-    }
-
-    /// Its parts, if they have densities without terms or atoms.
-    fn plain(&self) -> Option<&Parts> {
-        let parts = self.independent().ok()?;
-        let is_plain = |part: &Part| {
-            let law = parts.loss(part).innermost();
-            let is_fixed = law.support()[0] == law.support()[1];
-            is_fixed || (law.values() == Values::Continuous && !is_composed(law))
-        };
-        let is_discrete = parts.all().all(|part| parts.loss(part).is_discrete());
-        (parts.all().all(is_plain) && !is_discrete).then_some(parts)
-    }
-
-    /// Tilted grids keep two more digits than cells and take three times as long.
-    fn cost_of_tilts(&self) -> Cost {
-        let parts = self.plain().ok_or("independent densities without terms or atoms")?;
-        let suits = !self.is_part && parts.all().count() <= FEW_DENSITIES && parts.suit_a_lattice();
-        costing(suits, 3.0 * self.cost_of_cells()?, "a few densities of like size")
-    }
-
-    fn tilted(parts: &Arc<Parts>) -> Result<Arc<dyn Profile>> {
-        Smooth::new(parts).and_then(Continuous::profile)
-    }
-
-    fn cost_of_cells(&self) -> Cost {
-        let own = |part: &Part| match self.parts.loss(part).law().map(|law| law.values()) {
-            Some(Values::Listed(_)) => 1e-4,
-            Some(_) => 3e-3,
-            None => 0.03,
-        };
-        let states = self
-            .latent
-            .as_ref()
-            .map_or(1.0, |latent| if latent.is_twofold() { 300.0 } else { 20.0 });
-        Ok(states * self.parts.all().map(own).sum::<f64>())
-    }
-
-    fn graded(&self) -> Result<Arc<dyn Profile>> {
-        let near = shared(Graded::new(&self.merged, self.step(), self.latent.clone()))?;
-        let Some(plain) = self.plain() else { return Ok(near) };
-        // Tilted grids reach further. Where one step cannot serve every law, they are a last resort.
-        let (parts, aim) =
-            (self.parts.clone(), if plain.suit_a_lattice() { 1e-6 } else { f64::INFINITY });
-        let far = Cache::default();
-        shared(Ok(Fallback::new(near, aim, move |_| far.get(|| Self::tilted(&parts)).cloned())))
+    /// What a method has failed to make, and done without.
+    fn failures(&self, way: Way) -> Vec<String> {
+        let made = self.made.get(way as usize).into_iter().flatten().filter_map(Cache::ready);
+        made.flat_map(|own| own.failures()).collect()
     }
 }
 

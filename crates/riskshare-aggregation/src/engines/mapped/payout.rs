@@ -9,6 +9,7 @@ use std::sync::Arc;
 use riskshare_distributions::{Error, Payout, Result, Segment};
 use riskshare_numerics::{Probability, blend, forward_slopes, sum};
 
+use crate::failures::Failures;
 use crate::profile::ranks;
 use crate::{Average, Cache, Change, Engine, Evaluator, Profile, Rate, Slice, Steps, Wanted};
 
@@ -17,6 +18,7 @@ pub(super) struct Paid {
     pub(super) parts: Vec<Part>,
     pub(super) members: usize,
     is_discrete: bool,
+    failures: Failures,
 }
 
 /// A straight part of the payout.
@@ -75,7 +77,8 @@ impl Paid {
             });
             last = next;
         }
-        Ok(Self { gross, parts, members: pool.model().members(), is_discrete: pool.is_discrete() })
+        let (members, is_discrete) = (pool.model().members(), pool.is_discrete());
+        Ok(Self { gross, parts, members, is_discrete, failures: Failures::default() })
     }
 
     fn part_of_gross(&self, gross: f64) -> &Part {
@@ -180,6 +183,10 @@ impl Profile for Paid {
 
     fn method(&self) -> Option<&'static str> {
         self.gross.method().or((self.gross.engine() < Engine::Quadrature).then_some("ranks"))
+    }
+
+    fn failures(&self) -> Vec<String> {
+        self.failures.all()
     }
 
     fn support(&self) -> [f64; 2] {
@@ -298,7 +305,10 @@ impl Profile for Paid {
         let by_engine = || self.gross.expectation(cuts.first().copied().unwrap_or(f64::NAN), &paid);
         Some(match self.parts.len() {
             ..=2 => by_engine().unwrap_or_else(by_ranks),
-            _ => by_ranks().or_else(|error| by_engine().unwrap_or(Err(error))),
+            _ => by_ranks().or_else(|error| {
+                self.failures.keep(format_args!("an integral over the ranks: {error}"));
+                by_engine().unwrap_or(Err(error))
+            }),
         })
     }
 

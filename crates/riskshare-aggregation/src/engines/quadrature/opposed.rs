@@ -96,7 +96,7 @@ impl Opposed {
             }
             let trend = if first < last { Trend::Rising } else { Trend::Falling };
             let crossing = Inverse::new(trend).on(from, to).cross(|x| total(&self.laws, x), target);
-            let Ok(crossing) = crossing else { continue };
+            let crossing = crossing.map_err(|error| Error::Inaccurate(error.to_string()))?;
             let losses = losses(&self.laws, crossing.nearest(target).x);
             // The density is 1 / |dS/dU|, and each loss moves with U as 1 over its own density.
             let [a, b] = [0, 1].map(|i| -self.laws[i].ln_density(losses[i]));

@@ -12,13 +12,13 @@ use riskshare_numerics::{Probability, Side, largest, magnitude, show, sum};
 
 use self::tier::{Tier, is_clear};
 use super::compound::FEW_SIZES;
-use super::graded::{CROWD, Graded};
+use super::graded::CROWD;
 use super::removal::Removal;
 use super::series::Series;
-use super::split::Split;
 use super::window::Window;
 use super::{Part, Parts, SURVEYED};
 use crate::engines::{Cost, costing};
+use crate::failures::Failures;
 use crate::profile::DEPTHS;
 use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
 
@@ -26,10 +26,6 @@ use crate::{Average, Cache, Change, Engine, Profile, Steps, Wanted};
 const ROUNDING: f64 = 1e-11;
 /// Fewer lives are as quickly convolved.
 const MANY_LIVES: usize = 32;
-/// With so many claims in a year, a density stands well for the total of lives.
-const SMOOTH: f64 = 30.0;
-/// With more lives times steps in a deviation, one level takes some milliseconds.
-const DEAR: f64 = 3e5;
 /// So many weights are summed directly as quickly as they are transformed.
 const FEW_WEIGHTS: usize = 256;
 /// A life's series to this fraction serves the weights of totals as rare as `check` tries.
@@ -50,6 +46,7 @@ pub(super) struct Discrete {
     tiers: Arc<[Cache<Tier>; DEPTHS.len()]>,
     /// Whether it serves a survey, which needs fewer digits.
     is_rough: bool,
+    failures: Arc<Failures>,
 }
 
 impl Discrete {
@@ -72,8 +69,8 @@ impl Discrete {
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
-        let (support, lives) = (parts.support(), Arc::default());
-        let profile = Self { support, lives, parts, step, tiers: Arc::default(), is_rough: false };
+        let (support, (lives, tiers, failures)) = (parts.support(), Default::default());
+        let profile = Self { support, lives, parts, step, tiers, is_rough: false, failures };
         profile.tier(0)?;
         Ok(profile)
     }
@@ -92,7 +89,8 @@ impl Discrete {
         mut attempt: impl FnMut(&'a Tier) -> Result<Result<T, Side>>,
     ) -> Result<T> {
         let mut short = Side::Upper;
-        for tier in (0..DEPTHS.len()).map_while(|tier| self.tier(tier).ok()) {
+        let made = |tier| self.failures.ok("a deeper lattice", self.tier(tier));
+        for tier in (0..DEPTHS.len()).map_while(made) {
             match attempt(tier)? {
                 Ok(found) => return Ok(found),
                 Err(side) => short = side,
@@ -307,21 +305,12 @@ impl Profile for Discrete {
         self.parts.single.len() >= CROWD || self.tier(0).is_ok_and(|tier| tier.points.len() > LONG)
     }
 
-    /// Cells take a crowd of lives as a density, which has far fewer terms.
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
-        let lives = self.parts.single.iter().filter_map(|part| self.parts.life(part));
-        let claims = lives.map(|law| 1.0 - law.iter().fold(0f64, |most, own| most.max(own.mass)));
-        let is_smooth = self.parts.single.len() >= CROWD && claims.sum::<f64>() >= SMOOTH;
-        let is_wide = self.parts.spread() / self.step * self.parts.single.len() as f64 > DEAR;
-        if is_smooth && is_wide {
-            Graded::new(&self.parts, Some(self.step), None).ok()?.roughly()
-        } else if !self.is_dear() {
-            None
-        } else if self.parts.are_events() {
-            Split::new(&self.parts, Some(self.step), true).ok()?.roughly()
-        } else {
-            Some(Arc::new(Self { is_rough: true, ..self.clone() }))
-        }
+        self.is_dear().then(|| Arc::new(Self { is_rough: true, ..self.clone() }) as _)
+    }
+
+    fn failures(&self) -> Vec<String> {
+        self.failures.all()
     }
 
     fn ln_density(&self, _: f64) -> Result<Option<f64>> {

@@ -2,9 +2,8 @@
 //! in one tail.
 //!
 //! Windows end early in the lower tail of a few dozen claims, which then show singly, and in the upper
-//! tail of claims that are heavier than any tilt, such as lognormals with no limit. Graded cells would
-//! go on, but take a hundred times as long, and every survey asks how far a rule reaches. So they serve
-//! only a rule that weighs such a lower tail even at an ordinary total.
+//! tail of claims that are heavier than any tilt, such as lognormals with no limit. A weight out there is
+//! passed on to graded cells, which take a hundred times as long.
 
 use std::sync::Arc;
 
@@ -12,19 +11,20 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::Side;
 
 use super::super::Parts;
-use super::super::fallback::Fallback;
 use super::Graded;
 use super::plan::Plan;
 use super::rung::Rung;
 use super::weights::Weights;
-use crate::{Cache, Change, Profile, Wanted};
+use crate::{Change, Wanted};
 
 /// The relative error that calls for more windows: half the engine's tolerance.
 pub(super) const MISSED: f64 = 5e-7;
 /// A total in these tails is read better from their windows. The lower are finer, and the upper only deeper.
 const TAILS: [f64; 2] = [0.03, 1e-6];
-/// A total whose lower tail is rarer than this is not worth the cells.
+/// A total whose lower tail is at least this likely is worth the cells for the engine's tolerance, and
+/// any other for this relative error, beyond which it would soon be refused.
 const ORDINARY: f64 = 1e-4;
+const TOO_ROUGH: f64 = 3e-4;
 
 /// A tail of which a weight needs more.
 pub(super) struct Shortfall {
@@ -33,21 +33,27 @@ pub(super) struct Shortfall {
     pub(super) mean: f64,
     /// How many times deeper the tail must go, if the weight falls evenly.
     pub(super) times: f64,
+    /// The relative error that the mean has for the lack of it.
+    lost: f64,
 }
 
 impl Graded {
     /// With the merged claims on a grid.
-    pub(in super::super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Fallback> {
-        let body = Self::by(Plan::on_grid(parts, step, None)?, step)?;
-        let near = Arc::new(Self { defers: true, ..body.clone() });
-        let deepened = move |side: Side| -> Arc<dyn Profile> {
-            let deep = Plan::on_grid(&body.parts, step, Some(side));
-            // A tail that no window can reach is the body's after all, with the error that it has there.
-            Arc::new(deep.and_then(|plan| Self::by(plan, step)).unwrap_or_else(|_| body.clone()))
-        };
-        let tails: [Cache<Arc<dyn Profile>>; 2] = Default::default();
-        let far = move |side: Side| tails[side].get(|| Ok(deepened(side))).cloned();
-        Ok(Fallback::new(near, f64::INFINITY, far))
+    pub(in super::super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+        Self::by(Plan::on_grid(parts, step, None)?, step)
+    }
+
+    /// The same, leaving its tails to their windows.
+    pub(in super::super) fn deferring(&self) -> Self {
+        Self { defers: true, ..self.clone() }
+    }
+
+    /// With windows in one tail. If none can reach it, it is the body's after all, with the error that it
+    /// has there.
+    pub(in super::super) fn with_windows(&self, side: Side) -> Self {
+        let deep = Plan::on_grid(&self.parts, self.step, Some(side));
+        let deep = deep.and_then(|plan| Self::by(plan, self.step));
+        self.failures.ok("more windows", deep).unwrap_or_else(|| self.clone())
     }
 
     /// The tail of which a `change` needs more than this `rung` has, unless that is within a relative `aim`.
@@ -66,19 +72,25 @@ impl Graded {
             (lost[side] / size, (mean - self.place(wanted.near)) * side.sign() / size);
         let enough = aim.max(wanted.enough / (self.plan.unit * size)).max(-1e-3 * apart);
         let times = enough.ln() / lost.min(0.5).ln();
-        Ok((lost > enough && !(apart > 0.01)).then_some(Shortfall { side, mean, times }))
+        Ok((lost > enough && !(apart > 0.01)).then_some(Shortfall { side, mean, times, lost }))
     }
 
-    /// Whether a `change` that gives an ordinary total weighs years below the last window.
-    pub(super) fn weighs_few_claims(&self, change: Change, wanted: &Wanted) -> Result<bool> {
+    /// Passes a `change` on to graded cells if it weighs totals beyond the last window.
+    pub(super) fn check_last_window(&self, change: Change, wanted: &Wanted) -> Result<()> {
         if self.plan.layout.is_none() || self.defers || self.is_survey {
-            return Ok(false);
+            return Ok(());
         }
         let rung = self.rung(1)?;
-        let is_such = |short: Shortfall| {
-            short.side == Side::Lower && rung.law.cdf(short.mean).value() > ORDINARY
+        let Some(short) = self.shortfall(rung, change, wanted, 2.0 * MISSED)? else {
+            return Ok(());
         };
-        Ok(self.shortfall(rung, change, wanted, 2.0 * MISSED)?.is_some_and(is_such))
+        let is_ordinary = short.side == Side::Lower && rung.law.cdf(short.mean).value() > ORDINARY;
+        // A search for how far a rule reaches asks for neither shares nor a total, and must stay quick.
+        let is_needed = wanted.means.is_some() || wanted.near.is_finite();
+        if is_ordinary || (is_needed && short.lost > TOO_ROUGH) {
+            return Err(Error::Unsupported("the weight goes beyond the last window".into()));
+        }
+        Ok(())
     }
 
     /// Fails if a tail's windows would do better than this relative `error` at a `total`. A part of it

@@ -40,21 +40,6 @@ fn losses(rung: &Rung, tail: f64) -> [f64; 2] {
 }
 
 impl Mean {
-    /// One that was found without a grade.
-    pub(super) fn found(average: Average, members: Vec<f64>) -> Self {
-        let (size, covariances) = (average.mean.abs(), Vec::new());
-        Self {
-            average,
-            size,
-            rough: 0.0,
-            noise: 0.0,
-            in_tails: [0.0; 2],
-            bound: f64::NAN,
-            members,
-            covariances,
-        }
-    }
-
     /// How far the total's mean is from a `coarse` grade's. That is mostly the coarse one's error, and
     /// if its bound covers it, the fine one's bound is trusted too. So no dear grade is made merely to
     /// confirm one that is deep enough.

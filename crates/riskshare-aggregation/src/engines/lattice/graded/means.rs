@@ -42,7 +42,12 @@ pub(super) fn weights_of(
             let weight = Relative::new(family, level, total(law.quantile(Probability::HALF).1));
             let ln_weight = |at: f64, cdfs| weight.on_atom(total(at), cdfs);
             let cuts: Vec<f64> = family.cuts().iter().map(|&cut| place(cut)).collect();
-            let weights = weigh(Kernel::Weight(&ln_weight), &cuts, false)?;
+            let weights = weigh(Kernel::Weight(&ln_weight), &cuts, false);
+            // A weight of the library's is no fault of the user's: it has met the noise at an end.
+            let weights = weights.map_err(|error| match change.statistic() {
+                Some(_) => Error::Truncated(Side::upper_if(level > 0.0)),
+                None => error,
+            })?;
             Ok(Weights { ln_weight: weights.ln_weight + weight.offset(), ..weights })
         }
     }
@@ -91,8 +96,12 @@ impl Graded {
         let solved = Cell::new(None);
         let is_clear = |fine: &Mean, coarse: &Mean| {
             let (mean, change) = (fine.average.mean, fine.average.mean - coarse.average.mean);
-            (mean - near).abs() > 100.0 * (change.abs() + fine.average.error)
-                || (change.abs() > WORST * fine.size && change * (coarse.average.mean - near) > 0.0)
+            // A mean that still moves with the grade may reach any target in that direction.
+            match change.abs() > WORST * fine.size {
+                true if change * (coarse.average.mean - near) > 0.0 => true,
+                true if change.abs() > MOST_BEYOND * fine.size => false,
+                _ => (mean - near).abs() > 100.0 * (change.abs() + fine.average.error),
+            }
         };
         let gap = |fine: &Mean, coarse: &Mean| {
             let of_total = fine.apart_from(coarse).max(fine.rough)
@@ -162,13 +171,9 @@ impl Graded {
                 .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
             return Ok(Average::exactly(self.support[side]));
         }
-        let mean = match self.depth_of_singles(change, &wanted)? {
-            Some(depth) => self.of_singles(change, &wanted, depth)?,
-            None if self.weighs_few_claims(change, &wanted)? => {
-                let sharp = self.sharp().and_then(|own| own.climbed(change, &wanted));
-                sharp.or_else(|_| self.climbed(change, &wanted))?
-            }
-            None => self.on_ladders(change, &wanted)?,
+        let mean = match change.has_pole() {
+            true => self.near_pole(change, &wanted)?,
+            false => self.on_ladders(change, &wanted)?,
         };
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
@@ -176,24 +181,16 @@ impl Graded {
 
     /// The same on its own ladder.
     pub(super) fn climbed(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
+        self.check_last_window(change, wanted)?;
         let is_dear = !self.plan.crowd.is_empty() || self.plan.rough > 0;
-        let has_members = wanted.means.as_ref().is_some_and(|means| means.len() > 1);
-        let first = if is_dear && has_members { self.first_near(change)? } else { 0 };
-        self.climbed_from(first, change, wanted)
-    }
-
-    pub(super) fn climbed_from(
-        &self,
-        first: usize,
-        change: Change,
-        wanted: &Wanted,
-    ) -> Result<Mean> {
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
+        let first = if is_dear && members > 1 { self.first_near(change)? } else { 0 };
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
         // A heavy tail must be continued beyond its cells, which only the weights do.
         let is_own =
             members <= 1 && self.plan.is_one_compound() && !self.is_heavy && self.support[0] >= 0.0;
+        let short = Cell::new(tail.map_or(Side::Upper, |tail| tail.0));
         let ask = |rung: &Rung| {
             if tail.is_some_and(|tail| tail.1 < rung.trusted[tail.0]) {
                 return Ok(None);
@@ -201,7 +198,14 @@ impl Graded {
             if let Some((side, level)) = change.tail().filter(|_| is_own) {
                 return Ok(Some(self.own_tail_mean(rung, side, level)));
             }
-            let weights = self.weights(rung, change)?;
+            let weights = self.weights(rung, change).and_then(|own| self.held(rung, own, wanted));
+            let weights = match weights {
+                Err(Error::Truncated(side)) => {
+                    short.set(side);
+                    return Ok(None);
+                }
+                found => found?,
+            };
             let mut mean = self.mean(rung, &weights, 1.0, members)?;
             if wanted.covariances.is_some() {
                 mean.covariances = self
@@ -210,8 +214,21 @@ impl Graded {
             }
             Ok(Some(mean))
         };
-        self.settle(first, [wanted.near, wanted.enough], ask)?
-            .ok_or(Error::Truncated(tail.map_or(Side::Upper, |tail| tail.0)))
+        self.settle(first, [wanted.near, wanted.enough], ask)?.ok_or(Error::Truncated(short.get()))
+    }
+
+    /// Fails if the `weights` pile up where the rung's law is cut off, short of what is `wanted`.
+    fn held(&self, rung: &Rung, weights: Weights, wanted: &Wanted) -> Result<Weights> {
+        let (law, rank) = (&rung.law, rung.law.cdf(weights.mean));
+        let side = Side::upper_if(rank.is_above_half());
+        let last = law.spans[side.end_of(law.spans.len())].piece.ends[side];
+        let is_cut = (last - self.end(side)).abs() > 1e-6 * self.plan.extent.narrowest;
+        let is_continued = self.is_heavy && side == Side::Upper;
+        let is_passed = wanted.is_passed(self.total(weights.mean), side);
+        if is_cut && !(rung.holds(rank, 1e-4) || is_continued || is_passed) {
+            return Err(Error::Truncated(side));
+        }
+        Ok(weights)
     }
 
     pub(super) fn rated(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {

@@ -9,7 +9,6 @@ mod crowd;
 mod deeper;
 mod grid;
 mod kernel;
-mod laplace;
 mod leaves;
 mod mean;
 mod means;
@@ -44,6 +43,7 @@ use self::rung::Rung;
 use super::rounding::Rounding;
 use super::{Parts, SURVEYED};
 use crate::Cache;
+use crate::failures::Failures;
 
 /// Grades rise until two agree within this: usually, and where they are dear. The finer is then many
 /// times better.
@@ -77,8 +77,8 @@ pub(super) struct Graded {
     ladders: Arc<Ladders>,
     horizon: Arc<Cache<Horizon>>,
     singles: Arc<Cache<Singles>>,
-    /// The same total on cells that keep the detail of single claims.
-    sharp: Arc<Cache<Graded>>,
+    /// Shared with its ladders.
+    failures: Arc<Failures>,
 }
 
 impl Graded {
@@ -134,7 +134,7 @@ impl Graded {
             ladders: Default::default(),
             horizon: Default::default(),
             singles: Default::default(),
-            sharp: Default::default(),
+            failures: Default::default(),
         };
         if profile.alone.is_none() {
             profile.plan.afford(1)?;
@@ -235,7 +235,7 @@ impl Graded {
             if gap <= 1.0 || has_stalled || (self.rung(index - 1)?.cost > patience && !is_owed) {
                 break;
             }
-            let Ok(rung) = self.rung(index) else { break };
+            let Some(rung) = self.failures.ok("a finer grade", self.rung(index)) else { break };
             (coarse, fine) = (fine, ask(rung)?);
         }
         Ok(fine.zip(coarse).map(Into::into))

@@ -124,7 +124,10 @@ impl Graded {
         let gap = |fine: &(Probability, _), coarse: &(Probability, _)| {
             (fine.0.logit() - coarse.0.logit()).abs() / self.aim_at(fine.0)
         };
-        let found = self.is_discrete.then(|| self.climb(ask, gap).ok()?).flatten();
+        let found = self
+            .is_discrete
+            .then(|| self.failures.ok("a quantile's error", self.climb(ask, gap))?)
+            .flatten();
         let Some([(_, Some((cell, lightest, kept))), _]) = found else { return 0.0 };
         let Roughness { jump, drift } = revealing::roughness(&self.parts, self.step, total);
         let (width, smoothed) = (cell.width(), cell.mass().abs());

@@ -5,13 +5,11 @@
 //! grades shows it. That mean is about the largest of p × q(p)⁻ᵏ over the claims' quantiles q.
 
 use riskshare_distributions::{Anatomy, Error, Result};
-use riskshare_numerics::piecewise::Grade;
-use riskshare_numerics::{Probability, Side};
+use riskshare_numerics::Probability;
 
 use super::super::{Part, Parts};
+use super::Graded;
 use super::mean::Mean;
-use super::plan::Plan;
-use super::{Graded, laplace};
 use crate::{Change, Wanted};
 
 /// The quantiles are taken at e to minus these powers, which may miss the largest term by a `MARGIN`.
@@ -21,8 +19,6 @@ const MARGIN: f64 = 3.0;
 const SLIGHT: f64 = 6e-9;
 /// A sum is first taken as smooth at this many claims a year.
 const FEW: f64 = 15.0;
-/// Deeper than this, a crowd's series would take minutes if it were not smoothed.
-const CROWDED: f64 = 33.0;
 
 /// Totals of one claim, each with about −ln of the probability of so small a total.
 pub(super) struct Singles(Vec<(f64, f64)>);
@@ -52,23 +48,28 @@ impl Singles {
 }
 
 impl Graded {
-    pub(super) fn sharp(&self) -> Result<&Self> {
-        let make = || {
-            let mut plan = Plan::new(&self.parts, self.step, None)?;
-            plan.is_sharp = true;
-            Self::by(plan, self.step)
-        };
-        self.sharp.get(make)
+    /// The mean under a weight with a pole. It is passed on to the Laplace transform if years of one claim
+    /// count that no grade would see, or if the grades fail for the noise that they have in their place.
+    pub(super) fn near_pole(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
+        let singles = self.singles.get(|| Ok(Singles::new(&self.parts)))?;
+        if singles.0.is_empty() || self.plan.latent.is_some() || self.alone.is_some() {
+            return self.on_ladders(change, wanted);
+        }
+        let passed = |reason: &str| Err(Error::Unsupported(reason.into()));
+        match self.counts(singles, change, wanted) {
+            Ok(false) => {}
+            Ok(true) => return passed("the weight comes back at years of one claim"),
+            Err(_) => return passed("the weight rests on the noise of a smoothed tail"),
+        }
+        match self.on_ladders(change, wanted) {
+            Err(error) if !(self.defers || self.is_survey) => passed(&error.to_string()),
+            found => found,
+        }
     }
 
-    /// How deep the lower tail must go for single claims, if they count under a `change`.
-    pub(super) fn depth_of_singles(&self, change: Change, wanted: &Wanted) -> Result<Option<f64>> {
-        let has_pole = change.has_pole() && self.plan.latent.is_none() && self.alone.is_none();
-        let Some((statistic, level)) = change.statistic().filter(|_| has_pole) else {
-            return Ok(None);
-        };
-        let (rung, singles) = (self.rung(1)?, self.singles.get(|| Ok(Singles::new(&self.parts)))?);
-        let weights = self.weights(rung, change)?;
+    fn counts(&self, singles: &Singles, change: Change, wanted: &Wanted) -> Result<bool> {
+        let Some((statistic, level)) = change.statistic() else { return Ok(false) };
+        let weights = self.weights(self.rung(1)?, change)?;
         // They would only move the mean further from a target that it has passed.
         let is_past = weights.mean < 0.99 * self.place(wanted.near) && self.plan.layout.is_none();
         let counts = |&&(total, depth): &&(f64, f64)| {
@@ -76,22 +77,6 @@ impl Graded {
         };
         let depth = singles.0.iter().filter(counts).map(|own| own.1).reduce(f64::min);
         // With so few claims no grade takes the total as smooth, and the first has the single ones.
-        Ok(depth.filter(|&depth| !is_past && (depth > FEW || self.plan.layout.is_some())))
-    }
-
-    /// The mean under such a change, from a transform or from the first grades that reach that `depth`.
-    pub(super) fn of_singles(&self, change: Change, wanted: &Wanted, depth: f64) -> Result<Mean> {
-        let has_members = wanted.means.as_ref().is_some_and(|means| means.len() > 1);
-        let statistic = change.statistic().filter(|_| wanted.covariances.is_none());
-        let of_lives = statistic.and_then(|own| laplace::mean(&self.parts, -own.1, has_members));
-        if let Some(mean) = of_lives {
-            return Ok(mean);
-        } else if !self.plan.crowd.is_empty() && depth > CROWDED {
-            return Err(Error::Truncated(Side::Lower));
-        }
-        let sharp = self.sharp()?;
-        let mut rungs = 0..sharp.plan.rough + Grade::COUNT - 1;
-        let first = rungs.find(|&rung| -sharp.plan.grade(rung).floor.ln() > depth + MARGIN);
-        sharp.climbed_from(first.ok_or(Error::Truncated(Side::Lower))?, change, wanted)
+        Ok(depth.is_some_and(|depth| !is_past && (depth > FEW || self.plan.layout.is_some())))
     }
 }

@@ -135,13 +135,6 @@ impl Profile for Graded {
             *only = total;
             return Ok(0.0);
         }
-        if let Some(side) = Side::BOTH
-            .into_iter()
-            .find(|&side| (total - self.support[side]).abs() <= self.slack(total))
-        {
-            means.copy_from_slice(&self.parts.at_end(side));
-            return Ok(0.0);
-        }
         self.at(total, Order::Value, means)
     }
 
@@ -182,6 +175,10 @@ impl Profile for Graded {
 
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         Some(Arc::new(self.surveyed()))
+    }
+
+    fn failures(&self) -> Vec<String> {
+        self.failures.all()
     }
 
     fn ends_in_atom(&self) -> bool {

@@ -179,7 +179,9 @@ impl Rung {
             return error;
         }
         let tilted = add(true, &mut others);
-        let Some(tilted) = tilted.filter(|_| !(stray(&others) >= stray(moments))) else {
+        let Some(tilted) =
+            tilted.filter(|_| stray(&others).is_finite() && !(stray(&others) >= stray(moments)))
+        else {
             return error;
         };
         *moments = others;

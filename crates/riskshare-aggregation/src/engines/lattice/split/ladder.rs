@@ -1,6 +1,6 @@
 //! Means on ever finer lattices, whose gaps give the error.
 
-use riskshare_distributions::Result;
+use riskshare_distributions::{Error, Result};
 use riskshare_numerics::piecewise::Atom;
 use riskshare_numerics::{Probability, Side, largest_gap, sum};
 
@@ -51,16 +51,19 @@ struct Rung {
     scale: f64,
 }
 
+/// Passes a question on to the next method.
+fn unsuited<T>(reason: &str) -> Result<T> {
+    Err(Error::Unsupported(reason.into()))
+}
+
 impl Split {
     /// The means that are `wanted`, unless cells would know them better.
-    pub(super) fn settle(&self, change: Change, wanted: &mut Wanted) -> Result<Option<Average>> {
-        let Some(mut ladder) = Ladder::new(self, change)? else { return Ok(None) };
+    pub(super) fn settle(&self, change: Change, wanted: &mut Wanted) -> Result<Average> {
+        let mut ladder = Ladder::new(self, change)?;
         let solved = loop {
-            let Some(rung @ Rung { average, scale, .. }) = ladder.climb(wanted)? else {
-                return Ok(None);
-            };
+            let rung @ Rung { average, scale, .. } = ladder.climb(wanted)?;
             if (average.mean - wanted.near).abs() > 100.0 * average.error {
-                return Ok(Some(average));
+                return Ok(average);
             } else if ladder.is_last()
                 || average.error <= (ladder.aim() * scale).max(wanted.enough.min(WORST[0] * scale))
             {
@@ -72,34 +75,24 @@ impl Split {
         let needs_close =
             self.is_few() && change.tail().is_none() && !ladder.jumps() && !ladder.is_far();
         if !(is_close || (!needs_close && solved.average.error <= WORST[1] * solved.scale)) {
-            return Ok(None);
+            return unsuited("its finest lattices are too far apart");
         }
         let found = ladder.members(solved, wanted)?;
-        Ok(found.filter(|own| !(self.is_few() && is_close && own.error > MISRANKED * solved.scale)))
+        if self.is_few() && is_close && found.error > MISRANKED * solved.scale {
+            return unsuited("heavy atoms lie within a step of each other");
+        }
+        Ok(found)
     }
 
     fn is_few(&self) -> bool {
         self.amounts.are_lives() && self.amounts.lives.len() < CROWD
     }
-
-    /// Whether cells are the better at a `change`, whatever the lattices would say.
-    fn leaves_to_cells(&self, change: Change) -> bool {
-        let is_exact = self.exact_step(0, FINE).is_some();
-        match (change, change.tail()) {
-            (_, Some((side, level))) => [level, level.complement()][side].value() == 0.0,
-            (Change::Distortion(_), _) => !(is_exact || self.amounts.are_light()),
-            (Change::Weight(..), _) => {
-                // Splitting moves the least losses by much of their size, and a weight may rest on them.
-                change.has_pole() || (self.amounts.are_lives() && !is_exact)
-            }
-        }
-    }
 }
 
 impl<'a> Ladder<'a> {
-    fn new(split: &'a Split, change: Change<'a>) -> Result<Option<Self>> {
-        if split.leaves_to_cells(change) {
-            return Ok(None);
+    fn new(split: &'a Split, change: Change<'a>) -> Result<Self> {
+        if change.tail().is_some_and(|(side, at)| [at, at.complement()][side].value() == 0.0) {
+            return unsuited("the tail is only an end of the total");
         }
         let (tier, doubts) = split.tier(change)?;
         let exact = (0..=FINE).find(|&k| split.exact_step(tier, k).is_some());
@@ -107,8 +100,10 @@ impl<'a> Ladder<'a> {
         let blurred = BLURRED * split.reach(tier) / f64::from(1 << SIZES[ROUGH].0);
         let small = split.amounts.claims_of_lives().filter(|own| own.at < blurred);
         let may_split = split.is_odd && sum(small.map(|own| own.mass)) <= 0.1;
-        let (next, (readings, totals)) = (exact.or(may_split.then_some(0)), Default::default());
-        Ok(next.map(|next| Self { split, change, tier, doubts, next, readings, totals }))
+        let Some(next) = exact.or(may_split.then_some(0)) else {
+            return unsuited("splitting would rank tied totals, or blur the usual amounts");
+        };
+        Ok(Self { split, change, tier, doubts, next, readings: Vec::new(), totals: Vec::new() })
     }
 
     fn jumps(&self) -> bool {
@@ -179,16 +174,17 @@ impl<'a> Ladder<'a> {
     }
 
     /// The mean on the next lattice, unless it rests on what that leaves out, or on the greatest total.
-    fn climb(&mut self, wanted: &Wanted) -> Result<Option<Rung>> {
+    fn climb(&mut self, wanted: &Wanted) -> Result<Rung> {
         let (lattice, amounts) = (self.split.lattice(self.tier, self.next)?, &self.split.amounts);
-        let Some((average, reading)) = lattice.read(self.change)? else { return Ok(None) };
+        let beyond = || unsuited("the weight rests on totals that its lattices leave out");
+        let Some((average, reading)) = lattice.read(self.change)? else { return beyond() };
         let (mean, excess) = (average.mean, average.mean - self.split.parts.origin);
         let scale = excess.min(mean.abs());
         let most = self.split.beyond() * scale.max(amounts.mean);
         let is_lost = |side: Side| self.doubts[side] > most && !wanted.is_passed(mean, side);
         let is_top = excess > amounts.top - lattice.step * amounts.lives.len() as f64;
         if Side::BOTH.into_iter().any(is_lost) || is_top || !mean.is_finite() {
-            return Ok(None);
+            return beyond();
         }
         self.next += 1;
         self.readings.push((lattice, reading));
@@ -197,7 +193,7 @@ impl<'a> Ladder<'a> {
             + ROUNDING * mean.abs()
             + self.unranked(lattice);
         let average = Average { error: self.gap(&self.totals) + shared, ..average };
-        Ok(Some(Rung { average, shared, scale }))
+        Ok(Rung { average, shared, scale })
     }
 
     /// The members' means under a `reading` whose weights add up to `whole`, and their error.
@@ -215,12 +211,12 @@ impl<'a> Ladder<'a> {
 
     /// Writes what is `wanted` of the members. They may need finer lattices than the one on which a
     /// solver found their total.
-    fn members(&mut self, solved: Rung, wanted: &mut Wanted) -> Result<Option<Average>> {
+    fn members(&mut self, solved: Rung, wanted: &mut Wanted) -> Result<Average> {
         if wanted.means.as_ref().is_none_or(|means| means.len() == 1)
             && wanted.covariances.is_none()
         {
             wanted.means.iter_mut().for_each(|means| means.fill(solved.average.mean));
-            return Ok(Some(solved.average));
+            return Ok(solved.average);
         }
         let (lives, last) = (self.split.amounts.lives.len() as f64, self.readings.len() - 1);
         let earlier =
@@ -244,8 +240,7 @@ impl<'a> Ladder<'a> {
             if self.is_last() || error <= part * self.aim() * scale {
                 break error.max((solved.average.mean - average.mean).abs());
             }
-            let Some(next) = self.climb(wanted)? else { return Ok(None) };
-            rung = next;
+            rung = self.climb(wanted)?;
         };
         wanted.means.iter_mut().for_each(|means| means.copy_from_slice(&found[found.len() - 1]));
         let step =
@@ -261,6 +256,6 @@ impl<'a> Ladder<'a> {
         let z = || (rung.average.mean - parts.origin - amounts.mean) / parts.spread();
         let misranked = |own: &Rounding| own.misranked(parts.spread(), z(), step);
         let error = error.max(least) + self.split.rounding.as_deref().map_or(0.0, misranked);
-        Ok(Some(Average { error, ..rung.average }))
+        Ok(Average { error, ..rung.average })
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! Their total has too many atoms to list, and is too jagged for a polynomial. So each amount is split
 //! between the two nearest points of a lattice, which keeps its mean, and means are
-//! taken on ever finer lattices. Questions about one total go to graded cells, which keep the heavy
-//! atoms where they are, and so do the means that no lattice can give.
+//! taken on ever finer lattices. Graded cells, which keep the heavy atoms where they are, sharpen the
+//! ranks that a lattice has bounded.
 
 mod amounts;
 mod bins;
@@ -17,17 +17,18 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use riskshare_distributions::{Error, Result};
-use riskshare_numerics::{Probability, Side};
+use riskshare_numerics::Probability;
 
 use self::amounts::Amounts;
 use self::lattice::Lattice;
 pub(super) use self::lattice::split;
 use self::tiers::{DEPTHS, FINE, ROUGH, SHORTER, SIZES};
 use super::Parts;
-use super::discrete::Discrete;
 use super::graded::{CROWD, Graded};
 use super::rounding::Rounding;
 use crate::engines::{Cost, costing};
+use crate::failures::Failures;
+use crate::question::Question;
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
 /// With fewer events, graded cells keep the atoms that matter.
@@ -44,6 +45,8 @@ const TOO_MANY: usize = 1500;
 const CLAIMS: f64 = 20.0;
 /// Unless most amounts are round, and a year has no odd claim with this probability.
 const PEAKED: f64 = 0.01;
+/// What a single total lacks.
+const WIDER: &str = "a range of totals that is wider than its step";
 
 #[derive(Clone)]
 pub(super) struct Split {
@@ -60,13 +63,19 @@ pub(super) struct Split {
     lattices: Arc<[[Cache<Lattice>; SIZES.len()]; DEPTHS.len() + SHORTER.0]>,
     /// For a survey, and in full.
     graded: Arc<Cache<[Graded; 2]>>,
-    /// Exact convolution, if that would serve but is slow. Only it knows a single total of events.
-    convolved: Option<Arc<Cache<Discrete>>>,
+    failures: Arc<Failures>,
 }
 
 impl Split {
-    /// It applies if all that varies is lives, or is clusters of many listed losses.
-    pub(super) fn cost(parts: &Parts, step: impl Fn() -> Option<f64>) -> Cost {
+    pub(super) fn seconds(parts: &Parts) -> f64 {
+        match parts.kinds() {
+            Some(kinds @ 1..) => 0.3 + 1e-6 * kinds as f64,
+            _ => 0.1 + 5e-4 * parts.single.len() as f64,
+        }
+    }
+
+    /// It does if all that varies is lives, or is clusters of many listed losses.
+    pub(super) fn suits(parts: &Parts, step: impl Fn() -> Option<f64>) -> Cost {
         let (count, needs) =
             (parts.single.len(), "dozens of lives, or of listed losses that happen at rates");
         if parts.poisson.is_empty() {
@@ -82,21 +91,26 @@ impl Split {
             // A weight on the least total needs its probability, which must not underflow.
             let suits = usual().product::<f64>() > 1e-200
                 && (count < CROWD || count as f64 - usual().sum::<f64>() < CLAIMS || is_peaked());
-            return costing(
-                suits,
-                0.1 + 5e-4 * count as f64,
-                "lives with few claims in a year, or few odd amounts",
-            );
+            return costing(suits, 0.0, "lives with few claims in a year, or few odd amounts");
         }
         let kinds = parts.kinds().unwrap_or(0);
-        costing(
-            parts.are_events() && parts.rate <= MOST_RATE && kinds >= FEWEST,
-            0.3 + 1e-6 * kinds as f64,
-            needs,
-        )
+        costing(parts.are_events() && parts.rate <= MOST_RATE && kinds >= FEWEST, 0.0, needs)
     }
 
-    pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>, may_convolve: bool) -> Result<Self> {
+    /// What it lacks for a `question` at which cells are the better, whatever the lattices would say.
+    pub(super) fn serves(&self, question: Question) -> Cost {
+        let (amounts, is_exact) = (&self.amounts, self.exact_step(0, FINE).is_some());
+        match question {
+            Question::Total => Err(WIDER),
+            // Splitting moves the least losses by much of their size.
+            Question::Pole => Err("a weight that does not rest on the least losses"),
+            Question::Distortion => costing(is_exact || amounts.are_light(), 0.0, "light atoms"),
+            Question::Weight => costing(is_exact || !amounts.are_lives(), 0.0, "events"),
+            _ => Ok(0.0),
+        }
+    }
+
+    pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
         let (amounts, (lattices, graded)) = (Arc::new(Amounts::new(parts)?), Default::default());
         let unsuited = |reason: &str| Err(Error::Unsupported(reason.into()));
         if !(amounts.mean > 0.0) {
@@ -118,38 +132,36 @@ impl Split {
             reaches,
             lattices,
             graded,
-            convolved: may_convolve.then(Arc::default),
+            failures: Arc::default(),
         };
         if !split.is_odd && split.exact_step(DEPTHS.len() + SHORTER.0 - 1, FINE).is_none() {
             unsuited("many outcomes share each total")
-        } else if split.amounts.are_lives() && split.graded()?.is_exact()? {
+        } else if split.amounts.are_lives() && split.cells()?.is_exact()? {
             unsuited("cells keep every atom")
         } else {
             Ok(split)
         }
     }
 
-    fn graded(&self) -> Result<&Graded> {
-        let make = || {
+    /// The same total on graded cells.
+    pub(super) fn cells(&self) -> Result<&Graded> {
+        let both = self.graded.get(|| {
             let cells = Graded::new(&self.parts, self.step, None)?;
             let cells = cells.jagged(self.is_odd && self.amounts.are_light());
             Ok([cells.surveyed(), cells])
-        };
-        Ok(&self.graded.get(make)?[usize::from(!self.is_rough)])
+        });
+        Ok(&both?[usize::from(!self.is_rough)])
     }
 
-    fn pointwise(&self) -> Result<&dyn Profile> {
-        match self.convolved.as_ref().zip(self.step) {
-            Some((own, step)) => Ok(own.get(|| Discrete::new(self.parts.clone(), step))?),
-            None => Ok(self.graded()?),
-        }
+    fn made(&self, tier: usize, size: usize) -> Option<&Lattice> {
+        self.failures.ok("a lattice for ranks", self.lattice(tier, size))
     }
 
     /// The fine lattice that reaches well beyond a `level`, and how far splitting may have moved a
     /// total on it.
     fn blurred(&self, level: Probability) -> Option<(&Lattice, f64)> {
         let tier = DEPTHS.iter().position(|depth| level.complement().ln() > 12.0 - depth)?;
-        let lattice = self.lattice(tier, FINE).ok().filter(|_| level.value() > 1e-10)?;
+        let lattice = self.made(tier, FINE).filter(|_| level.value() > 1e-10)?;
         // Splitting moves each claim by less than a step, and by none on average.
         let claims = if self.amounts.are_lives() { 4.0 } else { 2.0 } + self.amounts.rate.sqrt();
         Some((lattice, if lattice.is_exact { 0.0 } else { lattice.step * claims }))
@@ -158,7 +170,7 @@ impl Split {
     /// The same near a `total`.
     fn around(&self, total: f64) -> Option<(&Lattice, f64)> {
         let tier = self.reaches.iter().position(|reach| total - self.parts.origin < *reach)?;
-        self.blurred(self.lattice(tier, ROUGH).ok()?.cdf(total + self.slack(total)))
+        self.blurred(self.made(tier, ROUGH)?.cdf(total + self.slack(total)))
     }
 
     /// Whether it knows the ranks there as well as cells would. If not, it still bounds their answer.
@@ -185,16 +197,16 @@ impl Profile for Split {
     }
 
     fn average(&self, change: Change, mut wanted: Wanted) -> Result<Average> {
-        self.settle(change, &mut wanted)?.map_or_else(|| self.graded()?.average(change, wanted), Ok)
+        self.settle(change, &mut wanted)
     }
 
     fn cdf(&self, total: f64) -> Result<Probability> {
-        let Some((lattice, blur)) = self.around(total) else { return self.graded()?.cdf(total) };
+        let Some((lattice, blur)) = self.around(total) else { return self.cells()?.cdf(total) };
         if self.suffices(lattice, blur, total) {
             return Ok(lattice.cdf(total + self.slack(total)));
         }
         let ([least, most], own) =
-            ([-blur, blur].map(|by| lattice.cdf(total + by)), self.graded()?.cdf(total)?);
+            ([-blur, blur].map(|by| lattice.cdf(total + by)), self.cells()?.cdf(total)?);
         Ok(if own < least {
             least
         } else if own > most {
@@ -206,16 +218,16 @@ impl Profile for Split {
 
     fn quantile(&self, level: Probability) -> Result<f64> {
         let found = self.blurred(level).and_then(|own| Some((own, own.0.quantile(level)?)));
-        let Some(((lattice, blur), total)) = found else { return self.graded()?.quantile(level) };
+        let Some(((lattice, blur), total)) = found else { return self.cells()?.quantile(level) };
         if self.suffices(lattice, blur, total) {
             return Ok(total);
         }
-        let own = self.graded()?.quantile(level)?;
+        let own = self.cells()?.quantile(level)?;
         Ok(if (own - total).abs() <= blur { own } else { total })
     }
 
     fn quantile_error(&self, quantile: f64) -> f64 {
-        let of_cells = || self.graded().map_or(quantile.abs(), |own| own.quantile_error(quantile));
+        let of_cells = || self.cells().map_or(quantile.abs(), |own| own.quantile_error(quantile));
         match self.around(quantile) {
             Some((lattice, blur)) if self.suffices(lattice, blur, quantile) => blur,
             Some((_, blur)) => of_cells().min(2.0 * blur),
@@ -223,20 +235,16 @@ impl Profile for Split {
         }
     }
 
-    fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
-        if total == self.parts.origin {
-            means.copy_from_slice(&self.parts.at_end(Side::Lower));
-            return Ok(0.0);
-        }
-        self.pointwise()?.conditional_means(total, means)
+    fn conditional_means(&self, _: f64, _: &mut [f64]) -> Result<f64> {
+        Err(Error::Unsupported(format!("it needs {WIDER}")))
     }
 
     fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
-        self.pointwise()?.conditional_slopes(total, slopes)
+        self.conditional_means(total, slopes).map(drop)
     }
 
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
-        self.graded().ok()?.rate(change, members)
+        self.failures.ok("cells for slopes", self.cells())?.rate(change, members)
     }
 
     fn expectation(
@@ -244,11 +252,12 @@ impl Profile for Split {
         jump: f64,
         f: &dyn Fn(f64, Probability) -> (f64, f64),
     ) -> Option<Result<(f64, f64)>> {
-        self.graded().map_or_else(|error| Some(Err(error)), |graded| graded.expectation(jump, f))
+        self.cells().map_or_else(|error| Some(Err(error)), |graded| graded.expectation(jump, f))
     }
 
     fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
-        self.amounts.are_lives().then(|| self.graded().ok()?.slices(count, top))?
+        let cells = || self.failures.ok("cells for slices", self.cells());
+        self.amounts.are_lives().then(cells)??.slices(count, top)
     }
 
     fn is_dear(&self) -> bool {
@@ -257,6 +266,11 @@ impl Profile for Split {
 
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
         Some(Arc::new(Self { is_rough: true, ..self.clone() }))
+    }
+
+    fn failures(&self) -> Vec<String> {
+        let of_cells = self.graded.ready().into_iter().flat_map(|own| own[1].failures());
+        self.failures.all().into_iter().chain(of_cells).collect()
     }
 
     fn ln_density(&self, _: f64) -> Result<Option<f64>> {
@@ -272,7 +286,7 @@ impl Profile for Split {
     }
 
     fn ends_in_atom(&self) -> bool {
-        self.amounts.are_lives() && self.graded().is_ok_and(Graded::ends_in_atom)
+        self.amounts.are_lives() && self.cells().is_ok_and(Graded::ends_in_atom)
     }
 
     fn slack(&self, total: f64) -> f64 {

@@ -29,7 +29,10 @@ pub(in super::super) type Ladders = [[Cache<Graded>; DEPTHS.len()]; 2];
 
 impl Graded {
     fn ladder(&self, side: Side, k: usize) -> Result<&Self> {
-        let make = || Self::by(self.plan.deepened(self.step, side, DEPTHS[k])?, self.step);
+        let make = || {
+            let ladder = Self::by(self.plan.deepened(self.step, side, DEPTHS[k])?, self.step)?;
+            Ok(Self { failures: self.failures.clone(), ..ladder })
+        };
         self.ladders[side][k].get(make)
     }
 
@@ -53,13 +56,16 @@ impl Graded {
             let apart = (average.mean - wanted.near).abs();
             average.error <= (ROUGHEST * size).max(wanted.enough).max(0.01 * apart)
         };
-        match first.climbed(change, wanted) {
-            Ok(mean) if is_close(&mean) => Ok(mean),
-            Ok(mean) => {
-                let other = second.climbed(change, wanted).ok();
-                Ok(other.filter(|own| own.average.error < mean.average.error).unwrap_or(mean))
+        let found = first.climbed(change, wanted);
+        if found.as_ref().is_ok_and(is_close) {
+            return found;
+        }
+        match (found, self.failures.ok("a second ladder", second.climbed(change, wanted))) {
+            (Ok(mean), Some(other)) if other.average.error < mean.average.error => Ok(other),
+            (found @ Err(_), Some(other)) => {
+                Ok(self.failures.ok("the first ladder", found).unwrap_or(other))
             }
-            Err(error) => second.climbed(change, wanted).or(Err(error)),
+            (found, _) => found,
         }
     }
 
@@ -73,21 +79,20 @@ impl Graded {
         if self.plan.latent.is_none() || self.alone.is_some() {
             return Ok(self);
         }
+        let deeper = |(side, k)| self.failures.ok("a deeper ladder", self.ladder(side, k));
         let mut found = self;
         if let Some((side, depth)) = hidden {
             let k = DEPTHS.partition_point(|&own| own < depth);
-            let deeper = (k < DEPTHS.len() && !self.is_survey).then(|| self.ladder(side, k).ok());
-            found = deeper.flatten().ok_or(Error::Truncated(side))?;
+            let place = (k < DEPTHS.len() && !self.is_survey).then_some((side, k));
+            found = place.and_then(deeper).ok_or(Error::Truncated(side))?;
         } else if self.is_survey {
             return Ok(self);
         } else if self.needs_lattice(change)? {
             found = self.ladder(Side::Upper, 0)?;
         }
         // One that would take minutes leaves the answer to the last, with the error that it has.
-        while let Some(Ok(deeper)) =
-            found.next_ladder(change, wanted)?.map(|(side, k)| self.ladder(side, k))
-        {
-            found = deeper;
+        while let Some(next) = found.next_ladder(change, wanted)?.and_then(deeper) {
+            found = next;
         }
         Ok(found)
     }
@@ -146,6 +151,6 @@ impl Graded {
         let depth = -rung.grade.floor.ln();
         let [next, last] = [1.2, short.times.min(LEAP)]
             .map(|times| DEPTHS.partition_point(|&at| at <= times * depth));
-        Ok((next < DEPTHS.len()).then(|| (short.side, next.max(last - 1))))
+        Ok((next < DEPTHS.len()).then(|| (short.side, next.max(last.saturating_sub(1)))))
     }
 }
