@@ -10,7 +10,7 @@ use riskshare_distributions::require;
 use riskshare_numerics::sum;
 
 use crate::bounds::{Bounded, Bounds, Renewal};
-use crate::quick::Quick;
+use crate::quick::{self, Quick};
 use crate::solve::Solver;
 use crate::{Caveat, Choice, Engine, Error, Figure, Formula, Known, Pool, Result, expected};
 
@@ -264,6 +264,15 @@ impl Rule {
         let copy = || Self::assemble(self.core.family.clone(), self.facts().clone(), None);
         let quick = self.core.quick.get(|| Ok(Quick::of(&copy()))).ok()?.clone()?;
         Some(Quick { rule: Self { core: quick.rule.core, ..self.clone() }, ..quick })
+    }
+
+    /// The same rule for a survey, which would rather end its range than wait for its rarest totals.
+    pub(crate) fn sparing(&self) -> Self {
+        let spared = |free: &Self| {
+            let rebuilt = quick::on_stand_in(free, &free.facts().pool.as_ref()?.sparing()?)?;
+            Some(Self { core: rebuilt.core, ..free.clone() })
+        };
+        self.within(|free| spared(free).ok_or(())).unwrap_or_else(|()| self.clone())
     }
 
     fn rebuilt(&self, part: &Evaluator) -> Result<Self> {

@@ -47,8 +47,8 @@ struct Work {
     outcomes: Cache<Option<Scenarios>>,
     simulated: Cache<Arc<Work>>,
     gross: OnceLock<Arc<Work>>,
-    /// In a survey, the pool with every digit.
-    exact: Option<Evaluator>,
+    /// In a survey, the pool that it stands in for, and whether with fewer digits.
+    origin: Option<(Evaluator, bool)>,
 }
 
 impl fmt::Debug for Evaluator {
@@ -106,15 +106,26 @@ impl Evaluator {
 
     /// The same pool for a survey of hundreds of totals, if five digits would be much quicker.
     pub fn roughly(&self) -> Option<Self> {
-        let work = Work { exact: Some(self.clone()), ..Work::default() };
-        match self.joint().mapped() {
-            Some(_) if !self.engine.is_sampled() => {
-                work.gross.set(self.gross().roughly()?.work).ok()?
-            }
-            _ => {
-                let total = self.total().ok().filter(|total| total.is_dear())?.roughly()?;
-                work.total.get(|| Ok(total)).ok()?;
-            }
+        self.standing_in(true, &|pool| pool.total().ok().filter(|total| total.is_dear())?.roughly())
+    }
+
+    /// The same pool for a survey with every digit, if its rarest totals would take a slow method.
+    pub fn sparing(&self) -> Option<Self> {
+        self.standing_in(false, &|pool| pool.work.total.ready()?.sparing())
+    }
+
+    /// The same pool with another profile of its total, or under a map of the gross one.
+    fn standing_in(
+        &self,
+        is_rough: bool,
+        total: &dyn Fn(&Self) -> Option<Arc<dyn Profile>>,
+    ) -> Option<Self> {
+        let work = Work { origin: Some((self.clone(), is_rough)), ..Work::default() };
+        if self.joint().mapped().is_some() && !self.engine.is_sampled() {
+            work.gross.set(self.gross().standing_in(is_rough, total)?.work).ok()?;
+        } else {
+            let total = total(self)?;
+            work.total.get(|| Ok(total)).ok()?;
         }
         Some(Self { work: Arc::new(work), ..self.clone() })
     }
@@ -185,8 +196,9 @@ impl Evaluator {
     /// Each member's own law.
     pub fn marginals(&self) -> Result<&[Arc<dyn Profile>]> {
         let rough = |law: &Arc<dyn Profile>| law.roughly().unwrap_or_else(|| law.clone());
-        let find = || match &self.work.exact {
-            Some(exact) => Ok(exact.marginals()?.iter().map(rough).collect()),
+        let find = || match &self.work.origin {
+            Some((origin, true)) => Ok(origin.marginals()?.iter().map(rough).collect()),
+            Some((origin, false)) => Ok(origin.marginals()?.to_vec()),
             None => choice::marginals(self),
         };
         self.work.marginals.get(find).map(Vec::as_slice)

@@ -253,6 +253,11 @@ pub trait Profile: Send + Sync {
         None
     }
 
+    /// The same profile with every digit, if it can spare a survey a slow method for its rarest totals.
+    fn sparing(&self) -> Option<Arc<dyn Profile>> {
+        None
+    }
+
     /// What its method has failed to make so far, such as a finer grade, and has done without.
     fn failures(&self) -> Vec<String> {
         Vec::new()

@@ -88,7 +88,7 @@ impl<'a> Survey<'a> {
         let (every_row, is_rough) = (is_by_rows(&*law, rule), matches!(way, Way::Quickly(_)));
         let (quick, is_traced, ranked) = match way {
             Way::Quickly(own) => (&own.rule.lenient(), own.is_traced, &own.law),
-            _ => (rule, false, &law),
+            _ => (&rule.sparing(), false, &law),
         };
         let (totals, masses, shares, errors, cells, is_probed) = Default::default();
         let unreached = unreached(&*law, rule)?;

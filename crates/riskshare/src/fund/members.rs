@@ -178,7 +178,7 @@ pub(super) fn figures(
     let quick = rule.quick().map(|own| own.rule.lenient()).filter(|quick| {
         furthest(quick, law, Side::Upper).is_ok_and(|end| end.0 >= law.fringe(Side::Upper, 1e-4))
     });
-    let rule = &quick.unwrap_or_else(|| rule.clone()).without_standard_errors();
+    let rule = &quick.unwrap_or_else(|| rule.sparing()).without_standard_errors();
     let terms = fund.terms(course.years.len())?;
     let slabs = law.points_for(terms);
     let weights = |k: usize| {

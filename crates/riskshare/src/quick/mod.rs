@@ -38,7 +38,7 @@ impl Quick {
         let (exact, rough) = (pool.total().ok()?, pool.roughly()?);
         let law = if exact.is_mixed() { rough.total().ok()? } else { exact };
         let nodes = law.weighty_points().ok()?;
-        let rebuilt = on_rough_pool(rule, &rough);
+        let rebuilt = on_stand_in(rule, &rough);
         let is_traced = can_be_traced(rule, &nodes, pool.is_discrete());
         let rule = if is_traced {
             let traced = |own: Rule| Some(Rule::of(Arc::new(Trace::new(&own, &nodes)?)));
@@ -49,7 +49,7 @@ impl Quick {
                     !traced.reaches(total) || traced.share(total).is_ok()
                 })
             };
-            rebuilt.and_then(traced).filter(reaches).or_else(|| traced(rule.clone()))?
+            rebuilt.and_then(traced).filter(reaches).or_else(|| traced(rule.sparing()))?
         } else {
             rebuilt?
         };
@@ -57,11 +57,11 @@ impl Quick {
     }
 }
 
-/// The same rule on a `rough` pool, if the laws of the total and the members are all that it needs.
-fn on_rough_pool(rule: &Rule, rough: &Evaluator) -> Option<Rule> {
+/// The same rule on a `pool` that stands in for its own, if the laws of the total and the members are all that it needs.
+pub(crate) fn on_stand_in(rule: &Rule, pool: &Evaluator) -> Option<Rule> {
     let facts = rule.facts();
     let reads_pool = matches!(facts.nature, Averages | ConditionalMeans | Layers | Haircuts);
-    (reads_pool || facts.has_objectives).then(|| rule.replicate(rough).ok())?
+    (reads_pool || facts.has_objectives).then(|| rule.replicate(pool).ok())?
 }
 
 /// Whether its capitals rise without jumps, and each total would take a search for the level, or a

@@ -29,8 +29,8 @@ use self::graded::Graded;
 pub(crate) use self::graded::retained_laws;
 use self::laplace::Laplace;
 use self::parts::{Merge, Part, Parts};
-use self::plan::Lead;
 pub(crate) use self::plan::Way;
+use self::plan::{Effort, Lead};
 use self::planned::Planned;
 pub(crate) use self::revealing::gives_away;
 use self::smooth::Smooth;
@@ -98,7 +98,7 @@ impl Convolved {
     pub(crate) fn led_by(self: &Arc<Self>, way: Way) -> Result<Arc<dyn Profile>> {
         // A user's law may have a density that contradicts it.
         self.parts.pool.refuse(Harm::Density)?;
-        shared(Planned::new(self, Lead { way, is_survey: false }))
+        shared(Planned::new(self, Lead { way, effort: Effort::Full }))
     }
 
     fn step(&self) -> Option<f64> {
@@ -111,10 +111,15 @@ impl Convolved {
     }
 
     /// A method's own profile, which for tail windows is that of one `side`.
-    fn profile(&self, way: Way, side: Side, is_survey: bool) -> Result<Arc<dyn Profile>> {
+    fn profile(&self, way: Way, side: Side, effort: Effort) -> Result<Arc<dyn Profile>> {
         let place = if way == Way::TailWindows { side } else { Side::Upper };
         let own = self.made[way as usize][place].get(|| self.make(way, side))?;
-        Ok(is_survey.then(|| own.roughly()).flatten().unwrap_or_else(|| own.clone()))
+        let eased = match effort {
+            Effort::Full => None,
+            Effort::Sparing => own.sparing(),
+            Effort::Rough => own.roughly(),
+        };
+        Ok(eased.unwrap_or_else(|| own.clone()))
     }
 
     fn make(&self, way: Way, side: Side) -> Result<Arc<dyn Profile>> {

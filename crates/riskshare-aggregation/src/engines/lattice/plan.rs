@@ -57,11 +57,21 @@ impl Way {
     }
 }
 
-/// The method that has made the law of the total, and whether for a survey.
+/// How much a question is worth.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Effort {
+    Full,
+    /// Every digit, but no slow method for a rare total, since a survey can end its range before that.
+    Sparing,
+    /// The five digits of a survey, from the body of the law.
+    Rough,
+}
+
+/// The method that has made the law of the total, and for what.
 #[derive(Clone, Copy)]
 pub(super) struct Lead {
     pub(super) way: Way,
-    pub(super) is_survey: bool,
+    pub(super) effort: Effort,
 }
 
 /// When a method is asked, if another comes before it.
@@ -82,6 +92,7 @@ pub(super) struct Step {
 impl Convolved {
     /// The methods for a `question` in the order in which they are tried, once one has the `lead`.
     pub(super) fn plan(&self, question: Question, lead: Lead) -> Vec<Step> {
+        let is_survey = lead.effort == Effort::Rough;
         let step = |way, applies: Cost| Step {
             way,
             turn: Turn::Passed,
@@ -90,7 +101,7 @@ impl Convolved {
         let only = |applies: bool, needs| costing(applies, 0.0, needs);
         let beyond = |way, aim| Step {
             turn: Turn::Beyond(aim),
-            ..step(way, only(!lead.is_survey, "a question that wants every digit"))
+            ..step(way, only(!is_survey, "a question that wants every digit"))
         };
         let leader = |applies| step(lead.way, applies);
         let laplace = || step(Way::Laplace, only(question == Question::Pole, "a negative power"));
@@ -107,7 +118,7 @@ impl Convolved {
                 vec![leader(Ok(0.0))]
             }
             (Way::SplitAmounts, _) => {
-                let is_spared = lead.is_survey || self.cost(Way::CommonStep).is_err();
+                let is_spared = is_survey || self.cost(Way::CommonStep).is_err();
                 let is_exact = question == Question::Total && is_spared;
                 vec![
                     leader(self.split.ready().map_or(Ok(0.0), |split| split.serves(question))),
@@ -122,7 +133,7 @@ impl Convolved {
                     leader(Ok(0.0)),
                     beyond(Way::TailWindows, f64::INFINITY),
                     laplace(),
-                    step(Way::GradedCells, only(is_mean && !lead.is_survey, "a mean in full")),
+                    step(Way::GradedCells, only(is_mean && !is_survey, "a mean in full")),
                 ]
             }
             _ => {

@@ -6,7 +6,7 @@ use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
 use super::Convolved;
-use super::plan::{Lead, Step, Turn, Way};
+use super::plan::{Effort, Lead, Step, Turn, Way};
 use crate::failures::Failures;
 use crate::profile::relay;
 use crate::question::Question;
@@ -20,15 +20,15 @@ pub(super) struct Planned {
     lead: Lead,
     leader: Arc<dyn Profile>,
     plans: Plans,
-    /// The same for a survey, if that is quicker.
-    survey: OnceLock<Option<Arc<Planned>>>,
+    /// The same for a survey where that is quicker: a sparing one, and a rough one.
+    surveys: [OnceLock<Option<Arc<Planned>>>; 2],
 }
 
 impl Planned {
     pub(super) fn new(model: &Arc<Convolved>, lead: Lead) -> Result<Self> {
-        let (leader, (plans, survey)) =
-            (model.profile(lead.way, Side::Upper, lead.is_survey)?, Default::default());
-        Ok(Self { model: model.clone(), lead, leader, plans, survey })
+        let (leader, (plans, surveys)) =
+            (model.profile(lead.way, Side::Upper, lead.effort)?, Default::default());
+        Ok(Self { model: model.clone(), lead, leader, plans, surveys })
     }
 
     /// The methods that apply to a `question`.
@@ -48,7 +48,7 @@ impl Planned {
         if way == self.lead.way {
             return ask(&*self.leader);
         }
-        ask(&*self.model.profile(way, side, self.lead.is_survey)?)
+        ask(&*self.model.profile(way, side, self.lead.effort)?)
     }
 
     /// The answer of the last method whose turn it is. One `is_rough` if it misses a relative aim.
@@ -98,7 +98,7 @@ impl Planned {
 
     fn surveyed(&self) -> Option<Arc<Self>> {
         let make = |(step, failures): &(Step, Failures)| {
-            let made = Self::new(&self.model, Lead { way: step.way, is_survey: true });
+            let made = Self::new(&self.model, Lead { way: step.way, effort: Effort::Rough });
             made.inspect_err(|error| failures.keep(error)).ok().map(Arc::new)
         };
         self.leader.roughly().and_then(|_| self.steps(Question::Survey).find_map(make))
@@ -177,7 +177,15 @@ impl Profile for Planned {
     }
 
     fn roughly(&self) -> Option<Arc<dyn Profile>> {
-        Some(riskshare_numerics::once(&self.survey, || self.surveyed()).clone()?)
+        Some(riskshare_numerics::once(&self.surveys[1], || self.surveyed()).clone()?)
+    }
+
+    fn sparing(&self) -> Option<Arc<dyn Profile>> {
+        let make = || {
+            self.leader.sparing().filter(|_| self.lead.effort == Effort::Full)?;
+            Self::new(&self.model, Lead { effort: Effort::Sparing, ..self.lead }).ok().map(Arc::new)
+        };
+        Some(riskshare_numerics::once(&self.surveys[0], make).clone()?)
     }
 
     fn failures(&self) -> Vec<String> {
@@ -197,7 +205,8 @@ impl Profile for Planned {
         let rows = asked.flat_map(|(question, plan)| {
             plan.get().into_iter().flatten().map(move |step| row(question, step))
         });
-        let surveyed = self.survey.get().into_iter().flatten().flat_map(|own| own.methods());
+        let surveyed = self.surveys.iter().filter_map(OnceLock::get).flatten();
+        let surveyed = surveyed.flat_map(|own| own.methods());
         let in_survey = |own: Method| Method { question: own.question + " in a survey", ..own };
         rows.chain(surveyed.map(in_survey)).collect()
     }

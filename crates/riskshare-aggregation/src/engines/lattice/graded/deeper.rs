@@ -86,7 +86,7 @@ impl Graded {
         };
         let is_ordinary = short.side == Side::Lower && rung.law.cdf(short.mean).value() > ORDINARY;
         // A search for how far a rule reaches asks for neither shares nor a total, and must stay quick.
-        let is_needed = wanted.means.is_some() || wanted.near.is_finite();
+        let is_needed = !self.spares && (wanted.means.is_some() || wanted.near.is_finite());
         if is_ordinary || (is_needed && short.lost > TOO_ROUGH) {
             return Err(Error::Unsupported("the weight goes beyond the last window".into()));
         }

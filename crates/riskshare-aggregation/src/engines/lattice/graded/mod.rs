@@ -64,6 +64,8 @@ pub(super) struct Graded {
     is_survey: bool,
     /// Whether it leaves a tail to a profile that goes deeper, rather than miss its tolerance there.
     defers: bool,
+    /// Whether it passes no rare total on to a slower method.
+    spares: bool,
     step: Option<f64>,
     support: [f64; 2],
     is_discrete: bool,
@@ -130,6 +132,7 @@ impl Graded {
             is_jagged: false,
             is_survey: false,
             defers: false,
+            spares: false,
             rungs: Default::default(),
             ladders: Default::default(),
             horizon: Default::default(),

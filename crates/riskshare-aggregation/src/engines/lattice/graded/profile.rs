@@ -177,6 +177,10 @@ impl Profile for Graded {
         Some(Arc::new(self.surveyed()))
     }
 
+    fn sparing(&self) -> Option<Arc<dyn Profile>> {
+        self.plan.layout.is_some().then(|| Arc::new(Self { spares: true, ..self.clone() }) as _)
+    }
+
     fn failures(&self) -> Vec<String> {
         self.failures.all()
     }
