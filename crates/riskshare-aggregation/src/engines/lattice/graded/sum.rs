@@ -98,7 +98,7 @@ impl Sum {
         grade: Grade,
     ) -> Result<Self> {
         let rest = || {
-            let smooth = (!crowd.is_empty()).then(|| crowd.smooth_law(&grade)).flatten();
+            let smooth = (!crowd.is_empty()).then(|| crowd.smooth_law(index, &grade)).flatten();
             let is_series = !crowd.is_empty() && smooth.is_none();
             let series = is_series.then(|| crowd.claims(index, &grade));
             let terms: Vec<(f64, &Piecewise)> =

@@ -42,7 +42,7 @@ const MOST_RATE: f64 = 5000.0;
 /// So many lives take seconds to convolve, and their atoms are light.
 const TOO_MANY: usize = 1500;
 /// With so many claims in a year, the total of a crowd of lives is smooth.
-const CLAIMS: f64 = 20.0;
+const CLAIMS: f64 = 24.0;
 /// Unless most amounts are round, and a year has no odd claim with this probability.
 const PEAKED: f64 = 0.01;
 /// What a single total lacks.

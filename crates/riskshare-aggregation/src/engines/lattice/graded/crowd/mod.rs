@@ -108,8 +108,14 @@ impl Crowd {
         2 * amounts.collect::<std::collections::HashSet<u64>>().len() <= self.members.len()
     }
 
+    /// About how many claims it has in a year, and whether a grade keeps its likeliest outcomes as atoms.
+    fn rate(&self, index: usize) -> (f64, bool) {
+        let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
+        (rate, rate < 16.0 + 4.0 * index as f64)
+    }
+
     /// The law of its total, if that is smooth.
-    pub(super) fn smooth_law(&self, grade: &Grade) -> Option<Piecewise> {
+    pub(super) fn smooth_law(&self, index: usize, grade: &Grade) -> Option<Piecewise> {
         // A member damps a wave as much as claims that come at the rate of its variance.
         let gather = |members: &[Member]| {
             let mut bins = Bins::new(2);
@@ -122,15 +128,20 @@ impl Crowd {
         let cells = Bins::joined(self.members.par_chunks(CHUNK).map(gather).collect());
         let claims = Piecewise::of_pieces(Vec::new(), &cells);
         let rate = claims.mass();
-        let [_, blur] = claims.scaled(rate.recip()).smoothness(rate, 0.0, grade)?;
+        let claims = claims.scaled(rate.recip());
+        // With a few dozen claims, a deep grade would see the years of two or three, and spend minutes on
+        // their ripples. Unless the third grade keeps those as atoms, each only halves the last one's blur.
+        let halved = || {
+            let [claim, _] = claims.smoothness(rate, 0.0, &Grade::new(0, 1.0, 1.0))?;
+            (!self.rate(2).1).then(|| claim * 0.5f64.powi(index as i32))
+        };
+        let blur = claims.smoothness(rate, 0.0, grade).map(|own| own[1]).or_else(halved)?;
         saddles::law(&self.members, self.base(), blur, grade)
     }
 
     /// The size of Σ ν, and that measure over its size.
     pub(super) fn claims(&self, index: usize, grade: &Grade) -> (f64, Piecewise) {
-        // With many claims, no single outcome is likely enough to keep as an atom.
-        let rate: f64 = self.members.iter().map(|member| member.first().min(0.3)).sum();
-        let (has_atoms, cut) = (rate < 16.0 + 4.0 * index as f64, Cut::at(CUTS[index]));
+        let ((rate, has_atoms), cut) = (self.rate(index), Cut::at(CUTS[index]));
         let listed = || {
             let series = |members: &[Member]| {
                 let mut atoms = Vec::new();

@@ -241,5 +241,7 @@ pub(super) fn law(members: &[Member], base: f64, blur: f64, grade: &Grade) -> Op
         Vec::from_iter(atom.filter(|atom| atom.mass > LAST_TERM.powi(2) * lines.best(0.0).1));
     let reach = (base + ends[0]).abs().max((base + ends[1]).abs());
     let law = Piecewise::of_law(atoms, &lines, reach, &grade.blurred(blur, 6000));
-    ((law.mass() - 1.0).abs() < 0.01 * grade.tolerance + 1e3 * grade.floor).then_some(law)
+    // The blur moves some years of one small claim past the least total.
+    let lost = 0.01 * grade.tolerance + 1e3 * grade.floor + 10.0 * lines.ln_likeliest.exp();
+    ((law.mass() - 1.0).abs() < lost).then_some(law)
 }

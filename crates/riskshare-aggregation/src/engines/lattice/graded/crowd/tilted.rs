@@ -89,10 +89,15 @@ impl Crowd {
         zones.first()?;
         for Zone { ends, tilt, deviation } in zones {
             let reading = reading.between(law, ends);
-            if reading.size(law, own) <= least {
+            let size = reading.size(law, own);
+            if size <= least {
+                continue;
+            } else if !(deviation > 0.0 && deviation.is_finite()) {
+                // Beside the year with no claim, the law is too flat to have a tilt.
+                error += size
+                    * ends.into_iter().filter(|end| end.is_finite()).map(f64::abs).sum::<f64>();
                 continue;
             }
-            (deviation > 0.0 && deviation.is_finite()).then_some(())?;
             let (moved, reach) = (reading.moved(law, &own.cells, &own.atoms), REACH * deviation);
             let bell = |shift: f64| moved.at(shift) * (-tilt * shift).exp();
             let (curve, whole) = (Curve::even(reach, 2 * REACH as usize, &bell), moved.at(0.0));
