@@ -157,8 +157,11 @@ impl Trace {
 
     fn is_too_rough(&self, gap: usize) -> bool {
         let (error, excess) = (self.stencils[gap].error(), self.excesses[gap]);
+        let [low, high] = [gap, gap + 1].map(|k| magnitude(&self.knots[k].shares));
+        // Knots that crowd together at one end of a gap magnify their own errors.
         excess > TOO_ROUGH
-            || (excess > 1.0 && error > WORST[0] * magnitude(&self.knots[gap].shares))
+            || (excess > 1.0 && error > WORST[0] * low)
+            || error > WORST[1] * low.max(high)
     }
 }
 

@@ -205,9 +205,11 @@ impl Profile for Planned {
         let rows = asked.flat_map(|(question, plan)| {
             plan.get().into_iter().flatten().map(move |step| row(question, step))
         });
-        let surveyed = self.surveys.iter().filter_map(OnceLock::get).flatten();
-        let surveyed = surveyed.flat_map(|own| own.methods());
-        let in_survey = |own: Method| Method { question: own.question + " in a survey", ..own };
-        rows.chain(surveyed.map(in_survey)).collect()
+        let in_survey = |(survey, name): (&OnceLock<Option<Arc<Self>>>, &'static str)| {
+            let methods = survey.get().into_iter().flatten().flat_map(|own| own.methods());
+            methods.map(|own| Method { question: own.question + name, ..own }).collect::<Vec<_>>()
+        };
+        let surveys = self.surveys.iter().zip([" in a survey", " to five digits"]);
+        rows.chain(surveys.flat_map(in_survey)).collect()
     }
 }
