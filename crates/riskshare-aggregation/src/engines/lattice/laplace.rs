@@ -13,9 +13,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use riskshare_distributions::{Cumulant, Error, Result, Tilted};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::special::ln_gamma;
-use riskshare_numerics::{Side, interrupt, ln_add};
+use riskshare_numerics::{Side, interrupt, largest_gap, ln_add};
 
-use crate::{Average, Wanted};
+use crate::Average;
 
 /// A term is left out if it is e to minus this power of its sum.
 const DEPTH: f64 = 27.0;
@@ -34,6 +34,8 @@ pub(super) struct Laplace {
     cumulant: Arc<dyn Cumulant>,
     /// The power from which E[S⁻ᵏ; S > 0] is infinite.
     pole: f64,
+    /// The same with a rougher cumulant function, if that is itself an integral.
+    coarse: Option<Box<Laplace>>,
     /// By the bits of ln t.
     known: Mutex<HashMap<u64, Arc<Tilted>>>,
 }
@@ -71,7 +73,12 @@ fn ln_moment(tilted: &Tilted) -> f64 {
 
 impl Laplace {
     pub(super) fn new(cumulant: Arc<dyn Cumulant>, pole: f64) -> Self {
-        Self { cumulant, pole, known: Mutex::default() }
+        Self { cumulant, pole, coarse: None, known: Mutex::default() }
+    }
+
+    /// With its gap to a `coarse` one in its error.
+    pub(super) fn beside(self, coarse: Self) -> Self {
+        Self { coarse: Some(Box::new(coarse)), ..self }
     }
 
     /// The moments under exp(−tS) `at` a ln t, perhaps without the members' unless they are `needed`.
@@ -154,7 +161,17 @@ impl Laplace {
     }
 
     /// The means under the weight s to minus this `power`.
-    pub(super) fn average(&self, power: f64, wanted: Wanted) -> Result<Average> {
+    pub(super) fn average(&self, power: f64, means: &mut [f64]) -> Result<Average> {
+        let mut fine = self.integrated(power, means)?;
+        if let Some(coarse) = &self.coarse {
+            let mut others = vec![0.0; means.len()];
+            let apart = (coarse.integrated(power, &mut others)?.mean - fine.mean).abs();
+            fine.error += largest_gap(means, &others).max(apart);
+        }
+        Ok(fine)
+    }
+
+    fn integrated(&self, power: f64, means: &mut [f64]) -> Result<Average> {
         let mean = self.tilted(f64::NEG_INFINITY, false)?.mean;
         // A bell is 1/√k wide, and this step loses e^−36 of it.
         let step = (0.6 / (power + 1.0).sqrt()).min(0.25).log2().floor().exp2();
@@ -165,7 +182,7 @@ impl Laplace {
         let doubt = self.ascend(&mut rule, first)?;
         let [ln_first, ln_second] = rule.ln_sums;
         let mean = power * (ln_first - ln_second).exp();
-        if let Some(means) = wanted.means {
+        if !means.is_empty() {
             means.fill(0.0);
             for &[at, ln_term] in rule.nodes.iter().filter(|own| own[1] > ln_first - DEPTH) {
                 let tilted = self.tilted(at, true)?;

@@ -25,8 +25,8 @@ use riskshare_distributions::{
 use riskshare_numerics::Side;
 
 use self::discrete::Discrete;
-use self::graded::Graded;
 pub(crate) use self::graded::retained_laws;
+use self::graded::{Graded, Transform};
 use self::laplace::Laplace;
 use self::parts::{Merge, Part, Parts};
 pub(crate) use self::plan::Way;
@@ -49,6 +49,8 @@ const FEW_VALUES: usize = 6;
 const MANY_COUNTS: usize = 12;
 /// The relative error that a survey of many totals is content with.
 const SURVEYED: f64 = 1e-5;
+/// The steps between a copula's states in two Laplace transforms. The second loses about 1e-8.
+const STATES_APART: [f64; 2] = [0.95, 1.15];
 /// So many take some hundredths of a second on tilted grids.
 pub(crate) const FEW_DENSITIES: usize = 8;
 
@@ -139,11 +141,22 @@ impl Convolved {
     }
 
     fn laplace(&self) -> Result<&Laplace> {
-        self.laplace.get(|| {
+        let of_states = |latent: &Latent| {
+            let [fine, coarse] = STATES_APART.map(|step| {
+                let transform = Transform::new(&self.parts, latent, step)?;
+                Result::Ok(Laplace::new(Arc::new(transform), f64::INFINITY))
+            });
+            Ok(fine?.beside(coarse?))
+        };
+        let make = || {
             let joint = Joint::of(&self.model);
-            let none = || Error::Unsupported("the model has no cumulant function".into());
-            Ok(Laplace::new(joint.cumulant().ok_or_else(none)?.0, -Tails::of(joint).power[0]))
-        })
+            let pole = || -Tails::of(joint).power[0];
+            let own = || joint.cumulant().map(|own| Ok(Laplace::new(own.0, pole())));
+            let none = || Err(Error::Unsupported("the model has no cumulant function".into()));
+            self.latent.as_ref().map(of_states).or_else(own).unwrap_or_else(none)
+        };
+        // Without a transform, the question is passed on.
+        self.laplace.get(make).map_err(|error| Error::Unsupported(error.to_string()))
     }
 
     /// What a method has failed to make, and done without.

@@ -4,12 +4,12 @@
 //! it with those that stand behind it. docs/engines.md has the same as a table.
 
 use riskshare_distributions::placement::is_composed;
-use riskshare_distributions::{Anatomy, Values};
+use riskshare_distributions::{Anatomy, Latent, Loss, Values};
 
 use super::discrete::Discrete;
 use super::graded::{self, CROWD};
 use super::split::Split;
-use super::{Convolved, FEW_DENSITIES, Part, Parts};
+use super::{Convolved, FEW_DENSITIES, FEW_VALUES, Part, Parts};
 use crate::engines::{Cost, costing};
 use crate::question::Question;
 
@@ -19,6 +19,8 @@ const PATIENCE: f64 = 1.0;
 const SMOOTH: f64 = 30.0;
 /// With more lives times steps in a deviation, one level on a common step takes some milliseconds.
 const WIDE: f64 = 3e5;
+/// Under a copula, cells keep the years of one claim of fewer lives than this as atoms.
+const MANY_LIVES: usize = 32;
 /// The engine's tolerance, which tilted grids keep where one step serves every law.
 const TOLERANCE: f64 = 1e-6;
 
@@ -136,6 +138,8 @@ impl Convolved {
                     step(Way::GradedCells, only(is_mean && !is_survey, "a mean in full")),
                 ]
             }
+            // States would have to go very deep for the years of one claim.
+            _ if self.latent.is_some() => vec![laplace(), leader(Ok(0.0))],
             _ => {
                 // Where one step cannot serve every law, tilted grids are a last resort.
                 let suits = self.plain().is_ok_and(Parts::suit_a_lattice);
@@ -167,6 +171,8 @@ impl Convolved {
 
     /// About how long a method takes, if it can work on this model at all.
     fn seconds(&self, way: Way) -> Cost {
+        let is_twofold = self.latent.as_ref().map(Latent::is_twofold);
+        let states: f64 = is_twofold.map_or(1.0, |is| if is { 300.0 } else { 20.0 });
         match way {
             Way::CommonStep => {
                 let parts = self.independent()?;
@@ -179,14 +185,20 @@ impl Convolved {
             Way::TailWindows => Ok(3.0 * self.seconds(Way::MergedClaims)?),
             // They keep two more digits than cells.
             Way::TiltedGrid => Ok(self.plain().and(self.seconds(Way::GradedCells))? * 3.0),
-            Way::GradedCells => {
-                let is_twofold = self.latent.as_ref().map(|latent| latent.is_twofold());
-                let states = is_twofold.map_or(1.0, |is| if is { 300.0 } else { 20.0 });
-                Ok(states * self.over_laws([1e-4, 3e-3, 0.03]))
-            }
+            Way::GradedCells => Ok(states * self.over_laws([1e-4, 3e-3, 0.03])),
             Way::Laplace => {
-                let seconds = self.over_laws([2e-5, 2e-3, 2e-3]);
-                costing(self.latent.is_none(), seconds, "members under no copula")
+                let is_life = |loss: &Loss| {
+                    matches!(loss.law().map(|law| law.values()),
+                    Some(Values::Listed(values)) if values.len() <= FEW_VALUES)
+                };
+                let losses = self.parts.pool.losses();
+                let are_lives = losses.len() >= MANY_LIVES && losses.iter().all(is_life);
+                let seconds = states.sqrt() * self.over_laws([2e-5, 2e-3, 2e-3]);
+                costing(
+                    self.latent.is_none() || are_lives,
+                    seconds,
+                    "dozens of lives, or no copula",
+                )
             }
         }
     }

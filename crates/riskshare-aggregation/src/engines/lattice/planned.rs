@@ -146,7 +146,7 @@ impl Profile for Planned {
             let wanted = Wanted { near, enough, means, covariances };
             match (way, change) {
                 (Way::Laplace, Change::Weight(_, level)) => {
-                    self.model.laplace()?.average(-level, wanted)
+                    self.model.laplace()?.average(-level, wanted.means.unwrap_or_default())
                 }
                 _ => self.of(way, side, |law| law.average(change, wanted)),
             }
