@@ -174,6 +174,27 @@ fn a_weight_that_makes_the_largest_lives_likely_does_not_lead_their_series_astra
 }
 
 #[test]
+fn a_few_dozen_claims_a_year_are_followed_into_both_tails() {
+    let mut lives = lives(5, 680, [0.02, 0.06], 20.0);
+    lives.iter_mut().for_each(|life| life.0 /= 200);
+    let (model, masses) = (model(&lives), law(&lives, 1, 1_200_000));
+    let parts = [0, 1].map(|i| part(&lives, i, 1, masses.len()));
+    let low: fn(f64) -> f64 = |p| {
+        let shift = Probability::new(1e-3).probit();
+        Probability::from_probit(Probability::new(p.min(1.0)).probit() + shift).value()
+    };
+    for (name, level, distortion) in
+        [("euler:wang", 1e-3, low), ("euler:power", 0.8, |p| p.powf(0.25))]
+    {
+        let (found, weights) =
+            (rule(&model, name).allocate(level).unwrap(), distorted(&masses, distortion));
+        assert_eq!(found.method(), Some("graded-cells"));
+        assert!(found.error_estimate().unwrap() < 1e-6 * found.total());
+        assert_close(&found.shares()[..2], &parts.each_ref().map(|part| part(&weights)), 1e-6);
+    }
+}
+
+#[test]
 fn a_few_odd_amounts_among_round_ones_stay_within_the_stated_error() {
     let (apart, alike) = ([2_290_071, 4_068_973], [24_068_803, 4_068_973]);
     // The second pair is within two of a multiple of the unit apart, which no lattice can rank.

@@ -177,19 +177,10 @@ fn totals_next_to_an_end_move_the_shares_from_that_end() {
 
 #[test]
 fn shares_that_are_too_rough_are_refused() {
-    // With so few claims, no window follows the lower tail far.
-    let member = |k: u32| {
-        format!(
-            "'compound', frequency = {{ law = 'negative-binomial', size = 9, mean = {} }}, \
-             severity = {{ law = 'lognormal', meanlog = 0, sdlog = 1.5, limit = 100 }}",
-            4.0 + 0.1 * f64::from(k)
-        )
-    };
-    let laws: Vec<String> = (0..12).map(member).collect();
-    let model = members(&laws.iter().map(String::as_str).collect::<Vec<_>>());
-    let (rule, mean) = (rule(&model, "euler:wang"), model.means().iter().sum::<f64>());
-    let mut refusals = 0;
-    for total in (5..30).map(|percent| 0.01 * f64::from(percent) * mean) {
+    // These totals rest on the years of one or two claims, among lives that have twenty in a usual year.
+    let lives: Vec<_> = (0..400).map(|k| ((1e5 * 1.012f64.powi(k)).round() as u64, 0.05)).collect();
+    let (rule, mut refusals) = (rule(&crate::lives::model(&lives), "euler:power"), 0);
+    for total in [10.0, 30.0, 300.0] {
         match rule.share(total) {
             Ok(sharing) => assert!(sharing.error_estimate().unwrap() <= 2e-3 * total),
             Err(error) => refusals += u32::from(error.to_string().contains("could be off by")),

@@ -31,6 +31,8 @@ mod obligors;
 mod optimisation;
 mod own;
 mod plain;
+mod plan;
+mod poles;
 mod portfolios;
 mod practice;
 mod properties;

@@ -22,7 +22,7 @@ fn pool(members: impl Iterator<Item = (f64, String)>) -> Model {
 
 /// Two members with a quarter and three quarters of the claims. The limit is too high to matter, but
 /// leaves them no formula.
-fn exponentials(rate: f64) -> Model {
+pub(crate) fn exponentials(rate: f64) -> Model {
     let severity = "law = 'exponential', mean = 1, limit = 1000";
     pool([0.25, 0.75].into_iter().map(|part| (part * rate, severity.into())))
 }
@@ -120,6 +120,16 @@ fn a_quiet_year_is_shared_by_a_rule_that_weighs_single_claims() {
     let upper = |root: f64| 2.0 * root * (1.0 - tails(root * root)[0].min(1.0).powf(0.1 / 0.9));
     let expected = simpson(upper, 0.0, 13.0);
     assert_promised(&rule(&model, "euler:dual-power").allocate(0.1).unwrap(), expected, 1e-6);
+}
+
+#[test]
+fn a_rare_quiet_year_is_shared_beyond_the_last_window() {
+    let (model, tails) = (exponentials(45.0), tails(45.0));
+    // The total is one of a year in some millions.
+    let upper = |root: f64| 2.0 * root * (1.0 - tails(root * root)[0].min(1.0).powf(0.02 / 0.98));
+    let expected = simpson(upper, 0.0, 13.0);
+    assert!(tails(expected)[0] < 1e-5);
+    assert_promised(&rule(&model, "euler:dual-power").allocate(0.02).unwrap(), expected, 1e-5);
 }
 
 #[test]

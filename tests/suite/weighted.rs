@@ -55,3 +55,16 @@ fn weights_of_one_s_own_induce_a_rule() {
     let normal = general(Weighted::new(&elliptical(Generator::Normal), OnRanks));
     assert_close(&shares(&normal, 39.0), &[10.75, 22.0, 6.25], 1e-11);
 }
+
+#[test]
+fn a_tilt_towards_a_deductible_finds_the_claims_next_to_it() {
+    // The limit is at a tail of e^−1200, so the claims that count are a sliver of all the ranks.
+    let law = "'weibull', shape = 9, scale = 225, deductible = 210, limit = 285";
+    let model = crate::support::members(&[law, "'gamma', shape = 1, scale = 1"]);
+    let hazard = |x: f64| ((x + 210.0) / 225.0).powi(9);
+    let tilted = |x: f64| 9.0 * hazard(x) / (x + 210.0) * (-hazard(x) - x).exp();
+    let [mass, moment] =
+        [0, 1].map(|k| crate::support::simpson(|x| x.powi(k) * tilted(x), 0.0, 40.0));
+    let found = rule(&model, "weighted:esscher").allocate(-1.0).unwrap();
+    assert_close(&found.shares()[..1], &[moment / (mass - (-hazard(0.0)).exp_m1())], 1e-7);
+}

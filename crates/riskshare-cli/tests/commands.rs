@@ -104,6 +104,16 @@ fn engines_state_their_errors() {
 }
 
 #[test]
+fn verbose_lists_the_methods_of_each_question_with_their_failures() {
+    let folder = Folder::new();
+    folder.write("g.toml", &GAMMAS.replace("scale = 1", "scale = 1, deductible = 1"));
+    let [_, err] = folder.run(1, "share g.toml --rule euler:wang --total 1e9 --verbose");
+    let (law, means) = err.split_once("question: distorted means").unwrap();
+    assert!(law.contains("method: table (scenarios): it needs a table"), "{err}");
+    assert!(means.contains("failure: graded-cells: cannot reach"), "{err}");
+}
+
+#[test]
 fn capitals_formulas_properties_and_comparisons() {
     let folder = Folder::new();
     assert_eq!(

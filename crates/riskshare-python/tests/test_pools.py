@@ -189,3 +189,5 @@ def test_the_plan_lists_the_method_that_answers() -> None:
     first = plan[applies].iloc[0]
     assert (first["method"], first["engine"]) == (sharing.method, sharing.engine)
     assert first["seconds"] > 0 and not applies.all()
+    assert {"the law of the total", "single totals"} <= set(plan["question"])
+    assert not any(plan["failures"])

@@ -45,6 +45,9 @@ const LOWEST_FLOOR: f64 = -690.0;
 const CLEAR: f64 = 28.0;
 /// The most values of a member that is treated as a life.
 const FEW_VALUES: usize = 6;
+/// With fewer lives, or less than a claim a year, a few heavy atoms hold nearly all. Cells rank those
+/// exactly, while against exact laws they lost 1e-6 or more on the light atoms of more lives.
+const LIGHT_LIVES: usize = 32;
 /// From this many negative binomial members, merging their clusters beats convolving them.
 const MANY_COUNTS: usize = 12;
 /// The relative error that a survey of many totals is content with.

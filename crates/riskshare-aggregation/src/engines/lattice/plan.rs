@@ -9,7 +9,7 @@ use riskshare_distributions::{Anatomy, Latent, Loss, Values};
 use super::discrete::Discrete;
 use super::graded::{self, CROWD};
 use super::split::Split;
-use super::{Convolved, FEW_DENSITIES, FEW_VALUES, Part, Parts};
+use super::{Convolved, FEW_DENSITIES, FEW_VALUES, LIGHT_LIVES, Part, Parts};
 use crate::engines::{Cost, costing};
 use crate::question::Question;
 
@@ -19,8 +19,6 @@ const PATIENCE: f64 = 1.0;
 const SMOOTH: f64 = 30.0;
 /// With more lives times steps in a deviation, one level on a common step takes some milliseconds.
 const WIDE: f64 = 3e5;
-/// Under a copula, cells keep the years of one claim of fewer lives than this as atoms.
-const MANY_LIVES: usize = 32;
 /// The engine's tolerance, which tilted grids keep where one step serves every law.
 const TOLERANCE: f64 = 1e-6;
 
@@ -192,7 +190,7 @@ impl Convolved {
                     Some(Values::Listed(values)) if values.len() <= FEW_VALUES)
                 };
                 let losses = self.parts.pool.losses();
-                let are_lives = losses.len() >= MANY_LIVES && losses.iter().all(is_life);
+                let are_lives = losses.len() >= LIGHT_LIVES && losses.iter().all(is_life);
                 let seconds = states.sqrt() * self.over_laws([2e-5, 2e-3, 2e-3]);
                 costing(
                     self.latent.is_none() || are_lives,

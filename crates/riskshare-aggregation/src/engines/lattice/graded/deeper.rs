@@ -40,7 +40,7 @@ pub(super) struct Shortfall {
 impl Graded {
     /// With the merged claims on a grid.
     pub(in super::super) fn on_grid(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
-        Self::by(Plan::on_grid(parts, step, None)?, step)
+        Self::by(Plan::on_grid(parts, step, None)?)
     }
 
     /// The same, leaving its tails to their windows.
@@ -51,8 +51,7 @@ impl Graded {
     /// With windows in one tail. If none can reach it, it is the body's after all, with the error that it
     /// has there.
     pub(in super::super) fn with_windows(&self, side: Side) -> Self {
-        let deep = Plan::on_grid(&self.parts, self.step, Some(side));
-        let deep = deep.and_then(|plan| Self::by(plan, self.step));
+        let deep = Plan::on_grid(&self.parts, self.plan.step, Some(side)).and_then(Self::by);
         self.failures.ok("more windows", deep).unwrap_or_else(|| self.clone())
     }
 

@@ -67,7 +67,6 @@ pub(super) struct Graded {
     defers: bool,
     /// Whether it passes no rare total on to a slower method.
     spares: bool,
-    step: Option<f64>,
     support: [f64; 2],
     is_discrete: bool,
     is_heavy: bool,
@@ -107,11 +106,11 @@ impl Graded {
         step: Option<f64>,
         latent: Option<Latent>,
     ) -> Result<Self> {
-        Self::by(Plan::new(parts, step, latent)?, step)
+        Self::by(Plan::new(parts, step, latent)?)
     }
 
-    fn by(plan: Plan, step: Option<f64>) -> Result<Self> {
-        let (parts, latent) = (&plan.parts.clone(), plan.latent.clone());
+    fn by(plan: Plan) -> Result<Self> {
+        let (parts, step, latent) = (&plan.parts.clone(), plan.step, plan.latent.clone());
         let alone = match (&parts.single[..], parts.poisson.is_empty()) {
             ([part], true) if part.multiple > 0.0 => {
                 parts.loss(part).law().map(|law| (law.clone(), part.multiple))
@@ -124,7 +123,6 @@ impl Graded {
             parts: parts.clone(),
             aim: AIMS[usize::from(latent.is_some() || plan.rough > 0 || is_long)],
             plan: Arc::new(plan),
-            step,
             support: parts.pool.support(),
             is_discrete,
             rounding: is_discrete.then(|| Rounding::of(parts, step)).flatten().map(Arc::new),
@@ -186,7 +184,7 @@ impl Graded {
 
     /// Whether every total has a whole number as its place.
     fn is_lattice(&self) -> bool {
-        self.is_discrete && self.step.is_some()
+        self.is_discrete && self.plan.step.is_some()
     }
 
     /// How far rounding may have moved the place of a total.

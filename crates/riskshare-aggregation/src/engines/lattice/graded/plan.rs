@@ -26,8 +26,8 @@ pub(super) struct Plan {
     pub(super) parts: Arc<Parts>,
     /// The amount of money that is 1 on the cells.
     pub(super) unit: f64,
-    /// Whether that is a step which all amounts have in common.
-    pub(super) has_step: bool,
+    /// The same, if it is a step which all amounts have in common.
+    pub(super) step: Option<f64>,
     pub(super) extent: Extent,
     /// Whether the total has so few values that all are kept as atoms.
     pub(super) is_dense: bool,
@@ -79,7 +79,7 @@ impl Plan {
         let mut plan = Self {
             parts: parts.clone(),
             unit,
-            has_step: step.is_some(),
+            step,
             extent: if latent.is_some() { extent.shallower() } else { extent },
             is_dense: false,
             is_split: false,

@@ -30,6 +30,7 @@ impl Graded {
             (Some(k), _) => {
                 // On a lattice, atoms that were let into the density lie here too.
                 let step = self
+                    .plan
                     .step
                     .filter(|_| self.is_discrete)
                     .map_or(0.0, |step| step / self.plan.unit);
@@ -129,10 +130,10 @@ impl Graded {
             .then(|| self.failures.ok("a quantile's error", self.climb(ask, gap))?)
             .flatten();
         let Some([(_, Some((cell, lightest, kept))), _]) = found else { return 0.0 };
-        let Roughness { jump, drift } = revealing::roughness(&self.parts, self.step, total);
+        let Roughness { jump, drift } = revealing::roughness(&self.parts, self.plan.step, total);
         let (width, smoothed) = (cell.width(), cell.mass().abs());
         let drift = drift * smoothed / (smoothed + kept).max(f64::MIN_POSITIVE);
-        if self.step.is_none() {
+        if self.plan.step.is_none() {
             return drift;
         }
         // None of the smoothed atoms is much heavier than the lightest that was kept among them.
@@ -155,7 +156,7 @@ impl Graded {
     pub(super) fn at(&self, total: f64, order: Order, out: &mut [f64]) -> Result<f64> {
         let mut roughness = 0.0;
         if self.is_discrete && !self.is_resolved(total, order)? {
-            roughness = revealing::roughness(&self.parts, self.step, total).jump;
+            roughness = revealing::roughness(&self.parts, self.plan.step, total).jump;
             if !(roughness < self.aim) && self.plan.latent.is_none() && self.parts.contagion == 0.0
             {
                 let exact = revealing::exactly(

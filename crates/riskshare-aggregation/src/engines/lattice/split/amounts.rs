@@ -9,16 +9,13 @@ use riskshare_numerics::piecewise::atoms::{Atom, convolved};
 use riskshare_numerics::sort::sorted;
 use riskshare_numerics::sum;
 
-use super::super::Parts;
 use super::super::graded::CROWD;
+use super::super::{LIGHT_LIVES, Parts};
 
 /// A cluster of claims that is rarer than this, beside single ones, is left out.
 const RAREST: f64 = 1e-26;
 /// The amounts are odd if nearly all the sums of so many of them differ.
 const TRIED: usize = 13;
-/// With fewer lives or fewer claims in a year, a few heavy atoms hold nearly all. Cells rank those
-/// exactly, which counts under a smooth weight. In a tail only the atoms at its quantile count.
-const LIGHT: (usize, f64) = (32, 1.0);
 
 /// In money, from the parts' origins. Lives and events do not both vary.
 pub(super) struct Amounts {
@@ -76,7 +73,7 @@ impl Amounts {
     /// Whether the atoms of the total are many and light.
     pub(super) fn are_light(&self) -> bool {
         let lives = self.lives.len();
-        !self.are_lives() || lives >= CROWD || (lives >= LIGHT.0 && self.rate >= LIGHT.1)
+        !self.are_lives() || lives >= CROWD || (lives >= LIGHT_LIVES && self.rate >= 1.0)
     }
 
     pub(super) fn claims_of_lives(&self) -> impl Iterator<Item = &Atom> + Clone {

@@ -145,7 +145,7 @@ impl Base {
         self.atoms.iter().map(atom).collect()
     }
 
-    /// The same with one more atom for each cell.
+    /// Its atoms in a state, and one more for each cell.
     pub(in super::super) fn outline(&self, link: &Link) -> Vec<Atom> {
         let atom = |part: &Scored| {
             let [from, to] = part.ends.map(|score| link.sides(score));

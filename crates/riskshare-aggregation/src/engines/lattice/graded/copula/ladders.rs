@@ -7,6 +7,7 @@
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
+use super::super::super::LIGHT_LIVES;
 use super::super::Graded;
 use super::super::deeper::{MISSED, Shortfall};
 use super::super::mean::Mean;
@@ -19,10 +20,8 @@ use crate::{Cache, Change, Wanted};
 const DEPTHS: [f64; 10] = [0.0, 40.0, 56.0, 80.0, 113.0, 160.0, 226.0, 320.0, 440.0, 580.0];
 /// A weight may fall faster further out, so no ladder is more times deeper than the last one tried.
 const LEAP: f64 = 4.5;
-/// Against exact laws, cells lost 1e-6 or more on a few lives if a tail this rare had this weight, or if
-/// there were so many lives and most years had a loss.
+/// Against exact laws, cells lost 1e-6 or more on a few lives if a tail this rare had this weight.
 const FAR: [f64; 2] = [1e-6, 1e-3];
-const LIGHT: usize = 32;
 
 /// For each side, those that have been made.
 pub(in super::super) type Ladders = [[Cache<Graded>; DEPTHS.len()]; 2];
@@ -30,7 +29,7 @@ pub(in super::super) type Ladders = [[Cache<Graded>; DEPTHS.len()]; 2];
 impl Graded {
     fn ladder(&self, side: Side, k: usize) -> Result<&Self> {
         let make = || {
-            let ladder = Self::by(self.plan.deepened(self.step, side, DEPTHS[k])?, self.step)?;
+            let ladder = Self::by(self.plan.deepened(side, DEPTHS[k])?)?;
             Ok(Self { failures: self.failures.clone(), ..ladder })
         };
         self.ladders[side][k].get(make)
@@ -132,7 +131,7 @@ impl Graded {
             return Ok(false);
         };
         let is_far = distortion.apply(Probability::new(FAR[0])).value() > FAR[1];
-        let is_light = count >= LIGHT && !self.rung(1)?.law.cdf(0.0).is_above_half();
+        let is_light = count >= LIGHT_LIVES && !self.rung(1)?.law.cdf(0.0).is_above_half();
         Ok(self.plan.are_few_lives()
             && (is_far || is_light || change.tail().is_some())
             && self.plan.may_split()

@@ -16,13 +16,8 @@ const SPLIT: [usize; 2] = [600, 1600];
 
 impl Plan {
     /// With rough rungs that follow one tail to a `depth`.
-    pub(in super::super) fn deepened(
-        &self,
-        step: Option<f64>,
-        side: Side,
-        depth: f64,
-    ) -> Result<Self> {
-        let plan = Self::new(&self.parts, step, self.latent.clone())?;
+    pub(in super::super) fn deepened(&self, side: Side, depth: f64) -> Result<Self> {
+        let plan = Self::new(&self.parts, self.step, self.latent.clone())?;
         let plan = Self { rough: ROUGH, deep: Some((side, depth)), ..plan };
         // Cells would blur the heavy atoms of a few lives, and those near the greatest total of any.
         let is_jagged =
@@ -82,7 +77,7 @@ impl Plan {
 
     /// The step of a lattice for a total of atoms up to a `top`, if it is to be on one.
     pub(in super::super) fn lattice_step(&self, top: f64, rung: usize) -> Option<f64> {
-        let least = if self.has_step { 1.0 } else { 0.0 };
+        let least = if self.step.is_some() { 1.0 } else { 0.0 };
         let split = || (top / self.points(rung)).max(least);
         // An amount may be too rare to count in the span of the total.
         (self.is_dense && top < 16.0 * DENSE as f64).then_some(1.0).or(self.is_split.then(split))

@@ -1,0 +1,103 @@
+//! Size-biased weights at negative levels, where years of one claim count however rare they are.
+
+use riskshare::laws::Discrete;
+use riskshare::{Copula, Model, Sharing};
+use riskshare_numerics::special::{ln_binomial_mass, ln_gamma, ln_poisson_mass};
+
+use crate::support::{independent, members, rule};
+
+const AMOUNTS: [f64; 2] = [12_345.67, 9876.53];
+
+#[track_caller]
+fn assert_promised(found: &Sharing, expected: &[f64]) {
+    let error = found.error_estimate().unwrap();
+    assert!(error < 1e-6 * found.total(), "{error} of {}", found.total());
+    for (share, expected) in found.shares().iter().zip(expected) {
+        assert!((share - expected).abs() <= error, "{share} ± {error}, for {expected}");
+    }
+}
+
+/// Lives of the two amounts in turn, `count` of each.
+fn lives(count: u32, p: f64) -> impl Iterator<Item = riskshare::Loss> {
+    let amounts = AMOUNTS.into_iter().cycle().take(2 * count as usize);
+    amounts.map(move |amount| Discrete::fixed(amount, p).unwrap().into())
+}
+
+/// E[X S⁻ᵏ] for a life of each amount and for an `other` loss beside them, and then E[S⁻ᵏ; S > 0].
+fn moments(count: u32, [p, q]: [f64; 2], other: f64, power: i32) -> [f64; 4] {
+    let n = f64::from(count);
+    let mass = |k: u32| ln_binomial_mass(f64::from(k), n - f64::from(k), p, q).exp();
+    let (masses, mut sums): (Vec<f64>, _) = ((0..=count.min(150)).map(mass).collect(), [0.0; 4]);
+    for (j, first) in (0..).map(f64::from).zip(&masses) {
+        for (k, second) in (0..).map(f64::from).zip(&masses) {
+            let total = j * AMOUNTS[0] + k * AMOUNTS[1] + other;
+            let weight = if total > 0.0 { first * second * total.powi(-power) } else { 0.0 };
+            let losses = [j * AMOUNTS[0] / n, k * AMOUNTS[1] / n, other, 1.0];
+            sums = [0, 1, 2, 3].map(|i| sums[i] + weight * losses[i]);
+        }
+    }
+    sums
+}
+
+/// The members' capitals from the probabilities and the [`moments`] of some cases.
+fn capitals(cases: impl Iterator<Item = (f64, [f64; 4])>) -> [f64; 3] {
+    let add = |sums: [f64; 4], (mass, own): (f64, [f64; 4])| {
+        [0, 1, 2, 3].map(|i| sums[i] + mass * own[i])
+    };
+    let sums = cases.fold([0.0; 4], add);
+    [0, 1, 2].map(|i| sums[i] / sums[3])
+}
+
+#[test]
+fn a_crowd_of_lives_may_stand_beside_another_member() {
+    // A year with no loss has the probability e^−82.
+    let values: Vec<f64> = (0..8).map(|k| 7001.3 * f64::from(k)).collect();
+    let other = Discrete::new(values.clone(), vec![0.125; 8]).unwrap();
+    let rule = rule(&independent(lives(1000, 0.04).chain([other.into()])), "weighted:size-biased");
+    for power in [15, 17, 24] {
+        let cases = values.iter().map(|&own| (0.125, moments(1000, [0.04, 0.96], own, power)));
+        let ([first, second, other], found) = (capitals(cases), rule.allocate(-f64::from(power)));
+        let expected = [[first, second].repeat(1000), vec![other]].concat();
+        assert_promised(&found.unwrap(), &expected);
+    }
+}
+
+#[test]
+fn obligors_agree_with_the_sum_over_franks_frailty() {
+    // The frailty v is logarithmic, and given v an obligor survives with the probability rᵛ.
+    let (theta, p) = (0.5_f64, 0.08_f64);
+    let ratio = (-theta * (1.0 - p)).exp_m1() / (-theta).exp_m1();
+    let model = Model::copula(Copula::frank(theta).unwrap(), lives(300, p).collect()).unwrap();
+    let rule = rule(&model, "weighted:size-biased");
+    for power in [1, 9, 14] {
+        let given = |v: i32| {
+            let mass = (-(-theta).exp_m1()).powi(v) / f64::from(v);
+            (mass, moments(300, [1.0 - ratio.powi(v), ratio.powi(v)], 0.0, power))
+        };
+        let expected = capitals((1..40).map(given));
+        assert_promised(&rule.allocate(-f64::from(power)).unwrap(), &expected[..2]);
+    }
+}
+
+#[test]
+fn the_last_levels_rest_on_the_smallest_claims() {
+    // A sum of n gamma claims of the shape a has E[S⁻ᵏ] = Γ(an − k) / Γ(an).
+    let (rate, shape) = (20.0, 2.5);
+    let member = |part: f64| {
+        format!(
+            "'compound', frequency = {{ law = 'poisson', mean = {} }}, \
+             severity = {{ law = 'gamma', shape = {shape}, scale = 1, limit = 1000 }}",
+            part * rate
+        )
+    };
+    let rule = rule(&members(&[&member(0.25), &member(0.75)]), "weighted:size-biased");
+    let moment = |power: f64| {
+        let term =
+            |n: f64| ln_poisson_mass(n, rate) + ln_gamma(shape * n - power) - ln_gamma(shape * n);
+        (1..200).map(|n| term(f64::from(n)).exp()).sum::<f64>()
+    };
+    for power in [2.0, 2.49, 2.49999] {
+        let expected = moment(power - 1.0) / moment(power);
+        assert_promised(&rule.allocate(-power).unwrap(), &[0.25 * expected, 0.75 * expected]);
+    }
+}
