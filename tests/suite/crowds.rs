@@ -179,15 +179,17 @@ fn a_few_dozen_claims_a_year_are_followed_into_both_tails() {
     lives.iter_mut().for_each(|life| life.0 /= 200);
     let (model, masses) = (model(&lives), law(&lives, 1, 1_200_000));
     let parts = [0, 1].map(|i| part(&lives, i, 1, masses.len()));
-    let low: fn(f64) -> f64 = |p| {
+    // A low level of Wang's is a high one on the totals in reverse, which keeps the lower tail's digits.
+    let high: fn(f64) -> f64 = |p| {
         let shift = Probability::new(1e-3).probit();
-        Probability::from_probit(Probability::new(p.min(1.0)).probit() + shift).value()
+        Probability::from_probit(Probability::new(p.min(1.0)).probit() - shift).value()
     };
-    for (name, level, distortion) in
-        [("euler:wang", 1e-3, low), ("euler:power", 0.8, |p| p.powf(0.25))]
-    {
-        let (found, weights) =
-            (rule(&model, name).allocate(level).unwrap(), distorted(&masses, distortion));
+    let reversed = |values: &[f64]| values.iter().rev().copied().collect::<Vec<_>>();
+    for (name, level, weights) in [
+        ("euler:wang", 1e-3, reversed(&distorted(&reversed(&masses), high))),
+        ("euler:power", 0.8, distorted(&masses, |p| p.powf(0.25))),
+    ] {
+        let found = rule(&model, name).allocate(level).unwrap();
         assert_eq!(found.method(), Some("graded-cells"));
         assert!(found.error_estimate().unwrap() < 1e-6 * found.total());
         assert_close(&found.shares()[..2], &parts.each_ref().map(|part| part(&weights)), 1e-6);

@@ -59,8 +59,8 @@ fn the_manual_lists_every_method() {
 
 #[test]
 fn a_total_beyond_every_grade_is_too_far_out_and_not_out_of_reach() {
-    let gamma = "'gamma', shape = 2, scale = 1, deductible = 1";
-    let (cells, pair) = (members(&[gamma, gamma]), paper_pool(Copula::frank(2.0).unwrap()));
+    let gamma = |scale: u32| format!("'gamma', shape = 2, scale = {scale}, deductible = 1");
+    let (cells, pair) = (members(&[&gamma(1), &gamma(2)]), paper_pool(Copula::frank(2.0).unwrap()));
     let three = (1..4).map(|k| crate::support::gamma(2.0, f64::from(k))).collect();
     let copula =
         riskshare::Model::copula(Copula::gaussian_factor(&[0.3; 3]).unwrap(), three).unwrap();

@@ -27,7 +27,7 @@ fn lives(count: u32, p: f64) -> impl Iterator<Item = riskshare::Loss> {
 fn moments(count: u32, [p, q]: [f64; 2], other: f64, power: i32) -> [f64; 4] {
     let n = f64::from(count);
     let mass = |k: u32| ln_binomial_mass(f64::from(k), n - f64::from(k), p, q).exp();
-    let (masses, mut sums): (Vec<f64>, _) = ((0..=count.min(150)).map(mass).collect(), [0.0; 4]);
+    let (masses, mut sums): (Vec<f64>, _) = ((0..=count.min(300)).map(mass).collect(), [0.0; 4]);
     for (j, first) in (0..).map(f64::from).zip(&masses) {
         for (k, second) in (0..).map(f64::from).zip(&masses) {
             let total = j * AMOUNTS[0] + k * AMOUNTS[1] + other;
@@ -52,7 +52,7 @@ fn capitals(cases: impl Iterator<Item = (f64, [f64; 4])>) -> [f64; 3] {
 fn a_crowd_of_lives_may_stand_beside_another_member() {
     // A year with no loss has the probability e^−82.
     let values: Vec<f64> = (0..8).map(|k| 7001.3 * f64::from(k)).collect();
-    let other = Discrete::new(values.clone(), vec![0.125; 8]).unwrap();
+    let other = Discrete::new(&values, &[0.125; 8]).unwrap();
     let rule = rule(&independent(lives(1000, 0.04).chain([other.into()])), "weighted:size-biased");
     for power in [15, 17, 24] {
         let cases = values.iter().map(|&own| (0.125, moments(1000, [0.04, 0.96], own, power)));
