@@ -133,6 +133,17 @@ fn a_rare_quiet_year_is_shared_beyond_the_last_window() {
 }
 
 #[test]
+fn a_single_total_of_one_or_two_claims_is_shared() {
+    // Members whose claims are alike have their parts of the rate at any total, so these differ.
+    let claims =
+        [1.0, 2.0].map(|mean| (22.5, format!("law = 'exponential', mean = {mean}, limit = 1000")));
+    let found = rule(&pool(claims.into_iter()), "euler:var").share(1e-4).unwrap();
+    // So near 0 there is one claim, and it is each member's as its density is.
+    assert_close(found.shares(), &[2e-4 / 3.0, 1e-4 / 3.0], 1e-3);
+    assert!(found.error_estimate().unwrap() < 1e-9);
+}
+
+#[test]
 fn a_total_beyond_every_window_is_not_called_out_of_the_rules_reach() {
     let refusal = rule(&exponentials(300.0), "euler:wang").share(1e5).unwrap_err();
     assert!(refusal.to_string().contains("too far out in the upper tail"), "{refusal}");

@@ -101,7 +101,7 @@ impl Convolved {
         let only = |applies: bool, needs| costing(applies, 0.0, needs);
         let beyond = |way, aim| Step {
             turn: Turn::Beyond(aim),
-            ..step(way, only(!is_survey, "a question that wants every digit"))
+            ..step(way, only(!is_survey, "every digit"))
         };
         let leader = |applies| step(lead.way, applies);
         let laplace = || step(Way::Laplace, only(question == Question::Pole, "a negative power"));
@@ -128,12 +128,12 @@ impl Convolved {
                 ]
             }
             (Way::MergedClaims, _) => {
-                let is_mean = !matches!(question, Question::Rank | Question::Total);
+                let may_wait = question != Question::Rank && !is_survey;
                 vec![
                     leader(Ok(0.0)),
                     beyond(Way::TailWindows, f64::INFINITY),
                     laplace(),
-                    step(Way::GradedCells, only(is_mean && !is_survey, "a mean in full")),
+                    step(Way::GradedCells, only(may_wait, "shares with every digit")),
                 ]
             }
             // States would have to go very deep for the years of one claim.

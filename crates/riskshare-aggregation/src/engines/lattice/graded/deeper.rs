@@ -25,6 +25,8 @@ const TAILS: [f64; 2] = [0.03, 1e-6];
 /// any other for this relative error, beyond which it would soon be refused.
 const ORDINARY: f64 = 1e-4;
 const TOO_ROUGH: f64 = 3e-4;
+/// Of more members than this, cells afford only their first grades, which hold tails down to this.
+const CELLS_GO: (usize, f64) = (200, 1e-19);
 
 /// A tail of which a weight needs more.
 pub(super) struct Shortfall {
@@ -74,9 +76,20 @@ impl Graded {
         Ok((lost > enough && !(apart > 0.01)).then_some(Shortfall { side, mean, times, lost }))
     }
 
+    /// Whether it has all the windows that it can have, and is wanted in full.
+    fn is_last_window(&self) -> bool {
+        self.plan.layout.is_some() && !self.defers && !self.is_survey
+    }
+
+    /// Whether cells would go further on one `side`, and a rare total is worth them.
+    fn has_cells_beyond(&self, side: Side) -> Result<bool> {
+        let are_few = self.parts.all().count() <= CELLS_GO.0;
+        Ok(!self.spares && (are_few || self.rung(1)?.noise[side] > CELLS_GO.1))
+    }
+
     /// Passes a `change` on to graded cells if it weighs totals beyond the last window.
     pub(super) fn check_last_window(&self, change: Change, wanted: &Wanted) -> Result<()> {
-        if self.plan.layout.is_none() || self.defers || self.is_survey {
+        if !self.is_last_window() {
             return Ok(());
         }
         let rung = self.rung(1)?;
@@ -85,11 +98,23 @@ impl Graded {
         };
         let is_ordinary = short.side == Side::Lower && rung.law.cdf(short.mean).value() > ORDINARY;
         // A search for how far a rule reaches asks for neither shares nor a total, and must stay quick.
-        let is_needed = !self.spares && (wanted.means.is_some() || wanted.near.is_finite());
-        if is_ordinary || (is_needed && short.lost > TOO_ROUGH) {
+        let is_needed =
+            (wanted.means.is_some() || wanted.near.is_finite()) && short.lost > TOO_ROUGH;
+        if is_ordinary || (is_needed && self.has_cells_beyond(short.side)?) {
             return Err(Error::Unsupported("the weight goes beyond the last window".into()));
         }
         Ok(())
+    }
+
+    /// Fails if another method would do better than this relative `error` in the shares of a single `total`.
+    pub(super) fn defer_total(&self, total: f64, error: f64) -> Result<()> {
+        if self.is_last_window() && error > TOO_ROUGH {
+            let side = Side::upper_if(self.rung(1)?.law.cdf(self.place(total)).is_above_half());
+            if self.has_cells_beyond(side)? {
+                return Err(Error::Unsupported("the total lies beyond the last window".into()));
+            }
+        }
+        self.defer(total, error, None)
     }
 
     /// Fails if a tail's windows would do better than this relative `error` at a `total`. A part of it

@@ -189,7 +189,7 @@ impl Graded {
             self.own_gap(&fine.0, &coarse.0).max(fine.1 / magnitude(&fine.0)) / self.aim
         };
         let Some([fine, coarse]) = self.climb(ask, gap)? else {
-            self.defer(total, f64::INFINITY, None)?;
+            self.defer_total(total, f64::INFINITY)?;
             let cdf = self.rung(1)?.law.cdf(self.place(total));
             return Err(match cdf.nearer_tail().value() {
                 ..1e-15 => Error::Truncated(Side::upper_if(cdf.is_above_half())),
@@ -208,7 +208,7 @@ impl Graded {
         let miss = (sum(out.iter().copied()) - whole).abs() * largest / magnitude(out);
         let least = if largest > 0.0 { miss } else { whole.abs() };
         let error = (largest_gap(out, &coarse.0) + fine.1 + shared).max(least - rough);
-        self.defer(total, error / magnitude(out), None)?;
+        self.defer_total(total, error / magnitude(out))?;
         Ok(error + rough)
     }
 }
