@@ -25,10 +25,11 @@ fn a_method_that_passes_a_question_on_says_why() {
     let pool = Pool::new(&compounds());
     assert!(weighed(&pool, "negative powers").is_empty());
     rule(&pool, "weighted:size-biased").allocate(-9.0).unwrap();
-    let [cells, laplace, grid] = &weighed(&pool, "negative powers")[..] else { panic!() };
+    let [cells, laplace, sharp, grid] = &weighed(&pool, "negative powers")[..] else { panic!() };
     assert_eq!([cells.name, laplace.name, grid.name], ["graded-cells", "laplace", "tilted-grid"]);
     assert!(cells.failures.len() == 1 && cells.reason.is_none(), "{cells:?}");
     assert!(laplace.seconds.is_some() && laplace.failures.is_empty(), "{laplace:?}");
+    assert!(sharp.name == "sharp-cells" && sharp.seconds.is_none(), "{sharp:?}");
     assert!(grid.seconds.is_none() && grid.reason.as_ref().unwrap().contains("without terms"));
 }
 
@@ -50,8 +51,8 @@ fn the_manual_lists_every_method() {
     let manual = include_str!("../../docs/engines.md");
     let table = &manual[manual.find("## Methods").unwrap()..manual.find("## Tables").unwrap()];
     let pool = Pool::new(&crate::merged::exponentials(45.0));
-    rule(&pool, "euler:wang").allocate(0.9).unwrap();
-    assert!(pool.methods().len() > 12);
+    rule(&pool, "weighted:size-biased").allocate(-0.1).unwrap();
+    assert!(pool.methods().iter().any(|own| own.name == "sharp-cells"));
     for Method { name, .. } in pool.methods() {
         assert!(table.contains(&format!("`{name}`")), "{name}");
     }

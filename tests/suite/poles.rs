@@ -4,7 +4,7 @@ use riskshare::laws::Discrete;
 use riskshare::{Copula, Model, Sharing};
 use riskshare_numerics::special::{ln_binomial_mass, ln_gamma, ln_poisson_mass};
 
-use crate::support::{independent, members, rule};
+use crate::support::{from_toml, independent, members, rule};
 
 const AMOUNTS: [f64; 2] = [12_345.67, 9876.53];
 
@@ -65,18 +65,69 @@ fn a_crowd_of_lives_may_stand_beside_another_member() {
 #[test]
 fn obligors_agree_with_the_sum_over_franks_frailty() {
     // The frailty v is logarithmic, and given v an obligor survives with the probability rᵛ.
-    let (theta, p) = (0.5_f64, 0.08_f64);
-    let ratio = (-theta * (1.0 - p)).exp_m1() / (-theta).exp_m1();
-    let model = Model::copula(Copula::frank(theta).unwrap(), lives(300, p).collect()).unwrap();
-    let rule = rule(&model, "weighted:size-biased");
-    for power in [1, 9, 14] {
-        let given = |v: i32| {
-            let mass = (-(-theta).exp_m1()).powi(v) / f64::from(v);
-            (mass, moments(300, [1.0 - ratio.powi(v), ratio.powi(v)], 0.0, power))
-        };
-        let expected = capitals((1..40).map(given));
-        assert_promised(&rule.allocate(-f64::from(power)).unwrap(), &expected[..2]);
+    let theta = 0.5_f64;
+    // The mean loss of the second pool is far below any one default.
+    for (count, p) in [(300, 0.08_f64), (20, 1e-5)] {
+        let ratio = (-theta * (1.0 - p)).exp_m1() / (-theta).exp_m1();
+        let model =
+            Model::copula(Copula::frank(theta).unwrap(), lives(count, p).collect()).unwrap();
+        let rule = rule(&model, "weighted:size-biased");
+        for power in [1, 9, 14] {
+            let given = |v: i32| {
+                let mass = (-(-theta).exp_m1()).powi(v) / f64::from(v);
+                (mass, moments(count, [1.0 - ratio.powi(v), ratio.powi(v)], 0.0, power))
+            };
+            let expected = capitals((1..40).map(given));
+            assert_promised(&rule.allocate(-f64::from(power)).unwrap(), &expected[..2]);
+        }
     }
+}
+
+#[test]
+fn a_level_beyond_the_transform_leaves_all_to_the_least_amounts() {
+    let model = Model::copula(Copula::frank(0.5).unwrap(), lives(20, 0.01).collect()).unwrap();
+    for level in [-500.0, -1e40] {
+        let found = rule(&model, "weighted:size-biased").allocate(level).unwrap();
+        assert_promised(&found, &[0.0, AMOUNTS[1] / 20.0]);
+    }
+}
+
+#[test]
+fn a_hedge_between_members_moves_its_mean_even_in_a_year_of_one_claim() {
+    let claims = |mean: u32, shape: u32| {
+        format!(
+            "{{ law = 'compound', frequency = {{ law = 'poisson', mean = {mean} }}, \
+             severity = {{ law = 'gamma', shape = {shape}, scale = 1, limit = 1000 }} }}"
+        )
+    };
+    let factors = [claims(9, 12), claims(9, 12), claims(1, 2)].join(", ");
+    let text = format!(
+        "[model]\ntype = 'factors'\nfactors = [{factors}]\nloadings = [[1, 0, 1], [0, 1, -1]]"
+    );
+    let found = rule(&from_toml(&text), "weighted:size-biased").share(10.0).unwrap();
+    assert_promised(&found, &[7.0, 3.0]);
+}
+
+#[test]
+fn a_limit_on_the_year_keeps_the_lowest_level_of_its_claims() {
+    let member = |k: u32| {
+        format!(
+            "'compound', frequency = {{ law = 'poisson', mean = {} }}, \
+             severity = {{ law = 'gamma', shape = {k}, scale = {} }}, limit = 60",
+            k + 2,
+            f64::from(k) / 3.0
+        )
+    };
+    let laws: Vec<String> = (3..8).map(member).collect();
+    let rule = rule(
+        &members(&laws.iter().map(String::as_str).collect::<Vec<_>>()),
+        "weighted:size-biased",
+    );
+    assert!(rule.allocate(-3.5).unwrap_err().to_string().contains("between -3 and"));
+    // From the members' Laplace transforms, as Poisson mixtures of incomplete gamma functions.
+    let found = rule.share(200.0).unwrap();
+    let error = found.error_estimate().unwrap();
+    assert!((found.shares()[0] - 13.785_417_716).abs() <= error && error < 0.1, "{found:?}");
 }
 
 #[test]

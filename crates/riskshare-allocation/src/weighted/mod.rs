@@ -213,8 +213,9 @@ impl Family for WeightedFamily {
     }
 }
 
-/// Within this of the lowest level of size-biased weights, capitals are carried on from further in.
-const NEAR_POLE: f64 = 1e-7;
+/// Within this of the lowest level of size-biased weights, capitals are carried on from further in. The second
+/// is for a law whose smallest totals are too rough for the first, as that of a limit on a year.
+const NEAR_POLE: [f64; 2] = [1e-7, 1e-4];
 
 /// Size-biased weights, or the user's own, summed over the profile.
 struct Summed {
@@ -227,7 +228,8 @@ struct Summed {
 /// Next to the lowest level, the totals near 0 take all the weight more suddenly than floats can
 /// follow. They only dilute the capitals, by a + b/ε at the distance ε.
 struct Pole {
-    /// At the distance [`NEAR_POLE`]: the capitals, and the part of their weight that is b/ε.
+    /// At this distance: the capitals, and the part of their weight that is b/ε.
+    distance: f64,
     capitals: Vec<f64>,
     average: Average,
     part: f64,
@@ -235,8 +237,9 @@ struct Pole {
 }
 
 impl Pole {
-    fn new(total: &dyn Profile, weight: &dyn Weight, level: f64, members: usize) -> Result<Self> {
-        let change = |steps: f64| Change::Weight(weight, level + steps * NEAR_POLE);
+    fn new(family: &Summed, level: f64, distance: f64) -> Result<Self> {
+        let (total, members) = (&family.total, family.facts.members);
+        let change = |steps: f64| Change::Weight(&*family.weight, level + steps * distance);
         let inverse =
             |steps| total.average(change(steps), Wanted::total()).map(|own| own.mean.recip());
         let (near, middle, far) = (inverse(1.0)?, inverse(2.0)?, inverse(4.0)?);
@@ -245,12 +248,12 @@ impl Pole {
         let [mut capitals, mut at_zero] = [(); 2].map(|()| vec![0.0; members]);
         let average = total.average(change(1.0), Wanted::means(&mut capitals))?;
         total.conditional_means(0.0, &mut at_zero)?;
-        Ok(Self { capitals, average, part, at_zero })
+        Ok(Self { distance, capitals, average, part, at_zero })
     }
 
     /// What is left of the capitals at a smaller `distance`.
     fn factor(&self, distance: f64) -> f64 {
-        (1.0 - self.part + self.part * NEAR_POLE / distance).recip()
+        (1.0 - self.part + self.part * self.distance / distance).recip()
     }
 }
 
@@ -304,9 +307,13 @@ impl Summed {
         let lowest = self.facts.levels.map_or(f64::NAN, |levels| levels.ends()[0]);
         let applies =
             self.weight.form() == WeightForm::Power && self.facts.engine.tolerance().is_some();
-        let find = || Pole::new(&*self.total, &*self.weight, lowest, self.facts.members);
-        let near = (applies && level - lowest < NEAR_POLE).then(|| self.pole.get(find));
-        Ok(near.transpose()?.map(|pole| (pole, level - lowest)))
+        let [near, far] = NEAR_POLE;
+        let find = || Pole::new(self, lowest, near).or_else(|_| Pole::new(self, lowest, far));
+        match (applies && level - lowest < far).then(|| self.pole.get(find)) {
+            Some(Ok(pole)) if level - lowest < pole.distance => Ok(Some((pole, level - lowest))),
+            Some(Err(error)) if level - lowest < near => Err(error),
+            _ => Ok(None),
+        }
     }
 
     /// The limit of the size-biased capital, at an end of the levels.
@@ -344,7 +351,7 @@ impl Family for Summed {
                 {
                     *capital = end + factor * (own - end);
                 }
-                Ok(factor * (error + (NEAR_POLE - distance) * mean))
+                Ok(factor * (error + (pole.distance - distance) * mean))
             }
         }
     }

@@ -113,6 +113,15 @@ impl Composed {
         self.graded.is_some()
     }
 
+    /// The loss that it was tabulated from, if its terms at most scale the smallest values of that.
+    pub(crate) fn same_near_zero(&self) -> Option<&Loss> {
+        let Recipe::Terms(loss, terms) = &self.recipe else { return None };
+        let moves =
+            [terms.shift, terms.above, terms.deductible].iter().flatten().any(|&x| x != 0.0);
+        let is_positive = loss.support()[0] >= 0.0 && self.support()[1] > 0.0;
+        (self.is_tabulated() && is_positive && !moves).then_some(loss)
+    }
+
     pub(crate) fn own(&self) -> &Composition {
         &self.own
     }

@@ -1,5 +1,6 @@
 //! Which measures of a model are infinite. No finite table, sample or lattice can tell.
 
+use crate::composed::Composed;
 use crate::placement::{is_composed, least_positive};
 use crate::{Anatomy, Cumulant, Joint, Loss, Map, Mapped, Side, Values};
 use riskshare_numerics::Probability;
@@ -178,6 +179,10 @@ impl NearZero {
         if let Some(claim) = severity.map(Self::of) {
             let claims = if claim.has_atom { 1.0 } else { least_positive(law) };
             return Self { index: claims * claim.index, has_atom: has_atom || claim.has_atom };
+        }
+        // A table does not resolve the values at which the power is measured below.
+        if let Some(loss) = law.downcast::<Composed>().and_then(Composed::same_near_zero) {
+            return Self { has_atom, ..Self::of(loss) };
         }
         if let Values::Listed(_) | Values::Whole = law.values() {
             return Self { index: f64::INFINITY, has_atom };

@@ -73,7 +73,7 @@ impl Piecewise {
         // Under contagion the function falls as a power, and not exponentially.
         let depth: f64 =
             if contagion > 0.0 { (contagion * depth).exp_m1() / contagion } else { depth };
-        if rate <= depth {
+        if rate <= depth || grade.is_sharp {
             return None;
         }
         let points: Vec<Atom> = self

@@ -18,6 +18,8 @@ pub struct Grade {
     pub(super) cells: usize,
     /// No cell is narrower than this, where only a smooth sum of many terms is wanted.
     pub(super) blur: f64,
+    /// Whether a sum keeps the detail of its rarest outcomes, however smooth the rest is.
+    pub is_sharp: bool,
     pub(super) index: usize,
 }
 
@@ -38,6 +40,7 @@ impl Grade {
             narrowest: 0.5f64.powi([10, 16, 26, 36, 44][k]),
             cells: [240, 600, 1400, 3000, 6000][k],
             blur: 0.0,
+            is_sharp: false,
             index: k,
         }
     }

@@ -19,14 +19,13 @@ mod window;
 use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::{
-    Anatomy, Clusters, Common, Cumulant, Error, Factors, Harm, Joint, Latent, Loss, Model, Result,
-    Tails,
+    Anatomy, Clusters, Common, Cumulant, Factors, Harm, Joint, Latent, Loss, Model, Result, Tails,
 };
 use riskshare_numerics::Side;
 
 use self::discrete::Discrete;
 pub(crate) use self::graded::retained_laws;
-use self::graded::{Graded, Transform};
+use self::graded::{Conditioned, Graded};
 use self::laplace::Laplace;
 use self::parts::{Merge, Part, Parts};
 pub(crate) use self::plan::Way;
@@ -136,6 +135,7 @@ impl Convolved {
             Way::MergedClaims => shared(body().map(Graded::deferring)),
             Way::TailWindows => shared(body().map(|body| body.with_windows(side))),
             Way::TiltedGrid => Smooth::new(&self.parts).and_then(Continuous::profile),
+            Way::SharpCells => shared(Graded::sharp(merged, step)),
             Way::GradedCells | Way::Laplace => shared(match self.split.ready() {
                 Some(split) => split.cells().cloned(),
                 None => Graded::new(merged, step, self.latent.clone()),
@@ -144,22 +144,18 @@ impl Convolved {
     }
 
     fn laplace(&self) -> Result<&Laplace> {
-        let of_states = |latent: &Latent| {
+        let parts = &self.parts;
+        self.laplace.get(|| {
+            let Some(latent) = &self.latent else {
+                let pole = -Tails::of(Joint::of(&self.model)).power[0];
+                return Ok(Laplace::new(parts, laplace::independent(parts), pole));
+            };
             let [fine, coarse] = STATES_APART.map(|step| {
-                let transform = Transform::new(&self.parts, latent, step)?;
-                Result::Ok(Laplace::new(Arc::new(transform), f64::INFINITY))
+                let lives = Conditioned::new(parts, latent, step)?;
+                Result::Ok(Laplace::new(parts, Box::new(move |t| lives.at(t)), f64::INFINITY))
             });
             Ok(fine?.beside(coarse?))
-        };
-        let make = || {
-            let joint = Joint::of(&self.model);
-            let pole = || -Tails::of(joint).power[0];
-            let own = || joint.cumulant().map(|own| Ok(Laplace::new(own.0, pole())));
-            let none = || Err(Error::Unsupported("the model has no cumulant function".into()));
-            self.latent.as_ref().map(of_states).or_else(own).unwrap_or_else(none)
-        };
-        // Without a transform, the question is passed on.
-        self.laplace.get(make).map_err(|error| Error::Unsupported(error.to_string()))
+        })
     }
 
     /// What a method has failed to make, and done without.

@@ -8,6 +8,7 @@ use riskshare_distributions::{Anatomy, Latent, Loss, Values};
 
 use super::discrete::Discrete;
 use super::graded::{self, CROWD};
+use super::laplace::has_transform;
 use super::split::Split;
 use super::{Convolved, FEW_DENSITIES, FEW_VALUES, LIGHT_LIVES, Part, Parts};
 use crate::engines::{Cost, costing};
@@ -31,6 +32,7 @@ pub(crate) enum Way {
     TiltedGrid,
     GradedCells,
     TailWindows,
+    SharpCells,
     Laplace,
 }
 
@@ -52,6 +54,7 @@ impl Way {
             Self::TiltedGrid => "tilted-grid",
             Self::GradedCells => "graded-cells",
             Self::TailWindows => "tail-windows",
+            Self::SharpCells => "sharp-cells",
             Self::Laplace => "laplace",
         }
     }
@@ -104,7 +107,12 @@ impl Convolved {
             ..step(way, only(!is_survey, "every digit"))
         };
         let leader = |applies| step(lead.way, applies);
-        let laplace = || step(Way::Laplace, only(question == Question::Pole, "a negative power"));
+        // One of these takes what cells pass on for the years of one claim.
+        let single_claims = || {
+            let sharp = only(self.seconds(Way::Laplace).is_err(), "laws that have no transform");
+            let both = [step(Way::Laplace, Ok(0.0)), step(Way::SharpCells, sharp)];
+            both.into_iter().filter(|_| question == Question::Pole)
+        };
         match (lead.way, question) {
             (Way::CommonStep, Question::Survey) => vec![
                 step(
@@ -120,29 +128,28 @@ impl Convolved {
             (Way::SplitAmounts, _) => {
                 let is_spared = is_survey || self.cost(Way::CommonStep).is_err();
                 let is_exact = question == Question::Total && is_spared;
-                vec![
+                let first = [
                     leader(self.split.ready().map_or(Ok(0.0), |split| split.serves(question))),
                     step(Way::CommonStep, only(is_exact, "a single total")),
                     step(Way::GradedCells, Ok(0.0)),
-                    laplace(),
-                ]
+                ];
+                first.into_iter().chain(single_claims()).collect()
             }
             (Way::MergedClaims, _) => {
-                let may_wait = question != Question::Rank && !is_survey;
-                vec![
-                    leader(Ok(0.0)),
-                    beyond(Way::TailWindows, f64::INFINITY),
-                    laplace(),
-                    step(Way::GradedCells, only(may_wait, "shares with every digit")),
-                ]
+                let first = [leader(Ok(0.0)), beyond(Way::TailWindows, f64::INFINITY)];
+                let cells = step(Way::GradedCells, only(!is_survey, "every digit"));
+                let cells = (!matches!(question, Question::Rank | Question::Pole)).then_some(cells);
+                first.into_iter().chain(single_claims()).chain(cells).collect()
             }
             // States would have to go very deep for the years of one claim.
-            _ if self.latent.is_some() => vec![laplace(), leader(Ok(0.0))],
+            (_, Question::Pole) if self.latent.is_some() => {
+                vec![step(Way::Laplace, Ok(0.0)), leader(Ok(0.0))]
+            }
             _ => {
                 // Where one step cannot serve every law, tilted grids are a last resort.
                 let suits = self.plain().is_ok_and(Parts::suit_a_lattice);
-                let aim = if suits { TOLERANCE } else { f64::INFINITY };
-                vec![leader(Ok(0.0)), laplace(), beyond(Way::TiltedGrid, aim)]
+                let tilted = beyond(Way::TiltedGrid, if suits { TOLERANCE } else { f64::INFINITY });
+                [leader(Ok(0.0))].into_iter().chain(single_claims()).chain([tilted]).collect()
             }
         }
     }
@@ -184,19 +191,19 @@ impl Convolved {
             // They keep two more digits than cells.
             Way::TiltedGrid => Ok(self.plain().and(self.seconds(Way::GradedCells))? * 3.0),
             Way::GradedCells => Ok(states * self.over_laws([1e-4, 3e-3, 0.03])),
+            Way::SharpCells => Ok(10.0 * self.seconds(Way::GradedCells)?),
+            Way::Laplace if self.latent.is_none() => {
+                let needs = "members from 0 up, with no terms on a compound member's year";
+                costing(has_transform(&self.parts), self.over_laws([2e-5, 2e-3, 2e-3]), needs)
+            }
             Way::Laplace => {
                 let is_life = |loss: &Loss| {
-                    matches!(loss.law().map(|law| law.values()),
-                    Some(Values::Listed(values)) if values.len() <= FEW_VALUES)
+                    let values = loss.law().map(|law| law.values());
+                    matches!(values, Some(Values::Listed(own)) if own.len() <= FEW_VALUES)
                 };
                 let losses = self.parts.pool.losses();
                 let are_lives = losses.len() >= LIGHT_LIVES && losses.iter().all(is_life);
-                let seconds = states.sqrt() * self.over_laws([2e-5, 2e-3, 2e-3]);
-                costing(
-                    self.latent.is_none() || are_lives,
-                    seconds,
-                    "dozens of lives, or no copula",
-                )
+                costing(are_lives, 1e-5 * states * losses.len() as f64, "dozens of lives")
             }
         }
     }

@@ -26,9 +26,12 @@ pub(super) struct Planned {
 
 impl Planned {
     pub(super) fn new(model: &Arc<Convolved>, lead: Lead) -> Result<Self> {
-        let (leader, (plans, surveys)) =
-            (model.profile(lead.way, Side::Upper, lead.effort)?, Default::default());
-        Ok(Self { model: model.clone(), lead, leader, plans, surveys })
+        Ok(Self::led(model, lead, model.profile(lead.way, Side::Upper, lead.effort)?))
+    }
+
+    fn led(model: &Arc<Convolved>, lead: Lead, leader: Arc<dyn Profile>) -> Self {
+        let (plans, surveys) = Default::default();
+        Self { model: model.clone(), lead, leader, plans, surveys }
     }
 
     /// The methods that apply to a `question`.
@@ -146,7 +149,13 @@ impl Profile for Planned {
             let wanted = Wanted { near, enough, means, covariances };
             match (way, change) {
                 (Way::Laplace, Change::Weight(_, level)) => {
-                    self.model.laplace()?.average(-level, wanted.means.unwrap_or_default())
+                    let means = wanted.means.unwrap_or_default();
+                    let found = self.model.laplace().and_then(|own| own.average(-level, means));
+                    // Under a copula it comes first, and the cells may still hold the answer.
+                    found.map_err(|error| match self.model.latent {
+                        Some(_) => Error::Unsupported(error.to_string()),
+                        None => error,
+                    })
                 }
                 _ => self.of(way, side, |law| law.average(change, wanted)),
             }
@@ -182,8 +191,12 @@ impl Profile for Planned {
 
     fn sparing(&self) -> Option<Arc<dyn Profile>> {
         let make = || {
-            self.leader.sparing().filter(|_| self.lead.effort == Effort::Full)?;
-            Self::new(&self.model, Lead { effort: Effort::Sparing, ..self.lead }).ok().map(Arc::new)
+            let leader = self.leader.sparing().filter(|_| self.lead.effort == Effort::Full)?;
+            Some(Arc::new(Self::led(
+                &self.model,
+                Lead { effort: Effort::Sparing, ..self.lead },
+                leader,
+            )))
         };
         Some(riskshare_numerics::once(&self.surveys[0], make).clone()?)
     }

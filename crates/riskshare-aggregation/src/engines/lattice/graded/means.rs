@@ -172,7 +172,11 @@ impl Graded {
             return Ok(Average::exactly(self.support[side]));
         }
         let mean = match change.has_pole() {
-            true => self.near_pole(change, &wanted)?,
+            // Such a weight has nothing to find in the upper tail, whichever way its grades differ.
+            true => self.near_pole(change, &wanted).map_err(|error| match error {
+                Error::Truncated(_) => Error::Truncated(Side::Lower),
+                _ => error,
+            })?,
             false => self.on_ladders(change, &wanted)?,
         };
         wanted.copy_from(&mean.members, &mean.covariances);
@@ -183,8 +187,18 @@ impl Graded {
     pub(super) fn climbed(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
         self.check_last_window(change, wanted)?;
         let is_dear = !self.plan.crowd.is_empty() || self.plan.rough > 0;
+        let has_members = wanted.means.as_ref().is_some_and(|means| means.len() > 1);
+        let first = if is_dear && has_members { self.first_near(change)? } else { 0 };
+        self.climbed_from(first, change, wanted)
+    }
+
+    pub(super) fn climbed_from(
+        &self,
+        first: usize,
+        change: Change,
+        wanted: &Wanted,
+    ) -> Result<Mean> {
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
-        let first = if is_dear && members > 1 { self.first_near(change)? } else { 0 };
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));
         // A heavy tail must be continued beyond its cells, which only the weights do.

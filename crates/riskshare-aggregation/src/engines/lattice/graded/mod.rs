@@ -31,7 +31,7 @@ use riskshare_distributions::{Anatomy, Cumulant, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side, largest_gap, magnitude};
 
-pub(super) use self::copula::Transform;
+pub(super) use self::copula::Conditioned;
 use self::copula::{Horizon, Ladders};
 pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;

@@ -40,6 +40,8 @@ pub(super) struct Plan {
     pub(super) rough: usize,
     /// Under a copula, a tail that the first rung follows down to e to minus this power, if that is deeper.
     pub(super) deep: Option<(Side, f64)>,
+    /// Whether the years of a few claims keep their detail.
+    pub(super) is_sharp: bool,
     /// How independent parts are added up.
     pub(super) single: Vec<usize>,
     pub(super) poisson: Vec<usize>,
@@ -85,6 +87,7 @@ impl Plan {
             is_split: false,
             rough: 0,
             deep: None,
+            is_sharp: false,
             latent,
             cuts: Vec::new(),
             single: Vec::new(),
@@ -191,6 +194,7 @@ impl Plan {
     /// What it would be if no tail were deep.
     pub(super) fn shallow_grade(&self, rung: usize) -> Grade {
         let mut grade = self.extent.grade(self.index(rung));
+        grade.is_sharp = self.is_sharp;
         // On a grid, depth costs nothing.
         let floor = self.layout.as_ref().map_or(1.0, |own| own.floor() / self.extent.terms);
         grade.floor = grade.floor.min(floor);

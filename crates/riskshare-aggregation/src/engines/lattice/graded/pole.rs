@@ -4,12 +4,16 @@
 //! claim against none. However small that is, E[X⁻ᵏ] outgrows it as k rises, and no gap between shallow
 //! grades shows it. That mean is about the largest of p × q(p)⁻ᵏ over the claims' quantiles q.
 
+use std::sync::Arc;
+
 use riskshare_distributions::{Anatomy, Error, Result};
-use riskshare_numerics::Probability;
+use riskshare_numerics::piecewise::Grade;
+use riskshare_numerics::{Probability, Side};
 
 use super::super::{Part, Parts};
 use super::Graded;
 use super::mean::Mean;
+use super::plan::Plan;
 use crate::{Change, Wanted};
 
 /// The quantiles are taken at e to minus these powers, which may miss the largest term by a `MARGIN`.
@@ -48,27 +52,38 @@ impl Singles {
 }
 
 impl Graded {
-    /// The mean under a weight with a pole. It is passed on to the Laplace transform if years of one claim
-    /// count that no grade would see, or if the grades fail for the noise that they have in their place.
+    /// On cells that keep the detail of single claims, however many there are in a year.
+    pub(in super::super) fn sharp(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
+        Self::by(Plan { is_sharp: true, ..Plan::new(parts, step, None)? })
+    }
+
+    /// The mean under a weight with a pole. Unless the cells are sharp, it is passed on if years of one
+    /// claim count that no grade would see, or if the grades fail for the noise that they have there.
     pub(super) fn near_pole(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
         let singles = self.singles.get(|| Ok(Singles::new(&self.parts)))?;
         if singles.0.is_empty() || self.plan.latent.is_some() || self.alone.is_some() {
             return self.on_ladders(change, wanted);
         }
-        let passed = |reason: &str| Err(Error::Unsupported(reason.into()));
-        match self.counts(singles, change, wanted) {
-            Ok(false) => {}
-            Ok(true) => return passed("the weight comes back at years of one claim"),
-            Err(_) => return passed("the weight rests on the noise of a smoothed tail"),
-        }
-        match self.on_ladders(change, wanted) {
-            Err(error) if !(self.defers || self.is_survey) => passed(&error.to_string()),
-            found => found,
+        let passed = |reason: String| Err(Error::Unsupported(reason));
+        match (self.depth_of(singles, change, wanted), self.plan.is_sharp) {
+            (Ok(Some(depth)), true) => {
+                let mut rungs = 0..self.plan.rough + Grade::COUNT - 1;
+                let first = rungs.find(|&rung| -self.plan.grade(rung).floor.ln() > depth + MARGIN);
+                self.climbed_from(first.ok_or(Error::Truncated(Side::Lower))?, change, wanted)
+            }
+            (depth, true) => depth.and_then(|_| self.climbed(change, wanted)),
+            (Ok(Some(_)), _) => passed("the weight comes back at years of one claim".into()),
+            (Err(error), _) => passed(error.to_string()),
+            (Ok(None), _) => match self.climbed(change, wanted) {
+                Err(error) if !(self.defers || self.is_survey) => passed(error.to_string()),
+                found => found,
+            },
         }
     }
 
-    fn counts(&self, singles: &Singles, change: Change, wanted: &Wanted) -> Result<bool> {
-        let Some((statistic, level)) = change.statistic() else { return Ok(false) };
+    /// How deep the lower tail must go for these `singles`, if they count under a `change`.
+    fn depth_of(&self, singles: &Singles, change: Change, wanted: &Wanted) -> Result<Option<f64>> {
+        let Some((statistic, level)) = change.statistic() else { return Ok(None) };
         let weights = self.weights(self.rung(1)?, change)?;
         // They would only move the mean further from a target that it has passed.
         let is_past = weights.mean < 0.99 * self.place(wanted.near) && self.plan.layout.is_none();
@@ -77,6 +92,6 @@ impl Graded {
         };
         let depth = singles.0.iter().filter(counts).map(|own| own.1).reduce(f64::min);
         // With so few claims no grade takes the total as smooth, and the first has the single ones.
-        Ok(depth.is_some_and(|depth| !is_past && (depth > FEW || self.plan.layout.is_some())))
+        Ok(depth.filter(|&depth| !is_past && (depth > FEW || self.plan.layout.is_some())))
     }
 }

@@ -13,4 +13,4 @@ pub(super) use self::dense::Dense;
 pub(super) use self::horizon::Horizon;
 pub(super) use self::ladders::Ladders;
 pub(super) use self::mixture::Mixture;
-pub(in super::super) use self::transform::Transform;
+pub(in super::super) use self::transform::Conditioned;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use riskshare_distributions::limits::Limit;
-use riskshare_distributions::{Anatomy, Cumulant, Latent, Result, Spacing, State, Tilted};
+use riskshare_distributions::{Anatomy, Latent, Result, Spacing, State};
 use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::piecewise::Grade;
 
@@ -19,8 +19,7 @@ const DEPTH: f64 = 36.0;
 /// all but sure to lose can then underflow.
 const FACTORS: usize = 8;
 
-pub(in super::super::super) struct Transform {
-    parts: Arc<Parts>,
+pub(in super::super::super) struct Conditioned {
     /// The values of all lives from their least, and where each life's end among those.
     values: Vec<f64>,
     ends: Vec<usize>,
@@ -28,7 +27,7 @@ pub(in super::super::super) struct Transform {
     states: Vec<(f64, Vec<f64>)>,
 }
 
-impl Transform {
+impl Conditioned {
     /// With the states this `step` apart, in the distance over which the lives' joint law changes.
     pub(in super::super::super) fn new(
         parts: &Arc<Parts>,
@@ -68,7 +67,7 @@ impl Transform {
         };
         let least = states.par_iter().map(ln_none).reduce(|| f64::NEG_INFINITY, f64::max) - DEPTH;
         states.retain(|own| own.0.abs().ln() > least);
-        Ok(Self { parts: parts.clone(), values, ends, states })
+        Ok(Self { values, ends, states })
     }
 
     /// Under the `weights` of the values: ln of the mean weight in a state, and each life's weighted mean.
@@ -88,23 +87,9 @@ impl Transform {
         let means = self.ends.windows(2).enumerate().map(mean).collect();
         (ln_mean + product.ln(), means)
     }
-}
 
-impl Cumulant for Transform {
-    fn members(&self) -> usize {
-        self.parts.pool.members()
-    }
-
-    fn support(&self) -> [f64; 2] {
-        self.parts.support()
-    }
-
-    fn domain(&self) -> [f64; 2] {
-        [f64::NEG_INFINITY, 0.0]
-    }
-
-    /// Without the second moments.
-    fn tilt(&self, t: f64) -> Result<Tilted> {
+    /// ln E[exp(tS)] and each life's mean under that tilt, all from their least values.
+    pub(in super::super::super) fn at(&self, t: f64) -> (f64, Vec<f64>) {
         let weights: Vec<f64> = self.values.iter().map(|value| (t * value).exp()).collect();
         let given = |(weight, masses): &(f64, Vec<f64>)| {
             let (ln_mean, means) = self.given(masses, &weights);
@@ -112,20 +97,12 @@ impl Cumulant for Transform {
         };
         let states: Vec<_> = self.states.par_iter().map(given).collect();
         let top = states.iter().map(|own| own.0).fold(f64::NEG_INFINITY, f64::max);
-        let (mut whole, mut moments) = (0.0, vec![0.0; self.members()]);
+        let (mut whole, mut moments) = (0f64, vec![0.0; self.ends.len() - 1]);
         for (ln_part, sign, means) in states {
             let part = sign * (ln_part - top).exp();
             whole += part;
             add_multiple(&mut moments, part, &means);
         }
-        let means = self.parts.members(moments.into_iter().map(|own| own / whole), 1.0);
-        let ln_mgf = top + f64::ln(whole) + t * self.parts.origin;
-        Ok(Tilted {
-            ln_mgf,
-            mean: means.iter().sum(),
-            variance: 0.0,
-            means,
-            covariances: Vec::new(),
-        })
+        (top + whole.ln(), moments.into_iter().map(|own| own / whole).collect())
     }
 }
