@@ -38,7 +38,7 @@ const KEPT: usize = 10_000_000;
 /// For a t that is not positive: ln E[exp(tS)] and each part's mean under that tilt, all from their origins.
 pub(super) type Transform = Box<dyn Fn(f64) -> (f64, Vec<f64>) + Send + Sync>;
 
-/// The same with the total's mean, which is kept where the parts' are too many.
+/// The same for the total itself. The parts' means are empty where they were too many to keep.
 struct Tilted {
     ln_mgf: f64,
     mean: f64,

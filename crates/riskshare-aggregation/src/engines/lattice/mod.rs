@@ -67,7 +67,7 @@ pub(crate) struct Convolved {
     step: OnceLock<Option<f64>>,
     /// Whether it is one of many parts of a larger pool.
     is_part: bool,
-    /// By method, and for tail windows by side.
+    /// By method, and for tail windows by side. The last method gives means alone, and has no profile.
     made: [[Cache<Arc<dyn Profile>>; 2]; Way::Laplace as usize],
     /// Those that others build on.
     split: Cache<Split>,
