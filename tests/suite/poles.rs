@@ -1,10 +1,10 @@
 //! Size-biased weights at negative levels, where years of one claim count however rare they are.
 
 use riskshare::laws::Discrete;
-use riskshare::{Copula, Model, Sharing};
+use riskshare::{Copula, Error, Model, Sharing, Side};
 use riskshare_numerics::special::{ln_binomial_mass, ln_gamma, ln_poisson_mass};
 
-use crate::support::{from_toml, independent, members, rule};
+use crate::support::{assert_close, from_toml, independent, members, rule};
 
 const AMOUNTS: [f64; 2] = [12_345.67, 9876.53];
 
@@ -130,25 +130,45 @@ fn a_limit_on_the_year_keeps_the_lowest_level_of_its_claims() {
     assert!((found.shares()[0] - 13.785_417_716).abs() <= error && error < 0.1, "{found:?}");
 }
 
-#[test]
-fn the_last_levels_rest_on_the_smallest_claims() {
-    // A sum of n gamma claims of the shape a has E[S⁻ᵏ] = Γ(an − k) / Γ(an).
-    let (rate, shape) = (20.0, 2.5);
+/// Poisson members with a quarter and three quarters of the gamma claims. The limit is too high to
+/// matter, but leaves them no formula.
+fn compounds(rate: f64, shape: f64, joined: &str) -> Model {
     let member = |part: f64| {
         format!(
-            "'compound', frequency = {{ law = 'poisson', mean = {} }}, \
-             severity = {{ law = 'gamma', shape = {shape}, scale = 1, limit = 1000 }}",
+            "{{ name = 'm{part}', law = 'compound', frequency = {{ law = 'poisson', mean = {} }}, \
+             severity = {{ law = 'gamma', shape = {shape}, scale = 1, limit = 1000 }} }}",
             part * rate
         )
     };
-    let rule = rule(&members(&[&member(0.25), &member(0.75)]), "weighted:size-biased");
+    from_toml(&format!("[model]\n{joined}\nmembers = [{}, {}]", member(0.25), member(0.75)))
+}
+
+/// Their capitals. A sum of n gamma claims of the shape a has E[S⁻ᵏ] = Γ(an − k) / Γ(an).
+fn of_gammas(rate: f64, shape: f64, power: f64) -> [f64; 2] {
     let moment = |power: f64| {
         let term =
             |n: f64| ln_poisson_mass(n, rate) + ln_gamma(shape * n - power) - ln_gamma(shape * n);
-        (1..200).map(|n| term(f64::from(n)).exp()).sum::<f64>()
+        (1..400).map(|n| term(f64::from(n)).exp()).sum::<f64>()
     };
+    [0.25, 0.75].map(|part| part * moment(power - 1.0) / moment(power))
+}
+
+#[test]
+fn the_last_levels_rest_on_the_smallest_claims() {
+    let rule = rule(&compounds(20.0, 2.5, "type = 'independent'"), "weighted:size-biased");
     for power in [2.0, 2.49, 2.49999] {
-        let expected = moment(power - 1.0) / moment(power);
-        assert_promised(&rule.allocate(-power).unwrap(), &[0.25 * expected, 0.75 * expected]);
+        assert_promised(&rule.allocate(-power).unwrap(), &of_gammas(20.0, 2.5, power));
+    }
+}
+
+#[test]
+fn years_of_one_claim_under_a_copula_are_counted_or_refused() {
+    // So slight a loading moves nothing. At the second power those years have nearly all the weight.
+    let joined = "type = 'copula'\ncopula = { family = 'gaussian', loadings = 1e-6 }";
+    let rule = rule(&compounds(100.0, 40.0, joined), "weighted:size-biased");
+    assert_promised(&rule.allocate(-10.0).unwrap(), &of_gammas(100.0, 40.0, 10.0));
+    match rule.allocate(-22.0) {
+        Ok(found) => assert_close(found.shares(), &of_gammas(100.0, 40.0, 22.0), 1e-3),
+        Err(error) => assert_eq!(error, Error::Truncated(Side::Lower)),
     }
 }

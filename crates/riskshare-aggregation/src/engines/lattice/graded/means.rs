@@ -177,7 +177,7 @@ impl Graded {
                 Error::Truncated(_) => Error::Truncated(Side::Lower),
                 _ => error,
             })?,
-            false => self.on_ladders(change, &wanted)?,
+            false => self.on_ladders(change, &wanted, self.hidden(change, &wanted)?)?,
         };
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)

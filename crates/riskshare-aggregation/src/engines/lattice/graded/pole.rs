@@ -28,15 +28,17 @@ const FEW: f64 = 15.0;
 pub(super) struct Singles(Vec<(f64, f64)>);
 
 impl Singles {
-    fn new(parts: &Parts) -> Self {
+    /// Under a copula, `joined` gives ln of the probability of no loss.
+    fn new(parts: &Parts, joined: impl FnOnce() -> Result<f64>) -> Result<Self> {
         let count = |part: &Part| parts.loss(part).parts().0;
         let ln_none: f64 = parts.all().map(|part| count(part).cdf(0.0).ln()).sum();
         if parts.support()[0] != 0.0 || !ln_none.is_finite() {
-            return Self(Vec::new());
+            return Ok(Self(Vec::new()));
         }
         let (ln_odds, variance) = ((-ln_none).ln(), parts.contagion);
         let ln_none =
             if variance > 0.0 { -(-variance * ln_none).ln_1p() / variance } else { ln_none };
+        let ln_none = if ln_none < -FEW { ln_none.max(joined()?) } else { ln_none };
         let least = |depth: f64| {
             let quantile = |part: &Part| {
                 let law = parts.loss(part).innermost();
@@ -47,7 +49,7 @@ impl Singles {
             let least = parts.all().map(quantile).filter(|&own| own > 0.0).reduce(f64::min)?;
             Some((least, depth - ln_none - ln_odds))
         };
-        Self(DEPTHS.into_iter().filter_map(least).collect())
+        Ok(Self(DEPTHS.into_iter().filter_map(least).collect()))
     }
 }
 
@@ -60,9 +62,21 @@ impl Graded {
     /// The mean under a weight with a pole. Unless the cells are sharp, it is passed on if years of one
     /// claim count that no grade would see, or if the grades fail for the noise that they have there.
     pub(super) fn near_pole(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
-        let singles = self.singles.get(|| Ok(Singles::new(&self.parts)))?;
-        if singles.0.is_empty() || self.plan.latent.is_some() || self.alone.is_some() {
-            return self.on_ladders(change, wanted);
+        let joined = || match &self.plan.latent {
+            Some(latent) => Ok(self.horizon(latent)?.ln_none(&self.plan)),
+            None => Ok(f64::NEG_INFINITY),
+        };
+        let singles = self.singles.get(|| Singles::new(&self.parts, joined))?;
+        if singles.0.is_empty() || self.alone.is_some() {
+            return self.on_ladders(change, wanted, None);
+        } else if self.plan.latent.is_some() {
+            let depth = self.depth_of(singles, change, wanted)?.map(|depth| depth + MARGIN);
+            let floor = -self.plan.grade(1).floor.ln();
+            return self.on_ladders(
+                change,
+                wanted,
+                depth.filter(|&depth| depth > floor).map(|depth| (Side::Lower, depth)),
+            );
         }
         let passed = |reason: String| Err(Error::Unsupported(reason));
         match (self.depth_of(singles, change, wanted), self.plan.is_sharp) {

@@ -4,7 +4,7 @@
 //! needs only depth, since it averages over many states. So it takes a ladder of rough grades that follow
 //! that tail further. What it may find beyond their floor is extrapolated, and says how deep to go next.
 
-use riskshare_distributions::{Error, Result};
+use riskshare_distributions::{Error, Latent, Result};
 use riskshare_numerics::{Probability, Side};
 
 use super::super::super::LIGHT_LIVES;
@@ -35,9 +35,17 @@ impl Graded {
         self.ladders[side][k].get(make)
     }
 
-    /// The mean under a `change`, from the ladder that suits it.
-    pub(in super::super) fn on_ladders(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
-        let hidden = self.hidden(change, wanted)?;
+    pub(in super::super) fn horizon(&self, latent: &Latent) -> Result<&Horizon> {
+        self.horizon.get(|| Horizon::new(&self.plan, latent))
+    }
+
+    /// The mean under a `change`, from the ladder that suits it. Its weight may have a `hidden` peak.
+    pub(in super::super) fn on_ladders(
+        &self,
+        change: Change,
+        wanted: &Wanted,
+        hidden: Option<(Side, f64)>,
+    ) -> Result<Mean> {
         let suited = self.ladder_for(change, wanted, hidden)?;
         // Near an end of the total lie single outcomes, which the usual grades may keep and rough ones not.
         let has_end = suited.plan.deep.is_some_and(|deep| self.support[deep.0].is_finite());
@@ -97,14 +105,16 @@ impl Graded {
     }
 
     /// The side and the depth of a peak of the weight that lies beyond the floor, if it has one that counts.
-    fn hidden(&self, change: Change, wanted: &Wanted) -> Result<Option<(Side, f64)>> {
+    pub(in super::super) fn hidden(
+        &self,
+        change: Change,
+        wanted: &Wanted,
+    ) -> Result<Option<(Side, f64)>> {
         // Where tails are bound together, the usual states already have all members far out.
         let latent = self.plan.latent.as_ref().filter(|own| {
             self.alone.is_none() && !Side::BOTH.into_iter().any(|side| own.binds(side))
         });
-        // A pole would be taken at a state's mean, which may be far below its least positive total.
-        let statistic = change.statistic().filter(|_| !change.has_pole());
-        let Some((latent, (statistic, level))) = latent.zip(statistic) else {
+        let Some((latent, (statistic, level))) = latent.zip(change.statistic()) else {
             return Ok(None);
         };
         let (rung, side) = (self.rung(1)?, Side::upper_if(level > 0.0));
@@ -112,10 +122,7 @@ impl Graded {
         if (weights.mean - self.place(wanted.near)) * side.sign() > 0.01 * weights.size {
             return Ok(None);
         }
-        let peaks = self
-            .horizon
-            .get(|| Horizon::new(&self.plan, latent))?
-            .peaks(&self.plan, statistic, level);
+        let peaks = self.horizon(latent)?.peaks(&self.plan, statistic, level);
         let counts = |peak: &&Peak| {
             let moved = ((peak.place - weights.mean) * side.sign() / weights.size).ln();
             peak.ln_weight - weights.ln_weight + moved > MISSED.ln()
