@@ -165,10 +165,10 @@ fn the_last_levels_rest_on_the_smallest_claims() {
 fn years_of_one_claim_under_a_copula_are_counted_or_refused() {
     // So slight a loading moves nothing. At the second power those years have nearly all the weight.
     let joined = "type = 'copula'\ncopula = { family = 'gaussian', loadings = 1e-6 }";
-    let rule = rule(&compounds(100.0, 40.0, joined), "weighted:size-biased");
-    assert_promised(&rule.allocate(-10.0).unwrap(), &of_gammas(100.0, 40.0, 10.0));
-    match rule.allocate(-22.0) {
-        Ok(found) => assert_close(found.shares(), &of_gammas(100.0, 40.0, 22.0), 1e-3),
+    let rule = rule(&compounds(160.0, 40.0, joined), "weighted:size-biased");
+    assert_promised(&rule.allocate(-10.0).unwrap(), &of_gammas(160.0, 40.0, 10.0));
+    match rule.allocate(-32.0) {
+        Ok(found) => assert_close(found.shares(), &of_gammas(160.0, 40.0, 32.0), 1e-3),
         Err(error) => assert_eq!(error, Error::Truncated(Side::Lower)),
     }
 }
