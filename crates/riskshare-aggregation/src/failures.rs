@@ -1,24 +1,18 @@
 //! Failures that were got over, kept for whoever asks how an answer was found.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::sync::{Mutex, PoisonError};
 
 use riskshare_distributions::Result;
 
-/// A survey may fail alike at hundreds of totals, and this many show how.
-const MOST: usize = 8;
-
-/// The first distinct failures of one method.
+/// The distinct failures of one method, in an order that does not depend on the threads.
 #[derive(Debug, Default)]
-pub(crate) struct Failures(Mutex<Vec<String>>);
+pub(crate) struct Failures(Mutex<BTreeSet<String>>);
 
 impl Failures {
     pub(crate) fn keep(&self, failure: impl Display) {
-        let text = failure.to_string();
-        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if all.len() < MOST && !all.contains(&text) {
-            all.push(text);
-        }
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).insert(failure.to_string());
     }
 
     /// What an attempt at `what` has found, or else its failure is kept.
@@ -27,6 +21,6 @@ impl Failures {
     }
 
     pub(crate) fn all(&self) -> Vec<String> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
     }
 }

@@ -24,7 +24,7 @@ mod question;
 mod trap;
 
 pub use cache::Cache;
-pub use choice::Method;
+pub use choice::{Method, answered, note_method};
 pub use engine::Engine;
 pub use engines::comonotonic::Comonotonic;
 pub use engines::simulation::GROUPS;

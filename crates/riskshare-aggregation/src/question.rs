@@ -1,14 +1,11 @@
-//! The kinds of question that may call for different methods.
+//! The kinds of question that may call for different methods, and how much one is worth.
 
 use crate::Change;
 
 /// What is asked of a pool's total.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Question {
-    /// The method that answers this leads, and is the first to be weighed for all others.
     Law,
-    /// Which method leads where hundreds of totals are wanted to five digits.
-    Survey,
     Rank,
     Total,
     TailMean,
@@ -18,9 +15,8 @@ pub(crate) enum Question {
 }
 
 impl Question {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 7] = [
         Self::Law,
-        Self::Survey,
         Self::Rank,
         Self::Total,
         Self::TailMean,
@@ -42,7 +38,6 @@ impl Question {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Law => "the law of the total",
-            Self::Survey => "a survey",
             Self::Rank => "quantiles",
             Self::Total => "single totals",
             Self::TailMean => "tail means",
@@ -51,4 +46,13 @@ impl Question {
             Self::Pole => "negative powers",
         }
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    Full,
+    /// Every digit, but no slow method for a rare total, since a survey can end its range before that.
+    Sparing,
+    /// The five digits of a survey, from the body of the law.
+    Rough,
 }

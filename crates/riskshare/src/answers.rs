@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
+use riskshare_aggregation::answered;
 use riskshare_distributions::{limits, require};
 use riskshare_numerics::{magnitude, sum};
 
@@ -20,6 +21,7 @@ impl Rule {
         let mut shares = vec![0.0; self.members()];
         let found = self.solver().share(self.retained(total), &mut shares)?;
         let mut sharing = self.sharing(total, shares, found.parameter.map(Ok), found.error);
+        sharing.method = found.method;
         add_standard_errors(self, std::slice::from_mut(&mut sharing), share_again)?;
         Ok(sharing)
     }
@@ -67,7 +69,8 @@ impl Rule {
         let mut parameters = parameters.into_iter().flatten();
         let rows = totals.iter().zip(shares.chunks_exact(self.members())).zip(found);
         let sharing = |((&total, shares), found): ((_, &[f64]), Found)| {
-            self.sharing(total, shares.to_vec(), parameters.next(), found.error)
+            let sharing = self.sharing(total, shares.to_vec(), parameters.next(), found.error);
+            Sharing { method: found.method, ..sharing }
         };
         let mut sharings: Vec<Sharing> = rows.map(sharing).collect();
         add_standard_errors(self, &mut sharings, share_again)?;
@@ -86,8 +89,8 @@ impl Rule {
     fn capitals(&self, level: f64) -> Result<Sharing> {
         let parameter = self.parameter_of(level)?;
         let mut capitals = vec![0.0; self.members()];
-        let error = self.solver().family.estimate(parameter, &mut capitals)?;
-        let total = sum(capitals.iter().copied());
+        let (error, method) = answered(|| self.solver().family.estimate(parameter, &mut capitals));
+        let (error, total) = (error?, sum(capitals.iter().copied()));
         if !total.is_finite() {
             return Err(Error::Infinite("the capital at this level".into()));
         }
@@ -98,6 +101,7 @@ impl Rule {
         }
         let mut sharing = Sharing {
             given_level: Some(level),
+            method,
             shared: total,
             ceded: self.expected_cession()?,
             ..self.sharing(total, capitals, None, error)
@@ -128,6 +132,7 @@ impl Rule {
             parameter,
             given_level: None,
             engine: None,
+            method: None,
             ceded: self.retention().map(|_| Figure::exactly(total - self.retained(total))),
             error,
             standard_errors: None,

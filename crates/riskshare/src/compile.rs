@@ -121,7 +121,7 @@ impl Compiled {
             .as_ref()
             .filter(|_| with_level)
             .map(|fit| Some(fit.at(piece.local(total))));
-        Some(Found { parameter, error: piece.error })
+        Some(Found { parameter, error: piece.error, method: None })
     }
 
     pub(crate) fn parameter(&self, total: f64) -> Option<f64> {

@@ -361,7 +361,8 @@ impl Rule {
         self.facts().engine
     }
 
-    /// Which of that engine's methods, if it has several.
+    /// Which of that engine's methods leads, if it has several. A [`Sharing`](crate::Sharing) names the
+    /// one that answered.
     pub fn method(&self) -> Option<&'static str> {
         self.facts().method
     }

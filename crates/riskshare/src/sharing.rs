@@ -22,6 +22,8 @@ pub struct Sharing {
     pub(crate) ceded: Option<Figure>,
     /// The engine of a sum of several rules' shares, in place of its rule's.
     pub(crate) engine: Option<Engine>,
+    /// The method that answered, where that may not be the one that leads.
+    pub(crate) method: Option<&'static str>,
     pub(crate) error: f64,
     pub(crate) standard_errors: Option<Vec<f64>>,
 }
@@ -77,9 +79,9 @@ impl Sharing {
         self.engine.unwrap_or(self.rule.engine())
     }
 
-    /// Which of that engine's methods, if it has several.
+    /// Which of that engine's methods gave them, if it has several.
     pub fn method(&self) -> Option<&'static str> {
-        self.rule.method()
+        self.rule.method().map(|leader| self.method.unwrap_or(leader))
     }
 
     /// How the shares are known.

@@ -1,6 +1,6 @@
 //! Definition 2.1: find the level at which the capitals add up to the total.
 
-use riskshare_aggregation::Trap;
+use riskshare_aggregation::{Trap, answered};
 use riskshare_allocation::{Facts, Family, Nature, Shape, inverse};
 use riskshare_inversion::{Crossing, Trend};
 use riskshare_numerics::{largest, magnitude, reconcile, show, sum};
@@ -18,11 +18,13 @@ pub(crate) struct Found {
     /// `None` if the parameter was not sought, and `Some(None)` if the total has none.
     pub(crate) parameter: Option<Option<f64>>,
     pub(crate) error: f64,
+    /// The method that gave them, if the pool's plan had several.
+    pub(crate) method: Option<&'static str>,
 }
 
 impl Found {
-    pub(crate) const UNSOUGHT: Self = Self { parameter: None, error: 0.0 };
-    const NO_LEVEL: Self = Self { parameter: Some(None), error: 0.0 };
+    pub(crate) const UNSOUGHT: Self = Self { parameter: None, error: 0.0, method: None };
+    const NO_LEVEL: Self = Self { parameter: Some(None), ..Self::UNSOUGHT };
 }
 
 /// The induction, on one family.
@@ -98,6 +100,11 @@ impl<'a> Solver<'a> {
 
     /// Writes the shares of `total`.
     pub(crate) fn share(&self, total: f64, shares: &mut [f64]) -> Result<Found> {
+        let (found, method) = answered(|| self.split(total, shares));
+        found.map(|found| Found { method, ..found })
+    }
+
+    fn split(&self, total: f64, shares: &mut [f64]) -> Result<Found> {
         riskshare_numerics::interrupt::check();
         riskshare_distributions::require::finite("the total", total)?;
         let facts = self.facts();
@@ -108,7 +115,7 @@ impl<'a> Solver<'a> {
             }
             (Place::Beyond(side), _) if self.scales(side) => {
                 let factor = total / facts.reach[side];
-                let error = self.share(facts.reach[side], shares)?.error * factor.abs();
+                let error = self.split(facts.reach[side], shares)?.error * factor.abs();
                 shares.iter_mut().for_each(|share| *share *= factor);
                 Found { error, ..Found::NO_LEVEL }
             }
@@ -118,11 +125,14 @@ impl<'a> Solver<'a> {
                 self.family.split(total.clamp(facts.reach[0], facts.reach[1]), shares),
                 place,
             ) {
-                (Some(error), _) => Found { parameter: None, error: error? },
+                (Some(error), _) => Found { error: error?, ..Found::UNSOUGHT },
                 (None, Place::End(side))
                     if facts.shape != Shape::Unknown && !self.is_sampled_end(side) =>
                 {
-                    Found { parameter: None, error: self.family.estimate(self.end(side), shares)? }
+                    Found {
+                        error: self.family.estimate(self.end(side), shares)?,
+                        ..Found::UNSOUGHT
+                    }
                 }
                 (None, _) => self
                     .search(total, shares)
@@ -306,7 +316,11 @@ impl<'a> Solver<'a> {
         // An error in the total at a fixed level moves the level, and so each share once more.
         let leverage =
             if error > 0.0 { self.leverage(parameter, shares).unwrap_or(1.0) } else { 1.0 };
-        Ok(Found { parameter: Some(Some(parameter)), error: (1.0 + leverage) * error })
+        Ok(Found {
+            parameter: Some(Some(parameter)),
+            error: (1.0 + leverage) * error,
+            method: None,
+        })
     }
 
     /// How many times faster than the total a share moves with the level, or 1 if that is more. It
@@ -338,7 +352,7 @@ impl<'a> Solver<'a> {
             error = error.max((inner - *share).abs());
             *share += (total - end) / gap * (inner - *share);
         }
-        Some(Found { parameter: None, error })
+        Some(Found { error, ..Found::UNSOUGHT })
     }
 
     /// The size of the capitals a step from the start, against which shares near 0 are rounding.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use riskshare_distributions::Result;
+use riskshare_distributions::{Error, Result};
 
 use crate::Profile;
 
@@ -24,6 +24,11 @@ pub(crate) type Attempt = Option<Result<Arc<dyn Profile>>>;
 /// A profile that was made, as an engine returns it.
 pub(crate) fn shared(profile: Result<impl Profile + 'static>) -> Result<Arc<dyn Profile>> {
     Ok(Arc::new(profile?))
+}
+
+/// How a method passes a question on to the next in its plan.
+pub(crate) fn unsuited(reason: impl Into<String>) -> Error {
+    Error::Unsupported(reason.into())
 }
 
 /// About how many seconds a method takes, or what it needs and the model lacks.

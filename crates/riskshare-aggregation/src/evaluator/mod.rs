@@ -177,20 +177,25 @@ impl Evaluator {
 
     /// The methods for the law of the total and for each question so far, with their failures.
     pub(crate) fn methods(&self) -> Vec<Method> {
-        let mut methods = choice::plan(self);
-        for (name, failure) in self.work.unmade.get().into_iter().flatten() {
-            let tried = methods.iter_mut().filter(|own| own.name == *name);
-            tried.for_each(|method| method.reason = Some(failure.to_string()));
-        }
-        if let Some(total) = self.work.total.ready() {
-            let leader = methods.iter_mut().find(|own| own.reason.is_none());
-            leader.into_iter().for_each(|own| own.failures = total.failures());
-            methods.extend(total.methods());
-        }
+        let total = self.work.total.ready().map(|total| &**total);
+        let mut methods = choice::methods(self, self.work.unmade.get(), total);
+        methods.extend(self.failures_of_members());
         if self.joint().mapped().is_some() && !self.engine.is_sampled() {
             methods.extend(self.gross().methods());
         }
         methods
+    }
+
+    /// The methods that have failed on the members' own laws so far.
+    fn failures_of_members(&self) -> impl Iterator<Item = Method> {
+        let laws = self.work.marginals.ready().into_iter().flatten().zip(self.model.names());
+        laws.flat_map(|(law, name)| {
+            let failed = law.methods().into_iter().filter(|own| !own.failures.is_empty());
+            failed.map(move |own| Method {
+                question: format!("{} of `{name}` alone", own.question),
+                ..own
+            })
+        })
     }
 
     /// Each member's own law.

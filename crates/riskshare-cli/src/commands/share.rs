@@ -1,5 +1,7 @@
 //! Writing shares and capitals.
 
+use std::collections::BTreeSet;
+
 use rayon::prelude::*;
 use riskshare::{Figure, Sharing, expected_losses};
 use riskshare_numerics::{brief, decimals, show, sum, within};
@@ -129,7 +131,9 @@ pub(super) fn write(
                 );
             }
             let figures = sharings.iter().flat_map(Sharing::figures);
-            let how = provenance::words(first.engine(), first.method(), figures);
+            let methods = BTreeSet::from_iter(sharings.iter().filter_map(Sharing::method));
+            let methods = first.method().map(|_| Vec::from_iter(methods).join(" and "));
+            let how = provenance::words(first.engine(), methods.as_deref(), figures);
             print(format!("{} {how}\n\n{}", session.options, grid.aligned()))
         }
         Format::Csv => {
@@ -162,7 +166,7 @@ pub(super) fn write(
             );
             let head = output::json(&head);
             print(format!("{},\"results\":[", &head[..head.len() - 1]))?;
-            rows(sharings, &mut print, |k, sharing, out| json_row(k, sharing, extras, out))?;
+            rows(sharings, &mut print, |k, sharing, out| json_row(k, sharing, first, extras, out))?;
             print("\n]}\n".into())
         }
     }?;
@@ -263,7 +267,7 @@ fn push(out: &mut String, first: &str, values: impl IntoIterator<Item = f64>, in
     }
 }
 
-fn json_row(index: usize, sharing: &Sharing, extras: Extras, out: &mut String) {
+fn json_row(index: usize, sharing: &Sharing, first: &Sharing, extras: Extras, out: &mut String) {
     push(
         out,
         if index == 0 { "\n{\"total\":" } else { ",\n{\"total\":" },
@@ -276,6 +280,9 @@ fn json_row(index: usize, sharing: &Sharing, extras: Extras, out: &mut String) {
         out.extend([",\"", column.key]);
         push(out, open, column.numbers.iter().copied(), "null");
         out.push_str(close);
+    }
+    if let Some(method) = sharing.method().filter(|&own| Some(own) != first.method()) {
+        out.extend([",\"method\":\"", method, "\""]);
     }
     for (key, known) in extras.known(index, sharing) {
         out.extend([",\"", key, "\":\"", &known.to_string(), "\""]);

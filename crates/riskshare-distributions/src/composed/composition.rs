@@ -6,12 +6,12 @@ use riskshare_numerics::piecewise::Piece;
 use riskshare_numerics::piecewise::atoms::coincide;
 use riskshare_numerics::{Probability, ln_add, sum};
 
-use super::Composed;
 use super::stretch::Stretch;
 use super::table::Table;
+use super::{Composed, OWN_GRADE};
 use crate::limits::Limit;
 use crate::placement::{Extent, Placement, marks};
-use crate::{Error, Law, Loss, Payout, Result, Segment, Side, Terms, Values};
+use crate::{Anatomy, Error, Law, Loss, Payout, Result, Segment, Side, Terms, Values};
 
 const COUNTS: Limit = Limit::new("likely values of a count", 4_000_000);
 const NOTHING: f64 = f64::NEG_INFINITY;
@@ -86,7 +86,10 @@ impl Composition {
             return Self::of_law(law, grade, COUNT_DEPTH);
         }
         let unit = riskshare_numerics::common_step(&marks(loss, 0.0, 1.0)).unwrap_or(1.0);
-        let fineness = Extent::of([(loss, unit.recip())].into_iter()).grade(grade);
+        let mut fineness = Extent::of([(loss, unit.recip())].into_iter()).grade(grade);
+        // A negative power may rest on the years of one claim, and asks for them at the last grades.
+        let has_few_claims = loss.parts().0.cdf(0.0).value() > fineness.floor;
+        fineness.is_sharp = grade > OWN_GRADE && has_few_claims;
         let placement =
             Placement { origin: 0.0, scale: unit.recip(), index: grade, grade: &fineness };
         let measure = placement.piecewise(loss)?;

@@ -78,7 +78,8 @@ impl Bounded {
 impl Search<'_> {
     fn probe(&self, at: f64) -> Result<Probe> {
         let mut shares = vec![0.0; self.rule.facts.members];
-        let Found { error, parameter } = self.rule.free.solver().share(at, &mut shares)?;
+        let Found { error, parameter, method } = self.rule.free.solver().share(at, &mut shares)?;
+        riskshare_aggregation::note_method(method);
         Ok(Probe { at, gap: self.gap(&shares), shares, error, parameter: parameter.flatten() })
     }
 

@@ -1,13 +1,12 @@
 //! Convolution, for any number of members that are independent, or are so given one hidden state.
 
 mod compound;
+mod costs;
 mod discrete;
 mod discretise;
 mod graded;
 mod laplace;
 mod parts;
-mod plan;
-mod planned;
 mod removal;
 mod revealing;
 mod rounding;
@@ -20,23 +19,23 @@ use std::sync::{Arc, OnceLock};
 
 use riskshare_distributions::{
     Anatomy, Clusters, Common, Cumulant, Factors, Harm, Joint, Latent, Loss, Model, Result, Tails,
+    Values,
 };
 use riskshare_numerics::Side;
 
+pub(crate) use self::costs::Way;
 use self::discrete::Discrete;
+use self::graded::Graded;
 pub(crate) use self::graded::retained_laws;
-use self::graded::{Conditioned, Graded};
 use self::laplace::Laplace;
 use self::parts::{Merge, Part, Parts};
-pub(crate) use self::plan::Way;
-use self::plan::{Effort, Lead};
-use self::planned::Planned;
 pub(crate) use self::revealing::gives_away;
 use self::smooth::Smooth;
 use self::split::Split;
-use super::shared;
+use super::{Cost, shared, unsuited};
 use crate::continuous::Continuous;
-use crate::{Cache, Profile};
+use crate::question::Effort;
+use crate::{Average, Cache, Evaluator, Profile};
 
 /// The lowest floor at which products of masses still keep their digits.
 const LOWEST_FLOOR: f64 = -690.0;
@@ -51,8 +50,9 @@ const LIGHT_LIVES: usize = 32;
 const MANY_COUNTS: usize = 12;
 /// The relative error that a survey of many totals is content with.
 const SURVEYED: f64 = 1e-5;
-/// The steps between a copula's states in two Laplace transforms. The second loses about 1e-8.
-const STATES_APART: [f64; 2] = [0.95, 1.15];
+/// Every grade of cells sees totals as rare as e to minus these powers: where a sum of so many claims may be
+/// taken as smooth, and otherwise above the first floors.
+const SEEN: [f64; 2] = [15.0, 30.0];
 /// So many take some hundredths of a second on tilted grids.
 pub(crate) const FEW_DENSITIES: usize = 8;
 
@@ -67,16 +67,19 @@ pub(crate) struct Convolved {
     step: OnceLock<Option<f64>>,
     /// Whether it is one of many parts of a larger pool.
     is_part: bool,
-    /// By method, and for tail windows by side. The last method gives means alone, and has no profile.
-    made: [[Cache<Arc<dyn Profile>>; 2]; Way::Laplace as usize],
+    costs: [OnceLock<Cost>; Way::COUNT],
+    splits: OnceLock<Cost>,
+    /// By method, and for tail windows by side.
+    made: [[Cache<Arc<dyn Profile>>; 2]; Way::COUNT],
     /// Those that others build on.
     split: Cache<Split>,
     body: Cache<Graded>,
-    laplace: Cache<Laplace>,
+    laplace: OnceLock<Laplace>,
 }
 
 impl Convolved {
-    pub(crate) fn of(model: &Model, is_part: bool) -> Option<Self> {
+    pub(crate) fn of(pool: &Evaluator) -> Option<Self> {
+        let (model, is_part) = (pool.model(), pool.is_part);
         let is_clustered = |loss: &&Loss| {
             loss.law().is_none() && Clusters::of(loss.parts().0).is_some_and(|own| own.odds > 0.0)
         };
@@ -93,29 +96,30 @@ impl Convolved {
             }
             _ => parts.clone(),
         };
-        let (step, made, split, body, laplace) = Default::default();
+        let (step, costs, splits, made, split, body, laplace) = Default::default();
         let model = model.clone();
-        Some(Self { model, parts, merged, latent, step, is_part, made, split, body, laplace })
-    }
-
-    /// The profile of the total, with this method in the lead.
-    pub(crate) fn led_by(self: &Arc<Self>, way: Way) -> Result<Arc<dyn Profile>> {
-        // A user's law may have a density that contradicts it.
-        self.parts.pool.refuse(Harm::Density)?;
-        shared(Planned::new(self, Lead { way, effort: Effort::Full }))
+        Some(Self {
+            model,
+            parts,
+            merged,
+            latent,
+            step,
+            is_part,
+            costs,
+            splits,
+            made,
+            split,
+            body,
+            laplace,
+        })
     }
 
     fn step(&self) -> Option<f64> {
         *self.step.get_or_init(|| self.parts.common_step())
     }
 
-    /// Whether negative binomial members are merged apart from Poisson ones.
-    fn has_clusters(&self) -> bool {
-        !Arc::ptr_eq(&self.parts, &self.merged)
-    }
-
     /// A method's own profile, which for tail windows is that of one `side`.
-    fn profile(&self, way: Way, side: Side, effort: Effort) -> Result<Arc<dyn Profile>> {
+    pub(crate) fn profile(&self, way: Way, side: Side, effort: Effort) -> Result<Arc<dyn Profile>> {
         let place = if way == Way::TailWindows { side } else { Side::Upper };
         let own = self.made[way as usize][place].get(|| self.make(way, side))?;
         let eased = match effort {
@@ -127,6 +131,8 @@ impl Convolved {
     }
 
     fn make(&self, way: Way, side: Side) -> Result<Arc<dyn Profile>> {
+        // A user's law may have a density that contradicts it.
+        self.parts.pool.refuse(Harm::Density)?;
         let (merged, step) = (&self.merged, self.step());
         let body = || self.body.get(|| Graded::on_grid(merged, step));
         match way {
@@ -135,34 +141,61 @@ impl Convolved {
             Way::MergedClaims => shared(body().map(Graded::deferring)),
             Way::TailWindows => shared(body().map(|body| body.with_windows(side))),
             Way::TiltedGrid => Smooth::new(&self.parts).and_then(Continuous::profile),
-            Way::SharpCells => shared(Graded::sharp(merged, step)),
-            Way::GradedCells | Way::Laplace => shared(match self.split.ready() {
+            Way::Laplace => Err(unsuited("the Laplace transform gives only means")),
+            Way::GradedCells => shared(match self.split.ready() {
                 Some(split) => split.cells().cloned(),
                 None => Graded::new(merged, step, self.latent.clone()),
             }),
         }
     }
 
-    fn laplace(&self) -> Result<&Laplace> {
-        let parts = &self.parts;
-        self.laplace.get(|| {
-            let Some(latent) = &self.latent else {
-                let pole = -Tails::of(Joint::of(&self.model)).power[0];
-                return Ok(Laplace::new(parts, laplace::independent(parts), pole));
-            };
-            let [fine, coarse] = STATES_APART.map(|step| {
-                let lives = Conditioned::new(parts, latent, step)?;
-                Result::Ok(Laplace::new(parts, Box::new(move |t| lives.at(t)), f64::INFINITY))
-            });
-            Ok(fine?.beside(coarse?))
+    fn laplace(&self) -> &Laplace {
+        let pole = || -Tails::of(Joint::of(&self.model)).power[0];
+        riskshare_numerics::once(&self.laplace, || {
+            Laplace::new(&self.parts, self.latent.clone(), pole())
         })
     }
 
-    /// What a method has failed to make, and done without.
-    fn failures(&self, way: Way) -> Vec<String> {
-        let made = self.made.get(way as usize).into_iter().flatten().filter_map(Cache::ready);
-        made.flat_map(|own| own.failures()).collect()
+    /// Whether the weight s to minus this `power` may rest on totals that are too rare for a method to see.
+    pub(crate) fn is_hidden_from(&self, way: Way, power: f64) -> bool {
+        let parts = &self.merged;
+        let depth = match way {
+            Way::TailWindows | Way::Laplace => return false,
+            // A grid smears the years of one or two claims.
+            Way::MergedClaims => SEEN[0].min(-parts.ln_none() - 1.0),
+            Way::GradedCells if self.latent.is_none() => SEEN[0],
+            _ => SEEN[1],
+        };
+        self.laplace().goes_below(depth, depth == SEEN[1], power)
     }
+
+    /// The means under that weight from the Laplace transform, or only roughly if they are far below `near`.
+    pub(crate) fn negative_power(
+        &self,
+        power: f64,
+        near: f64,
+        means: &mut [f64],
+    ) -> Result<Average> {
+        self.laplace().average(power, near, means)
+    }
+
+    /// The members' losses where the total is at one end of its support.
+    pub(crate) fn at_end(&self, side: Side) -> Vec<f64> {
+        self.parts.at_end(side)
+    }
+
+    /// What a method has failed to make, and done without.
+    pub(crate) fn failures(&self, way: Way) -> Vec<String> {
+        let of_grades = self.laplace.get().filter(|_| way == Way::Laplace).map(Laplace::failures);
+        let made = self.made[way as usize].iter().filter_map(Cache::ready);
+        made.map(|own| own.failures()).chain(of_grades).flatten().collect()
+    }
+}
+
+/// A loss's values, if they are few enough for it to be treated as a life.
+fn few_values(loss: &Loss) -> Option<&[f64]> {
+    let Values::Listed(values) = loss.law()?.values() else { return None };
+    (values.len() <= FEW_VALUES).then_some(values)
 }
 
 /// How many points the total's common step has over its support.

@@ -114,9 +114,23 @@ impl Parts {
 
     /// The parts that can be below their origins.
     pub(super) fn falling(&self) -> impl Iterator<Item = &Part> + Clone {
-        self.all().filter(|part| {
-            self.pool.support_of([(part.factor, part.multiple)])[0] < part.multiple * part.origin
-        })
+        self.all().filter(|part| self.least(part) < 0.0)
+    }
+
+    /// The least that a part adds to the total, from its origin.
+    pub(super) fn least(&self, part: &Part) -> f64 {
+        self.pool.support_of([(part.factor, part.multiple)])[0] - part.multiple * part.origin
+    }
+
+    /// ln of the probability that a part which rises is at its origin, or else has no claim.
+    pub(super) fn ln_least(&self, part: &Part) -> f64 {
+        self.loss(part).parts().0.cdf(part.origin).ln()
+    }
+
+    /// ln of the probability that independent parts all are, whatever multiplies their rates.
+    pub(super) fn ln_none(&self) -> f64 {
+        let own = sum(self.all().map(|part| self.ln_least(part)));
+        Clusters { mean: 1.0, odds: self.contagion }.cumulant([own, 0.0])[0]
     }
 
     pub(super) fn loss(&self, part: &Part) -> &Loss {

@@ -205,12 +205,6 @@ impl Profile for Discrete {
 
     fn conditional_means(&self, total: f64, means: &mut [f64]) -> Result<f64> {
         let slack = self.slack(total);
-        if let Some(side) =
-            Side::BOTH.into_iter().find(|&side| (total - self.support[side]).abs() <= slack)
-        {
-            means.copy_from_slice(&self.parts.at_end(side));
-            return Ok(0.0);
-        }
         let mut in_gap = false;
         let found = self.deepen(|tier| {
             let Ok(around) = tier.steps.around(total, tier.steps.count_to(total), |_| slack) else {

@@ -15,6 +15,8 @@ use super::Graded;
 use super::plan::Plan;
 use super::rung::Rung;
 use super::weights::Weights;
+use crate::engines::unsuited;
+use crate::question::Effort;
 use crate::{Change, Wanted};
 
 /// The relative error that calls for more windows: half the engine's tolerance.
@@ -78,13 +80,13 @@ impl Graded {
 
     /// Whether it has all the windows that it can have, and is wanted in full.
     fn is_last_window(&self) -> bool {
-        self.plan.layout.is_some() && !self.defers && !self.is_survey
+        self.plan.layout.is_some() && !self.defers && !self.is_survey()
     }
 
     /// Whether cells would go further on one `side`, and a rare total is worth them.
     fn has_cells_beyond(&self, side: Side) -> Result<bool> {
         let are_few = self.parts.all().count() <= CELLS_GO.0;
-        Ok(!self.spares && (are_few || self.rung(1)?.noise[side] > CELLS_GO.1))
+        Ok(self.effort == Effort::Full && (are_few || self.rung(1)?.noise[side] > CELLS_GO.1))
     }
 
     /// Passes a `change` on to graded cells if it weighs totals beyond the last window.
@@ -101,7 +103,7 @@ impl Graded {
         let is_needed =
             (wanted.means.is_some() || wanted.near.is_finite()) && short.lost > TOO_ROUGH;
         if is_ordinary || (is_needed && self.has_cells_beyond(short.side)?) {
-            return Err(Error::Unsupported("the weight goes beyond the last window".into()));
+            return Err(unsuited("the weight goes beyond the last window"));
         }
         Ok(())
     }
@@ -111,7 +113,7 @@ impl Graded {
         if self.is_last_window() && error > TOO_ROUGH {
             let side = Side::upper_if(self.rung(1)?.law.cdf(self.place(total)).is_above_half());
             if self.has_cells_beyond(side)? {
-                return Err(Error::Unsupported("the total lies beyond the last window".into()));
+                return Err(unsuited("the total lies beyond the last window"));
             }
         }
         self.defer(total, error, None)

@@ -63,7 +63,7 @@ impl Graded {
             cuts,
             is_tail,
             rung.edges(self.is_heavy && top.is_infinite()),
-            if self.is_survey { 0.01 * self.aim } else { EXACTING },
+            if self.is_survey() { 0.01 * self.aim } else { EXACTING },
         )?;
         if top.is_finite() && !matches!(kernel, Kernel::Weight(_)) {
             weights.gather(top, 8.0 * rung.grade.narrowest.max(1e-10) * top.abs());
@@ -171,14 +171,11 @@ impl Graded {
                 .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
             return Ok(Average::exactly(self.support[side]));
         }
-        let mean = match change.has_pole() {
+        let mean = self.on_ladders(change, &wanted).map_err(|error| match error {
             // Such a weight has nothing to find in the upper tail, whichever way its grades differ.
-            true => self.near_pole(change, &wanted).map_err(|error| match error {
-                Error::Truncated(_) => Error::Truncated(Side::Lower),
-                _ => error,
-            })?,
-            false => self.on_ladders(change, &wanted, self.hidden(change, &wanted)?)?,
-        };
+            Error::Truncated(_) if change.has_pole() => Error::Truncated(Side::Lower),
+            _ => error,
+        })?;
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
     }
@@ -189,15 +186,6 @@ impl Graded {
         let is_dear = !self.plan.crowd.is_empty() || self.plan.rough > 0;
         let has_members = wanted.means.as_ref().is_some_and(|means| means.len() > 1);
         let first = if is_dear && has_members { self.first_near(change)? } else { 0 };
-        self.climbed_from(first, change, wanted)
-    }
-
-    pub(super) fn climbed_from(
-        &self,
-        first: usize,
-        change: Change,
-        wanted: &Wanted,
-    ) -> Result<Mean> {
         let members = wanted.means.as_ref().map_or(0, |means| means.len());
         let tail =
             change.tail().map(|(side, level)| (side, [level, level.complement()][side].value()));

@@ -14,7 +14,6 @@ mod mean;
 mod means;
 mod plan;
 mod point;
-mod pole;
 mod profile;
 mod reading;
 mod retained;
@@ -31,20 +30,20 @@ use riskshare_distributions::{Anatomy, Cumulant, Latent, Law, Result};
 use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side, largest_gap, magnitude};
 
-pub(super) use self::copula::Conditioned;
+pub(super) use self::copula::{Base, cuts};
 use self::copula::{Horizon, Ladders};
 pub(super) use self::crowd::FEWEST as CROWD;
 pub(super) use self::grid::cost as cost_of_grid;
 use self::means::ROUGHEST;
 use self::plan::Plan;
 pub(super) use self::plan::placement;
-use self::pole::Singles;
 pub(crate) use self::retained::laws as retained_laws;
 use self::rung::Rung;
 use super::rounding::Rounding;
 use super::{Parts, SURVEYED};
 use crate::Cache;
 use crate::failures::Failures;
+use crate::question::Effort;
 
 /// Grades rise until two agree within this: usually, and where they are dear. The finer is then many
 /// times better.
@@ -62,11 +61,9 @@ pub(super) struct Graded {
     parts: Arc<Parts>,
     plan: Arc<Plan>,
     aim: f64,
-    is_survey: bool,
+    effort: Effort,
     /// Whether it leaves a tail to a profile that goes deeper, rather than miss its tolerance there.
     defers: bool,
-    /// Whether it passes no rare total on to a slower method.
-    spares: bool,
     support: [f64; 2],
     is_discrete: bool,
     is_heavy: bool,
@@ -78,7 +75,6 @@ pub(super) struct Graded {
     rungs: Arc<[Cache<Rung>; plan::ROUGH + Grade::COUNT]>,
     ladders: Arc<Ladders>,
     horizon: Arc<Cache<Horizon>>,
-    singles: Arc<Cache<Singles>>,
     /// Shared with its ladders.
     failures: Arc<Failures>,
 }
@@ -92,7 +88,7 @@ impl Graded {
             |(a, b): (&f64, &f64)| (a - b).abs() / (a.abs() + 1e-2 * size / fine.len() as f64);
         let own = fine.iter().zip(coarse).map(own).fold(0.0, f64::max);
         // A survey needs only three or four digits of each.
-        let own = if self.is_survey { own / 30.0 } else { own };
+        let own = if self.is_survey() { own / 30.0 } else { own };
         own.min(1.9 * self.aim).max(largest_gap(fine, coarse) / size)
     }
 
@@ -129,13 +125,11 @@ impl Graded {
             is_heavy: parts.all().any(|part| parts.loss(part).tail_index().is_finite()),
             alone: alone.filter(|alone| !is_tabulated(&*alone.0)),
             is_jagged: false,
-            is_survey: false,
+            effort: Effort::Full,
             defers: false,
-            spares: false,
             rungs: Default::default(),
             ladders: Default::default(),
             horizon: Default::default(),
-            singles: Default::default(),
             failures: Default::default(),
         };
         if profile.alone.is_none() {
@@ -157,7 +151,11 @@ impl Graded {
 
     /// For a survey, without the dear grades.
     pub(super) fn surveyed(&self) -> Self {
-        Self { aim: SURVEYED, is_survey: true, defers: false, ..self.clone() }
+        Self { aim: SURVEYED, effort: Effort::Rough, defers: false, ..self.clone() }
+    }
+
+    fn is_survey(&self) -> bool {
+        self.effort == Effort::Rough
     }
 
     /// Whether it keeps every atom.
@@ -210,13 +208,13 @@ impl Graded {
     ) -> Result<Option<[T; 2]>> {
         let (mut coarse, mut fine) = (ask(self.rung(first)?)?, ask(self.rung(first + 1)?)?);
         let mut earlier = f64::INFINITY;
-        let most = if self.is_survey {
+        let most = if self.is_survey() {
             SURVEY_PATIENCE[usize::from(self.plan.is_one_compound())]
         } else {
             usize::MAX
         };
         // The last grade can cost a hundred times the one before.
-        for index in first + 2..self.plan.rough + Grade::COUNT - usize::from(self.is_survey) {
+        for index in first + 2..self.plan.rough + Grade::COUNT - usize::from(self.is_survey()) {
             let gap = fine
                 .as_ref()
                 .zip(coarse.as_ref())
@@ -230,7 +228,7 @@ impl Graded {
                 .map_or(0, |step| step.1.min(most));
             // A rough rung is a guess that it will do, and must not cost the engine its aim.
             let owed = if self.plan.deep.is_some() { ROUGHEST / self.aim } else { 4.0 };
-            let is_owed = index <= self.plan.rough + usize::from(!self.is_survey) && gap > owed;
+            let is_owed = index <= self.plan.rough + usize::from(!self.is_survey()) && gap > owed;
             // A finer grid mends the step by orders of magnitude, and never the rounding.
             let has_stalled = self.plan.layout.is_some() && index > 2 && !(8.0 * gap < earlier);
             earlier = gap;

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use riskshare_distributions::limits::Limit;
 use riskshare_distributions::placement::{Extent, Placement};
-use riskshare_distributions::{Anatomy, Cumulant, Latent, Loss, Result, Values};
+use riskshare_distributions::{Anatomy, Cumulant, Latent, Loss, Result};
 use riskshare_numerics::Side;
 use riskshare_numerics::piecewise::{DENSE, Grade};
 
-use super::super::{FEW_VALUES, Part, Parts};
+use super::super::{Part, Parts};
 use super::crowd::{Crowd, Member};
+use super::cuts;
 use super::grid::{Layout, furthest};
 
 const CONVOLVED: Limit = Limit::new("members to convolve one by one", 50_000);
@@ -40,8 +41,6 @@ pub(super) struct Plan {
     pub(super) rough: usize,
     /// Under a copula, a tail that the first rung follows down to e to minus this power, if that is deeper.
     pub(super) deep: Option<(Side, f64)>,
-    /// Whether the years of a few claims keep their detail.
-    pub(super) is_sharp: bool,
     /// How independent parts are added up.
     pub(super) single: Vec<usize>,
     pub(super) poisson: Vec<usize>,
@@ -87,7 +86,6 @@ impl Plan {
             is_split: false,
             rough: 0,
             deep: None,
-            is_sharp: false,
             latent,
             cuts: Vec::new(),
             single: Vec::new(),
@@ -96,13 +94,7 @@ impl Plan {
             layout: None,
         };
         if let Some(latent) = &plan.latent {
-            let cuts = |loss: &Loss| match (loss.law()?, loss.law()?.values()) {
-                (law, Values::Listed([values @ .., _])) if values.len() < FEW_VALUES => {
-                    Some(values.iter().map(|&x| latent.score(law.cdf(x))[0]).collect())
-                }
-                _ => None,
-            };
-            plan.cuts = parts.pool.losses().iter().map(cuts).collect();
+            plan.cuts = cuts(parts, latent);
             plan.is_dense = has_few_totals(parts, step) && count <= 2000;
             let is_dear = !plan.is_dense && plan.afford(0)?.len() * count > DEAR;
             plan.rough = if is_dear { ROUGH } else { 0 };
@@ -194,7 +186,6 @@ impl Plan {
     /// What it would be if no tail were deep.
     pub(super) fn shallow_grade(&self, rung: usize) -> Grade {
         let mut grade = self.extent.grade(self.index(rung));
-        grade.is_sharp = self.is_sharp;
         // On a grid, depth costs nothing.
         let floor = self.layout.as_ref().map_or(1.0, |own| own.floor() / self.extent.terms);
         grade.floor = grade.floor.min(floor);

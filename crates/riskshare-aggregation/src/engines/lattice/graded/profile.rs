@@ -9,6 +9,7 @@ use riskshare_numerics::{Probability, Side};
 use super::Graded;
 use super::point::Order;
 use super::rung::Rung;
+use crate::question::Effort;
 use crate::{Average, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
 /// A survey at every digit would take seconds if the second rung costs so many microseconds, or if
@@ -178,7 +179,10 @@ impl Profile for Graded {
     }
 
     fn sparing(&self) -> Option<Arc<dyn Profile>> {
-        self.plan.layout.is_some().then(|| Arc::new(Self { spares: true, ..self.clone() }) as _)
+        self.plan
+            .layout
+            .is_some()
+            .then(|| Arc::new(Self { effort: Effort::Sparing, ..self.clone() }) as _)
     }
 
     fn failures(&self) -> Vec<String> {

@@ -1,6 +1,6 @@
 //! Means on ever finer lattices, whose gaps give the error.
 
-use riskshare_distributions::{Error, Result};
+use riskshare_distributions::Result;
 use riskshare_numerics::piecewise::Atom;
 use riskshare_numerics::{Probability, Side, largest_gap, sum};
 
@@ -10,6 +10,7 @@ use super::super::rounding::Rounding;
 use super::Split;
 use super::lattice::{Lattice, Reading};
 use super::tiers::{BEYOND, DEPTHS, FINE, ROUGH, SIZES};
+use crate::engines::unsuited;
 use crate::{Average, Change, Wanted};
 
 /// A weight that jumps at a retention sees single atoms. From the fine lattice on it then gains too
@@ -51,14 +52,17 @@ struct Rung {
     scale: f64,
 }
 
-/// Passes a question on to the next method.
-fn unsuited<T>(reason: &str) -> Result<T> {
-    Err(Error::Unsupported(reason.into()))
-}
-
 impl Split {
     /// The means that are `wanted`, unless cells would know them better.
     pub(super) fn settle(&self, change: Change, wanted: &mut Wanted) -> Result<Average> {
+        let is_better_on_cells = match change {
+            _ if change.tail().is_some() || self.exact_step(0, FINE).is_some() => false,
+            Change::Distortion(_) => !self.amounts.are_light(),
+            Change::Weight(..) => self.amounts.are_lives(),
+        };
+        if is_better_on_cells {
+            return Err(unsuited("cells keep the atoms that these weights read"));
+        }
         let mut ladder = Ladder::new(self, change)?;
         let solved = loop {
             let rung @ Rung { average, scale, .. } = ladder.climb(wanted)?;
@@ -75,11 +79,11 @@ impl Split {
         let needs_close =
             self.is_few() && change.tail().is_none() && !ladder.jumps() && !ladder.is_far();
         if !(is_close || (!needs_close && solved.average.error <= WORST[1] * solved.scale)) {
-            return unsuited("its finest lattices are too far apart");
+            return Err(unsuited("its finest lattices are too far apart"));
         }
         let found = ladder.members(solved, wanted)?;
         if self.is_few() && is_close && found.error > MISRANKED * solved.scale {
-            return unsuited("heavy atoms lie within a step of each other");
+            return Err(unsuited("heavy atoms lie within a step of each other"));
         }
         Ok(found)
     }
@@ -92,7 +96,7 @@ impl Split {
 impl<'a> Ladder<'a> {
     fn new(split: &'a Split, change: Change<'a>) -> Result<Self> {
         if change.tail().is_some_and(|(side, at)| [at, at.complement()][side].value() == 0.0) {
-            return unsuited("the tail is only an end of the total");
+            return Err(unsuited("the tail is only an end of the total"));
         }
         let (tier, doubts) = split.tier(change)?;
         let exact = (0..=FINE).find(|&k| split.exact_step(tier, k).is_some());
@@ -101,7 +105,7 @@ impl<'a> Ladder<'a> {
         let small = split.amounts.claims_of_lives().filter(|own| own.at < blurred);
         let may_split = split.is_odd && sum(small.map(|own| own.mass)) <= 0.1;
         let Some(next) = exact.or(may_split.then_some(0)) else {
-            return unsuited("splitting would rank tied totals, or blur the usual amounts");
+            return Err(unsuited("splitting would rank tied totals, or blur the usual amounts"));
         };
         Ok(Self { split, change, tier, doubts, next, readings: Vec::new(), totals: Vec::new() })
     }
@@ -176,7 +180,7 @@ impl<'a> Ladder<'a> {
     /// The mean on the next lattice, unless it rests on what that leaves out, or on the greatest total.
     fn climb(&mut self, wanted: &Wanted) -> Result<Rung> {
         let (lattice, amounts) = (self.split.lattice(self.tier, self.next)?, &self.split.amounts);
-        let beyond = || unsuited("the weight rests on totals that its lattices leave out");
+        let beyond = || Err(unsuited("the weight rests on totals that its lattices leave out"));
         let Some((average, reading)) = lattice.read(self.change)? else { return beyond() };
         let (mean, excess) = (average.mean, average.mean - self.split.parts.origin);
         let scale = excess.min(mean.abs());

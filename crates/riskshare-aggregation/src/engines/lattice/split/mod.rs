@@ -16,7 +16,7 @@ mod tiers;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use riskshare_distributions::{Error, Result};
+use riskshare_distributions::Result;
 use riskshare_numerics::Probability;
 
 use self::amounts::Amounts;
@@ -26,9 +26,8 @@ use self::tiers::{DEPTHS, FINE, ROUGH, SHORTER, SIZES};
 use super::Parts;
 use super::graded::{CROWD, Graded};
 use super::rounding::Rounding;
-use crate::engines::{Cost, costing};
+use crate::engines::{Cost, costing, unsuited};
 use crate::failures::Failures;
-use crate::question::Question;
 use crate::{Average, Cache, Change, Engine, Profile, Rate, Slice, Steps, Wanted};
 
 /// With fewer events, graded cells keep the atoms that matter.
@@ -45,8 +44,6 @@ const TOO_MANY: usize = 1500;
 const CLAIMS: f64 = 24.0;
 /// Unless most amounts are round, and a year has no odd claim with this probability.
 const PEAKED: f64 = 0.01;
-/// What a single total lacks.
-const WIDER: &str = "a range of totals that is wider than its step";
 
 #[derive(Clone)]
 pub(super) struct Split {
@@ -97,24 +94,10 @@ impl Split {
         costing(parts.are_events() && parts.rate <= MOST_RATE && kinds >= FEWEST, 0.0, needs)
     }
 
-    /// What it lacks for a `question` at which cells are the better, whatever the lattices would say.
-    pub(super) fn serves(&self, question: Question) -> Cost {
-        let (amounts, is_exact) = (&self.amounts, self.exact_step(0, FINE).is_some());
-        match question {
-            Question::Total => Err(WIDER),
-            // Splitting moves the least losses by much of their size.
-            Question::Pole => Err("a weight that does not rest on the least losses"),
-            Question::Distortion => costing(is_exact || amounts.are_light(), 0.0, "light atoms"),
-            Question::Weight => costing(is_exact || !amounts.are_lives(), 0.0, "events"),
-            _ => Ok(0.0),
-        }
-    }
-
     pub(super) fn new(parts: &Arc<Parts>, step: Option<f64>) -> Result<Self> {
         let (amounts, (lattices, graded)) = (Arc::new(Amounts::new(parts)?), Default::default());
-        let unsuited = |reason: &str| Err(Error::Unsupported(reason.into()));
         if !(amounts.mean > 0.0) {
-            return unsuited("no loss can happen");
+            return Err(unsuited("no loss can happen"));
         }
         // Splitting moves some totals up.
         let reaches = DEPTHS.map(|depth| 1.01 * amounts.reach(depth));
@@ -135,9 +118,9 @@ impl Split {
             failures: Arc::default(),
         };
         if !split.is_odd && split.exact_step(DEPTHS.len() + SHORTER.0 - 1, FINE).is_none() {
-            unsuited("many outcomes share each total")
+            Err(unsuited("many outcomes share each total"))
         } else if split.amounts.are_lives() && split.cells()?.is_exact()? {
-            unsuited("cells keep every atom")
+            Err(unsuited("cells keep every atom"))
         } else {
             Ok(split)
         }
@@ -236,7 +219,7 @@ impl Profile for Split {
     }
 
     fn conditional_means(&self, _: f64, _: &mut [f64]) -> Result<f64> {
-        Err(Error::Unsupported(format!("it needs {WIDER}")))
+        Err(unsuited("a single total is narrower than its step"))
     }
 
     fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {

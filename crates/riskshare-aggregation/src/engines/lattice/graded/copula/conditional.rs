@@ -88,7 +88,7 @@ impl Patch {
 }
 
 /// A member's own law, ready for any state.
-pub(in super::super) struct Base {
+pub(in super::super::super) struct Base {
     /// The places of its atoms, with the scores on each side.
     atoms: Vec<(f64, [f64; 2])>,
     patches: Vec<Patch>,
@@ -107,12 +107,12 @@ impl Base {
     }
 
     /// Its last place, if it is only atoms from 0 up.
-    pub(in super::super) fn top(&self) -> Option<f64> {
+    pub(in super::super::super) fn top(&self) -> Option<f64> {
         let is_such = self.patches.is_empty() && self.atoms.first()?.0 >= 0.0;
         self.atoms.last().filter(|_| is_such).map(|last| last.0)
     }
 
-    pub(in super::super) fn new(law: &Piecewise, latent: &Latent) -> Self {
+    pub(in super::super::super) fn new(law: &Piecewise, latent: &Latent) -> Self {
         let Spans { cells, spans, .. } = Spans::new(&law.clone().scaled(law.mass().recip()));
         let mut patches: Vec<Patch> = cells
             .iter()
@@ -145,17 +145,33 @@ impl Base {
         self.atoms.iter().map(atom).collect()
     }
 
-    /// Its atoms in a state, and one more for each cell.
-    pub(in super::super) fn outline(&self, link: &Link) -> Vec<Atom> {
+    /// The mass of its first atom in a state, if its law starts with that.
+    pub(in super::super::super) fn least(&self, link: &Link) -> f64 {
+        let through = |own: &(f64, [f64; 2])| match own.1[1] {
+            f64::INFINITY => 1.0,
+            score => link.sides(score)[0],
+        };
+        self.atoms.first().map_or(0.0, through)
+    }
+
+    /// Its atoms in a state, and one more at the mean of each cell.
+    pub(in super::super::super) fn outline(&self, link: &Link) -> Vec<Atom> {
         let atom = |part: &Scored| {
             let [from, to] = part.ends.map(|score| link.sides(score));
-            Atom { at: part.span.piece.ends[0], mass: between(from, to)[0] }
+            let Piece { ends, .. } = part.span.piece;
+            let mean = part.span.piece.first_moment() / part.span.piece.mass();
+            Atom { at: mean.max(ends[0]).min(ends[1]), mass: between(from, to)[0] }
         };
         let on_cells = self.patches.iter().flat_map(|patch| &patch.parts).map(atom);
         self.atoms(link).into_iter().chain(on_cells).filter(|atom| atom.mass > 0.0).collect()
     }
 
-    pub(in super::super) fn given(&self, link: Link, latent: &Latent, grade: &Grade) -> Piecewise {
+    pub(in super::super::super) fn given(
+        &self,
+        link: Link,
+        latent: &Latent,
+        grade: &Grade,
+    ) -> Piecewise {
         let reach = self
             .patches
             .first()

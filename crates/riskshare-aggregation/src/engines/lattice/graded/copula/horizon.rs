@@ -61,16 +61,6 @@ impl Horizon {
         Ok(Self(states.par_iter().map(given).collect()))
     }
 
-    /// About ln of the probability that all members are at their least.
-    pub(in super::super) fn ln_none(&self, plan: &Plan) -> f64 {
-        let none =
-            |law: &Vec<Atom>| law.first().filter(|own| own.at == 0.0).map_or(0.0, |own| own.mass);
-        let given = |(ln_state, laws): &(f64, Vec<Vec<Atom>>)| {
-            ln_state + stride(plan) as f64 * laws.iter().map(|law| none(law).ln()).sum::<f64>()
-        };
-        self.0.iter().map(given).fold(f64::NEG_INFINITY, f64::max)
-    }
-
     /// Under the weights exp(`level` × `statistic`). Any but Esscher's is taken at the state's mean.
     pub(in super::super) fn peaks(
         &self,

@@ -35,17 +35,14 @@ impl Graded {
         self.ladders[side][k].get(make)
     }
 
-    pub(in super::super) fn horizon(&self, latent: &Latent) -> Result<&Horizon> {
+    fn horizon(&self, latent: &Latent) -> Result<&Horizon> {
         self.horizon.get(|| Horizon::new(&self.plan, latent))
     }
 
-    /// The mean under a `change`, from the ladder that suits it. Its weight may have a `hidden` peak.
-    pub(in super::super) fn on_ladders(
-        &self,
-        change: Change,
-        wanted: &Wanted,
-        hidden: Option<(Side, f64)>,
-    ) -> Result<Mean> {
+    /// The mean under a `change`, from the ladder that suits it.
+    pub(in super::super) fn on_ladders(&self, change: Change, wanted: &Wanted) -> Result<Mean> {
+        // The Laplace transform has looked for the peaks of a weight with a pole.
+        let hidden = if change.has_pole() { None } else { self.hidden(change, wanted)? };
         let suited = self.ladder_for(change, wanted, hidden)?;
         // Near an end of the total lie single outcomes, which the usual grades may keep and rough ones not.
         let has_end = suited.plan.deep.is_some_and(|deep| self.support[deep.0].is_finite());
@@ -90,9 +87,9 @@ impl Graded {
         let mut found = self;
         if let Some((side, depth)) = hidden {
             let k = DEPTHS.partition_point(|&own| own < depth);
-            let place = (k < DEPTHS.len() && !self.is_survey).then_some((side, k));
+            let place = (k < DEPTHS.len() && !self.is_survey()).then_some((side, k));
             found = place.and_then(deeper).ok_or(Error::Truncated(side))?;
-        } else if self.is_survey {
+        } else if self.is_survey() {
             return Ok(self);
         } else if self.needs_lattice(change)? {
             found = self.ladder(Side::Upper, 0)?;
@@ -105,11 +102,7 @@ impl Graded {
     }
 
     /// The side and the depth of a peak of the weight that lies beyond the floor, if it has one that counts.
-    pub(in super::super) fn hidden(
-        &self,
-        change: Change,
-        wanted: &Wanted,
-    ) -> Result<Option<(Side, f64)>> {
+    fn hidden(&self, change: Change, wanted: &Wanted) -> Result<Option<(Side, f64)>> {
         // Where tails are bound together, the usual states already have all members far out.
         let latent = self.plan.latent.as_ref().filter(|own| {
             self.alone.is_none() && !Side::BOTH.into_iter().any(|side| own.binds(side))

@@ -6,11 +6,10 @@ mod horizon;
 mod ladders;
 mod mixture;
 mod plan;
-mod transform;
 
-pub(super) use self::conditional::Base;
+pub(in super::super) use self::conditional::Base;
 pub(super) use self::dense::Dense;
 pub(super) use self::horizon::Horizon;
 pub(super) use self::ladders::Ladders;
 pub(super) use self::mixture::Mixture;
-pub(in super::super) use self::transform::Conditioned;
+pub(in super::super) use self::plan::cuts;

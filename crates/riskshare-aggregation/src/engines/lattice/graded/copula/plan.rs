@@ -1,11 +1,12 @@
 //! What a plan decides under a copula: its states, its depth, and whether lives go on a lattice.
 
 use riskshare_distributions::limits::Limit;
-use riskshare_distributions::{Cumulant, Loss, Result, Spacing, State, Values};
+use riskshare_distributions::{Cumulant, Latent, Loss, Result, Spacing, State, Values};
 use riskshare_numerics::Side;
 use riskshare_numerics::piecewise::DENSE;
 use riskshare_numerics::sort::sorted;
 
+use super::super::super::{Parts, few_values};
 use super::super::CROWD;
 use super::super::plan::{Plan, ROUGH};
 
@@ -13,6 +14,15 @@ const CONDITIONAL: Limit = Limit::new("laws to convolve over the states of the c
 /// So many lives take a lattice for a far weight: always, and if it nears their greatest total. More would
 /// take gigabytes, and each is then small beside the spread of the total.
 const SPLIT: [usize; 2] = [600, 1600];
+
+/// For each member with a few values, the scores between them.
+pub(in super::super::super) fn cuts(parts: &Parts, latent: &Latent) -> Vec<Option<Vec<f64>>> {
+    let own = |loss: &Loss| {
+        let (law, (_, values)) = (loss.law()?, few_values(loss)?.split_last()?);
+        Some(values.iter().map(|&x| latent.score(law.cdf(x))[0]).collect())
+    };
+    parts.pool.losses().iter().map(own).collect()
+}
 
 impl Plan {
     /// With rough rungs that follow one tail to a `depth`.

@@ -133,7 +133,7 @@ impl Crowd {
         // their ripples. Unless the third grade keeps those as atoms, each only halves the last one's blur.
         let halved = || {
             let [claim, _] = claims.smoothness(rate, 0.0, &Grade::new(0, 1.0, 1.0))?;
-            (!self.rate(2).1 && !grade.is_sharp).then(|| claim * 0.5f64.powi(index as i32))
+            (!self.rate(2).1).then(|| claim * 0.5f64.powi(index as i32))
         };
         let blur = claims.smoothness(rate, 0.0, grade).map(|own| own[1]).or_else(halved)?;
         saddles::law(&self.members, self.base(), blur, grade)

@@ -1,0 +1,96 @@
+//! Means under the weight s⁻ᵏ, as a mixture of Esscher's.
+//!
+//! Γ(k) s⁻ᵏ = ∫ tᵏ exp(−ts) d ln t, so with the Laplace transform giving E[X exp(−tS)],
+//!
+//!   Γ(k) E[X S⁻ᵏ] = ∫ tᵏ E[X exp(−tS)] d ln t  and  Γ(k + 1) E[S⁻ᵏ; S > 0] = ∫ tᵏ⁺¹ E[S exp(−tS)] d ln t.
+//!
+//! The transform is a product over the members, so the law of the total is never needed.
+
+mod integral;
+mod transform;
+
+use std::sync::Arc;
+
+use riskshare_distributions::{Error, Latent, Result};
+use riskshare_numerics::{Side, largest_gap};
+
+use self::integral::Integral;
+use self::transform::{GRADES, Transform};
+use super::Parts;
+use crate::failures::Failures;
+use crate::{Average, Cache};
+
+/// With a higher power, exp(−ts) underflows within its bell.
+const MOST_POWER: f64 = 600.0;
+/// The relative error that the mean from an outline may have.
+const OUTLINED: f64 = 0.2;
+/// Two grades that differ by more than the engine's tolerance call for a third.
+const AIM: f64 = 1e-6;
+
+pub(super) struct Laplace {
+    parts: Arc<Parts>,
+    latent: Option<Latent>,
+    /// The power from which E[S⁻ᵏ; S > 0] is infinite.
+    pole: f64,
+    grades: [Cache<Integral>; GRADES.len()],
+    failures: Failures,
+}
+
+impl Laplace {
+    pub(super) fn new(parts: &Arc<Parts>, latent: Option<Latent>, pole: f64) -> Self {
+        let (grades, failures) = Default::default();
+        Self { parts: parts.clone(), latent, pole, grades, failures }
+    }
+
+    fn grade(&self, grade: usize, power: f64) -> Result<&Integral> {
+        if !(power <= MOST_POWER) {
+            return Err(Error::Truncated(Side::Lower));
+        }
+        let transform = || Transform::new(&self.parts, self.latent.as_ref(), grade);
+        self.grades[grade].get(|| Ok(Integral::new(transform()?, self.pole)))
+    }
+
+    /// Whether totals rarer than e to minus some `depth` may count under the weight s to minus this `power`.
+    ///
+    /// It may die away in the lower tail and come back where a member has no claim, or the pool only one.
+    /// A method that does not reach those totals cannot tell, since its grades agree.
+    pub(super) fn goes_below(&self, depth: f64, continues: bool, power: f64) -> bool {
+        let found = self.grade(0, power).and_then(|own| own.goes_below(depth, continues, power));
+        // Where a copula has too many states even for an outline, the cells' own doubts must do.
+        let is_beyond = matches!(found, Err(Error::Truncated(_)));
+        self.failures.ok("an outline of the transform", found).unwrap_or(is_beyond)
+    }
+
+    /// The means under that weight. Unless the transform is exact, they are found at two grades, and the
+    /// gap is part of their error. An outline will do for a mean that is clearly below `near`.
+    pub(super) fn average(&self, power: f64, near: f64, means: &mut [f64]) -> Result<Average> {
+        let at = |grade: usize, means: &mut [f64]| self.grade(grade, power)?.average(power, means);
+        if self.latent.is_none() && self.grade(0, power).is_ok_and(|own| own.transform.is_exact()) {
+            return at(0, means);
+        }
+        let outline = || self.failures.ok("an outline of the transform", at(0, &mut []));
+        let rough = (near.is_finite() && means.is_empty()).then(outline).flatten();
+        if let Some(rough) = rough.filter(|own| own.mean + own.error < (1.0 - OUTLINED) * near) {
+            return Ok(Average { error: rough.error + OUTLINED * rough.mean, ..rough });
+        }
+        let (mut coarse, mut best) = (None::<(f64, Vec<f64>)>, Err(Error::Truncated(Side::Lower)));
+        for grade in 1..GRADES.len() {
+            let mut own = vec![0.0; means.len()];
+            let found = self.failures.ok("a grade of the transform", at(grade, &mut own));
+            if let (Some(fine), Some((mean, others))) = (found, &coarse) {
+                let gap = largest_gap(&own, others).max((fine.mean - mean).abs());
+                means.copy_from_slice(&own);
+                best = Ok(Average { error: fine.error + gap, ..fine });
+                if gap <= (AIM * fine.mean).max(fine.error) {
+                    break;
+                }
+            }
+            coarse = found.map(|found| (found.mean, own));
+        }
+        best
+    }
+
+    pub(super) fn failures(&self) -> Vec<String> {
+        self.failures.all()
+    }
+}
