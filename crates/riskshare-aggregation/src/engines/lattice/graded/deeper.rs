@@ -108,6 +108,12 @@ impl Graded {
         Ok(())
     }
 
+    /// Passes a rank on to graded cells if it lies beyond the last window on one `side`.
+    pub(super) fn defer_rank(&self, side: Side) -> Result<()> {
+        let passes = self.is_last_window() && self.has_cells_beyond(side)?;
+        if passes { Err(unsuited("the rank lies beyond the last window")) } else { Ok(()) }
+    }
+
     /// Fails if another method would do better than this relative `error` in the shares of a single `total`.
     pub(super) fn defer_total(&self, total: f64, error: f64) -> Result<()> {
         if self.is_last_window() && error > TOO_ROUGH {

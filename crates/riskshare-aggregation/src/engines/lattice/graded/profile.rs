@@ -57,6 +57,7 @@ impl Graded {
                 (at, error)
             });
         }
+        self.defer_rank(side)?;
         // Beyond every grade, an end will do if nothing is left before it. A grid's first cell is wide.
         let (law, end) = (&self.rung(1)?.law, self.end(side));
         let gap = (law.spans[side.end_of(law.spans.len())].piece.ends[side] - end).abs();
@@ -114,6 +115,7 @@ impl Profile for Graded {
         // Towards an end, the probability is within rounding of its value at the last cell.
         let last = level(self.rung(1)?);
         let side = Side::upper_if(last.is_above_half());
+        self.defer_rank(side)?;
         if self.support[side].is_finite() && !self.defers {
             Ok(last)
         } else {
