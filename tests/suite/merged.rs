@@ -60,7 +60,7 @@ fn midpoints(f: impl Fn(f64) -> f64, end: u32) -> f64 {
 
 fn assert_promised(found: &Sharing, expected: f64, most: f64) {
     let error = found.error_estimate().unwrap();
-    assert_eq!(found.method(), Some("merged-claims"));
+    assert_eq!(found.engine(), Engine::Lattice);
     assert!(error < most * expected, "{expected}: {error}");
     for (share, part) in found.shares().iter().zip([0.25, 0.75]) {
         assert!((share - part * expected).abs() <= error, "{share} ± {error}, of {expected}");
@@ -89,15 +89,19 @@ fn quantile(tails: impl Fn(f64) -> [f64; 2], level: f64) -> f64 {
 }
 
 #[test]
-fn a_low_quantile_is_found_or_refused_and_is_never_0() {
-    let many = rule(&exponentials(300.0), "euler:var");
-    // So far out, the engine aims at four digits of a quantile.
-    for level in [1e-14, 1e-22] {
-        assert_promised(&many.allocate(level).unwrap(), quantile(tails(300.0), level), 1e-4);
-    }
+fn a_low_quantile_is_found_by_the_method_that_reaches_it() {
     // With 45 claims a year there is none once in 1e14 years, and single ones show before that.
-    let refusal = rule(&exponentials(45.0), "euler:var").allocate(1e-13).unwrap_err();
-    assert!(refusal.to_string().contains("lower tail"), "{refusal}");
+    for (rate, level, method) in [
+        (300.0, 1e-3, "merged-claims"),
+        (300.0, 1e-14, "tail-windows"),
+        (300.0, 1e-22, "tail-windows"),
+        (45.0, 1e-13, "graded-cells"),
+    ] {
+        let found = rule(&exponentials(rate), "euler:var").allocate(level).unwrap();
+        // So far out, the engine aims at four digits of a quantile.
+        assert_promised(&found, quantile(tails(rate), level), 1e-4);
+        assert_eq!(found.method(), Some(method));
+    }
 }
 
 #[test]

@@ -24,26 +24,53 @@ fn weighed(pool: &Pool, question: &str) -> Vec<Method> {
 fn a_method_that_passes_a_question_on_says_why() {
     let pool = Pool::new(&compounds());
     assert!(weighed(&pool, "negative powers").is_empty());
-    rule(&pool, "weighted:size-biased").allocate(-9.0).unwrap();
-    let [cells, laplace, sharp, grid] = &weighed(&pool, "negative powers")[..] else { panic!() };
-    assert_eq!([cells.name, laplace.name, grid.name], ["graded-cells", "laplace", "tilted-grid"]);
+    let rule = rule(&pool, "weighted:size-biased");
+    let methods = [-9.0, 1.0].map(|level| rule.allocate(level).unwrap().method());
+    assert_eq!(methods, [Some("laplace"), Some("graded-cells")]);
+    let [cells, laplace] = &weighed(&pool, "negative powers")[..] else { panic!() };
+    assert_eq!([cells.name, laplace.name], ["graded-cells", "laplace"]);
     assert!(cells.failures.len() == 1 && cells.reason.is_none(), "{cells:?}");
-    assert!(laplace.seconds.is_some() && laplace.failures.is_empty(), "{laplace:?}");
-    assert!(sharp.name == "sharp-cells" && sharp.seconds.is_none(), "{sharp:?}");
-    assert!(grid.seconds.is_none() && grid.reason.as_ref().unwrap().contains("without terms"));
+    assert!(laplace.seconds.is_some() && laplace.reason.is_none(), "{laplace:?}");
 }
 
 #[test]
-fn the_methods_depend_on_the_question() {
+fn a_result_names_the_method_that_answered() {
     let pool = Pool::new(&model(&lives(1, 60, [0.02, 0.08], 8.0)));
-    rule(&pool, "weighted:cte").allocate(0.9).unwrap();
-    rule(&pool, "weighted:size-biased").allocate(1.0).unwrap();
-    let first = |question| {
-        weighed(&pool, question).into_iter().find(|own| own.reason.is_none()).map(|own| own.name)
-    };
-    assert_eq!(first("the law of the total"), Some("split-amounts"));
-    assert_eq!(first("tail means"), Some("split-amounts"));
-    assert_eq!(first("weighted means"), Some("graded-cells"));
+    for (name, level, method) in
+        [("weighted:cte", 0.9, "split-amounts"), ("weighted:size-biased", 1.0, "graded-cells")]
+    {
+        let rule = rule(&pool, name);
+        let capitals = rule.allocate(level).unwrap();
+        assert_eq!([rule.method(), capitals.method()], [Some("split-amounts"), Some(method)]);
+        let capped = rule.clone().with_bounds(&[], &[0.05 * capitals.total()]).unwrap();
+        for rule in [rule, capped] {
+            assert_eq!(rule.share(capitals.total()).unwrap().method(), Some(method));
+            assert_eq!(rule.share_each(&[capitals.total()]).unwrap()[0].method(), Some(method));
+        }
+    }
+}
+
+#[test]
+fn every_failure_is_kept() {
+    // So few outcomes share a total that κ is refused, each time in words of its own.
+    let pool = Pool::new(&model(&lives(1, 90, [0.1, 0.2], 8.0)));
+    let (rule, mean) = (rule(&pool, "euler:var"), pool.means().unwrap().iter().sum::<f64>());
+    let refusals = (0..12).filter_map(|k| rule.share((0.3 * mean).round() + f64::from(k)).err());
+    let refusals: Vec<String> = refusals.map(|error| error.to_string()).collect();
+    let cells = weighed(&pool, "single totals").pop().unwrap();
+    assert_eq!((refusals.len(), cells.failures), (12, refusals));
+}
+
+#[test]
+fn a_failure_of_a_members_own_law_names_the_member() {
+    let pool = Pool::new(&compounds());
+    assert!(rule(&pool, "holistic:power").allocate(0.999).is_err());
+    let failed: Vec<Method> =
+        pool.methods().into_iter().filter(|own| own.question.contains("alone")).collect();
+    assert!(
+        failed.iter().any(|own| own.question.starts_with("distorted means of `")),
+        "{failed:?}"
+    );
 }
 
 #[test]
@@ -52,7 +79,7 @@ fn the_manual_lists_every_method() {
     let table = &manual[manual.find("## Methods").unwrap()..manual.find("## Tables").unwrap()];
     let pool = Pool::new(&crate::merged::exponentials(45.0));
     rule(&pool, "weighted:size-biased").allocate(-0.1).unwrap();
-    assert!(pool.methods().iter().any(|own| own.name == "sharp-cells"));
+    assert!(pool.methods().iter().any(|own| own.name == "tail-windows"));
     for Method { name, .. } in pool.methods() {
         assert!(table.contains(&format!("`{name}`")), "{name}");
     }

@@ -1,10 +1,10 @@
 //! Size-biased weights at negative levels, where years of one claim count however rare they are.
 
 use riskshare::laws::Discrete;
-use riskshare::{Copula, Error, Model, Sharing, Side};
+use riskshare::{Copula, Model, Sharing};
 use riskshare_numerics::special::{ln_binomial_mass, ln_gamma, ln_poisson_mass};
 
-use crate::support::{assert_close, from_toml, independent, members, rule};
+use crate::support::{from_toml, independent, members, rule};
 
 const AMOUNTS: [f64; 2] = [12_345.67, 9876.53];
 
@@ -127,48 +127,123 @@ fn a_limit_on_the_year_keeps_the_lowest_level_of_its_claims() {
     // From the members' Laplace transforms, as Poisson mixtures of incomplete gamma functions.
     let found = rule.share(200.0).unwrap();
     let error = found.error_estimate().unwrap();
-    assert!((found.shares()[0] - 13.785_417_716).abs() <= error && error < 0.1, "{found:?}");
+    assert!((found.shares()[0] - 13.785_417_716).abs() <= error && error < 1e-4, "{found:?}");
 }
 
-/// Poisson members with a quarter and three quarters of the gamma claims. The limit is too high to
-/// matter, but leaves them no formula.
-fn compounds(rate: f64, shape: f64, joined: &str) -> Model {
-    let member = |part: f64| {
-        format!(
-            "{{ name = 'm{part}', law = 'compound', frequency = {{ law = 'poisson', mean = {} }}, \
-             severity = {{ law = 'gamma', shape = {shape}, scale = 1, limit = 1000 }} }}",
-            part * rate
-        )
+const INDEPENDENT: &str = "type = 'independent'";
+/// So slight a loading moves nothing.
+const JOINED: &str = "type = 'copula'\ncopula = { family = 'gaussian', loadings = 1e-7 }";
+
+/// Gamma claims. The limit is too high to matter, but leaves them no formula.
+fn claims(rate: f64, shape: f64, scale: f64) -> String {
+    format!(
+        "law = 'compound', frequency = {{ law = 'poisson', mean = {rate} }}, \
+         severity = {{ law = 'gamma', shape = {shape}, scale = {scale}, limit = {} }}",
+        1000.0 * scale
+    )
+}
+
+fn pool(joined: &str, laws: [String; 2]) -> Model {
+    let [a, b] = laws;
+    from_toml(&format!(
+        "[model]\n{joined}\nmembers = [{{ name = 'a', {a} }}, {{ name = 'b', {b} }}]"
+    ))
+}
+
+/// Members with a quarter and three quarters of the claims, and with `terms` on the year.
+fn compounds(rate: f64, shape: f64, joined: &str, terms: &str) -> Model {
+    pool(joined, [0.25, 0.75].map(|part| claims(part * rate, shape, 1.0) + terms))
+}
+
+/// E[S⁻ᵏ; S > 0] for such claims, and `more` that are certain. A sum of n has Γ(an − k) / Γ(an).
+fn moment(rate: f64, shape: f64, more: f64, power: f64) -> f64 {
+    let term = |n: f64| {
+        let shape = shape * (n + more);
+        ln_poisson_mass(n, rate) + ln_gamma(shape - power) - ln_gamma(shape)
     };
-    from_toml(&format!("[model]\n{joined}\nmembers = [{}, {}]", member(0.25), member(0.75)))
+    (u32::from(more == 0.0)..500).map(|n| term(f64::from(n)).exp()).sum()
 }
 
-/// Their capitals. A sum of n gamma claims of the shape a has E[S⁻ᵏ] = Γ(an − k) / Γ(an).
 fn of_gammas(rate: f64, shape: f64, power: f64) -> [f64; 2] {
-    let moment = |power: f64| {
-        let term =
-            |n: f64| ln_poisson_mass(n, rate) + ln_gamma(shape * n - power) - ln_gamma(shape * n);
-        (1..400).map(|n| term(f64::from(n)).exp()).sum::<f64>()
-    };
-    [0.25, 0.75].map(|part| part * moment(power - 1.0) / moment(power))
+    let mean = moment(rate, shape, 0.0, power - 1.0) / moment(rate, shape, 0.0, power);
+    [0.25 * mean, 0.75 * mean]
 }
 
 #[test]
 fn the_last_levels_rest_on_the_smallest_claims() {
-    let rule = rule(&compounds(20.0, 2.5, "type = 'independent'"), "weighted:size-biased");
+    let rule = rule(&compounds(20.0, 2.5, INDEPENDENT, ""), "weighted:size-biased");
     for power in [2.0, 2.49, 2.49999] {
         assert_promised(&rule.allocate(-power).unwrap(), &of_gammas(20.0, 2.5, power));
     }
 }
 
 #[test]
-fn years_of_one_claim_under_a_copula_are_counted_or_refused() {
-    // So slight a loading moves nothing. At the second power those years have nearly all the weight.
-    let joined = "type = 'copula'\ncopula = { family = 'gaussian', loadings = 1e-6 }";
-    let rule = rule(&compounds(160.0, 40.0, joined), "weighted:size-biased");
-    assert_promised(&rule.allocate(-10.0).unwrap(), &of_gammas(160.0, 40.0, 10.0));
-    match rule.allocate(-32.0) {
-        Ok(found) => assert_close(found.shares(), &of_gammas(160.0, 40.0, 32.0), 1e-3),
-        Err(error) => assert_eq!(error, Error::Truncated(Side::Lower)),
+fn years_of_one_claim_count_under_a_copula_and_under_cover() {
+    let retained = compounds(160.0, 40.0, INDEPENDENT, "").with_retention(40_000.0).unwrap();
+    let limited = compounds(160.0, 40.0, INDEPENDENT, ", limit = 30000");
+    for model in [compounds(160.0, 40.0, JOINED, ""), limited, retained] {
+        let rule = rule(&model, "weighted:size-biased");
+        // At the second power those years have nearly all the weight.
+        for power in [10.0, 32.0] {
+            assert_promised(&rule.allocate(-power).unwrap(), &of_gammas(160.0, 40.0, power));
+        }
     }
+}
+
+#[test]
+fn a_retention_in_the_body_leaves_the_quiet_years_their_weight() {
+    // Amounts of 1 and 2 at 60 a year each, with the probabilities of Panjer's recursion.
+    let events = |amount: u32| {
+        format!(
+            "law = 'compound', frequency = {{ law = 'poisson', mean = 60 }}, \
+             severity = {{ law = 'fixed', amount = {amount}, probability = 1 }}"
+        )
+    };
+    let mut masses = vec![0.0, 1.0];
+    for total in 1..600 {
+        masses.push((60.0 * masses[total] + 120.0 * masses[total - 1]) / total as f64);
+    }
+    let gross = pool(INDEPENDENT, [1, 2].map(events));
+    for (retention, power) in [(1e4, 22), (170.0, 22), (170.0, 23), (120.0, 24)] {
+        let term = |power: i32, (total, mass): (u32, &f64)| {
+            mass * f64::from(total).min(retention).powi(-power)
+        };
+        let moment = |power| (1..).zip(&masses[2..]).map(|own| term(power, own)).sum::<f64>();
+        let model = gross.clone().with_retention(retention).unwrap();
+        let found = rule(&model, "weighted:size-biased").allocate(-f64::from(power)).unwrap();
+        let (expected, error) =
+            (moment(power - 1) / moment(power), found.error_estimate().unwrap());
+        assert!(
+            (found.total() - expected).abs() <= 2.0 * error,
+            "{found:?} ± {error}, for {expected}"
+        );
+        assert!(error < 1e-6 * expected, "{error}");
+    }
+}
+
+#[test]
+fn a_year_with_no_claim_counts_beside_a_member_that_always_has_a_loss() {
+    for joined in [INDEPENDENT, JOINED] {
+        let certain = "law = 'gamma', shape = 40, scale = 1, limit = 1000".into();
+        let rule = rule(&pool(joined, [certain, claims(200.0, 40.0, 1.0)]), "weighted:size-biased");
+        let found = rule.allocate(-36.0).unwrap();
+        let expected = moment(200.0, 40.0, 1.0, 35.0) / moment(200.0, 40.0, 1.0, 36.0);
+        let error = found.error_estimate().unwrap();
+        assert!(expected < 5.0 && error < 1e-6, "{expected}, {error}");
+        assert!((found.total() - expected).abs() <= 2.0 * error, "{found:?}, for {expected}");
+    }
+}
+
+#[test]
+fn a_year_with_no_large_claim_counts_beside_many_small_ones() {
+    // It has the probability e^−60, and a total of a ten-millionth of the usual. One with a large claim
+    // has no weight beside it.
+    let laws = [claims(400.0, 40.0, 1.0), claims(60.0, 40.0, 1e8)];
+    let found = rule(&pool(INDEPENDENT, laws), "weighted:size-biased").allocate(-7.0).unwrap();
+    let moment = |power: f64| {
+        let term =
+            |n: f64| ln_poisson_mass(n, 400.0) + ln_gamma(40.0 * n - power) - ln_gamma(40.0 * n);
+        (1..900).map(|n| term(f64::from(n)).exp()).sum::<f64>()
+    };
+    assert_promised(&found, &[moment(6.0) / moment(7.0), 0.0]);
 }

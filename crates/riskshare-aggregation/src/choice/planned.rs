@@ -204,9 +204,7 @@ impl Profile for Planned {
                 (Way::Laplace, Change::Weight(_, level)) => {
                     self.model.negative_power(-level, near, wanted.means.unwrap_or_default())
                 }
-                (_, Change::Weight(_, level))
-                    if change.has_pole() && self.model.is_hidden_from(way, -level) =>
-                {
+                _ if self.model.is_hidden_from(way, change) => {
                     Err(unsuited("the weight rests on quiet years that are too rare for it"))
                 }
                 _ => self.of(way, side, |law| law.average(change, wanted)),
@@ -238,6 +236,10 @@ impl Profile for Planned {
 
     fn slices(&self, count: usize, top: f64) -> Option<Result<[Vec<Slice>; 2]>> {
         self.leader.slices(count, top)
+    }
+
+    fn needs_pole(&self, change: Change) -> bool {
+        self.model.is_hidden_from(self.lead, change)
     }
 
     fn is_dear(&self) -> bool {

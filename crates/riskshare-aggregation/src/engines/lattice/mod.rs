@@ -35,7 +35,7 @@ use self::split::Split;
 use super::{Cost, shared, unsuited};
 use crate::continuous::Continuous;
 use crate::question::Effort;
-use crate::{Average, Cache, Evaluator, Profile};
+use crate::{Average, Cache, Change, Evaluator, Profile};
 
 /// The lowest floor at which products of masses still keep their digits.
 const LOWEST_FLOOR: f64 = -690.0;
@@ -156,17 +156,17 @@ impl Convolved {
         })
     }
 
-    /// Whether the weight s to minus this `power` may rest on totals that are too rare for a method to see.
-    pub(crate) fn is_hidden_from(&self, way: Way, power: f64) -> bool {
-        let parts = &self.merged;
+    /// Whether a `change` has a pole, and may rest on totals that are too rare for a method to see.
+    pub(crate) fn is_hidden_from(&self, way: Way, change: Change) -> bool {
+        let (Change::Weight(_, level), true) = (change, change.has_pole()) else { return false };
         let depth = match way {
             Way::TailWindows | Way::Laplace => return false,
             // A grid smears the years of one or two claims.
-            Way::MergedClaims => SEEN[0].min(-parts.ln_none() - 1.0),
-            Way::GradedCells if self.latent.is_none() => SEEN[0],
+            Way::MergedClaims => SEEN[0].min(-self.merged.ln_none() - 1.0),
+            Way::SplitAmounts | Way::GradedCells if self.latent.is_none() => SEEN[0],
             _ => SEEN[1],
         };
-        self.laplace().goes_below(depth, depth == SEEN[1], power)
+        self.laplace().goes_below(depth, depth == SEEN[1], -level)
     }
 
     /// The means under that weight from the Laplace transform, or only roughly if they are far below `near`.

@@ -15,6 +15,9 @@ use crate::{Average, Change, Profile, Wanted};
 /// A part of the law with less weight than this changes no digit.
 pub(super) const NEGLIGIBLE: f64 = 1e-18;
 
+/// The relative error of a sum of weights, for which no engine states one: what their grades aim at.
+const WEIGHED: f64 = 3e-8;
+
 /// ln of a weight, from a gross total s, P(S < s) and P(S ≤ s).
 type LnWeight<'a> = &'a (dyn Fn(f64, [Probability; 2]) -> f64 + Sync);
 
@@ -61,9 +64,13 @@ impl Paid {
         };
         // Each part with its ln weight, its mean and its members' means.
         let mut found: Vec<(&Part, Average, Vec<f64>)> = Vec::new();
-        for part in self.parts.iter().filter(|part| !part.is_empty()) {
+        for part in &self.parts {
             let mut own = vec![0.0; means.len()];
+            let quiet =
+                weight.as_ref().map(|weight| self.with_quiet_years(part, change, weight, &mut own));
+            let quiet = quiet.transpose()?.flatten();
             let average = match (change, &weight) {
+                _ if quiet.is_some() || part.is_empty() => quiet,
                 (Change::Distortion(distortion), _) => {
                     self.distorted(part, distortion, &mut own)?
                 }
@@ -172,6 +179,49 @@ impl Paid {
             }
         };
         Ok(Some(Average { ln_weight, ..average }))
+    }
+
+    /// On a part that is paid from 0, the means under a weight whose pole needs a method of its own:
+    /// those of all gross totals, less those of the totals above the part.
+    fn with_quiet_years(
+        &self,
+        part: &Part,
+        change: Change,
+        weight: &Relative,
+        means: &mut [f64],
+    ) -> Result<Option<Average>> {
+        let Change::Weight(_, level) = change else { return Ok(None) };
+        let slope = part.segment.slope;
+        let is_first =
+            part.segment.is_proportional() && part.edges[0] <= self.gross.support()[0].next_up();
+        if !(is_first && slope > 0.0 && self.gross.needs_pole(change)) {
+            return Ok(None);
+        }
+        let whole = self.gross.average(change, Wanted::any(means))?;
+        let ln_whole = whole.ln_weight + level * slope.ln() - weight.offset();
+        let (mut others, edge) = (vec![0.0; means.len()], part.edges[1]);
+        let beyond = |gross: f64, cdfs| match gross > edge {
+            true => weight.on_atom(slope * gross, cdfs),
+            false => f64::NEG_INFINITY,
+        };
+        let above = match part.levels[1].complement().value() > NEGLIGIBLE {
+            true => self.gross.between_cuts(&[edge], beyond, &mut others)?,
+            false => Average { ln_weight: f64::NEG_INFINITY, ..Average::exactly(0.0) },
+        };
+        let fraction = (above.ln_weight - ln_whole).exp();
+        if fraction > 1.0 - WEIGHED {
+            return Ok(None);
+        }
+        let scale = slope / (1.0 - fraction);
+        means
+            .iter_mut()
+            .zip(others)
+            .for_each(|(mean, other)| *mean = scale * (*mean - fraction * other));
+        Ok(Some(Average {
+            mean: scale * (whole.mean - fraction * above.mean),
+            ln_weight: ln_whole + (-fraction).ln_1p(),
+            error: scale * (whole.error + fraction * (above.error + WEIGHED * above.mean)),
+        }))
     }
 
     fn weighted(

@@ -61,6 +61,10 @@ impl Profile for Merged {
         Ok(Average { error: widening * average.error, ..average })
     }
 
+    fn needs_pole(&self, change: Change) -> bool {
+        self.inner.needs_pole(change)
+    }
+
     fn rate(&self, change: Change, members: &mut [f64]) -> Option<Result<Rate>> {
         self.summed(members, |members| self.inner.rate(change, members))
     }

@@ -181,6 +181,10 @@ impl Profile for Paid {
         self.gross.engine().max(Engine::Quadrature)
     }
 
+    fn needs_pole(&self, change: Change) -> bool {
+        self.gross.needs_pole(change)
+    }
+
     fn method(&self) -> Option<&'static str> {
         self.gross.method().or((self.gross.engine() < Engine::Quadrature).then_some("ranks"))
     }
