@@ -198,9 +198,10 @@ fn rare_lives_agree_with_their_law_on_every_cent() {
             ("weighted:size-biased", 1.5, biased),
             ("weighted:cte", 0.99, distorted(&masses, |p| (p / 0.01).min(1.0))),
         ] {
-            let found = rule(&model, name).allocate(level).unwrap();
+            let rule = rule(&model, name);
+            let found = rule.allocate(level).unwrap();
             let error = found.error_estimate().unwrap();
-            assert!(found.method() == Some(method) && error < 3e-5 * found.total(), "{found:?}");
+            assert!(rule.method() == Some(method) && error < 3e-5 * found.total(), "{found:?}");
             for (share, part) in found.shares().iter().zip(&parts) {
                 let expected = part(&weights);
                 assert!(

@@ -64,13 +64,11 @@ fn every_failure_is_kept() {
 #[test]
 fn a_failure_of_a_members_own_law_names_the_member() {
     let pool = Pool::new(&compounds());
-    assert!(rule(&pool, "holistic:power").allocate(0.999).is_err());
+    let own = &riskshare::Distribution::of_members(&pool).unwrap()[1];
+    assert_eq!(own.cdf(1e9).unwrap_err(), Error::Truncated(Side::Upper));
     let failed: Vec<Method> =
         pool.methods().into_iter().filter(|own| own.question.contains("alone")).collect();
-    assert!(
-        failed.iter().any(|own| own.question.starts_with("distorted means of `")),
-        "{failed:?}"
-    );
+    assert!(failed.iter().any(|own| own.question.starts_with("quantiles of `")), "{failed:?}");
 }
 
 #[test]

@@ -281,6 +281,7 @@ impl Family for Bounded {
 
     fn split(&self, total: f64, shares: &mut [f64]) -> Option<Result<f64>> {
         Some(self.notional(total).map(|probe| {
+            riskshare_aggregation::note_method(probe.method);
             shares.copy_from_slice(&probe.shares);
             self.bounds.clamp(shares);
             // What the bounded members are off by moves the notional total.

@@ -21,6 +21,7 @@ pub(super) struct Probe {
     gap: f64,
     /// The parameter, if it had to be solved for.
     parameter: Option<f64>,
+    pub(super) method: Option<&'static str>,
 }
 
 struct Search<'a> {
@@ -79,8 +80,14 @@ impl Search<'_> {
     fn probe(&self, at: f64) -> Result<Probe> {
         let mut shares = vec![0.0; self.rule.facts.members];
         let Found { error, parameter, method } = self.rule.free.solver().share(at, &mut shares)?;
-        riskshare_aggregation::note_method(method);
-        Ok(Probe { at, gap: self.gap(&shares), shares, error, parameter: parameter.flatten() })
+        Ok(Probe {
+            at,
+            gap: self.gap(&shares),
+            shares,
+            error,
+            parameter: parameter.flatten(),
+            method,
+        })
     }
 
     fn gap(&self, shares: &[f64]) -> f64 {
@@ -109,7 +116,7 @@ impl Search<'_> {
                     let (at, gap) = (sum(shares.iter().copied()), self.gap(&shares));
                     if gap.abs() < best.gap.abs() {
                         let (error, parameter) = (inherited.max(2.0 * error), Some(parameter));
-                        best = Probe { at, shares, error, gap, parameter };
+                        best = Probe { at, shares, error, gap, parameter, method: to.method };
                     }
                     // Within the engine's error a search would only follow noise.
                     if gap.abs() <= 0.1 * error { 0.0 } else { gap }

@@ -14,16 +14,21 @@ use riskshare_numerics::{Side, interrupt, ln_add, sum};
 use super::transform::Transform;
 use crate::Average;
 
+/// For [`step`]: one that loses e^−36 of a bell, and one that misses its top by a factor of at most 3.
+const FULL: [f64; 2] = [0.6, 0.25];
+const OUTLINE: [f64; 2] = [3.0, 1.0];
 /// A term is left out if it is e to minus this power of its sum.
 const DEPTH: f64 = 27.0;
 /// The relative error that those terms and the rounding of the transform leave.
 const ROUNDING: f64 = 1e-9;
 /// A smaller part of the weight is within the error that all grades of cells share.
-const SLIGHT: f64 = 3e-10;
+const SLIGHT: f64 = 1e-10;
 /// A term that is e to this power above what its fall so far would give is not of the same tail.
 const BEND: f64 = 1.0;
 /// A tilted mean below this has lost digits to underflow.
 const FAINTEST: f64 = 1e-290;
+/// The last term before that has t × the least claim over this, since no stride is longer than 1 there.
+const UNDERFLOW: f64 = 240.0;
 /// With t × the tilted mean below this, only years of one claim are left.
 const SINGLE: f64 = 1e-3;
 /// The longest strides in ln t: up to a peak, which must be met before floats end, and down from one.
@@ -81,6 +86,12 @@ impl Trapezoid {
     fn rest(&self, terms: [f64; 2], rates: [f64; 2]) -> [f64; 2] {
         [0, 1].map(|k| terms[k] - (rates[k] * self.step).exp_m1().ln())
     }
+}
+
+/// The step in ln t, as a power of two: at most so many widths of a bell, which is 1/√k wide, and at most
+/// this long.
+fn step([widths, longest]: [f64; 2], power: f64) -> f64 {
+    (widths / (power + 1.0).sqrt()).min(longest).log2().floor().exp2()
 }
 
 fn ln_moment(tilted: &Tilted) -> f64 {
@@ -178,13 +189,19 @@ impl Integral {
         }
         // Short of the quietest years, the weight may come back in what the laws have dropped.
         let dropped = self.transform.ln_dropped(self.origin, rule.power);
-        let is_whole = is_quiet || dropped < rule.ln_weight() - DEPTH;
+        // Under a high power, floats end before the bell of the least claim.
+        let rise = (rule.power + 1.0) * ((rule.power + 1.0) / UNDERFLOW).ln();
+        if rise > 0.0 && self.origin == 0.0 {
+            has_died = last + rise < rule.ln_sums[1] - DEPTH;
+        }
+        let hidden = if is_quiet { 0.0 } else { (dropped - rule.ln_weight()).exp() };
+        let is_whole = hidden < super::AIM;
         match best.filter(|_| is_whole || !is_measured) {
             Some((doubt, summed)) if !has_died || doubt < ROUNDING => {
                 *rule = summed;
-                Ok(doubt)
+                Ok(if is_measured { doubt + hidden } else { doubt })
             }
-            _ if has_died && is_whole => Ok(0.0),
+            _ if has_died && is_whole => Ok(hidden),
             _ => Err(Error::Truncated(Side::Lower)),
         }
     }
@@ -206,15 +223,19 @@ impl Integral {
     /// Whether totals that are rarer than e to minus some `depth` count under this `power`, by Chernoff's
     /// bound at a few tilts. Those do not whose weight falls as before, if a method `continues` its tail.
     pub(super) fn goes_below(&self, depth: f64, continues: bool, power: f64) -> Result<bool> {
-        let mut rule = Trapezoid::new(power, 1.0);
-        self.ascend(&mut rule, self.start(power)?[1] as i64)?;
-        // Such a step may miss the top of a bell by this much.
-        let least = rule.ln_sums[1] + SLIGHT.ln() - 0.13 * (power + 1.0);
+        let mut rule = Trapezoid::new(power, step(OUTLINE, power));
+        let first = (self.start(power)?[1] / rule.step) as i64;
+        let ended = self.ascend(&mut rule, first);
+        let least = rule.ln_sums[1] + SLIGHT.ln();
         let is_seen = |&(at, _): &(f64, _)| {
             let tilted = self.tilted(at, false);
             -tilted.ln_mgf - at.exp() * tilted.mean <= depth
         };
         let (seen, unseen) = rule.nodes.split_at(rule.nodes.partition_point(is_seen));
+        if ended.is_err() {
+            // A transform of atoms has gone as far as floats, and so has met the quietest year.
+            return Ok(!unseen.is_empty() || self.transform.has_cells());
+        }
         let expected = |at: f64| match seen {
             [.., (from, [_, first]), (to, [_, last])] if continues && last < first => {
                 last + (last - first) / (to - from) * (at - to)
@@ -226,8 +247,7 @@ impl Integral {
 
     pub(super) fn average(&self, power: f64, means: &mut [f64]) -> Result<Average> {
         let [mean, first] = self.start(power)?;
-        // A bell is 1/√k wide, and this step loses e^−36 of it.
-        let step = (0.6 / (power + 1.0).sqrt()).min(0.25).log2().floor().exp2();
+        let step = step(FULL, power);
         let (first, mut rule) = ((first / step) as i64, Trapezoid::new(power, step));
         self.descend(&mut rule, first, mean);
         let doubt = self.ascend(&mut rule, first)?;

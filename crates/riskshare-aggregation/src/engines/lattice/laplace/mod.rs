@@ -20,8 +20,9 @@ use super::Parts;
 use crate::failures::Failures;
 use crate::{Average, Cache};
 
-/// With a higher power, exp(−ts) underflows within its bell.
-const MOST_POWER: f64 = 600.0;
+/// A higher power has bells too narrow to step through. Nor can it rest on the body of a total, unless that
+/// is all but fixed.
+const MOST_POWER: f64 = 1e6;
 /// The relative error that the mean from an outline may have.
 const OUTLINED: f64 = 0.2;
 /// Two grades that differ by more than the engine's tolerance call for a third.
@@ -55,6 +56,9 @@ impl Laplace {
     /// It may die away in the lower tail and come back where a member has no claim, or the pool only one.
     /// A method that does not reach those totals cannot tell, since its grades agree.
     pub(super) fn goes_below(&self, depth: f64, continues: bool, power: f64) -> bool {
+        if power > MOST_POWER {
+            return false;
+        }
         let found = self.grade(0, power).and_then(|own| own.goes_below(depth, continues, power));
         // Where a copula has too many states even for an outline, the cells' own doubts must do.
         let is_beyond = matches!(found, Err(Error::Truncated(_)));

@@ -22,7 +22,7 @@ const POINTS: Limit = Limit::new("points in the members' laws over all states", 
 /// The grade of the laws, how deep they go, and the step between a copula's states, of which the second
 /// loses about 1e-8. The first is only an outline. A table has its own depth, and so takes a grade more.
 pub(super) const GRADES: [(usize, f64, f64); 4] =
-    [(0, 150.0, 1.25), (1, 150.0, 1.15), (2, 350.0, 0.95), (3, Grade::DEEPEST, 0.8)];
+    [(0, 150.0, 1.25), (1, 150.0, 1.15), (2, 500.0, 0.95), (3, Grade::DEEPEST, 0.8)];
 /// States go down to e to minus this power of the year with no loss.
 const DEPTH: f64 = 36.0;
 /// A transform ends where what its laws have dropped could be this part of it.
