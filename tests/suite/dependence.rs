@@ -57,6 +57,18 @@ fn two_members_agree_with_quadrature() {
 }
 
 #[test]
+fn quadrature_follows_a_bounded_member_to_its_top_beside_a_large_loss() {
+    let bounded = || Uniform::new(0.0, 10.0).unwrap().into();
+    for members in [vec![bounded(), gamma(2.0, 3.0)], vec![gamma(2.0, 3.0), bounded()]] {
+        let model = Model::copula(Copula::gumbel(2.0).unwrap(), members).unwrap();
+        let [pair, cells] = [Engine::Quadrature, Engine::Lattice].map(|engine| {
+            rule(Pool::new(&model).with_engine(engine), "euler:wang").allocate(0.9).unwrap()
+        });
+        assert_close(pair.shares(), cells.shares(), 1e-7);
+    }
+}
+
+#[test]
 fn elliptical_members_under_their_own_copula_have_the_closed_form() {
     let (loadings, means, scales) =
         ([0.8, -0.3, 0.6, 0.0], [10.0, 20.0, 5.0, 1.0], [2.0, 3.0, 0.5, 1.0]);

@@ -162,7 +162,9 @@ impl Convolved {
         let depth = match way {
             Way::TailWindows | Way::Laplace => return false,
             // A grid smears the years of one or two claims.
-            Way::MergedClaims => SEEN[0].min(-self.merged.ln_none() - 1.0),
+            Way::MergedClaims => {
+                SEEN[0].min(-self.body.ready().map_or(0.0, Graded::none).ln() - 1.0)
+            }
             Way::SplitAmounts | Way::GradedCells if self.latent.is_none() => SEEN[0],
             _ => SEEN[1],
         };

@@ -127,12 +127,6 @@ impl Parts {
         self.loss(part).parts().0.cdf(part.origin).ln()
     }
 
-    /// ln of the probability that independent parts all are, whatever multiplies their rates.
-    pub(super) fn ln_none(&self) -> f64 {
-        let own = sum(self.all().map(|part| self.ln_least(part)));
-        Clusters { mean: 1.0, odds: self.contagion }.cumulant([own, 0.0])[0]
-    }
-
     pub(super) fn loss(&self, part: &Part) -> &Loss {
         &self.pool.losses()[part.factor]
     }

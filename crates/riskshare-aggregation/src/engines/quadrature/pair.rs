@@ -68,7 +68,14 @@ impl Pair {
     fn cut(&self, total: f64) -> f64 {
         let [first, second] = self.laws.each_ref().map(|law| law.support());
         let (low, high) = (first[0].max(total - second[1]), first[1].min(total - second[0]));
-        if (high - low).is_finite() {
+        // A bounded member beside a large loss is near its top, where only its rank tells losses apart.
+        let is_topped =
+            [total - first[1] > self.landmarks[1][1], total - second[1] > self.landmarks[0][1]];
+        if is_topped[0] && second[1].is_infinite() {
+            return high;
+        } else if is_topped[1] && first[1].is_infinite() {
+            return low;
+        } else if (high - low).is_finite() {
             return low.midpoint(high);
         }
         let even = 0.5 * (total + self.landmarks[0][1] - self.landmarks[1][1]);

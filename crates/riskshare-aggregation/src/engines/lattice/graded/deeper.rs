@@ -47,7 +47,12 @@ impl Graded {
         Self::by(Plan::on_grid(parts, step, None)?)
     }
 
-    /// The same, leaving its tails to their windows.
+    /// The probability of a year with no loss, which its grid does not follow.
+    pub(in super::super) fn none(&self) -> f64 {
+        self.plan.layout.as_ref().map_or(0.0, |own| own.none)
+    }
+
+    /// The same profile, leaving its tails to their windows.
     pub(in super::super) fn deferring(&self) -> Self {
         Self { defers: true, ..self.clone() }
     }

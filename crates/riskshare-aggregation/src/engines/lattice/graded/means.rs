@@ -221,10 +221,9 @@ impl Graded {
 
     /// Fails if the `weights` pile up where the rung's law is cut off, short of what is `wanted`.
     fn held(&self, rung: &Rung, weights: Weights, wanted: &Wanted) -> Result<Weights> {
-        let (law, rank) = (&rung.law, rung.law.cdf(weights.mean));
+        let rank = rung.law.cdf(weights.mean);
         let side = Side::upper_if(rank.is_above_half());
-        let last = law.spans[side.end_of(law.spans.len())].piece.ends[side];
-        let is_cut = (last - self.end(side)).abs() > 1e-6 * self.plan.extent.narrowest;
+        let is_cut = self.gap_to_end(rung, side).is_none();
         let is_continued = self.is_heavy && side == Side::Upper;
         let is_passed = wanted.is_passed(self.total(weights.mean), side);
         if is_cut && !(rung.holds(rank, 1e-4) || is_continued || is_passed) {

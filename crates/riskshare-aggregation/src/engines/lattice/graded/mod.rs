@@ -176,6 +176,12 @@ impl Graded {
         self.place(self.support[side])
     }
 
+    /// How far from that a rung's law ends, unless it is cut off well before.
+    fn gap_to_end(&self, rung: &Rung, side: Side) -> Option<f64> {
+        let last = rung.law.spans[side.end_of(rung.law.spans.len())].piece.ends[side];
+        Some((last - self.end(side)).abs()).filter(|&gap| gap <= 1e-6 * self.plan.extent.narrowest)
+    }
+
     fn total(&self, place: f64) -> f64 {
         (self.parts.origin + self.plan.unit * place).clamp(self.support[0], self.support[1])
     }

@@ -23,7 +23,7 @@ impl Graded {
         let side = Side::upper_if(level.is_above_half());
         let is_beyond = level.nearer_tail().value() < 0.01 * self.rung(1)?.noise[side];
         // A grid smears the atom at 0, and the years of one or two claims beside it.
-        let smeared = self.plan.layout.as_ref().map_or(0.0, |own| 10.0 * own.none / level.value());
+        let smeared = 10.0 * self.none() / level.value();
         let ask = |rung: &Rung| {
             let lost = (rung.lost_of(level.nearer_tail().value()) + smeared).min(1.0);
             let (span, at, doubt) = rung.law.quantile_with_doubt(level, lost);
@@ -59,13 +59,8 @@ impl Graded {
         }
         self.defer_rank(side)?;
         // Beyond every grade, an end will do if nothing is left before it. A grid's first cell is wide.
-        let (law, end) = (&self.rung(1)?.law, self.end(side));
-        let gap = (law.spans[side.end_of(law.spans.len())].piece.ends[side] - end).abs();
-        if gap <= 1e-6 * self.plan.extent.narrowest && self.plan.layout.is_none() {
-            Ok((end, gap))
-        } else {
-            Err(Error::Truncated(side))
-        }
+        let gap = self.gap_to_end(self.rung(1)?, side).filter(|_| self.plan.layout.is_none());
+        gap.map(|gap| (self.end(side), gap)).ok_or(Error::Truncated(side))
     }
 }
 
