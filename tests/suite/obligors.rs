@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use riskshare::laws::Discrete;
 use riskshare::{Copula, Model, Probability, Sharing};
+use riskshare_numerics::special::ln_binomial_mass;
 
 use crate::lives::lives;
 use crate::support::rule;
@@ -150,4 +151,34 @@ fn a_weight_near_the_greatest_total_ranks_single_outcomes() {
         assert_eq!(found.method(), Some("graded-cells"));
         assert_promised(&found, &expected, 5e-5);
     }
+}
+
+#[test]
+fn a_tail_mean_beyond_the_usual_grades_takes_a_deeper_ladder() {
+    let (kinds, count, tail) = ([(1_234_567, 0.01), (987_653, 0.02)], 100, 2f64.powi(-46));
+    let mut outcomes: Vec<[f64; 3]> = Vec::new();
+    let n = f64::from(count);
+    let binomial = |(_, logit): (f64, f64)| {
+        let p = Probability::from_logit(logit);
+        let mass = |k: f64| ln_binomial_mass(k, n - k, p.value(), p.complement().value()).exp();
+        (0..=count).map(|k| mass(f64::from(k))).collect::<Vec<_>>()
+    };
+    let given: Vec<_> =
+        states(&kinds, 0.3).map(|(ln, own)| (ln.exp(), [own[0], own[1]].map(binomial))).collect();
+    let whole: f64 = given.iter().map(|own| own.0).sum();
+    for (j, k) in (0..=count).flat_map(|j| (0..=count).map(move |k| (j, k))) {
+        let mass = |(weight, [a, b]): &(f64, [Vec<f64>; 2])| weight * a[j as usize] * b[k as usize];
+        let mass = given.iter().map(mass).sum::<f64>() / whole;
+        outcomes.push([f64::from(j) * 12_345.67, f64::from(k) * 9876.53, mass]);
+    }
+    outcomes.sort_by(|a, b| (b[0] + b[1]).total_cmp(&(a[0] + a[1])));
+    let (mut left, mut expected) = (tail, [0.0; 2]);
+    for outcome in outcomes {
+        let mass = outcome[2].min(left);
+        expected = [0, 1].map(|i| expected[i] + mass * outcome[i] / (n * tail));
+        left -= mass;
+    }
+    let found =
+        rule(&model(&kinds.repeat(count as usize), 0.3), "weighted:cte").allocate(1.0 - tail);
+    assert_promised(&found.unwrap(), &expected, 1e-3);
 }

@@ -51,6 +51,12 @@ fn a_result_names_the_method_that_answered() {
 }
 
 #[test]
+fn an_ordinary_quiet_year_is_left_to_the_method_that_leads() {
+    let found = rule(&crate::merged::exponentials(100.0), "weighted:size-biased").allocate(-0.5);
+    assert_eq!(found.unwrap().method(), Some("merged-claims"));
+}
+
+#[test]
 fn every_failure_is_kept() {
     // So few outcomes share a total that κ is refused, each time in words of its own.
     let pool = Pool::new(&model(&lives(1, 90, [0.1, 0.2], 8.0)));

@@ -1,10 +1,10 @@
 //! Size-biased weights at negative levels, where years of one claim count however rare they are.
 
 use riskshare::laws::Discrete;
-use riskshare::{Copula, Model, Sharing};
+use riskshare::{Copula, Model, Probability, Sharing};
 use riskshare_numerics::special::{ln_binomial_mass, ln_gamma, ln_poisson_mass};
 
-use crate::support::{from_toml, independent, members, rule};
+use crate::support::{from_toml, independent, members, rule, simpson};
 
 const AMOUNTS: [f64; 2] = [12_345.67, 9876.53];
 
@@ -246,4 +246,64 @@ fn a_year_with_no_large_claim_counts_beside_many_small_ones() {
         (1..900).map(|n| term(f64::from(n)).exp()).sum::<f64>()
     };
     assert_promised(&found, &[moment(6.0) / moment(7.0), 0.0]);
+}
+
+#[test]
+fn a_high_power_finds_where_the_least_claims_start() {
+    let shifted = |rate: u32, severity: &str| {
+        format!(
+            "law = 'compound', frequency = {{ law = 'poisson', mean = {rate} }}, \
+             severity = {{ {severity}, shift = 1 }}"
+        )
+    };
+    let [gammas, lognormals] =
+        ["law = 'gamma', shape = 4, scale = 1", "law = 'lognormal', meanlog = 1, sdlog = 1"];
+    // Only single claims count. These are ratios of their integrals, by mpmath to 25 digits.
+    let model = pool(INDEPENDENT, [shifted(2000, gammas), shifted(100, lognormals)]);
+    let found = rule(&model, "weighted:size-biased").allocate(-300.0).unwrap();
+    assert_promised(&found, &[0.276_654_090_752_481_5, 0.739_723_595_710_996_6]);
+    // With a limit on the year the law is a table. A single claim is 1 + Y, and E[(1 + Y)⁻ᵏ] is an integral.
+    let limited = shifted(40, gammas) + ", limit = 10000";
+    let model =
+        pool(INDEPENDENT, [limited, "law = 'fixed', amount = 50, probability = 0.1".into()]);
+    let moment =
+        |power: i32| simpson(|y| y.powi(3) * (-y).exp() * (1.0 + y).powi(-power), 0.0, 1.0);
+    let found = rule(&model, "weighted:size-biased").allocate(-60.0).unwrap();
+    assert_promised(&found, &[moment(59) / moment(60), 0.0]);
+}
+
+#[test]
+fn counts_keep_their_quiet_years_under_terms_and_under_a_strong_copula() {
+    let counts =
+        ["law = 'poisson', mean = 160, limit = 2000", "law = 'poisson', mean = 50, limit = 30"];
+    for joined in [INDEPENDENT, JOINED] {
+        let found =
+            rule(&pool(joined, counts.map(String::from)), "weighted:size-biased").allocate(-70.0);
+        // A year of one claim has all the weight, and is each member's as its mean is.
+        assert_promised(&found.unwrap(), &[16.0 / 21.0, 5.0 / 21.0]);
+    }
+    let (means, loading) = ([30.0, 50.0], 0.9_f64);
+    let given = |mean: f64, factor: f64| {
+        let cdfs = (0..100).scan(0.0, |cdf: &mut f64, k| {
+            *cdf = (*cdf + ln_poisson_mass(f64::from(k), mean).exp()).min(1.0);
+            let score = Probability::new(*cdf).probit() - loading * factor;
+            Some(Probability::from_probit(score / (1.0 - loading * loading).sqrt()).value())
+        });
+        let cdfs: Vec<f64> = [0.0].into_iter().chain(cdfs).collect();
+        cdfs.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>()
+    };
+    let mut sums = [0.0; 3];
+    for factor in (-300..120).map(|k| 0.05 * f64::from(k)) {
+        let [first, second] = means.map(|mean| given(mean, factor));
+        for (j, k) in (0..100).flat_map(|j| (0..100).map(move |k| (j, k))).skip(1) {
+            let weight =
+                first[j] * second[k] * ((j + k) as f64).powi(-8) * (-0.5 * factor * factor).exp();
+            sums = [sums[0] + weight * j as f64, sums[1] + weight * k as f64, sums[2] + weight];
+        }
+    }
+    let joined =
+        format!("type = 'copula'\ncopula = {{ family = 'gaussian', loadings = {loading} }}");
+    let model = pool(&joined, means.map(|mean| format!("law = 'poisson', mean = {mean}")));
+    let found = rule(&model, "weighted:size-biased").allocate(-8.0).unwrap();
+    assert_promised(&found, &[sums[0] / sums[2], sums[1] / sums[2]]);
 }

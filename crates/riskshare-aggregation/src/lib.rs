@@ -11,6 +11,7 @@
 //!
 //! Part of [riskshare](https://docs.rs/riskshare), which applications should depend on instead.
 
+mod answered;
 mod cache;
 mod choice;
 mod continuous;
@@ -23,8 +24,9 @@ mod profile;
 mod question;
 mod trap;
 
+pub use answered::{answered, note_method};
 pub use cache::Cache;
-pub use choice::{Method, answered, note_method};
+pub use choice::Method;
 pub use engine::Engine;
 pub use engines::comonotonic::Comonotonic;
 pub use engines::simulation::GROUPS;

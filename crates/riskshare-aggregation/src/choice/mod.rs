@@ -4,10 +4,8 @@
 //! | --- | --- |
 //! | `plan` | lists the methods for a model and a question, and computes nothing |
 //! | `planned` | takes each question along its plan |
-//! | `answered` | tells a caller which method has answered |
 //! | `marginals` | each member's own law |
 
-mod answered;
 mod marginals;
 mod plan;
 mod planned;
@@ -16,7 +14,6 @@ use std::sync::Arc;
 
 use riskshare_distributions::{Error, Result};
 
-pub use self::answered::{answered, note_method};
 pub(crate) use self::marginals::marginals;
 use self::plan::{Maker, Step, plan};
 use self::planned::Planned;

@@ -160,9 +160,9 @@ fn convolving(model: Option<&Convolved>, question: Question, effort: Effort) -> 
     let in_full = only(!is_survey, "every digit");
     steps.push(step(Way::TailWindows, Turn::Beyond(Way::MergedClaims, f64::INFINITY), in_full));
     let cells = |turn| step(Way::GradedCells, turn, Ok(0.0));
-    // A survey would rather end its range than wait for the transform where another method fails.
-    let laplace =
-        |suits| step(Way::Laplace, if is_survey { Turn::Passed } else { Turn::Failed }, suits);
+    // Where another method only fails, the transform is not worth a survey's time, or all a copula's states.
+    let after = if is_survey || is(Convolved::is_joined) { Turn::Passed } else { Turn::Failed };
+    let laplace = |suits| step(Way::Laplace, after, suits);
     match question {
         // States would have to go very deep for the years of one claim.
         Question::Pole if is(Convolved::has_joined_lives) => {

@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 use riskshare_distributions::{Error, Result};
 use riskshare_numerics::{Probability, Side};
 
+use super::Method;
 use super::plan::{Maker, Step, Turn, plan};
-use super::{Method, note_method};
 use crate::engines::lattice::{Convolved, Way};
 use crate::engines::unsuited;
 use crate::failures::Failures;
+use crate::note_method;
 use crate::profile::relay;
 use crate::question::{Effort, Question};
 use crate::{Average, Change, Evaluator, Profile, Rate, Slice, Wanted};
@@ -204,7 +205,8 @@ impl Profile for Planned {
                 (Way::Laplace, Change::Weight(_, level)) => {
                     self.model.negative_power(-level, near, wanted.means.unwrap_or_default())
                 }
-                _ if self.model.is_hidden_from(way, change) => {
+                // A common step has a bound of its own on those years.
+                _ if way != Way::CommonStep && self.model.is_hidden_from(way, change) => {
                     Err(unsuited("the weight rests on quiet years that are too rare for it"))
                 }
                 _ => self.of(way, side, |law| law.average(change, wanted)),

@@ -114,6 +114,12 @@ impl Evaluator {
         self.standing_in(false, &|pool| pool.work.total.ready()?.sparing())
     }
 
+    /// The profile of its total, which ends its tails rather than take a slow method for them.
+    pub fn spared_total(&self) -> Result<Arc<dyn Profile>> {
+        let total = self.total()?;
+        self.sparing().map_or(Ok(total), |pool| pool.total())
+    }
+
     /// The same pool with another profile of its total, or under a map of the gross one.
     fn standing_in(
         &self,

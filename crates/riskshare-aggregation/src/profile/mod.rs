@@ -327,9 +327,9 @@ pub trait Smoother {
 }
 
 impl dyn Profile + '_ {
-    /// P(S ≤ `total`), or 0 or 1 where the total lies further out than the engine gets.
+    /// P(S ≤ `total`), or 0 or 1 where the total lies further out than the engine gets without a slow method.
     pub fn cdf_or_end(&self, total: f64) -> Result<Probability> {
-        match self.cdf(total) {
+        match self.sparing().as_deref().unwrap_or(self).cdf(total) {
             Err(Error::Truncated(Side::Upper)) => Ok(Probability::ONE),
             Err(Error::Truncated(Side::Lower)) => Ok(Probability::ZERO),
             below => below,

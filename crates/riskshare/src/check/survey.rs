@@ -80,13 +80,12 @@ impl<'a> Survey<'a> {
         // Where a stand-in gives up, the rule itself may still get there.
         let quickly =
             rule.quick().and_then(|own| Self::by(pool, rule, &own.nodes, Way::Quickly(&own)).ok());
-        let nodes = || law.sparing().unwrap_or(law).gauss_points();
+        let nodes = || pool.spared_total()?.gauss_points();
         quickly.map_or_else(|| Self::by(pool, rule, &nodes()?, Way::AtGaussPoints), Ok)
     }
 
     fn by(pool: &'a Evaluator, rule: &'a Rule, nodes: &Steps, way: Way) -> Result<Self> {
-        let (law, at_atoms) = (pool.total()?, matches!(way, Way::AtAtoms));
-        let law = law.sparing().unwrap_or(law);
+        let (law, at_atoms) = (pool.spared_total()?, matches!(way, Way::AtAtoms));
         let (every_row, is_rough) = (is_by_rows(&*law, rule), matches!(way, Way::Quickly(_)));
         let (quick, is_traced, ranked) = match way {
             Way::Quickly(own) => (&own.rule.lenient(), own.is_traced, &own.law),

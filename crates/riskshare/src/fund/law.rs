@@ -82,7 +82,7 @@ impl Panel {
 
 impl Law {
     pub(super) fn new(pool: &Evaluator) -> Result<Self> {
-        let profile = pool.total()?;
+        let profile = pool.spared_total()?;
         let at = |logit: f64| profile.quantile(Probability::from_logit(logit));
         let sizes =
             [at(2.0)? - at(-2.0)?, at(6.0)? - at(-6.0)?, at(12.0).unwrap_or(0.0).abs(), 1.0];

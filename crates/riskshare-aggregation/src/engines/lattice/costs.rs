@@ -6,7 +6,7 @@ use riskshare_distributions::{Anatomy, Latent, Values};
 use super::discrete::Discrete;
 use super::graded::{self, CROWD};
 use super::split::Split;
-use super::{Convolved, FEW_DENSITIES, LIGHT_LIVES, Part, Parts, few_values};
+use super::{Convolved, FEW_DENSITIES, LIGHT_LIVES, Part, Parts, few_values, laplace};
 use crate::engines::{Cost, costing};
 
 /// With so many claims in a year, a density stands well for the total of lives in a survey.
@@ -64,7 +64,10 @@ impl Convolved {
             // They keep two more digits than cells.
             Way::TiltedGrid => Ok(self.plain().and(self.seconds(Way::GradedCells))? * 3.0),
             Way::GradedCells => Ok(states * self.over_laws([1e-4, 3e-3, 0.03])),
-            Way::Laplace => Ok(states * self.over_laws([2e-5, 5e-3, 5e-3])),
+            Way::Laplace => {
+                let is_steady = self.parts.all().all(|part| laplace::is_steady(&self.parts, part));
+                costing(!is_steady, states * self.over_laws([2e-5, 5e-3, 5e-3]), "quiet years")
+            }
         }
     }
 

@@ -168,7 +168,7 @@ impl Convolved {
             Way::SplitAmounts | Way::GradedCells if self.latent.is_none() => SEEN[0],
             _ => SEEN[1],
         };
-        self.laplace().goes_below(depth, depth == SEEN[1], -level)
+        self.seconds(Way::Laplace).is_ok() && self.laplace().goes_below(depth, -level)
     }
 
     /// The means under that weight from the Laplace transform, or only roughly if they are far below `near`.

@@ -10,7 +10,7 @@ use riskshare_numerics::{Probability, Side, ln_add, sum};
 
 use super::payout::{Paid, Part};
 use crate::profile::Relative;
-use crate::{Average, Change, Profile, Wanted};
+use crate::{Average, Change, Profile, Wanted, answered, note_method};
 
 /// A part of the law with less weight than this changes no digit.
 pub(super) const NEGLIGIBLE: f64 = 1e-18;
@@ -64,11 +64,13 @@ impl Paid {
         };
         // Each part with its ln weight, its mean and its members' means.
         let mut found: Vec<(&Part, Average, Vec<f64>)> = Vec::new();
+        let mut method = None;
         for part in &self.parts {
             let mut own = vec![0.0; means.len()];
-            let quiet =
-                weight.as_ref().map(|weight| self.with_quiet_years(part, change, weight, &mut own));
-            let quiet = quiet.transpose()?.flatten();
+            let quiet = |weight| self.with_quiet_years(part, change, weight, &mut own);
+            let (quiet, by) = answered(|| weight.as_ref().map_or(Ok(None), quiet));
+            let quiet = quiet?;
+            method = method.or(quiet.and(by));
             let average = match (change, &weight) {
                 _ if quiet.is_some() || part.is_empty() => quiet,
                 (Change::Distortion(distortion), _) => {
@@ -125,6 +127,8 @@ impl Paid {
                 }
             }
         }
+        // The method of the quiet years names the answer, whichever came after it.
+        method.into_iter().for_each(|method| note_method(Some(method)));
         Ok(Average {
             mean,
             ln_weight: weight.map_or(0.0, |weight| ln_whole + weight.offset()),
@@ -205,7 +209,7 @@ impl Paid {
             false => f64::NEG_INFINITY,
         };
         let above = match part.levels[1].complement().value() > NEGLIGIBLE {
-            true => self.gross.between_cuts(&[edge], beyond, &mut others)?,
+            true => answered(|| self.gross.between_cuts(&[edge], beyond, &mut others)).0?,
             false => Average { ln_weight: f64::NEG_INFINITY, ..Average::exactly(0.0) },
         };
         let fraction = (above.ln_weight - ln_whole).exp();

@@ -31,6 +31,9 @@ const FEW_WEIGHTS: usize = 256;
 /// A life's series to this fraction serves the weights of totals as rare as `check` tries.
 const CUT: f64 = 1e-90;
 
+/// Each tilt towards the quiet years is this part of the last, so a bound is loose by a third of its depth.
+const EASED: f64 = 0.87;
+
 /// On more points, a survey at every digit takes seconds.
 const LONG: usize = 20_000;
 /// A survey takes no tier after one of so many points.
@@ -44,6 +47,7 @@ pub(super) struct Discrete {
     /// For each single part.
     lives: Arc<Cache<Vec<Option<Removal>>>>,
     tiers: Arc<[Cache<Tier>; DEPTHS.len()]>,
+    quiet: Arc<Cache<Vec<[f64; 2]>>>,
     /// Whether it serves a survey, which needs fewer digits.
     is_rough: bool,
     failures: Arc<Failures>,
@@ -69,8 +73,8 @@ impl Discrete {
     }
 
     pub(super) fn new(parts: Arc<Parts>, step: f64) -> Result<Self> {
-        let (support, (lives, tiers, failures)) = (parts.support(), Default::default());
-        let profile = Self { support, lives, parts, step, tiers, is_rough: false, failures };
+        let (support, (lives, tiers, quiet, failures)) = (parts.support(), Default::default());
+        let profile = Self { support, lives, parts, step, tiers, quiet, is_rough: false, failures };
         profile.tier(0)?;
         Ok(profile)
     }
@@ -81,6 +85,21 @@ impl Discrete {
 
     fn tier(&self, tier: usize) -> Result<&Tier> {
         self.tiers[tier].get(|| self.build(DEPTHS[tier]))
+    }
+
+    /// Ascending totals from the least to near the mean, each with ln of Chernoff's bound at the next.
+    fn quiet_years(&self) -> Result<Vec<[f64; 2]>> {
+        let (parts, mut total) = (&self.parts, self.least_positive());
+        let least = total - parts.origin;
+        let mut t = parts.tilt_where(parts.all(), Side::Lower, -least, |_, [_, mean]| -mean)?;
+        let mut years = Vec::new();
+        while years.last().is_none_or(|own: &[f64; 2]| own[1] < -0.5 * DEPTHS[0]) {
+            t *= EASED;
+            let [log, mean] = parts.cumulant(parts.all(), t);
+            years.push([total, log - t * mean]);
+            total = total.max(parts.origin + mean);
+        }
+        Ok(years)
     }
 
     /// The answer from the first tier for which `attempt` gives one, and not a side that is too short.
@@ -237,20 +256,13 @@ impl Profile for Discrete {
         {
             return Ok(average);
         }
-        // A weight that is infinite at its floor can outweigh any small probability next to that.
-        let ln_far_weight = match change.statistic() {
-            Some((statistic, level)) if statistic.floor().is_finite() && level < 0.0 => {
-                let least = self.least_positive() - self.parts.origin;
-                let t = self.parts.tilt_where(
-                    self.parts.all(),
-                    Side::Lower,
-                    -least,
-                    |_, [_, mean]| -mean,
-                )?;
-                self.parts.cumulant(self.parts.all(), t)[0] - t * least
-                    + level * statistic.at(self.least_positive())
-            }
-            _ => f64::NEG_INFINITY,
+        // A weight that is infinite at its floor can outweigh any small probability on the way there.
+        let pole = change.statistic().filter(|_| change.has_pole());
+        let quiet = if pole.is_some() { &self.quiet.get(|| self.quiet_years())?[..] } else { &[] };
+        let ln_far_weight = |tier: &Tier| {
+            let beyond = quiet.iter().filter(|own| own[0] < tier.steps.ends()[0]);
+            let term = |&[total, ln_mass]: &[f64; 2]| Some(ln_mass + pole?.1 * pole?.0.at(total));
+            beyond.filter_map(term).fold(f64::NEG_INFINITY, f64::max)
         };
         let (tier, masses, average) = self.deepen(|tier| {
             let (masses, average) = tier.steps.reweigh_lattice(change)?;
@@ -261,7 +273,7 @@ impl Profile for Discrete {
                 .sum();
             let doubts = Side::BOTH.map(|side| {
                 let far = if side == Side::Lower {
-                    (ln_far_weight - average.ln_weight).exp()
+                    (ln_far_weight(tier) - average.ln_weight).exp()
                 } else {
                     0.0
                 };

@@ -171,11 +171,16 @@ impl Graded {
                 .for_each(|means| means.copy_from_slice(&self.parts.at_end(side)));
             return Ok(Average::exactly(self.support[side]));
         }
-        let mean = self.on_ladders(change, &wanted).map_err(|error| match error {
-            // Such a weight has nothing to find in the upper tail, whichever way its grades differ.
-            Error::Truncated(_) if change.has_pole() => Error::Truncated(Side::Lower),
-            _ => error,
-        })?;
+        // Any other weight finds its own ladder.
+        let depth = |_| change.tail().map_or(f64::INFINITY, |tail| -tail.1.nearer_tail().ln());
+        let mean =
+            self.or_deeper(depth, |own| own.on_ladders(change, &wanted)).map_err(|error| {
+                match error {
+                    // Such a weight has nothing to find in the upper tail, whichever way its grades differ.
+                    Error::Truncated(_) if change.has_pole() => Error::Truncated(Side::Lower),
+                    _ => error,
+                }
+            })?;
         wanted.copy_from(&mean.members, &mean.covariances);
         Ok(mean.average)
     }

@@ -18,7 +18,51 @@ const DEAR: usize = 150_000;
 const MANY: usize = 200;
 
 impl Graded {
-    /// The quantile's place, and its error.
+    fn rank_on(&self, rung: &Rung, total: f64) -> Probability {
+        let (at, blur) = (self.place(total), self.blur(total));
+        match rung.law.atom_at(at, blur) {
+            _ if self.is_lattice() => rung.law.cdf((at + blur).floor() + 0.5),
+            atom => rung.law.cdf(atom.map_or(at, |k| rung.law.atoms[k].at)),
+        }
+    }
+
+    /// P(S ≤ `total`), if some grade holds it.
+    fn rank(&self, total: f64) -> Result<Probability> {
+        let (at, blur, slack) = (self.place(total), self.blur(total), self.slack(total));
+        if total + slack < self.support[0] || total + slack >= self.support[1] {
+            return Ok(Probability::new(f64::from(total + slack >= self.support[0])));
+        }
+        if let Some((law, multiple)) = &self.alone {
+            return Ok(law.cdf((total + slack) / multiple));
+        }
+        let ask = |rung: &Rung| {
+            let is_resolved =
+                at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
+            let level = Some(self.rank_on(rung, total))
+                .filter(|level| is_resolved && rung.holds(*level, 0.01));
+            Ok(level.map(|level| (level, rung.lost_of(level.nearer_tail().value()))))
+        };
+        let gap = |(fine, lost): &(Probability, f64), (coarse, _): &(Probability, f64)| {
+            ((fine.logit() - coarse.logit()).abs() + lost) / self.aim_at(*fine)
+        };
+        if at <= blur
+            && self.end(Side::Lower) == 0.0
+            && self.rung(1)?.law.atom_at(0.0, 0.0).is_none()
+        {
+            return Ok(Probability::ZERO);
+        }
+        if let Some([(fine, _), _]) = self.climb(ask, gap)? {
+            return Ok(fine);
+        }
+        let side = Side::upper_if(self.rank_on(self.rung(1)?, total).is_above_half());
+        self.defer_rank(side).and(Err(Error::Truncated(side)))
+    }
+
+    /// The quantile's place and its error, from a ladder that holds it.
+    fn locate(&self, level: Probability) -> Result<(f64, f64)> {
+        self.or_deeper(|_| -level.nearer_tail().ln(), |own| own.find(level))
+    }
+
     fn find(&self, level: Probability) -> Result<(f64, f64)> {
         let side = Side::upper_if(level.is_above_half());
         let is_beyond = level.nearer_tail().value() < 0.01 * self.rung(1)?.noise[side];
@@ -78,44 +122,13 @@ impl Profile for Graded {
     }
 
     fn cdf(&self, total: f64) -> Result<Probability> {
-        let (at, blur, slack) = (self.place(total), self.blur(total), self.slack(total));
-        if total + slack < self.support[0] || total + slack >= self.support[1] {
-            return Ok(Probability::new(f64::from(total + slack >= self.support[0])));
-        }
-        if let Some((law, multiple)) = &self.alone {
-            return Ok(law.cdf((total + slack) / multiple));
-        }
-        let level = |rung: &Rung| match rung.law.atom_at(at, blur) {
-            _ if self.is_lattice() => rung.law.cdf((at + blur).floor() + 0.5),
-            atom => rung.law.cdf(atom.map_or(at, |k| rung.law.atoms[k].at)),
-        };
-        let ask = |rung: &Rung| {
-            let is_resolved =
-                at.abs() > 4.0 * rung.grade.finest || at == 0.0 || rung.law.cell_at(at).is_none();
-            let level = Some(level(rung)).filter(|level| is_resolved && rung.holds(*level, 0.01));
-            Ok(level.map(|level| (level, rung.lost_of(level.nearer_tail().value()))))
-        };
-        let gap = |(fine, lost): &(Probability, f64), (coarse, _): &(Probability, f64)| {
-            ((fine.logit() - coarse.logit()).abs() + lost) / self.aim_at(*fine)
-        };
-        if at <= blur
-            && self.end(Side::Lower) == 0.0
-            && self.rung(1)?.law.atom_at(0.0, 0.0).is_none()
-        {
-            return Ok(Probability::ZERO);
-        }
-        if let Some([(fine, _), _]) = self.climb(ask, gap)? {
-            return Ok(fine);
-        }
-        // Towards an end, the probability is within rounding of its value at the last cell.
-        let last = level(self.rung(1)?);
-        let side = Side::upper_if(last.is_above_half());
-        self.defer_rank(side)?;
-        if self.support[side].is_finite() && !self.defers {
-            Ok(last)
-        } else {
-            Err(Error::Truncated(side))
-        }
+        self.or_deeper_at(total, |own| match own.rank(total) {
+            // Towards an end, the probability is within rounding of its value at the last cell.
+            Err(Error::Truncated(side)) if own.support[side].is_finite() && !own.defers => {
+                Ok(own.rank_on(own.rung(1)?, total))
+            }
+            found => found,
+        })
     }
 
     fn quantile(&self, level: Probability) -> Result<f64> {
@@ -124,7 +137,7 @@ impl Profile for Graded {
                 Ok(self.support[usize::from(level.is_above_half())])
             }
             Some((law, multiple)) => Ok(multiple * law.quantile(level)),
-            None => Ok(self.total(self.find(level)?.0)),
+            None => Ok(self.total(self.locate(level)?.0)),
         }
     }
 
@@ -133,7 +146,7 @@ impl Profile for Graded {
             *only = total;
             return Ok(0.0);
         }
-        self.at(total, Order::Value, means)
+        self.or_deeper_at(total, |own| own.at(total, Order::Value, means))
     }
 
     fn conditional_slopes(&self, total: f64, slopes: &mut [f64]) -> Result<()> {
@@ -176,9 +189,7 @@ impl Profile for Graded {
     }
 
     fn sparing(&self) -> Option<Arc<dyn Profile>> {
-        self.plan
-            .layout
-            .is_some()
+        (self.plan.layout.is_some() || self.plan.latent.is_some())
             .then(|| Arc::new(Self { effort: Effort::Sparing, ..self.clone() }) as _)
     }
 
@@ -250,7 +261,8 @@ impl Profile for Graded {
         if rung.law.atom_at(at, self.blur(quantile)).is_some() {
             return uneven;
         }
-        let Ok(level) = self.cdf(quantile) else { return quantile.abs() };
-        self.find(level).map_or(quantile.abs(), |own| own.1 * self.plan.unit) + uneven
+        let level = self.or_deeper_at(quantile, |own| own.rank(quantile));
+        let Ok(level) = level.or_else(|_| self.cdf(quantile)) else { return quantile.abs() };
+        self.locate(level).map_or(quantile.abs(), |own| own.1 * self.plan.unit) + uneven
     }
 }

@@ -23,8 +23,9 @@ const DEPTH: f64 = 27.0;
 const ROUNDING: f64 = 1e-9;
 /// A smaller part of the weight is within the error that all grades of cells share.
 const SLIGHT: f64 = 1e-10;
-/// A term that is e to this power above what its fall so far would give is not of the same tail.
-const BEND: f64 = 1.0;
+/// Terms whose slope in ln t has risen by this much are not of the same tail. One claim more or less moves it
+/// by about 1.
+const BEND: f64 = 0.5;
 /// A tilted mean below this has lost digits to underflow.
 const FAINTEST: f64 = 1e-290;
 /// The last term before that has t × the least claim over this, since no stride is longer than 1 there.
@@ -40,6 +41,8 @@ const KEPT: usize = 10_000_000;
 struct Tilted {
     ln_mgf: f64,
     mean: f64,
+    /// The part of that which never vanishes as a quiet year's does.
+    steady: f64,
     means: Vec<f64>,
 }
 
@@ -115,10 +118,10 @@ impl Integral {
         let (t, origin) = (-at.exp(), self.origin);
         let (ln_mgf, means) = self.transform.at(t);
         let (ln_mgf, mean) = (ln_mgf + t * origin, origin + sum(means.iter().copied()));
-        let mut known = known();
+        let (steady, mut known) = (origin + self.transform.of_steady(&means), known());
         let kept = if known.len() * means.len() < KEPT { means.clone() } else { Vec::new() };
-        known.insert(at.to_bits(), Arc::new(Tilted { ln_mgf, mean, means: kept }));
-        Arc::new(Tilted { ln_mgf, mean, means })
+        known.insert(at.to_bits(), Arc::new(Tilted { ln_mgf, mean, steady, means: kept }));
+        Arc::new(Tilted { ln_mgf, mean, steady, means })
     }
 
     /// Adds the node `first` and all below it, where E[S exp(−tS)] rises to the `mean`.
@@ -144,7 +147,8 @@ impl Integral {
     fn ascend(&self, rule: &mut Trapezoid, first: i64) -> Result<f64> {
         // Cells end long before floats do, so without a known pole they must go by their own rate.
         let is_measured = self.pole.is_infinite() && self.transform.has_cells();
-        let (mut node, mut stride, mut has_died, mut is_quiet) = (first, 1_i64, false, false);
+        let (mut node, mut stride) = (first, 1_i64);
+        let (mut has_died, mut is_quiet) = (false, false);
         let [mut last, mut last_slope, mut last_miss] = [f64::NAN; 3];
         let mut best = None::<(f64, Trapezoid)>;
         loop {
@@ -185,15 +189,14 @@ impl Integral {
             stride = 1 + ((spare / (rule.power + 1.0)).clamp(0.0, longest) / rule.step) as i64;
             (node, last, last_slope, last_miss) = (next, terms[1], slope, miss);
             has_died = spare > 0.0 && slope < 0.0;
-            is_quiet = is_single || at.exp() * self.origin > rule.power + 1.0;
+            // Once the steady parts alone make the terms fall, no other part can bring them back.
+            is_quiet = is_single || at.exp() * tilted.steady > rule.power;
         }
         // Short of the quietest years, the weight may come back in what the laws have dropped.
         let dropped = self.transform.ln_dropped(self.origin, rule.power);
         // Under a high power, floats end before the bell of the least claim.
         let rise = (rule.power + 1.0) * ((rule.power + 1.0) / UNDERFLOW).ln();
-        if rise > 0.0 && self.origin == 0.0 {
-            has_died = last + rise < rule.ln_sums[1] - DEPTH;
-        }
+        has_died |= is_quiet && rise > 0.0 && last + rise < rule.ln_sums[1] - DEPTH;
         let hidden = if is_quiet { 0.0 } else { (dropped - rule.ln_weight()).exp() };
         let is_whole = hidden < super::AIM;
         match best.filter(|_| is_whole || !is_measured) {
@@ -221,28 +224,27 @@ impl Integral {
     }
 
     /// Whether totals that are rarer than e to minus some `depth` count under this `power`, by Chernoff's
-    /// bound at a few tilts. Those do not whose weight falls as before, if a method `continues` its tail.
-    pub(super) fn goes_below(&self, depth: f64, continues: bool, power: f64) -> Result<bool> {
+    /// bound at a few tilts. Those do not whose weight falls ever faster, since any method sees that coming.
+    pub(super) fn goes_below(&self, depth: f64, power: f64) -> Result<bool> {
         let mut rule = Trapezoid::new(power, step(OUTLINE, power));
         let first = (self.start(power)?[1] / rule.step) as i64;
         let ended = self.ascend(&mut rule, first);
         let least = rule.ln_sums[1] + SLIGHT.ln();
-        let is_seen = |&(at, _): &(f64, _)| {
-            let tilted = self.tilted(at, false);
-            -tilted.ln_mgf - at.exp() * tilted.mean <= depth
-        };
-        let (seen, unseen) = rule.nodes.split_at(rule.nodes.partition_point(is_seen));
-        if ended.is_err() {
-            // A transform of atoms has gone as far as floats, and so has met the quietest year.
-            return Ok(!unseen.is_empty() || self.transform.has_cells());
+        let (mut steepest, mut is_unseen, mut counts) = (f64::INFINITY, false, false);
+        for pair in rule.nodes.windows(2) {
+            let ((from, [_, before]), (at, [_, term])) = (pair[0], pair[1]);
+            let (tilted, slope) = (self.tilted(at, false), (term - before) / (at - from));
+            let claims = at.exp() * tilted.mean;
+            is_unseen = -tilted.ln_mgf - claims > depth;
+            counts |= is_unseen && term > least && (slope > steepest + BEND || claims < 1.0);
+            steepest = steepest.min(slope);
         }
-        let expected = |at: f64| match seen {
-            [.., (from, [_, first]), (to, [_, last])] if continues && last < first => {
-                last + (last - first) / (to - from) * (at - to)
-            }
-            _ => f64::NEG_INFINITY,
-        };
-        Ok(unseen.iter().any(|&(at, [_, term])| term > least.max(expected(at) + BEND)))
+        // A transform that has dropped nothing has gone as far as floats, and so has met the quietest year.
+        Ok(if ended.is_ok() {
+            counts
+        } else {
+            is_unseen || self.transform.ln_dropped(0.0, 0.0).is_finite()
+        })
     }
 
     pub(super) fn average(&self, power: f64, means: &mut [f64]) -> Result<Average> {

@@ -7,6 +7,7 @@
 //! The transform is a product over the members, so the law of the total is never needed.
 
 mod integral;
+mod listed;
 mod transform;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use riskshare_distributions::{Error, Latent, Result};
 use riskshare_numerics::{Side, largest_gap};
 
 use self::integral::Integral;
+pub(super) use self::transform::is_steady;
 use self::transform::{GRADES, Transform};
 use super::Parts;
 use crate::failures::Failures;
@@ -55,11 +57,11 @@ impl Laplace {
     ///
     /// It may die away in the lower tail and come back where a member has no claim, or the pool only one.
     /// A method that does not reach those totals cannot tell, since its grades agree.
-    pub(super) fn goes_below(&self, depth: f64, continues: bool, power: f64) -> bool {
+    pub(super) fn goes_below(&self, depth: f64, power: f64) -> bool {
         if power > MOST_POWER {
             return false;
         }
-        let found = self.grade(0, power).and_then(|own| own.goes_below(depth, continues, power));
+        let found = self.grade(0, power).and_then(|own| own.goes_below(depth, power));
         // Where a copula has too many states even for an outline, the cells' own doubts must do.
         let is_beyond = matches!(found, Err(Error::Truncated(_)));
         self.failures.ok("an outline of the transform", found).unwrap_or(is_beyond)

@@ -151,7 +151,7 @@ impl Base {
             f64::INFINITY => 1.0,
             score => link.sides(score)[0],
         };
-        self.atoms.first().map_or(0.0, through)
+        self.atoms.first().filter(|own| own.0 <= 0.0).map_or(0.0, through)
     }
 
     /// Its atoms in a state, and one more at the mean of each cell.

@@ -5,6 +5,7 @@
 //! that tail further. What it may find beyond their floor is extrapolated, and says how deep to go next.
 
 use riskshare_distributions::{Error, Latent, Result};
+use riskshare_numerics::piecewise::Grade;
 use riskshare_numerics::{Probability, Side};
 
 use super::super::super::LIGHT_LIVES;
@@ -13,11 +14,14 @@ use super::super::deeper::{MISSED, Shortfall};
 use super::super::mean::Mean;
 use super::super::means::ROUGHEST;
 use super::horizon::{Horizon, Peak};
+use crate::question::Effort;
 use crate::{Cache, Change, Wanted};
 
 /// The ladders start at floors of e to minus these powers, each about √2 times the last. The first is no
 /// deeper than usual, and only puts a few lives on a lattice.
 const DEPTHS: [f64; 10] = [0.0, 40.0, 56.0, 80.0, 113.0, 160.0, 226.0, 320.0, 440.0, 580.0];
+/// A ladder goes e to minus this power below the probability in question, which leaves that six digits.
+const SPARE: f64 = 14.0;
 /// A weight may fall faster further out, so no ladder is more times deeper than the last one tried.
 const LEAP: f64 = 4.5;
 /// Against exact laws, cells lost 1e-6 or more on a few lives if a tail this rare had this weight.
@@ -33,6 +37,51 @@ impl Graded {
             Ok(Self { failures: self.failures.clone(), ..ladder })
         };
         self.ladders[side][k].get(make)
+    }
+
+    /// What `ask` finds. If that lies beyond a tail, it is asked of a ladder that holds probabilities of
+    /// e to minus the `depth` that is needed on that side.
+    pub(in super::super) fn or_deeper<T>(
+        &self,
+        depth: impl FnOnce(Side) -> f64,
+        mut ask: impl FnMut(&Self) -> Result<T>,
+    ) -> Result<T> {
+        let has_ladders = self.plan.latent.is_some() && self.effort == Effort::Full;
+        match ask(self) {
+            Err(Error::Truncated(side)) if has_ladders && self.plan.deep.is_none() => {
+                let depth = depth(side) + SPARE + self.plan.extent.terms.ln();
+                let k = DEPTHS.partition_point(|&own| !(own >= depth));
+                let make = || self.failures.ok("a deeper ladder", self.ladder(side, k));
+                ask((k < DEPTHS.len()).then(make).flatten().ok_or(Error::Truncated(side))?)
+            }
+            found => found,
+        }
+    }
+
+    /// The same for a question about a `total`. Its tail is taken as a power towards an end, and otherwise
+    /// as exponential or, if no ladder would then reach it, as lognormal.
+    pub(in super::super) fn or_deeper_at<T>(
+        &self,
+        total: f64,
+        ask: impl FnMut(&Self) -> Result<T>,
+    ) -> Result<T> {
+        let depth = |side: Side| {
+            let Ok(rung) = self.rung(1) else { return f64::INFINITY };
+            let (level, law) = (Probability::new(rung.trusted[side]), &rung.law);
+            let [middle, last] = [Probability::HALF, [level, level.complement()][side]]
+                .map(|own| law.quantile(own).1);
+            let (at, end) = (self.place(total), self.end(side));
+            let times = if end.is_finite() {
+                ((at - end) / (middle - end)).ln() / ((last - end) / (middle - end)).ln()
+            } else {
+                (at - middle) / (last - middle)
+            };
+            match -level.ln() * times.max(1.0) {
+                depth if depth < Grade::DEEPEST || end.is_finite() => depth,
+                _ => -level.ln() * ((at / middle).ln() / (last / middle).ln()).powi(2),
+            }
+        };
+        self.or_deeper(depth, ask)
     }
 
     fn horizon(&self, latent: &Latent) -> Result<&Horizon> {
@@ -80,7 +129,7 @@ impl Graded {
         wanted: &Wanted,
         hidden: Option<(Side, f64)>,
     ) -> Result<&Self> {
-        if self.plan.latent.is_none() || self.alone.is_some() {
+        if self.plan.latent.is_none() || self.alone.is_some() || self.plan.deep.is_some() {
             return Ok(self);
         }
         let deeper = |(side, k)| self.failures.ok("a deeper ladder", self.ladder(side, k));
