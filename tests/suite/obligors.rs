@@ -155,7 +155,7 @@ fn a_weight_near_the_greatest_total_ranks_single_outcomes() {
 
 #[test]
 fn a_tail_mean_beyond_the_usual_grades_takes_a_deeper_ladder() {
-    let (kinds, count, tail) = ([(1_234_567, 0.01), (987_653, 0.02)], 100, 2f64.powi(-46));
+    let (kinds, count, tail) = ([(1_234_567, 0.01), (707_107, 0.02)], 100, 2f64.powi(-46));
     let mut outcomes: Vec<[f64; 3]> = Vec::new();
     let n = f64::from(count);
     let binomial = |(_, logit): (f64, f64)| {
@@ -169,7 +169,7 @@ fn a_tail_mean_beyond_the_usual_grades_takes_a_deeper_ladder() {
     for (j, k) in (0..=count).flat_map(|j| (0..=count).map(move |k| (j, k))) {
         let mass = |(weight, [a, b]): &(f64, [Vec<f64>; 2])| weight * a[j as usize] * b[k as usize];
         let mass = given.iter().map(mass).sum::<f64>() / whole;
-        outcomes.push([f64::from(j) * 12_345.67, f64::from(k) * 9876.53, mass]);
+        outcomes.push([f64::from(j) * 12_345.67, f64::from(k) * 7071.07, mass]);
     }
     outcomes.sort_by(|a, b| (b[0] + b[1]).total_cmp(&(a[0] + a[1])));
     let (mut left, mut expected) = (tail, [0.0; 2]);
