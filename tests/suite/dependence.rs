@@ -62,7 +62,9 @@ fn quadrature_follows_a_bounded_member_to_its_top_beside_a_large_loss() {
     for members in [vec![bounded(), gamma(2.0, 3.0)], vec![gamma(2.0, 3.0), bounded()]] {
         let model = Model::copula(Copula::gumbel(2.0).unwrap(), members).unwrap();
         let [pair, cells] = [Engine::Quadrature, Engine::Lattice].map(|engine| {
-            rule(Pool::new(&model).with_engine(engine), "euler:wang").allocate(0.9).unwrap()
+            rule(Pool::new(&model).with_engine(engine), "weighted:cte")
+                .allocate(1.0 - 1e-11)
+                .unwrap()
         });
         assert_close(pair.shares(), cells.shares(), 1e-7);
     }

@@ -63,23 +63,25 @@ impl Pair {
         Continuous::profile(Self { copula: copula.clone(), laws, landmarks, spreads, outline })
     }
 
-    /// The first member's loss at which the line is cut in two. Each half is integrated over the
+    /// The members' losses at which the line is cut in two. Each half is integrated over the
     /// rank of the member that gets small on it, where its density may be infinite.
-    fn cut(&self, total: f64) -> f64 {
+    fn cut(&self, total: f64) -> [f64; 2] {
         let [first, second] = self.laws.each_ref().map(|law| law.support());
         let (low, high) = (first[0].max(total - second[1]), first[1].min(total - second[0]));
         // A bounded member beside a large loss is near its top, where only its rank tells losses apart.
         let is_topped =
             [total - first[1] > self.landmarks[1][1], total - second[1] > self.landmarks[0][1]];
         if is_topped[0] && second[1].is_infinite() {
-            return high;
+            return [first[1], f64::NEG_INFINITY];
         } else if is_topped[1] && first[1].is_infinite() {
-            return low;
-        } else if (high - low).is_finite() {
-            return low.midpoint(high);
+            return [f64::NEG_INFINITY, second[1]];
         }
         let even = 0.5 * (total + self.landmarks[0][1] - self.landmarks[1][1]);
-        even.clamp(low + self.spreads[0], high - self.spreads[1])
+        let cut = match (high - low).is_finite() {
+            true => low.midpoint(high),
+            false => even.clamp(low + self.spreads[0], high - self.spreads[1]),
+        };
+        [cut, total - cut]
     }
 
     /// ∫ f(x, s − x) [1, x, s − x] dx over the losses x of member `own` up to `top`.
@@ -140,7 +142,7 @@ impl Pair {
             inverse.cross(together, total).map_or(0.0, |crossing| crossing.right.x)
         });
         let cut = self.cut(total);
-        let halves = [self.half(0, total, cut, ridge), self.half(1, total, total - cut, ridge)];
+        let halves = [0, 1].map(|own| self.half(own, total, cut[own], ridge));
         let ln_density = halves.iter().flatten().map(Integral::ln).fold(f64::NEG_INFINITY, ln_add);
         let mut point =
             Point { ln_density, means: vec![0.0; 2], error: 4.0 * f64::EPSILON * ln_density.abs() };
