@@ -114,6 +114,20 @@ fn verbose_lists_the_methods_of_each_question_with_their_failures() {
 }
 
 #[test]
+fn a_result_by_another_method_than_the_first_names_its_own() {
+    let folder = Folder::new();
+    let claims = "law = 'compound', frequency = { law = 'poisson', mean = 15 }, \
+                  severity = { law = 'gamma', shape = 12, scale = 1, limit = 40 }";
+    let other = claims.replace("scale = 1", "scale = 2");
+    let members = format!("[{{ name = 'a', {claims} }}, {{ name = 'b', {other} }}]");
+    folder.write("c.toml", &format!("[model]\ntype = 'independent'\nmembers = {members}"));
+    let answer = folder.json("share c.toml --rule weighted:size-biased --total 600 --total 20");
+    let results = &answer["results"];
+    let methods = [&answer["method"], &results[0]["method"], &results[1]["method"]];
+    assert_eq!(methods, [&json!("graded-cells"), &json!(null), &json!("laplace")]);
+}
+
+#[test]
 fn capitals_formulas_properties_and_comparisons() {
     let folder = Folder::new();
     assert_eq!(
