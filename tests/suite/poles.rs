@@ -1,10 +1,10 @@
 //! Size-biased weights at negative levels, where years of one claim count however rare they are.
 
 use riskshare::laws::Discrete;
-use riskshare::{Copula, Model, Probability, Sharing};
+use riskshare::{Copula, Loss, Model, Probability, Sharing};
 use riskshare_numerics::special::{ln_binomial_mass, ln_gamma, ln_poisson_mass};
 
-use crate::support::{from_toml, independent, members, rule, simpson};
+use crate::support::{assert_close, from_toml, independent, members, rule, simpson};
 
 const AMOUNTS: [f64; 2] = [12_345.67, 9876.53];
 
@@ -18,7 +18,7 @@ fn assert_promised(found: &Sharing, expected: &[f64]) {
 }
 
 /// Lives of the two amounts in turn, `count` of each.
-fn lives(count: u32, p: f64) -> impl Iterator<Item = riskshare::Loss> {
+fn lives(count: u32, p: f64) -> impl Iterator<Item = Loss> {
     let amounts = AMOUNTS.into_iter().cycle().take(2 * count as usize);
     amounts.map(move |amount| Discrete::fixed(amount, p).unwrap().into())
 }
@@ -306,4 +306,14 @@ fn counts_keep_their_quiet_years_under_terms_and_under_a_strong_copula() {
     let model = pool(&joined, means.map(|mean| format!("law = 'poisson', mean = {mean}")));
     let found = rule(&model, "weighted:size-biased").allocate(-8.0).unwrap();
     assert_promised(&found, &[sums[0] / sums[2], sums[1] / sums[2]]);
+}
+
+#[test]
+fn a_mixture_has_quiet_years_in_its_light_component() {
+    let gamma = |scale: f64| crate::support::gamma(20.0, scale);
+    let mixture = || Loss::mixture(&[0.999, 0.001], [gamma(5.0), gamma(0.005)]).unwrap();
+    let found =
+        rule(&independent((0..12).map(|_| mixture())), "weighted:size-biased").allocate(-16.0);
+    // Only the year in which all are light counts, and its total is gamma with the shape 240.
+    assert_close(found.unwrap().shares(), &[0.005 * (240.0 - 16.0) / 12.0; 12], 1e-8);
 }

@@ -31,6 +31,16 @@ pub fn is_tabulated(law: &dyn Law) -> bool {
     law.downcast::<Composed>().is_some_and(Composed::is_tabulated)
 }
 
+/// Whether a law is one density from its least value on, with no atom but perhaps at its greatest.
+pub fn is_one_density(law: &dyn Law) -> bool {
+    let stretches = law.downcast::<Composed>().map_or(1, |law| law.own().stretches.len());
+    let has_no_atom = match law.values() {
+        Values::Mixed { atoms } => atoms.iter().all(|&atom| atom == law.support()[1]),
+        values => values == Values::Continuous,
+    };
+    stretches == 1 && has_no_atom && !is_tabulated(law)
+}
+
 /// The values at which a law has an atom, or its density may jump. For a count, that is 1.
 pub fn breaks(law: &dyn Law) -> Vec<f64> {
     let mut breaks = match law.values() {

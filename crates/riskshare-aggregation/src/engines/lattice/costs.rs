@@ -66,7 +66,11 @@ impl Convolved {
             Way::GradedCells => Ok(states * self.over_laws([1e-4, 3e-3, 0.03])),
             Way::Laplace => {
                 let is_steady = self.parts.all().all(|part| laplace::is_steady(&self.parts, part));
-                costing(!is_steady, states * self.over_laws([2e-5, 5e-3, 5e-3]), "quiet years")
+                costing(
+                    !(is_steady && self.is_joined()),
+                    states * self.over_laws([2e-5, 5e-3, 5e-3]),
+                    "independent members, or some with quiet years",
+                )
             }
         }
     }

@@ -50,8 +50,8 @@ const LIGHT_LIVES: usize = 32;
 const MANY_COUNTS: usize = 12;
 /// The relative error that a survey of many totals is content with.
 const SURVEYED: f64 = 1e-5;
-/// Every grade of cells sees totals as rare as e to minus these powers: where a sum of so many claims may be
-/// taken as smooth, and otherwise above the first floors.
+/// Totals as rare as e to minus these powers are seen: by cells, which may take a sum of more claims as
+/// smooth, and by the first tier of a grid.
 const SEEN: [f64; 2] = [15.0, 30.0];
 /// So many take some hundredths of a second on tilted grids.
 pub(crate) const FEW_DENSITIES: usize = 8;
@@ -74,6 +74,7 @@ pub(crate) struct Convolved {
     /// Those that others build on.
     split: Cache<Split>,
     body: Cache<Graded>,
+    cells: Cache<Graded>,
     laplace: OnceLock<Laplace>,
 }
 
@@ -96,7 +97,7 @@ impl Convolved {
             }
             _ => parts.clone(),
         };
-        let (step, costs, splits, made, split, body, laplace) = Default::default();
+        let (step, costs, splits, made, split, body, cells, laplace) = Default::default();
         let model = model.clone();
         Some(Self {
             model,
@@ -110,6 +111,7 @@ impl Convolved {
             made,
             split,
             body,
+            cells,
             laplace,
         })
     }
@@ -144,7 +146,7 @@ impl Convolved {
             Way::Laplace => Err(unsuited("the Laplace transform gives only means")),
             Way::GradedCells => shared(match self.split.ready() {
                 Some(split) => split.cells().cloned(),
-                None => Graded::new(merged, step, self.latent.clone()),
+                None => self.cells.get(|| Graded::new(merged, step, self.latent.clone())).cloned(),
             }),
         }
     }
@@ -165,8 +167,9 @@ impl Convolved {
             Way::MergedClaims => {
                 SEEN[0].min(-self.body.ready().map_or(0.0, Graded::none).ln() - 1.0)
             }
-            Way::SplitAmounts | Way::GradedCells if self.latent.is_none() => SEEN[0],
-            _ => SEEN[1],
+            Way::GradedCells if self.is_joined() => self.cells.ready().map_or(0.0, Graded::depth),
+            Way::SplitAmounts | Way::GradedCells => SEEN[0],
+            Way::CommonStep | Way::TiltedGrid => SEEN[1],
         };
         self.seconds(Way::Laplace).is_ok() && self.laplace().goes_below(depth, -level)
     }

@@ -69,8 +69,8 @@ impl Pair {
         let [first, second] = self.laws.each_ref().map(|law| law.support());
         let (low, high) = (first[0].max(total - second[1]), first[1].min(total - second[0]));
         // A bounded member beside a large loss is near its top, where only its rank tells losses apart.
-        let is_topped =
-            [total - first[1] > self.landmarks[1][1], total - second[1] > self.landmarks[0][1]];
+        let large = self.landmarks.map(|own| own[1] + self.spreads[0] + self.spreads[1]);
+        let is_topped = [total - first[1] > large[1], total - second[1] > large[0]];
         if is_topped[0] && second[1].is_infinite() {
             return [first[1], f64::NEG_INFINITY];
         } else if is_topped[1] && first[1].is_infinite() {

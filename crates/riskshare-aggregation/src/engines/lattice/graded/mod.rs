@@ -154,6 +154,11 @@ impl Graded {
         Self { aim: SURVEYED, effort: Effort::Rough, defers: false, ..self.clone() }
     }
 
+    /// −ln of the probability of the rarest totals that the finer of its first two grades is sure to hold.
+    pub(super) fn depth(&self) -> f64 {
+        -(20.0 * self.plan.grade(1).floor * self.plan.extent.terms).ln()
+    }
+
     fn is_survey(&self) -> bool {
         self.effort == Effort::Rough
     }

@@ -240,11 +240,8 @@ impl Integral {
             steepest = steepest.min(slope);
         }
         // A transform that has dropped nothing has gone as far as floats, and so has met the quietest year.
-        Ok(if ended.is_ok() {
-            counts
-        } else {
-            is_unseen || self.transform.ln_dropped(0.0, 0.0).is_finite()
-        })
+        let is_all_seen = !is_unseen && self.transform.ln_dropped(0.0, 0.0).is_infinite();
+        if counts || is_all_seen { Ok(counts) } else { ended.map(|_| false) }
     }
 
     pub(super) fn average(&self, power: f64, means: &mut [f64]) -> Result<Average> {

@@ -62,8 +62,10 @@ impl Laplace {
             return false;
         }
         let found = self.grade(0, power).and_then(|own| own.goes_below(depth, power));
-        // Where a copula has too many states even for an outline, the cells' own doubts must do.
-        let is_beyond = matches!(found, Err(Error::Truncated(_)));
+        // Without an outline, a method's own doubts must do if the copula has too many states for one,
+        // or if only a user's own density could hide a second peak.
+        let is_steady = || self.parts.all().all(|part| is_steady(&self.parts, part));
+        let is_beyond = matches!(found, Err(Error::Truncated(_))) && !is_steady();
         self.failures.ok("an outline of the transform", found).unwrap_or(is_beyond)
     }
 

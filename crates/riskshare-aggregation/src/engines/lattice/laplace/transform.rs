@@ -8,10 +8,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use riskshare_distributions::limits::{self, Limit};
-use riskshare_distributions::placement::{Extent, Placement, is_tabulated};
-use riskshare_distributions::{
-    Anatomy, Clusters, Latent, Law, Loss, Result, Spacing, State, Values,
-};
+use riskshare_distributions::placement::{Extent, Placement, is_one_density, is_tabulated};
+use riskshare_distributions::{Anatomy, Clusters, Latent, Loss, Result, Spacing, State, Values};
 use riskshare_numerics::kernels::dot;
 use riskshare_numerics::piecewise::{Atom, Grade, ORDER, Piecewise};
 use riskshare_numerics::sum;
@@ -55,11 +53,10 @@ fn has_table(loss: &Loss) -> bool {
     laws.any(|own| is_tabulated(own.parts().0))
 }
 
-/// Whether a part has a density from its least value on, and so no quiet years of its own.
+/// Whether a part is fixed or is one density, and so has no quiet years of its own.
 pub(in super::super) fn is_steady(parts: &Parts, part: &Part) -> bool {
     let (loss, [low, high]) = (parts.loss(part), parts.loss(part).support());
-    let is_dense = |law: &Arc<dyn Law>| law.cdf(low).ln() == f64::NEG_INFINITY;
-    low == high || (!loss.is_discrete() && !has_table(loss) && loss.law().is_some_and(is_dense))
+    low == high || loss.law().is_some_and(|law| is_one_density(&**law))
 }
 
 struct Factor {
