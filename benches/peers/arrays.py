@@ -6,6 +6,8 @@ import time
 import timeit
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -70,6 +72,21 @@ def peers() -> None:
     print(
         f"| a scalar share, against `numpy.dot` | {10 * share:.2f} µs | {10 * dot:.2f} µs | {share / dot:.2f} |"
     )
+
+
+def distortion() -> None:
+    """Wang's transform as a user would write it, on a normal pool."""
+    from scipy import special
+
+    def wang(level: float, p: Any) -> Any:
+        return special.ndtr(special.ndtri(p) + special.ndtri(level))
+
+    def share(arrays: bool) -> rs.Sharing:
+        pool = rs.Pool.read(Path(__file__).parents[2] / "docs/examples/lines.toml")
+        return pool.rule("euler", distortion=wang, arrays=arrays).share(300.0)
+
+    one, many = best(5, partial(share, False), partial(share, True))
+    print(f"| a distortion in Python | {one:.2f} s | {many:.2f} s with arrays |")
 
 
 def warehouse() -> None:

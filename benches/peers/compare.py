@@ -211,6 +211,7 @@ if __name__ == "__main__":
         "groups": schemes.groups,
         "fund": schemes.fund,
         "python": lambda _: arrays.peers(),
+        "distortion": lambda _: arrays.distortion(),
         "warehouse": lambda _: arrays.in_a_new_process(),
     }
     with tempfile.TemporaryDirectory() as scratch:

@@ -205,11 +205,21 @@ impl Profile for Planned {
                 (Way::Laplace, Change::Weight(_, level)) => {
                     self.model.negative_power(-level, near, wanted.means.unwrap_or_default())
                 }
-                // A common step has a bound of its own on those years.
-                _ if way != Way::CommonStep && self.model.is_hidden_from(way, change) => {
-                    Err(unsuited("the weight rests on quiet years that are too rare for it"))
-                }
-                _ => self.of(way, side, |law| law.average(change, wanted)),
+                // A common step has a bound of its own on quiet years.
+                (Way::CommonStep, _) => self.of(way, side, |law| law.average(change, wanted)),
+                _ => match self.model.unseen_by(way, change) {
+                    unseen if !unseen.counts(self.effort) => {
+                        let found = self.of(way, side, |law| law.average(change, wanted))?;
+                        let missed =
+                            if unseen.error() > 0.0 { unseen.error() * found.mean } else { 0.0 };
+                        Ok(Average { error: found.error + missed, ..found })
+                    }
+                    // A survey would rather end its range than go deeper.
+                    _ if self.effort == Effort::Rough => {
+                        Err(unsuited("the weight rests on rare quiet years"))
+                    }
+                    unseen => self.model.deep_average(unseen, change, wanted),
+                },
             }
         };
         let is_rough = |own: &Average, aim: f64| {
@@ -241,7 +251,7 @@ impl Profile for Planned {
     }
 
     fn needs_pole(&self, change: Change) -> bool {
-        self.model.is_hidden_from(self.lead, change)
+        self.model.unseen_by(self.lead, change).error() > 0.0
     }
 
     fn is_dear(&self) -> bool {

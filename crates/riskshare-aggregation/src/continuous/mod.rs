@@ -202,6 +202,10 @@ impl Profile for Continuous {
         self.failures.all()
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.source.outline().axis.support
     }

@@ -104,6 +104,10 @@ impl Profile for Affine {
         0.0
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.0.law.support().map(|end| self.total(end))
     }

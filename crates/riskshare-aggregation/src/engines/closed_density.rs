@@ -98,6 +98,10 @@ impl Profile for Ranked {
         Engine::Quadrature
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn method(&self) -> Option<&'static str> {
         Some("ranks")
     }

@@ -115,6 +115,10 @@ impl Profile for Comonotonic {
         Some("ranks")
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.support
     }

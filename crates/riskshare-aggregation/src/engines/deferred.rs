@@ -41,6 +41,10 @@ impl Profile for Deferred {
         None
     }
 
+    fn needs_pole(&self, change: Change) -> bool {
+        self.law().is_ok_and(|law| law.needs_pole(change))
+    }
+
     fn support(&self) -> [f64; 2] {
         self.support
     }

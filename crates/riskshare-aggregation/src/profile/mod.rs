@@ -245,9 +245,7 @@ pub trait Profile: Send + Sync {
 
     /// Whether a `change` has a pole, and weighs quiet years that only [`average`](Self::average) of that
     /// very change finds. An engine with one method for all weights has no such years.
-    fn needs_pole(&self, _change: Change) -> bool {
-        false
-    }
+    fn needs_pole(&self, change: Change) -> bool;
 
     /// Whether a survey of hundreds of totals at every digit would take seconds.
     fn is_dear(&self) -> bool {

@@ -27,7 +27,7 @@ pub(crate) use self::costs::Way;
 use self::discrete::Discrete;
 use self::graded::Graded;
 pub(crate) use self::graded::retained_laws;
-use self::laplace::Laplace;
+use self::laplace::{Laplace, Unseen};
 use self::parts::{Merge, Part, Parts};
 pub(crate) use self::revealing::gives_away;
 use self::smooth::Smooth;
@@ -35,7 +35,7 @@ use self::split::Split;
 use super::{Cost, shared, unsuited};
 use crate::continuous::Continuous;
 use crate::question::Effort;
-use crate::{Average, Cache, Change, Evaluator, Profile};
+use crate::{Average, Cache, Change, Evaluator, Profile, Wanted};
 
 /// The lowest floor at which products of masses still keep their digits.
 const LOWEST_FLOOR: f64 = -690.0;
@@ -53,6 +53,8 @@ const SURVEYED: f64 = 1e-5;
 /// Totals as rare as e to minus these powers are seen: by cells, which may take a sum of more claims as
 /// smooth, and by the first tier of a grid.
 const SEEN: [f64; 2] = [15.0, 30.0];
+/// The Laplace transform of so many compound members under a copula takes a few seconds.
+const FEW_JOINED: usize = 12;
 /// So many take some hundredths of a second on tilted grids.
 pub(crate) const FEW_DENSITIES: usize = 8;
 
@@ -158,11 +160,15 @@ impl Convolved {
         })
     }
 
-    /// Whether a `change` has a pole, and may rest on totals that are too rare for a method to see.
-    pub(crate) fn is_hidden_from(&self, way: Way, change: Change) -> bool {
-        let (Change::Weight(_, level), true) = (change, change.has_pole()) else { return false };
+    /// What a method would miss under a `change`, which is nothing unless that has a pole.
+    pub(crate) fn unseen_by(&self, way: Way, change: Change) -> Unseen {
+        let (Change::Weight(_, level), true) =
+            (change, change.has_pole() && self.seconds(Way::Laplace).is_ok())
+        else {
+            return Unseen::NONE;
+        };
         let depth = match way {
-            Way::TailWindows | Way::Laplace => return false,
+            Way::TailWindows | Way::Laplace => return Unseen::NONE,
             // A grid smears the years of one or two claims.
             Way::MergedClaims => {
                 SEEN[0].min(-self.body.ready().map_or(0.0, Graded::none).ln() - 1.0)
@@ -171,10 +177,27 @@ impl Convolved {
             Way::SplitAmounts | Way::GradedCells => SEEN[0],
             Way::CommonStep | Way::TiltedGrid => SEEN[1],
         };
-        self.seconds(Way::Laplace).is_ok() && self.laplace().goes_below(depth, -level)
+        self.laplace().unseen(depth, -level)
     }
 
-    /// The means under that weight from the Laplace transform, or only roughly if they are far below `near`.
+    /// The means under such a `change` from cells that go as deep as the `unseen`, where a copula's transform would
+    /// take much longer. Otherwise it is passed on.
+    pub(crate) fn deep_average(
+        &self,
+        unseen: Unseen,
+        change: Change,
+        wanted: Wanted,
+    ) -> Result<Average> {
+        let is_dear = self.is_joined() && self.parts.single.len() > FEW_JOINED;
+        let cells = self.cells.ready().filter(|_| is_dear);
+        let found = cells.map(|own| own.down_to(unseen.depth, change, wanted));
+        let reason = "the weight rests on quiet years that are too rare for it";
+        found
+            .ok_or_else(|| unsuited(reason))?
+            .map_err(|error| unsuited(format!("{reason}: {error}")))
+    }
+
+    /// The means under s to minus this `power` from the Laplace transform, or only roughly if they are far below `near`.
     pub(crate) fn negative_power(
         &self,
         power: f64,

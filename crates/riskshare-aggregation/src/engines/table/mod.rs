@@ -221,6 +221,10 @@ impl Profile for Table {
         0.0
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.steps.ends()
     }

@@ -196,6 +196,10 @@ impl Profile for Discrete {
         0.0
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.support
     }

@@ -117,6 +117,10 @@ impl Profile for Graded {
         Some(if self.plan.layout.is_some() { "merged-claims" } else { "graded-cells" })
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.support
     }

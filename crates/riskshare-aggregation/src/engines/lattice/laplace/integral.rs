@@ -11,8 +11,10 @@ use riskshare_numerics::kernels::add_multiple;
 use riskshare_numerics::special::ln_gamma;
 use riskshare_numerics::{Side, interrupt, ln_add, sum};
 
+use super::Unseen;
 use super::transform::Transform;
 use crate::Average;
+use crate::question::Effort;
 
 /// For [`step`]: one that loses e^−36 of a bell, and one that misses its top by a factor of at most 3.
 const FULL: [f64; 2] = [0.6, 0.25];
@@ -21,8 +23,8 @@ const OUTLINE: [f64; 2] = [3.0, 1.0];
 const DEPTH: f64 = 27.0;
 /// The relative error that those terms and the rounding of the transform leave.
 const ROUNDING: f64 = 1e-9;
-/// A smaller part of the weight is within the error that all grades of cells share.
-const SLIGHT: f64 = 1e-10;
+/// A term with a smaller part of the weight is within the rounding of any method.
+const SLIGHT: f64 = 1e-12;
 /// Terms whose slope in ln t has risen by this much are not of the same tail. One claim more or less moves it
 /// by about 1.
 const BEND: f64 = 0.5;
@@ -223,25 +225,26 @@ impl Integral {
         Ok([mean, first])
     }
 
-    /// Whether totals that are rarer than e to minus some `depth` count under this `power`, by Chernoff's
-    /// bound at a few tilts. Those do not whose weight falls ever faster, since any method sees that coming.
-    pub(super) fn goes_below(&self, depth: f64, power: f64) -> Result<bool> {
+    /// The totals that are rarer than e to minus some `depth` under this `power`, by Chernoff's bound at a few
+    /// tilts. Those are left out whose weight falls ever faster, since any method sees that coming.
+    pub(super) fn unseen(&self, depth: f64, power: f64) -> Result<Unseen> {
         let mut rule = Trapezoid::new(power, step(OUTLINE, power));
         let first = (self.start(power)?[1] / rule.step) as i64;
         let ended = self.ascend(&mut rule, first);
-        let least = rule.ln_sums[1] + SLIGHT.ln();
-        let (mut steepest, mut is_unseen, mut counts) = (f64::INFINITY, false, false);
+        let (mut steepest, mut reached, mut unseen) = (f64::INFINITY, 0.0, Unseen::NONE);
         for pair in rule.nodes.windows(2) {
             let ((from, [_, before]), (at, [_, term])) = (pair[0], pair[1]);
             let (tilted, slope) = (self.tilted(at, false), (term - before) / (at - from));
-            let claims = at.exp() * tilted.mean;
-            is_unseen = -tilted.ln_mgf - claims > depth;
-            counts |= is_unseen && term > least && (slope > steepest + BEND || claims < 1.0);
+            let (claims, weight) = (at.exp() * tilted.mean, (term - rule.ln_sums[1]).exp());
+            reached = -tilted.ln_mgf - claims;
+            if reached > depth && weight > SLIGHT && (slope > steepest + BEND || claims < 1.0) {
+                unseen = Unseen { weight: unseen.weight + weight, depth: reached };
+            }
             steepest = steepest.min(slope);
         }
         // A transform that has dropped nothing has gone as far as floats, and so has met the quietest year.
-        let is_all_seen = !is_unseen && self.transform.ln_dropped(0.0, 0.0).is_infinite();
-        if counts || is_all_seen { Ok(counts) } else { ended.map(|_| false) }
+        let is_all_seen = reached <= depth && self.transform.ln_dropped(0.0, 0.0).is_infinite();
+        if unseen.counts(Effort::Rough) || is_all_seen { Ok(unseen) } else { ended.map(|_| unseen) }
     }
 
     pub(super) fn average(&self, power: f64, means: &mut [f64]) -> Result<Average> {

@@ -18,8 +18,9 @@ use riskshare_numerics::{Side, largest_gap};
 use self::integral::Integral;
 pub(super) use self::transform::is_steady;
 use self::transform::{GRADES, Transform};
-use super::Parts;
+use super::{Parts, SURVEYED};
 use crate::failures::Failures;
+use crate::question::Effort;
 use crate::{Average, Cache};
 
 /// A higher power has bells too narrow to step through. Nor can it rest on the body of a total, unless that
@@ -29,6 +30,28 @@ const MOST_POWER: f64 = 1e6;
 const OUTLINED: f64 = 0.2;
 /// Two grades that differ by more than the engine's tolerance call for a third.
 const AIM: f64 = 1e-6;
+
+/// Quiet years that are too rare for a method to see.
+#[derive(Clone, Copy)]
+pub(crate) struct Unseen {
+    /// Their part of the weight, and −ln of the probability of the rarest.
+    weight: f64,
+    pub(super) depth: f64,
+}
+
+impl Unseen {
+    pub(super) const NONE: Self = Self { weight: 0.0, depth: 0.0 };
+
+    /// The relative error of a mean without them. An outline may be off by half.
+    pub(crate) fn error(self) -> f64 {
+        2.0 * self.weight
+    }
+
+    /// Whether that is too much of the engine's tolerance, or of what a survey's roughest knots may have.
+    pub(crate) fn counts(self, effort: Effort) -> bool {
+        self.error() > if effort == Effort::Rough { 10.0 * SURVEYED } else { 0.2 * AIM }
+    }
+}
 
 pub(super) struct Laplace {
     parts: Arc<Parts>,
@@ -53,20 +76,22 @@ impl Laplace {
         self.grades[grade].get(|| Ok(Integral::new(transform()?, self.pole)))
     }
 
-    /// Whether totals rarer than e to minus some `depth` may count under the weight s to minus this `power`.
+    /// What lies below a probability of e to minus some `depth`, under the weight s to minus this `power`.
     ///
     /// It may die away in the lower tail and come back where a member has no claim, or the pool only one.
     /// A method that does not reach those totals cannot tell, since its grades agree.
-    pub(super) fn goes_below(&self, depth: f64, power: f64) -> bool {
+    pub(super) fn unseen(&self, depth: f64, power: f64) -> Unseen {
         if power > MOST_POWER {
-            return false;
+            return Unseen::NONE;
         }
-        let found = self.grade(0, power).and_then(|own| own.goes_below(depth, power));
+        let found = self.grade(0, power).and_then(|own| own.unseen(depth, power));
         // Without an outline, a method's own doubts must do if the copula has too many states for one,
         // or if only a user's own density could hide a second peak.
         let is_steady = || self.parts.all().all(|part| is_steady(&self.parts, part));
         let is_beyond = matches!(found, Err(Error::Truncated(_))) && !is_steady();
-        self.failures.ok("an outline of the transform", found).unwrap_or(is_beyond)
+        let unknown =
+            if is_beyond { Unseen { weight: 1.0, depth: f64::INFINITY } } else { Unseen::NONE };
+        self.failures.ok("an outline of the transform", found).unwrap_or(unknown)
     }
 
     /// The means under that weight. Unless the transform is exact, they are found at two grades, and the
@@ -81,6 +106,8 @@ impl Laplace {
         if let Some(rough) = rough.filter(|own| own.mean + own.error < (1.0 - OUTLINED) * near) {
             return Ok(Average { error: rough.error + OUTLINED * rough.mean, ..rough });
         }
+        // Two grades are needed, and the finer may be too large.
+        self.grade(2, power)?;
         let (mut coarse, mut best) = (None::<(f64, Vec<f64>)>, Err(Error::Truncated(Side::Lower)));
         for grade in 1..GRADES.len() {
             let mut own = vec![0.0; means.len()];

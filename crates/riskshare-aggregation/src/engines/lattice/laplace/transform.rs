@@ -19,6 +19,7 @@ use super::super::{Part, Parts};
 use super::listed::{Listed, points};
 
 const POINTS: Limit = Limit::new("points in the members' laws over all states", 100_000_000);
+
 /// How closely the laws are listed.
 pub(super) struct Fineness {
     /// The grades of the cells, and of a table, which has its own depth.
@@ -26,7 +27,7 @@ pub(super) struct Fineness {
     /// The laws and the states end at e to minus this power, and the cells at 2 to minus this one.
     depth: f64,
     octaves: i32,
-    /// Between a copula's states. One of 0.95 loses about 1e-10.
+    /// Between a copula's states. One of 1.15 loses about 1e-8.
     step: f64,
 }
 

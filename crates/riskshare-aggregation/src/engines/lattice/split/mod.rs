@@ -175,6 +175,10 @@ impl Profile for Split {
         Some("split-amounts")
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.parts.support()
     }

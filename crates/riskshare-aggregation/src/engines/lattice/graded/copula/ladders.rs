@@ -15,7 +15,7 @@ use super::super::mean::Mean;
 use super::super::means::ROUGHEST;
 use super::horizon::{Horizon, Peak};
 use crate::question::Effort;
-use crate::{Cache, Change, Wanted};
+use crate::{Average, Cache, Change, Wanted};
 
 /// The ladders start at floors of e to minus these powers, each about √2 times the last. The first is no
 /// deeper than usual, and only puts a few lives on a lattice.
@@ -86,6 +86,21 @@ impl Graded {
 
     fn horizon(&self, latent: &Latent) -> Result<&Horizon> {
         self.horizon.get(|| Horizon::new(&self.plan, latent))
+    }
+
+    /// The means under a weight with a pole, whose quiet years have a probability of e to minus a `depth`.
+    pub(in super::super::super) fn down_to(
+        &self,
+        depth: f64,
+        change: Change,
+        wanted: Wanted,
+    ) -> Result<Average> {
+        // They would only move the mean further from a target that it has passed.
+        let is_past = self.weights(self.rung(1)?, change)?.mean < 0.99 * self.place(wanted.near);
+        let hidden = (!is_past).then_some((Side::Lower, depth + self.plan.extent.terms.ln()));
+        let mean = self.ladder_for(change, &wanted, hidden)?.climbed(change, &wanted)?;
+        wanted.copy_from(&mean.members, &mean.covariances);
+        Ok(mean.average)
     }
 
     /// The mean under a `change`, from the ladder that suits it.

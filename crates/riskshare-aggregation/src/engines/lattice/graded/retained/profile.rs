@@ -89,6 +89,10 @@ impl Profile for Kept {
         Some("graded-cells")
     }
 
+    fn needs_pole(&self, _: Change) -> bool {
+        false
+    }
+
     fn support(&self) -> [f64; 2] {
         self.support
     }
