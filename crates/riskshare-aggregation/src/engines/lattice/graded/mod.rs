@@ -154,9 +154,9 @@ impl Graded {
         Self { aim: SURVEYED, effort: Effort::Rough, defers: false, ..self.clone() }
     }
 
-    /// −ln of the probability of the rarest totals that the finer of its first two grades is sure to hold.
+    /// −ln of the probability of the rarest totals that the finer of its first two grades holds, with a margin.
     pub(super) fn depth(&self) -> f64 {
-        -(20.0 * self.plan.grade(1).floor * self.plan.extent.terms).ln()
+        -(20.0 * self.plan.grade(1).floor).ln()
     }
 
     fn is_survey(&self) -> bool {
