@@ -317,3 +317,15 @@ fn a_mixture_has_quiet_years_in_its_light_component() {
     // Only the year in which all are light counts, and its total is gamma with the shape 240.
     assert_close(found.unwrap().shares(), &[0.005 * (240.0 - 16.0) / 12.0; 12], 1e-8);
 }
+
+#[test]
+fn the_transform_answers_where_a_copulas_cells_differ() {
+    let lognormal = "law = 'compound', frequency = { law = 'poisson', mean = 24 }, \
+                     severity = { law = 'lognormal', meanlog = 6.5, sdlog = 0.95, limit = 2200 }";
+    let [apart, joined] = [INDEPENDENT, JOINED].map(|joined| {
+        let model = pool(joined, [claims(12.0, 40.0, 50.0), lognormal.into()]);
+        rule(&model, "weighted:size-biased").allocate(-7.0).unwrap()
+    });
+    // The one compounds a claim's transform, and the other lists each member's convolved law.
+    assert_promised(&joined, apart.shares());
+}

@@ -160,8 +160,9 @@ fn convolving(model: Option<&Convolved>, question: Question, effort: Effort) -> 
     let in_full = only(!is_survey, "every digit");
     steps.push(step(Way::TailWindows, Turn::Beyond(Way::MergedClaims, f64::INFINITY), in_full));
     let cells = |turn| step(Way::GradedCells, turn, Ok(0.0));
-    // Where another method only fails, the transform is not worth a survey's time, or all a copula's states.
-    let after = if is_survey || is(Convolved::is_joined) { Turn::Passed } else { Turn::Failed };
+    // Where another method only fails, the transform is worth a survey's time only if it has one state.
+    let is_worth = effort == Effort::Full || !(is_survey || is(Convolved::is_joined));
+    let after = if is_worth { Turn::Failed } else { Turn::Passed };
     let laplace = |suits| step(Way::Laplace, after, suits);
     match question {
         // States would have to go very deep for the years of one claim.

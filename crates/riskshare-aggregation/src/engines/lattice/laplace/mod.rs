@@ -26,8 +26,8 @@ use crate::{Average, Cache};
 /// A higher power has bells too narrow to step through. Nor can it rest on the body of a total, unless that
 /// is all but fixed.
 const MOST_POWER: f64 = 1e6;
-/// The relative error that the mean from an outline may have.
-const OUTLINED: f64 = 0.2;
+/// The factor by which the mean from an outline may be off, where quiet years are about to take the weight.
+const OUTLINED: f64 = 5.0;
 /// Two grades that differ by more than the engine's tolerance call for a third.
 const AIM: f64 = 1e-6;
 
@@ -103,8 +103,8 @@ impl Laplace {
         }
         let outline = || self.failures.ok("an outline of the transform", at(0, &mut []));
         let rough = (near.is_finite() && means.is_empty()).then(outline).flatten();
-        if let Some(rough) = rough.filter(|own| own.mean + own.error < (1.0 - OUTLINED) * near) {
-            return Ok(Average { error: rough.error + OUTLINED * rough.mean, ..rough });
+        if let Some(rough) = rough.filter(|own| OUTLINED * (own.mean + own.error) < near) {
+            return Ok(Average { error: OUTLINED * (rough.mean + rough.error), ..rough });
         }
         // Two grades are needed, and the finer may be too large.
         self.grade(2, power)?;
